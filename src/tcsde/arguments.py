@@ -1,0 +1,86 @@
+"""Checks on the arguments of the public interface. Each returns the value in its plain form."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tcsde.errors import InputError, shown, suggestion
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+def setting(doc: str, **options: Any) -> Any:
+    """A dataclass field that is also a key of the experiment file, described by `doc`."""
+    return dataclasses.field(metadata={"doc": doc}, **options)
+
+
+def number(value: Any, key: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1.7976931348623157e308:
+        raise InputError(f"must be a finite number, not {shown(value)}.", key)
+    return float(value)
+
+
+def positive(value: Any, key: str) -> float:
+    if number(value, key) <= 0:
+        raise InputError(f"must be greater than 0, not {shown(value)}.", key)
+    return float(value)
+
+
+def fraction(value: Any, key: str) -> float:
+    if not 0 < number(value, key) < 1:
+        raise InputError(f"must lie strictly between 0 and 1, not {shown(value)}.", key)
+    return float(value)
+
+
+def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:
+    exact = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (exact or number(value, key).is_integer()) or not least <= value <= most:
+        bounds = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"must be a whole number, {bounds}, not {shown(value)}.", key)
+    return int(value)
+
+
+def seed(value: Any) -> int:
+    return whole(value, "seed", 0, 2**64 - 1)
+
+
+def choice(value: Any, key: str, choices: Iterable[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{shown(value)} is not known. {suggestion(value, choices)}", key)
+    return value
+
+
+def array(values: ArrayLike, key: str) -> Floats:
+    """A copy as finite float64 values, of any shape."""
+    try:
+        given = np.asarray(values)
+        result = given.astype(np.float64) if given.dtype.kind in "iufO" else None
+    except (TypeError, ValueError, OverflowError):
+        result = None
+    if result is None or not np.isfinite(result).all():
+        raise InputError(f"must hold finite numbers only, not {shown(values)}.", key)
+    return result
+
+
+def times(values: ArrayLike, key: str = "times") -> Floats:
+    """One or more times, in any order."""
+    result = np.atleast_1d(array(values, key))
+    if result.ndim != 1 or not result.size:
+        raise InputError("must be a flat list of at least one number, such as [0.5, 1].", key)
+    if (result < 0).any():
+        raise InputError(f"cannot be negative, but one is {result.min():g}.", key)
+    return result
+
+
+def ratio(coarse: float, fine: float) -> int | None:
+    """coarse / fine, if that is a whole number but for rounding."""
+    quotient = coarse / fine
+    if not 0.5 < quotient < 2**53:
+        return None
+    return round(quotient) if abs(quotient - round(quotient)) <= 1e-12 * quotient else None

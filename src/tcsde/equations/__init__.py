@@ -1,0 +1,1 @@
+"""The equation: its coefficients as formulas or functions, and the paper's assumptions about them."""

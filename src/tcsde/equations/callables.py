@@ -1,0 +1,109 @@
+"""Coefficients given as Python functions, compiled by numba and made to look like formulas."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tcsde.arguments import Floats
+from tcsde.errors import InputError
+from tcsde.native.compiler import compile_callable
+
+
+class UserFunction:
+    """f(s, x) behind `flat(s, x1, ..., xd)`, which returns its entries row by row.
+
+    In one dimension x is a number, or else, if the function does not compile for that, an array of one.
+    """
+
+    def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool) -> None:
+        dim = len(x0)
+        compiled, takes_number, example = _first_call(function, x0)
+        shape = np.shape(example)
+        self.diagonal = matrix and len(shape) < 2 and dim > 1
+        self.columns = 1 if not matrix else dim if self.diagonal else math.prod(shape) // dim
+        fits = shape == (dim,) or (dim == 1 and shape == ())
+        if matrix:
+            fits |= (len(shape) == 2 and shape[0] == dim) or (dim == 1 and len(shape) == 1)
+        if not fits or not self.columns or np.asarray(example).dtype.kind not in "iuf":
+            wanted = f"{dim} real number(s)" + (f", or an array of {dim} rows" if matrix else "")
+            raise InputError(f"the function must return {wanted}, but at x0 it returns {example!r}.")
+        self.flat = _flattened(compiled, takes_number, shape)
+
+
+def _first_call(function: Callable[..., Any], x0: Floats) -> tuple[Any, bool, Any]:
+    problem = ""
+    for takes_number in (True, False) if len(x0) == 1 else (False,):
+        try:
+            compiled = compile_callable(function)
+            return compiled, takes_number, compiled(0.0, x0[0] if takes_number else x0.copy())
+        except Exception as error:  # numba's errors, and whatever the function itself raises
+            lines = [line for line in str(error).splitlines() if line.strip() and "pipeline" not in line]
+            problem = problem or (lines[0] if lines else type(error).__name__)
+    raise InputError(
+        f"numba cannot compile and call this as f(s, x): {problem}\n"
+        "Use only arithmetic, math and NumPy in it, or give a formula."
+    )
+
+
+def _flattened(function: Any, takes_number: bool, shape: tuple[int, ...]) -> Any:
+    size = math.prod(shape)
+    argument = compile_callable((lambda x: x[0]) if takes_number else (lambda x: np.array(x)))
+
+    def one_value(s: float, *x: float) -> Any:
+        return (float(function(s, argument(x))),)
+
+    def many_values(s: float, *x: float) -> Any:
+        values = np.asarray(function(s, argument(x))).ravel().astype(np.float64)
+        return values if values.size == size else np.full(size, np.nan)
+
+    return compile_callable(many_values if shape else one_value)
+
+
+def pole_search(drift: Any) -> Any:
+    """A compiled `clear(s, y, x)`: 1 if the drift has no pole on the segment from y to x, else -1.
+
+    A formula shows where its denominators vanish, and a function does not. So sample five points and close
+    in on the one furthest from the chord. That distance shrinks for a smooth drift and grows at a pole.
+    """
+    from numba.cpython.unsafe.tuple import tuple_setitem
+
+    @compile_callable
+    def along(s: float, y: Any, x: Any, position: float) -> Any:
+        point = y
+        for i in range(len(y)):
+            point = tuple_setitem(point, i, y[i] + position * (x[i] - y[i]))
+        return drift(s, *point)
+
+    @compile_callable
+    def gap(a: Any, b: Any, middle: Any, weight: float) -> float:
+        total = 0.0
+        for i in range(len(a)):
+            total += abs(middle[i] - a[i] - weight * (b[i] - a[i]))
+        return total
+
+    @compile_callable
+    def clear(s: float, y: Any, x: Any) -> float:
+        low, width, first = 0.0, 1.0, 0.0
+        at_low, at_high = along(s, y, x, 0.0), along(s, y, x, 1.0)
+        if gap(at_low, at_high, along(s, y, x, 0.5), 0.5) <= 0.02 * gap(at_low, at_high, at_high, 0.0):
+            return 1.0
+        for level in range(48):
+            bend, where = 0.0, 1
+            for quarter in range(1, 4):
+                distance = gap(at_low, at_high, along(s, y, x, low + quarter * width / 4), quarter / 4)
+                if distance != distance and level == 0 and gap(at_low, at_low, at_low, 0.0) != 0:
+                    return 1.0  # y is on the edge itself, so either side is its own
+                if not distance < np.inf:
+                    return -1.0
+                if distance > bend:
+                    bend, where = distance, quarter
+            first = bend if level == 0 else first
+            if bend <= 1e-3 * first:
+                return 1.0
+            low, width = low + (where - 1) * width / 4, width / 2
+            at_low, at_high = along(s, y, x, low), along(s, y, x, low + width)
+        return -1.0 if bend > 1e3 * first else 1.0
+
+    return clear

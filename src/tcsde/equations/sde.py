@@ -1,0 +1,199 @@
+"""The equation dX = f(E, X) dE + g(E, X) dB(E), checked and parsed."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcsde import arguments, limits
+from tcsde.arguments import Floats
+from tcsde.errors import InputError, shown, under
+from tcsde.formulas.parser import canonical, checked_name, parse
+from tcsde.formulas.tree import Node, evaluate
+
+if TYPE_CHECKING:
+    from tcsde.equations.callables import UserFunction
+    from tcsde.equations.symbolic import SymbolicSDE
+
+Formula = str | float
+PythonFunction = Callable[[float, Any], Any]
+
+_HINTS = {
+    "t": "'t' is physical time, which a coefficient cannot depend on. The first argument of f and g is "
+    "operational time s = E(t), which stands still while the path is trapped. Write s if you mean that.",
+    "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
+    "": "A new name goes in `parameters` or `variables`.",
+}
+_RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
+
+
+class SDE:
+    """A time-changed SDE in d variables, driven by m Brownian motions.
+
+    drift: a formula, a list of d formulas, or a function f(s, x) that numba can compile.
+    diffusion: a formula; d formulas, the diagonal of a d x d matrix; d rows of m formulas; or a function.
+    x0: the start, a number or d numbers.
+    variables: the names of the components. The default is x, or x1 ... xd.
+    parameters: named numbers for the formulas. Changing their values compiles nothing.
+    calculus: "ito" or "stratonovich".
+
+    In a formula, `s` is operational time.
+    """
+
+    def __init__(
+        self,
+        drift: Formula | Sequence[Formula] | PythonFunction,
+        diffusion: Formula | Sequence[Formula] | Sequence[Sequence[Formula]] | PythonFunction,
+        x0: ArrayLike,
+        *,
+        variables: Sequence[str] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        calculus: str = "ito",
+    ) -> None:
+        self.drift, self.diffusion = drift, diffusion
+        self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
+        self.x0 = np.atleast_1d(arguments.array(x0, "x0"))
+        self.variables = _variables(variables, self.x0.size if callable(drift) else len(_listed(drift)))
+        self.dim = len(self.variables)
+        if self.x0.shape != (self.dim,):
+            raise InputError(
+                f"needs one number for each variable ({', '.join(self.variables)}), not {shown(x0)}. "
+                "For a start for each path, pass x0 to solve.",
+                "x0",
+            )
+        self.parameters = MappingProxyType(_parameters(parameters or {}))
+        _check_distinct(self.variables, self.parameters)
+
+        self.parsed_drift: tuple[Node, ...] | UserFunction
+        self.parsed_diffusion: tuple[tuple[Node, ...], ...] | UserFunction
+        with under("drift"):
+            self.parsed_drift = self._compiled(drift, False) if callable(drift) else self._vector(drift)
+        with under("diffusion"):
+            if callable(diffusion):
+                self.parsed_diffusion = self._compiled(diffusion, True)
+                self.noises = self.parsed_diffusion.columns
+            else:
+                self.parsed_diffusion = self._matrix(diffusion)
+                self.noises = len(self.parsed_diffusion[0])
+            limits.DIMENSION.enforce(self.noises, "Use fewer Brownian motions")
+            if callable(diffusion) and calculus == "stratonovich":
+                raise InputError(
+                    "a Stratonovich equation is converted symbolically, so give this as formulas."
+                )
+
+    def _compiled(self, function: PythonFunction, matrix: bool) -> "UserFunction":
+        from tcsde.equations.callables import UserFunction
+
+        return UserFunction(function, self.x0, matrix)
+
+    def _vector(self, formulas: Any) -> tuple[Node, ...]:
+        formulas = _listed(formulas)
+        if len(formulas) != self.dim:
+            raise InputError(self._mismatch(len(formulas)))
+        return tuple(map(self.parse, formulas))
+
+    def _matrix(self, formulas: Any) -> tuple[tuple[Node, ...], ...]:
+        rows = _listed(formulas)
+        if not any(map(_is_list, rows)):
+            zero = self.parse(0)
+            diagonal = self._vector(rows)
+            return tuple(
+                tuple(g if i == k else zero for k in range(self.dim)) for i, g in enumerate(diagonal)
+            )
+        if len(rows) != self.dim:
+            raise InputError(self._mismatch(len(rows)))
+        if not all(_is_list(row) and len(row) == len(rows[0]) > 0 for row in rows):
+            raise InputError("every row must be a list with one formula for each Brownian motion.")
+        return tuple(tuple(map(self.parse, row)) for row in rows)
+
+    def _mismatch(self, given: int) -> str:
+        return f"needs one entry for each variable ({', '.join(self.variables)}), but has {given}."
+
+    def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
+        """A formula in s, the variables, the parameters and the names in `also`."""
+        return parse(formula, ("s", *self.variables, *self.parameters, *also), _HINTS)
+
+    def evaluate(self, formula: Node, s: Floats, x: Floats, **also: Floats) -> Floats:
+        """A parsed formula at times `s`, of any shape, and states `x`, of that shape and then (dim,)."""
+        names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
+        return np.broadcast_to(evaluate(formula, {"s": s, **names, **also}), x.shape[:-1])
+
+    @property
+    def structure(self) -> str | None:
+        """All that the compiled code depends on. None if a coefficient is a Python function."""
+        if callable(self.drift) or callable(self.diffusion):
+            return None
+        names = (self.variables, tuple(self.parameters))
+        return repr((names, self.parsed_drift, self.parsed_diffusion, self.calculus))
+
+    @cached_property
+    def symbolic(self) -> "SymbolicSDE":
+        from tcsde.equations.symbolic import SymbolicSDE
+
+        return SymbolicSDE(
+            self.variables,
+            self.parameters,
+            self.parsed_drift,
+            self.parsed_diffusion,
+            self.noises,
+            self.calculus,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        names = ("drift", "diffusion", "x0", "variables", "calculus")
+        return {"parameters": dict(self.parameters), **{name: getattr(self, name) for name in names}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SDE.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        parts = [f"drift={self.drift!r}", f"diffusion={self.diffusion!r}"]
+        parts.append(f"x0={self.x0.item() if self.dim == 1 else self.x0.tolist()}")
+        if self.variables != ("x",):
+            parts.append(f"variables={list(self.variables)}")
+        if self.parameters:
+            parts.append(f"parameters={dict(self.parameters)}")
+        if self.calculus != "ito":
+            parts.append(f"calculus={self.calculus!r}")
+        return f"SDE({', '.join(parts)})"
+
+
+def checked_sde(value: object) -> SDE:
+    if not isinstance(value, SDE):
+        raise InputError(f"must be a tcsde.SDE, not {shown(value)}.", "equation")
+    return value
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if _is_list(value) else [value]
+
+
+def _variables(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    default = ["x"] if count == 1 else [f"x{i + 1}" for i in range(count)]
+    names = default if given is None else _listed(given)
+    if not names:
+        raise InputError("an equation needs at least one variable and its drift.", "drift")
+    limits.DIMENSION.enforce(len(names), "Use a smaller system", "variables")
+    return tuple(checked_name(name, "variables") for name in names)
+
+
+def _parameters(given: Mapping[str, float]) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise InputError("must map names to numbers, as in {'sigma': 0.3}.", "parameters")
+    return {checked_name(k, "parameters"): arguments.number(v, f"parameters.{k}") for k, v in given.items()}
+
+
+def _check_distinct(variables: Iterable[str], parameters: Iterable[str]) -> None:
+    taken = dict(_RESERVED)
+    for key, names in (("variables", variables), ("parameters", parameters)):
+        for name in names:
+            if canonical(name) in taken:
+                raise InputError(f"'{name}' already stands for {taken[canonical(name)]}. Rename it.", key)
+            taken[canonical(name)] = f"one of the {key}"

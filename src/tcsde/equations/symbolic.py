@@ -1,0 +1,133 @@
+"""An equation's Itô coefficients as sympy expressions."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+from tcsde.arguments import Floats
+from tcsde.errors import InputError, under
+from tcsde.formulas.symbolic import (
+    ON_ARRAYS,
+    Expression,
+    Item,
+    assignments,
+    define,
+    function,
+    opaque,
+    to_sympy,
+)
+from tcsde.formulas.tree import Node
+
+if TYPE_CHECKING:
+    from tcsde.equations.callables import UserFunction
+
+
+class SymbolicSDE:
+    """`f` (d x 1) and `g` (d x m) in the symbols `s`, `x` and `parameters`.
+
+    A Python function appears as a call, whose compiled form is in `namespace`.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        parameters: Mapping[str, float],
+        drift: "tuple[Node, ...] | UserFunction",
+        diffusion: "tuple[tuple[Node, ...], ...] | UserFunction",
+        noises: int,
+        calculus: str,
+    ) -> None:
+        d = len(variables)
+        self.s, self.x = sympy.Symbol("s"), sympy.Matrix(sympy.symbols(f"x:{d}"))
+        self.parameters = sympy.symbols(f"p:{len(parameters)}")
+        self._values = list(parameters.values())
+        self.namespace: dict[str, Any] = {}
+        names = dict(zip(("s", *variables, *parameters), (self.s, *self.x, *self.parameters), strict=True))
+        with under("equation.drift"):
+            if isinstance(drift, tuple):
+                self.f = sympy.Matrix([to_sympy(node, names) for node in drift])
+            else:
+                self.f = sympy.Matrix(self._calls("drift_function", drift, d))
+        with under("equation.diffusion"):
+            if isinstance(diffusion, tuple):
+                self.g = sympy.Matrix([[to_sympy(node, names) for node in row] for row in diffusion])
+            elif diffusion.diagonal:
+                self.g = sympy.diag(*self._calls("diffusion_function", diffusion, d))
+            else:
+                self.g = sympy.Matrix(d, noises, self._calls("diffusion_function", diffusion, d * noises))
+        if calculus == "stratonovich":
+            for k in range(noises):
+                self.f += self.along_noise(k, k) / 2
+
+    def _calls(self, name: str, user: "UserFunction", count: int) -> list[Expression]:
+        self.namespace[name] = user.flat
+        call = opaque(name)(self.s, *self.x)
+        return [Item(call, k) for k in range(count)]
+
+    def derivative(self, expression: Expression, k: int) -> Expression:
+        return expression.diff(self.x[k]) if self.x[k] in expression.free_symbols else sympy.S.Zero
+
+    def along_noise(self, j: int, k: int) -> Expression:
+        """L^j g_k: the derivative of column k of g in the direction of column j."""
+        moved = [i for i in range(len(self.x)) if self.g[i, j] != 0]
+        return self.g[:, k].applyfunc(
+            lambda g: sympy.Add(*(self.g[i, j] * self.derivative(g, i) for i in moved))
+        )
+
+    def require_commutative_noise(self) -> None:
+        if "diffusion_function" in self.namespace:
+            raise InputError("this scheme differentiates the diffusion, so give that as formulas.", "scheme")
+        for j, k in combinations(range(self.g.cols), 2):
+            for gap in self.along_noise(j, k) - self.along_noise(k, j):
+                exact = gap.xreplace({c: sympy.Rational(f"{float(c):.13g}") for c in gap.atoms(sympy.Float)})
+                if gap != 0 and sympy.expand(sympy.numer(sympy.together(exact))) != 0:
+                    raise InputError(
+                        f"the noise is not commutative: columns {j + 1} and {k + 1} of the diffusion, each "
+                        "differentiated along the other, differ. Order one would need Lévy areas, which "
+                        "tcsde does not simulate. Use semi-implicit-euler.",
+                        "scheme",
+                    )
+
+    def edges(self) -> list[Expression]:
+        """Expressions in x that change sign where the drift may be singular."""
+        suspects = []
+        for part in (part for f in self.f for part in sympy.preorder_traversal(f)):
+            name = getattr(part, "spelling", "")
+            if part.is_Pow and not part.exp.is_nonnegative:
+                suspects.append(part.base)
+            elif name in ("log", "tan"):
+                suspects.append(function("cos")(*part.args) if name == "tan" else part.args[0])
+        factors = {factor for suspect in suspects for factor in _factors(suspect) if factor.has(*self.x)}
+        return sorted(factors, key=sympy.default_sort_key)
+
+    @cached_property
+    def _on_arrays(self) -> Any:
+        entries = [*self.f, *self.g]
+        body = assignments((f"out[{k}]" for k in range(len(entries))), entries)
+        header = f"values(out, s, {', '.join(map(str, (*self.x, *self.parameters)))})"
+        calls = {name: _over_arrays(flat) for name, flat in self.namespace.items()}
+        return define(header, body, ON_ARRAYS | calls)
+
+    def coefficients(self, s: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """f, of shape (n, d), and g, of shape (n, d m), at n times and states. NaN outside their domain."""
+        out = np.empty((len(self.f) + len(self.g), len(s)))
+        with np.errstate(all="ignore"):
+            self._on_arrays(out, s, *x.T, *np.array(self._values))
+        return out[: len(self.f)].T, out[len(self.f) :].T
+
+
+def _factors(expression: Expression) -> list[Expression]:
+    """The parts whose zeros are those of `expression`, without the squares and moduli that hide a sign."""
+    if expression.is_Mul:
+        return [factor for arg in expression.args for factor in _factors(arg)]
+    if expression.is_Pow or getattr(expression, "spelling", "") == "abs":
+        return _factors(expression.args[0])
+    return [expression]
+
+
+def _over_arrays(flat: Any) -> Any:
+    return lambda *columns: np.array([flat(*point) for point in zip(*columns, strict=True)]).T

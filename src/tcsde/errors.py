@@ -1,0 +1,46 @@
+"""What tcsde raises and warns."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `key` is the dotted name of the argument at fault, if there is one."""
+
+    def __init__(self, problem: str, key: str = "") -> None:
+        super().__init__(f"{key}: {problem}" if key else problem)
+        self.problem = problem
+        self.key = key
+
+
+class SolverError(RuntimeError):
+    """A step of the scheme that has no acceptable solution."""
+
+
+class TcsdeWarning(UserWarning):
+    """A result that needs a second look."""
+
+
+@contextmanager
+def under(key: str) -> Iterator[None]:
+    """Blame `key`, or a part of it, for any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.problem, f"{key}.{error.key}" if error.key else key) from None
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and cut short for a message."""
+    if isinstance(value, int) and abs(value) > 10**60:
+        return "a number of over 60 digits"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else all of them."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(word)[:100].lower(), choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."

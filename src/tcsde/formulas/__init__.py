@@ -1,0 +1,1 @@
+"""Users' formulas: parsed against a list of what is allowed, and never run as Python."""

@@ -1,0 +1,60 @@
+"""The functions that a formula may call."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.native import vecmath
+
+
+class Function(NamedTuple):
+    on_arrays: Callable[..., Any]
+    in_kernels: Callable[..., Any]  # those not from vecmath are right, but may not vectorise
+    derivatives: tuple[str, ...]  # by each argument, as formulas in the arguments u and v
+
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+FUNCTIONS = {
+    "abs": Function(np.abs, abs, ("sign(u)",)),
+    "acos": Function(np.arccos, math.acos, ("-1/sqrt(1 - u^2)",)),
+    "asin": Function(np.arcsin, math.asin, ("1/sqrt(1 - u^2)",)),
+    "asinh": Function(np.arcsinh, math.asinh, ("1/sqrt(1 + u^2)",)),
+    "atan": Function(np.arctan, math.atan, ("1/(1 + u^2)",)),
+    "ceil": Function(np.ceil, np.ceil, ("0",)),
+    "cos": Function(np.cos, vecmath.cos, ("-sin(u)",)),
+    "cosh": Function(np.cosh, vecmath.cosh, ("sinh(u)",)),
+    "erf": Function(_erf, math.erf, ("2/sqrt(pi) * exp(-u^2)",)),
+    "exp": Function(np.exp, vecmath.exp, ("exp(u)",)),
+    "expm1": Function(np.expm1, vecmath.expm1, ("exp(u)",)),
+    "floor": Function(np.floor, np.floor, ("0",)),
+    "log": Function(np.log, vecmath.log, ("1/u",)),
+    "log1p": Function(np.log1p, vecmath.log1p, ("1/(1 + u)",)),
+    "max": Function(np.maximum, vecmath.maximum, ("(1 + sign(u - v))/2", "(1 - sign(u - v))/2")),
+    "min": Function(np.minimum, vecmath.minimum, ("(1 - sign(u - v))/2", "(1 + sign(u - v))/2")),
+    "sign": Function(np.sign, vecmath.sign, ("0",)),
+    "sin": Function(np.sin, vecmath.sin, ("cos(u)",)),
+    "sinh": Function(np.sinh, vecmath.sinh, ("cosh(u)",)),
+    "tan": Function(np.tan, vecmath.tan, ("1 + tan(u)^2",)),
+    "tanh": Function(np.tanh, vecmath.tanh, ("1 - tanh(u)^2",)),
+}
+
+# Other spellings, as formulas in the arguments u and v.
+SHORTHANDS = {
+    "arccos": "acos(u)",
+    "arcsin": "asin(u)",
+    "arctan": "atan(u)",
+    "ln": "log(u)",
+    "log10": "log(u)/log(10)",
+    "log2": "log(u)/log(2)",
+    "pow": "u^v",
+    "sqrt": "u^0.5",
+}
+
+CONSTANTS = {"pi": math.pi, "e": math.e}

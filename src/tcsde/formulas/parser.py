@@ -1,0 +1,220 @@
+"""Formulas as people type them, to a tree. Every refusal points at the place."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import NamedTuple, NoReturn
+
+from tcsde import arguments, limits
+from tcsde.errors import InputError, shown, suggestion
+from tcsde.formulas.functions import CONSTANTS, FUNCTIONS, SHORTHANDS
+from tcsde.formulas.tree import Node, evaluate, substitute, walk
+
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_PLAIN = str.maketrans("−–‐‑×·⋅∗÷", "----****/")
+_LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
+_NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
+_TOKEN = re.compile(
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{_RAISED}]+)"
+    rf"|(?P<name>{_NAME})|(?P<symbol>\*\*|\S)"
+)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    at: int
+
+
+def canonical(name: str) -> str:
+    """The spelling under which names are compared, so that a Greek letter and its English name are one."""
+    letters = []
+    for letter in unicodedata.normalize("NFKC", name):
+        match unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split():
+            case ["GREEK", case, "LETTER", word]:
+                letters.append(word.lower() if case == "SMALL" else word.title())
+            case _:
+                letters.append(letter)
+    return "".join(letters)
+
+
+def checked_name(name: object, key: str) -> str:
+    """The name of a variable, a parameter or an observable."""
+    if not isinstance(name, str) or len(name) > 64 or not re.fullmatch(_NAME, name):
+        raise InputError(f"{shown(name)} is no name. Use a letter, then up to 63 letters, digits or _.", key)
+    return name
+
+
+def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | None = None) -> Node:
+    """The tree of a formula in `names`, or of a plain number. `hints` explains names that are refused."""
+    if not isinstance(formula, str):
+        return Node("number", value=arguments.number(formula, ""))
+    limits.FORMULA_LENGTH.enforce(len(formula), "Shorten it")
+    return _Parser(formula, names, hints or {}).formula()
+
+
+def constant(text: str) -> float:
+    """The value of a formula with no names, such as 2^-10."""
+    return parse(text, ()).value
+
+
+@cache
+def template(formula: str) -> Node:
+    """One of our own formulas in u and v."""
+    return parse(formula, ("u", "v"))
+
+
+class _Parser:
+    def __init__(self, text: str, names: Collection[str], hints: Mapping[str, str]) -> None:
+        self.text, self.hints = text, hints
+        self.names = {canonical(name): name for name in names}
+        found = _TOKEN.finditer(text.translate(_PLAIN))
+        self.tokens = [_Token(str(match.lastgroup), match.group(), match.start()) for match in found]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = self.depth = 0
+
+    @property
+    def token(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> str:
+        """Step over the next token if it is one of `texts`, and return it."""
+        text = self.token.text if self.token.text in texts else ""
+        self.position += bool(text)
+        return text
+
+    def fail(self, problem: str, token: _Token | None = None) -> NoReturn:
+        at = (token or self.token).at
+        start = max(0, at - 40)
+        excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : at + 30])
+        raise InputError(f"{problem}\n    {excerpt}\n    {' ' * (at - start)}^ column {at + 1}")
+
+    def formula(self) -> Node:
+        node = self.sum()
+        self.expect("")
+        return node
+
+    def expect(self, text: str) -> None:
+        token = self.token
+        if token.text == text:
+            self.position += 1
+        elif token.kind in ("name", "number") or token.text == "(":
+            self.fail(
+                f"an operator is missing before {shown(token.text)}. Write a product with *, as in 2*x."
+            )
+        elif token.text == ",":
+            self.fail("a comma belongs only between a function's arguments. A decimal comma must be a point.")
+        elif token.kind == "end":
+            self.fail("a closing parenthesis is missing.")
+        else:
+            self.fail(f"{shown(token.text)} is not allowed here. Use + - * / ^, functions and ( ).")
+
+    def node(self, op: str, args: list[Node], start: _Token) -> Node:
+        return self.folded(Node(op, tuple(args)), start)
+
+    def folded(self, node: Node, start: _Token) -> Node:
+        """Work out constants at once and in floating point, so that 9**9**9**9 costs nothing."""
+        if any(inner.op == "name" for inner in walk(node)):
+            return node
+        value = float(evaluate(node, {}))
+        if not math.isfinite(value):
+            problem = "has no real value" if math.isnan(value) else "is too large, or divides by zero"
+            self.fail(f"the part that starts here {problem}. Numbers must be finite, up to 1e308.", start)
+        return Node("number", value=value)
+
+    def chain(self, op: str, plain: str, opposite: str, wrapper: str) -> Node:
+        operand = self.product if op == "sum" else self.signed
+        start, args = self.token, [operand()]
+        while sign := self.take(plain, opposite):
+            here, arg = self.token, operand()
+            if sign == "/" and arg == Node("number", value=0.0):
+                self.fail("this divides by zero.", here)
+            args.append(Node(wrapper, (arg,)) if sign == opposite else arg)
+        return args[0] if len(args) == 1 else self.node(op, args, start)
+
+    def sum(self) -> Node:
+        return self.chain("sum", "+", "-", "negate")
+
+    def product(self) -> Node:
+        return self.chain("product", "*", "/", "invert")
+
+    def signed(self) -> Node:
+        self.depth += 1
+        limits.FORMULA_DEPTH.enforce(self.depth, "Use fewer parentheses inside one another")
+        start = self.token
+        sign = self.take("+", "-")
+        node = self.signed() if sign else self.power()
+        self.depth -= 1
+        return self.node("negate", [node], start) if sign == "-" else node
+
+    def power(self) -> Node:
+        start, base = self.token, self.atom()
+        if self.token.kind == "raised":
+            exponent = self.number(self.token.text.translate(_LOWERED))
+        elif self.take("^", "**"):
+            exponent = self.signed()
+        else:
+            return base
+        return self.node("power", [base, exponent], start)
+
+    def number(self, text: str) -> Node:
+        node = self.folded(Node("number", value=float(text)), self.token)
+        self.position += 1
+        return node
+
+    def atom(self) -> Node:
+        token = self.token
+        if token.kind == "number":
+            return self.number(token.text)
+        if token.kind == "name":
+            self.position += 1
+            return self.call(token) if self.take("(") else self.name(token)
+        if not self.take("("):
+            found = "the formula ends" if token.kind == "end" else f"there is {shown(token.text)}"
+            self.fail(f"{found} where a number, a name or ( should be.")
+        node = self.sum()
+        self.expect(")")
+        return node
+
+    def name(self, token: _Token) -> Node:
+        name = canonical(token.text)
+        if name in self.names:
+            return Node("name", value=self.names[name])
+        if name in CONSTANTS:
+            return Node("number", value=CONSTANTS[name])
+        if name in self.hints:
+            self.fail(self.hints[name], token)
+        if name in FUNCTIONS or name in SHORTHANDS:
+            self.fail(f"'{name}' is a function. Write {name}(...).", token)
+        remedy = suggestion(name, [*self.names.values(), *CONSTANTS])
+        self.fail(f"unknown name {shown(token.text)}. {remedy} {self.hints.get('', '')}".strip(), token)
+
+    def call(self, token: _Token) -> Node:
+        name = token.text
+        if name not in FUNCTIONS and name not in SHORTHANDS:
+            known = canonical(name) in self.names or canonical(name) in CONSTANTS
+            remedy = (
+                f"For a product write {name}*(...)." if known else suggestion(name, FUNCTIONS | SHORTHANDS)
+            )
+            self.fail(f"{shown(name)} is not a function. {remedy}", token)
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        self.expect(")")
+        if name in ("min", "max"):
+            wanted, fits = "two or more arguments", len(args) >= 2
+        else:
+            wanted, fits = (
+                ("two arguments", len(args) == 2) if name == "pow" else ("one argument", len(args) == 1)
+            )
+        if not fits:
+            self.fail(f"{name} takes {wanted}, not {len(args)}.", token)
+        if name in SHORTHANDS:
+            return self.folded(
+                substitute(template(SHORTHANDS[name]), dict(zip("uv", args, strict=False))), token
+            )
+        while len(args) > 2:  # in pairs, so that a long list does not nest deeply
+            args = [*args[2:], self.node(name, args[:2], token)]
+        return self.node(name, args, token)

@@ -1,0 +1,138 @@
+"""Trees as sympy expressions, for derivatives, and expressions as straight-line Python.
+
+The functions are sympy classes of our own. They know their derivatives and nothing else, so sympy neither
+rewrites them nor strays into complex numbers. Generated code holds only our own names and printed floats:
+nothing of a user's text reaches it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import sympy
+
+from tcsde.errors import InputError
+from tcsde.formulas.functions import FUNCTIONS
+from tcsde.formulas.parser import template
+from tcsde.formulas.tree import Node, apply
+from tcsde.native import vecmath
+
+Expression = Any
+
+_DIFFERENCE_STEP = 2.0**-26
+_LARGEST_WHOLE_POWER = 64  # up to here a power is a few multiplications
+
+ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {"sqrt": np.sqrt, "power": np.power}
+IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
+    "sqrt": math.sqrt,
+    "power": vecmath.power,
+}
+
+
+@cache
+def function(name: str) -> Callable[..., Expression]:
+    def fdiff(self: Expression, argindex: int = 1) -> Expression:
+        formula = FUNCTIONS[name].derivatives[argindex - 1]
+        return to_sympy(template(formula), dict(zip("uv", self.args, strict=False)))
+
+    # sympy looks classes up in mpmath by their name, and would evaluate a plain "exp" to any size.
+    return type(f"{name}_", (sympy.Function,), {"fdiff": fdiff, "spelling": name})
+
+
+class Item(sympy.Function):  # type: ignore[misc]
+    """Item(call, k) is entry k of what a Python function returns. Its derivative is a difference quotient."""
+
+    def _eval_derivative(self, x: Expression) -> Expression:
+        change = _DIFFERENCE_STEP * (function("abs")(x) + _DIFFERENCE_STEP)
+        return (self.xreplace({x: x + change}) - self) / change
+
+
+def opaque(name: str) -> Callable[..., Expression]:
+    """A function about which sympy knows nothing, and which generated code calls by `name`."""
+    return type(name, (sympy.Function,), {"spelling": name})
+
+
+def to_sympy(node: Node, names: Mapping[str, Expression]) -> Expression:
+    if node.op == "number":
+        return _number(node.value)
+    if node.op == "name":
+        return names[node.value]
+    args = [to_sympy(arg, names) for arg in node.args]
+    if all(arg.is_Number for arg in args):  # the names cancelled
+        with np.errstate(all="ignore"):
+            return _number(float(apply(node.op, [np.float64(_real(arg)) for arg in args])))
+    result = (_OPERATIONS.get(node.op) or function(node.op))(*args)
+    _real(result.as_coeff_Mul()[0])  # refuse a coefficient that outgrows a float before it grows again
+    return result
+
+
+def _number(value: float) -> Expression:
+    exact = (2 * _real(value)).is_integer() and abs(value) <= _LARGEST_WHOLE_POWER
+    return sympy.Rational(value) if exact else sympy.Float(value)
+
+
+def _real(number: Any) -> float:
+    try:
+        value = float(number)
+    except (TypeError, OverflowError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError("a part of the formula has no finite real value once simplified. Correct it.")
+    return value
+
+
+_OPERATIONS = {
+    "sum": sympy.Add,
+    "product": sympy.Mul,
+    "power": sympy.Pow,
+    "negate": lambda x: -x,
+    "invert": lambda x: 1 / x,
+}
+
+
+def _printed(expression: Expression) -> str:
+    if expression.is_Symbol:
+        return expression.name
+    if not expression.free_symbols and not expression.is_Function:
+        return f"({_real(expression)!r})"
+    if expression.is_Pow:
+        return _printed_power(*expression.args)
+    if expression.is_Mul:
+        below = [f for f in expression.args if f.is_Pow and f.exp.is_Number and f.exp < 0]
+        above = " * ".join(_printed(f) for f in expression.args if f not in below) or "1.0"
+        return "(" + above + "".join(f" / {_printed_power(f.base, -f.exp)}" for f in below) + ")"
+    args = [_printed(arg) for arg in expression.args]
+    if expression.is_Add:
+        return f"({' + '.join(args)})"
+    if expression.func is Item:
+        return f"{args[0]}[{expression.args[1]}]"
+    if expression.func is sympy.log:  # from the derivative of a power
+        return f"log({args[0]})"
+    return f"{expression.spelling}({', '.join(args)})"
+
+
+def _printed_power(base: Expression, exponent: Expression) -> str:
+    text = _printed(base)
+    if not (exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= _LARGEST_WHOLE_POWER):
+        return f"power({text}, {_printed(exponent)})"
+    if exponent < 0:
+        return f"(1.0 / {_printed_power(base, -exponent)})"
+    root = f"sqrt({text})" if exponent.q == 2 else text
+    return root if exponent.p == 1 else f"({root} ** {exponent.p})"
+
+
+def assignments(targets: Iterable[str], expressions: Iterable[Expression]) -> list[str]:
+    """Lines of Python that give each target the value of its expression, sharing common parts."""
+    shared, results = sympy.cse(list(expressions), sympy.numbered_symbols("c"), order="none")
+    return [
+        f"{target} = {_printed(value)}" for target, value in (*shared, *zip(targets, results, strict=True))
+    ]
+
+
+def define(header: str, body: list[str], namespace: Mapping[str, Any]) -> Callable[..., Any]:
+    """The function `def header: body`."""
+    scope = dict(namespace)
+    exec("\n    ".join([f"def {header}:", *body]), scope)
+    return scope[header.partition("(")[0]]

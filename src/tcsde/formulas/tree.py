@@ -1,0 +1,62 @@
+"""A parsed formula, and its value on NumPy arrays."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.formulas.functions import FUNCTIONS
+
+
+class Node(NamedTuple):
+    """`op` is "number", "name", "sum", "product", "negate", "invert", "power" or one of FUNCTIONS."""
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: Any = None  # of a number or a name
+
+
+def walk(node: Node) -> list[Node]:
+    return [node, *(inner for arg in node.args for inner in walk(arg))]
+
+
+def substitute(node: Node, names: Mapping[str, Node]) -> Node:
+    if node.op == "name":
+        return names[node.value]
+    return node._replace(args=tuple(substitute(arg, names) for arg in node.args))
+
+
+def evaluate(node: Node, names: Mapping[str, Any]) -> Any:
+    """The value in float64. Where there is none it is inf or NaN, with no warning: callers check."""
+    with np.errstate(all="ignore"):
+        return _evaluate(node, names)
+
+
+def _evaluate(node: Node, names: Mapping[str, Any]) -> Any:
+    if node.op == "number":
+        return np.float64(node.value)
+    if node.op == "name":
+        return np.asarray(names[node.value], dtype=np.float64)
+    if node.op == "product":  # a true division, so that 3/10 is 0.3
+        total = np.float64(1)
+        for arg in node.args:
+            dividing = arg.op == "invert"
+            total = total / _evaluate(arg.args[0], names) if dividing else total * _evaluate(arg, names)
+        return total
+    return apply(node.op, [_evaluate(arg, names) for arg in node.args])
+
+
+def apply(op: str, values: list[Any]) -> Any:
+    """One operation on real or complex values."""
+    operation = _OPERATIONS.get(op) or FUNCTIONS[op].on_arrays
+    return reduce(operation, values) if len(values) > 1 else operation(values[0])
+
+
+_OPERATIONS: dict[str, Any] = {
+    "sum": np.add,
+    "product": np.multiply,
+    "power": np.power,
+    "negate": np.negative,
+    "invert": np.reciprocal,
+}

@@ -1,0 +1,46 @@
+"""Limits on the size of the input, set well above real use so that a slip is refused in seconds."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from tcsde.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    variable: str  # the environment variable that raises it; empty for a fixed limit
+    default: float
+    what: str
+
+    @property
+    def value(self) -> float:
+        text = os.environ.get(self.variable)
+        if not text:
+            return self.default
+        try:
+            return float(text)
+        except ValueError:
+            raise InputError(f"is {text!r}. Set it to a number, or unset it.", self.variable) from None
+
+    def enforce(self, amount: float, remedy: str, key: str = "") -> None:
+        if not amount <= self.value:
+            size = f"{amount:.6g}" if math.isfinite(amount) else "beyond counting"
+            how = f", or raise the limit with {self.variable} in the environment" if self.variable else ""
+            raise InputError(f"{self.what} is {size}, over the limit of {self.value:g}. {remedy}{how}.", key)
+
+
+FORMULA_LENGTH = Limit("TCSDE_MAX_FORMULA_LENGTH", 4000, "the number of characters in a formula")
+FORMULA_DEPTH = Limit("", 24, "the nesting of a formula")
+DIMENSION = Limit("TCSDE_MAX_DIMENSION", 64, "the number of variables or Brownian motions")
+TIMES = Limit("TCSDE_MAX_TIMES", 1e6, "the number of observation times")
+PATHS = Limit("", 2**32, "the number of paths")
+PATH_STEPS = Limit("TCSDE_MAX_PATH_STEPS", 1e10, "the estimated number of steps of one path")
+TOTAL_STEPS = Limit("TCSDE_MAX_TOTAL_STEPS", 1e14, "the estimated number of steps of all paths")
+MEMORY = Limit("TCSDE_MAX_MEMORY_GB", 8, "the estimated memory in GB")
+SHARDS = Limit("TCSDE_MAX_SHARDS", 10_000, "the number of shards in an experiment")
+FILE_SIZE = Limit("TCSDE_MAX_FILE_BYTES", 1e6, "the size of the file in bytes")
+FILE_VALUES = Limit("TCSDE_MAX_FILE_VALUES", 2e5, "the number of values once YAML aliases are expanded")
+FILE_DEPTH = Limit("", 24, "the nesting of the file")
+
+ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]

@@ -1,0 +1,146 @@
+"""The only module that drives numba: it turns a kernel and all that it calls into one LLVM module.
+
+Left to itself, numba optimises and assembles every function again inside each of its callers, which
+trebles the time to compile the solver. Here it only types and lowers them; LLVM then optimises once.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, get_type_hints
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from tcsde.native import language
+
+_TYPES = {
+    bool: types.boolean,
+    int: types.int64,
+    float: types.float64,
+    language.Doubles: types.CPointer(types.float64),
+    language.Integers: types.CPointer(types.int64),
+}
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
+
+
+def _define(name: Callable[..., Any], typer: Callable[..., Any], lower: Callable[..., Any]) -> None:
+    """Let kernels call `name`: `typer(*types)` gives the signature, and `lower` builds the code."""
+
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        key = name
+
+        def generic(self, given: Any, keywords: Any) -> Any:
+            return typer(*map(types.unliteral, given))
+
+    infer_global(name, types.Function(Typing))
+    lower_builtin(name, types.VarArg(types.Any))(lower)
+
+
+def _instruction(name: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Define `name`, typed by its annotations, as the LLVM code that `emit(builder, *values)` builds."""
+    *hints, result = get_type_hints(name).values()
+
+    def typer(*given: Any) -> Any:
+        wanted = [_TYPES.get(hints[min(i, len(hints) - 1)], kind) for i, kind in enumerate(given)]
+        return _TYPES.get(result, given[0])(*wanted)
+
+    _define(name, typer, lambda context, builder, signature, values: emit(builder, *values))
+
+
+def _fma(builder: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.fmuladd.f64"), values)
+
+
+def _call(builder: Any, address: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(_INT, [value.type for value in values])
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), values)
+
+
+_LOW = _INT(0xFFFFFFFF)
+_instruction(language.fma, _fma)
+_instruction(language.call, _call)
+_instruction(language.to_bits, lambda builder, x: builder.bitcast(x, _INT))
+_instruction(language.from_bits, lambda builder, bits: builder.bitcast(bits, _DOUBLE))
+_instruction(language.high_bits, lambda builder, bits, shift: builder.lshr(bits, shift))
+_instruction(language.wide_product, lambda b, x, y: b.mul(b.and_(x, _LOW), b.and_(y, _LOW)))
+_instruction(language.select, lambda builder, *values: builder.select(*values))
+_instruction(language.offset, lambda builder, pointer, count: builder.gep(pointer, [count]))
+_instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add", at, n, "monotonic"))
+
+
+class _Lowered(JITCodeLibrary):  # type: ignore[misc]
+    """A function's LLVM code, neither optimised, linked nor assembled."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+@cache
+def _lowered(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.nrt = True
+    flags.error_model, flags.forceinline = "numpy", inline
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    library = _Lowered(target.codegen(), function.__name__)
+    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+
+def _register(function: Callable[..., Any], inline: bool) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = _lowered(function, signature.args, inline)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, callee.signature, values)
+
+    _define(function, lambda *given: _lowered(function, given, inline).signature, lower)
+
+
+def _entry_point(lowered: Any, name: str) -> Any:
+    """A C function that calls `lowered`, and returns 0 if that raises. Arrays that it writes must not overlap."""
+    context, signature = lowered.target_context, lowered.signature
+    module = context.create_module(name)
+    entry = ir.Function(module, ir.FunctionType(_INT, map(context.get_value_type, signature.args)), name)
+    for argument in entry.args:
+        if argument.type.is_pointer:
+            argument.add_attribute("noalias")
+    builder = ir.IRBuilder(entry.append_basic_block())
+    callee = context.declare_function(module, lowered.fndesc)
+    status, value = context.call_conv.call_function(builder, callee, types.int64, signature.args, entry.args)
+    builder.ret(builder.select(status.is_error, _INT(0), value))
+    return llvm.parse_assembly(str(module))
+
+
+@global_compiler_lock
+def linked_module(function: Callable[..., int], name: str) -> Any:
+    """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
+    while language.UNREGISTERED:
+        _register(*language.UNREGISTERED.pop())
+    *arguments, _ = (_TYPES[hint] for hint in get_type_hints(function).values())
+    lowered = _lowered(function, tuple(arguments), False)
+    module, libraries = _entry_point(lowered, name), [lowered.library]
+    for library in libraries:
+        if isinstance(library, _Lowered):
+            module.link_in(library._final_module, preserve=True)
+            libraries += [
+                other for other in dict.fromkeys(library._linking_libraries) if other not in libraries
+            ]
+    for library in libraries:  # numba's own, last, because they bring only what is already asked for
+        if not isinstance(library, _Lowered):
+            module.link_in(library._get_module_for_linking(), preserve=True)
+    return module
+
+
+def compile_callable(function: Callable[..., Any]) -> Any:
+    """A numba dispatcher for a user's function, which gives inf and not an exception on division by zero."""
+    return numba.njit(getattr(function, "py_func", function), error_model="numpy", boundscheck=True)

@@ -1,0 +1,170 @@
+"""Compiled kernels, and their cache on disk.
+
+The cache holds object code behind a checksum, keyed on the source, the formulas and the processor. Unlike
+numba's own, it cannot go stale when a callee changes, it survives damage, and a hit imports neither numba
+nor sympy, which would cost a second in every job.
+"""
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcsde.files import replacing
+from tcsde.sources import digest, fingerprint
+
+Source = Callable[..., int]
+
+_ENTRY = "tcsde_kernel"
+_LOCK_SECONDS = 120
+_loaded: dict[str, "Kernel"] = {}
+_loading = threading.RLock()
+
+
+class Kernel:
+    """Machine code that takes ints, floats and arrays, and runs without the GIL."""
+
+    def __init__(self, address: int, owner: object) -> None:
+        self.address = address
+        self._owner = owner  # the code lives as long as this does
+
+    def __call__(self, *arguments: Any) -> int:
+        values = [_to_c(argument) for argument in arguments]
+        return ctypes.CFUNCTYPE(ctypes.c_int64, *map(type, values))(self.address)(*values)
+
+
+def _to_c(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        if not argument.flags.c_contiguous or argument.dtype not in (np.float64, np.int64):
+            raise TypeError("kernels take C-contiguous arrays of float64 or int64")
+        return ctypes.c_void_p(argument.ctypes.data)
+    return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_int64(argument)
+
+
+def cache_directory() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("TCSDE_CACHE") or platformdirs.user_cache_dir("tcsde"))
+
+
+def kernel(function: Source) -> Kernel:
+    """The compiled form of a function. Only the package's own are cached on disk: no digest covers others."""
+    name = f"{function.__module__}.{function.__qualname__}"
+    return cached(name, lambda: function) if name.startswith("tcsde.") else _foreign(function)
+
+
+def uncached(function: Source) -> Kernel:
+    with _loading:
+        return _link(_object_code(function))
+
+
+_foreign = cache(uncached)
+
+
+def cached(name: str, source: Callable[[], Source]) -> Kernel:
+    """The kernel called `name`. `source` is called only if no process has compiled it yet."""
+    with _loading:
+        if name not in _loaded:
+            key = fingerprint(name, digest("kernels"), _processor(), _toolchain())
+            file = cache_directory() / f"{key}.kernel"
+            _loaded[name] = _link(_read(file) or _build(file, source))
+        return _loaded[name]
+
+
+def _read(file: Path) -> bytes | None:
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    return content[32:] if content[:32] == _checksum(file, content[32:]) else None
+
+
+def _checksum(file: Path, code: bytes) -> bytes:
+    return hashlib.sha256(file.name.encode() + code).digest()
+
+
+def _build(file: Path, source: Callable[[], Source]) -> bytes:
+    with _one_at_a_time(file):
+        code = _read(file)
+        if code is None:
+            code = _object_code(source())
+            with suppress(OSError), replacing(file) as stream:  # a full or read-only cache only costs time
+                stream.write(_checksum(file, code) + code)
+        return code
+
+
+@contextmanager
+def _one_at_a_time(file: Path) -> Iterator[None]:
+    """Wait for a job that is compiling the same kernel. Without the lock the work is merely done twice."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(file.with_suffix(".lock"), timeout=_LOCK_SECONDS))
+        yield
+
+
+def _object_code(function: Source) -> bytes:
+    from tcsde.native.compiler import linked_module
+
+    llvm, machine = _llvm(), _machine()
+    module = linked_module(function, _ENTRY)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != _ENTRY:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.loop_interleaving = options.slp_vectorization = False  # lanes come in multiples of one vector
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return machine.emit_object(module)
+
+
+def _link(code: bytes) -> Kernel:
+    llvm = _llvm()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Kernel(engine.get_function_address(_ENTRY), engine)
+
+
+@cache
+def _llvm() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    """The triple, name and features to compile for, under the environment variables that numba reads."""
+    llvm = _llvm()
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    host = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), name, os.environ.get("NUMBA_CPU_FEATURES", host)
+
+
+def _machine() -> Any:
+    triple, name, features = _processor()
+    target = _llvm().Target.from_triple(triple)
+    reloc = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
+
+
+@cache
+def _toolchain() -> tuple[object, ...]:
+    """What identifies the installed numba and sympy, without importing them."""
+    versions = []
+    for package, file in (("numba", "_version.py"), ("sympy", "release.py")):
+        spec = importlib.util.find_spec(package)
+        versions.append(Path(spec.origin).with_name(file).read_bytes() if spec and spec.origin else b"")
+    return (*versions, _llvm().llvm_version_info)

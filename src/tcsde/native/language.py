@@ -1,0 +1,90 @@
+"""What kernel code is written in: marks, pointer types and a few machine instructions.
+
+Nothing here imports numba. `compiler` gives these names their meaning, and only when a kernel is not in
+the cache.
+
+Kernels are compiled without fastmath, so LLVM may not reorder or fuse arithmetic: a value is the same in
+a SIMD lane as in scalar code. That is what makes a path independent of its neighbours.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+UNREGISTERED: list[tuple[Callable[..., Any], bool]] = []
+
+
+class Doubles(Protocol):
+    """A pointer to float64 values. Python passes a C-contiguous array."""
+
+    def __getitem__(self, index: int) -> float: ...
+    def __setitem__(self, index: int, value: float) -> None: ...
+
+
+class Integers(Protocol):
+    """A pointer to int64 values. Python passes a C-contiguous array."""
+
+    def __getitem__(self, index: int) -> int: ...
+    def __setitem__(self, index: int, value: int) -> None: ...
+
+
+Pointer = TypeVar("Pointer", Doubles, Integers)
+
+
+def inline(function: Function) -> Function:
+    """Mark a function that kernels call inside loops, which vectorise only once it is inlined."""
+    UNREGISTERED.append((function, True))
+    return function
+
+
+def routine(function: Function) -> Function:
+    """Mark any other function that kernels call."""
+    UNREGISTERED.append((function, False))
+    return function
+
+
+def _compiled_only() -> Any:
+    raise TypeError("this instruction exists only in compiled code")
+
+
+def fma(a: float, b: float, c: float) -> float:
+    """a * b + c, rounded once on a processor that can."""
+    return _compiled_only()
+
+
+def to_bits(x: float) -> int:
+    return _compiled_only()
+
+
+def from_bits(bits: int) -> float:
+    return _compiled_only()
+
+
+def high_bits(bits: int, shift: int) -> int:
+    """A right shift that fills with zeros."""
+    return _compiled_only()
+
+
+def wide_product(a: int, b: int) -> int:
+    """All 64 bits of the product of the low 32 bits of a and of b."""
+    return _compiled_only()
+
+
+def select(condition: bool, if_true: float, if_false: float) -> float:
+    """A choice without a branch."""
+    return _compiled_only()
+
+
+def offset(pointer: Pointer, count: int) -> Pointer:
+    return _compiled_only()
+
+
+def call(address: int, *arguments: object) -> int:
+    """Call the kernel at `address`, so that one compiled loop serves every equation and clock."""
+    return _compiled_only()
+
+
+def atomic_add(pointer: Integers, amount: int) -> int:
+    """Add to a counter that threads share, and return its old value."""
+    return _compiled_only()

@@ -1,0 +1,60 @@
+"""Random numbers as a pure function of (seed, stream, path, index), so any job can draw for any path.
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011). The seed is its key. Its counter is
+the index (two words), the path, and the stream.
+"""
+
+import math
+
+from tcsde.native.language import from_bits, high_bits, inline, to_bits, wide_product
+from tcsde.native.vecmath import ONE_BITS, log_normal, sincos_small
+
+# What a stream is for is in its top byte. The low bytes number the Brownian motions, or a clock's needs.
+BROWNIAN = 0 << 24
+REFINEMENT = 1 << 24
+BRIDGE = 2 << 24
+CLOCK = 3 << 24
+PASSAGE = 4 << 24
+SUBORDINATOR = 5 << 24
+
+_LOW = 0xFFFFFFFF
+_TOP_40, _TOP_22 = 0xFFFFFFFFFF000, 0xFFFFFC0000000  # of a mantissa
+
+
+@inline
+def philox(seed: int, stream: int, path: int, index: int) -> tuple[int, int]:
+    """128 random bits. Each word is the low half of an int64, whose high half is ignored."""
+    a, b, c, d = index, high_bits(index, 32), path, stream
+    key0, key1 = seed & _LOW, high_bits(seed, 32)
+    for _ in range(10):
+        p, q = wide_product(a, 0xD2511F53), wide_product(c, 0xCD9E8D57)
+        a, b, c, d = high_bits(q, 32) ^ b ^ key0, q, high_bits(p, 32) ^ d ^ key1, p
+        key0, key1 = key0 + 0x9E3779B9, key1 + 0xBB67AE85
+    return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
+
+
+@inline
+def uniform(bits: int) -> float:
+    """A uniform number strictly between 0 and 1, from the top 52 bits."""
+    return from_bits(high_bits(bits, 12) | ONE_BITS) - (1.0 - 2.0**-53)
+
+
+@inline
+def uniform_pair(seed: int, stream: int, path: int, index: int) -> tuple[float, float]:
+    first, second = philox(seed, stream, path, index)
+    return uniform(first), uniform(second)
+
+
+@inline
+def normal_pair(bits: int, variance: float) -> tuple[float, float]:
+    """Two independent normal numbers (Box and Muller): 40 bits give the radius and 24 the direction.
+
+    The radius reaches 7.5 standard deviations. cos + sin and cos - sin of an angle within pi/4 of 0 are
+    sqrt(2) times a direction in the first quadrant, and the last two bits choose the quadrant.
+    """
+    u = from_bits(high_bits(bits, 12) & _TOP_40 | ONE_BITS) - (1.0 - 2.0**-41)
+    v = from_bits((bits << 28) & _TOP_22 | ONE_BITS) - (1.5 - 2.0**-23)
+    radius = math.sqrt(-variance * log_normal(u))
+    s, c = sincos_small(v * (math.pi / 2))
+    x, y = radius * (c + s), radius * (c - s)
+    return from_bits(to_bits(x) ^ (bits << 63)), from_bits(to_bits(y) ^ ((bits & 2) << 62))

@@ -1,0 +1,189 @@
+"""Elementary functions without branches or calls into libm, so that the loops around them vectorise.
+
+The polynomials are Chebyshev fits (mpmath.chebyfit), highest power first. Errors are a few units in the
+last place; the tests measure them against mpmath.
+"""
+
+import math
+
+from tcsde.native.language import fma, from_bits, high_bits, inline, select, to_bits
+
+TINY = 2.2250738585072014e-308  # the smallest normal number
+
+# (2 atanh(s) / s - 2) / s^2 in s^2, for |s| < 0.172
+_LOG = (
+    0.14617807153417325, 0.15331611722055008, 0.1818289243253687, 0.22222211089379496, 0.28571428626253836,
+    0.3999999999989889, 0.666666666666667,
+)  # fmt: skip
+# (exp(x) - 1 - x) / x^2, for |x| < 0.347
+_EXP = (
+    2.09147553258932e-09, 2.5105312729622103e-08, 2.755727347871858e-07, 2.755725517000089e-06,
+    2.480158732567746e-05, 0.0001984126987500228, 0.0013888888888883711, 0.008333333333326084,
+    0.04166666666666667, 0.1666666666666667, 0.5,
+)  # fmt: skip
+# (sin(x) / x - 1) / x^2 and (cos(x) - 1) / x^2 in x^2, for |x| < pi/4
+_SIN = (
+    1.5917988979397435e-10, -2.5051129896450185e-08, 2.7557316093198404e-06, -0.00019841269836740532,
+    0.008333333333330936, -0.16666666666666666,
+)  # fmt: skip
+_COS = (
+    -1.136789634714201e-11, 2.0875885001628906e-09, -2.7557315555381283e-07, 2.480158729366189e-05,
+    -0.0013888888888880734, 0.04166666666666664, -0.5,
+)  # fmt: skip
+# sin(pi x) / x in x^2, for |x| < 1/2
+_SINPI = (
+    7.697826768224191e-07, -2.1903497074626018e-05, 0.0004662998161898394, -0.007370430505916944,
+    0.0821458865731029, -0.5992645293189447, 2.5501640398773007, -5.167712780049969, 3.141592653589793,
+)  # fmt: skip
+
+# Constants in parts whose products with a whole number are exact (Cody and Waite).
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_HALF_PI = (1.5707963109016418, 1.5893254712295857e-08, 6.123233932053594e-17, 6.36831716351095e-25)
+_LN2 = math.log(2)
+_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
+_ROUNDER_BITS = 0x4338000000000000
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+ONE_BITS = 0x3FF0000000000000
+
+
+@inline
+def _horner(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = fma(total, x, coefficient)
+    return total
+
+
+@inline
+def log_normal(x: float) -> float:
+    """log(x) for a positive, finite, normal x."""
+    shifted = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
+    exponent = from_bits(high_bits(shifted, 52) | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    mantissa = from_bits((shifted & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return fma(s, fma(s * s, _horner(s * s, _LOG), 2.0), exponent * _LN2)
+
+
+@inline
+def log(x: float) -> float:
+    small = x < TINY
+    value = log_normal(x * select(small, 2.0**54, 1.0)) - select(small, 54 * _LN2, 0.0)
+    special = select(x == 0.0, -math.inf, select(x > 0.0, math.inf, math.nan))
+    return select((x > 0.0) & (x < math.inf), value, special)
+
+
+@inline
+def log1p(x: float) -> float:
+    rounded = 1.0 + x
+    return log(rounded) + select((rounded > 0.0) & (x < 1e17), (x - (rounded - 1.0)) / rounded, 0.0)
+
+
+@inline
+def _exp_parts(x: float) -> tuple[float, float, float]:
+    """(p, a, b) with exp(x) = (1 + p) a b. Two powers of two reach both overflow and the subnormals."""
+    x = select(x > 720.0, 720.0, select(x < -760.0, -760.0, x))
+    rounded = fma(x, 1 / _LN2, _ROUNDER)
+    k = rounded - _ROUNDER
+    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    biased = (to_bits(rounded) + 2046) & 0xFFF
+    half = high_bits(biased, 1)
+    return fma(r * r, _horner(r, _EXP), r), from_bits(half << 52), from_bits((biased - half) << 52)
+
+
+@inline
+def exp(x: float) -> float:
+    p, a, b = _exp_parts(x)
+    return fma(p, a, a) * b
+
+
+@inline
+def expm1(x: float) -> float:
+    p, a, b = _exp_parts(x)
+    return select(x > 40.0, fma(p, a, a) * b, fma(p, a * b, a * b - 1.0))
+
+
+@inline
+def power(x: float, y: float) -> float:
+    """x ** y, with a relative error of about |y log x| units in the last place."""
+    size = exp(y * log(abs(x)))
+    whole = ((abs(y) + 2.0**52) - 2.0**52 == abs(y)) | (abs(y) >= 2.0**52)
+    odd = (to_bits(abs(y) + 2.0**52) & 1 == 1) & (abs(y) < 2.0**52)
+    signed = select(x < 0.0, select(whole, select(odd, -size, size), math.nan), size)
+    return select((y == 0.0) | (x == 1.0), 1.0, signed)
+
+
+@inline
+def sincos_small(x: float) -> tuple[float, float]:
+    """sin(x) and cos(x) for |x| <= pi/4."""
+    z = x * x
+    return fma(x * z, _horner(z, _SIN), x), fma(z, _horner(z, _COS), 1.0)
+
+
+@inline
+def _sincos(x: float) -> tuple[float, float]:
+    """Past |x| = 1e8 the error grows to the spacing of x; past 1e15 no digit is left, and they are NaN."""
+    rounded = fma(x, 2 / math.pi, _ROUNDER)
+    r = select(abs(x) < 1e15, x, math.nan)
+    for part in _HALF_PI:
+        r = fma(_ROUNDER - rounded, part, r)
+    s, c = sincos_small(r)
+    quadrant = to_bits(rounded)
+    s, c = select(quadrant & 1 == 1, c, s), select(quadrant & 1 == 1, -s, c)
+    return select(quadrant & 2 == 2, -s, s), select(quadrant & 2 == 2, -c, c)
+
+
+@inline
+def sin(x: float) -> float:
+    return _sincos(x)[0]
+
+
+@inline
+def cos(x: float) -> float:
+    return _sincos(x)[1]
+
+
+@inline
+def tan(x: float) -> float:
+    s, c = _sincos(x)
+    return s / c
+
+
+@inline
+def sinpi(x: float) -> float:
+    """sin(pi x) for 0 <= x <= 1."""
+    x = select(x > 0.5, 1.0 - x, x)
+    return x * _horner(x * x, _SINPI)
+
+
+@inline
+def sinh(x: float) -> float:
+    e = expm1(abs(x))
+    return math.copysign(0.5 * e + 0.5 / (1.0 + 1.0 / e), x)
+
+
+@inline
+def cosh(x: float) -> float:
+    e = exp(abs(x))
+    return 0.5 * (e + 1.0 / e)
+
+
+@inline
+def tanh(x: float) -> float:
+    e = expm1(-2.0 * abs(x))
+    return math.copysign(e / (e + 2.0), x)
+
+
+@inline
+def sign(x: float) -> float:
+    return select(x > 0.0, 1.0, select(x < 0.0, -1.0, x))
+
+
+@inline
+def minimum(a: float, b: float) -> float:
+    """Like NumPy's, and unlike Python's, it passes a NaN on."""
+    return select((a < b) | (a != a), a, b)
+
+
+@inline
+def maximum(a: float, b: float) -> float:
+    return select((a > b) | (a != a), a, b)

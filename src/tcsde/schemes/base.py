@@ -1,0 +1,53 @@
+"""What a scheme declares, and the terms in which it is written."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from tcsde.arguments import Floats
+
+Symbolic = Any  # a sympy expression or matrix
+
+
+class Step(Protocol):
+    """One step from (t_i, y_i), as symbols. The solver turns what a scheme builds from them into code."""
+
+    y: Symbolic  # y_i, d x 1
+    h: Symbolic
+    dB: Symbolic  # B(t_i + h) - B(t_i), m x 1
+
+    def f(self, y: Symbolic) -> Symbolic:
+        """f(t_i, y), d x 1."""
+
+    def g(self, y: Symbolic) -> Symbolic:
+        """g(t_i, y), d x m."""
+
+    def Lg(self, j: int, k: int) -> Symbolic:
+        """Column k of g differentiated along column j, at (t_i, y_i). Refuses non-commutative noise."""
+
+    def option(self, name: str) -> Symbolic:
+        """One of the scheme's fields. Its value is no part of the compiled code."""
+
+    def norm(self, vector: Symbolic) -> Symbolic: ...
+
+    def max(self, a: Symbolic, b: Symbolic) -> Symbolic: ...
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """y_{i+1} = known + implicitness * f(t_{i+1}, y_{i+1}) h."""
+
+    name: ClassVar[str]
+    order: ClassVar[float]  # strong, for coefficients that are smooth enough
+
+    @property
+    def implicitness(self) -> float:
+        return 0.0
+
+    @abstractmethod
+    def known(self, step: Step) -> Symbolic:
+        """The part of y_{i+1} that is known at t_i."""
+
+    def caveat(self, x: Floats, h: float) -> str | None:
+        """A warning that the recorded states `x`, whose last axis is the variable, call for."""
+        return None

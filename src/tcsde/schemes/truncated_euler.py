@@ -1,0 +1,35 @@
+"""y_{i+1} = y_i + f(t_i, z) h + g(t_i, z) dB_i, with z the point nearest y_i in a ball (Mao 2015)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcsde import arguments
+from tcsde.arguments import Floats
+from tcsde.schemes.base import Scheme, Step, Symbolic
+
+
+@dataclass(frozen=True)
+class TruncatedEuler(Scheme):
+    """Explicit, with the coefficients frozen outside a ball that grows as the step shrinks."""
+
+    name = "truncated-euler"
+    order = 0.5
+
+    radius: float = arguments.setting("The ball has the radius `radius` * h^(-1/4).", default=1.0)
+
+    def __post_init__(self) -> None:
+        arguments.positive(self.radius, "radius")
+
+    def known(self, step: Step) -> Symbolic:
+        z = step.y / step.max(1, step.norm(step.y) * step.h**0.25 / step.option("radius"))
+        return step.y + step.f(z) * step.h + step.g(z) @ step.dB
+
+    def caveat(self, x: Floats, h: float) -> str | None:
+        ball = self.radius * h**-0.25
+        if (np.hypot.reduce(np.abs(x), axis=-1) <= ball).all():
+            return None
+        return (
+            f"At step {h:g}, some states lie outside |x| = {ball:.3g}, where truncated-euler solves another "
+            "equation. If they matter, raise the scheme's `radius`."
+        )

@@ -1,0 +1,89 @@
+"""The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import sympy
+
+from tcsde.equations.symbolic import SymbolicSDE
+from tcsde.formulas.symbolic import IN_KERNELS, Expression, assignments, define, function, opaque
+from tcsde.native.language import inline
+from tcsde.schemes.base import Scheme
+from tcsde.solver import workspace as ws
+
+
+class SymbolicStep:
+    """The `Step` that schemes are written against."""
+
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
+        self._sde = sde
+        self._noise_checked = False
+        self.y, self.h = sde.x, sympy.Symbol("h")
+        self.dB = sympy.Matrix(sympy.symbols(f"dB:{sde.g.cols}"))
+        self.options = {field.name: sympy.Symbol(f"o{k}") for k, field in enumerate(fields(scheme))}
+
+    def f(self, y: Expression) -> Expression:
+        return self._sde.f.xreplace(dict(zip(self.y, y, strict=True)))
+
+    def g(self, y: Expression) -> Expression:
+        return self._sde.g.xreplace(dict(zip(self.y, y, strict=True)))
+
+    def Lg(self, j: int, k: int) -> Expression:
+        if not self._noise_checked:
+            self._sde.require_commutative_noise()
+            self._noise_checked = True
+        return self._sde.along_noise(j, k)
+
+    def option(self, name: str) -> Expression:
+        return self.options[name]
+
+    def norm(self, vector: Expression) -> Expression:
+        return function("abs")(vector[0]) if len(vector) == 1 else sympy.sqrt(sum(v**2 for v in vector))
+
+    def max(self, a: Expression, b: Expression) -> Expression:
+        return function("max")(a, b)
+
+
+def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None], ...]:
+    """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE."""
+    step = SymbolicStep(sde, scheme)
+    d = len(sde.x)
+    old = sympy.symbols(f"y:{d}")
+    to_old = dict(zip(sde.x, old, strict=True))
+    scalars = (*sde.parameters, *step.options.values())
+    loads = {symbol: f"scalars[{ws.PARAMETERS + k}]" for k, symbol in enumerate(scalars)}
+    loads |= {symbol: f"dB[{k * ws.LANES} + j]" for k, symbol in enumerate(step.dB)}
+    for i in range(d):
+        loads |= {old[i]: f"w[{ws.row(ws.Y, i)} + j]", sde.x[i]: f"w[{ws.row(ws.X, i)} + j]"}
+    namespace = IN_KERNELS | sde.namespace
+
+    def generate(name: str, rows: Mapping[int, Expression]) -> Callable[..., None]:
+        used = set().union(*(value.free_symbols for value in rows.values()))
+        body = [f"{symbol} = {load}" for symbol, load in loads.items() if symbol in used]
+        body += assignments((f"w[{at} + j]" for at in rows), rows.values())
+        return inline(define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace))
+
+    known = {ws.row(ws.KNOWN, i): value.xreplace(to_old) for i, value in enumerate(scheme.known(step))}
+    drift, side = {}, {}
+    if scheme.implicitness:
+        drift = {ws.row(ws.F, i): f for i, f in enumerate(sde.f)}
+        slopes = {
+            ws.entry(d, ws.JACOBIAN, i, k): sde.derivative(sde.f[i], k) for i in range(d) for k in range(d)
+        }
+        drift |= {at: slope for at, slope in slopes.items() if slope != 0}
+        sign = function("sign")
+        tests = [sign(edge) * sign(edge.xreplace(to_old)) for edge in sde.edges()]
+        if "drift_function" in sde.namespace:
+            namespace |= _pole_search(sde.namespace["drift_function"])
+            tests.append(opaque("clear")(sde.s, opaque("point")(*old), opaque("point")(*sde.x)))
+        if tests:
+            side = {ws.row(ws.SIDE, 0): sum(function("min")(test, 0) for test in tests)}
+    return generate("known", known), generate("drift", drift), generate("side", side)
+
+
+def _pole_search(drift: Any) -> dict[str, Any]:
+    from tcsde.equations.callables import pole_search
+    from tcsde.native.compiler import compile_callable
+
+    return {"clear": pole_search(drift), "point": compile_callable(lambda *x: x)}

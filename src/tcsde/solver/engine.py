@@ -1,0 +1,146 @@
+"""The solver as Python sees it: arrays in, arrays out."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tcsde.arguments import Floats, Ints
+from tcsde.batches import raise_if_cancelled
+from tcsde.equations.sde import SDE
+from tcsde.errors import SolverError
+from tcsde.native import kernels
+from tcsde.schemes.base import Scheme
+from tcsde.solver import brownian, walk
+from tcsde.solver.step import step_kernel
+from tcsde.solver.workspace import LANES, PARAMETERS, aligned, new_workspace
+
+_unsaved: WeakKeyDictionary[SDE, dict[object, kernels.Kernel]] = WeakKeyDictionary()
+
+_ADVICE = {
+    walk.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root is "
+    "unique only for h < 1/K1, which tcsde.check estimates. If the drift jumps or attracts to a pole here, "
+    "smooth it, as tanh(x/0.01) does sign(x).",
+    walk.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left the "
+    "domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A step, and how it stands to the base grid on which B is drawn: `refine` or `coarsen` is 1."""
+
+    step: float
+    refine: int = 1
+    coarsen: int = 1
+
+
+class Recorded(NamedTuple):
+    x: Floats  # (paths, times, dim); inf once a path has diverged
+    brownian: Floats  # (paths, times, noises): B at the recorded times, if there were partial steps
+
+
+def check_compatible(sde: SDE, scheme: Scheme) -> None:
+    """Raise what compiling this pair would raise, without compiling it."""
+    from tcsde.solver.codegen import lane_functions
+
+    lane_functions(sde.symbolic, scheme)
+
+
+def _compiled_step(sde: SDE, scheme: Scheme) -> kernels.Kernel:
+    implicit = scheme.implicitness > 0
+
+    def source() -> Callable[..., int]:
+        from tcsde.solver.codegen import lane_functions
+
+        return step_kernel(sde.dim, implicit, *lane_functions(sde.symbolic, scheme))
+
+    if sde.structure and type(scheme).__module__.startswith("tcsde."):
+        return kernels.cached(repr((sde.structure, scheme.name, implicit)), source)
+    known = _unsaved.setdefault(sde, {})  # no digest covers a user's code, so it stays off the disk
+    if (type(scheme), implicit) not in known:
+        known[type(scheme), implicit] = kernels.uncached(source())
+    return known[type(scheme), implicit]
+
+
+class Solver:
+    """An equation and a scheme, compiled. One instance may serve many threads."""
+
+    def __init__(self, sde: SDE, scheme: Scheme, seed: int) -> None:
+        self._sde, self._scheme, self._seed = sde, scheme, seed
+        self._step = _compiled_step(sde, scheme)
+        self._walk = kernels.kernel(walk.walk)
+        self._parameters = np.array([*sde.parameters.values(), *astuple(scheme)], dtype=np.float64)
+
+    def record(
+        self,
+        paths: range,
+        grid: Grid,
+        index: Ints,
+        control: Ints,
+        rest: Floats | None = None,
+        given: Floats | None = None,
+        start: Floats | None = None,
+    ) -> Recorded:
+        """Y at the operational times index * step + rest, each (paths, times) and increasing along a path.
+
+        `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it.
+        `start`, of shape (paths, dim), replaces x0.
+        """
+        d, m, count = self._sde.dim, self._sde.noises, index.shape[1]
+        ending = walk.ON_GRID if rest is None else walk.DRAW_END if given is None else walk.GIVEN_END
+        order = np.argsort(-index[:, -1], kind="stable")  # so that a block's paths end together
+        numbers = np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)])
+        starts = np.tile(self._sde.x0, (len(paths), 1)) if start is None else start[order]
+        index, rest = index[order], np.empty((len(paths), 0)) if rest is None else rest[order]
+        x = np.empty((len(paths), count, d))
+        ends = np.empty((*rest.shape, m)) if given is None else given[order]
+        failure = np.zeros(2 + d)
+        method = (self._step.address, d, m, self._scheme.implicitness)
+        noise = (grid.step, grid.refine, grid.coarsen, self._seed)
+        scratch = (
+            np.concatenate([np.zeros(PARAMETERS), self._parameters]),
+            new_workspace(d),
+            new_workspace(d),
+            aligned(brownian.ROWS * m * LANES),
+            aligned(walk.TALLY_ROWS * m * LANES),
+            np.zeros(2 * LANES, dtype=np.int64),
+        )
+        for first in range(0, len(paths), LANES):
+            lanes = min(LANES, len(paths) - first)
+            block = (array[first:] for array in (numbers, starts, index, rest, x, ends))
+            outcome = self._walk(*method, *noise, ending, lanes, count, *block, *scratch, failure, control)
+            raise_if_cancelled(control)
+            if outcome != walk.FINISHED:
+                raise SolverError(
+                    self._explain(outcome, numbers[first + int(failure[0])], failure, grid.step)
+                )
+        if self._scheme.implicitness < 0.5:
+            x[np.logical_or.accumulate(~(np.abs(x) < walk.DIVERGED).all(axis=2), axis=1)] = np.inf
+        back = np.argsort(order)
+        return Recorded(x[back], ends[back])
+
+    def _explain(self, outcome: int, path: int, failure: Floats, step: float) -> str:
+        if outcome == walk.RAISED:
+            return "a coefficient's function raised an exception. Make it return NaN outside its domain."
+        state = ", ".join(
+            f"{name} = {x:.9g}" for name, x in zip(self._sde.variables, failure[2:], strict=True)
+        )
+        where = f"Path {path} cannot take the step of {step:g} from operational time s = {failure[1]:.9g}"
+        return f"{where} and state {state}: {_ADVICE[outcome]}"
+
+
+def brownian_increments(
+    paths: range, steps: int, grid: Grid, seed: int, noises: int = 1, kept: int = sys.maxsize
+) -> Floats:
+    """The increments that the solver uses, of shape (paths, steps, noises), or only the first `kept` steps."""
+    kept = min(kept, steps)
+    out, scratch = np.empty((len(paths), kept, noises)), aligned(brownian.ROWS * noises * LANES)
+    for first in range(0, len(paths), LANES):
+        numbers = np.array(paths[first : first + LANES], dtype=np.int64)
+        noise = (seed, noises, grid.step, grid.refine, grid.coarsen)
+        kernels.kernel(brownian.draw)(out[first:], scratch, numbers, len(numbers), steps, kept, *noise)
+    return out

@@ -1,0 +1,138 @@
+"""Newton's method with the full Jacobian, from the last state, for the lanes that `step` left unsolved."""
+
+import math
+
+from tcsde.native.language import Doubles, inline, routine, select
+from tcsde.solver.step import negligible
+from tcsde.solver.workspace import (
+    FACTORS,
+    IMPLICIT_H,
+    JACOBIAN,
+    KNOWN,
+    LAST,
+    LOST,
+    PENDING,
+    SAVED,
+    SIDE,
+    SIGN,
+    SOLVED,
+    STATUS,
+    TEMP,
+    F,
+    R,
+    X,
+    Y,
+    Block,
+    entry,
+    evaluate,
+    row,
+)
+
+_ROUNDS = 12
+
+
+@routine
+def residuals(block: Block, lanes: int) -> None:
+    """From an evaluated drift: the residual in R, its Jacobian in FACTORS, and TEMP = 1 where it is negligible."""
+    w, d, wh = block.w, block.d, block.scalars[IMPLICIT_H]
+    for j in range(lanes):
+        w[row(TEMP, 0) + j] = 1.0
+    for i in range(d):
+        for j in range(lanes):
+            w[row(R, i) + j] = 0.0
+        for k in range(d):
+            for j in range(lanes):
+                slope = wh * w[entry(d, JACOBIAN, i, k) + j]
+                slope = select(abs(slope) < math.inf, slope, 0.0)  # as at the edge of sqrt's domain
+                w[entry(d, FACTORS, i, k) + j] = select(i == k, 1.0, 0.0) - slope
+                w[row(R, i) + j] += abs(slope * w[row(X, k) + j])
+        for j in range(lanes):
+            x, b = w[row(X, i) + j], w[row(KNOWN, i) + j]
+            residual = x - b - wh * w[row(F, i) + j]
+            w[row(TEMP, 0) + j] *= select(negligible(residual, x, b, w[row(R, i) + j]), 1.0, 0.0)
+            w[row(R, i) + j] = residual
+
+
+@inline
+def _swap_where(w: Doubles, mask: int, a: int, b: int, lanes: int) -> None:
+    for j in range(lanes):
+        swap, u, v = w[mask + j] < 0.0, w[a + j], w[b + j]
+        w[a + j], w[b + j] = select(swap, v, u), select(swap, u, v)
+
+
+@inline
+def _subtract_product(w: Doubles, target: int, a: int, b: int, lanes: int) -> None:
+    for j in range(lanes):
+        w[target + j] -= w[a + j] * w[b + j]
+
+
+@inline
+def _divide(w: Doubles, target: int, divisor: int, lanes: int) -> None:
+    for j in range(lanes):
+        w[target + j] /= w[divisor + j]
+
+
+@routine
+def eliminate(w: Doubles, d: int, lanes: int) -> None:
+    """Solve FACTORS z = R into R, with row pivoting in each lane, and put the determinant's sign in SIGN."""
+    sign, mask = row(SIGN, 0), row(SAVED, 0)
+    for j in range(lanes):
+        w[sign + j] = 1.0
+    for k in range(d):
+        pivot = entry(d, FACTORS, k, k)
+        for i in range(k + 1, d):
+            below, swaps = entry(d, FACTORS, i, k), 0
+            for j in range(lanes):
+                swap = abs(w[below + j]) > abs(w[pivot + j])
+                w[mask + j] = select(swap, -1.0, 1.0)
+                w[sign + j] *= w[mask + j]
+                swaps += swap
+            if swaps:
+                for c in range(k, d):
+                    _swap_where(w, mask, entry(d, FACTORS, k, c), entry(d, FACTORS, i, c), lanes)
+                _swap_where(w, mask, row(R, k), row(R, i), lanes)
+        for j in range(lanes):
+            w[sign + j] *= select(w[pivot + j] > 0.0, 1.0, -1.0)
+        for i in range(k + 1, d):
+            below = entry(d, FACTORS, i, k)
+            _divide(w, below, pivot, lanes)
+            for c in range(k + 1, d):
+                _subtract_product(w, entry(d, FACTORS, i, c), below, entry(d, FACTORS, k, c), lanes)
+            _subtract_product(w, row(R, i), below, row(R, k), lanes)
+    for k in range(d - 1, -1, -1):
+        _divide(w, row(R, k), entry(d, FACTORS, k, k), lanes)
+        for i in range(k):
+            _subtract_product(w, row(R, i), entry(d, FACTORS, i, k), row(R, k), lanes)
+
+
+@routine
+def iterate(block: Block, lanes: int) -> None:
+    """Restart the unsolved lanes from Y. A lane is LOST once it crosses an edge or stops closing in."""
+    w, d = block.w, block.d
+    status, last, size = row(STATUS, 0), row(LAST, 0), row(SAVED, 0)
+    for j in range(lanes):
+        w[status + j], w[last + j] = select(w[status + j] == SOLVED, SOLVED, PENDING), math.inf
+    for i in range(d):
+        for j in range(lanes):
+            w[row(X, i) + j] = select(w[status + j] == SOLVED, w[row(X, i) + j], w[row(Y, i) + j])
+    for _ in range(_ROUNDS):
+        if not evaluate(block, lanes):
+            return
+        residuals(block, lanes)
+        eliminate(w, d, lanes)
+        for i in range(d):
+            for j in range(lanes):
+                w[size + j] = select(i == 0, 0.0, w[size + j]) + abs(w[row(R, i) + j])
+        pending = 0
+        for j in range(lanes):
+            sound = (w[row(SIDE, 0) + j] >= 0.0) & (w[row(SIGN, 0) + j] > 0.0)
+            going = select(sound & (w[size + j] < w[last + j]), PENDING, LOST)
+            verdict = select(sound & (w[row(TEMP, 0) + j] > 0.0), SOLVED, going)
+            w[status + j], w[last + j] = select(w[status + j] == PENDING, verdict, w[status + j]), w[size + j]
+            pending += w[status + j] == PENDING
+        if not pending:
+            return
+        for i in range(d):
+            for j in range(lanes):
+                x = w[row(X, i) + j]
+                w[row(X, i) + j] = select(w[status + j] == PENDING, x - w[row(R, i) + j], x)

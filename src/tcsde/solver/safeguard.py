@@ -1,0 +1,173 @@
+"""The last resort for one lane: bisection in one dimension, damped Newton in more.
+
+Both start from the last state and stay on its side of any edge of the drift's domain. Both accept only a
+root at which x - h f(x) increases, as it does everywhere when h < 1/K1.
+"""
+
+import math
+
+from tcsde.native.language import from_bits, routine, to_bits
+from tcsde.native.vecmath import TINY
+from tcsde.solver.newton import eliminate, residuals
+from tcsde.solver.workspace import (
+    IMPLICIT_H,
+    JACOBIAN,
+    KNOWN,
+    SAVED,
+    SIDE,
+    SIGN,
+    TEMP,
+    F,
+    R,
+    X,
+    Y,
+    Block,
+    entry,
+    evaluate,
+    row,
+)
+
+_MAGNITUDE = 0x7FFFFFFFFFFFFFFF
+
+
+@routine
+def solve_lane(lane: Block) -> bool:
+    """Put the root in X, or return False. An edge is crossed only if the drift is bounded there: sin(x)/x."""
+    for attempt in range(2):
+        fenced = attempt == 0
+        if _bracket(lane, fenced) if lane.d == 1 else _damped(lane, fenced):
+            return fenced or _bounded_at_edge(lane)
+    return False
+
+
+@routine
+def _error(lane: Block, fenced: bool) -> float:
+    """The residual at X: signed in one dimension, its 1-norm in more. NaN outside the domain."""
+    w, d = lane.w, lane.d
+    if not evaluate(lane, 1) or (fenced and not w[row(SIDE, 0)] >= 0.0):
+        return math.nan
+    total = 0.0
+    for i in range(d):
+        residual = w[row(X, i)] - w[row(KNOWN, i)] - lane.scalars[IMPLICIT_H] * w[row(F, i)]
+        total += residual if d == 1 else abs(residual)
+    return total
+
+
+@routine
+def _between(a: float, b: float) -> float:
+    """The float halfway from a to b in the order of all floats, so that 64 bisections reach any root."""
+    p, q = to_bits(a), to_bits(b)
+    p, q = (p if p >= 0 else -(p & _MAGNITUDE)), (q if q >= 0 else -(q & _MAGNITUDE))
+    middle = (p >> 1) + (q >> 1) + (p & q & 1)
+    return from_bits(middle) if middle >= 0 else -from_bits(-middle)
+
+
+@routine
+def _bracket(lane: Block, fenced: bool) -> bool:
+    """Walk from Y against the residual, in growing strides, to its first change of sign; then bisect.
+
+    Where a bounded drift jumps, as -sign(x) does, this finds the jump, which is the state that sticks.
+    """
+    w, x = lane.w, row(X, 0)
+    near = w[x] = w[row(Y, 0)]
+    at_near = _error(lane, fenced)
+    if at_near == 0.0 or at_near != at_near:
+        return at_near == 0.0
+    direction = -math.copysign(1.0, at_near)
+    stride = abs(at_near) / (1.0 + abs(lane.scalars[IMPLICIT_H] * w[entry(1, JACOBIAN, 0, 0)])) / 16
+    if not TINY < stride < math.inf:
+        stride = 1e-8 * abs(near) + TINY
+    far, at_far = math.nan, math.nan
+    bisections = 0
+    while True:
+        if far != far:
+            trial, stride = near + direction * stride, 2 * stride
+            if not abs(trial) < math.inf:
+                return False
+        else:
+            trial = 0.5 * near + 0.5 * far if bisections < 30 else _between(near, far)
+            bisections += 1
+            if not min(near, far) < trial < max(near, far):
+                break
+        w[x] = trial
+        value = _error(lane, fenced)
+        if value * direction < 0.0:
+            near, at_near = trial, value
+        else:
+            far, at_far = trial, value
+    w[x] = far if abs(at_far) <= abs(at_near) else near
+    return at_far == at_far
+
+
+@routine
+def _move(lane: Block, length: float) -> None:
+    w = lane.w
+    for i in range(lane.d):
+        w[row(X, i)] = w[row(SAVED, i)] - length * w[row(R, i)]
+
+
+@routine
+def _damped(lane: Block, fenced: bool) -> bool:
+    """Newton's method, with each step halved until the residual falls.
+
+    That converges for h < 1/K1. Where it stalls instead, a few undamped steps try to get past the fold.
+    """
+    w, d = lane.w, lane.d
+    for i in range(d):
+        w[row(X, i)] = w[row(Y, i)]
+    leaps = 0
+    for _ in range(5000):
+        error = _error(lane, fenced)
+        if not error < math.inf:
+            return False
+        residuals(lane, 1)
+        eliminate(w, d, 1)
+        increasing = w[row(SIGN, 0)] > 0.0
+        if w[row(TEMP, 0)] > 0.0:
+            return increasing
+        correction, size = 0.0, 0.0
+        for i in range(d):
+            w[row(SAVED, i)] = w[row(X, i)]
+            correction, size = correction + abs(w[row(R, i)]), size + abs(w[row(X, i)])
+        length, longest, better = 1.0, 0.0, False
+        while not better and length > max(1e-4 * longest, 1e-300):
+            _move(lane, length)
+            trial = _error(lane, fenced)
+            longest = max(longest, length) if trial < math.inf else longest
+            better, length = trial < error, length / 2
+        if not better:
+            if correction <= 1e-11 * size + 1e-15:  # rounding in the drift hides the rest
+                _move(lane, 0.0)
+                return increasing
+            leaps += 1
+            if leaps > 200 or longest == 0.0:
+                return False
+            _move(lane, longest)
+    return False
+
+
+@routine
+def _drift_size(lane: Block, position: float) -> float:
+    """|f| at `position` on the way from Y, at 0, to SAVED, at 1."""
+    _move(lane, 1.0 - position)
+    total = 0.0 if evaluate(lane, 1) else math.nan
+    for i in range(lane.d):
+        total += abs(lane.w[row(F, i)])
+    return total
+
+
+@routine
+def _bounded_at_edge(lane: Block) -> bool:
+    w = lane.w
+    for i in range(lane.d):
+        w[row(SAVED, i)] = w[row(X, i)]
+        w[row(R, i)] = w[row(X, i)] - w[row(Y, i)]
+    low, high = 0.0, 1.0
+    ends = _drift_size(lane, low) + _drift_size(lane, high)
+    for _ in range(30):
+        middle = 0.49 * low + 0.51 * high  # off centre, so as not to land on the edge itself
+        _drift_size(lane, middle)
+        low, high = (middle, high) if w[row(SIDE, 0)] >= 0.0 else (low, middle)
+    edge = _drift_size(lane, low) + _drift_size(lane, high)
+    _move(lane, 0.0)
+    return edge <= 100 * ends

@@ -1,0 +1,196 @@
+"""The loop over time for one block of paths, compiled once for all equations."""
+
+import math
+from typing import NamedTuple
+
+from tcsde.batches import carry_on
+from tcsde.native.language import Doubles, Integers, call, offset, routine
+from tcsde.native.random import BRIDGE, normal_pair, philox
+from tcsde.solver.brownian import Noise, increments
+from tcsde.solver.newton import iterate
+from tcsde.solver.safeguard import solve_lane
+from tcsde.solver.workspace import (
+    ADVANCE,
+    IMPLICIT_H,
+    KNOWN,
+    LANES,
+    S_NEW,
+    S_OLD,
+    SOLVED,
+    STATUS,
+    Block,
+    H,
+    X,
+    Y,
+    padded,
+    row,
+)
+
+DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of its mean square needs
+
+# Where a path ends: on the grid; after a partial step, for which B is drawn; or the same with B given.
+ON_GRID, DRAW_END, GIVEN_END = range(3)
+# How a walk ends.
+FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
+# Rows of `tally`, each for m Brownian motions: B on the grid, and a partial step's increment.
+_SUM, _PART, TALLY_ROWS = range(3)
+_NEVER = 1 << 62
+
+
+class Method(NamedTuple):
+    kernel: int
+    scalars: Doubles
+    d: int
+    implicitness: float
+    failure: Doubles  # receives the lane, the time and the state of a step that fails
+
+
+class Ends(NamedTuple):
+    kind: int
+    rest: Doubles
+    brownian: Doubles
+    spare: Doubles
+    tally: Doubles
+
+
+@routine
+def _advance(
+    method: Method, w: Doubles, dB: Doubles, lanes: int, s_old: float, s_new: float, h: float
+) -> int:
+    kernel, scalars, d = method.kernel, method.scalars, method.d
+    scalars[S_OLD], scalars[S_NEW], scalars[H], scalars[IMPLICIT_H] = s_old, s_new, h, method.implicitness * h
+    unsolved = call(kernel, w, scalars, dB, lanes, ADVANCE) - 1
+    if unsolved <= 0:
+        return RAISED if unsolved else FINISHED
+    iterate(Block(kernel, w, scalars, d), padded(lanes))
+    for j in range(lanes):
+        if w[row(STATUS, 0) + j] != SOLVED:
+            size = 0.0
+            for i in range(d):
+                size += abs(w[row(KNOWN, i) + j])
+            if method.implicitness < 0.5 and not size < DIVERGED:  # unstable, like an explicit scheme
+                for i in range(d):
+                    w[row(X, i) + j] = math.inf
+            elif not (size < math.inf and solve_lane(Block(kernel, offset(w, j), scalars, d))):
+                method.failure[0], method.failure[1] = j, s_old
+                for i in range(d):
+                    method.failure[2 + i] = w[row(Y, i) + j]
+                return NO_ROOT if size < math.inf else NOT_FINITE
+    return FINISHED
+
+
+@routine
+def _end_increment(ends: Ends, noise: Noise, dB: Doubles, j: int, n: int, at: int, fresh: bool) -> None:
+    """Put B(end) - B(last grid point) for lane j's observation n in the _PART rows of the tally.
+
+    It is drawn from a Brownian bridge, given the whole step's dB and, unless `fresh`, the observation
+    before it in the same step.
+    """
+    rows, length = noise.m * LANES, ends.rest[at]
+    reached = 0.0 if fresh else ends.rest[at - 1]
+    share = min(1.0, (length - reached) / (noise.h - reached)) if length > reached else 0.0
+    for k in range(noise.m):
+        on_grid, part = (
+            ends.tally[_SUM * rows + k * LANES + j],
+            offset(ends.tally, _PART * rows + k * LANES + j),
+        )
+        if ends.kind == GIVEN_END:
+            part[0] = ends.brownian[at * noise.m + k] - on_grid
+        else:
+            before = 0.0 if fresh else part[0]
+            bits = philox(noise.seed, BRIDGE + k, noise.paths[j], n)[0]
+            spread = normal_pair(bits, (length - reached) * (1.0 - share))[0]
+            part[0] = before + share * (dB[k * LANES + j] - before) + spread
+            ends.brownian[at * noise.m + k] = on_grid + part[0]
+
+
+@routine
+def _partial_step(method: Method, ends: Ends, state: Doubles, j: int, rows: int, s: float, h: float) -> int:
+    for i in range(method.d):
+        ends.spare[row(X, i)] = state[row(X, i)]
+    outcome = _advance(method, ends.spare, offset(ends.tally, _PART * rows + j), 1, s, s + h, h)
+    method.failure[0] = j
+    return outcome
+
+
+def walk(
+    kernel: int,
+    d: int,
+    m: int,
+    implicitness: float,
+    h: float,
+    refine: int,
+    coarsen: int,
+    seed: int,
+    ending: int,
+    lanes: int,
+    count: int,
+    paths: Integers,
+    start: Doubles,
+    index: Integers,
+    rest: Doubles,
+    out: Doubles,
+    brownian: Doubles,
+    scalars: Doubles,
+    w: Doubles,
+    spare: Doubles,
+    scratch: Doubles,
+    tally: Doubles,
+    cursor: Integers,
+    failure: Doubles,
+    control: Integers,
+) -> int:
+    """Kernel: record out[lane, n] at the operational time index[lane, n] h + rest[lane, n], for n < count.
+
+    Those times increase along each lane, and the lanes are sorted with the longest first. A partial step is
+    a side branch in the `spare` workspace, so the path on the grid goes on unchanged. brownian[lane, n] is
+    B at that time. `cursor` holds each lane's next n, and then that n's index.
+    """
+    method = Method(kernel, scalars, d, implicitness, failure)
+    noise = Noise(scratch, paths, seed, m, h, refine, coarsen)
+    rows = m * LANES
+    for j in range(lanes):
+        cursor[j], cursor[LANES + j] = 0, index[j * count]
+        for i in range(d):
+            w[row(X, i) + j] = start[j * d + i]
+    for j in range(rows):
+        tally[_SUM * rows + j] = 0.0
+    ends = Ends(ending, rest, brownian, spare, tally)
+    step = upcoming = reported = 0
+    while True:
+        dB = increments(noise, step, padded(lanes))
+        if step == upcoming:
+            upcoming = _NEVER
+            for j in range(lanes):
+                first = cursor[j]
+                while cursor[LANES + j] == step:
+                    n = cursor[j]
+                    at, state = j * count + n, offset(w, j)
+                    if ending != ON_GRID:
+                        _end_increment(ends, noise, dB, j, n, at, n == first)
+                        if rest[at] > 0.0:
+                            outcome = _partial_step(method, ends, state, j, rows, step * h, rest[at])
+                            if outcome != FINISHED:
+                                return outcome
+                            state = spare
+                    for i in range(d):
+                        out[at * d + i] = state[row(X, i)]
+                    cursor[j] = n + 1
+                    cursor[LANES + j] = index[at + 1] if n + 1 < count else _NEVER
+                upcoming = min(upcoming, cursor[LANES + j])
+            while lanes and cursor[lanes - 1] == count:
+                lanes -= 1
+        reported += lanes
+        if step & 31 == 0 or not lanes:
+            if not carry_on(control, reported) or not lanes:
+                return FINISHED
+            reported = 0
+        outcome = _advance(method, w, dB, lanes, step * h, (step + 1) * h, h)
+        if outcome != FINISHED:
+            return outcome
+        if ending != ON_GRID:
+            for k in range(m):
+                total, change = offset(tally, _SUM * rows + k * LANES), offset(dB, k * LANES)
+                for j in range(padded(lanes)):
+                    total[j] += change[j]
+        step += 1
