@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import dataclass
 
+from tcsde import arguments
 from tcsde.errors import InputError
 
 
@@ -44,3 +45,13 @@ FILE_VALUES = Limit("TCSDE_MAX_FILE_VALUES", 2e5, "the number of values once YAM
 FILE_DEPTH = Limit("", 24, "the nesting of the file")
 
 ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]
+
+
+def checked_paths(paths: object, steps: float, values: float, step_key: str) -> int:
+    """The number of paths, each of which takes about `steps` steps and keeps `values` numbers in memory."""
+    count = arguments.whole(paths, "paths")
+    PATHS.enforce(count, "Use fewer", "paths")
+    PATH_STEPS.enforce(steps, "Use a larger step or an earlier time", step_key)
+    TOTAL_STEPS.enforce(count * steps, "Use fewer paths or a larger step", "paths")
+    MEMORY.enforce(count * values * 16e-9, "Use fewer paths or times, or the moments study", "paths")
+    return count

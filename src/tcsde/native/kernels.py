@@ -55,10 +55,10 @@ def cache_directory() -> Path:
     return Path(os.environ.get("TCSDE_CACHE") or platformdirs.user_cache_dir("tcsde"))
 
 
-def kernel(function: Source) -> Kernel:
-    """The compiled form of a function. Only the package's own are cached on disk: no digest covers others."""
+def kernel(function: Callable[..., Any], around: Callable[..., Source] = lambda function: function) -> Kernel:
+    """The compiled form of `around(function)`. Only our own are cached on disk: no digest covers others."""
     name = f"{function.__module__}.{function.__qualname__}"
-    return cached(name, lambda: function) if name.startswith("tcsde.") else _foreign(function)
+    return cached(name, lambda: around(function)) if name.startswith("tcsde.") else _foreign(function, around)
 
 
 def uncached(function: Source) -> Kernel:
@@ -66,7 +66,9 @@ def uncached(function: Source) -> Kernel:
         return _link(_object_code(function))
 
 
-_foreign = cache(uncached)
+@cache
+def _foreign(function: Callable[..., Any], around: Callable[..., Source]) -> Kernel:
+    return uncached(around(function))
 
 
 def cached(name: str, source: Callable[[], Source]) -> Kernel:

@@ -91,6 +91,15 @@ def _exp_parts(x: float) -> tuple[float, float, float]:
 
 
 @inline
+def exp_normal(x: float) -> float:
+    """exp(x) for |x| < 700."""
+    rounded = fma(x, 1 / _LN2, _ROUNDER)
+    k = rounded - _ROUNDER
+    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    return from_bits(to_bits(fma(r * r, _horner(r, _EXP), r) + 1.0) + (to_bits(rounded) << 52))
+
+
+@inline
 def exp(x: float) -> float:
     p, a, b = _exp_parts(x)
     return fma(p, a, a) * b

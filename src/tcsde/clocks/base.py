@@ -1,0 +1,169 @@
+"""What a clock declares, and what every clock can then do on its own."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcsde import arguments, limits
+from tcsde.arguments import Floats, Ints
+from tcsde.batches import in_batches
+from tcsde.clocks.grid import GridSampler, Increments
+from tcsde.clocks.inversion import invert
+from tcsde.errors import InputError, shown
+
+# (increasing times, paths, control) -> E(t), of shape (paths, times)
+Reader = Callable[[Floats, range, Ints], Floats]
+
+
+@dataclass(frozen=True, repr=False)
+class Clock(ABC):
+    """The inverse E(t) = inf{s: D(s) > t} of a subordinator with E exp(-r D(s)) = exp(-s phi(r))."""
+
+    family: ClassVar[str]
+
+    sampling: Literal["auto", "grid", "exact"] = arguments.setting(
+        "`grid` simulates D at every step, as in equation (2.6). `exact` draws E(t) itself, at a cost that "
+        "does not depend on the step. `auto` is exact where the family has such a sampler.",
+        default="auto",
+        kw_only=True,
+    )
+
+    def __post_init__(self) -> None:
+        arguments.choice(self.sampling, "sampling", ("auto", "grid", "exact"))
+        if self.sampling == "exact" and not self.is_exact:
+            raise InputError(
+                f"the {self.family} clock has no exact sampler. Use grid; with `endpoint: exact`, a finer "
+                "`clock_step` then locates E(t).",
+                "sampling",
+            )
+
+    @abstractmethod
+    def phi(self, r: Any) -> Any:
+        """The Laplace exponent, at real or complex r with a positive real part."""
+
+    @property
+    @abstractmethod
+    def index(self) -> float:
+        """The index of regular variation of phi at 0: the alpha of Theorems 3.4 and 3.6."""
+
+    @abstractmethod
+    def increments(self, step: float) -> Increments:
+        """How to draw D(step)."""
+
+    def pieces(self, step: float) -> float:
+        """The number of draws that one increment takes."""
+        return 1
+
+    def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
+        """E(t), of shape (paths, times), at increasing times. A family that can overrides this."""
+        raise NotImplementedError
+
+    @property
+    def caveat(self) -> str | None:
+        """What a reader of any result on this clock should know."""
+        return None
+
+    @property
+    def is_exact(self) -> bool:
+        return self.sampling != "grid" and type(self).exact_passage is not Clock.exact_passage
+
+    def reach(self, t: float) -> float:
+        """1 / phi(1/t), which is within a constant factor of E[E(t)]."""
+        with np.errstate(all="ignore"):
+            return float(1 / self.phi(np.float64(1 / max(t, 1e-100))))
+
+    def work(self, times: Floats, step: float) -> float:
+        """About how many draws one path takes."""
+        return len(times) + (0 if self.is_exact else self.reach(times.max()) / step * self.pieces(step))
+
+    def reader(self, step: float, seed: int) -> Reader:
+        """What draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""
+        if self.is_exact:
+            return lambda times, paths, control: self.exact_passage(seed, times, paths, control)
+        sampler = GridSampler(self.increments(step), seed)
+        return lambda times, paths, control: sampler.passage(times, paths, control) * step
+
+    def sample_E(
+        self,
+        times: ArrayLike,
+        *,
+        step: float | None = None,
+        paths: int = 1,
+        seed: int = 1,
+        threads: int | None = None,
+    ) -> Floats:
+        """Paths of E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without."""
+        if step is None and not self.is_exact:
+            raise InputError("is needed, since this clock is simulated on a grid. Try step=1e-4.", "step")
+        h = math.inf if step is None else arguments.positive(step, "step")
+        distinct, back = np.unique(arguments.times(times), return_inverse=True)
+        work = self.work(distinct, h)
+        count = limits.checked_paths(paths, work, len(back), "step")
+        read = self.reader(h, arguments.seed(seed))
+        batches = in_batches(lambda *batch: read(distinct, *batch), range(count), threads, work, len(back))
+        reached = np.concatenate(list(batches))[:, back]
+        return reached if step is None else on_grid(reached, h)[0] * h
+
+    def sample_D(
+        self, s: ArrayLike, *, step: float, paths: int = 1, seed: int = 1, threads: int | None = None
+    ) -> Floats:
+        """Paths of D at multiples `s` of `step`, of shape (paths, len(s)): those that grid sampling inverts."""
+        s, step = arguments.times(s, "s"), arguments.positive(step, "step")
+        work = s.max() / step * self.pieces(step)
+        count = limits.checked_paths(paths, work, len(s), "step")
+        index, rest = on_grid(s, step)
+        if rest.any():
+            raise InputError(f"{s[rest > 0][0]:g} is no whole multiple of the step {step:g}. Change either.", "s")
+        distinct, back = np.unique(index, return_inverse=True)
+        draw = GridSampler(self.increments(step), arguments.seed(seed)).positions
+        batches = in_batches(lambda *batch: draw(distinct, *batch), range(count), threads, work, len(back))
+        return np.concatenate(list(batches))[:, back]
+
+    def mean(self, t: ArrayLike) -> Any:
+        """E[E(t)], by Laplace inversion."""
+        return self.moment(t, 1)
+
+    def moment(self, t: ArrayLike, n: int) -> Any:
+        """E[E(t)^n], by Laplace inversion."""
+        n = arguments.whole(n, "n", 1, 4)  # aliasing grows as 3^n
+        return self._inverted(lambda phi: math.factorial(n) / phi**n, t, 0.0)
+
+    def laplace(self, t: ArrayLike, c: float = 1.0) -> Any:
+        """E exp(-c E(t)) for c >= 0, by Laplace inversion."""
+        if arguments.number(c, "c") < 0:
+            raise InputError(f"must be at least 0, not {c}.", "c")
+        return np.clip(self._inverted(lambda phi: phi / (phi + c), t, 1e-8), 0.0, 1.0)
+
+    def _inverted(self, of_phi: Callable[[Any], Any], t: ArrayLike, absolute: float) -> Any:
+        times = arguments.times(np.ravel(arguments.array(t, "t")), "t")
+        result = invert(lambda r: of_phi(self.phi(r)), np.maximum(times, 1e-100))
+        unsettled = ~(result.error <= 1e-6 * np.abs(result.value) + absolute)
+        if unsettled.any():
+            where = f"the Laplace inversion does not settle at t = {times[unsettled][0]:g}"
+            raise InputError(f"{where}, where the law of E may jump. Average over sample_E instead.", "t")
+        if self.caveat is None:  # D leaves 0 at once
+            result.value[times == 0] = round(of_phi(1e50))
+        return result.value.reshape(np.shape(t))[()]
+
+    def __repr__(self) -> str:
+        given = [field for field in fields(self) if getattr(self, field.name) != field.default]
+        given.sort(key=lambda field: field.kw_only is True)
+        return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
+
+
+def on_grid(s: Floats, step: float) -> tuple[Ints, Floats]:
+    """s as index * step + rest. What is a whole number of steps but for rounding, as 0.3 / 0.1, has no rest."""
+    index = np.floor(s / step * (1 + 2e-12))
+    rest = s - index * step
+    return index.astype(np.int64), np.where(rest > 2e-12 * s, rest, 0.0)
+
+
+def checked_clock(value: object) -> Clock:
+    if not isinstance(value, Clock):
+        raise InputError(f"must be a clock, such as tcsde.Stable(0.9), not {shown(value)}.", "clock")
+    return value

@@ -1,0 +1,139 @@
+"""A Laplace exponent given as a formula: its value at complex r, and whether it is a Bernstein function."""
+
+from functools import reduce
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from tcsde.errors import InputError
+from tcsde.formulas.tree import Node, apply, walk
+
+_NOT_ANALYTIC = {"abs", "ceil", "floor", "max", "min", "sign"}
+_DERIVATIVES = 30
+
+
+def log1p(z: Any) -> Any:
+    """log(1 + z), accurate near 0 for complex z too, which NumPy's is not."""
+    if not np.iscomplexobj(z):
+        return np.log1p(z)
+    with np.errstate(all="ignore"):
+        near = np.log1p(z.real * (2 + z.real) + z.imag**2) / 2 + 1j * np.arctan2(z.imag, 1 + z.real)
+        return np.where(np.abs(z) < 0.5, near, np.log(1 + z))
+
+
+class _Split(NamedTuple):
+    """A value, and the same as `base` at r = 0 plus a `change`, which keeps the digits of (1 + r)^a - 1."""
+
+    value: Any
+    base: float
+    change: Any
+
+
+def evaluate(node: Node, r: Any) -> Any:
+    r = np.asarray(r) * 1.0
+    with np.errstate(all="ignore"):
+        return (_split(node, r).value + 0 * r)[()]
+
+
+def without_linear_terms(node: Node) -> Node:
+    """The formula less its terms c r. Subtracting them from its value would leave no digits at large r."""
+    varying = [arg for arg in node.args if any(inner.op == "name" for inner in walk(arg))]
+    if node.op in ("sum", "negate") or (node.op == "product" and len(varying) == 1):
+        return node._replace(args=tuple(map(without_linear_terms, node.args)))
+    return Node("number", value=0.0) if node.op == "name" else node
+
+
+def _plain(value: Any) -> _Split:
+    return _Split(value, 0.0, value)
+
+
+def _constant(value: float) -> _Split:
+    return _Split(np.float64(value), value, np.float64(0))
+
+
+def _split(node: Node, r: Any) -> _Split:
+    if node.op in ("number", "name"):
+        return _plain(r) if node.op == "name" else _constant(node.value)
+    args = [_split(arg, r) for arg in node.args]
+    x = args[0]
+    match node.op:
+        case "sum":
+            return _sum(args)
+        case "product":
+            return reduce(_product, args)
+        case "negate":
+            return _Split(-x.value, -x.base, -x.change)
+        case "invert" if x.base:
+            return _Split(1 / x.value, 1 / x.base, -x.change / (x.base * x.value))
+        case "power" if x.base > 0:
+            return _exp(_product(args[1], _log(x)))
+        case "log" if x.base > 0:
+            return _log(x)
+        case "log1p" if x.base > -1:
+            return _log(_sum([_constant(1.0), x]))
+        case "exp":
+            return _exp(x)
+        case "expm1":
+            return _sum([_exp(x), _constant(-1.0)])
+    return _plain(apply(node.op, [arg.value for arg in args]))
+
+
+def _sum(terms: list[_Split]) -> _Split:
+    base, change = sum(x.base for x in terms), sum(x.change for x in terms)
+    if abs(base) < 1e-14 * sum(abs(x.base) for x in terms):
+        base = 0.0
+    safer = abs(base) + sum(np.abs(x.change) for x in terms) < sum(np.abs(x.value) for x in terms)
+    value = np.where(safer, base + change, sum(x.value for x in terms))
+    return _Split(value, base, change) if base else _plain(value)
+
+
+def _product(x: _Split, y: _Split) -> _Split:
+    if not (x.base and y.base):
+        return _plain(x.value * y.value)
+    return _Split(x.value * y.value, x.base * y.base, x.base * y.change + x.change * y.value)
+
+
+def _log(x: _Split) -> _Split:
+    change = np.where(np.abs(x.change) < x.base / 2, log1p(x.change / x.base), np.log(x.value / x.base))
+    return _Split(np.log(x.base) + change, np.log(x.base), change)
+
+
+def _exp(x: _Split) -> _Split:
+    return _Split(np.exp(x.value), np.exp(x.base), np.exp(x.base) * np.expm1(x.change))
+
+
+def _refuse(reason: str) -> NoReturn:
+    raise InputError(f"this is no Bernstein function: {reason}")
+
+
+def require_bernstein(node: Node) -> None:
+    """Refuse a formula at which a necessary condition fails somewhere in 1e-8 <= r <= 1e8."""
+    for name in sorted(_NOT_ANALYTIC & {inner.op for inner in walk(node)}):
+        _refuse(f"{name} is not smooth. Build it from powers, log and exp.")
+    r = np.logspace(-8, 8, 65)
+    phi = evaluate(node, r)
+    bad = ~((phi > 0) & (phi < np.inf))
+    if bad.any():
+        _refuse(f"it must be positive and finite, but is {phi[bad][0]:g} at r = {r[bad][0]:g}. Correct it.")
+    nearer, near = evaluate(node, np.array([1e-150, 1e-75]))
+    if 0 < near * 0.999 < nearer:
+        _refuse(f"phi(0) must be 0, but phi is {nearer:g} next to 0. Subtract any constant term.")
+
+    # Taylor coefficients, from Cauchy's formula on a circle around each r.
+    circle = evaluate(node, r[:, None] * (1 + 0.8 * np.exp(2j * np.pi * np.arange(256) / 256)))
+    taylor = np.fft.fft(circle).real / 256 / phi[:, None]
+    for n in range(1, _DERIVATIVES + 1):
+        wrong = (-1) ** n * taylor[:, n] > 1e-9
+        if wrong.any():
+            fault = {1: "it falls", 2: "it is convex"}.get(n, f"its derivative of order {n} has the wrong sign")
+            _refuse(
+                f"{fault} at r = {r[wrong][0]:g}. It must rise and be concave, with derivatives of "
+                "alternating sign, as r^a has for 0 < a <= 1."
+            )
+
+    # |phi'(z)| <= phi(Re z) / Re z. A power taken on the wrong branch breaks that.
+    line = evaluate(node, r[:, None] * (1 + 0.05j * np.arange(400)))
+    if not (np.abs(np.diff(line)) <= 0.0501 * phi[:, None]).all():
+        raise InputError(
+            "this jumps or overflows at complex r, where it is needed. Simplify it, as (r^3)^0.2 to r^0.6."
+        )

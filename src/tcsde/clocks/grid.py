@@ -1,0 +1,104 @@
+"""The subordinator D on a grid of operational time, and where it passes given levels: equation (2.6).
+
+A clock supplies one candidate increment as a function of a counter. A path's increments are the candidates
+that are accepted, in order, so they are drawn many at a time in SIMD lanes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats, Ints
+from tcsde.batches import carry_on, raise_if_cancelled
+from tcsde.native import kernels
+from tcsde.native.language import Doubles, Integers, call, select
+
+REJECTED = -1.0
+LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows
+
+_CHUNK = 64
+
+Candidate = Callable[[Doubles, int, int, int], float]
+
+
+class Increments(NamedTuple):
+    """The law of D(step) as a sum of `pieces` independent terms, each `drift` plus an accepted candidate."""
+
+    candidate: Candidate  # (constants, seed, path, counter), marked @inline
+    constants: Floats
+    pieces: int = 1
+    drift: float = 0.0
+
+
+def _filling(candidate: Candidate) -> Callable[..., int]:
+    def fill(out: Doubles, constants: Doubles, seed: int, path: int, first: int) -> int:
+        for j in range(_CHUNK):
+            out[j] = candidate(constants, seed, path, first + j)
+        return 1
+
+    return fill
+
+
+def _follow(
+    fill: int,
+    constants: Doubles,
+    drift: float,
+    seed: int,
+    first_path: int,
+    paths: int,
+    count: int,
+    levels: Doubles,
+    lengths: Integers,
+    reached: Integers,
+    positions: Doubles,
+    chunk: Doubles,
+    control: Integers,
+) -> int:
+    """Kernel: stop k is the last point of the grid with D <= levels[k] and at most lengths[k] pieces."""
+    for p in range(paths):
+        jumps, n, k, counter = 0.0, 0, 0, 0
+        while k < count:
+            call(fill, chunk, constants, seed, first_path + p, counter)
+            counter += _CHUNK
+            level, length = levels[k], lengths[k]
+            for j in range(_CHUNK):
+                accepted = chunk[j] >= 0.0
+                after, m = jumps + select(accepted, chunk[j], 0.0), n + accepted
+                while k < count and (after + m * drift > level or m > length):
+                    reached[p * count + k], positions[p * count + k] = n, jumps + n * drift
+                    k += 1
+                    level, length = levels[min(k, count - 1)], lengths[min(k, count - 1)]
+                jumps, n = after, m
+            if counter & 0xFFF == 0 and not carry_on(control, 0x1000):
+                return 0
+        if not carry_on(control, counter & 0xFFF):
+            return 0
+    return 0
+
+
+class GridSampler:
+    """D at multiples of a step, compiled. One instance may serve many threads."""
+
+    def __init__(self, increments: Increments, seed: int) -> None:
+        self._law, self._seed = increments, seed
+        self._fill = kernels.kernel(increments.candidate, _filling)
+        self._follow = kernels.kernel(_follow)
+
+    def passage(self, times: Floats, paths: range, control: Ints) -> Ints:
+        """E_h(t) / h, of shape (paths, times), for increasing times."""
+        unlimited = np.full(len(times), 2**62)
+        return self._stops(times, unlimited, paths, control)[0] // self._law.pieces
+
+    def positions(self, index: Ints, paths: range, control: Ints) -> Floats:
+        """D(index * h), of shape (paths, len(index)), for an increasing index."""
+        return self._stops(np.full(len(index), np.inf), index * self._law.pieces, paths, control)[1]
+
+    def _stops(self, levels: Floats, lengths: Ints, paths: range, control: Ints) -> tuple[Ints, Floats]:
+        shape = (len(paths), len(levels))
+        reached, positions = np.empty(shape, dtype=np.int64), np.empty(shape)
+        drift = self._law.drift * (1 - 1e-13)  # so that three steps of 0.1 do not pass 0.3
+        law = (self._fill.address, self._law.constants, drift, self._seed)
+        self._follow(*law, paths.start, *shape, levels, lengths, reached, positions, np.empty(_CHUNK), control)
+        raise_if_cancelled(control)
+        return reached, positions

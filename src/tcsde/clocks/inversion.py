@@ -1,0 +1,47 @@
+"""Laplace inversion along the Bromwich line, by Euler summation (Abate and Whitt 1995).
+
+Talbot's contour would be cheaper, but exp(-s phi) grows in the left half plane.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats
+
+_DAMPING = 23.0  # aliasing is exp(-A), and rounding is magnified by exp(A/2): both come to about 1e-10
+_AVERAGED = 20
+_ROUNDING = 1e-15
+
+
+class Inverse(NamedTuple):
+    value: Floats
+    rough: Floats  # the value from two thirds of the terms
+    noise: Floats  # what rounding may have added
+
+    @property
+    def error(self) -> Floats:
+        return np.abs(self.value - self.rough) + self.noise
+
+
+def _weights(summed: int, length: int) -> Floats:
+    """Alternating signs, tapered so that they give a binomial average of the last partial sums."""
+    binomial = np.array([math.comb(_AVERAGED, k) for k in range(_AVERAGED + 1)]) / 2.0**_AVERAGED
+    weights = np.zeros(length)
+    weights[:summed], weights[0] = 1.0, 0.5
+    weights[summed : summed + _AVERAGED] = 1 - np.cumsum(binomial)[:-1]
+    return weights * (-1.0) ** np.arange(length)
+
+
+def invert(transform: Callable[[Any], Any], t: Floats, terms: int = 300) -> Inverse:
+    """f at positive times `t`, from r F(r), where F is its transform.
+
+    `transform` is given r of shape (*t.shape, n), and may put further axes in front.
+    """
+    nodes = _DAMPING / 2 + 1j * math.pi * np.arange(terms + _AVERAGED)
+    with np.errstate(all="ignore"):
+        values = math.exp(_DAMPING / 2) * transform(nodes / t[..., None]) / nodes
+        value, rough = ((values.real * _weights(n, len(nodes))).sum(-1) for n in (terms, 2 * terms // 3))
+        return Inverse(value, rough, _ROUNDING * np.abs(values).sum(-1))

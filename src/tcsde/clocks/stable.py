@@ -1,0 +1,48 @@
+"""phi(r) = r^alpha."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcsde import arguments
+from tcsde.arguments import Floats, Ints
+from tcsde.clocks import stable_passage, variates
+from tcsde.clocks.base import Clock
+from tcsde.clocks.grid import Increments
+from tcsde.errors import InputError
+from tcsde.native.language import Doubles, inline
+
+
+@inline
+def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
+    return variates.stable(constants[0], constants[1], seed, path, counter)
+
+
+@dataclass(frozen=True, repr=False)
+class Stable(Clock):
+    """The inverse stable subordinator: phi(r) = r^alpha."""
+
+    family = "stable"
+
+    alpha: float = arguments.setting("The index, between 0 and 1.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if arguments.number(self.alpha, "alpha") == 1:
+            raise InputError("must be below 1. For no time change, use the identity clock.", "alpha")
+        arguments.fraction(self.alpha, "alpha")
+
+    def phi(self, r: Any) -> Any:
+        return np.power(r, self.index)
+
+    @property
+    def index(self) -> float:
+        return float(self.alpha)
+
+    def increments(self, step: float) -> Increments:
+        return Increments(_candidate, np.array([self.index, math.log(step) / self.index]))
+
+    def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
+        return stable_passage.sample(self.index, seed, times, paths, control)

@@ -1,0 +1,51 @@
+"""phi(r) = (r + tempering)^alpha - tempering^alpha."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcsde import arguments
+from tcsde.clocks import variates
+from tcsde.clocks.base import Clock
+from tcsde.clocks.exponent import log1p
+from tcsde.clocks.grid import REJECTED, Increments
+from tcsde.native.language import Doubles, inline, select
+from tcsde.native.random import CLOCK, uniform_pair
+from tcsde.native.vecmath import log_normal
+
+
+@inline
+def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
+    """A stable increment x, accepted with the probability exp(-tempering x)."""
+    x = variates.stable(constants[0], constants[1], seed, path, counter)
+    test = uniform_pair(seed, CLOCK + 1, path, counter)[0]
+    return select(log_normal(test) < -constants[2] * x, x, REJECTED)
+
+
+@dataclass(frozen=True, repr=False)
+class TemperedStable(Clock):
+    """Stable, but with traps cut off beyond 1 / tempering: phi(r) = (r + tempering)^alpha - tempering^alpha."""
+
+    family = "tempered-stable"
+    index = 1.0
+
+    alpha: float = arguments.setting("The index at short times, between 0 and 1.")
+    tempering: float = arguments.setting("The rate at which long traps are cut off, above 0.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        arguments.fraction(self.alpha, "alpha")
+        arguments.positive(self.tempering, "tempering")
+
+    def phi(self, r: Any) -> Any:
+        return self.tempering**self.alpha * np.expm1(self.alpha * log1p(r / self.tempering))
+
+    def pieces(self, step: float) -> float:
+        return max(1, np.ceil(step * self.tempering**self.alpha))  # at least 1/e of the candidates pass
+
+    def increments(self, step: float) -> Increments:
+        pieces = int(self.pieces(step))
+        constants = [self.alpha, math.log(step / pieces) / self.alpha, self.tempering]
+        return Increments(_candidate, np.array(constants, dtype=np.float64), pieces)
