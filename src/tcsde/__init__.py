@@ -1,0 +1,36 @@
+"""A solver for time-changed SDEs, dX = f(E, X) dE + g(E, X) dB(E), with E an inverse subordinator."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tcsde.api import convergence, decay, moments, solve
+from tcsde.clocks import Bernstein, Clock, Gamma, GeometricStable, Identity, Stable, TemperedStable
+from tcsde.equations.assumptions import check
+from tcsde.equations.findings import Finding, Findings
+from tcsde.equations.sde import SDE
+from tcsde.errors import InputError, SolverError, TcsdeWarning
+from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
+from tcsde.sources import snakefile
+from tcsde.studies.convergence import ConvergenceResult
+from tcsde.studies.decay_analysis import DecayResult
+from tcsde.studies.moments import MomentsResult
+from tcsde.studies.paths import Solution
+from tcsde.studies.result import Result
+from tcsde.version import __version__
+
+if TYPE_CHECKING:
+    from tcsde.experiments.experiment import Experiment
+
+__all__ = [
+    "SCHEMES", "SDE", "Bernstein", "Clock", "ConvergenceResult", "DecayResult", "Finding", "Findings", "Gamma",
+    "GeometricStable", "Identity", "InputError", "MomentsResult", "Result", "Scheme", "Solution", "SolverError",
+    "Stable", "TcsdeWarning", "TemperedStable", "Theta", "TruncatedEuler", "__version__", "check", "convergence",
+    "decay", "load_experiments", "moments", "snakefile", "solve",
+]  # fmt: skip
+
+
+def load_experiments(path: str | Path) -> dict[str, "Experiment"]:
+    """The experiments of a file by name, checked and ready to `.run()`."""
+    from tcsde.experiments.loading import load  # pydantic is slow to import, and few calls need it
+
+    return load(Path(path)).experiments

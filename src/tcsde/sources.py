@@ -1,4 +1,4 @@
-"""Digests of the package's own source, which key the kernel cache and tell the workflow what to rerun."""
+"""The package's own files. Their digests key the kernel cache and tell the workflow what to rerun."""
 
 import hashlib
 from functools import cache
@@ -10,8 +10,8 @@ _KERNELS = ("native", "formulas", "equations", "schemes", "clocks", "solver", "b
 GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "studies", "arguments.py"),
-    "outputs": ("outputs", "version.py"),
-    "plots": ("plots",),
+    "outputs": ("outputs", "experiments", "notation.py", "version.py"),
+    "plots": ("plots", "notation.py"),
 }
 
 
@@ -26,3 +26,9 @@ def digest(group: str) -> str:
     for name in GROUPS[group]:
         files += [PACKAGE / name] if name.endswith(".py") else sorted((PACKAGE / name).glob("[!.]*.py"))
     return fingerprint(*(file.read_bytes() for file in files))
+
+
+def snakefile() -> Path:
+    """The workflow's Snakefile: the one in the installed package, or the checkout's."""
+    packaged = PACKAGE / "_workflow" / "Snakefile"
+    return packaged if packaged.exists() else PACKAGE.parents[1] / "Snakefile"

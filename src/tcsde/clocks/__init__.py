@@ -10,3 +10,5 @@ from tcsde.clocks.tempered_stable import TemperedStable
 
 _ALL: list[type[Clock]] = [Stable, TemperedStable, GeometricStable, Gamma, Bernstein, Identity]
 CLOCKS = {clock.family: clock for clock in _ALL}
+
+__all__ = ["CLOCKS", "Bernstein", "Clock", "Gamma", "GeometricStable", "Identity", "Stable", "TemperedStable"]

@@ -118,7 +118,9 @@ class Clock(ABC):
         count = limits.checked_paths(paths, work, len(s), "step")
         index, rest = on_grid(s, step)
         if rest.any():
-            raise InputError(f"{s[rest > 0][0]:g} is no whole multiple of the step {step:g}. Change either.", "s")
+            raise InputError(
+                f"{s[rest > 0][0]:g} is no whole multiple of the step {step:g}. Change either.", "s"
+            )
         distinct, back = np.unique(index, return_inverse=True)
         draw = GridSampler(self.increments(step), arguments.seed(seed)).positions
         batches = in_batches(lambda *batch: draw(distinct, *batch), range(count), threads, work, len(back))

@@ -125,7 +125,9 @@ def require_bernstein(node: Node) -> None:
     for n in range(1, _DERIVATIVES + 1):
         wrong = (-1) ** n * taylor[:, n] > 1e-9
         if wrong.any():
-            fault = {1: "it falls", 2: "it is convex"}.get(n, f"its derivative of order {n} has the wrong sign")
+            fault = {1: "it falls", 2: "it is convex"}.get(
+                n, f"its derivative of order {n} has the wrong sign"
+            )
             _refuse(
                 f"{fault} at r = {r[wrong][0]:g}. It must rise and be concave, with derivatives of "
                 "alternating sign, as r^a has for 0 < a <= 1."

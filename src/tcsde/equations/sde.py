@@ -12,7 +12,7 @@ from tcsde import arguments, limits
 from tcsde.arguments import Floats
 from tcsde.errors import InputError, shown, under
 from tcsde.formulas.parser import canonical, checked_name, parse
-from tcsde.formulas.tree import Node, evaluate
+from tcsde.formulas.tree import Node, evaluate, walk
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction
@@ -115,6 +115,13 @@ class SDE:
     def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
         """A formula in s, the variables, the parameters and the names in `also`."""
         return parse(formula, ("s", *self.variables, *self.parameters, *also), _HINTS)
+
+    def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
+        """Whether a coefficient's formula, or one of `others`, mentions `name`."""
+        formulas = [
+            entry for row in (self.drift, *_listed(self.diffusion), *others) for entry in _listed(row)
+        ]
+        return any(Node("name", value=name) in walk(self.parse(formula, ["t"])) for formula in formulas)
 
     def evaluate(self, formula: Node, s: Floats, x: Floats, **also: Floats) -> Floats:
         """A parsed formula at times `s`, of any shape, and states `x`, of that shape and then (dim,)."""

@@ -13,6 +13,8 @@ _ALL: list[type[Scheme]] = [SemiImplicitEuler, SemiImplicitMilstein, Euler, Thet
 SCHEMES = {scheme.name: scheme for scheme in _ALL}
 DEFAULT_SCHEME = SemiImplicitEuler.name
 
+__all__ = ["DEFAULT_SCHEME", "SCHEMES", "Scheme", "Theta", "TruncatedEuler", "checked_scheme"]
+
 
 def checked_scheme(scheme: str | Scheme) -> Scheme:
     return scheme if isinstance(scheme, Scheme) else SCHEMES[arguments.choice(scheme, "scheme", SCHEMES)]()

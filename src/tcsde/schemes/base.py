@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
-from tcsde.arguments import Floats
-
 Symbolic = Any  # a sympy expression or matrix
 
 
@@ -48,6 +46,6 @@ class Scheme(ABC):
     def known(self, step: Step) -> Symbolic:
         """The part of y_{i+1} that is known at t_i."""
 
-    def caveat(self, x: Floats, h: float) -> str | None:
-        """A warning that the recorded states `x`, whose last axis is the variable, call for."""
+    def caveat(self, peak: float, h: float) -> str | None:
+        """A warning that is due when the largest recorded |x| is `peak`."""
         return None

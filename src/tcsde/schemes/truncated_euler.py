@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from tcsde import arguments
-from tcsde.arguments import Floats
 from tcsde.schemes.base import Scheme, Step, Symbolic
 
 
@@ -25,9 +22,9 @@ class TruncatedEuler(Scheme):
         z = step.y / step.max(1, step.norm(step.y) * step.h**0.25 / step.option("radius"))
         return step.y + step.f(z) * step.h + step.g(z) @ step.dB
 
-    def caveat(self, x: Floats, h: float) -> str | None:
+    def caveat(self, peak: float, h: float) -> str | None:
         ball = self.radius * h**-0.25
-        if (np.hypot.reduce(np.abs(x), axis=-1) <= ball).all():
+        if peak <= ball:
             return None
         return (
             f"At step {h:g}, some states lie outside |x| = {ball:.3g}, where truncated-euler solves another "

@@ -1,0 +1,5 @@
+import sys
+
+from tcsde.cli import main
+
+sys.exit(main())

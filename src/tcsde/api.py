@@ -1,0 +1,117 @@
+"""The studies as functions. Each argument is also a key of the experiment file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, cast
+
+from numpy.typing import ArrayLike
+
+from tcsde import arguments
+from tcsde.clocks.base import Clock
+from tcsde.equations.sde import SDE, Formula, checked_sde
+from tcsde.schemes import DEFAULT_SCHEME
+from tcsde.schemes.base import Scheme
+from tcsde.studies.convergence import Convergence, ConvergenceResult
+from tcsde.studies.decay import Decay
+from tcsde.studies.decay_analysis import DecayResult
+from tcsde.studies.moments import Moments, MomentsResult
+from tcsde.studies.paths import Paths, Solution
+from tcsde.studies.times import Times
+
+Endpoint = Literal["grid", "exact"]
+
+
+def solve(
+    sde: SDE,
+    clock: Clock,
+    times: Times,
+    step: float,
+    paths: int | None = None,
+    seed: int = Paths.seed,
+    *,
+    x0: ArrayLike | None = None,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    endpoint: Endpoint = "grid",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> Solution:
+    """Paths of X at the physical `times`, which may be unsorted, repeated or 0.
+
+    step: h, in operational time.
+    paths: the default is one, or one for each start in `x0`.
+    x0: a start for each path, of shape (paths, dim), or (paths,) in one dimension.
+    endpoint: "grid" gives y(E_h(t)); "exact" adds a partial step that lands on E(t).
+    clock_step: the grid on which a clock that is not sampled exactly locates E(t).
+    threads: the default is the cores this process may use. It changes no number.
+    """
+    if paths is None:
+        starts = arguments.array(0 if x0 is None else x0, "x0")
+        paths = len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
+    study = Paths(
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, x0=x0, scheme=scheme,
+        endpoint=endpoint, clock_step=clock_step,
+    )  # fmt: skip
+    return cast(Solution, study.run(threads))
+
+
+def convergence(
+    sde: SDE,
+    clock: Clock,
+    *,
+    horizon: float = Convergence.horizon,
+    steps: Sequence[float],
+    reference_step: float,
+    paths: int = Convergence.paths,
+    seed: int = Convergence.seed,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    endpoint: Endpoint = "grid",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> ConvergenceResult:
+    """The strong error at t = `horizon` for each of `steps`, against `reference_step` on the same paths."""
+    study = Convergence(
+        equation=sde, clock=clock, horizon=horizon, steps=steps, reference_step=reference_step, paths=paths,
+        seed=seed, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+    )  # fmt: skip
+    return cast(ConvergenceResult, study.run(threads))
+
+
+def moments(
+    sde: SDE,
+    clock: Clock,
+    times: Times,
+    step: float,
+    paths: int = Moments.paths,
+    seed: int = Moments.seed,
+    *,
+    observables: Mapping[str, Formula] | None = None,
+    samples: int = Moments.samples,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    endpoint: Endpoint = "grid",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> MomentsResult:
+    """E|X(t)|^2, each variable's mean and variance, and the mean of each named formula in `observables`.
+
+    The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
+    """
+    study = Moments(
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, observables=observables,
+        samples=samples, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+    )  # fmt: skip
+    return cast(MomentsResult, study.run(threads))
+
+
+def decay(
+    sde: SDE,
+    clock: Clock,
+    times: Times | None = None,
+    *,
+    step: float,
+    paths: int = Decay.paths,
+    seed: int = Decay.seed,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    threads: int | None = None,
+) -> DecayResult:
+    """E|X(t)|^2 at large `times`, by default from 1 to 1e12, and the power of t with which it falls."""
+    study = Decay(equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, scheme=scheme)
+    return cast(DecayResult, study.run(threads))

@@ -1,0 +1,195 @@
+"""The paper's assumptions, each as a quotient that must stay bounded."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tcsde import arguments
+from tcsde.arguments import Floats
+from tcsde.equations.findings import Finding, Findings
+from tcsde.equations.sde import SDE, checked_sde
+from tcsde.equations.search import INNER, Quotient, Region, Supremum, length
+from tcsde.errors import TcsdeWarning
+
+_F, _G = 0, 1
+_ROUNDING = 1e-15
+_GROWING = "the constant grows without bound"
+
+
+def check(
+    sde: SDE, step: float | None = None, *, horizon: float = 10.0, radius: float | None = None
+) -> Findings:
+    """Search for violations of Assumptions 2.1 to 2.4, (3.9), (3.10) and the bounds on the step.
+
+    The search covers operational times up to `horizon` and |x| up to `radius`, by default 1000 max(1, |x0|).
+    It warns of what puts the equation outside the convergence theorems. It proves nothing.
+    """
+    findings = examine(sde, step, horizon=horizon, radius=radius)
+    for warning in findings.warnings():
+        warnings.warn(warning, TcsdeWarning, stacklevel=2)
+    return findings
+
+
+def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None) -> Findings:
+    """`check`, without the warnings."""
+    start = min(1e50, max(1.0, *np.abs(checked_sde(sde).x0)))
+    radius = 1000 * start if radius is None else arguments.positive(radius, "radius")
+    region = Region(sde.dim, arguments.positive(horizon, "horizon"), radius)
+    step = None if step is None else arguments.positive(step, "step")
+    with np.errstate(all="ignore"):
+        findings = _Examination(sde, region).findings(step)
+    return Findings(findings, f"0 <= s <= {horizon:.4g} and {INNER:g} <= |x| <= {radius:.4g}")
+
+
+class _Examination:
+    def __init__(self, sde: SDE, region: Region) -> None:
+        self.sde, self.region = sde, region
+
+    def at(self, points: Floats, which: int) -> Floats:
+        return self.sde.symbolic.coefficients(points[:, 0], points[:, 1:])[which]
+
+    def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
+        """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""
+        u, v = self.at(a, which), self.at(b, which)
+        return np.where(u == v, 0, u - v), np.where(u == v, 0, _ROUNDING * (1 + np.abs(u) + np.abs(v)))
+
+    def squared_change(self, which: int) -> Quotient:
+        def quotient(a: Floats, b: Floats) -> Floats:
+            change, noise = self.change(a, b, which)
+            return np.where(np.isinf(noise), np.inf, np.maximum(np.abs(change) - noise, 0) ** 2).sum(axis=1)
+
+        return quotient
+
+    def energy(self, a: Floats, drift: float, noise: float) -> Floats:
+        """drift <x, f> + noise |g|^2."""
+        return drift * (a[:, 1:] * self.at(a, _F)).sum(axis=1) + noise * length(self.at(a, _G)) ** 2
+
+    def growth(self, quotient: Quotient, in_time: bool = False) -> float:
+        """The power of |x| with which a quotient grows, rounded up to a tenth. Any faster growth gives 0."""
+        outer, inner, innermost = np.log10(self.region.by_shell(quotient, in_time)[1:4])
+        power = float(outer - inner)
+        return math.ceil(10 * power - 0.3) / 10 if 0 < power < max(1.5 * (inner - innermost) + 1, 40) else 0.0
+
+    def point(self, found: Supremum, pair: bool) -> dict[str, Any]:
+        def state(row: Floats) -> Any:
+            return row[1:].tolist() if len(row) > 2 else float(row[1])
+
+        point = {"s": float(found.a[0]), "x": state(found.a)}
+        if pair:
+            point |= {"y": state(found.b)} if found.a[0] == found.b[0] else {"s'": float(found.b[0])}
+        return point
+
+    def judged(
+        self, name: str, condition: str, parts: list[Supremum], pair: bool, constants: dict[str, float]
+    ) -> Finding:
+        """It holds with `constants` if the coefficients have values and every part is bounded."""
+        points = self.region.pairs()[0][::-1]
+        for which, letter in ((_F, "f"), (_G, "g"))[: 1 if name == "Assumption 2.1" else 2]:
+            undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
+            if undefined.any():
+                where = self.point(Supremum(0.0, *[points[undefined][0]] * 2), False)
+                return Finding(name, condition, False, {}, where, f"{letter} has no value there")
+        for part in parts:
+            if not part.bounded:
+                return Finding(name, condition, False, {}, self.point(part, pair), _GROWING)
+        return Finding(name, condition, True, constants)
+
+    def findings(self, step: float | None) -> list[Finding]:
+        one_sided, in_time, in_space = self.one_sided(), self.in_time(), self.in_space()
+        p = 2 * max(in_time.constants.get("a", 2), in_space.constants.get("b", 0)) + 1  # as Theorem 3.2 needs
+        found = self.region.supremum(
+            lambda a, b: self.energy(a, 1, (p - 1) / 2) / (1 + length(a[:, 1:]) ** 2)
+        )
+        condition = "<x, f> + (p - 1)/2 |g|^2 <= K4 (1 + |x|^2)"
+        moments = self.judged(
+            "Assumption 2.4", condition, [found], False, {"K4": max(found.value, 0), "p": p}
+        )
+        return [one_sided, in_time, in_space, moments, *self.stability(), *_steps(one_sided, step)]
+
+    def one_sided(self) -> Finding:
+        def quotient(a: Floats, b: Floats) -> Floats:
+            (change, noise), gap = self.change(a, b, _F), (a - b)[:, 1:]
+            return (gap * change - np.abs(gap) * noise).sum(axis=1) / length(gap) ** 2
+
+        found = self.region.supremum(quotient)
+        condition = "<x - y, f(x) - f(y)> <= K1 |x - y|^2"
+        return self.judged("Assumption 2.1", condition, [found], True, {"K1": found.value})
+
+    def in_time(self) -> Finding:
+        name, condition = "Assumption 2.2", "f and g are Hölder in s"
+        f, g = self.squared_change(_F), self.squared_change(_G)
+        power = max(2.0, self.growth(f, in_time=True))
+
+        def quotient(a: Floats, b: Floats) -> Floats:
+            size = length(a[:, 1:])
+            return np.maximum(f(a, b) / (1 + size**power), g(a, b) / (1 + size**2))
+
+        found = self.region.supremum(quotient, in_time=True)
+        if not (found.bounded and found.value > 0):
+            return self.judged(name, condition, [found], True, {"K2": 0.0, "gamma": 2.0, "a": power})
+        zoom = self.region.closing_in(quotient, in_time=True)[:18]
+        gaps, sizes = np.array([(pair.b[0] - pair.a[0], max(pair.value, 1e-300)) for pair in zoom]).T
+        gamma = min(2.0, round(float(np.polyfit(np.log(gaps[8:]), np.log(sizes[8:]), 1)[0]), 2))
+        if not gamma > 0.02:
+            return Finding(name, condition, False, {}, self.point(zoom[-1], True), "a coefficient jumps")
+        constants = {"K2": float((sizes / gaps**gamma).max()), "gamma": gamma, "a": power}
+        return self.judged(name, condition, [], True, constants)
+
+    def in_space(self) -> Finding:
+        f, g = self.squared_change(_F), self.squared_change(_G)
+        power = self.growth(lambda a, b: f(a, b) / length(a - b) ** 2)
+
+        def drift(a: Floats, b: Floats) -> Floats:
+            return f(a, b) / length(a - b) ** 2 / (1 + length(a[:, 1:]) ** power + length(b[:, 1:]) ** power)
+
+        parts = [self.region.supremum(drift), self.region.supremum(lambda a, b: g(a, b) / length(a - b) ** 2)]
+        condition = "f is Lipschitz up to a factor |x|^(b/2), and g is Lipschitz"
+        constants = {"K3": max(part.value for part in parts), "b": power}
+        return self.judged("Assumption 2.3", condition, parts, True, constants)
+
+    def rate(self, noise: float) -> Supremum:
+        """1 / L for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
+        return self.region.supremum(
+            lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(self.energy(a, 1, noise), 0))
+        )
+
+    def stability(self) -> list[Finding]:
+        both, drift = self.rate(0.5), self.rate(0.0)
+        noise = self.region.supremum(lambda a, b: (length(self.at(a, _G)) / length(a[:, 1:])) ** 2)
+        l1, l2 = (float(1 / np.float64(found.value)) for found in (both, drift))
+        exact = "(3.9)", "<x, f> + |g|^2 / 2 <= -L1 |x|^2"
+        scheme = "(3.10)", "<x, f> <= -L2 |x|^2 and |g|^2 <= L3 |x|^2 with 2 L2 > L3"
+        findings = [
+            self.judged(*exact, [both], False, {"L1": l1}),
+            self.judged(*scheme, [drift, noise], False, {"L2": l2, "L3": noise.value}),
+        ]
+        if findings[1].holds and not 2 * l2 > noise.value * (1 + 1e-9):
+            findings[1] = Finding(
+                *scheme, False, findings[1].constants, self.point(drift, False), "2 L2 <= L3"
+            )
+        reason = "no such constants exist"
+        return [replace(f, reason=reason) if f.reason == _GROWING else f for f in findings]
+
+
+def _steps(one_sided: Finding, step: float | None) -> list[Finding]:
+    findings = []
+    for name, condition, rate in (
+        ("Unique root", "h < 1/K1", lambda k1: k1),
+        ("Step of Theorem 3.2", "h < 1/(2 (K1 + 1))", lambda k1: 2 * (k1 + 1)),
+    ):
+        if step is None or not one_sided.holds:
+            findings.append(Finding(name, condition, None, reason="it takes a step and K1"))
+            continue
+        inverse = rate(max(0.0, one_sided.constants["K1"])) * (
+            1 + 1e-6
+        )  # the search approaches K1 from below
+        holds, bound = step * inverse < 1, {"bound": 1 / inverse} if inverse > 1e-9 else {}
+        findings.append(
+            Finding(
+                name, condition, holds, {"h": step, **bound}, reason="" if holds else "use a smaller step"
+            )
+        )
+    return findings

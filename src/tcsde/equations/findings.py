@@ -1,0 +1,68 @@
+"""What a check of the paper's assumptions found."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+STABILITY = ("(3.9)", "(3.10)")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`holds` is True if the search found no violation, which is no proof; None if it could not be asked."""
+
+    name: str
+    condition: str
+    holds: bool | None
+    constants: dict[str, float] = field(default_factory=dict)
+    point: dict[str, Any] | None = None  # where it is violated
+    reason: str = ""
+
+    def __str__(self) -> str:
+        constants = ", ".join(f"{name} = {value:.4g}" for name, value in self.constants.items())
+        where = ", ".join(f"{name} = {_short(value)}" for name, value in (self.point or {}).items())
+        verdict = {True: "no violation found", False: "violated", None: "not checked"}[self.holds]
+        details = [
+            constants and f"with {constants}",
+            where and f"at {where}",
+            self.reason and f"({self.reason})",
+        ]
+        return f"{self.name}, {self.condition}: " + " ".join(filter(None, [verdict, *details]))
+
+
+def _short(value: Any) -> str:
+    return f"({', '.join(map(_short, value))})" if isinstance(value, list) else f"{value:.12g}"
+
+
+class Findings(Mapping[str, Finding]):
+    """Findings by name, and the `region` that was searched."""
+
+    def __init__(self, findings: list[Finding], region: str) -> None:
+        self._findings, self.region = {finding.name: finding for finding in findings}, region
+
+    def __getitem__(self, name: str) -> Finding:
+        return self._findings[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._findings)
+
+    def __len__(self) -> int:
+        return len(self._findings)
+
+    def warnings(self) -> list[str]:
+        """The violations that put an equation outside the convergence theorems. Stability is optional."""
+        return [str(found) for found in self.values() if found.holds is False and found.name not in STABILITY]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "searched": self._scope,
+            "warnings": self.warnings(),
+            "findings": [asdict(finding) for finding in self.values()],
+        }
+
+    @property
+    def _scope(self) -> str:
+        return f"A numerical search of {self.region}. It is not a proof."
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(str, self.values()), self._scope])

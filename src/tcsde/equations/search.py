@@ -1,0 +1,125 @@
+"""The search for the largest value of a quotient over pairs of points. It can find a fault, never a proof."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats
+
+# Points are rows (s, x1, ..., xd). A quotient takes two arrays of them, and is NaN where it cannot tell.
+Quotient = Callable[[Floats, Floats], Floats]
+
+INNER = 1e-6
+_PAIRS = 256  # for each decade of |x|
+_HALVINGS = 32
+
+
+class Supremum(NamedTuple):
+    value: float
+    a: Floats
+    b: Floats
+    bounded: bool = True
+
+
+def length(vectors: Floats) -> Floats:
+    return np.sqrt((vectors * vectors).sum(axis=-1))
+
+
+class Region:
+    """0 <= s <= horizon and INNER <= |x| <= radius, in shells of a decade that share their directions."""
+
+    def __init__(self, dim: int, horizon: float, radius: float) -> None:
+        self.horizon, self.radius = horizon, radius
+        self._random = np.random.default_rng(0)
+        self._radii = radius / 10.0 ** np.arange(max(4, round(np.log10(radius / INNER))))
+        self._s = horizon * np.concatenate([[0, 1], self._random.random(_PAIRS - 2)])[:, None]
+        self._x = self._directions(dim) * 10 ** -self._random.random((_PAIRS, 1))
+        self._gap = (
+            self._directions(dim)
+            * length(self._x)[:, None]
+            * 3
+            * 10 ** (-3 * self._random.random((_PAIRS, 1)))
+        )
+
+    def _directions(self, dim: int) -> Floats:
+        """Unit vectors, a third of them along an axis."""
+        vectors = self._random.normal(size=(_PAIRS, dim))
+        axis = (self._random.random((_PAIRS, 1)) < 1 / 3) & (abs(vectors) < abs(vectors).max(axis=1)[:, None])
+        vectors[axis] = 0
+        return vectors / length(vectors)[:, None]
+
+    def pairs(self, in_time: bool = False) -> tuple[Floats, Floats]:
+        """Pairs that differ in x, or in s by a quarter of the horizon. The outermost shell comes first."""
+        x, y = (np.concatenate([r * part for r in self._radii]) for part in (self._x, self._x + self._gap))
+        s = np.tile(self._s, (len(self._radii), 1))
+        if in_time:
+            return np.hstack([0.75 * s, x]), np.hstack([0.75 * s + self.horizon / 4, x])
+        return np.hstack([s, x]), np.hstack([s, y * np.minimum(1, self.radius / length(y))[:, None]])
+
+    def by_shell(self, quotient: Quotient, in_time: bool = False) -> Floats:
+        return _values(quotient, *self.pairs(in_time)).reshape(-1, _PAIRS).max(axis=1)
+
+    def supremum(self, quotient: Quotient, in_time: bool = False) -> Supremum:
+        """It counts as unbounded if it keeps growing towards an edge of the region, or as a pair closes up."""
+        a, b = self.pairs(in_time)
+        values, shells = _values(quotient, a, b), self.by_shell(quotient, in_time)
+        best = _best(values, a, b)
+        for edge in (shells[:3], shells[:-4:-1]):
+            if best.value == np.inf or (
+                edge[0] == best.value and edge[0] / 4 > edge[1] / 2 > max(edge[2], 0)
+            ):
+                return best._replace(bounded=False)
+        if in_time:
+            return best
+        zoom = self.closing_in(quotient)
+        if zoom[-1].value > max(4 * abs(zoom[-9].value), 1e-3):
+            return max(zoom, key=lambda found: found.value)._replace(bounded=False)
+        return max([self._climbed(quotient, best), *zoom], key=lambda found: found.value)
+
+    def closing_in(self, quotient: Quotient, in_time: bool = False) -> list[Supremum]:
+        """The best pair after each halving, where every pair moves to the best half in or beside it.
+
+        This finds jumps and cusps.
+        """
+        a, b = (points[::4] for points in self.pairs(in_time))
+        history, rows, gap = [], np.arange(len(a)), b - a
+        for _ in range(_HALVINGS):
+            gap = np.where((length(gap) > 2e-12 * (1 + length(a[:, 1:])))[:, None], gap / 2, gap)
+            starts = np.concatenate([a + shift * gap for shift in (0, 0.5, 1, -0.5, 1.5)])
+            values = self._inside(quotient, starts, starts + np.tile(gap, (5, 1)))
+            chosen = values.reshape(5, -1).argmax(axis=0) * len(rows) + rows
+            a = starts[chosen]
+            history.append(_best(values[chosen], a, a + gap))
+        return history
+
+    def _inside(self, quotient: Quotient, a: Floats, b: Floats) -> Floats:
+        inside = np.full(len(a), True)
+        for end in (a, b):
+            inside &= (end[:, 0] >= 0) & (end[:, 0] <= self.horizon) & (length(end[:, 1:]) <= self.radius)
+        return np.where(inside & (length(a[:, 1:]) >= INNER), _values(quotient, a, b), -np.inf)
+
+    def _climbed(self, quotient: Quotient, best: Supremum) -> Supremum:
+        """Improve on the best pair by random moves, which matters most in many dimensions."""
+        random = np.random.default_rng(1)
+        for size in np.geomspace(0.5, 0.005, 60):
+            gap = best.b - best.a
+            moves = size * random.normal(size=(2, 64, len(gap))) / np.sqrt(len(gap))
+            moves[0, :32] = moves[1, :, 0] = 0
+            a = best.a + moves[0] * np.array([self.horizon, *[length(best.a[1:])] * (len(gap) - 1)])
+            a[:, 0] = np.clip(a[:, 0], 0, self.horizon)
+            b = a + gap + moves[1] * length(gap)
+            found = _best(self._inside(quotient, a, b), a, b)
+            best = found if found.value > best.value else best
+        return best
+
+
+def _values(quotient: Quotient, a: Floats, b: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        values = quotient(a, b)
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def _best(values: Floats, a: Floats, b: Floats) -> Supremum:
+    k = values.argmax()
+    return Supremum(float(values[k]), a[k], b[k])

@@ -1,0 +1,1 @@
+"""The experiment file: read, validated, and turned into studies and claims."""

@@ -1,0 +1,99 @@
+"""What an experiment expects, and the verdict on it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde import arguments
+from tcsde.arguments import setting
+from tcsde.errors import InputError
+from tcsde.studies.base import Study
+
+SIGMAS = 3
+_ROUNDING = 1e-12
+# A bound's key: its sign as written, which side is right, and whether it must be cleared or merely not broken.
+_BOUNDS = {"at_least": ("≥", 1, -1), "at_most": ("≤", -1, -1), "above": (">", 1, 1), "below": ("<", -1, 1)}
+
+
+class Verdict(NamedTuple):
+    measured: float | None
+    se: float | None
+    holds: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """A statement about one number that the study measures."""
+
+    quantity: str = setting("A number of the summary, such as `order`, or a column of the table.")
+    at: float | None = setting("For a column: the time or the step of the row.", default=None)
+    where: Any = setting(
+        "In a sweep: the one value that the claim is about. The default is each.", default=None
+    )
+    value: float | None = setting("Holds within three standard errors, or within `tolerance`.", default=None)
+    tolerance: float | None = setting("For `value`: the gap allowed, if that is the larger.", default=None)
+    at_least: float | None = setting("Holds unless the result is three standard errors lower.", default=None)
+    at_most: float | None = setting("Holds unless the result is three standard errors higher.", default=None)
+    above: float | None = setting(
+        "Holds if the result is higher by over three standard errors.", default=None
+    )
+    below: float | None = setting("Holds if the result is lower by over three standard errors.", default=None)
+    source: str = setting("Who claims it.", default="")
+
+    def __post_init__(self) -> None:
+        if self.value is None and not self._bounds:
+            raise InputError(f"a claim needs `value` or a bound: {', '.join(_BOUNDS)}.")
+        if self.tolerance is not None and (self.value is None or self.tolerance < 0):
+            raise InputError("goes with `value`, and cannot be negative.", "tolerance")
+
+    @property
+    def _bounds(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in _BOUNDS if getattr(self, key) is not None}
+
+    def require_measured_by(self, study: Study) -> None:
+        abscissa, columns = study.across, study.columns
+        arguments.choice(self.quantity, "quantity", dict.fromkeys([*study.quantities, *columns]))
+        if self.at is None and self.quantity not in study.quantities:
+            raise InputError(f"{self.quantity} is a column. Say at which {abscissa}, with `at`.", "at")
+        if self.at is not None:
+            if self.quantity not in columns:
+                raise InputError(f"{self.quantity} is one number for the whole study. Remove `at`.", "at")
+            rows = np.unique(study.abscissa)
+            nearest = rows[np.abs(rows - self.at).argmin()]
+            if not math.isclose(nearest, self.at, rel_tol=1e-9):
+                raise InputError(f"no row has {abscissa} = {self.at:g}. The nearest is {nearest:.12g}.", "at")
+            if "path" in columns and study.paths > 1:
+                raise InputError(
+                    "there is a row for each path. Use the moments study for a mean.", "quantity"
+                )
+
+    @property
+    def statement(self) -> str:
+        parts = [f"{_BOUNDS[key][0]} {bound:.7g}" for key, bound in self._bounds.items()]
+        if self.value is not None:
+            parts.insert(0, f"= {self.value:.7g}" + (f" within {self.tolerance:g}" if self.tolerance else ""))
+        return f"{self.quantity}{'' if self.at is None else f' at {self.at:g}'} {' and '.join(parts)}"
+
+    def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
+        """A number that was not measured supports no claim."""
+        numbers = summary
+        if self.at is not None:
+            row = np.abs(table[abscissa] - self.at).argmin()
+            numbers = {name: float(column[row]) for name, column in table.items()}
+        measured, se = numbers[self.quantity], numbers.get(f"{self.quantity}_se", 0.0)
+        if measured is None or math.isnan(measured):
+            return Verdict(None, None, False)
+        if se is None or not math.isfinite(se):  # one path, or an infinite mean
+            if math.isfinite(measured):
+                return Verdict(measured, None, False)
+            se = 0.0
+        margin = SIGMAS * se + (_ROUNDING * abs(measured) if math.isfinite(measured) else 0.0)
+        holds = self.value is None or abs(measured - self.value) <= max(margin, self.tolerance or 0.0)
+        for key, bound in self._bounds.items():
+            _, side, strict = _BOUNDS[key]
+            gap = side * (measured - bound)
+            holds &= gap > margin if strict > 0 else gap >= -margin
+        return Verdict(measured, se or None, bool(holds))

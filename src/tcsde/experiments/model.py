@@ -1,0 +1,191 @@
+"""The pydantic model of the experiment file: the one source of its validation, schema and reference page.
+
+The keys of clocks, schemes, studies and claims are the fields of their dataclasses, so each is declared once.
+The model checks shapes and reads numbers. The classes themselves check the values.
+"""
+
+import dataclasses
+import inspect
+import operator
+import re
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Annotated, Any, ClassVar, Literal, get_type_hints
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    create_model,
+    model_validator,
+)
+
+from tcsde import arguments
+from tcsde.clocks import CLOCKS
+from tcsde.errors import InputError, shown, suggestion
+from tcsde.experiments.claims import Claim
+from tcsde.formulas.parser import constant
+from tcsde.schemes import SCHEMES
+from tcsde.studies import STUDIES
+from tcsde.studies.times import Range
+from tcsde.version import FORMAT_VERSION
+
+BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts into the location of an error
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", value):
+        raise InputError(f"{value} has a decimal comma. Write {value.replace(',', '.')}.")
+    return constant(value) if isinstance(value, str) else arguments.number(value, "")
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,30}(_[0-9]{3}){0,9}", value):
+        return int(value)  # a float would lose the last digits of a seed
+    return arguments.whole(_number(value) if isinstance(value, str) else value, "", 0)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(
+            f"must be a formula, a name or text, not {shown(value)}. Quote it if it has a colon."
+        )
+    return str(value)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _either(choose: Any, **branches: Any) -> Any:
+    """A union whose branch is picked by `choose(value)`, so that an error speaks of that branch alone."""
+    tagged = [Annotated[kind, Tag(BRANCH + name)] for name, kind in branches.items()]
+    return Annotated[reduce(operator.or_, tagged), Discriminator(lambda value: BRANCH + choose(value))]
+
+
+def _one_or_list(kind: Any) -> Any:
+    return _either(
+        lambda value: "list" if isinstance(value, list | tuple) else "one", one=kind, list=list[kind]
+    )
+
+
+def _list_of(kind: Any) -> Any:
+    return Annotated[list[kind], BeforeValidator(_listed, json_schema_input_type=kind | list[kind])]
+
+
+Number = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string"]})]
+Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+    tag: ClassVar[str] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise InputError(f"must be a mapping with keys such as {', '.join(list(cls.model_fields)[:3])}.")
+        for key in given:
+            if key not in cls.model_fields:
+                raise InputError(f"this key is not known here. {suggestion(key, cls.model_fields)}", str(key))
+        return given
+
+
+class Equation(Section):
+    """dX = f(E, X) dE + g(E, X) dB(E). In a formula, `s` is operational time."""
+
+    drift: _one_or_list(Text) = Field(description="f: a formula, or one for each variable.")  # type: ignore[valid-type]
+    diffusion: _one_or_list(_one_or_list(Text)) = Field(  # type: ignore[valid-type]
+        description="g: a formula; one for each variable, for diagonal noise; or d rows of m formulas."
+    )
+    x0: _one_or_list(Number) = Field(description="The start: a number, or one for each variable.")  # type: ignore[valid-type]
+    variables: _list_of(Text) | None = Field(  # type: ignore[valid-type]
+        default=None, description="The names of the components. The default is `x`, or `x1`, `x2` and so on."
+    )
+    parameters: dict[str, Number] = Field(default={}, description="Named numbers for the formulas.")
+    calculus: Literal["ito", "stratonovich"] = Field(default="ito", description="How to read the noise term.")
+
+
+def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:
+    """The model of a dataclass. `kinds` gives the type of a key by its name or else by its annotation."""
+    keys = {key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()}
+    hints = get_type_hints(source)
+    for field in sorted(dataclasses.fields(source), key=lambda f: f.default is not dataclasses.MISSING):
+        if "doc" in field.metadata:
+            kind = kinds.get(field.name) or _KINDS.get(hints[field.name], hints[field.name])
+            default = ... if field.default is dataclasses.MISSING else field.default
+            info = Field(default, description=field.metadata["doc"], validate_default=True)
+            keys[field.name] = (kind | None if default is None and kind is not Any else kind, info)
+    return create_model(source.__name__, __base__=Section, __doc__=inspect.getdoc(source), **keys, **more)
+
+
+def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
+    """One of several sections, named by the key `tag`. If `bare`, the name alone will do."""
+
+    def named(value: Any) -> Any:
+        value = {tag: value} if bare and isinstance(value, str) else value
+        if not isinstance(value, Mapping) or tag not in value:
+            keys = [key for key in value if isinstance(key, str)] if isinstance(value, Mapping) else []
+            typo = suggestion(tag, keys).replace("Did you mean", " Is it misspelt as") if keys else ""
+            hint = typo if "misspelt" in typo else ""
+            raise InputError(f"needs the key `{tag}`, with one of: {', '.join(models)}.{hint}")
+        arguments.choice(value[tag], tag, models)
+        return value
+
+    union = _either(lambda value: value[tag] if isinstance(value, Mapping) else getattr(value, tag), **models)
+    written = union | Literal[tuple(models)] if bare else union
+    return Annotated[union, BeforeValidator(named, json_schema_input_type=written)]
+
+
+_KINDS: dict[Any, Any] = {
+    float: Number,
+    float | None: Number,
+    int: Whole,
+    str: Text,
+    Sequence[float]: _list_of(Number),
+}
+
+RANGE, CLAIM = _section(Range, {}), _section(Claim, {})
+CLOCK_MODELS = {name: _section(clock, {}, {"family": name}) for name, clock in CLOCKS.items()}
+SCHEME_MODELS = {name: _section(scheme, {}, {"name": name}) for name, scheme in SCHEMES.items()}
+_STUDY_KINDS = {
+    "equation": Equation,
+    "clock": _registry(CLOCK_MODELS, "family"),
+    "scheme": _registry(SCHEME_MODELS, "name"),
+    "times": _either(
+        lambda value: "range" if isinstance(value, Mapping | BaseModel) else "list",
+        list=_list_of(Number),
+        range=RANGE,
+    ),
+    "observables": dict[str, Text],
+}
+PRESENTATION = {
+    "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
+    "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
+    "sweep": (
+        dict[str, list[Any]] | None,
+        Field(None, description="One key and its values, as in `{clock.alpha: [0.3, 0.6]}`."),
+    ),
+}
+STUDY_MODELS = {
+    name: _section(study, _STUDY_KINDS, {"study": name}, **PRESENTATION) for name, study in STUDIES.items()
+}
+
+
+class ExperimentFile(Section):
+    """A tcsde experiment file."""
+
+    experiments: dict[str, _registry(STUDY_MODELS, "study", bare=False)] = Field(  # type: ignore[valid-type]
+        description="The experiments by name. Each writes to `results/<name>/`."
+    )
+    seed: Whole = Field(default=1, description="The seed of every experiment that does not set its own.")
+    shard_paths: Whole | None = Field(
+        default=None, description="Paths in each job. The default follows their work. It changes no number."
+    )
+    format_version: Whole = Field(default=FORMAT_VERSION, description="The version of this format.")

@@ -1,0 +1,53 @@
+"""A study from its resolved settings: plain data, as the model leaves it and as every table records it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tcsde.clocks import CLOCKS
+from tcsde.equations.sde import SDE
+from tcsde.errors import InputError, shown, under
+from tcsde.schemes import SCHEMES
+from tcsde.studies import STUDIES
+from tcsde.studies.base import Study
+
+Settings = dict[str, Any]
+
+
+def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> Any:
+    return registry[settings[tag]](**{key: value for key, value in settings.items() if key != tag})
+
+
+def build(settings: Settings) -> Study:
+    parts = {}
+    with under("equation"):
+        parts["equation"] = SDE(**settings["equation"])
+    with under("clock"):
+        parts["clock"] = _registered(CLOCKS, "family", settings["clock"])
+    with under("scheme"):
+        parts["scheme"] = _registered(SCHEMES, "name", settings["scheme"])
+    return _registered(STUDIES, "study", settings | parts)
+
+
+def with_key(raw: Any, keys: list[str], value: Any) -> Any:
+    """A copy of `raw` with one nested key set."""
+    if not keys:
+        return value
+    if raw is not None and not isinstance(raw, Mapping):
+        raise InputError(
+            f"there is no key '{keys[0]}' to set inside {shown(raw)}. Write that as a mapping.", "sweep"
+        )
+    return {**(raw or {}), keys[0]: with_key((raw or {}).get(keys[0]), keys[1:], value)}
+
+
+def phrase(value: Any) -> str:
+    """A setting as short text, much as it is written in a file."""
+    if isinstance(value, dict):
+        named = [(key, part) for key, part in value.items() if part not in (None, {}, "auto")]
+        if named and named[0][0] in ("family", "name"):
+            rest = ", ".join(f"{key} = {phrase(part)}" for key, part in named[1:])
+            return f"{named[0][1]} ({rest})" if rest else named[0][1]
+        return "{" + ", ".join(f"{key}: {phrase(part)}" for key, part in named) + "}"
+    if isinstance(value, list):
+        parts = value if len(value) <= 12 else [*value[:3], "...", value[-1]]
+        return f"[{', '.join(map(phrase, parts))}]"
+    return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())

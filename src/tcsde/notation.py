@@ -1,0 +1,21 @@
+"""Numbers as a reader wants them."""
+
+import math
+
+
+def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
+    """A value to the second digit of its standard error, and that error. The error is "" if there is none."""
+    if value is None or math.isnan(value):
+        return "none", ""
+    if not se or not math.isfinite(se) or not math.isfinite(value):
+        return f"{value:.6g}", ""
+    last = math.floor(math.log10(se)) - 1
+    first = max(math.floor(math.log10(abs(value))) if value else last, last)
+    if -9 < last <= 0 and first > -5 and first < 7:
+        return f"{value:.{-last}f}", f"{se:.{-last}f}"
+    digits = min(first - last, 11)
+    return f"{value:.{digits}{'f' if first in (-1, 0) and digits > 1 else 'e'}}", f"{se:.1e}"
+
+
+def with_error(value: float | None, se: float | None = None) -> str:
+    return " ± ".join(filter(None, rounded(value, se)))

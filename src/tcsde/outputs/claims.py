@@ -1,0 +1,126 @@
+"""Claims beside what was measured: as data, as Markdown, as HTML for the report, and for a terminal."""
+
+import html
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tcsde.experiments.claims import SIGMAS, Claim
+from tcsde.notation import with_error
+from tcsde.outputs import folder, tables
+from tcsde.studies import STUDIES
+
+Overview = dict[str, Any]
+
+_COLUMNS = ("experiment", "claim", "source", "measured", "verdict")
+_RULE = (
+    f"A measured value is given with one standard error, where it has one. A value or a weak bound holds if "
+    f"the measurement is within {SIGMAS} standard errors of it, or within a stated tolerance. A strict bound "
+    f"(< or >) must be cleared by {SIGMAS} standard errors. A claim about a number that could not be measured "
+    "fails."
+)
+
+
+def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]]]]) -> Overview:
+    """`claims` has, for each experiment and each of its runs, the fields of its claims."""
+    overview: Overview = {"claims": [], "results": []}
+    for place in folders:
+        summary = tables.read_json(place / folder.SUMMARY)
+        study = STUDIES[summary["study"]]
+        overview |= {key: summary[key] for key in ("format_version", "version", "digest")}
+        for run, own in zip(folder.read(place), claims[place.name], strict=True):
+            name = f"{place.name} ({run.label})" if run.label else place.name
+            notes = [*run.summary["notes"], *run.summary["assumptions"]["warnings"]]
+            figure = f"{place.name}/{folder.figure_files(study.name)[0]}"
+            overview["results"].append(
+                {"experiment": name, "headline": run.summary["headline"], "notes": notes, "figure": figure}
+            )
+            for claim in (Claim(**fields) for fields in own):
+                verdict = claim.judge(run.tables[study.tables[0]], study.across, run.summary)
+                measured = (
+                    "not measured" if verdict.measured is None else with_error(verdict.measured, verdict.se)
+                )
+                texts = (name, claim.statement, claim.source, measured, "holds" if verdict.holds else "fails")
+                numbers = {"value": verdict.measured, "se": verdict.se}
+                overview["claims"].append(dict(zip(_COLUMNS, texts, strict=True)) | numbers)
+    return overview
+
+
+def failures(overview: Overview) -> list[str]:
+    return [_line(claim) for claim in overview["claims"] if claim["verdict"] != "holds"]
+
+
+def _line(claim: Mapping[str, str]) -> str:
+    return f"{claim['verdict']}: {claim['experiment']}: {claim['claim']}, measured {claim['measured']}"
+
+
+def _tally(overview: Overview) -> str:
+    count = len(overview["claims"])
+    return f"{count - len(failures(overview))} of {count} claims hold." if count else "No claims were stated."
+
+
+def _provenance(overview: Overview) -> str:
+    return f"Made by tcsde {overview['version']}, from code with the digest {overview['digest']}."
+
+
+def _markdown(text: str) -> str:
+    """An underscore inside a word starts no emphasis, so names stay readable in the file itself."""
+    text = html.escape(" ".join(text.split()), quote=False).replace(" &lt; ", " < ").replace(" &gt; ", " > ")
+    return re.sub(r"[\\`*\[\]|$~#!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+
+def as_markdown(overview: Overview) -> str:
+    lines = ["# Claims", "", _tally(overview), ""]
+    if overview["claims"]:
+        rows = [
+            _COLUMNS,
+            ["---"] * len(_COLUMNS),
+            *([_markdown(c[k]) for k in _COLUMNS] for c in overview["claims"]),
+        ]
+        lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _RULE, ""]
+    lines += ["## Results", ""]
+    for result in overview["results"]:
+        lines.append(f"- {_markdown(result['experiment'])}: {_markdown(result['headline'])}")
+        lines += [f"  - {_markdown(note)}" for note in result["notes"]]
+    return "\n".join([*lines, "", _provenance(overview), ""])
+
+
+def as_html(overview: Overview) -> str:
+    def tag(name: str, text: str, style: str = "") -> str:
+        return f'<{name} style="{style}">{html.escape(text)}</{name}>'
+
+    space = "padding: 4px 10px; text-align: left; border-bottom: 1px solid #ddd"
+    rows = [[tag("th", column, space) for column in _COLUMNS]]
+    for claim in overview["claims"]:
+        look = space + ("" if claim["verdict"] == "holds" else "; color: #b34700; font-weight: bold")
+        rows.append([tag("td", claim[column], look) for column in _COLUMNS])
+    parts = [tag("h2", "Claims"), tag("p", _tally(overview))]
+    if overview["claims"]:
+        parts += ["<table>", *(f"<tr>{''.join(row)}</tr>" for row in rows), "</table>", tag("p", _RULE)]
+    parts += [tag("h2", "Results"), "<ul>"]
+    for result in overview["results"]:
+        parts.append(
+            tag("li", " Note: ".join([f"{result['experiment']}: {result['headline']}.", *result["notes"]]))
+        )
+    recorded = (
+        "Each figure's caption has its equation, settings and seed, and each table's metadata repeats them."
+    )
+    return "\n".join(
+        [*parts, "</ul>", tag("h2", "Provenance"), tag("p", f"{_provenance(overview)} {recorded}"), ""]
+    )
+
+
+def as_text(overview: Overview, root: Path) -> str:
+    lines = []
+    for result in overview["results"]:
+        lines += [f"{result['experiment']}: {result['headline']}", *(f"  note: {n}" for n in result["notes"])]
+    lines += [
+        "",
+        *map(_line, overview["claims"]),
+        f"{_tally(overview)} See {root / 'claims.md'}",
+        "",
+        "Figures:",
+    ]
+    lines += [f"  {root / figure}" for figure in dict.fromkeys(r["figure"] for r in overview["results"])]
+    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)

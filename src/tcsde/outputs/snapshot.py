@@ -1,0 +1,77 @@
+"""The committed copy of a run's results, and the comparison of a fresh run with it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tcsde.files import replacing
+from tcsde.outputs import folder, tables
+from tcsde.studies import STUDIES
+
+RELATIVE = 1e-6  # far above what another processor's rounding does, and far below any standard error
+
+
+def refresh(fresh: Path, expected: Path) -> None:
+    study = tables.read_json(fresh / folder.SUMMARY)["study"]
+    for name in (*folder.table_files(study), folder.SUMMARY, folder.figure_files(study)[0]):
+        copy(fresh / name, expected / name)
+
+
+def copy(source: Path, target: Path) -> None:
+    with replacing(target) as stream:
+        stream.write(source.read_bytes())
+
+
+def differences(fresh: Path, expected: Path) -> Iterator[str]:
+    """One line for each file and column in which `fresh` differs from the snapshot `expected`."""
+    summary = tables.read_json(fresh / folder.SUMMARY)
+    for name in (*folder.table_files(summary["study"]), folder.SUMMARY):
+        if not (expected / name).exists():
+            yield f"{expected / name} is missing"
+            continue
+        new, old = (_values(place / name) for place in (fresh, expected))
+        for column in {**old, **new}:
+            problem = _difference(new.get(column), old.get(column))
+            if problem:
+                yield f"{fresh / name}, column {column}: {problem}"
+
+
+def same_settings(fresh: Path, expected: Path) -> bool:
+    new, old = (tables.read_json(place / folder.SUMMARY).get("experiment") for place in (fresh, expected))
+    return bool(new == old)
+
+
+def _values(file: Path) -> dict[str, Any]:
+    """A table's columns, or a summary's measured numbers as columns with a row for each run."""
+    if file.name != folder.SUMMARY:
+        return tables.read_parquet(file)[0]
+    summary = tables.read_json(file)
+    runs = summary.get("runs", [summary])
+    names = [name + part for name in STUDIES[summary["study"]].quantities for part in ("", "_se")]
+    return {name: np.array([run.get(name) for run in runs], dtype=float) for name in names if name in runs[0]}
+
+
+def _difference(new: Any, old: Any) -> str:
+    if new is None or old is None:
+        return f"it is missing from the {'fresh run' if new is None else 'snapshot'}"
+    if len(new) != len(old):
+        return f"{len(new)} rows, but {len(old)} were expected"
+    if "U" in (new.dtype.kind, old.dtype.kind):
+        return (
+            ""
+            if new.tolist() == old.tolist()
+            else f"{sorted(set(new.tolist()))} differs from what was expected"
+        )
+    new, old = new.astype(float), old.astype(float)
+    with np.errstate(all="ignore"):
+        gap = np.nan_to_num(np.abs(new - old) / np.maximum(np.abs(new), np.abs(old)), nan=np.inf)
+    gap[(new == old) | (np.isnan(new) & np.isnan(old))] = 0
+    if not (gap > RELATIVE).any():
+        return ""
+    row = int(gap.argmax())
+    return (
+        f"{(gap > RELATIVE).sum()} of {len(gap)} values differ, most in row {row}: {new[row]:.10g} for the "
+        f"expected {old[row]:.10g}, a difference of {new[row] - old[row]:.3g} (relative {gap[row]:.3g})"
+    )

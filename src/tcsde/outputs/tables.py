@@ -1,0 +1,75 @@
+"""Result tables as Parquet, with their provenance in the metadata, and summaries as JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from tcsde.errors import InputError
+from tcsde.files import replacing, write_text
+from tcsde.studies.result import Columns
+from tcsde.version import FORMAT_VERSION
+
+_KEY = b"tcsde"
+
+
+def _to_arrow(column: Any) -> Any:
+    """pyarrow's own conversions import pandas, which would double the time of a job."""
+    if column.dtype.kind == "U":
+        return pa.array(column.tolist(), pa.string())
+    buffer = pa.py_buffer(np.ascontiguousarray(column))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, buffer])
+
+
+def _from_arrow(column: Any) -> Any:
+    if column.null_count or not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        return np.array([np.nan if value is None else value for value in column.to_pylist()])
+    return np.from_dlpack(column.combine_chunks())
+
+
+def write_parquet(path: Path, columns: Columns, provenance: Mapping[str, Any]) -> None:
+    metadata = {_KEY: json.dumps(provenance)}
+    table = pa.Table.from_arrays(list(map(_to_arrow, columns.values())), list(columns), metadata=metadata)
+    with replacing(path) as stream:
+        pq.write_table(table, stream, write_page_checksum=True)
+
+
+def read_parquet(path: Path) -> tuple[Columns, dict[str, Any]]:
+    """The columns and the provenance."""
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read()
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"cannot be read ({error}). Delete it and make it again.", str(path)) from None
+    provenance = json.loads((table.schema.metadata or {}).get(_KEY, "{}"))
+    if provenance.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError("was written in a newer format. Upgrade tcsde.", str(path))
+    return {name: _from_arrow(table[name]) for name in table.column_names}, provenance
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN and no inf."""
+    if isinstance(value, Mapping):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({error}). Delete it and make it again.", str(path)) from None

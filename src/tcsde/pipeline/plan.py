@@ -1,0 +1,171 @@
+"""The files that the experiments call for, and what each rule needs to make them.
+
+A shard's folder is named by a fingerprint of its settings and of the numerical code, so a stale shard is
+never asked for. A table or a figure has a fixed name, so it depends on a stamp that is named in the same
+way. Unlike Snakemake's own records, both survive the loss of .snakemake/.
+"""
+
+import html
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from tcsde.errors import under
+from tcsde.experiments import reader
+from tcsde.experiments.experiment import Experiment, Run
+from tcsde.experiments.loading import blaming, from_mapping
+from tcsde.outputs import folder
+from tcsde.pipeline import sharding
+from tcsde.sources import digest, fingerprint, snakefile
+
+SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
+STAMP = "results/.stamps/{target}/{key}"
+CLAIMS = {"markdown": "results/claims.md", "data": "results/claims.json", "html": "results/.claims.html"}
+
+
+def _merged(base: Any, extra: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(extra, Mapping):
+        return {**base, **{key: _merged(base.get(key), value) for key, value in extra.items()}}
+    return extra
+
+
+def _param(value: Any) -> str:
+    """JSON, which Snakemake compares reliably. It has no <, since the report puts params inside a script."""
+    return json.dumps(value).replace("<", "\\u003c")
+
+
+def _key(run: Run) -> str:
+    return fingerprint({k: v for k, v in run.settings.items() if k != "paths"}, digest("numerics"))
+
+
+class Plan:
+    """`files` are experiment files, and `overrides` is laid over them. With neither, it is the paper's."""
+
+    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
+        overrides = dict(overrides)
+        named = overrides.pop("experiment_file", None)
+        files = [*files, named] if named else list(files)
+        given: Any = {}
+        for file in files:
+            with blaming(file):
+                given = _merged(given, reader.read(Path(file)))
+        self.is_paper = not named and _amends_paper(given, overrides, bool(files))
+        if self.is_paper:
+            files = [snakefile().with_name("config.yaml"), *files]
+            given = _merged(reader.read(Path(files[0])), given)
+        with blaming(files[-1] if files else "config"):
+            self.experiments, shard_paths = from_mapping(_merged(given, overrides) if overrides else given)
+            self.shards = {}
+            for name, experiment in self.experiments.items():
+                with under(f"experiments.{name}"):
+                    for run in experiment.runs:
+                        run.study.preflight()
+                    self.shards[name] = [sharding.ranges(run.study, shard_paths) for run in experiment.runs]
+        self._runs = {(name, _key(run)): run for name, e in self.experiments.items() for run in e.runs}
+
+    def names(self, study: str) -> str:
+        """A regular expression for the experiments of one study."""
+        return "|".join(re.escape(name) for name, e in self.experiments.items() if e.study == study) or "(?!)"
+
+    def settings(self, wildcards: Any) -> str:
+        run = self._runs[wildcards.experiment, wildcards.key]
+        return _param(run.settings | {"paths": int(wildcards.stop)})
+
+    def shard_memory(self, wildcards: Any) -> int:
+        return sharding.memory_mb(*self._shard(wildcards))
+
+    def shard_minutes(self, wildcards: Any) -> int:
+        return sharding.minutes(*self._shard(wildcards))
+
+    def _shard(self, wildcards: Any) -> tuple[Any, int]:
+        return self._runs[wildcards.experiment, wildcards.key].study, int(wildcards.stop) - int(
+            wildcards.first
+        )
+
+    def shard_files(self, wildcards: Any) -> list[str]:
+        name = wildcards.experiment
+        return [
+            (SHARD % stage).format(experiment=name, key=_key(run), first=paths.start, stop=paths.stop)
+            for run, shards in zip(self.experiments[name].runs, self.shards[name], strict=True)
+            for paths in shards
+            for stage in run.study.stages
+        ]
+
+    def runs(self, wildcards: Any) -> str:
+        return _param(_resolved(self.experiments[wildcards.experiment]))
+
+    def table_memory(self, wildcards: Any) -> int:
+        return sum(
+            sharding.memory_mb(run.study, run.study.paths)
+            for run in self.experiments[wildcards.experiment].runs
+        )
+
+    def title(self, wildcards: Any) -> str:
+        return _param(self.experiments[wildcards.experiment].title)
+
+    def caption(self, wildcards: Any) -> str:
+        """HTML, on one line."""
+        experiment = self.experiments[wildcards.experiment]
+        title = " ".join(experiment.title.split())
+        return html.escape(f"{title}. {folder.describe(experiment.runs[0].settings, experiment.sweep)}")
+
+    def table_stamp(self, wildcards: Any) -> str:
+        return self._stamps(self.experiments[wildcards.experiment])[0]
+
+    def figure_stamp(self, wildcards: Any) -> str:
+        return self._stamps(self.experiments[wildcards.experiment])[1]
+
+    def _stamps(self, experiment: Experiment) -> list[str]:
+        keys = {
+            "tables": fingerprint(_resolved(experiment), digest("numerics"), digest("outputs")),
+            "figure": fingerprint(experiment.title, digest("plots")),
+        }
+        return [STAMP.format(target=f"{experiment.name}.{kind}", key=key) for kind, key in keys.items()]
+
+    @property
+    def claims(self) -> str:
+        return _param(
+            {name: [list(map(asdict, run.claims)) for run in e.runs] for name, e in self.experiments.items()}
+        )
+
+    @property
+    def claims_stamp(self) -> str:
+        return STAMP.format(target="claims", key=fingerprint(self.claims, digest("outputs")))
+
+    @property
+    def summaries(self) -> list[str]:
+        return [f"results/{name}/{folder.SUMMARY}" for name in self.experiments]
+
+    @property
+    def tables(self) -> list[str]:
+        return [
+            f"results/{name}/{file}"
+            for name, e in self.experiments.items()
+            for file in folder.table_files(e.study)
+        ]
+
+    @property
+    def targets(self) -> list[str]:
+        """Stamps are among them: Snakemake would not miss one that only an existing file depends on."""
+        files = [*CLAIMS.values(), self.claims_stamp, *self.summaries, *self.tables]
+        for name, experiment in self.experiments.items():
+            shown = [*folder.figure_files(experiment.study), *folder.export_files(experiment.study)]
+            files += [*(f"results/{name}/{file}" for file in shown), *self._stamps(experiment)]
+        return files
+
+
+def _resolved(experiment: Experiment) -> dict[str, Any]:
+    return {"sweep": experiment.sweep, "runs": [(run.value, run.settings) for run in experiment.runs]}
+
+
+def _amends_paper(given: Any, overrides: Mapping[str, Any], from_files: bool) -> bool:
+    """Whether the input only changes the paper's file, as `seed: 2` or one experiment's `paths` does."""
+    listed = given.get("experiments", {}) if isinstance(given, Mapping) else None
+    extra = overrides.get("experiments", {})
+    whole = isinstance(extra, Mapping) and any(
+        isinstance(e, Mapping) and "study" in e for e in extra.values()
+    )
+    return listed == {} and not whole and not (from_files and "experiments" in given)

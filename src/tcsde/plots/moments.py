@@ -1,0 +1,60 @@
+"""Means against time, each in a band of 95% confidence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tcsde.plots.paths import curves, variables
+from tcsde.plots.style import PLAIN, Series, colour, divergence, legend, remark
+
+_MOST_PANELS = 8
+_TIME = "physical time $t$"
+
+
+def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
+    entries, means = [], []
+    for k, one in enumerate(series):
+        table = one.tables["moments"]
+        t, rows = np.unique(table["t"], return_index=True)
+        mean, margin = table[name][rows], 1.96 * table[f"{name}_se"][rows]
+        mean = np.where(np.isfinite(mean), mean, np.nan)
+        (line,) = ax.plot(t, mean, color=colour(k), linewidth=1.2, marker="." if len(t) < 30 else "")
+        band = ax.fill_between(t, mean - margin, mean + margin, color=colour(k), alpha=0.25, linewidth=0)
+        if len(t) == 1:
+            ax.vlines(t, mean - margin, mean + margin, color=colour(k))
+        if table["diverged"].any():
+            first = table["t"][table["diverged"] > 0].min()
+            ax.axvspan(first, t[-1], facecolor="none", edgecolor=colour(k), hatch="//", alpha=0.4)
+        entries.append(((band, line), one.label or "mean, with 95% confidence"))
+        means += [*mean[np.isfinite(mean)]]
+    if means and 0 < 100 * min(means) < max(means):
+        ax.set_yscale("log")
+        ax.set_ylim(min(means) / 3, max(means) * 2)
+    ax.set_xlabel(_TIME)
+    legend(ax, entries)
+
+
+def draw(ax: Axes, series: Sequence[Series]) -> None:
+    _mean(ax, series, "mean_square")
+    ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$")
+    remark(ax, [f"{line}; no mean where hatched" for one in series for line in divergence(one)])
+
+
+def compose(figure: Figure, series: Sequence[Series]) -> None:
+    samples = series[0].tables["samples"]
+    names = variables(samples)[:2] if len(samples["t"]) else []
+    observables = series[0].summary["observables"][: _MOST_PANELS - 1 - len(names)]
+    count = 1 + len(names) + len(observables)
+    rows, columns = (count + 1) // 2, min(count, 2)
+    figure.set_size_inches(1 + 4.5 * columns, 0.5 + 3.3 * rows)
+    first, *axes = (figure.add_subplot(rows, columns, k + 1) for k in range(count))
+    draw(first, series)
+    for ax, name in zip(axes, names, strict=False):
+        curves(ax, series, "samples", "t", [name])
+        ax.set_xlabel(_TIME)
+        ax.set_ylabel(f"sample paths of {name}", **PLAIN)
+    for ax, name in zip(axes[len(names) :], observables, strict=True):
+        _mean(ax, series, name)
+        ax.set_ylabel(f"mean of {name}", **PLAIN)

@@ -1,0 +1,10 @@
+"""Studies, one in each file. A study composes a clock and the solver, and reduces the paths to a table."""
+
+from tcsde.studies.base import Study
+from tcsde.studies.convergence import Convergence
+from tcsde.studies.decay import Decay
+from tcsde.studies.moments import Moments
+from tcsde.studies.paths import Paths
+
+_ALL: list[type[Study]] = [Paths, Convergence, Moments, Decay]
+STUDIES = {study.name: study for study in _ALL}

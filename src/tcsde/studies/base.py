@@ -1,0 +1,136 @@
+"""What a study declares. The library and the workflow run the same stages, on all paths or on a shard."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tcsde import arguments, limits
+from tcsde.arguments import Floats, Ints, setting
+from tcsde.batches import in_batches
+from tcsde.clocks.base import Clock, checked_clock
+from tcsde.equations.assumptions import examine
+from tcsde.equations.findings import Findings
+from tcsde.equations.sde import SDE, checked_sde
+from tcsde.errors import TcsdeWarning
+from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
+from tcsde.schemes.base import Scheme
+from tcsde.solver.engine import Solver, check_compatible
+from tcsde.studies.result import Result
+
+Arrays = dict[str, NDArray[Any]]
+Batch = TypeVar("Batch")
+
+
+@dataclass(kw_only=True, eq=False)
+class Study(ABC):
+    """Each of `stages` names a method (paths, threads, arrays of the earlier stages) -> arrays."""
+
+    name: ClassVar[str]
+    tables: ClassVar[tuple[str, ...]]  # the first is the main one
+    quantities: ClassVar[tuple[str, ...]] = ()  # the numbers in the summary
+    stages: ClassVar[tuple[str, ...]] = ("simulate",)
+    across: ClassVar[str] = "t"  # the main table's abscissa
+    exported: ClassVar[bool] = True  # whether the main table is small enough for CSV and LaTeX
+    step_key: ClassVar[str] = "step"  # the setting that decides the work
+
+    equation: SDE = setting("The equation.")
+    clock: Clock = setting("The clock.")
+    scheme: str | Scheme = setting("The scheme's name, or a mapping with `name`.", default=DEFAULT_SCHEME)
+    seed: int = setting("The seed. In a file, the default is the file's own.", default=1)
+    paths: int = setting("The number of paths.", default=1)
+
+    def __post_init__(self) -> None:
+        checked_sde(self.equation)
+        checked_clock(self.clock)
+        self.method = checked_scheme(self.scheme)
+        self.seed = arguments.seed(self.seed)
+        self.check_settings()
+        self.paths = limits.checked_paths(self.paths, self.work, self.kept, self.step_key)
+
+    @abstractmethod
+    def check_settings(self) -> None:
+        """Refuse the study's own settings, or put them in their plain form."""
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """About how many steps one path takes, the clock's included."""
+
+    @property
+    @abstractmethod
+    def kept(self) -> int:
+        """How many numbers of each path are still in memory when the shards are aggregated."""
+
+    @property
+    @abstractmethod
+    def extent(self) -> tuple[float, float]:
+        """The largest step, and about how far operational time runs: what the assumptions must cover."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[str]:
+        """The columns of the main table."""
+
+    @property
+    @abstractmethod
+    def abscissa(self) -> Floats:
+        """The times or steps that the main table has rows for."""
+
+    @abstractmethod
+    def aggregate(self, shards: Iterable[Arrays]) -> Result:
+        """The result, from the arrays of all stages for consecutive ranges of paths."""
+
+    def preflight(self) -> None:
+        """Raise now what a job would raise about the input, without compiling anything."""
+        check_compatible(self.equation, self.method)
+
+    def assumptions(self) -> Findings:
+        step, horizon = self.extent
+        return examine(self.equation, step, horizon=max(3 * horizon, step))
+
+    def run(self, threads: int | None = None) -> Result:
+        arrays: Arrays = {}
+        for stage in self.stages:
+            arrays |= getattr(self, stage)(range(self.paths), threads, arrays)
+        result = self.aggregate([arrays])
+        for note in result.notes:
+            warnings.warn(note, TcsdeWarning, stacklevel=3)
+        return result
+
+    @cached_property
+    def solver(self) -> Solver:
+        return Solver(self.equation, self.method, self.seed)
+
+    def batches(
+        self, task: Callable[[range, Ints], Batch], paths: range, threads: int | None, values: int
+    ) -> Iterator[Batch]:
+        return in_batches(task, paths, threads, self.work, values)
+
+    def common_notes(self, diverged: int, peaks: dict[float, Floats]) -> list[str]:
+        """Caveats of any study. `peaks` gives, for each step, the largest |x| that was recorded."""
+        notes = [self.clock.caveat, *(self.method.caveat(float(peak), h) for h, peak in peaks.items())]
+        if diverged:
+            notes.append(
+                f"{diverged} of {self.paths} paths diverged under {self.method.name}. Their states are inf, "
+                "and no mean is taken over the survivors. Use a smaller step or a semi-implicit scheme."
+            )
+        if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
+            notes.append("One path gives no standard errors, so they are NaN. Use more paths.")
+        return [note for note in notes if note]
+
+
+def joined(parts: Iterable[Arrays]) -> Arrays:
+    """Arrays with a row for each path, from those of consecutive ranges of paths."""
+    parts = list(parts)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def norms(x: Floats) -> Floats:
+    """|x| along the last axis, without overflow."""
+    return np.abs(x[..., 0]) if x.shape[-1] == 1 else np.hypot.reduce(x, axis=-1)

@@ -1,0 +1,199 @@
+"""The strong error at several steps against a fine reference, all on the same paths of B and D."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tcsde import arguments, limits
+from tcsde.arguments import Floats, Ints, setting
+from tcsde.batches import in_batches
+from tcsde.clocks.base import on_grid
+from tcsde.errors import InputError
+from tcsde.notation import with_error
+from tcsde.solver.engine import Grid, Recorded
+from tcsde.studies.base import Arrays, joined, norms
+from tcsde.studies.fitting import mean_and_se, power_law
+from tcsde.studies.result import Result
+from tcsde.studies.timed import Clocked
+
+_CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
+
+
+class ConvergenceResult(Result):
+    """`order` is fitted to the L1 error and `order_l2` to the root mean square. None if there is no fit."""
+
+    study = "convergence"
+
+    @property
+    def order(self) -> float | None:
+        return self.summary["order"]
+
+    @property
+    def order_se(self) -> float | None:
+        return self.summary["order_se"]
+
+    @property
+    def order_l2(self) -> float | None:
+        return self.summary["order_l2"]
+
+    @property
+    def order_l2_se(self) -> float | None:
+        return self.summary["order_l2_se"]
+
+    def headline(self) -> str:
+        if self.order is None:
+            return "no fitted order"
+        l1, l2 = with_error(self.order, self.order_se), with_error(self.order_l2, self.order_l2_se)
+        return f"order {l1} in L1, {l2} in the root mean square"
+
+
+@dataclass(kw_only=True, eq=False)
+class Convergence(Clocked):
+    """The strong error at one time, and its order."""
+
+    name = "convergence"
+    tables = ("errors",)
+    quantities = ("order", "order_l2", "diverged")
+    stages = ("generate_clock", "solve_reference", "solve_coarse")
+    across = "step"
+    step_key = "reference_step"
+
+    paths: int = setting("The number of paths.", default=200)
+    horizon: float = setting("The physical time T at which the error is taken.", default=1.0)
+    steps: Sequence[float] = setting("The steps to compare, each a whole multiple of `reference_step`.")
+    reference_step: float = setting("The step of the reference solution, which uses the same scheme.")
+
+    def check_settings(self) -> None:
+        self.horizon = arguments.positive(self.horizon, "horizon")
+        limits.LATEST.enforce(self.horizon, "Use an earlier one", "horizon")
+        h0 = self.reference_step = arguments.positive(self.reference_step, "reference_step")
+        self.h = np.array(
+            [arguments.positive(float(h), "steps") for h in arguments.times(self.steps, "steps")]
+        )
+        self.set_clock_grid(h0, h0)
+        limits.PATH_STEPS.enforce(self.clock.reach(self.horizon) / h0, "Use a larger step", "reference_step")
+        ratios = [arguments.ratio(h, h0) for h in self.h]
+        self._ratios = [ratio for ratio in ratios if ratio]
+        if None in ratios:
+            nearest = ", ".join(f"{max(2, round(min(h / h0, 1e15), 0)) * h0:.12g}" for h in self.h)
+            raise InputError(
+                f"{self.h[ratios.index(None)]:.12g} is no whole multiple of reference_step = {h0:.12g}, so "
+                f"the grids would not share their paths. These would do: [{nearest}].",
+                "steps",
+            )
+        if len(set(ratios)) < len(ratios):
+            raise InputError("a step appears twice. Remove one.", "steps")
+        self._base = math.gcd(*self._ratios)  # B is drawn on this many reference steps
+
+    @property
+    def _reference_steps(self) -> float:
+        return self.clock.reach(self.horizon) / self.reference_step
+
+    @property
+    def _coarse_draws(self) -> float:
+        return self._reference_steps * len(self.h) / self._base
+
+    @property
+    def _clock_draws(self) -> float:
+        return self.clock.work(np.array([self.horizon]), self.clock_grid)
+
+    @property
+    def work(self) -> float:
+        return self._clock_draws + self._reference_steps + self._coarse_draws
+
+    @property
+    def kept(self) -> int:
+        return 2 + (1 + len(self.h)) * (self.equation.dim + 1) + self.equation.noises
+
+    @property
+    def abscissa(self) -> Floats:
+        return self.h
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return float(self.h.max()), self.clock.reach(self.horizon)
+
+    @property
+    def columns(self) -> list[str]:
+        return ["step", "l1", "l1_se", "l2", "l2_se", "diverged"]
+
+    def generate_clock(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        read, times = self.read_clock, np.array([self.horizon])
+        reached = in_batches(lambda *batch: read(times, *batch), paths, threads, self._clock_draws, 1)
+        return {"reached": np.concatenate(list(reached))}
+
+    def _solve(self, batch: range, control: Ints, s: Floats, ratio: int, given: Floats | None) -> Recorded:
+        """Y at E(T), or at E_h(T), for h = ratio * reference_step."""
+        h0 = self.reference_step
+        grid = Grid(h0, refine=self._base) if ratio == 1 else Grid(ratio * h0, coarsen=ratio // self._base)
+        index, rest = on_grid(s, h0)
+        if self.endpoint == "grid":
+            return self.solver.record(batch, grid, index // ratio, control)
+        return self.solver.record(batch, grid, index // ratio, control, index % ratio * h0 + rest, given)
+
+    def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        def task(batch: range, control: Ints) -> Arrays:
+            rows = slice(batch.start - paths.start, batch.stop - paths.start)
+            x, brownian = self._solve(batch, control, earlier["reached"][rows], 1, None)
+            return {"reference": x, "brownian": brownian}
+
+        _ = self.solver
+        return joined(in_batches(task, paths, threads, self._reference_steps, self.kept))
+
+    def solve_coarse(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        def task(batch: range, control: Ints) -> Arrays:
+            rows = slice(batch.start - paths.start, batch.stop - paths.start)
+            s, brownian = earlier["reached"][rows], earlier["brownian"][rows]
+            solved = [self._solve(batch, control, s, ratio, brownian).x for ratio in self._ratios]
+            return {"coarse": np.concatenate(solved, axis=1)}
+
+        _ = self.solver
+        steps = sum(self._reference_steps / ratio for ratio in self._ratios)
+        return joined(in_batches(task, paths, threads, steps, self.kept))
+
+    def aggregate(self, shards: Iterable[Arrays]) -> ConvergenceResult:
+        arrays = joined(shards)
+        coarse, reference = norms(arrays["coarse"]), norms(arrays["reference"])
+        diverged = np.isinf(coarse) | np.isinf(reference)
+        with np.errstate(all="ignore"):
+            errors = np.where(diverged, np.inf, norms(arrays["coarse"] - arrays["reference"]))
+            unit = np.where(errors.any(axis=0) & ~diverged.any(axis=0), errors.max(axis=0), 1.0)
+            (l1, l1_se), (square, square_se) = mean_and_se(errors / unit), mean_and_se((errors / unit) ** 2)
+            l2 = np.sqrt(square)
+            l2_se = square_se / np.where(l2 > 0, 2 * l2, 1.0)
+        values = [self.h, *(unit * column for column in (l1, l1_se, l2, l2_se)), diverged.sum(axis=0)]
+        table = dict(zip(self.columns, values, strict=True))
+
+        lost = int(diverged.any(axis=1).sum())
+        notes = self.common_notes(lost, dict(zip(self.h, coarse.max(axis=0), strict=True)))
+        if min(self._ratios) < _CLOSE:
+            notes.append(
+                f"The reference step is only {min(self._ratios)} times finer than the finest step, which "
+                f"biases that error and the order. Use reference_step: {self.h.min() / 100:.12g}."
+            )
+        summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))
+        steps = max(1.0, arrays["reached"].mean() / self.reference_step)
+        obstacle = self._obstacle(table, 1e-16 * steps * reference.mean())
+        if obstacle:
+            notes.append(f"No order is fitted: {obstacle}")
+        else:
+            summary["order"], summary["order_se"] = power_law(self.h, errors)
+            twice, twice_se = power_law(self.h, (errors / errors.max()) ** 2)
+            summary["order_l2"], summary["order_l2_se"] = twice / 2, twice_se and twice_se / 2
+        expected = self.method.order if self.endpoint == "exact" else min(0.5, self.method.order)
+        summary |= {"diverged": lost, "scheme_order": expected}
+        return ConvergenceResult({"errors": table}, summary, notes)
+
+    def _obstacle(self, table: Arrays, rounding: float) -> str | None:
+        """Why no line can be fitted through the errors."""
+        for wrong, reason in (
+            (table["diverged"] > 0, "paths diverged at step {:g}."),
+            (table["l1"] == 0, "the error at step {:g} is exactly zero, which has no logarithm."),
+            (table["l1"] <= rounding, "the error at step {:g} is zero but for rounding."),
+        ):
+            if wrong.any():
+                return reason.format(self.h[wrong][0])
+        return "that takes at least two steps." if len(self.h) < 2 else None

@@ -1,0 +1,151 @@
+"""What the decay study may report: the values that can be trusted, and the power law if there is one."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tcsde.arguments import Floats, Ints
+from tcsde.equations.assumptions import examine
+from tcsde.notation import with_error
+from tcsde.studies.base import Arrays, Study
+from tcsde.studies.fitting import mean_and_se, power_law, slope
+from tcsde.studies.occupation import Cells, Weights, late_share, weights
+from tcsde.studies.result import Result
+
+_TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
+
+
+class DecayResult(Result):
+    """`exponent` is the fitted power of t, or None where there is no power law; `notes` then says why."""
+
+    study = "decay"
+
+    @property
+    def exponent(self) -> float | None:
+        return self.summary["exponent"]
+
+    @property
+    def exponent_se(self) -> float | None:
+        return self.summary["exponent_se"]
+
+    def headline(self) -> str:
+        found = (
+            "no power law"
+            if self.exponent is None
+            else f"exponent {with_error(self.exponent, self.exponent_se)}"
+        )
+        cut = self.summary["cut_off"]
+        share = "" if cut is None else f", which cuts off a share of at most about {cut:.0e}"
+        return f"{found}; Y ran to s = {self.summary['horizon']:.4g}{share}"
+
+
+class Analysis:
+    """`m` is E|y|^2 in each cell. `arrays` has each path's weighted sums and its largest |y|^2."""
+
+    def __init__(self, study: Study, step: float, t: Floats, cells: Cells, m: Floats, arrays: Arrays) -> None:
+        self.study, self.step, self.t, self.cells, self.m = study, step, t, cells, m
+        self.values, self.integrals = arrays["sums"][:, :-1], arrays["sums"][:, -1]
+        self.diverged = int(np.isinf(arrays["peaks"]).sum())
+        self.notes = study.common_notes(self.diverged, {self.step: np.sqrt(arrays["peaks"].max())})
+        self.horizon = cells.end * self.step
+        self.decays = not self.diverged and late_share(cells, m * cells.width) <= _TOLERANCE
+
+    def result(self) -> DecayResult:
+        study, t = self.study, self.t
+        mean, se = mean_and_se(self.values)
+        with np.errstate(all="ignore"):
+            cut_off, trusted = self._accuracy(weights(study.clock, self.cells, self.step, t), mean)
+            heavy = self._heavy_tailed(trusted)
+        summary: dict[str, Any] = dict.fromkeys(("exponent", "exponent_se", "integral", "integral_se"))
+        asymptote = np.full(len(t), np.nan)
+        obstacle = self._obstacle(trusted, heavy)
+        if obstacle:
+            self.notes.append(f"There is no power law to report: {obstacle}")
+        else:
+            summary["exponent"], summary["exponent_se"] = self._exponent(mean, trusted)
+            summary["integral"], summary["integral_se"] = map(float, mean_and_se(self.integrals))
+            scale = summary["integral"] / math.gamma(1 - study.clock.index)
+            asymptote[t > 0] = scale * study.clock.phi(1 / t[t > 0])
+        if self.diverged:
+            mean[:], se[:], trusted[:], cut_off[:] = np.inf, np.nan, True, np.nan
+        elif not trusted.all():
+            self.notes.append(
+                f"The mean square is left NaN at {(~trusted).sum()} times, first at t = {t[~trusted].min():g}: "
+                "there it depends on Y beyond the end of its run, or is below the inversion's accuracy."
+            )
+        trusted &= ~heavy
+        values = [t, *(np.where(trusted, column, np.nan) for column in (mean, se)), asymptote, cut_off]
+        table = dict(zip(study.columns, [*values, np.full(len(t), self.diverged)], strict=True))
+        worst = float(cut_off[trusted].max()) if trusted.any() and not self.diverged else None
+        summary |= {"horizon": self.horizon, "cut_off": worst, "diverged": self.diverged}
+        return DecayResult({"decay": table}, summary | {"clock_index": study.clock.index}, self.notes)
+
+    def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
+        """For each time, an estimate of the share that the end of the run cuts off; and whether to trust it."""
+        if not self.m.any():
+            return np.zeros(len(mean)), np.full(len(mean), True)
+        past_the_end = chances.beyond * self.m[-1] / np.abs(mean)
+        late = np.where(mean > 0, late_share(self.cells, chances.value * self.m), 1.0)
+        cut_off = np.clip(np.fmin(late, past_the_end), 1e-6, 1.0)
+        error = np.abs((chances.shift * self.m).sum(axis=1)) + (chances.noise * self.m).sum(axis=1)
+        return cut_off, (cut_off <= _TOLERANCE) & (error < _TOLERANCE * mean)
+
+    @cached_property
+    def _window(self) -> Ints:
+        """The rows of the fit: the last third of the range of log t, and at least two times."""
+        times, rows = np.unique(self.t, return_index=True)
+        times, rows = times[times > 0], rows[times > 0]
+        late = (times >= times[:1] ** (1 / 3) * times[-1:] ** (2 / 3) * (1 - 1e-9)).sum()
+        return rows[-max(2, late) :]
+
+    def _heavy_tailed(self, trusted: Any) -> Any:
+        """The times at which the sample may lack the rare paths that carry the mean.
+
+        Hill's estimate of the tail index tells: the mean is infinite below 1, and the variance below 2.
+        Condition (3.9), where it holds, rules out the first.
+        """
+        k = math.isqrt(len(self.values))
+        top = np.sort(self.values, axis=0)[-k - 1 :]
+        if k < 4:
+            return np.full(len(self.t), False)
+        inverse_index = np.where(trusted & (top[0] > 0), np.log(top[1:] / top[0]).mean(axis=0), 0.0)
+        heavy = inverse_index > 1 - min(0.5, 2 / math.sqrt(k))
+        if heavy.any() and not examine(self.study.equation, horizon=self.horizon)["(3.9)"].holds:
+            self.notes.append(
+                f"The mean square is left NaN at {heavy.sum()} times, first at t = {self.t[heavy].min():g}: "
+                "rare paths carry it, condition (3.9) fails, and a sample cannot tell how large it is."
+            )
+            return heavy
+        if inverse_index.max() > 0.6:
+            self.notes.append(
+                f"A few paths carry the mean square (tail index {1 / inverse_index.max():.2g}), so its "
+                "standard errors are too small. The exponent is not affected."
+            )
+        return np.full(len(self.t), False)
+
+    def _obstacle(self, trusted: Any, heavy: Any) -> str | None:
+        if self.diverged:
+            return "paths diverged."
+        if not self.m.any():
+            return "the solution stays at 0."
+        if not self.decays:
+            return f"E|Y(s)|^2 does not decay, or too slowly to be integrated by s = {self.horizon:.4g}."
+        if heavy[self._window].any():
+            return "E|Y(s)|^2 may not decay, although the sampled paths of Y do."
+        if self.study.clock.index >= 1:
+            return "the clock has index 1 at zero, outside Theorem 3.4. With light tails the decay beats any power."
+        if self.study.clock.index <= 0:
+            return "the clock has index 0 at zero, so the decay is slower than any power."
+        if len(self._window) < 2 or not trusted[self._window].all():
+            return "the fit needs values at two or more large times."
+        return None
+
+    def _exponent(self, mean: Floats, trusted: Any) -> tuple[float, float | None]:
+        """The fitted slope. Its uncertainty includes how far the slope still drifts, and is at least 1e-6."""
+        fit = power_law(self.t[self._window], self.values[:, self._window])
+        times, rows = np.unique(np.where(trusted, self.t, 0.0), return_index=True)
+        other = rows[times > 0][-2 if len(self._window) > 2 else -3 :]
+        drift = fit.slope - float(slope(self.t[other], mean[other]))
+        return fit.slope, None if fit.se is None else max(1e-6, math.hypot(fit.se, drift))

@@ -1,0 +1,110 @@
+"""The paths themselves."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcsde import arguments
+from tcsde.arguments import Floats, Ints, setting
+from tcsde.errors import InputError
+from tcsde.studies.base import Arrays, joined, norms
+from tcsde.studies.result import Columns, Result, frame, long_form
+from tcsde.studies.timed import Timed
+from tcsde.studies.times import Times
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DRAWN_TIMES = 4001  # finer than a printed figure, so that every visible trap is kept
+
+
+class Solution(Result):
+    """t: (times,) physical times. s: (paths, times) operational times. x: (paths, times, dim) states."""
+
+    study = "paths"
+
+    def __init__(
+        self,
+        t: Floats,
+        s: Floats,
+        x: Floats,
+        variables: Sequence[str],
+        summary: Mapping[str, Any],
+        notes: Sequence[str],
+    ) -> None:
+        super().__init__({}, summary, notes)
+        self.t, self.s, self.x, self.variables = t, s, x, tuple(variables)
+
+    @property
+    def tables(self) -> Mapping[str, Columns]:
+        return {"paths": long_form(self.t, self.s, self.x, self.variables)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each path and time, with the columns path, t, s and the variables."""
+        return frame(self.tables["paths"])
+
+    def headline(self) -> str:
+        paths = "1 path" if len(self.s) == 1 else f"{len(self.s)} paths"
+        return f"{paths} of {', '.join(self.variables)} at {len(self.t)} times up to t = {self.t.max():g}"
+
+    def _details(self) -> str:
+        return f"t {self.t.shape}, s {self.s.shape}, x {self.x.shape}"
+
+
+@dataclass(kw_only=True, eq=False)
+class Paths(Timed):
+    """Sample paths of D, E and X."""
+
+    name = "paths"
+    tables = ("paths",)
+    quantities = ("diverged",)
+    exported = False
+
+    times: Times | None = setting("The physical times to record. Give this or `horizon`.", default=None)
+    horizon: float | None = setting(f"Record {_DRAWN_TIMES} even times from 0 to this.", default=None)
+    x0: ArrayLike | None = field(default=None)
+
+    def check_settings(self) -> None:
+        if (self.times is None) == (self.horizon is None):
+            raise InputError("give either `times` or `horizon`, such as `horizon: 1`.", "times")
+        if self.times is not None:
+            self.set_times(self.times)
+        else:
+            self.set_times({"stop": arguments.positive(self.horizon, "horizon"), "count": _DRAWN_TIMES})
+        self._starts = None if self.x0 is None else self._checked_starts(self.x0)
+
+    def _checked_starts(self, x0: ArrayLike) -> Floats:
+        given, shape = arguments.array(x0, "x0"), (arguments.whole(self.paths, "paths"), self.equation.dim)
+        starts = given[..., None] if shape[1] == 1 and given.ndim < 2 else given
+        if starts.shape not in (shape, shape[1:], (1, shape[1])):
+            raise InputError(f"needs the shape (paths, dim) = {shape}, but has {given.shape}.", "x0")
+        return np.broadcast_to(starts, shape)
+
+    @property
+    def kept(self) -> int:
+        return len(self.t) * (1 + self.equation.dim)
+
+    @property
+    def columns(self) -> list[str]:
+        return ["path", "t", "s", *self.equation.variables]
+
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        def task(batch: range, control: Ints) -> Arrays:
+            start = None if self._starts is None else self._starts[batch.start : batch.stop]
+            s, x = self.observe(batch, control, start)
+            return {"s": s[:, self.back], "x": x[:, self.back]}
+
+        self.prepare()
+        return joined(self.batches(task, paths, threads, self.kept))
+
+    def aggregate(self, shards: Iterable[Arrays]) -> Solution:
+        arrays = joined(shards)
+        peaks = norms(arrays["x"]).max(axis=1)
+        diverged = int(np.isinf(peaks).sum())
+        notes = self.common_notes(diverged, {self.step: peaks.max()})
+        return Solution(
+            self.t, arrays["s"], arrays["x"], self.equation.variables, {"diverged": diverged}, notes
+        )

@@ -1,0 +1,63 @@
+"""What a study returns."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+Columns = dict[str, NDArray[Any]]
+
+
+class Result:
+    """`table` is a DataFrame, `summary` the fitted numbers, and `notes` what a reader should know."""
+
+    study: ClassVar[str]
+
+    def __init__(
+        self, tables: Mapping[str, Columns], summary: Mapping[str, Any], notes: Sequence[str]
+    ) -> None:
+        self._tables, self.summary, self.notes = tables, dict(summary), tuple(notes)
+
+    @property
+    def tables(self) -> Mapping[str, Columns]:
+        """Every table by name, the main one first, as NumPy columns."""
+        return self._tables
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        return frame(next(iter(self.tables.values())))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw on `ax`, or on a new pyplot figure, and return the axes."""
+        from tcsde.plots import Series, draw
+
+        return draw(self.study, [Series("", self.tables, self.summary)], ax)
+
+    def headline(self) -> str:
+        """What was measured, in one line."""
+        raise NotImplementedError
+
+    def _details(self) -> str:
+        return self.table.to_string(index=False, max_rows=12, float_format="{:.5g}".format)
+
+    def __repr__(self) -> str:
+        lines = [f"{type(self).__name__}: {self.headline()}", self._details()]
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def frame(columns: Columns) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns)
+
+
+def long_form(t: NDArray[Any], s: NDArray[Any], x: NDArray[Any], variables: Sequence[str]) -> Columns:
+    """A row for each path and time."""
+    columns = {"path": np.repeat(np.arange(len(s)), len(t)), "t": np.tile(t, len(s)), "s": s.ravel()}
+    return columns | {name: x[..., i].ravel() for i, name in enumerate(variables)}

@@ -1,0 +1,57 @@
+rule judge_claims:
+    """Set each claim beside the measured value, with a verdict."""
+    input:
+        plan.tables,
+        summaries=plan.summaries,
+        stamp=plan.claims_stamp,
+    output:
+        **CLAIMS,
+    log:
+        "results/logs/judge_claims.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        claims=plan.claims,
+    script:
+        "../scripts/judge_claims.py"
+
+
+rule verify:
+    """Fail if a table differs from results/expected/, or if a claim fails."""
+    input:
+        plan.targets,
+        summaries=plan.summaries,
+        claims=CLAIMS["data"],
+    log:
+        "results/logs/verify.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
+    params:
+        is_paper=plan.is_paper,
+    script:
+        "../scripts/verify.py"
+
+
+rule refresh:
+    """Copy the tables, summaries and figures into results/expected/."""
+    input:
+        plan.targets,
+        summaries=plan.summaries,
+    log:
+        "results/logs/refresh.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
+    script:
+        "../scripts/refresh.py"

@@ -1,0 +1,78 @@
+# Each job takes one shard: the paths from `first` up to `stop`.
+
+
+rule generate_clock:
+    """Convergence: run the subordinator, and keep only where it passes the horizon."""
+    output:
+        SHARD % "generate_clock",
+    log:
+        "results/logs/{experiment}/{key}/generate_clock_{first}-{stop}.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=plan.shard_memory,
+        runtime=plan.shard_minutes,
+    params:
+        settings=plan.settings,
+    script:
+        "../scripts/generate_clock.py"
+
+
+rule solve_reference:
+    """Convergence: solve at the reference step."""
+    input:
+        SHARD % "generate_clock",
+    output:
+        SHARD % "solve_reference",
+    log:
+        "results/logs/{experiment}/{key}/solve_reference_{first}-{stop}.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=plan.shard_memory,
+        runtime=plan.shard_minutes,
+    params:
+        settings=plan.settings,
+    script:
+        "../scripts/solve_reference.py"
+
+
+rule solve_coarse:
+    """Convergence: solve at each coarse step, on the same paths of B and D."""
+    input:
+        SHARD % "generate_clock",
+        SHARD % "solve_reference",
+    output:
+        SHARD % "solve_coarse",
+    log:
+        "results/logs/{experiment}/{key}/solve_coarse_{first}-{stop}.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=plan.shard_memory,
+        runtime=plan.shard_minutes,
+    params:
+        settings=plan.settings,
+    script:
+        "../scripts/solve_coarse.py"
+
+
+rule simulate_paths:
+    """The other studies: simulate the paths, and reduce them as far as the study allows."""
+    output:
+        SHARD % "simulate",
+    log:
+        "results/logs/{experiment}/{key}/simulate_{first}-{stop}.log",
+    conda:
+        "../../environment.yml"
+    threads: 1
+    resources:
+        mem_mb=plan.shard_memory,
+        runtime=plan.shard_minutes,
+    params:
+        settings=plan.settings,
+    script:
+        "../scripts/simulate_paths.py"

@@ -1,0 +1,3 @@
+from tcsde.pipeline.jobs import aggregate
+
+aggregate(snakemake)

@@ -1,0 +1,3 @@
+from tcsde.pipeline.jobs import judge_claims
+
+judge_claims(snakemake)

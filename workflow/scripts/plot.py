@@ -1,0 +1,3 @@
+from tcsde.pipeline.jobs import plot
+
+plot(snakemake)

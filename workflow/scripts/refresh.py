@@ -1,0 +1,3 @@
+from tcsde.pipeline.jobs import refresh
+
+refresh(snakemake)

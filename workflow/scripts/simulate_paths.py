@@ -1,0 +1,3 @@
+from tcsde.pipeline.stages import run_stage
+
+run_stage(snakemake, "simulate")

@@ -1,0 +1,3 @@
+from tcsde.pipeline.jobs import verify
+
+verify(snakemake)
