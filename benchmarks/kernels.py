@@ -1,0 +1,129 @@
+"""Time per step and per increment, for tcsde and its peers.
+
+Each contender lives in its own pinned process, with a cold kernel cache. They take turns, so that a noisy
+spell on the machine hits all alike, and each keeps its best time. On all cores tcsde uses its threads, and a
+peer gets one process for each core, which is the best that it could do.
+"""
+
+import multiprocessing
+import os
+import tempfile
+import time
+from importlib import import_module
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+STABLE = "stable increments"
+_ROUNDS = 7
+_STEPS = (1e-6, 1e-3)
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+
+
+class Contender(NamedTuple):
+    name: str
+    source: str
+    size: int  # steps of each path, or increments: about a third of a second
+    target: float | None = None  # how many times as fast tcsde aims to be
+
+    @property
+    def is_ours(self) -> bool:
+        return self.source.startswith("ours.")
+
+    @property
+    def is_floor(self) -> bool:
+        return self.name == "its random numbers alone"
+
+
+def _ours(source: str, floor: str, size: int) -> list[Contender]:
+    names = {"tcsde": source, "tcsde, AVX2 only": source, "its random numbers alone": floor}
+    return [Contender(name, f"ours.{function}", size) for name, function in names.items()]
+
+
+_NUMBA = "plain numba Newton loop"
+FIELDS = {
+    "Example 4.1": [
+        *_ours("solver", "normals", 400_000),
+        Contender(_NUMBA, "peers_numba.newton", 50_000, 10),
+        Contender("JAX scan", "peers_jax.scan", 50_000, 8),
+        Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 20_000, 35),
+        Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 10_000, 70),
+    ],
+    "Duffing oscillator": [*_ours("solver", "normals", 200_000), Contender(_NUMBA, "peers_numba.newton", 50_000, 4)],
+    "drift with sin and exp": [*_ours("solver", "normals", 100_000), Contender(_NUMBA, "peers_numba.newton", 20_000, 4)],
+    STABLE: [
+        *_ours("stable", "uniforms", 50_000_000),
+        Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 5_000_000, 6),
+        Contender("SciPy", "peers_arrays.scipy_stable", 2_000_000, 6),
+        Contender("stochastic-rs", "peers_arrays.rust_stable", 5_000_000, 6),
+    ],
+}
+
+
+def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> None:
+    """Answer each request (cores, step) with the seconds that one run takes."""
+    os.environ.update({"TCSDE_CACHE": cache} | (_AVX2 if "AVX2" in contender.name else {}))
+    cores, step = pipe.recv()
+    os.sched_setaffinity(0, cores)  # before any library starts its threads
+    from benchmarks import problems
+
+    module, _, function = contender.source.partition(".")
+    run = getattr(import_module(f"benchmarks.{module}"), function)(work)
+    checked = contender.is_floor
+    while True:
+        os.sched_setaffinity(0, cores)
+        start = time.perf_counter()
+        run(contender.size, 1) if work == STABLE else run(step, contender.size, 1)
+        seconds = time.perf_counter() - start
+        if not checked:
+            problems.check_stable(run) if work == STABLE else problems.check_solver(problems.PROBLEMS[work], run)
+            checked = True
+        pipe.send(seconds)
+        cores, step = pipe.recv()
+
+
+class _Runner:
+    def __init__(self, work: str, contender: Contender, cores: list[int], cache: str) -> None:
+        self.contender, self._cores, self._pipes, self._processes = contender, cores, [], []
+        context = multiprocessing.get_context("spawn")
+        for _ in range(1 if contender.is_ours else len(cores)):
+            ours, theirs = context.Pipe()
+            self._pipes.append(ours)
+            self._processes.append(context.Process(target=_serve, args=(theirs, work, contender, cache), daemon=True))
+            self._processes[-1].start()
+        self.first = self.seconds(1, _STEPS[0])
+
+    def seconds(self, count: int, step: float) -> float:
+        shares = [self._cores[:count]] if self.contender.is_ours else [[core] for core in self._cores[:count]]
+        for pipe, cores in zip(self._pipes, shares, strict=False):
+            pipe.send((cores, step))
+        return float(max(pipe.recv() for pipe in self._pipes[: len(shares)]))
+
+    def close(self) -> None:
+        for process in self._processes:
+            process.kill()
+            process.join()
+
+
+def measure(work: str) -> list[dict[str, Any]]:
+    """For each contender: ns for one unit of work on one core, the same on all cores, and seconds to compile."""
+    from benchmarks.problems import PATHS
+
+    cores = sorted(os.sched_getaffinity(0))
+    trials = {"one": (1, _STEPS[0]), "all": (len(cores), _STEPS[0])} | ({} if work == STABLE else {"coarse": (1, _STEPS[1])})
+    with tempfile.TemporaryDirectory() as cache:
+        runners = [_Runner(work, contender, cores, cache) for contender in FIELDS[work]]
+        times: list[dict[str, float]] = [{} for _ in runners]
+        for _ in range(_ROUNDS):
+            for trial, request in trials.items():
+                for runner, best in zip(runners, times, strict=True):
+                    if trial == "one" or not runner.contender.is_floor:
+                        best[trial] = min(best.get(trial, float("inf")), runner.seconds(*request))
+        for runner in runners:
+            runner.close()
+    rows = []
+    for runner, best in zip(runners, times, strict=True):
+        units = runner.contender.size * (1 if work == STABLE else PATHS)
+        row = {"work": work, "name": runner.contender.name, "target": runner.contender.target}
+        row |= {trial: 1e9 * seconds / units / trials[trial][0] for trial, seconds in best.items()}
+        rows.append(row | {"compile": max(0.0, runner.first - best["one"])})
+    return rows

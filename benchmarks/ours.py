@@ -1,0 +1,44 @@
+"""tcsde as a contender, through its public interface, and the cost of its random numbers alone."""
+
+from typing import Any
+
+import numpy as np
+
+import tcsde
+from benchmarks.problems import ALPHA, PATHS, PROBLEMS, Draw, Solve
+from tcsde.batches import new_control, thread_count
+from tcsde.clocks.grid import GridSampler, Increments
+from tcsde.native.language import Doubles, inline
+from tcsde.native.random import CLOCK, uniform_pair
+from tcsde.solver.engine import Grid, brownian_increments
+
+
+def solver(work: str) -> Solve:
+    sde, paths = tcsde.SDE(**PROBLEMS[work].formulas), PATHS * thread_count(None)
+    return lambda step, steps, seed: tcsde.solve(sde, tcsde.Identity(), step * steps, step, paths, seed).x
+
+
+def normals(work: str) -> Solve:
+    return lambda step, steps, seed: brownian_increments(range(PATHS), steps, Grid(step), seed, kept=0)
+
+
+def stable(work: str) -> Draw:
+    def draw(count: int, seed: int) -> Any:
+        paths = 1000 * thread_count(None)
+        return tcsde.Stable(ALPHA).sample_D(1, step=1000 / count, paths=paths, seed=seed)
+
+    return draw
+
+
+@inline
+def _uniforms(constants: Doubles, seed: int, path: int, counter: int) -> float:
+    u, v = uniform_pair(seed, CLOCK, path, counter)
+    return u + v
+
+
+def uniforms(work: str) -> Draw:
+    def draw(count: int, seed: int) -> Any:
+        sampler = GridSampler(Increments(_uniforms, np.zeros(1)), seed)
+        return sampler.positions(np.array([count // 1000]), range(1000), new_control())
+
+    return draw
