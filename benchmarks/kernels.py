@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 STABLE = "stable increments"
-_ROUNDS = 7
+_ROUNDS = 25
 _STEPS = (1e-6, 1e-3)
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
@@ -22,7 +22,7 @@ _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 class Contender(NamedTuple):
     name: str
     source: str
-    size: int  # steps of each path, or increments: about a third of a second
+    size: int  # steps of each path, or increments: about 60 ms, short enough to fall between other programs' bursts
     target: float | None = None  # how many times as fast tcsde aims to be
 
     @property
@@ -42,19 +42,25 @@ def _ours(source: str, floor: str, size: int) -> list[Contender]:
 _NUMBA = "plain numba Newton loop"
 FIELDS = {
     "Example 4.1": [
-        *_ours("solver", "normals", 400_000),
-        Contender(_NUMBA, "peers_numba.newton", 50_000, 10),
-        Contender("JAX scan", "peers_jax.scan", 50_000, 8),
-        Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 20_000, 35),
-        Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 10_000, 70),
+        *_ours("solver", "normals", 100_000),
+        Contender(_NUMBA, "peers_numba.newton", 15_000, 10),
+        Contender("JAX scan", "peers_jax.scan", 15_000, 8),
+        Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 4_000, 35),
+        Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 2_000, 70),
     ],
-    "Duffing oscillator": [*_ours("solver", "normals", 200_000), Contender(_NUMBA, "peers_numba.newton", 50_000, 4)],
-    "drift with sin and exp": [*_ours("solver", "normals", 100_000), Contender(_NUMBA, "peers_numba.newton", 20_000, 4)],
+    "Duffing oscillator": [
+        *_ours("solver", "normals", 60_000),
+        Contender(_NUMBA, "peers_numba.newton", 15_000, 4),
+    ],
+    "drift with sin and exp": [
+        *_ours("solver", "normals", 30_000),
+        Contender(_NUMBA, "peers_numba.newton", 4_000, 4),
+    ],
     STABLE: [
-        *_ours("stable", "uniforms", 50_000_000),
-        Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 5_000_000, 6),
-        Contender("SciPy", "peers_arrays.scipy_stable", 2_000_000, 6),
-        Contender("stochastic-rs", "peers_arrays.rust_stable", 5_000_000, 6),
+        *_ours("stable", "uniforms", 8_000_000),
+        Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 1_000_000, 6),
+        Contender("SciPy", "peers_arrays.scipy_stable", 500_000, 6),
+        Contender("stochastic-rs", "peers_arrays.rust_stable", 1_000_000, 6),
     ],
 }
 
@@ -75,7 +81,9 @@ def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> Non
         run(contender.size, 1) if work == STABLE else run(step, contender.size, 1)
         seconds = time.perf_counter() - start
         if not checked:
-            problems.check_stable(run) if work == STABLE else problems.check_solver(problems.PROBLEMS[work], run)
+            problems.check_stable(run) if work == STABLE else problems.check_solver(
+                problems.PROBLEMS[work], run
+            )
             checked = True
         pipe.send(seconds)
         cores, step = pipe.recv()
@@ -88,7 +96,9 @@ class _Runner:
         for _ in range(1 if contender.is_ours else len(cores)):
             ours, theirs = context.Pipe()
             self._pipes.append(ours)
-            self._processes.append(context.Process(target=_serve, args=(theirs, work, contender, cache), daemon=True))
+            self._processes.append(
+                context.Process(target=_serve, args=(theirs, work, contender, cache), daemon=True)
+            )
             self._processes[-1].start()
         self.first = self.seconds(1, _STEPS[0])
 
@@ -109,7 +119,9 @@ def measure(work: str) -> list[dict[str, Any]]:
     from benchmarks.problems import PATHS
 
     cores = sorted(os.sched_getaffinity(0))
-    trials = {"one": (1, _STEPS[0]), "all": (len(cores), _STEPS[0])} | ({} if work == STABLE else {"coarse": (1, _STEPS[1])})
+    trials = {"one": (1, _STEPS[0]), "all": (len(cores), _STEPS[0])} | (
+        {} if work == STABLE else {"coarse": (1, _STEPS[1])}
+    )
     with tempfile.TemporaryDirectory() as cache:
         runners = [_Runner(work, contender, cores, cache) for contender in FIELDS[work]]
         times: list[dict[str, float]] = [{} for _ in runners]

@@ -14,8 +14,12 @@ from tcsde.solver.engine import Grid, brownian_increments
 
 
 def solver(work: str) -> Solve:
-    sde, paths = tcsde.SDE(**PROBLEMS[work].formulas), PATHS * thread_count(None)
-    return lambda step, steps, seed: tcsde.solve(sde, tcsde.Identity(), step * steps, step, paths, seed).x
+    sde = tcsde.SDE(**PROBLEMS[work].formulas)
+
+    def solve(step: float, steps: int, seed: int) -> Any:
+        return tcsde.solve(sde, tcsde.Identity(), step * steps, step, PATHS * thread_count(None), seed).x
+
+    return solve
 
 
 def normals(work: str) -> Solve:

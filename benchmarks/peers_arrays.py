@@ -48,7 +48,12 @@ def scipy_stable(work: str) -> Draw:
 
     def draw(count: int, seed: int) -> Any:
         random = np.random.default_rng(seed)
-        return np.array([levy_stable.rvs(ALPHA, 1, scale=scale, size=10**5, random_state=random) for _ in range(count // 10**5)])
+        return np.array(
+            [
+                levy_stable.rvs(ALPHA, 1, scale=scale, size=10**5, random_state=random)
+                for _ in range(count // 10**5)
+            ]
+        )
 
     return draw
 

@@ -21,7 +21,9 @@ class Problem(NamedTuple):
 
 
 PROBLEMS = {
-    "Example 4.1": Problem({"drift": "x - x^3", "diffusion": "x", "x0": 1}, lambda x: x - x * x * x, lambda x: x),
+    "Example 4.1": Problem(
+        {"drift": "x - x^3", "diffusion": "x", "x0": 1}, lambda x: x - x * x * x, lambda x: x
+    ),
     "Duffing oscillator": Problem(
         {"drift": ["v", "x - x^3 - 0.5*v"], "diffusion": [[0], [0.3]], "x0": [1, 0], "variables": ["x", "v"]},
         lambda x: np.array([x[1], x[0] - x[0] * x[0] * x[0] - 0.5 * x[1]]),
@@ -54,4 +56,4 @@ def check_solver(problem: Problem, solve: Solve) -> None:
 def check_stable(draw: Draw) -> None:
     """The Laplace transform at three points."""
     r = np.array([0.1, 1.0, 3.0])
-    _require_agreement(np.exp(-np.ravel(draw(10**6, 1))[:, None] * r), np.exp(-(r**ALPHA)), 0.0)
+    _require_agreement(np.exp(-np.ravel(draw(10**6, 2))[:, None] * r), np.exp(-(r**ALPHA)), 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from tcsde.arguments import Floats, Ints
 from tcsde.batches import carry_on, raise_if_cancelled
 from tcsde.native import kernels
-from tcsde.native.language import Doubles, Integers, call, select
+from tcsde.native.language import Doubles, Integers, call, inline, interleaved
 
 REJECTED = -1.0
 LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows
@@ -32,12 +32,26 @@ class Increments(NamedTuple):
 
 
 def _filling(candidate: Candidate) -> Callable[..., int]:
+    @interleaved(4)
     def fill(out: Doubles, constants: Doubles, seed: int, path: int, first: int) -> int:
         for j in range(_CHUNK):
             out[j] = candidate(constants, seed, path, first + j)
         return 1
 
     return fill
+
+
+@inline
+def _sum(chunk: Doubles) -> tuple[float, int]:
+    """The accepted candidates' sum and number. Four partial sums do not wait for one another."""
+    a = b = c = d = 0.0
+    for j in range(0, _CHUNK, 4):
+        a, b = a + max(chunk[j], 0.0), b + max(chunk[j + 1], 0.0)
+        c, d = c + max(chunk[j + 2], 0.0), d + max(chunk[j + 3], 0.0)
+    drawn = 0
+    for j in range(_CHUNK):
+        drawn += chunk[j] >= 0.0
+    return (a + b) + (c + d), drawn
 
 
 def _follow(
@@ -61,15 +75,16 @@ def _follow(
         while k < count:
             call(fill, chunk, constants, seed, first_path + p, counter)
             counter += _CHUNK
-            level, length = levels[k], lengths[k]
-            for j in range(_CHUNK):
-                accepted = chunk[j] >= 0.0
-                after, m = jumps + select(accepted, chunk[j], 0.0), n + accepted
-                while k < count and (after + m * drift > level or m > length):
-                    reached[p * count + k], positions[p * count + k] = n, jumps + n * drift
-                    k += 1
-                    level, length = levels[min(k, count - 1)], lengths[min(k, count - 1)]
-                jumps, n = after, m
+            total, drawn = _sum(chunk)
+            end, last = jumps + total, n + drawn
+            if end + last * drift > levels[k] or last > lengths[k]:
+                for j in range(_CHUNK):
+                    after, m = min(end, jumps + max(chunk[j], 0.0)), n + (chunk[j] >= 0.0)
+                    while k < count and (after + m * drift > levels[k] or m > lengths[k]):
+                        reached[p * count + k], positions[p * count + k] = n, jumps + n * drift
+                        k += 1
+                    jumps, n = after, m
+            jumps, n = end, last
             if counter & 0xFFF == 0 and not carry_on(control, 0x1000):
                 return 0
         if not carry_on(control, counter & 0xFFF):

@@ -121,8 +121,7 @@ def _entry_point(lowered: Any, name: str) -> Any:
     return llvm.parse_assembly(str(module))
 
 
-@global_compiler_lock
-def linked_module(function: Callable[..., int], name: str) -> Any:
+def _linked_module(function: Callable[..., int], name: str) -> Any:
     """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
     while language.UNREGISTERED:
         _register(*language.UNREGISTERED.pop())
@@ -139,6 +138,23 @@ def linked_module(function: Callable[..., int], name: str) -> Any:
         if not isinstance(library, _Lowered):
             module.link_in(library._get_module_for_linking(), preserve=True)
     return module
+
+
+@global_compiler_lock
+def object_code(function: Callable[..., int], name: str, machine: Any) -> bytes:
+    module = _linked_module(function, name)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != name:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.slp_vectorization = False
+    builder = llvm.create_pass_builder(machine, options)
+    llvm.set_option("", f"-force-vector-interleave={getattr(function, 'interleave', 1)}")
+    try:
+        builder.getModulePassManager().run(module, builder)
+    finally:
+        llvm.set_option("", "-force-vector-interleave=0")  # the option is the whole process's, numba's too
+    return machine.emit_object(module)
 
 
 def compile_callable(function: Callable[..., Any]) -> Any:

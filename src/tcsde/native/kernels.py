@@ -115,18 +115,9 @@ def _one_at_a_time(file: Path) -> Iterator[None]:
 
 
 def _object_code(function: Source) -> bytes:
-    from tcsde.native.compiler import linked_module
+    from tcsde.native.compiler import object_code
 
-    llvm, machine = _llvm(), _machine()
-    module = linked_module(function, _ENTRY)
-    for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != _ENTRY:
-            value.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.loop_interleaving = options.slp_vectorization = False  # lanes come in multiples of one vector
-    builder = llvm.create_pass_builder(machine, options)
-    builder.getModulePassManager().run(module, builder)
-    return machine.emit_object(module)
+    return object_code(function, _ENTRY, _machine())
 
 
 def _link(code: bytes) -> Kernel:

@@ -44,6 +44,16 @@ def routine(function: Function) -> Function:
     return function
 
 
+def interleaved(count: int) -> Callable[[Function], Function]:
+    """Mark a kernel whose loops are long chains of dependent steps: each turn then works on `count` vectors."""
+
+    def mark(function: Function) -> Function:
+        vars(function)["interleave"] = count
+        return function
+
+    return mark
+
+
 def _compiled_only() -> Any:
     raise TypeError("this instruction exists only in compiled code")
 

@@ -48,10 +48,11 @@ ONE_BITS = 0x3FF0000000000000
 
 @inline
 def _horner(x: float, coefficients: tuple[float, ...]) -> float:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = fma(total, x, coefficient)
-    return total
+    """Two chains in x^2, since one chain in x keeps the processor waiting."""
+    square, a, b = x * x, coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients) - 1, 2):
+        a, b = fma(a, square, coefficients[k]), fma(b, square, coefficients[k + 1])
+    return fma(b, x, fma(a, square, coefficients[-1])) if len(coefficients) % 2 else fma(a, x, b)
 
 
 @inline

@@ -21,7 +21,7 @@ _HEADINGS = {
 }
 _SPECIAL = {c: "\\" + c for c in "$_%&#{}"} | {
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "-": "{-}", "`": r"\textasciigrave{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
     "−": "$-$", "·": r"$\cdot$", "×": r"$\times$",
 }  # fmt: skip
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
@@ -51,7 +51,8 @@ def latex_text(text: str) -> str:
         accented = unicodedata.normalize("NFD", c)[0].isascii() and ord(c) < 0x100
         return _SPECIAL.get(c) or (c if (accented or c in "ßøØæÆ") and c.isprintable() else f"U+{ord(c):04X}")
 
-    return "".join(map(letter, " ".join(text.split())))
+    escaped = "".join(map(letter, " ".join(text.split()))).replace("--", "-{}-")
+    return "{}" + escaped if escaped.startswith(("[", "*")) else escaped  # the \\ before it would take these
 
 
 def _latex_cell(value: Any, se: float | None) -> str:

@@ -39,7 +39,11 @@ def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
 def draw(ax: Axes, series: Sequence[Series]) -> None:
     _mean(ax, series, "mean_square")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$")
-    remark(ax, [f"{line}; no mean where hatched" for one in series for line in divergence(one)])
+    remarks = [f"{line}; no mean where hatched" for one in series for line in divergence(one)]
+    for one in series:
+        if (first := one.summary["few_paths_from"]) is not None:
+            remarks.append(one.named(f"from t = {first:g}, few paths carry the mean: it is likely too low"))
+    remark(ax, remarks)
 
 
 def compose(figure: Figure, series: Sequence[Series]) -> None:

@@ -11,6 +11,7 @@ from tcsde.formulas.symbolic import IN_KERNELS, Expression, assignments, define,
 from tcsde.native.language import inline
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
+from tcsde.solver.brownian import STRIDE
 
 
 class SymbolicStep:
@@ -53,7 +54,7 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None
     to_old = dict(zip(sde.x, old, strict=True))
     scalars = (*sde.parameters, *step.options.values())
     loads = {symbol: f"scalars[{ws.PARAMETERS + k}]" for k, symbol in enumerate(scalars)}
-    loads |= {symbol: f"dB[{k * ws.LANES} + j]" for k, symbol in enumerate(step.dB)}
+    loads |= {symbol: f"dB[{k * STRIDE} + j]" for k, symbol in enumerate(step.dB)}
     for i in range(d):
         loads |= {old[i]: f"w[{ws.row(ws.Y, i)} + j]", sde.x[i]: f"w[{ws.row(ws.X, i)} + j]"}
     namespace = IN_KERNELS | sde.namespace

@@ -72,6 +72,7 @@ class Solver:
     def __init__(self, sde: SDE, scheme: Scheme, seed: int) -> None:
         self._sde, self._scheme, self._seed = sde, scheme, seed
         self._step = _compiled_step(sde, scheme)
+        self._normals = kernels.kernel(brownian.normals)
         self._walk = kernels.kernel(walk.walk)
         self._parameters = np.array([*sde.parameters.values(), *astuple(scheme)], dtype=np.float64)
 
@@ -100,13 +101,13 @@ class Solver:
         ends = np.empty((*rest.shape, m)) if given is None else given[order]
         failure = np.zeros(2 + d)
         method = (self._step.address, d, m, self._scheme.implicitness)
-        noise = (grid.step, grid.refine, grid.coarsen, self._seed)
+        noise = (self._normals.address, grid.step, grid.refine, grid.coarsen, self._seed)
         scratch = (
             np.concatenate([np.zeros(PARAMETERS), self._parameters]),
             new_workspace(d),
             new_workspace(d),
-            aligned(brownian.ROWS * m * LANES),
-            aligned(walk.TALLY_ROWS * m * LANES),
+            aligned(m * brownian.STRIDE),
+            aligned(m * brownian.STRIDE),
             np.zeros(2 * LANES, dtype=np.int64),
         )
         for first in range(0, len(paths), LANES):
@@ -138,9 +139,10 @@ def brownian_increments(
 ) -> Floats:
     """The increments that the solver uses, of shape (paths, steps, noises), or only the first `kept` steps."""
     kept = min(kept, steps)
-    out, scratch = np.empty((len(paths), kept, noises)), aligned(brownian.ROWS * noises * LANES)
+    out, scratch = np.empty((len(paths), kept, noises)), aligned(noises * brownian.STRIDE)
+    draw, normals = kernels.kernel(brownian.draw), kernels.kernel(brownian.normals).address
+    noise = (seed, noises, grid.step, grid.refine, grid.coarsen)
     for first in range(0, len(paths), LANES):
-        numbers = np.array(paths[first : first + LANES], dtype=np.int64)
-        noise = (seed, noises, grid.step, grid.refine, grid.coarsen)
-        kernels.kernel(brownian.draw)(out[first:], scratch, numbers, len(numbers), steps, kept, *noise)
+        numbers = paths.start + first + np.arange(LANES)
+        draw(normals, out[first:], scratch, numbers, min(LANES, len(paths) - first), steps, kept, *noise)
     return out

@@ -1,13 +1,14 @@
 """The kernel that is compiled for each equation and scheme: one step of a block, when that step is easy.
 
-It solves X - IMPLICIT_H f(S_NEW, X) = KNOWN by an explicit predictor and Newton's iteration on the
-Jacobian's diagonal, which is all of Newton's method in one dimension. Lanes that this does not settle at
-once are left to `newton`. A solved lane never moves again, so no path depends on its neighbours.
+It solves X - IMPLICIT_H f(S_NEW, X) = KNOWN by Newton's iteration from KNOWN: in full in one and two
+dimensions, and on the Jacobian's diagonal in more. At a small step one iteration is enough, so the first
+has a loop of its own with a cheaper, stricter test. Lanes that a few more do not settle are left to
+`newton`. A solved lane never moves again, so no path depends on its neighbours.
 """
 
 from collections.abc import Callable
 
-from tcsde.native.language import Doubles, inline, select
+from tcsde.native.language import Doubles, fma, inline, interleaved, select
 from tcsde.native.vecmath import TINY
 from tcsde.solver.workspace import (
     EVALUATE,
@@ -32,7 +33,8 @@ from tcsde.solver.workspace import (
 
 LaneFunction = Callable[[Doubles, Doubles, Doubles, int, float, float], None]
 
-_ROUNDS = 5
+_ROUNDS = 6
+_TOLERANCE = 1e-14
 
 
 @inline
@@ -43,12 +45,52 @@ def negligible(residual: float, x: float, known: float, sensitivity: float) -> b
     the slope is huge however far the root is. False for NaN.
     """
     size = abs(x) + abs(known)
-    return abs(residual) < 1e-14 * (size + select(sensitivity < 1e4 * size, sensitivity, 1e4 * size)) + TINY
+    return (
+        abs(residual) < _TOLERANCE * (size + select(sensitivity < 1e4 * size, sensitivity, 1e4 * size)) + TINY
+    )
+
+
+@inline
+def _slope(w: Doubles, d: int, i: int, j: int, wh: float) -> float:
+    return fma(-wh, w[entry(d, JACOBIAN, i, i) + j], 1.0)
+
+
+@inline
+def _residual(w: Doubles, i: int, j: int, wh: float) -> float:
+    return fma(-wh, w[row(F, i) + j], w[row(X, i) + j] - w[row(KNOWN, i) + j])
+
+
+@inline
+def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
+    """In two dimensions: the entries of wh J off the diagonal, and the determinant of 1 - wh J."""
+    upper, lower = wh * w[entry(2, JACOBIAN, 0, 1) + j], wh * w[entry(2, JACOBIAN, 1, 0) + j]
+    return upper, lower, fma(_slope(w, 2, 0, j, wh), _slope(w, 2, 1, j, wh), -upper * lower)
 
 
 def step_kernel(
     d: int, implicit: bool, known: LaneFunction, drift: LaneFunction, side: LaneFunction
 ) -> Callable[..., int]:
+    @inline
+    def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
+        """One iteration from an evaluated drift. Whether x - wh f increases at the new X, with no edge passed."""
+        if d == 2:
+            upper, lower, determinant = _coupling(w, j, wh)
+            r, q, scale = _residual(w, 0, j, wh), _residual(w, 1, j, wh), -1.0 / determinant
+            x, y = w[row(X, 0) + j], w[row(X, 1) + j]
+            w[row(X, 0) + j] = select(moving, fma(fma(_slope(w, d, 1, j, wh), r, upper * q), scale, x), x)
+            w[row(X, 1) + j] = select(moving, fma(fma(_slope(w, d, 0, j, wh), q, lower * r), scale, y), y)
+        else:
+            for i in range(d):
+                x = w[row(X, i) + j]
+                w[row(X, i) + j] = select(moving, x - _residual(w, i, j, wh) / _slope(w, d, i, j, wh), x)
+        drift(w, scalars, scalars, j, s, wh)
+        side(w, scalars, scalars, j, s, wh)
+        sound = w[row(SIDE, 0) + j] >= 0.0
+        for i in range(d):
+            sound &= _slope(w, d, i, j, wh) > 0.0
+        return sound & (_coupling(w, j, wh)[2] > 0.0) if d == 2 else sound
+
+    @interleaved(2 if d <= 2 else 1)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
         """ADVANCE the first `lanes` lanes, or EVALUATE their drift at X.
 
@@ -61,6 +103,7 @@ def step_kernel(
                 side(w, scalars, dB, j, s_new, h)
             return 1
 
+        unsolved = False
         for j in range(padded(lanes)):
             for i in range(d):
                 w[row(Y, i) + j] = w[row(X, i) + j]
@@ -69,39 +112,32 @@ def step_kernel(
                 w[row(X, i) + j] = w[row(KNOWN, i) + j]
             if implicit:
                 drift(w, scalars, dB, j, s_new, h)
+                done = iterate(w, scalars, j, True, s_new, wh)
                 for i in range(d):
-                    w[row(X, i) + j] += wh * w[row(F, i) + j]
-                drift(w, scalars, dB, j, s_new, h)
-                w[row(STATUS, 0) + j] = select(j < lanes, PENDING, SOLVED)
-        if not implicit:
+                    done &= abs(_residual(w, i, j, wh)) < fma(_TOLERANCE, abs(w[row(X, i) + j]), TINY)
+                done |= j >= lanes
+                w[row(STATUS, 0) + j] = select(done, SOLVED, PENDING)
+                unsolved |= not done
+        if not unsolved:
             return 1
 
         for _ in range(_ROUNDS):
-            pending = lost = 0
+            pending = lost = False
             for j in range(padded(lanes)):
                 status = w[row(STATUS, 0) + j]
+                sound, done = iterate(w, scalars, j, status == PENDING, s_new, wh), True
+                error, move = -0.0, -0.0
                 for i in range(d):
-                    x = w[row(X, i) + j]
-                    residual = x - w[row(KNOWN, i) + j] - wh * w[row(F, i) + j]
-                    slope = 1.0 - wh * w[entry(d, JACOBIAN, i, i) + j]
-                    w[row(X, i) + j] = select(status == PENDING, x - residual / slope, x)
-                drift(w, scalars, dB, j, s_new, h)
-                side(w, scalars, dB, j, s_new, h)
-                sound, done = w[row(SIDE, 0) + j] >= 0.0, True
-                error, move = 0.0, 0.0
-                for i in range(d):
-                    x, b = w[row(X, i) + j], w[row(KNOWN, i) + j]
-                    residual = x - b - wh * w[row(F, i) + j]
-                    stiffness = wh * w[entry(d, JACOBIAN, i, i) + j]
-                    sound &= stiffness < 1.0
-                    done &= negligible(residual, x, b, abs(stiffness * x))
+                    x, residual = w[row(X, i) + j], _residual(w, i, j, wh)
+                    sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
+                    done &= negligible(residual, x, w[row(KNOWN, i) + j], sensitivity)
                     error, move = error + abs(residual), move + abs(x - w[row(Y, i) + j])
                 # Only a lane that is nearly there may go on: from afar it could reach another root.
                 verdict = select(sound & done, SOLVED, select(sound & (error < 0.01 * move), PENDING, LOST))
                 status = select(status == PENDING, verdict, status)
                 w[row(STATUS, 0) + j] = status
-                pending += status == PENDING
-                lost += status == LOST
+                pending |= status == PENDING
+                lost |= status == LOST
             if not pending:
                 return 1 + lost
         return 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tcsde.batches import carry_on
 from tcsde.native.language import Doubles, Integers, call, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
-from tcsde.solver.brownian import Noise, increments
+from tcsde.solver.brownian import STRIDE, Noise, increments
 from tcsde.solver.newton import iterate
 from tcsde.solver.safeguard import solve_lane
 from tcsde.solver.workspace import (
@@ -32,8 +32,8 @@ DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of i
 ON_GRID, DRAW_END, GIVEN_END = range(3)
 # How a walk ends.
 FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
-# Rows of `tally`, each for m Brownian motions: B on the grid, and a partial step's increment.
-_SUM, _PART, TALLY_ROWS = range(3)
+# Rows of `tally`, laid out like the increments: B on the grid, and a partial step's increment.
+_SUM, _PART = 0, LANES
 _NEVER = 1 << 62
 
 
@@ -86,29 +86,26 @@ def _end_increment(ends: Ends, noise: Noise, dB: Doubles, j: int, n: int, at: in
     It is drawn from a Brownian bridge, given the whole step's dB and, unless `fresh`, the observation
     before it in the same step.
     """
-    rows, length = noise.m * LANES, ends.rest[at]
+    length = ends.rest[at]
     reached = 0.0 if fresh else ends.rest[at - 1]
     share = min(1.0, (length - reached) / (noise.h - reached)) if length > reached else 0.0
     for k in range(noise.m):
-        on_grid, part = (
-            ends.tally[_SUM * rows + k * LANES + j],
-            offset(ends.tally, _PART * rows + k * LANES + j),
-        )
+        on_grid, part = ends.tally[_SUM + k * STRIDE + j], offset(ends.tally, _PART + k * STRIDE + j)
         if ends.kind == GIVEN_END:
             part[0] = ends.brownian[at * noise.m + k] - on_grid
         else:
             before = 0.0 if fresh else part[0]
             bits = philox(noise.seed, BRIDGE + k, noise.paths[j], n)[0]
             spread = normal_pair(bits, (length - reached) * (1.0 - share))[0]
-            part[0] = before + share * (dB[k * LANES + j] - before) + spread
+            part[0] = before + share * (dB[k * STRIDE + j] - before) + spread
             ends.brownian[at * noise.m + k] = on_grid + part[0]
 
 
 @routine
-def _partial_step(method: Method, ends: Ends, state: Doubles, j: int, rows: int, s: float, h: float) -> int:
+def _partial_step(method: Method, ends: Ends, state: Doubles, j: int, s: float, h: float) -> int:
     for i in range(method.d):
         ends.spare[row(X, i)] = state[row(X, i)]
-    outcome = _advance(method, ends.spare, offset(ends.tally, _PART * rows + j), 1, s, s + h, h)
+    outcome = _advance(method, ends.spare, offset(ends.tally, _PART + j), 1, s, s + h, h)
     method.failure[0] = j
     return outcome
 
@@ -118,6 +115,7 @@ def walk(
     d: int,
     m: int,
     implicitness: float,
+    normals: int,
     h: float,
     refine: int,
     coarsen: int,
@@ -147,14 +145,13 @@ def walk(
     B at that time. `cursor` holds each lane's next n, and then that n's index.
     """
     method = Method(kernel, scalars, d, implicitness, failure)
-    noise = Noise(scratch, paths, seed, m, h, refine, coarsen)
-    rows = m * LANES
+    noise = Noise(normals, scratch, paths, seed, m, h, refine, coarsen)
     for j in range(lanes):
         cursor[j], cursor[LANES + j] = 0, index[j * count]
         for i in range(d):
             w[row(X, i) + j] = start[j * d + i]
-    for j in range(rows):
-        tally[_SUM * rows + j] = 0.0
+    for j in range(m * STRIDE):
+        tally[j] = 0.0
     ends = Ends(ending, rest, brownian, spare, tally)
     step = upcoming = reported = 0
     while True:
@@ -169,7 +166,7 @@ def walk(
                     if ending != ON_GRID:
                         _end_increment(ends, noise, dB, j, n, at, n == first)
                         if rest[at] > 0.0:
-                            outcome = _partial_step(method, ends, state, j, rows, step * h, rest[at])
+                            outcome = _partial_step(method, ends, state, j, step * h, rest[at])
                             if outcome != FINISHED:
                                 return outcome
                             state = spare
@@ -190,7 +187,7 @@ def walk(
             return outcome
         if ending != ON_GRID:
             for k in range(m):
-                total, change = offset(tally, _SUM * rows + k * LANES), offset(dB, k * LANES)
+                total, change = offset(tally, _SUM + k * STRIDE), offset(dB, k * STRIDE)
                 for j in range(padded(lanes)):
                     total[j] += change[j]
         step += 1

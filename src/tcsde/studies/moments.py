@@ -22,6 +22,8 @@ from tcsde.studies.times import Times
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEW_PATHS = 10
+
 
 class MomentsResult(Result):
     study = "moments"
@@ -117,8 +119,20 @@ class Moments(Timed):
                     f"{name} or its standard error is not finite at {lost.sum()} times, first at t = "
                     f"{self.t[lost].min():g}: on some path it overflows or its formula has no value."
                 )
+        with np.errstate(all="ignore"):  # the square of this ratio is about the number of paths that count
+            few = (mean[0] / se[0]) ** 2 < min(_FEW_PATHS, self.paths / 10)
+        few_from = float(self.t[few].min()) if few.any() else None
+        if few.any():
+            notes.append(
+                f"At {few.sum()} times, first at t = {few_from:g}, fewer than {_FEW_PATHS} paths carry the mean "
+                "square. It is then likely too low, and so is its standard error. Use more paths, or the decay study."
+            )
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
-        summary = {"diverged": int(diverged.max()), "observables": list(self._formulas)}
+        summary = {
+            "diverged": int(diverged.max()),
+            "observables": list(self._formulas),
+            "few_paths_from": few_from,
+        }
         return MomentsResult({"moments": table, "samples": samples}, summary, notes)
 
 

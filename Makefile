@@ -1,0 +1,59 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+READY = $(VENV)/.installed
+PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
+# A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
+SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
+PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest
+
+.PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale reference lock
+
+all: $(READY)
+	$(SNAKEMAKE)
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tcsde needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) install --no-deps --requirement requirements.lock
+	$(PIP) install --no-deps --editable .
+	touch $@
+
+verify: $(READY)
+	$(SNAKEMAKE) verify
+
+expected: $(READY)
+	$(SNAKEMAKE) refresh
+
+report: $(READY)
+	$(SNAKEMAKE) --report report.html --report-after-run
+
+test: $(READY)
+	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+test-examples test-install test-slurm: test-%: $(READY)
+	$(PYTEST) -m $* -rs
+
+lint: $(READY)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+bench: $(READY)
+	$(PIP) install --constraint requirements.lock --editable '.[bench]'
+	$(BIN)/python -m benchmarks.speed
+
+bench-scale: $(READY)
+	$(BIN)/python -m compileall -q src && $(BIN)/python -m benchmarks.scale
+
+reference: $(READY)
+	$(BIN)/python -c 'from tcsde.experiments.reference import page; print(page(), end="")' > docs/keys.md
+	$(BIN)/tcsde schema > docs/experiments.schema.json
+
+lock: $(READY)
+	$(PIP) install uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --extra test --extra lint \
+		--upgrade --no-header --no-annotate --output-file requirements.lock

@@ -1,0 +1,29 @@
+"""Writes measurements into the performance page."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import llvmlite.binding as llvm
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def machine() -> str:
+    vectors = "with" if llvm.get_host_cpu_features().get("avx512f") else "without"
+    return f"Measured on {len(os.sched_getaffinity(0))} cores of a `{llvm.get_host_cpu_name()}` processor, {vectors} AVX-512."
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def fill(section: str, paragraphs: Sequence[str]) -> None:
+    """Replace what stands between <!-- section --> and <!-- /section -->."""
+    page, text = DOCS / "performance.md", "\n\n".join(paragraphs)
+    start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
+    page.write_text(
+        re.sub(f"{start}.*{end}", lambda _: f"{start}\n{text}\n{end}", page.read_text(), flags=re.S)
+    )
+    print(text)

@@ -1,0 +1,115 @@
+"""`make bench`: measure tcsde beside its peers, and write the tables and figures of the documentation."""
+
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from benchmarks import kernels, precision
+from benchmarks.pages import DOCS, fill, machine, table
+from tcsde.plots.style import GUIDE, RC, colour, marker
+
+Rows = list[dict[str, Any]]
+
+
+def _ratio(peer: dict[str, Any], ours: dict[str, Any], trial: str) -> str:
+    return f"{peer[trial] / ours[trial]:.1f}" if trial in peer else ""
+
+
+def _tables(fields: list[Rows]) -> list[str]:
+    ratios, own = [], []
+    for ours, avx2, floor, *peers in fields:
+        for peer in peers:
+            target = f"{peer['target']:g}" + (
+                "" if peer["one"] / ours["one"] >= peer["target"] else ", missed"
+            )
+            ratios.append([
+                peer["work"], peer["name"], f"{peer['one']:.1f}", f"{peer['compile']:.1f}",
+                f"**{_ratio(peer, ours, 'one')}**", target, _ratio(peer, avx2, "one"), _ratio(peer, ours, "all"),
+                _ratio(peer, ours, "coarse"),
+            ])  # fmt: skip
+        own.append([
+            ours["work"], f"{ours['one']:.2f}", f"{avx2['one']:.2f}", f"{floor['one']:.2f}", _ratio(ours, floor, "one"),
+            f"{ours['one'] / ours['all']:.2f}", f"{ours['compile']:.1f}",
+        ])  # fmt: skip
+    return [
+        "How many times as fast tcsde is:",
+        table(
+            [
+                "work",
+                "peer",
+                "its ns",
+                "its compilation, s",
+                "one core",
+                "target",
+                "AVX2 only",
+                "all cores",
+                "h = 1e-3",
+            ],
+            ratios,
+        ),
+        "tcsde itself:",
+        table(
+            [
+                "work",
+                "ns",
+                "AVX2 only",
+                "floor, ns",
+                "times the floor",
+                "gain from all cores",
+                "compilation, s",
+            ],
+            own,
+        ),
+    ]
+
+
+def _speed_figure(fields: list[Rows]) -> None:
+    figure = Figure((7, 6.5), layout="constrained")
+    axes = figure.subplots(len(fields), sharex=True, height_ratios=[len(rows) for rows in fields])
+    for ax, (ours, avx2, floor, *peers) in zip(axes, fields, strict=True):
+        rows = [floor, ours, avx2, *sorted(peers, key=lambda row: row["one"])]
+        colours = ["0.7", colour(0), colour(4), *[colour(1)] * len(peers)]
+        bars = ax.barh([row["name"] for row in rows], [row["one"] for row in rows], color=colours, log=True)
+        ax.bar_label(bars, fmt="%.1f", padding=3, fontsize="small")
+        ax.set_title(ours["work"], loc="left")
+        ax.invert_yaxis()
+    axes[-1].set(xlabel="nanoseconds for one step or increment, on one core", xlim=(0.7, 400))
+    figure.savefig(DOCS / "speed.png")
+
+
+def _precision_figure(curves: list[precision.Curve]) -> None:
+    figure = Figure((6.5, 4.4), layout="constrained")
+    ax = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds for one path, on one core")
+    for k, curve in enumerate(curves):
+        label = curve.name if curve.name == precision.PAPER else f"{curve.name}, exact end"
+        look: dict[str, Any] = {"color": colour(k - 1), "marker": marker(k), "markersize": 4, "linewidth": 1}
+        ax.errorbar(curve.seconds, curve.errors, curve.errors_se, label=label, **look)
+    ax.axhline(precision.TARGET, **GUIDE)
+    ax.set(ylabel="L1 error at T = 1, ± 1 standard error", title="Example 4.1 at h = 1e-2, 1e-3 and 1e-4")
+    ax.legend(fontsize="small", frameon=False, loc="lower left")
+    figure.savefig(DOCS / "work-precision.png")
+
+
+def main() -> None:
+    fields = []
+    for work in kernels.FIELDS:
+        print(f"Measuring: {work}", flush=True)
+        fields.append(kernels.measure(work))
+    print("Measuring: error against time", flush=True)
+    curves = precision.measure()
+    paper, best = (next(c for c in curves if c.name == name) for name in (precision.PAPER, precision.BEST))
+    gain = (
+        f"To an L1 error of 1e-3 on Example 4.1, the paper's method needs h = {paper.step_to_target:.1e} and "
+        f"{paper.seconds_to_target * 1e6:.0f} µs for a path. `{best.name}` with `endpoint: exact` and exact "
+        f"sampling needs h = {best.step_to_target:.1e} and {best.seconds_to_target * 1e6:.1f} µs: it is "
+        f"**{paper.seconds_to_target / best.seconds_to_target:.0f}** times as fast (target: 100)."
+    )
+    with matplotlib.rc_context(RC):
+        _speed_figure(fields)
+        _precision_figure(curves)
+    fill("speed", [machine(), *_tables(fields), gain])
+
+
+if __name__ == "__main__":
+    main()
