@@ -1,0 +1,75 @@
+"""Independent answers, and ways to run the product."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import mpmath
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+SIGMAS = 4
+
+SMALL = """
+seed: 3
+experiments:
+  order:
+    study: convergence
+    equation: {drift: x - x**3, diffusion: x, x0: 1}
+    clock: {family: stable, alpha: 0.9, sampling: grid}
+    steps: [1e-1, 1e-2]
+    reference_step: 1e-4
+    paths: 60
+    expect: {quantity: order, value: 0.5}
+  means:
+    study: moments
+    equation: {drift: x - x**3, diffusion: x, x0: 1}
+    clock: {family: stable, alpha: 0.9, sampling: grid}
+    times: [0.5, 1]
+    step: 1e-2
+    paths: 70
+"""
+
+
+def assert_mean(sample, wanted, bias=0.0):
+    """The mean over the first axis is within four standard errors of `wanted`, apart from a known `bias`."""
+    sample = np.asarray(sample, dtype=float)
+    assert_within(sample.mean(axis=0), wanted, sample.std(axis=0, ddof=1) / np.sqrt(len(sample)), bias)
+
+
+def assert_within(found, wanted, se, bias=0.0):
+    found, se = np.asarray(found), np.asarray(se)
+    assert (np.abs(found - wanted) <= SIGMAS * se + bias).all(), f"{found} is not {wanted} within {se}"
+
+
+def mittag_leffler(alpha, z):
+    return float(mpmath.nsum(lambda n: mpmath.mpf(z) ** n / mpmath.gamma(1 + alpha * n), [0, 200]))
+
+
+def python(*arguments, cwd=None, ok=True, **variables):
+    """Run Python, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=cwd, env=os.environ | variables, text=True,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900,
+    )  # fmt: skip
+    assert (done.returncode == 0) == ok, done.stdout
+    return done.stdout
+
+
+def snakemake(cwd, *arguments, root=ROOT, **options):
+    return python("-m", "snakemake", "--snakefile", root / "Snakefile", *arguments, cwd=cwd, **options)
+
+
+def jobs(output):
+    """(rule, experiment) for each job that Snakemake ran or would run, but for the stamps and `all`."""
+    blocks = re.findall(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", output, re.M)
+    found = [(rule, "".join(re.findall(r"wildcards: experiment=([^,\n]+)", body))) for rule, body in blocks]
+    return sorted(job for job in found if job[0] not in ("all", "stamp_settings"))
+
+
+def contents(folder):
+    """The bytes of every table, summary and figure under results/."""
+    files = [*folder.glob("results/claims.*"), *folder.glob("results/[!.]*/[!.]*.*")]
+    return {str(file.relative_to(folder)): file.read_bytes() for file in files if file.suffix != ".log"}

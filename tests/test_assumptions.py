@@ -1,0 +1,70 @@
+import warnings
+
+import pytest
+
+import tcsde
+from tcsde import SDE, check
+
+
+def violated(sde, step=None):
+    with warnings.catch_warnings(action="ignore", category=tcsde.TcsdeWarning):
+        findings = check(sde, step)
+    return {name: finding for name, finding in findings.items() if finding.holds is False}
+
+
+def test_the_papers_examples_have_their_constants(example1, example2):
+    first, second = check(example1, step=0.1), check(example2, step=0.1)
+    assert first["Assumption 2.1"].constants["K1"] == pytest.approx(1, abs=1e-6)
+    assert first["Assumption 2.3"].constants["b"] == 4
+    assert first["Step of Theorem 3.2"].constants["bound"] == pytest.approx(0.25, rel=1e-5)
+    x = first["(3.9)"].point["x"]
+    assert x * (x - x**3) + x**2 / 2 >= 0
+    assert all(finding.holds for finding in second.values())
+    assert second["(3.9)"].constants == pytest.approx({"L1": 0.5})
+    assert second["(3.10)"].constants == pytest.approx({"L2": 1, "L3": 1})
+    assert "|x| <= 5000. It is not a proof" in repr(second)
+
+
+@pytest.mark.parametrize(
+    ("step", "names"), [(0.3, {"Step of Theorem 3.2"}), (1, {"Step of Theorem 3.2", "Unique root"})]
+)
+def test_a_step_that_is_too_large_gets_a_warning(example1, step, names):
+    with pytest.warns(tcsde.TcsdeWarning, match="smaller step"):
+        check(example1, step=step)
+    assert set(violated(example1, step)) - {"(3.9)", "(3.10)"} == names
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "numbers"),
+    [
+        ("x^3", 1, {1, 4}),
+        ("-x", "x^2", {3, 4}),
+        ("-exp(x)", 1, {3}),
+        ("sign(x - 2)", 1, {1, 3}),
+        ("-x", "sqrt(abs(x - 1))", {3}),
+        ("-x + sign(s - 1)", 1, {2}),
+        ("log(x)", 1, {1, 2, 3, 4}),
+        ("-x^5*(2 + sin(s)) + abs(x)", "tanh(100*x)*cos(s)", set()),
+    ],
+)
+def test_exactly_the_broken_assumptions_are_found_each_with_a_point(drift, diffusion, numbers):
+    found = {
+        name: f for name, f in violated(SDE(drift, diffusion, 1)).items() if name.startswith("Assumption")
+    }
+    assert set(found) == {f"Assumption 2.{number}" for number in numbers}
+    assert all("x" in finding.point for finding in found.values())
+
+
+def test_a_hoelder_exponent_in_time_is_estimated():
+    gamma = check(SDE("-x + abs(s - 1)^0.25", 1, 1))["Assumption 2.2"].constants["gamma"]
+    assert gamma == pytest.approx(0.5, abs=0.1)
+
+
+def test_k1_of_a_linear_system_is_its_logarithmic_norm():
+    drift = [f"-x{i + 1} + 3*x{(i + 1) % 6 + 1}" for i in range(6)]
+    assert check(SDE(drift, [1] * 6, [0] * 6))["Assumption 2.1"].constants["K1"] == pytest.approx(2, rel=0.01)
+
+
+@pytest.mark.parametrize(("drift", "diffusion"), [("-x^3", 0), ("-0.4*x", "x"), ("-x", 1)])
+def test_stability_needs_a_linear_pull_that_beats_the_noise(drift, diffusion):
+    assert set(violated(SDE(drift, diffusion, 1))) == {"(3.9)", "(3.10)"}

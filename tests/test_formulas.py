@@ -1,0 +1,117 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tcsde
+from tcsde.formulas.functions import FUNCTIONS, SHORTHANDS
+from tcsde.formulas.parser import parse
+from tcsde.formulas.tree import evaluate
+from tcsde.solver.engine import Grid, brownian_increments
+
+
+@pytest.mark.parametrize(
+    ("formula", "wanted"),
+    [
+        ("x^3", 8), ("−x", -2), ("-x^2", -4), ("2^-x", 0.25), ("2^3^x", 512), ("x²", 4), ("1/2/x", 0.25),
+        ("3·x", 6), ("pi", math.pi), ("ln(e)", 1), ("min(x, 1, 3)", 1), ("max(x, 1)", 2), ("sign(-x)", -1),
+        ("sqrt(abs(-8*x))", 4), ("tanh(x)", math.tanh(2)), (1.5, 1.5), ("1e-1", 0.1),
+        ("lambda*λ", 9), ("gamma + beta", 9), ("E - I", -1), ("γ", 4),
+    ],
+)  # fmt: skip
+def test_formulas_mean_what_people_expect(formula, wanted):
+    parameters = {"lambda": 3, "gamma": 4, "β": 5, "E": 6, "I": 7}
+    sde = tcsde.SDE(formula, 0, 2, parameters=parameters)
+    assert sde.symbolic.coefficients(np.zeros(1), np.full((1, 1), 2.0))[0].item() == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("2x", r"operator is missing(.|\n)*column 2"),
+        ("x + sigmaa", r"unknown name 'sigmaa'. Did you mean 'sigma'(.|\n)*column 5"),
+        ("sin(t)", "physical time"),
+        ("9**9**9**9", "too large"),
+        ("(x", "closing parenthesis"),
+        ("0,5*x", "decimal comma"),
+        ("__import__('os').system('true')", "not a function"),
+        ("x.real", "not allowed"),
+        ("(" * 500 + "x" + ")" * 500, "nesting"),
+        ("x+" * 3000 + "x", "TCSDE_MAX_FORMULA_LENGTH"),
+        ("", "the formula ends"),
+        (float("nan"), "finite"),
+    ],
+)
+def test_a_bad_formula_is_refused_with_the_reason(formula, message):
+    with pytest.raises(tcsde.InputError, match=message):
+        tcsde.SDE(formula, 0, 1, parameters={"sigma": 1})
+
+
+TOKENS = [*"x s 1 2.5 1e308 0 pi + - * / ^ ** ( ) , − ² . ' _ [ λ".split(), *FUNCTIONS, *SHORTHANDS]
+
+
+@settings(max_examples=500)
+@given(st.text(max_size=30) | st.lists(st.sampled_from(TOKENS), max_size=12).map(" ".join))
+def test_any_text_is_parsed_or_refused(text):
+    try:
+        tree = parse(text, ["x", "s"])
+    except tcsde.InputError:
+        return
+    assert isinstance(float(evaluate(tree, {"x": 0.7, "s": 0.2})), float)
+
+
+def grown(inner):
+    pairs = st.tuples(inner, st.sampled_from("+-*/"), inner).map(" ".join)
+    calls = st.tuples(st.sampled_from(["sin", "tanh", "abs", "", "-"]), inner).map(
+        lambda p: "{}({})".format(*p)
+    )
+    return pairs | calls | inner.map("({})**2".format)
+
+
+@given(st.recursive(st.sampled_from(["x", "s", "3.0", "0.25"]), grown, max_leaves=8))
+def test_a_formula_has_pythons_value_before_and_after_sympy(formula):
+    try:
+        wanted = eval(formula, {"x": 0.7, "s": 0.3, "sin": math.sin, "tanh": math.tanh})
+    except ZeroDivisionError:
+        return
+    if abs(wanted) < 1e12:
+        assert evaluate(parse(formula, ["x", "s"]), {"x": 0.7, "s": 0.3}) == pytest.approx(wanted, abs=1e-9)
+        f, _ = tcsde.SDE(formula, 0, 1).symbolic.coefficients(np.array([0.3]), np.array([[0.7]]))
+        assert f.item() == pytest.approx(wanted, abs=1e-9)
+
+
+def test_every_function_and_its_derivative_are_right_in_the_kernel():
+    """One Euler step of a Stratonovich equation moves by g dB + g g' h / 2."""
+    names = [f"y{k}" for k in range(len(FUNCTIONS))]
+    formulas = [
+        f"{f}({y}, 0.5)" if f in ("min", "max") else f"{f}({y})"
+        for f, y in zip(FUNCTIONS, names, strict=True)
+    ]
+    sde = tcsde.SDE([0] * len(names), formulas, [0.3] * len(names), variables=names, calculus="stratonovich")
+    found = tcsde.solve(sde, tcsde.Identity(), 1, 1, scheme="euler").x[0, 0]
+    g = np.array(
+        [
+            f.on_arrays(*(0.3 + np.array([-1e-6, 0, 1e-6]), 0.5)[: len(f.derivatives)])
+            for f in FUNCTIONS.values()
+        ]
+    )
+    dB = brownian_increments(range(1), 1, Grid(1.0), 1, len(names))[0, 0]
+    np.testing.assert_allclose(found, 0.3 + g[:, 1] * (dB + (g[:, 2] - g[:, 0]) / 4e-6), atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"drift": ["x1", "x2"], "diffusion": [1], "x0": [0, 0]}, "diffusion: needs one entry for each"),
+        ({"drift": ["x1", "x2"], "diffusion": [[1], [1, 2]], "x0": [0, 0]}, "every row"),
+        ({"drift": "x", "diffusion": 1, "x0": [0, 0]}, "x0: needs one number"),
+        ({"drift": "x", "diffusion": 1, "x0": 0, "parameters": {"s": 1}}, "operational time"),
+        ({"drift": [0] * 65, "diffusion": [0] * 65, "x0": [0] * 65}, "TCSDE_MAX_DIMENSION"),
+        ({"drift": lambda s, x: Exception(x).args, "diffusion": 1, "x0": 0}, "numba cannot compile"),
+    ],
+)
+def test_a_bad_equation_is_refused(arguments, message):
+    with pytest.raises(tcsde.InputError, match=message):
+        tcsde.SDE(**arguments)

@@ -1,0 +1,117 @@
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+from support import assert_mean
+
+from tcsde.native import kernels, vecmath
+from tcsde.native.language import Doubles, Integers
+from tcsde.native.random import philox
+from tcsde.solver.engine import Grid, brownian_increments
+
+
+def test_philox_gives_the_known_answers():
+    def run(words: Integers) -> int:
+        words[0], words[1] = philox(words[0], words[1], words[2], words[3])
+        return 0
+
+    compiled = kernels.uncached(run)
+    # Counter, key and output, from the known-answer vectors of Random123.
+    for counter, key, wanted in [
+        ([0, 0, 0, 0], [0, 0], "6627e8d5e169c58dbc57ac4c9b00dbd8"),
+        ([2**32 - 1] * 4, [2**32 - 1] * 2, "408f276d41c83b0ea20bc7c66d5451fd"),
+        (
+            [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344],
+            [0xA4093822, 0x299F31D0],
+            "d16cfe0994fdcceb5001e42024126ea1",
+        ),
+    ]:
+        words = np.array(
+            [key[0] | key[1] << 32, counter[3], counter[2], counter[0] | counter[1] << 32], np.uint64
+        )
+        compiled(words.view(np.int64))
+        assert f"{words[0]:016x}{words[1]:016x}" == wanted
+
+
+def on_arrays(function):
+    def run(x: Doubles, n: int) -> int:
+        for j in range(n):
+            x[j] = function(x[j])
+        return 0
+
+    compiled = kernels.uncached(run)
+
+    def call(x):
+        x = np.array(x, dtype=float)
+        compiled(x, len(x))
+        return x
+
+    return call
+
+
+def spread(low, high, signed=False):
+    x = np.exp(np.random.default_rng(1).uniform(np.log(low), np.log(high), 600))
+    x = np.concatenate([x, np.random.default_rng(2).uniform(low, min(high, 4), 600)])
+    return np.concatenate([x, -x]) if signed else x
+
+
+RANGES = {
+    "log": spread(1e-320, 1e308),
+    "log1p": np.concatenate([spread(1e-300, 1e300), -spread(1e-300, 0.999999)]),
+    "exp": spread(1e-20, 708, signed=True),
+    "expm1": spread(1e-300, 708, signed=True),
+    "sin": spread(1e-300, 1e8, signed=True),
+    "cos": spread(1e-300, 1e8, signed=True),
+    "tan": spread(1e-300, 1e8, signed=True),
+    "sinpi": spread(1e-300, 1),
+    "sinh": spread(1e-300, 708, signed=True),
+    "cosh": spread(1e-300, 708, signed=True),
+    "tanh": spread(1e-300, 1e300, signed=True),
+}
+
+
+@pytest.mark.parametrize("name", RANGES)
+def test_vector_maths_is_within_a_few_units_in_the_last_place(name):
+    function = on_arrays(getattr(vecmath, name))
+    with mpmath.workprec(120):
+        wanted = np.array([float(getattr(mpmath, name)(x)) for x in RANGES[name]])
+    assert (np.abs(function(RANGES[name]) - wanted) <= 6 * np.spacing(np.abs(wanted))).all()
+    if name != "sinpi":
+        edges = [0.0, np.inf, -np.inf, np.nan, -1.0, 1000.0, -1000.0]
+        with np.errstate(all="ignore"):
+            np.testing.assert_allclose(function(edges), getattr(np, name)(edges), rtol=1e-14)
+
+
+def test_power_follows_numpy_for_any_signs():
+    def run(x: Doubles, y: Doubles, n: int) -> int:
+        for j in range(n):
+            x[j] = vecmath.power(x[j], y[j])
+        return 0
+
+    x, y = (
+        part.ravel() for part in np.meshgrid([-2.5, -1, 0, 1e-9, 0.3, 1, 7e5], [-3, -0.4, 0, 1 / 3, 2, 5.0])
+    )
+    with np.errstate(all="ignore"):
+        wanted = x**y
+    kernels.uncached(run)(x, y, len(x))
+    np.testing.assert_allclose(x, wanted, rtol=1e-13)
+
+
+@pytest.mark.parametrize("grid", [Grid(0.25), Grid(0.25, refine=5), Grid(0.25, coarsen=3)])
+def test_increments_are_independent_and_normal(grid):
+    z = brownian_increments(range(40_000), 10, grid, seed=1, noises=2).reshape(-1, 20) / 0.5
+    assert stats.kstest(z.ravel(), "norm").pvalue > 1e-4
+    assert_mean(z.ravel() ** 4, 3)
+    assert_mean(np.abs(z.ravel()) > 3.5, 2 * stats.norm.sf(3.5))
+    for sample in (z, z**2, z.reshape(-1, 40)):
+        correlations = np.corrcoef(sample.T)[np.triu_indices(sample.shape[1], 1)]
+        assert np.abs(correlations).max() < 5 / np.sqrt(len(sample))
+
+
+def test_nested_grids_see_one_brownian_path():
+    fine, base, coarse = (
+        brownian_increments(range(5, 30), steps, grid, seed=2**64 - 1, noises=2)
+        for steps, grid in ((84, Grid(0.01, refine=7)), (12, Grid(0.07)), (4, Grid(0.21, coarsen=3)))
+    )
+    np.testing.assert_allclose(fine.reshape(25, 12, 7, 2).sum(axis=2), base, atol=1e-14)
+    np.testing.assert_allclose(base.reshape(25, 4, 3, 2).sum(axis=2), coarse, atol=1e-14)
