@@ -29,7 +29,7 @@ report: $(READY)
 	$(SNAKEMAKE) --report report.html --report-after-run
 
 test: $(READY)
-	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST) --numprocesses auto --maxprocesses 4
 
 test-examples test-install test-slurm: test-%: $(READY)
 	$(PYTEST) -m $* -rs

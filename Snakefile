@@ -32,9 +32,9 @@ localrules:
 
 
 rule all:
+    default_target: True
     input:
         plan.targets,
-    default_target: True
 
 
 include: "workflow/rules/simulation.smk"

@@ -22,7 +22,7 @@ _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 class Contender(NamedTuple):
     name: str
     source: str
-    size: int  # steps of each path, or increments: about 60 ms, short enough to fall between other programs' bursts
+    size: int  # steps of each path, or increments: about 60 ms, to fall between other programs' bursts
     target: float | None = None  # how many times as fast tcsde aims to be
 
     @property
@@ -115,7 +115,7 @@ class _Runner:
 
 
 def measure(work: str) -> list[dict[str, Any]]:
-    """For each contender: ns for one unit of work on one core, the same on all cores, and seconds to compile."""
+    """For each contender: ns for one unit of work in each trial, and seconds to compile."""
     from benchmarks.problems import PATHS
 
     cores = sorted(os.sched_getaffinity(0))

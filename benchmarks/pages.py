@@ -12,7 +12,8 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 def machine() -> str:
     vectors = "with" if llvm.get_host_cpu_features().get("avx512f") else "without"
-    return f"Measured on {len(os.sched_getaffinity(0))} cores of a `{llvm.get_host_cpu_name()}` processor, {vectors} AVX-512."
+    cores, name = len(os.sched_getaffinity(0)), llvm.get_host_cpu_name()
+    return f"Measured on {cores} cores of a `{name}` processor, {vectors} AVX-512."
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

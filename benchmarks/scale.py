@@ -73,7 +73,10 @@ def main() -> None:
         (root / "e.yaml").write_text(_CONVERGENCE % 2000)
         python("stages", _STAGES)
         clock, reference, coarse = map(float, (root / "output").read_text().split())
-    stages = f"At 2,000 paths, Figure 2's clock takes {clock:.1f} s, its reference {reference:.1f} s, and its coarse solves together {coarse:.2f} s."
+    stages = (
+        f"At 2,000 paths, Figure 2's clock takes {clock:.1f} s, its reference {reference:.1f} s, "
+        f"and its coarse solves together {coarse:.2f} s."
+    )
     fill("scale", [machine(), table(["work", "seconds", "largest process, MB"], rows), stages])
 
 

@@ -23,15 +23,30 @@ def _tables(fields: list[Rows]) -> list[str]:
             target = f"{peer['target']:g}" + (
                 "" if peer["one"] / ours["one"] >= peer["target"] else ", missed"
             )
-            ratios.append([
-                peer["work"], peer["name"], f"{peer['one']:.1f}", f"{peer['compile']:.1f}",
-                f"**{_ratio(peer, ours, 'one')}**", target, _ratio(peer, avx2, "one"), _ratio(peer, ours, "all"),
-                _ratio(peer, ours, "coarse"),
-            ])  # fmt: skip
-        own.append([
-            ours["work"], f"{ours['one']:.2f}", f"{avx2['one']:.2f}", f"{floor['one']:.2f}", _ratio(ours, floor, "one"),
-            f"{ours['one'] / ours['all']:.2f}", f"{ours['compile']:.1f}",
-        ])  # fmt: skip
+            ratios.append(
+                [
+                    peer["work"],
+                    peer["name"],
+                    f"{peer['one']:.1f}",
+                    f"{peer['compile']:.1f}",
+                    f"**{_ratio(peer, ours, 'one')}**",
+                    target,
+                    _ratio(peer, avx2, "one"),
+                    _ratio(peer, ours, "all"),
+                    _ratio(peer, ours, "coarse"),
+                ]
+            )
+        own.append(
+            [
+                ours["work"],
+                f"{ours['one']:.2f}",
+                f"{avx2['one']:.2f}",
+                f"{floor['one']:.2f}",
+                _ratio(ours, floor, "one"),
+                f"{ours['one'] / ours['all']:.2f}",
+                f"{ours['compile']:.1f}",
+            ]
+        )
     return [
         "How many times as fast tcsde is:",
         table(

@@ -1,7 +1,9 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
+from support import SMALL, snakemake
 
 import tcsde
 
@@ -22,3 +24,17 @@ def example1():
 @pytest.fixture(scope="session")
 def example2():
     return tcsde.SDE("-x - x**3", "x", 5.0)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A folder in which SMALL has run, in shards of 25 paths. Tests that change it take `folder`."""
+    place = tmp_path_factory.mktemp("finished")
+    (place / "mine.yaml").write_text(SMALL + "shard_paths: 25\n")
+    snakemake(place, "--configfile", "mine.yaml")
+    return place
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "a copy")

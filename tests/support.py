@@ -73,3 +73,12 @@ def contents(folder):
     """The bytes of every table, summary and figure under results/."""
     files = [*folder.glob("results/claims.*"), *folder.glob("results/[!.]*/[!.]*.*")]
     return {str(file.relative_to(folder)): file.read_bytes() for file in files if file.suffix != ".log"}
+
+
+def mine(folder, *arguments, **options):
+    return snakemake(folder, *arguments, "--configfile", "mine.yaml", **options)
+
+
+def edit(file, old, new):
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new, 1))

@@ -9,7 +9,7 @@ import tcsde
 from tcsde import Bernstein, Gamma, GeometricStable, Stable, TemperedStable
 from tcsde.clocks.quantiles import ACCURACY
 
-# E[E(t)], E[E(t)^2] and E exp(-E(t)) at t = 1 and 10, from mpmath's de Hoog and Talbot inversions, which agree.
+# E[E(t)], E[E(t)^2] and E exp(-E(t)) at t = 1 and 10, from two of mpmath's inversions, which agree.
 KNOWN = {
     "r**0.9": [[1.039754134, 1.192968082, 0.3760660214], [8.259060661, 75.27119732, 0.01725937951]],
     "r**0.5": [[1.128379167, 2.0, 0.4275835762], [3.568248232, 20.0, 0.1705777183]],

@@ -121,7 +121,8 @@ def places(value):
 
 RICH = (
     SMALL
-    + "    observables: {a: x}\n    scheme: {name: theta, theta: 1}\n    sweep: {times: [[1], {stop: 1, count: 3}]}"
+    + "    observables: {a: x}\n    scheme: {name: theta, theta: 1}\n"
+    + "    sweep: {times: [[1], {stop: 1, count: 3}]}"
 )
 ODD = st.recursive(
     st.sampled_from(

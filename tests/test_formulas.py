@@ -49,7 +49,7 @@ def test_a_bad_formula_is_refused_with_the_reason(formula, message):
         tcsde.SDE(formula, 0, 1, parameters={"sigma": 1})
 
 
-TOKENS = [*"x s 1 2.5 1e308 0 pi + - * / ^ ** ( ) , − ² . ' _ [ λ".split(), *FUNCTIONS, *SHORTHANDS]
+TOKENS = [*"xs10+-*/^(),−².'_[λ", "2.5", "1e308", "pi", "**", *FUNCTIONS, *SHORTHANDS]
 
 
 @settings(max_examples=500)

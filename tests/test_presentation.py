@@ -100,7 +100,8 @@ def test_latex_is_escaped():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles(tmp_path):
-    body = rf"\documentclass{{article}}\usepackage{{booktabs,longtable}}\begin{{document}}{table(4)}{table(90)}\end{{document}}"
+    body = r"\documentclass{article}\usepackage{booktabs,longtable}"
+    body += rf"\begin{{document}}{table(4)}{table(90)}\end{{document}}"
     (tmp_path / "paper.tex").write_text(body)
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "paper.tex"],

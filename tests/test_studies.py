@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from tcsde import SDE, Identity, Stable, TcsdeWarning
 from tcsde.studies.tally import Tally
 
 STEPS = [1e-2, 1e-3, 1e-4]
-# Example 4.1's errors at STEPS against h0 = 1e-6, and their standard errors, from an independent run of 40,960 paths.
+# Example 4.1's errors against h0 = 1e-6, and their standard errors, from 40,960 paths of another program.
 ERRORS = {
     "l1": ([0.04864, 0.01526, 0.004797], [0.00025, 0.00008, 0.000024]),
     "l2": ([0.06956, 0.02181, 0.006893], [0.00042, 0.00013, 0.000042]),
@@ -116,7 +118,7 @@ def test_moments_say_when_a_number_is_missing_or_rests_on_few_paths(example1, ex
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"root": "sqrt(x - 1)"})
     with pytest.warns(TcsdeWarning, match="One path"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, paths=1)
-    with pytest.warns(TcsdeWarning, match="fewer than 10 paths carry"):
+    with pytest.warns(TcsdeWarning, match="Fewer than 10 paths carry"):
         tcsde.moments(example2, Stable(0.9), 30, 0.01, paths=200)
     with pytest.raises(tcsde.InputError, match="two columns 'x_mean'"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"x_mean": "x"})
@@ -126,7 +128,7 @@ def test_moments_say_when_a_number_is_missing_or_rests_on_few_paths(example1, ex
 def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts):
     values = 1e8 + np.random.default_rng(count).normal(size=(count, 3))
     edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally()
-    for first, stop in zip(edges, edges[1:], strict=False):
+    for first, stop in pairwise(edges):
         tally.add(Tally.of(range(first, stop), values[first:stop]).arrays())
     np.testing.assert_array_equal(tally.result(), Tally.of(range(count), values).result())
     np.testing.assert_allclose(tally.result()[2], (values - 1e8).var(axis=0, ddof=1), rtol=1e-5)

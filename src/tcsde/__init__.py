@@ -22,11 +22,37 @@ if TYPE_CHECKING:
     from tcsde.experiments.experiment import Experiment
 
 __all__ = [
-    "SCHEMES", "SDE", "Bernstein", "Clock", "ConvergenceResult", "DecayResult", "Finding", "Findings", "Gamma",
-    "GeometricStable", "Identity", "InputError", "MomentsResult", "Result", "Scheme", "Solution", "SolverError",
-    "Stable", "TcsdeWarning", "TemperedStable", "Theta", "TruncatedEuler", "__version__", "check", "convergence",
-    "decay", "load_experiments", "moments", "snakefile", "solve",
-]  # fmt: skip
+    "SCHEMES",
+    "SDE",
+    "Bernstein",
+    "Clock",
+    "ConvergenceResult",
+    "DecayResult",
+    "Finding",
+    "Findings",
+    "Gamma",
+    "GeometricStable",
+    "Identity",
+    "InputError",
+    "MomentsResult",
+    "Result",
+    "Scheme",
+    "Solution",
+    "SolverError",
+    "Stable",
+    "TcsdeWarning",
+    "TemperedStable",
+    "Theta",
+    "TruncatedEuler",
+    "__version__",
+    "check",
+    "convergence",
+    "decay",
+    "load_experiments",
+    "moments",
+    "snakefile",
+    "solve",
+]
 
 
 def load_experiments(path: str | Path) -> dict[str, "Experiment"]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tcsde.errors import InputError, shown, suggestion
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 
 
@@ -21,7 +22,8 @@ def setting(doc: str, **options: Any) -> Any:
 
 
 def number(value: Any, key: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1.7976931348623157e308:
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if not real or not abs(value) <= sys.float_info.max:
         raise InputError(f"must be a finite number, not {shown(value)}.", key)
     return float(value)
 

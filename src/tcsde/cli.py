@@ -1,7 +1,6 @@
 """The `tcsde` command: a thin launcher of the packaged workflow."""
 
 import argparse
-import json
 import shlex
 import signal
 import subprocess
@@ -37,14 +36,15 @@ def _parser() -> argparse.ArgumentParser:
         ("run", "run an experiment file, or else the paper's experiments, into ./results"),
         ("report", "run, and then build the self-contained report.html"),
     ):
+        usage = f"tcsde {name} [FILE] [verify | refresh] [Snakemake's options]"
+        examples = "For example: -n, --cores 4, --config seed=2, --workflow-profile slurm."
         commands.add_parser(
-            name, help=text, description=text, usage=f"tcsde {name} [FILE] [verify | refresh] [Snakemake's options]",
-            epilog="For example: -n, --cores 4, --config seed=2, --workflow-profile slurm.", allow_abbrev=False,
-        )  # fmt: skip
+            name, help=text, description=text, usage=usage, epilog=examples, allow_abbrev=False
+        )
     check = commands.add_parser("check", help="check the assumptions and estimate the work; run nothing")
     check.add_argument("file", nargs="?", help="the default is the paper's experiments")
     init = commands.add_parser("init", help="write a commented experiment file to start from")
-    init.add_argument("file", nargs="?", default="experiments.yaml")
+    init.add_argument("file", nargs="?", help="the default is experiments.yaml")
     commands.add_parser("schema", help="print the JSON Schema of the experiment file")
     return parser
 
@@ -58,13 +58,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _run([*rest, *report])
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
-        print(
-            _check(given.file)
-            if given.command == "check"
-            else _init(Path(given.file))
-            if given.command == "init"
-            else _schema()
-        )
+        if given.command == "schema":
+            print(_schema())
+        else:
+            print(_check(given.file) if given.command == "check" else _init(given.file))
     except InputError as error:
         print(f"tcsde: {error}", file=sys.stderr)
         return 2
@@ -102,9 +99,8 @@ def _run(options: list[str]) -> int:
     at = next((k for k, word in enumerate(options) if word in ("--config", "-C")), len(options))
     settings = list(takewhile(lambda word: not word.startswith("-"), options[at + 1 :]))
     plan = _plan(file, settings)
-    if file:  # Snakemake keeps only the last --config, and reads its values as YAML
-        named = f"experiment_file={json.dumps(str(Path(file).absolute()), ensure_ascii=False)}"
-        options[at : at + 1] = ["--config", named]
+    if file:  # Snakemake keeps only the last --config
+        options[at : at + 1] = ["--config", f"experiment_file={Path(file).absolute().as_uri()}"]
     previous = signal.signal(signal.SIGINT, lambda *_: None)  # Snakemake gets Ctrl-C too, and tidies up
     try:
         status = subprocess.call(
@@ -140,7 +136,8 @@ def _check(file: str | None) -> str:
     return "\n".join(lines)
 
 
-def _init(file: Path) -> str:
+def _init(name: str | None) -> str:
+    file = Path(name or "experiments.yaml")
     try:
         with file.open("xb") as stream:
             stream.write((PACKAGE / "starter.yaml").read_bytes())

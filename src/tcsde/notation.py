@@ -1,6 +1,7 @@
 """Numbers as a reader wants them."""
 
 import math
+from typing import Any
 
 
 def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
@@ -15,6 +16,12 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
         return f"{value:.{-last}f}", f"{se:.{-last}f}"
     digits = min(first - last, 11)
     return f"{value:.{digits}{'f' if first in (-1, 0) and digits > 1 else 'e'}}", f"{se:.1e}"
+
+
+def at_times(times: Any, chosen: Any) -> str:
+    """Where the mask `chosen` is true."""
+    first = f"at t = {times[chosen].min():g}"
+    return first if chosen.sum() == 1 else f"{first} and {chosen.sum() - 1} more of the times"
 
 
 def with_error(value: float | None, se: float | None = None) -> str:

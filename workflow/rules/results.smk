@@ -23,7 +23,10 @@ for study in STUDIES:
             shards=plan.shard_files,
             stamp=plan.table_stamp,
         output:
-            [f"results/{{experiment}}/{file}" for file in folder.table_files(study) + folder.export_files(study)],
+            [
+                f"results/{{experiment}}/{file}"
+                for file in folder.table_files(study) + folder.export_files(study)
+            ],
             summary="results/{experiment}/summary.json",
         log:
             "results/logs/{experiment}/aggregate.log",

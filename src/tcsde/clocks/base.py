@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -26,11 +26,11 @@ class Clock(ABC):
 
     family: ClassVar[str]
 
+    _: KW_ONLY
     sampling: Literal["auto", "grid", "exact"] = arguments.setting(
         "`grid` simulates D at every step, as in equation (2.6). `exact` draws E(t) itself, at a cost that "
         "does not depend on the step. `auto` is exact where the family has such a sampler.",
         default="auto",
-        kw_only=True,
     )
 
     def __post_init__(self) -> None:
@@ -112,7 +112,7 @@ class Clock(ABC):
     def sample_D(
         self, s: ArrayLike, *, step: float, paths: int = 1, seed: int = 1, threads: int | None = None
     ) -> Floats:
-        """Paths of D at multiples `s` of `step`, of shape (paths, len(s)): those that grid sampling inverts."""
+        """Paths of D at multiples `s` of `step`, of shape (paths, len(s)). Grid sampling inverts these."""
         s, step = arguments.times(s, "s"), arguments.positive(step, "step")
         work = s.max() / step * self.pieces(step)
         count = limits.checked_paths(paths, work, len(s), "step")
@@ -159,7 +159,7 @@ class Clock(ABC):
 
 
 def on_grid(s: Floats, step: float) -> tuple[Ints, Floats]:
-    """s as index * step + rest. What is a whole number of steps but for rounding, as 0.3 / 0.1, has no rest."""
+    """s as index * step + rest. A whole number of steps but for rounding, as 0.3 / 0.1, has no rest."""
     index = np.floor(s / step * (1 + 2e-12))
     rest = s - index * step
     return index.astype(np.int64), np.where(rest > 2e-12 * s, rest, 0.0)

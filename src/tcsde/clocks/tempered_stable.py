@@ -26,7 +26,7 @@ def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
 
 @dataclass(frozen=True, repr=False)
 class TemperedStable(Clock):
-    """Stable, but with traps cut off beyond 1 / tempering: phi(r) = (r + tempering)^alpha - tempering^alpha."""
+    """Stable, with long traps cut off: phi(r) = (r + tempering)^alpha - tempering^alpha."""
 
     family = "tempered-stable"
     index = 1.0

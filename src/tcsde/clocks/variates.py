@@ -35,7 +35,7 @@ def gamma_proposal(excess: float, u: float) -> tuple[float, float]:
 
 @inline
 def log_gamma(shape: float, seed: int, path: int, counter: int) -> tuple[float, bool]:
-    """A candidate for log G, G ~ Gamma(shape <= 1), as Gamma(1 + shape) V^(1 / shape); and if it is accepted."""
+    """A candidate for log G, G ~ Gamma(shape <= 1), as Gamma(1 + shape) V^(1 / shape); and its verdict."""
     u, test = uniform_pair(seed, CLOCK + 1, path, counter)
     v = uniform_pair(seed, CLOCK + 2, path, counter)[0]
     log_w, log_chance = gamma_proposal(shape, u)

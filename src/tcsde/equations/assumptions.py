@@ -176,16 +176,15 @@ class _Examination:
 
 def _steps(one_sided: Finding, step: float | None) -> list[Finding]:
     findings = []
-    for name, condition, rate in (
-        ("Unique root", "h < 1/K1", lambda k1: k1),
-        ("Step of Theorem 3.2", "h < 1/(2 (K1 + 1))", lambda k1: 2 * (k1 + 1)),
+    for name, condition, factor, shift in (
+        ("Unique root", "h < 1/K1", 1, 0),
+        ("Step of Theorem 3.2", "h < 1/(2 (K1 + 1))", 2, 1),
     ):
         if step is None or not one_sided.holds:
             findings.append(Finding(name, condition, None, reason="it takes a step and K1"))
             continue
-        inverse = rate(max(0.0, one_sided.constants["K1"])) * (
-            1 + 1e-6
-        )  # the search approaches K1 from below
+        k1 = max(0.0, one_sided.constants["K1"]) * (1 + 1e-6)  # the search approaches it from below
+        inverse = factor * (k1 + shift)
         holds, bound = step * inverse < 1, {"bound": 1 / inverse} if inverse > 1e-9 else {}
         findings.append(
             Finding(

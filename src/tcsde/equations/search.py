@@ -61,7 +61,7 @@ class Region:
         return _values(quotient, *self.pairs(in_time)).reshape(-1, _PAIRS).max(axis=1)
 
     def supremum(self, quotient: Quotient, in_time: bool = False) -> Supremum:
-        """It counts as unbounded if it keeps growing towards an edge of the region, or as a pair closes up."""
+        """It counts as unbounded if it keeps growing towards the region's edge, or as a pair closes up."""
         a, b = self.pairs(in_time)
         values, shells = _values(quotient, a, b), self.by_shell(quotient, in_time)
         best = _best(values, a, b)

@@ -14,8 +14,13 @@ from tcsde.studies.base import Study
 
 SIGMAS = 3
 _ROUNDING = 1e-12
-# A bound's key: its sign as written, which side is right, and whether it must be cleared or merely not broken.
-_BOUNDS = {"at_least": ("≥", 1, -1), "at_most": ("≤", -1, -1), "above": (">", 1, 1), "below": ("<", -1, 1)}
+# For each bound: its sign, the side on which it holds, and whether it must be cleared.
+_BOUNDS = {
+    "at_least": ("≥", 1, False),
+    "at_most": ("≤", -1, False),
+    "above": (">", 1, True),
+    "below": ("<", -1, True),
+}
 
 
 class Verdict(NamedTuple):
@@ -95,5 +100,5 @@ class Claim:
         for key, bound in self._bounds.items():
             _, side, strict = _BOUNDS[key]
             gap = side * (measured - bound)
-            holds &= gap > margin if strict > 0 else gap >= -margin
+            holds &= gap > margin if strict else gap >= -margin
         return Verdict(measured, se or None, bool(holds))

@@ -9,6 +9,7 @@ import inspect
 import operator
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, get_type_hints
 
@@ -114,7 +115,9 @@ class Equation(Section):
 
 def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:
     """The model of a dataclass. `kinds` gives the type of a key by its name or else by its annotation."""
-    keys = {key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()}
+    keys: dict[str, Any] = {
+        key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()
+    }
     hints = get_type_hints(source)
     for field in sorted(dataclasses.fields(source), key=lambda f: f.default is not dataclasses.MISSING):
         if "doc" in field.metadata:
@@ -131,9 +134,8 @@ def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
     def named(value: Any) -> Any:
         value = {tag: value} if bare and isinstance(value, str) else value
         if not isinstance(value, Mapping) or tag not in value:
-            keys = [key for key in value if isinstance(key, str)] if isinstance(value, Mapping) else []
-            typo = suggestion(tag, keys).replace("Did you mean", " Is it misspelt as") if keys else ""
-            hint = typo if "misspelt" in typo else ""
+            close = get_close_matches(tag, list(map(str, value)) if isinstance(value, Mapping) else [], n=1)
+            hint = f" Is {shown(close[0])} a misspelling of it?" if close else ""
             raise InputError(f"needs the key `{tag}`, with one of: {', '.join(models)}.{hint}")
         arguments.choice(value[tag], tag, models)
         return value

@@ -87,7 +87,7 @@ class _Converter:
     def __init__(self) -> None:
         self._values, self._depth, self._most = 0.0, 0, limits.FILE_VALUES.value
 
-    def convert(self, node: Node, path: tuple[str, ...]) -> Any:
+    def convert(self, node: Any, path: tuple[str, ...]) -> Any:
         self._values += 1 + (len(node.value) / 100 if isinstance(node, ScalarNode) else 0)
         if self._values > self._most:
             limits.FILE_VALUES.enforce(self._values, "Use fewer aliases")
@@ -103,7 +103,7 @@ class _Converter:
         self._depth -= 1
         return result
 
-    def _mapping(self, node: Node, path: tuple[str, ...]) -> dict[str, Any]:
+    def _mapping(self, node: MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
         own: dict[str, Any] = {}
         for k, (key, value) in enumerate(node.value):
             if not isinstance(key, ScalarNode):

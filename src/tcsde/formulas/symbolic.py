@@ -41,7 +41,7 @@ def function(name: str) -> Callable[..., Expression]:
     return type(f"{name}_", (sympy.Function,), {"fdiff": fdiff, "spelling": name})
 
 
-class Item(sympy.Function):  # type: ignore[misc]
+class Item(sympy.Function):
     """Item(call, k) is entry k of what a Python function returns. Its derivative is a difference quotient."""
 
     def _eval_derivative(self, x: Expression) -> Expression:

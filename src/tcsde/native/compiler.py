@@ -34,7 +34,7 @@ _DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
 def _define(name: Callable[..., Any], typer: Callable[..., Any], lower: Callable[..., Any]) -> None:
     """Let kernels call `name`: `typer(*types)` gives the signature, and `lower` builds the code."""
 
-    class Typing(AbstractTemplate):  # type: ignore[misc]
+    class Typing(AbstractTemplate):
         key = name
 
         def generic(self, given: Any, keywords: Any) -> Any:
@@ -77,7 +77,7 @@ _instruction(language.offset, lambda builder, pointer, count: builder.gep(pointe
 _instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add", at, n, "monotonic"))
 
 
-class _Lowered(JITCodeLibrary):  # type: ignore[misc]
+class _Lowered(JITCodeLibrary):
     """A function's LLVM code, neither optimised, linked nor assembled."""
 
     def _optimize_functions(self, module: Any) -> None:
@@ -107,7 +107,7 @@ def _register(function: Callable[..., Any], inline: bool) -> None:
 
 
 def _entry_point(lowered: Any, name: str) -> Any:
-    """A C function that calls `lowered`, and returns 0 if that raises. Arrays that it writes must not overlap."""
+    """A C function that calls `lowered`, and returns 0 if that raises. Its arrays must not overlap."""
     context, signature = lowered.target_context, lowered.signature
     module = context.create_module(name)
     entry = ir.Function(module, ir.FunctionType(_INT, map(context.get_value_type, signature.args)), name)

@@ -45,7 +45,7 @@ def routine(function: Function) -> Function:
 
 
 def interleaved(count: int) -> Callable[[Function], Function]:
-    """Mark a kernel whose loops are long chains of dependent steps: each turn then works on `count` vectors."""
+    """Mark a kernel whose loops are long chains of dependent steps, to take `count` vectors a turn."""
 
     def mark(function: Function) -> Function:
         vars(function)["interleave"] = count

@@ -17,8 +17,8 @@ _COLUMNS = ("experiment", "claim", "source", "measured", "verdict")
 _RULE = (
     f"A measured value is given with one standard error, where it has one. A value or a weak bound holds if "
     f"the measurement is within {SIGMAS} standard errors of it, or within a stated tolerance. A strict bound "
-    f"(< or >) must be cleared by {SIGMAS} standard errors. A claim about a number that could not be measured "
-    "fails."
+    f"(< or >) must be cleared by {SIGMAS} standard errors. A claim about a number that could not be "
+    "measured fails."
 )
 
 

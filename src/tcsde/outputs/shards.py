@@ -1,4 +1,4 @@
-"""What one stage made of one range of paths, as a NumPy archive. The archive's own checksums expose damage."""
+"""What one stage made of one range of paths, as a NumPy archive, whose checksums expose damage."""
 
 from pathlib import Path
 from typing import Any

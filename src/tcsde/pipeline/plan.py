@@ -14,22 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from tcsde.errors import under
-from tcsde.experiments import reader
 from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.loading import blaming, from_mapping
 from tcsde.outputs import folder
-from tcsde.pipeline import sharding
-from tcsde.sources import digest, fingerprint, snakefile
+from tcsde.pipeline import inputs, sharding
+from tcsde.sources import digest, fingerprint
 
 SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
 STAMP = "results/.stamps/{target}/{key}"
 CLAIMS = {"markdown": "results/claims.md", "data": "results/claims.json", "html": "results/.claims.html"}
-
-
-def _merged(base: Any, extra: Any) -> Any:
-    if isinstance(base, Mapping) and isinstance(extra, Mapping):
-        return {**base, **{key: _merged(base.get(key), value) for key, value in extra.items()}}
-    return extra
 
 
 def _param(value: Any) -> str:
@@ -42,22 +35,12 @@ def _key(run: Run) -> str:
 
 
 class Plan:
-    """`files` are experiment files, and `overrides` is laid over them. With neither, it is the paper's."""
+    """The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job."""
 
     def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
-        overrides = dict(overrides)
-        named = overrides.pop("experiment_file", None)
-        files = [*files, named] if named else list(files)
-        given: Any = {}
-        for file in files:
-            with blaming(file):
-                given = _merged(given, reader.read(Path(file)))
-        self.is_paper = not named and _amends_paper(given, overrides, bool(files))
-        if self.is_paper:
-            files = [snakefile().with_name("config.yaml"), *files]
-            given = _merged(reader.read(Path(files[0])), given)
-        with blaming(files[-1] if files else "config"):
-            self.experiments, shard_paths = from_mapping(_merged(given, overrides) if overrides else given)
+        content, source, self.is_paper = inputs.gather(files, overrides)
+        with blaming(source):
+            self.experiments, shard_paths = from_mapping(content)
             self.shards = {}
             for name, experiment in self.experiments.items():
                 with under(f"experiments.{name}"):
@@ -159,13 +142,3 @@ class Plan:
 
 def _resolved(experiment: Experiment) -> dict[str, Any]:
     return {"sweep": experiment.sweep, "runs": [(run.value, run.settings) for run in experiment.runs]}
-
-
-def _amends_paper(given: Any, overrides: Mapping[str, Any], from_files: bool) -> bool:
-    """Whether the input only changes the paper's file, as `seed: 2` or one experiment's `paths` does."""
-    listed = given.get("experiments", {}) if isinstance(given, Mapping) else None
-    extra = overrides.get("experiments", {})
-    whole = isinstance(extra, Mapping) and any(
-        isinstance(e, Mapping) and "study" in e for e in extra.values()
-    )
-    return listed == {} and not whole and not (from_files and "experiments" in given)

@@ -20,7 +20,8 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
     first = shard_paths or max(_FEWEST_PATHS, 2 ** round(math.log2(_FIRST_WORK / study.work)))
     doublings = 0 if shard_paths else _DOUBLINGS
     limits.SHARDS.enforce(study.paths / (first << doublings), "Set a larger shard_paths", "paths")
-    shards, start = [], 0
+    shards: list[range] = []
+    start = 0
     while start < study.paths:
         size = first << min(doublings, len(shards) // _OF_EACH_SIZE)
         shards.append(range(start, min(start + size, study.paths)))

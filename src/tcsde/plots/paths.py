@@ -64,10 +64,9 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     table = series[0].tables["paths"]
     names = variables(table)[:_MOST_VARIABLES]
     figure.set_size_inches(10, 2.4 + 2.2 * len(names))
-    axes = figure.subplot_mosaic(
-        [["D", "E"], *(["D", f"X{k}"] for k in range(len(names)))], width_ratios=[2, 3]
-    )
-    subordinator, clock, *states = axes.values()
+    grid = figure.add_gridspec(1 + len(names), 2, width_ratios=[2, 3])
+    subordinator = figure.add_subplot(grid[:, 0])
+    clock, *states = (figure.add_subplot(grid[k, 1]) for k in range(1 + len(names)))
     legend(subordinator, curves(subordinator, series, "paths", "s", ["t"]))
     subordinator.set(xlabel="operational time $s$", ylabel="subordinator $D(s)$")
     curves(clock, series, "paths", "t", ["s"])

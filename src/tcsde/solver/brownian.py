@@ -41,7 +41,7 @@ class Noise(NamedTuple):
 def normals(
     out: Doubles, paths: Integers, seed: int, stream: int, counter: int, width: int, variance: float
 ) -> int:
-    """Kernel: four rows of normal numbers from one counter. Short loops let the processor overlap more turns."""
+    """Kernel: four rows of normal numbers from one counter. Two short loops overlap better than one."""
     a, b, c, d = out, offset(out, LANES), offset(out, 2 * LANES), offset(out, 3 * LANES)
     for j in range(width):
         first, second = philox(seed, stream, paths[j], counter)
@@ -72,7 +72,7 @@ def _normals(noise: Noise, out: Doubles, stream: int, i: int, width: int, varian
 
 @routine
 def increments(noise: Noise, i: int, width: int) -> Doubles:
-    """B((i + 1) h) - B(i h) in the first `width` lanes, as m rows STRIDE apart. Call it for i = 0, 1, 2, ..."""
+    """B((i + 1) h) - B(i h) in `width` lanes, as m rows STRIDE apart. Call it for i = 0, 1, 2, ..."""
     base, fine = noise.scratch, offset(noise.scratch, 4 * LANES)
     result, remainder = offset(base, 8 * LANES), offset(base, 9 * LANES)
     variance = noise.h * noise.refine / noise.coarsen

@@ -137,7 +137,7 @@ class Solver:
 def brownian_increments(
     paths: range, steps: int, grid: Grid, seed: int, noises: int = 1, kept: int = sys.maxsize
 ) -> Floats:
-    """The increments that the solver uses, of shape (paths, steps, noises), or only the first `kept` steps."""
+    """The increments that the solver uses, of shape (paths, steps, noises), or the first `kept` steps."""
     kept = min(kept, steps)
     out, scratch = np.empty((len(paths), kept, noises)), aligned(noises * brownian.STRIDE)
     draw, normals = kernels.kernel(brownian.draw), kernels.kernel(brownian.normals).address

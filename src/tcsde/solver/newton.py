@@ -33,7 +33,7 @@ _ROUNDS = 12
 
 @routine
 def residuals(block: Block, lanes: int) -> None:
-    """From an evaluated drift: the residual in R, its Jacobian in FACTORS, and TEMP = 1 where it is negligible."""
+    """Put the residual in R, its Jacobian in FACTORS, and TEMP = 1 where it is negligible."""
     w, d, wh = block.w, block.d, block.scalars[IMPLICIT_H]
     for j in range(lanes):
         w[row(TEMP, 0) + j] = 1.0

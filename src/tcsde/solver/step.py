@@ -72,7 +72,7 @@ def step_kernel(
 ) -> Callable[..., int]:
     @inline
     def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
-        """One iteration from an evaluated drift. Whether x - wh f increases at the new X, with no edge passed."""
+        """One iteration. Returns whether x - wh f increases at the new X, with no edge passed."""
         if d == 2:
             upper, lower, determinant = _coupling(w, j, wh)
             r, q, scale = _residual(w, 0, j, wh), _residual(w, 1, j, wh), -1.0 / determinant

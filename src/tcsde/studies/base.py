@@ -117,8 +117,9 @@ class Study(ABC):
         notes = [self.clock.caveat, *(self.method.caveat(float(peak), h) for h, peak in peaks.items())]
         if diverged:
             notes.append(
-                f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a formula's domain. "
-                "Their states are inf, and no mean is taken over the survivors. Use a smaller step or a semi-implicit scheme."
+                f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a "
+                "formula's domain. Their states are inf, and no mean is taken over the survivors. Use a "
+                "smaller step or a semi-implicit scheme."
             )
         if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
             notes.append("One path gives no standard errors, so they are NaN. Use more paths.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.equations.assumptions import examine
-from tcsde.notation import with_error
+from tcsde.notation import at_times, with_error
 from tcsde.studies.base import Arrays, Study
 from tcsde.studies.fitting import mean_and_se, power_law, slope
 from tcsde.studies.occupation import Cells, Weights, late_share, weights
@@ -72,8 +72,8 @@ class Analysis:
             mean[:], se[:], trusted[:], cut_off[:] = np.inf, np.nan, True, np.nan
         elif not trusted.all():
             self.notes.append(
-                f"The mean square is left NaN at {(~trusted).sum()} times, first at t = {t[~trusted].min():g}: "
-                "there it depends on Y beyond the end of its run, or is below the inversion's accuracy."
+                f"The mean square is left NaN {at_times(t, ~trusted)}: there it depends on Y beyond the end "
+                "of its run, or is below the inversion's accuracy."
             )
         trusted &= ~heavy
         values = [t, *(np.where(trusted, column, np.nan) for column in (mean, se)), asymptote, cut_off]
@@ -83,7 +83,7 @@ class Analysis:
         return DecayResult({"decay": table}, summary | {"clock_index": study.clock.index}, self.notes)
 
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
-        """For each time, an estimate of the share that the end of the run cuts off; and whether to trust it."""
+        """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
         if not self.m.any():
             return np.zeros(len(mean)), np.full(len(mean), True)
         past_the_end = chances.beyond * self.m[-1] / np.abs(mean)
@@ -114,7 +114,7 @@ class Analysis:
         heavy = inverse_index > 1 - min(0.5, 2 / math.sqrt(k))
         if heavy.any() and not examine(self.study.equation, horizon=self.horizon)["(3.9)"].holds:
             self.notes.append(
-                f"The mean square is left NaN at {heavy.sum()} times, first at t = {self.t[heavy].min():g}: "
+                f"The mean square is left NaN {at_times(self.t, heavy)}: "
                 "rare paths carry it, condition (3.9) fails, and a sample cannot tell how large it is."
             )
             return heavy
@@ -135,7 +135,7 @@ class Analysis:
         if heavy[self._window].any():
             return "E|Y(s)|^2 may not decay, although the sampled paths of Y do."
         if self.study.clock.index >= 1:
-            return "the clock has index 1 at zero, outside Theorem 3.4. With light tails the decay beats any power."
+            return "phi has index 1 at zero. If its traps are cut off, the decay is faster than any power."
         if self.study.clock.index <= 0:
             return "the clock has index 0 at zero, so the decay is slower than any power."
         if len(self._window) < 2 or not trusted[self._window].all():

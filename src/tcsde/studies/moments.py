@@ -12,7 +12,7 @@ from tcsde import arguments, limits
 from tcsde.arguments import Ints, setting
 from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
-from tcsde.notation import with_error
+from tcsde.notation import at_times, with_error
 from tcsde.studies.base import Arrays, norms
 from tcsde.studies.result import Result, frame, long_form
 from tcsde.studies.tally import Tally
@@ -116,16 +116,16 @@ class Moments(Timed):
             lost = ~np.isfinite(table[name] + spread) & (diverged == 0)
             if lost.any():
                 notes.append(
-                    f"{name} or its standard error is not finite at {lost.sum()} times, first at t = "
-                    f"{self.t[lost].min():g}: on some path it overflows or its formula has no value."
+                    f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
+                    "on some path it overflows or its formula has no value."
                 )
         with np.errstate(all="ignore"):  # the square of this ratio is about the number of paths that count
             few = (mean[0] / se[0]) ** 2 < min(_FEW_PATHS, self.paths / 10)
         few_from = float(self.t[few].min()) if few.any() else None
         if few.any():
             notes.append(
-                f"At {few.sum()} times, first at t = {few_from:g}, fewer than {_FEW_PATHS} paths carry the mean "
-                "square. It is then likely too low, and so is its standard error. Use more paths, or the decay study."
+                f"Fewer than {_FEW_PATHS} paths carry the mean square {at_times(self.t, few)}. It is then "
+                "likely too low, and so is its standard error. Use more paths, or the decay study."
             )
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         summary = {

@@ -1,0 +1,58 @@
+"""Which experiments a run is asked for: those of its files and its --config, or else the paper's."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from tcsde.errors import InputError
+from tcsde.experiments import reader
+from tcsde.experiments.loading import blaming
+from tcsde.sources import snakefile
+
+
+class Input(NamedTuple):
+    content: Any
+    source: str  # what a message blames
+    is_paper: bool
+
+
+def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
+    """Later files are laid over earlier ones, and `overrides` over all.
+
+    Its key `experiment_file` names one more file, by a path or a file: URI. Only a URI passes through
+    Snakemake's command line whatever characters the name has.
+    """
+    overrides = dict(overrides)
+    named = overrides.pop("experiment_file", None)
+    if named is not None:
+        if not isinstance(named, str | Path):
+            raise InputError("must be the path of a file.", "experiment_file")
+        is_uri = str(named).startswith("file://")
+        files = [*files, unquote(str(named)[7:], errors="surrogateescape") if is_uri else named]
+    given: Any = {}
+    for file in files:
+        with blaming(file):
+            given = _merged(given, reader.read(Path(file)))
+    is_paper = named is None and _amends_paper(given, overrides)
+    if is_paper:
+        files = [snakefile().with_name("config.yaml"), *files]
+        with blaming(files[0]):
+            given = _merged(reader.read(Path(files[0])), given)
+    content = _merged(given, overrides) if overrides else given
+    return Input(content, str(files[-1]) if files else "config", is_paper)
+
+
+def _merged(base: Any, extra: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(extra, Mapping):
+        return {**base, **{key: _merged(base.get(key), value) for key, value in extra.items()}}
+    return extra
+
+
+def _amends_paper(given: Any, overrides: Mapping[str, Any]) -> bool:
+    """Whether the input only changes the paper's file, as `seed: 2` or one experiment's `paths` does."""
+    extra = overrides.get("experiments", {})
+    whole = isinstance(extra, Mapping) and any(
+        isinstance(e, Mapping) and "study" in e for e in extra.values()
+    )
+    return isinstance(given, Mapping) and "experiments" not in given and not whole

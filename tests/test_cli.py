@@ -1,0 +1,67 @@
+import pytest
+from support import SMALL, python
+
+import tcsde
+from tcsde.cli import main
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_version():
+    assert python("-m", "tcsde", "--version") == f"tcsde {tcsde.__version__}\n"
+
+
+def test_init_writes_a_file_that_check_takes_and_never_overwrites_it(tmp_path, capsys):
+    assert main(["init"]) == main(["check", "experiments.yaml"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.count("Estimated work") == printed.count("Assumption 2.1") == 4
+    assert [file.name for file in tmp_path.iterdir()] == ["experiments.yaml"]
+    (tmp_path / "experiments.yaml").write_text("mine")
+    assert main(["init"]) == 2
+    assert (tmp_path / "experiments.yaml").read_text() == "mine"
+
+
+NOT_COMMUTING = (
+    "equation: {drift: [0, 0], diffusion: [x2, x1], x0: [1, 1]}\n    scheme: semi-implicit-milstein"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (SMALL.replace("paths", "pahts"), [], "Did you mean 'paths'"),
+        (
+            SMALL.replace("equation: {drift: x - x**3, diffusion: x, x0: 1}", NOT_COMMUTING),
+            [],
+            "order.scheme: the noise",
+        ),
+        (SMALL, ["--config", "sead=2"], "Did you mean 'seed'"),
+        ("__use_yte__: true", [], "__use_yte__"),
+        ("", [], "must be a mapping"),
+        ("seed: 2", [], "at least one name"),
+        (None, [], "cannot be read"),
+    ],
+)
+def test_a_mistake_gets_a_short_message_before_any_job(tmp_path, capsys, text, options, message):
+    if text is not None:
+        (tmp_path / "my file.yaml").write_text(text)
+    assert main(["run", "my file.yaml", *options]) == 2
+    printed = capsys.readouterr().err
+    assert printed.startswith("tcsde: my file.yaml: ")
+    assert message in printed
+    assert not (tmp_path / "results").exists()
+
+
+def test_run_passes_options_on_and_ends_with_a_summary(folder):
+    (folder / "my: file #1.yaml").write_bytes((folder / "mine.yaml").read_text().encode("utf-16"))
+    output = python("-m", "tcsde", "run", "--cores", "1", "my: file #1.yaml", cwd=folder)
+    assert "Nothing to be done" in output
+    assert "holds: order: order = 0.5" in output
+    assert output.endswith("results/means/moments.png\n")
+    dry = python("-m", "tcsde", "run", "mine.yaml", "--config", "seed=4", "-n", cwd=folder)
+    assert "solve_reference" in dry
+    assert "example1" not in dry
+    assert "holds" not in dry

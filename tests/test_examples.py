@@ -1,0 +1,34 @@
+"""The example files, and the code in the manual, run as they are written."""
+
+import json
+import re
+import shlex
+
+import pytest
+from support import ROOT, python, snakemake
+
+pytestmark = pytest.mark.examples
+
+
+@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.yaml")), ids=lambda file: file.name)
+def test_an_examples_claims_hold(file, tmp_path):
+    snakemake(tmp_path, "verify", "--configfile", file)
+    verdicts = [
+        claim["verdict"] for claim in json.loads((tmp_path / "results/claims.json").read_text())["claims"]
+    ]
+    assert set(verdicts) == {"holds"}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+def test_a_pages_examples_run(page, tmp_path):
+    """A YAML block is the file that its first line names, and of the commands those of tcsde are run."""
+    code = []
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S):
+        if language == "yaml":
+            (tmp_path / block.split()[1]).write_text(block)
+        elif language == "python":
+            code.append(block)
+        else:
+            for command in re.findall(r"^tcsde .*\.yaml.*", block, re.M):
+                assert "fails:" not in python("-m", *shlex.split(command, comments=True), cwd=tmp_path)
+    assert python("-c", "\n".join(code), cwd=tmp_path)

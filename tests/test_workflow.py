@@ -1,0 +1,155 @@
+import json
+import shutil
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from support import ROOT, SMALL, contents, edit, jobs, mine, python, snakemake
+
+import tcsde
+from tcsde.pipeline import sharding
+from tcsde.pipeline.plan import Plan
+
+
+def test_a_users_file_runs_alone_and_gives_the_librarys_numbers(finished):
+    assert {place.name for place in finished.glob("results/[!.]*/")} == {"order", "means", "logs"}
+    experiments = tcsde.load_experiments(finished / "mine.yaml")
+    for name, table in (("order", "errors"), ("means", "moments")):
+        wanted = experiments[name].run().table
+        assert pd.read_parquet(finished / f"results/{name}/{table}.parquet").equals(wanted)
+        assert pd.read_csv(finished / f"results/{name}/{table}.csv").to_numpy() == pytest.approx(
+            wanted.to_numpy(), rel=1e-14
+        )
+    metadata = json.loads(pq.read_metadata(finished / "results/order/errors.parquet").metadata[b"tcsde"])
+    assert (metadata["format_version"], metadata["seed"], metadata["version"]) == (1, 3, tcsde.__version__)
+    assert metadata["experiment"]["reference_step"] == 1e-4
+    summary = json.loads((finished / "results/order/summary.json").read_text())
+    assert summary["order"] == experiments["order"].run().order
+    assert summary["assumptions"]["findings"][0]["constants"] == pytest.approx({"K1": 1})
+
+
+def test_other_shards_and_cores_give_the_same_bytes(finished, tmp_path):
+    (tmp_path / "mine.yaml").write_text(SMALL)
+    mine(tmp_path, "--cores", "1")
+    assert len(contents(finished)) == 15
+    assert contents(tmp_path) == contents(finished)
+
+
+def test_only_what_changed_runs_again_even_without_snakemakes_records(folder):
+    assert "Nothing to be done" in mine(folder)
+    edit(folder / "mine.yaml", "value: 0.5", "value: 0.4")
+    assert jobs(mine(folder, "-n")) == [("judge_claims", "")]
+    edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
+    wanted = [("aggregate_moments", "means"), ("judge_claims", ""), ("plot_moments", "means")]
+    assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
+    shutil.rmtree(folder / ".snakemake")
+    assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
+
+
+def test_raising_paths_keeps_the_complete_shards_and_going_back_is_noticed(folder, finished):
+    edit(folder / "mine.yaml", "paths: 70", "paths: 100")
+    assert jobs(mine(folder)).count(("simulate_paths", "means")) == 2
+    edit(folder / "mine.yaml", "paths: 100", "paths: 70")
+    shutil.rmtree(folder / ".snakemake")
+    assert ("simulate_paths", "means") not in jobs(mine(folder))
+    assert contents(folder) == contents(finished)
+
+
+def test_default_shards_follow_the_work_and_not_the_number_of_paths():
+    def ranges(**changes):
+        plan = Plan([], {"experiments": {"example1_convergence": changes}})
+        return sharding.ranges(plan.experiments["example1_convergence"].runs[0].study, None)
+
+    few, many = ranges(paths=2000), ranges(paths=20_000)
+    assert few[:-1] == many[: len(few) - 1]
+    assert [path for shard in many for path in shard] == list(range(20_000))
+    assert len(ranges(paths=2000, reference_step=1e-5)) < len(few)
+
+
+def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(tmp_path):
+    source = shutil.copytree(ROOT / "src", tmp_path / "src") / "tcsde"
+    (tmp_path / "mine.yaml").write_text("experiments:\n  means:" + SMALL.partition("means:")[2])
+    options = {"PYTHONPATH": str(source.parent)}
+    mine(tmp_path, **options)
+    before = pd.read_parquet(tmp_path / "results/means/moments.parquet")
+    edit(source / "plots/style.py", "#0072B2", "#000000")
+    assert jobs(mine(tmp_path, "-n", **options)) == [("plot_moments", "means")]
+    edit(source / "schemes/semi_implicit_euler.py", "step.y + step.g(step.y) @ step.dB", "step.y")
+    assert ("simulate_paths", "means") in jobs(mine(tmp_path, **options))
+    assert (before.x_variance > 0).all()
+    assert (pd.read_parquet(tmp_path / "results/means/moments.parquet").x_variance == 0).all()
+
+
+def test_verify_names_a_difference_and_a_false_claim(folder):
+    mine(folder, "refresh")
+    assert "2 snapshots match and 1 claims hold" in mine(folder, "verify")
+    snapshot = folder / "results/expected/order/errors.parquet"
+    table = pq.read_table(snapshot)
+    pq.write_table(table.set_column(1, "l1", pa.array(table["l1"].to_numpy() * [1, 1.001])), snapshot)
+    edit(folder / "mine.yaml", "value: 0.5", "value: 1")
+    output = mine(folder, "verify", ok=False)
+    assert "results/order/errors.parquet, column l1: 1 of 2 values differ" in output
+    assert "(relative 0.000999)" in output
+    assert "fails: order: order = 1" in output
+    assert "| fails |" in (folder / "results/claims.md").read_text()
+
+
+def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
+    edit(folder / "mine.yaml", "paths: 70", "paths: 20\n    sweep: {clock.alpha: [0.5]}")
+    mine(folder)
+    edit(
+        folder / "mine.yaml",
+        "[0.5]}",
+        "[0.7, 0.5]}\n    expect: {quantity: x_mean, at: 1, where: 1/2, above: 0}",
+    )
+    assert jobs(mine(folder)).count(("simulate_paths", "means")) == 1
+    table = pd.read_parquet(folder / "results/means/moments.parquet")
+    assert table["clock.alpha"].tolist() == [0.7, 0.7, 0.5, 0.5]
+    wanted = tcsde.moments(example1, tcsde.Stable(0.5, sampling="grid"), [0.5, 1], 1e-2, 20, seed=3).table
+    assert table.x_mean[2:].tolist() == wanted.x_mean.tolist()
+    claim = json.loads((folder / "results/claims.json").read_text())["claims"][1:]
+    assert [(c["experiment"], c["value"]) for c in claim] == [("means (alpha = 0.5)", wanted.x_mean[1])]
+
+
+def test_the_paper_is_the_default_and_a_mistake_stops_it_before_any_job(tmp_path):
+    planned = jobs(snakemake(tmp_path, "-n", "--config", "shard_paths=100"))
+    assert planned.count(("solve_reference", "example1_convergence")) == 2
+    (tmp_path / "mine.yaml").write_text(SMALL.replace("paths: 60", "paths: 60\n    paths: 6"))
+    output = mine(tmp_path, ok=False)
+    assert "duplicate key 'paths'" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_another_workflow_can_use_this_one_as_a_module(tmp_path, finished):
+    (tmp_path / "mine.yaml").write_text(SMALL)
+    (tmp_path / "theirs.yaml").write_text("their_key: 1")
+    (tmp_path / "Snakefile").write_text("""
+import tcsde
+
+module study:
+    snakefile: str(tcsde.snakefile())
+    config: {"experiment_file": "mine.yaml"}
+    prefix: "sub"
+
+use rule * from study as tcsde_*
+
+rule theirs:
+    input: rules.tcsde_all.input
+    output: "copy.csv"
+    shell: "cp sub/results/order/errors.csv {output}"
+""")
+    snakemake(tmp_path, "theirs", "--cores", "2", "--configfile", "theirs.yaml", root=tmp_path)
+    assert contents(tmp_path / "sub") == contents(finished)
+    assert (tmp_path / "copy.csv").exists()
+
+
+def test_the_report_has_figures_captions_claims_and_provenance(folder):
+    edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    title: '</script><i>$5_{{ 1 + 1 }}'")
+    python("-m", "tcsde", "report", "mine.yaml", cwd=folder)
+    report = (folder / "report.html").read_text()
+    assert report.count("data:image/png") >= 2
+    for text in ("drift x - x**3", "1 of 1 claims hold", "digest", "&lt;/script&gt;&lt;i&gt;$5_{{ 1 + 1 }}"):
+        assert text in report
+    assert "</script><i>" not in report
