@@ -109,7 +109,7 @@ def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
     wanted = tcsde.moments(example1, tcsde.Stable(0.5, sampling="grid"), [0.5, 1], 1e-2, 20, seed=3).table
     assert table.x_mean[2:].tolist() == wanted.x_mean.tolist()
     claim = json.loads((folder / "results/claims.json").read_text())["claims"][1:]
-    assert [(c["experiment"], c["value"]) for c in claim] == [("means (alpha = 0.5)", wanted.x_mean[1])]
+    assert [(c["experiment"], c["value"]) for c in claim] == [("means (clock.alpha = 0.5)", wanted.x_mean[1])]
 
 
 def test_the_paper_is_the_default_and_a_mistake_stops_it_before_any_job(tmp_path):

@@ -115,7 +115,7 @@ class GridSampler:
         drift = self._law.drift * (1 - 1e-13)  # so that three steps of 0.1 do not pass 0.3
         law = (self._fill.address, self._law.constants, drift, self._seed)
         self._follow(
-            *law, paths.start, *shape, levels, lengths, reached, positions, np.empty(_CHUNK), control
+            *law, paths.start, *shape, levels, lengths, reached, positions, kernels.scratch(_CHUNK), control
         )
         raise_if_cancelled(control)
         return reached, positions

@@ -81,7 +81,7 @@ def _passages(
 
 def sample(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
     out = np.empty((len(paths), len(times)))
-    scratch = (np.empty(_CHUNK), np.empty(_CHUNK), np.empty(len(times)))
+    scratch = map(kernels.scratch, (_CHUNK, _CHUNK, len(times)))
     kernels.kernel(_passages)(alpha, seed, paths.start, *out.shape, times, out, *scratch, control)
     raise_if_cancelled(control)
     return out

@@ -49,6 +49,13 @@ def _to_c(argument: Any) -> Any:
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_int64(argument)
 
 
+def scratch(size: int, dtype: Any = np.float64) -> Any:
+    """Zeros on cache lines of their own, which no other thread's writes disturb."""
+    memory = np.zeros(size + 32, dtype)
+    start = -(memory.ctypes.data // 8) % 16
+    return memory[start : start + size]
+
+
 def cache_directory() -> Path:
     import platformdirs
 

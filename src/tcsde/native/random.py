@@ -6,8 +6,8 @@ the index (two words), the path, and the stream.
 
 import math
 
-from tcsde.native.language import from_bits, high_bits, inline, to_bits, wide_product
-from tcsde.native.vecmath import ONE_BITS, log_normal, sincos_small
+from tcsde.native.language import fma, from_bits, high_bits, inline, to_bits, wide_product
+from tcsde.native.vecmath import ONE_BITS, log_parts
 
 # What a stream is for is in its top byte. The low bytes number the Brownian motions, or a clock's needs.
 BROWNIAN = 0 << 24
@@ -18,6 +18,30 @@ PASSAGE = 4 << 24
 
 _LOW = 0xFFFFFFFF
 _TOP_40, _TOP_22 = 0xFFFFFFFFFF000, 0xFFFFFC0000000  # of a mantissa
+
+# Chebyshev fits in z = x^2 of 2 atanh(x) / x, sin(pi x / 2) / x and cos(pi x / 2), highest power first. Their
+# errors, below 5e-11, are far below the spacing of the directions that 24 bits give.
+_ATANH = (
+    0.23616818311338425,
+    0.28535027399039437,
+    0.40000385044768283,
+    0.6666666524566327,
+    2.000000000008373,
+)
+_SIN = (
+    0.00015820630355647733,
+    -0.004681266256726245,
+    0.07969258272563062,
+    -0.6459640961467954,
+    1.5707963267881,
+)
+_COS = (
+    0.0009036280663802505,
+    -0.02086006950026408,
+    0.2536692036551135,
+    -1.2337005406331623,
+    0.9999999999524894,
+)
 
 
 @inline
@@ -45,6 +69,11 @@ def uniform_pair(seed: int, stream: int, path: int, index: int) -> tuple[float, 
 
 
 @inline
+def _quartic(z: float, c: tuple[float, ...]) -> float:
+    return fma(fma(fma(fma(c[0], z, c[1]), z, c[2]), z, c[3]), z, c[4])
+
+
+@inline
 def normal_pair(bits: int, variance: float) -> tuple[float, float]:
     """Two independent normal numbers (Box and Muller): 40 bits give the radius and 24 the direction.
 
@@ -53,7 +82,8 @@ def normal_pair(bits: int, variance: float) -> tuple[float, float]:
     """
     u = from_bits(high_bits(bits, 12) & _TOP_40 | ONE_BITS) - (1.0 - 2.0**-41)
     v = from_bits((bits << 28) & _TOP_22 | ONE_BITS) - (1.5 - 2.0**-23)
-    radius = math.sqrt(-variance * log_normal(u))
-    s, c = sincos_small(v * (math.pi / 2))
+    a, b = log_parts(u)
+    radius = math.sqrt(-variance * fma(b, _quartic(b * b, _ATANH), a))
+    s, c = v * _quartic(v * v, _SIN), _quartic(v * v, _COS)
     x, y = radius * (c + s), radius * (c - s)
     return from_bits(to_bits(x) ^ (bits << 63)), from_bits(to_bits(y) ^ ((bits & 2) << 62))

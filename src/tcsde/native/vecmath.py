@@ -56,13 +56,19 @@ def _horner(x: float, coefficients: tuple[float, ...]) -> float:
 
 
 @inline
-def log_normal(x: float) -> float:
-    """log(x) for a positive, finite, normal x."""
+def log_parts(x: float) -> tuple[float, float]:
+    """(a, s) with log(x) = a + 2 atanh(s) and |s| < 0.172, for a positive, finite, normal x."""
     shifted = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits(high_bits(shifted, 52) | _ROUNDER_BITS) - (_ROUNDER + 1023)
     mantissa = from_bits((shifted & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    return fma(s, fma(s * s, _horner(s * s, _LOG), 2.0), exponent * _LN2)
+    return exponent * _LN2, (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inline
+def log_normal(x: float) -> float:
+    """log(x) for a positive, finite, normal x."""
+    a, s = log_parts(x)
+    return fma(s, fma(s * s, _horner(s * s, _LOG), 2.0), a)
 
 
 @inline
@@ -123,20 +129,14 @@ def power(x: float, y: float) -> float:
 
 
 @inline
-def sincos_small(x: float) -> tuple[float, float]:
-    """sin(x) and cos(x) for |x| <= pi/4."""
-    z = x * x
-    return fma(x * z, _horner(z, _SIN), x), fma(z, _horner(z, _COS), 1.0)
-
-
-@inline
 def _sincos(x: float) -> tuple[float, float]:
     """Past |x| = 1e8 the error grows to the spacing of x; past 1e15 no digit is left, and they are NaN."""
     rounded = fma(x, 2 / math.pi, _ROUNDER)
     r = select(abs(x) < 1e15, x, math.nan)
     for part in _HALF_PI:
         r = fma(_ROUNDER - rounded, part, r)
-    s, c = sincos_small(r)
+    z = r * r
+    s, c = fma(r * z, _horner(z, _SIN), r), fma(z, _horner(z, _COS), 1.0)
     quadrant = to_bits(rounded)
     s, c = select(quadrant & 1 == 1, c, s), select(quadrant & 1 == 1, -s, c)
     return select(quadrant & 2 == 2, -s, s), select(quadrant & 2 == 2, -c, c)

@@ -99,7 +99,9 @@ def read(folder: Path) -> list[Stored]:
             name: {c: v[table[key] == value] for c, v in table.items() if c != key}
             for name, table in whole.items()
         }
-        stored.append(Stored(f"{key.split('.')[-1]} = {phrase(run['value'])}", own, run))
+        stored.append(
+            Stored(f"{key.removeprefix('equation.parameters.')} = {phrase(run['value'])}", own, run)
+        )
     return stored
 
 

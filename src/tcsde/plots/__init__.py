@@ -40,7 +40,10 @@ def save(study: str, series: Sequence[Series], title: str, files: Sequence[Path]
         if hasattr(module, "compose"):
             module.compose(figure, series)
         else:
-            module.draw(figure.add_subplot(), series)
+            ax = figure.add_subplot()
+            module.draw(ax, series)
+            if len(series) > 1 and (legend := ax.get_legend()):  # a sweep's legend stands below the axes
+                figure.set_figheight(SIZE[1] + 0.18 * len(legend.get_texts()))
         figure.suptitle("\n".join(textwrap.wrap(title, int(11 * figure.get_figwidth()))), **PLAIN)
         for file in files:
             with replacing(file) as stream:

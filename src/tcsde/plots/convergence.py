@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from tcsde.notation import with_error
 from tcsde.plots.style import GUIDE, Series, colour, legend, marker, remark
@@ -56,11 +55,5 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
     if not any(_drawable(one.tables["errors"]).any() for one in series):
         ax.set_ylim(0.1, 1)
     ax.set(xscale="log", yscale="log", xlabel="step $h$", ylabel="strong error, ± 1 standard error")
-    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
-    legend(ax, entries + _guides(ax, series), **below if len(series) > 1 else {})
+    legend(ax, entries + _guides(ax, series), below=len(series) > 1)
     remark(ax, remarks)
-
-
-def compose(figure: Figure, series: Sequence[Series]) -> None:
-    figure.set_figheight(figure.get_figheight() + (0.36 * len(series) + 0.2) * (len(series) > 1))
-    draw(figure.add_subplot(), series)

@@ -37,5 +37,5 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
         ax.set(xlim=(1, 10), ylim=(0.1, 1))
     ax.set(xscale="log", yscale="log", xlabel="physical time $t$")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$, ± 1 standard error")
-    legend(ax, entries + [(line, "asymptote") for line in guides[:1]])
+    legend(ax, entries + [(line, "asymptote") for line in guides[:1]], below=len(series) > 1)
     remark(ax, remarks)

@@ -10,7 +10,12 @@ from tcsde.plots.paths import curves, variables
 from tcsde.plots.style import PLAIN, Series, colour, divergence, legend, remark
 
 _MOST_PANELS = 8
-_TIME = "physical time $t$"
+
+
+def _time_axis(ax: Axes, series: Sequence[Series]) -> None:
+    t = np.concatenate([one.tables["moments"]["t"] for one in series])
+    geometric = 0 < 100 * t.min() <= t.max() and np.median(t) < t.max() / 5
+    ax.set(xlabel="physical time $t$", xscale="log" if geometric else "linear")
 
 
 def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
@@ -28,11 +33,14 @@ def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
             first = table["t"][table["diverged"] > 0].min()
             ax.axvspan(first, t[-1], facecolor="none", edgecolor=colour(k), hatch="//", alpha=0.4)
         entries.append(((band, line), one.label or "mean, with 95% confidence"))
-        means += [*mean[np.isfinite(mean)]]
+        calm = mean[: 1 if table["diverged"].any() else None]  # the way to inf would flatten the other curves
+        means += [*calm[np.isfinite(calm)]]
     if means and 0 < 100 * min(means) < max(means):
         ax.set_yscale("log")
         ax.set_ylim(min(means) / 3, max(means) * 2)
-    ax.set_xlabel(_TIME)
+    elif any(means) and any(one.summary["diverged"] for one in series):
+        ax.set_ylim(3 * min(0, *means), 3 * max(0, *means))
+    _time_axis(ax, series)
     legend(ax, entries)
 
 
@@ -57,7 +65,7 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     draw(first, series)
     for ax, name in zip(axes, names, strict=False):
         curves(ax, series, "samples", "t", [name])
-        ax.set_xlabel(_TIME)
+        _time_axis(ax, series)
         ax.set_ylabel(f"sample paths of {name}", **PLAIN)
     for ax, name in zip(axes[len(names) :], observables, strict=True):
         _mean(ax, series, name)

@@ -31,14 +31,17 @@ def variables(table: Mapping[str, Any]) -> list[str]:
 
 def curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Sequence[str]) -> list[Any]:
     """One colour for each series; or else for each variable; or else for each path. Returns the legend."""
-    entries = []
+    entries, calm = [], []
     for k, one in enumerate(series):
         for p, path in enumerate(split(one.tables[table])):
             for v, name in enumerate(up):
                 shade = colour(k if len(series) > 1 else v if len(up) > 1 else p)
                 dots = "." if len(path["t"]) < 30 else ""
                 (line,) = ax.plot(path[across], path[name], color=shade, linewidth=0.8, marker=dots)
+                calm += [*path[name][: 1 if np.isnan(path[name]).any() else None]]
                 entries += [(line, one.named(name if len(up) > 1 else ""))] if p == 0 else []
+    if any(one.summary["diverged"] for one in series) and (reach := np.nanmax(np.abs(calm), initial=0)):
+        ax.set_ylim(-2 * reach, 2 * reach)  # or a path on its way to inf would flatten the others
     return entries
 
 
@@ -70,11 +73,12 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     legend(subordinator, curves(subordinator, series, "paths", "s", ["t"]))
     subordinator.set(xlabel="operational time $s$", ylabel="subordinator $D(s)$")
     curves(clock, series, "paths", "t", ["s"])
-    clock.set_ylabel("clock $E(t)$")
+    clock.set(ylabel="clock $E(t)$", ymargin=0.12)
     for ax, name in zip(states, names, strict=True):
         curves(ax, series, "paths", "t", [name])
         ax.set_ylabel(f"solution {name}(t)", **PLAIN)
         ax.sharex(clock)
+        ax.set_ymargin(0.12)
     states[-1].set_xlabel(_TIME)
     remark(clock, [line for one in series for line in divergence(one)])
 

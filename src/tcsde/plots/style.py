@@ -42,11 +42,12 @@ def marker(k: int) -> str:
     return _MARKERS[k % len(_MARKERS)]
 
 
-def legend(ax: Axes, entries: list[tuple[Any, str]], **options: Any) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], below: bool = False) -> None:
     """A legend whose labels stay text. They are set afterwards, or a leading underscore would hide one."""
     entries = [entry for entry in entries if entry[1]]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)} if below else {}
     if entries:
-        box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), fontsize="small", **options)
+        box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), fontsize="small", **place)
         box.get_frame().set(linewidth=0, alpha=0.7)
         for text, (_, label) in zip(box.get_texts(), entries, strict=True):
             text.set(text=label, **PLAIN)

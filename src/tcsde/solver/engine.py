@@ -16,7 +16,7 @@ from tcsde.native import kernels
 from tcsde.schemes.base import Scheme
 from tcsde.solver import brownian, walk
 from tcsde.solver.step import step_kernel
-from tcsde.solver.workspace import LANES, PARAMETERS, aligned, new_workspace
+from tcsde.solver.workspace import LANES, PARAMETERS, new_workspace
 
 _unsaved: WeakKeyDictionary[SDE, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
@@ -102,14 +102,10 @@ class Solver:
         failure = np.zeros(2 + d)
         method = (self._step.address, d, m, self._scheme.implicitness)
         noise = (self._normals.address, grid.step, grid.refine, grid.coarsen, self._seed)
-        scratch = (
-            np.concatenate([np.zeros(PARAMETERS), self._parameters]),
-            new_workspace(d),
-            new_workspace(d),
-            aligned(m * brownian.STRIDE),
-            aligned(m * brownian.STRIDE),
-            np.zeros(2 * LANES, dtype=np.int64),
-        )
+        scalars = kernels.scratch(PARAMETERS + len(self._parameters))
+        scalars[PARAMETERS:] = self._parameters
+        rows = (kernels.scratch(m * brownian.STRIDE) for _ in range(2))
+        scratch = (scalars, new_workspace(d), new_workspace(d), *rows, kernels.scratch(2 * LANES, np.int64))
         for first in range(0, len(paths), LANES):
             lanes = min(LANES, len(paths) - first)
             block = (array[first:] for array in (numbers, starts, index, rest, x, ends))
@@ -139,7 +135,7 @@ def brownian_increments(
 ) -> Floats:
     """The increments that the solver uses, of shape (paths, steps, noises), or the first `kept` steps."""
     kept = min(kept, steps)
-    out, scratch = np.empty((len(paths), kept, noises)), aligned(noises * brownian.STRIDE)
+    out, scratch = np.empty((len(paths), kept, noises)), kernels.scratch(noises * brownian.STRIDE)
     draw, normals = kernels.kernel(brownian.draw), kernels.kernel(brownian.normals).address
     noise = (seed, noises, grid.step, grid.refine, grid.coarsen)
     for first in range(0, len(paths), LANES):

@@ -7,9 +7,8 @@ overlap, and makes that pointer plus j a workspace whose lane 0 is lane j.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from tcsde.arguments import Floats
+from tcsde.native.kernels import scratch
 from tcsde.native.language import Doubles, call, inline
 
 LANES = 128
@@ -61,12 +60,5 @@ def evaluate(block: Block, lanes: int) -> bool:
     return call(block.kernel, block.w, block.scalars, block.scalars, lanes, EVALUATE) > 0
 
 
-def aligned(size: int) -> Floats:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(size + VECTOR)
-    start = -(memory.ctypes.data // 8) % VECTOR
-    return memory[start : start + size]
-
-
 def new_workspace(d: int) -> Floats:
-    return aligned(entry(d, FACTORS + 1, 0, 0))
+    return scratch(entry(d, FACTORS + 1, 0, 0))
