@@ -5,7 +5,7 @@ READY = $(VENV)/.installed
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 # A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
-PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest
+PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 .PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale reference lock
 
@@ -29,10 +29,10 @@ report: $(READY)
 	$(SNAKEMAKE) --report report.html --report-after-run
 
 test: $(READY)
-	$(PYTEST) --numprocesses auto --maxprocesses 4
+	$(PYTEST)
 
 test-examples test-install test-slurm: test-%: $(READY)
-	$(PYTEST) -m $* -rs
+	$(PYTEST) -m $*
 
 lint: $(READY)
 	$(BIN)/ruff check

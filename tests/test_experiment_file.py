@@ -44,6 +44,12 @@ def test_any_common_encoding_is_read(load, encoding):
     assert load(text.encode(encoding))["means"].title == "Hölder – µ"
 
 
+def test_pasted_spaces_are_spaces_and_a_stray_byte_is_named(load):
+    assert list(load(SMALL.replace(" ", "\xa0"))) == ["order", "means"]
+    with pytest.raises(tcsde.InputError, match="line 3 is not text"):
+        load("# Hölder\n\n".encode() + b"# \xeb" + SMALL.encode())
+
+
 def test_anchors_and_merge_keys_work(load):
     experiments = load(
         SMALL.replace("means:", "means: &base") + "  more: {<<: *base, paths: 9, times: [0,5]}"
@@ -82,6 +88,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
         ("1e-4", "3e-4", "These would do"),
         ("paths: 60", "paths: 9**9**9**9", "too large"),
         ("paths: 60", "paths: 1.5", "whole number"),
+        ("paths: 60", "paths:", "order.paths: is empty"),
         ("order:\n", "../x:\n", "cannot name a folder"),
         ("order:\n", "expected:\n", "already taken"),
         ("order:\n", "MEANS:\n", "already taken"),

@@ -4,25 +4,30 @@ from support import python
 
 from tcsde.formulas.functions import FUNCTIONS
 
-CLOCK = "import sys, tcsde; print(tcsde.Stable(0.9).sample_D(1, step=0.1), 'numba' in sys.modules)"
+CLOCK = """
+import tcsde
+from tcsde.native import kernels
+compiled, original = [], kernels._object_code
+kernels._object_code = lambda function: compiled.append(function) or original(function)
+print(tcsde.Stable(0.9).sample_D(1, step=0.1), len(compiled))
+"""
 
 
 def two_at_once(cache):
+    """The numbers that two processes give, and how many kernels they compile between them."""
     with ThreadPoolExecutor(2) as pool:
-        return sorted(pool.map(lambda _: python("-c", CLOCK, TCSDE_CACHE=str(cache)).split(), range(2)))
+        runs = list(pool.map(lambda _: python("-c", CLOCK, TCSDE_CACHE=str(cache)).split(), range(2)))
+    return {value for value, _ in runs}, sum(int(count) for _, count in runs)
 
 
-def test_two_runs_share_a_cold_and_then_a_damaged_cache(tmp_path):
-    cold = two_at_once(tmp_path)
-    files = sorted(tmp_path.glob("*.kernel"))
-    assert len(files) == 2
-    files[0].write_bytes(files[0].read_bytes()[:-100])
-    files[1].write_bytes(files[1].read_bytes()[:200] + bytes(50) + files[1].read_bytes()[250:])
-    damaged = two_at_once(tmp_path)
-    mended = two_at_once(tmp_path)
-    assert len({value for value, _ in cold + damaged + mended}) == 1
-    assert "True" in [compiled for _, compiled in damaged]
-    assert [compiled for _, compiled in mended] == ["False", "False"]
+def test_two_runs_share_a_cold_or_damaged_cache_and_compile_each_kernel_once(tmp_path):
+    values, compiled = two_at_once(tmp_path)
+    first, second = tmp_path.glob("*.kernel")
+    assert (len(values), compiled) == (1, 2)
+    first.write_bytes(first.read_bytes()[:-100])
+    second.write_bytes(second.read_bytes()[:200] + b"damage" + second.read_bytes()[206:])
+    assert two_at_once(tmp_path) == (values, 2)
+    assert two_at_once(tmp_path) == (values, 0)
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):

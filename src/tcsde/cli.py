@@ -1,6 +1,7 @@
 """The `tcsde` command: a thin launcher of the packaged workflow."""
 
 import argparse
+import io
 import shlex
 import signal
 import subprocess
@@ -50,6 +51,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has a ±
     parser = _parser()
     given, rest = parser.parse_known_args(arguments)
     try:

@@ -72,6 +72,8 @@ def _validated(given: Mapping[str, Any]) -> ExperimentFile:
         error = failure.errors()[0]
     keys = [str(part) for part in error["loc"] if isinstance(part, str) and not part.startswith(BRANCH)]
     cause = error.get("ctx", {}).get("error")
+    if error["input"] is None:
+        raise InputError("is empty. Give it a value, or remove it.", ".".join(keys))
     if isinstance(cause, InputError):
         raise InputError(cause.problem, ".".join(filter(None, [*keys, cause.key])))
     problem = error["msg"].replace("Input should be", "must be").replace("valid dictionary", "mapping")

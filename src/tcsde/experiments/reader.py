@@ -40,12 +40,15 @@ def read(path: Path) -> Any:
 def _decoded(content: bytes) -> str:
     marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
     unmarked = ["utf-16-be" if content[0] == 0 else "utf-16-le"] if b"\0" in content[:2] else []
-    for encoding in marked[:1] or unmarked or ["utf-8-sig", "cp1252"]:
+    has_utf8 = not content.decode(errors="ignore").isascii()  # then a stray byte is damage, and no cp1252
+    for encoding in marked[:1] or unmarked or ["utf-8-sig", "utf-8" if has_utf8 else "cp1252"]:
         try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("is not text in UTF-8, UTF-16 or cp1252. Save it as UTF-8.")
+            return content.decode(encoding).replace("\N{NO-BREAK SPACE}", " ")
+        except UnicodeDecodeError as error:
+            line = content[: error.start].count(b"\n") + 1
+    raise InputError(
+        f"line {line} is not text in the file's encoding. Retype it, and save the file as UTF-8."
+    )
 
 
 def parse(text: str) -> Any:
