@@ -4,10 +4,12 @@ from snakemake.utils import min_version
 
 from tcsde import InputError
 from tcsde.outputs import folder
+from tcsde.pipeline import interpreter
 from tcsde.pipeline.plan import CLAIMS, SHARD, STAMP, Plan
 from tcsde.studies import STUDIES
 
 min_version("9.27")
+interpreter.name_it_safely()
 
 # Files given with --configfile are read again, by a reader that catches what Snakemake's lets through.
 # As a module, this workflow sees only the config that it is handed.

@@ -22,7 +22,7 @@ def test_the_papers_examples_have_their_constants(example1, example2):
     assert all(finding.holds for finding in second.values())
     assert second["(3.9)"].constants == pytest.approx({"L1": 0.5})
     assert second["(3.10)"].constants == pytest.approx({"L2": 1, "L3": 1})
-    assert "|x| <= 5000. It is not a proof" in repr(second)
+    assert "|x| <= 5e+05. It is not a proof" in repr(second)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +44,15 @@ def test_a_step_that_is_too_large_gets_a_warning(example1, step, names):
         ("-x", "sqrt(abs(x - 1))", {3}),
         ("-x + sign(s - 1)", 1, {2}),
         ("log(x)", 1, {1, 2, 3, 4}),
+        ("-x^3", "abs(x)^1.2", {3}),
+        ("-x", "abs(x)^0.9", {3}),
+        ("-x", "sin(x^2)", {3}),
+        ("x*abs(x)^0.25", 1, {1, 4}),
+        ("-x + sin(x^2)", 1, {1}),
+        ("-x + 0.01*x^2", 1, {1, 4}),
+        ("-x^3 + 1000*x^2", 1, set()),
+        ("x/(1 + x^2) - atan(x)", "sqrt(1 + x^2)", set()),
+        ("sin(x) - x^3", "cos(x)*exp(-s)", set()),
         ("-x^5*(2 + sin(s)) + abs(x)", "tanh(100*x)*cos(s)", set()),
     ],
 )
@@ -65,6 +74,18 @@ def test_k1_of_a_linear_system_is_its_logarithmic_norm():
     assert check(SDE(drift, [1] * 6, [0] * 6))["Assumption 2.1"].constants["K1"] == pytest.approx(2, rel=0.01)
 
 
-@pytest.mark.parametrize(("drift", "diffusion"), [("-x^3", 0), ("-0.4*x", "x"), ("-x", 1)])
+@pytest.mark.parametrize(
+    ("drift", "diffusion"), [("-x^3", 0), ("-0.4*x", "x"), ("-x", 1), ("-x + x*sin(x)", 0)]
+)
 def test_stability_needs_a_linear_pull_that_beats_the_noise(drift, diffusion):
-    assert set(violated(SDE(drift, diffusion, 1))) == {"(3.9)", "(3.10)"}
+    assert set(violated(SDE(drift, diffusion, 1))) - {"Assumption 2.1"} == {"(3.9)", "(3.10)"}
+
+
+def test_one_unstable_direction_among_many_is_found():
+    drift = [f"-x{i} + 1.01*(x1 + x2 + x3 + x4)/4" for i in range(1, 5)]
+    assert "(3.9)" in violated(SDE(drift, [0] * 4, [1] * 4))
+
+
+def test_terms_that_cancel_are_no_violation():
+    lorenz = SDE(["10*(x2 - x1)", "x1*(28 - x3) - x2", "x1*x2 - 8/3*x3"], [1] * 3, [1] * 3)
+    assert set(violated(lorenz)) == {"Assumption 2.1", "(3.9)", "(3.10)"}

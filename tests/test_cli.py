@@ -50,7 +50,7 @@ def test_a_mistake_gets_a_short_message_before_any_job(tmp_path, capsys, text, o
         (tmp_path / "my file.yaml").write_text(text)
     assert main(["run", "my file.yaml", *options]) == 2
     printed = capsys.readouterr().err
-    assert printed.startswith("tcsde: my file.yaml: ")
+    assert printed.startswith("tcsde: my file.yaml")
     assert message in printed
     assert not (tmp_path / "results").exists()
 
@@ -61,7 +61,10 @@ def test_run_passes_options_on_and_ends_with_a_summary(folder):
     assert "Nothing to be done" in output
     assert "holds: order: order = 0.5" in output
     assert output.endswith("results/means/moments.png\n")
-    dry = python("-m", "tcsde", "run", "mine.yaml", "--config", "seed=4", "-n", cwd=folder)
+    checked = python("-m", "tcsde", "run", "mine.yaml", "--config", "seed=3", "-q", "verify", cwd=folder)
+    assert checked.endswith("means has no snapshot in results/expected, so it was NOT compared.\n")
+    dry = python("-m", "tcsde", "report", "mine.yaml", "--config", "seed=4", "-n", cwd=folder)
+    assert not (folder / "report.html").exists()
     assert "solve_reference" in dry
     assert "example1" not in dry
     assert "holds" not in dry

@@ -46,11 +46,11 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp
         return done.stdout + done.stderr
 
     assert tcsde.__version__ in run("--version")
-    assert "4 of 4 claims hold" in run("run")
+    assert "hold: 4 of 4" in run("run")
     output = run("run", "verify")
-    assert "4 snapshots match" in output
+    assert "Verified 4 snapshots" in output
     assert str(ROOT) not in output
     run("init")
     assert "Estimated work" in run("check", "experiments.yaml")
-    assert "1 of 1 claims hold" in run("run", "experiments.yaml", "--cores", "2")
+    assert "hold: 1 of 1" in run("run", "experiments.yaml", "--cores", "2")
     assert (folder / "results/my_moments/moments.pdf").exists()

@@ -88,9 +88,10 @@ def test_no_csv_cell_starts_a_formula():
 
 def table(rows):
     values = np.resize([1e-9, np.nan, np.inf, 1234.5], rows)
-    return exports.as_latex(
-        {AWKWARD: np.resize(["[x]", "*", AWKWARD, "字"], rows), "l1": values, "l1_se": values / 10}, AWKWARD
-    )
+    columns = {AWKWARD: np.resize(["[x]", "*", AWKWARD, "字"], rows), "t": np.arange(rows) / 7}
+    for name in ("l1", "second", "third"):
+        columns |= {name: values, f"{name}_se": values / 10}
+    return exports.as_latex(columns, "t", AWKWARD)
 
 
 def test_latex_is_escaped():
@@ -99,7 +100,7 @@ def test_latex_is_escaped():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles(tmp_path):
+def test_latex_compiles_and_fits_the_page(tmp_path):
     body = r"\documentclass{article}\usepackage{booktabs,longtable}"
     body += rf"\begin{{document}}{table(4)}{table(90)}\end{{document}}"
     (tmp_path / "paper.tex").write_text(body)
@@ -110,6 +111,7 @@ def test_latex_compiles(tmp_path):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+    assert b"Overfull" not in done.stdout
 
 
 def test_text_stays_text_in_markdown_and_html():

@@ -37,6 +37,7 @@ def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"docs/{page.name}" in (ROOT / "README.md").read_text()
 
 
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 def test_files_of_format_1_still_open_and_mean_the_same():
     """tests/formats/1 is never regenerated."""
     experiments = tcsde.load_experiments(ROOT / "tests/formats/1/experiments.yaml")

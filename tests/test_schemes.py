@@ -136,4 +136,4 @@ def test_theta_spans_explicit_and_implicit_euler(example1):
 
 def test_truncation_is_reported(example2):
     with pytest.warns(tcsde.TcsdeWarning, match="outside"):
-        tcsde.solve(example2, tcsde.Identity(), [0, 1], 0.1, scheme="truncated-euler")
+        tcsde.solve(example2, tcsde.Identity(), 3, 0.1, scheme="truncated-euler")

@@ -67,6 +67,26 @@ def test_a_path_never_crosses_a_pole(drift):
     assert (x > 0).all()
 
 
+@pytest.mark.parametrize(
+    ("drift", "noise", "start", "low", "high"),
+    [
+        (lambda s, x: 0.001 / x - 5 * x, 1, 0.1, 0, np.inf),
+        ("x/(x^2 - 0.01)", 1, 0.2, 0.1, np.inf),
+        ("-tan(x)", 5, 0, -np.pi / 2, np.pi / 2),
+        ("1/x", 1, 0, 0, np.inf),
+    ],
+    ids=["weak", "pair", "periodic", "from the pole"],
+)
+def test_no_kind_of_pole_is_crossed(drift, noise, start, low, high):
+    x = solve(SDE(drift, noise, start), Identity(), np.arange(1, 21) * 0.05, 0.05, 2000).x
+    assert low < x.min() < x.max() < high
+
+
+def test_single_precision_means_the_decimal_that_was_typed(example1):
+    found = solve(example1, Identity(), np.float32([0.7]), np.float32(0.1))
+    assert found.x == solve(example1, Identity(), 0.7, 0.1).x
+
+
 def test_a_pole_holds_in_a_system_too():
     sde = SDE(["1/a - a + b", "-b"], [1, 1], [0.05, 0], variables=["a", "b"])
     assert (solve(sde, Identity(), np.arange(101) * 0.05, 0.05, 300).x[..., 0] > 0).all()
@@ -86,6 +106,8 @@ def test_the_implicit_step_is_solved_up_to_h_k1_near_one(example1, start, h, see
         (SDE("x^2", 0, 10), r"Path 0 .* s = 0 and state x = 10: .*no root.*smaller step"),
         (SDE(["x1^2", "0"], [0, 0], [10, 1]), "x1 = 10, x2 = 1: .*no root"),
         (SDE(-5, "sqrt(x)", 0.01), "not finite"),
+        (SDE("x", 0, 1.7e308), "overflows"),
+        (SDE(["30*x1", "30*x2"], [0, 0], [1, 1]), "no root"),
     ],
 )
 def test_a_step_that_cannot_be_solved_raises(sde, message):

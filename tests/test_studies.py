@@ -62,6 +62,22 @@ def test_no_order_is_fitted_where_there_is_none(sde, steps, reason):
     assert np.isfinite(result.table.to_numpy()).all()
 
 
+def test_settings_that_hide_the_order_get_a_warning(example1):
+    with pytest.warns(TcsdeWarning, match="endpoint: exact"):
+        tcsde.convergence(
+            example1, Stable(0.8), steps=[0.01, 0.02], reference_step=1e-3, scheme="semi-implicit-milstein"
+        )
+    with pytest.warns(TcsdeWarning, match="do not show the order"):
+        tcsde.convergence(example1, Stable(0.8), horizon=1e-3, steps=[0.01, 0.02], reference_step=1e-4)
+
+
+def test_decay_without_the_theorems_condition_says_what_it_assumes():
+    with pytest.warns(TcsdeWarning, match=r"Condition \(3.9\) fails"):
+        assert tcsde.decay(SDE("x^2 - x", 0, 0.5), Stable(0.7), step=0.01, paths=2).exponent == pytest.approx(
+            -0.7, abs=1e-5
+        )
+
+
 def test_steps_must_be_nested_and_well_above_the_reference(example1):
     with pytest.raises(tcsde.InputError, match=r"would do: \[0.0099, 0.0009\]"):
         tcsde.convergence(example1, Stable(0.9), steps=[1e-2, 1e-3], reference_step=3e-4)
@@ -171,6 +187,11 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
     [
         (SDE("x - x**3", "x", 1), Stable(0.9), "does not decay"),
         (SDE("5*x", 0, 1), Stable(0.9), "does not decay"),
+        (SDE("-x", 0.1, 10), Stable(0.7), "does not decay"),  # a transient hides a plateau, or later growth
+        (SDE("x - x^3", 0, 1000), Stable(0.7), "does not decay"),
+        (SDE("-x^3", 0, 1000), Stable(0.7), "too slowly"),
+        (SDE(["-10*x1", "0.1*x2"], [0, 0], [1, 0.005]), Stable(0.7), "does not decay"),
+        (SDE("(s - 8)*x", 0, 1), Stable(0.7), "does not decay"),
         (SDE("-x - x**3", "x", 5), tcsde.Gamma(1, 1), "index 1"),
         (SDE("-x - x**3", "x", 5), tcsde.Bernstein("(r + 1)^0.7 - 1"), "index 1"),
         (
@@ -185,4 +206,4 @@ def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
     result = tcsde.decay(sde, clock, step=0.01, paths=1000)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
-    assert result.table.query("t >= 1e4").mean_square.isna().all()
+    assert result.table.query("t >= 1e10").mean_square.isna().all()

@@ -1,5 +1,7 @@
 import json
 import shutil
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -29,7 +31,11 @@ def test_a_users_file_runs_alone_and_gives_the_librarys_numbers(finished):
     assert summary["assumptions"]["findings"][0]["constants"] == pytest.approx({"K1": 1})
 
 
-def test_other_shards_and_cores_give_the_same_bytes(finished, tmp_path):
+def test_other_shards_and_cores_give_the_same_bytes_even_with_a_space_in_pythons_path(
+    finished, tmp_path, monkeypatch
+):
+    (tmp_path / "an environment").symlink_to(sys.prefix)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "an environment/bin" / Path(sys.executable).name))
     (tmp_path / "mine.yaml").write_text(SMALL)
     mine(tmp_path, "--cores", "1")
     assert len(contents(finished)) == 15
@@ -83,7 +89,7 @@ def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(t
 
 def test_verify_names_a_difference_and_a_false_claim(folder):
     mine(folder, "refresh")
-    assert "2 snapshots match and 1 claims hold" in mine(folder, "verify")
+    assert "Verified 2 snapshots and 1 claim." in mine(folder, "verify")
     snapshot = folder / "results/expected/order/errors.parquet"
     table = pq.read_table(snapshot)
     pq.write_table(table.set_column(1, "l1", pa.array(table["l1"].to_numpy() * [1, 1.001])), snapshot)
@@ -150,6 +156,6 @@ def test_the_report_has_figures_captions_claims_and_provenance(folder):
     python("-m", "tcsde", "report", "mine.yaml", cwd=folder)
     report = (folder / "report.html").read_text()
     assert report.count("data:image/png") >= 2
-    for text in ("drift x - x**3", "1 of 1 claims hold", "digest", "&lt;/script&gt;&lt;i&gt;$5_{{ 1 + 1 }}"):
+    for text in ("drift x - x**3", "hold: 1 of 1", "digest", "&lt;/script&gt;&lt;i&gt;$5_{{ 1 + 1 }}"):
         assert text in report
     assert "</script><i>" not in report

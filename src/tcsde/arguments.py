@@ -22,6 +22,8 @@ def setting(doc: str, **options: Any) -> Any:
 
 
 def number(value: Any, key: str) -> float:
+    if isinstance(value, np.float32):
+        value = float(str(value))  # the 0.7 that was meant, and not 0.699999988
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not real or not abs(value) <= sys.float_info.max:
         raise InputError(f"must be a finite number, not {shown(value)}.", key)
@@ -31,7 +33,7 @@ def number(value: Any, key: str) -> float:
 def positive(value: Any, key: str) -> float:
     if number(value, key) <= 0:
         raise InputError(f"must be greater than 0, not {shown(value)}.", key)
-    return float(value)
+    return number(value, key)
 
 
 def fraction(value: Any, key: str) -> float:
@@ -62,7 +64,8 @@ def array(values: ArrayLike, key: str) -> Floats:
     """A copy as finite float64 values, of any shape."""
     try:
         given = np.asarray(values)
-        result = given.astype(np.float64) if given.dtype.kind in "iufO" else None
+        meant = given.astype(str) if given.dtype == np.float32 else given
+        result = meant.astype(np.float64) if given.dtype.kind in "iufO" else None
     except (TypeError, ValueError, OverflowError):
         result = None
     if result is None or not np.isfinite(result).all():

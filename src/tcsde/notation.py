@@ -7,7 +7,7 @@ from typing import Any
 def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
     """A value to the second digit of its standard error, and that error. The error is "" if there is none."""
     if value is None or math.isnan(value):
-        return "none", ""
+        return "NaN", ""
     if not se or not math.isfinite(se) or not math.isfinite(value):
         return f"{value:.6g}", ""
     last = math.floor(math.log10(se)) - 1
@@ -16,6 +16,10 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
         return f"{value:.{-last}f}", f"{se:.{-last}f}"
     digits = min(first - last, 11)
     return f"{value:.{digits}{'f' if first in (-1, 0) and digits > 1 else 'e'}}", f"{se:.1e}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
 
 
 def at_times(times: Any, chosen: Any) -> str:

@@ -103,7 +103,7 @@ def _exp(x: _Split) -> _Split:
 
 
 def _refuse(reason: str) -> NoReturn:
-    raise InputError(f"this is no Bernstein function: {reason}")
+    raise InputError(f"as evaluated in floating point, this is no Bernstein function: {reason}")
 
 
 def require_bernstein(node: Node) -> None:
@@ -114,7 +114,10 @@ def require_bernstein(node: Node) -> None:
     phi = evaluate(node, r)
     bad = ~((phi > 0) & (phi < np.inf))
     if bad.any():
-        _refuse(f"it must be positive and finite, but is {phi[bad][0]:g} at r = {r[bad][0]:g}. Correct it.")
+        found = f"is {phi[bad][0]:g} at r = {r[bad][0]:g}"
+        _refuse(
+            f"it must be positive and finite, but {found}. Correct it, or write it so as not to overflow."
+        )
     nearer, near = evaluate(node, np.array([1e-150, 1e-75]))
     if 0 < near * 0.999 < nearer:
         _refuse(f"phi(0) must be 0, but phi is {nearer:g} next to 0. Subtract any constant term.")

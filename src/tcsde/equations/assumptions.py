@@ -24,7 +24,7 @@ def check(
 ) -> Findings:
     """Search for violations of Assumptions 2.1 to 2.4, (3.9), (3.10) and the bounds on the step.
 
-    The search covers operational times up to `horizon` and |x| up to `radius`, by default 1000 max(1, |x0|).
+    The search covers operational times up to `horizon` and |x| up to `radius`, by default 1e5 max(1, |x0|).
     It warns of what puts the equation outside the convergence theorems. It proves nothing.
     """
     findings = examine(sde, step, horizon=horizon, radius=radius)
@@ -36,7 +36,7 @@ def check(
 def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None) -> Findings:
     """`check`, without the warnings."""
     start = min(1e50, max(1.0, *np.abs(checked_sde(sde).x0)))
-    radius = 1000 * start if radius is None else arguments.positive(radius, "radius")
+    radius = 1e5 * start if radius is None else arguments.positive(radius, "radius")
     region = Region(sde.dim, arguments.positive(horizon, "horizon"), radius)
     step = None if step is None else arguments.positive(step, "step")
     with np.errstate(all="ignore"):
@@ -63,15 +63,20 @@ class _Examination:
 
         return quotient
 
-    def energy(self, a: Floats, drift: float, noise: float) -> Floats:
-        """drift <x, f> + noise |g|^2."""
-        return drift * (a[:, 1:] * self.at(a, _F)).sum(axis=1) + noise * length(self.at(a, _G)) ** 2
+    def energy(self, a: Floats, noise: float) -> Floats:
+        """<x, f> + noise |g|^2, less what rounding may add where the terms of <x, f> cancel."""
+        terms = a[:, 1:] * self.at(a, _F)
+        rounding = _ROUNDING * np.nan_to_num(np.abs(terms).sum(axis=1), posinf=0) * (self.sde.dim > 1)
+        return terms.sum(axis=1) - rounding + noise * length(self.at(a, _G)) ** 2
 
     def growth(self, quotient: Quotient, in_time: bool = False) -> float:
         """The power of |x| with which a quotient grows, rounded up to a tenth. Any faster growth gives 0."""
-        outer, inner, innermost = np.log10(self.region.by_shell(quotient, in_time)[1:4])
-        power = float(outer - inner)
-        return math.ceil(10 * power - 0.3) / 10 if 0 < power < max(1.5 * (inner - innermost) + 1, 40) else 0.0
+        profiles = [
+            self.region.by_shell(quotient, in_time)[1:3],
+            self.region.closing_in(quotient, in_time)[1][2:4],
+        ]
+        powers = [float(np.log10(outer / inner)) for outer, inner in profiles]
+        return max((math.ceil(10 * power - 0.3) / 10 for power in powers if 0 < power < 40), default=0.0)
 
     def point(self, found: Supremum, pair: bool) -> dict[str, Any]:
         def state(row: Floats) -> Any:
@@ -100,9 +105,7 @@ class _Examination:
     def findings(self, step: float | None) -> list[Finding]:
         one_sided, in_time, in_space = self.one_sided(), self.in_time(), self.in_space()
         p = 2 * max(in_time.constants.get("a", 2), in_space.constants.get("b", 0)) + 1  # as Theorem 3.2 needs
-        found = self.region.supremum(
-            lambda a, b: self.energy(a, 1, (p - 1) / 2) / (1 + length(a[:, 1:]) ** 2)
-        )
+        found = self.region.supremum(lambda a, b: self.energy(a, (p - 1) / 2) / (1 + length(a[:, 1:]) ** 2))
         condition = "<x, f> + (p - 1)/2 |g|^2 <= K4 (1 + |x|^2)"
         moments = self.judged(
             "Assumption 2.4", condition, [found], False, {"K4": max(found.value, 0), "p": p}
@@ -130,7 +133,7 @@ class _Examination:
         found = self.region.supremum(quotient, in_time=True)
         if not (found.bounded and found.value > 0):
             return self.judged(name, condition, [found], True, {"K2": 0.0, "gamma": 2.0, "a": power})
-        zoom = self.region.closing_in(quotient, in_time=True)[:18]
+        zoom = self.region.closing_in(quotient, in_time=True)[0][:18]
         gaps, sizes = np.array([(pair.b[0] - pair.a[0], max(pair.value, 1e-300)) for pair in zoom]).T
         gamma = min(2.0, round(float(np.polyfit(np.log(gaps[8:]), np.log(sizes[8:]), 1)[0]), 2))
         if not gamma > 0.02:
@@ -152,9 +155,10 @@ class _Examination:
 
     def rate(self, noise: float) -> Supremum:
         """1 / L for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
-        return self.region.supremum(
-            lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(self.energy(a, 1, noise), 0))
+        found = self.region.supremum(
+            lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(self.energy(a, noise), 0))
         )
+        return found._replace(bounded=found.bounded and found.value < 1e12)
 
     def stability(self) -> list[Finding]:
         both, drift = self.rate(0.5), self.rate(0.0)

@@ -65,7 +65,8 @@ def pole_search(drift: Any) -> Any:
     """A compiled `clear(s, y, x)`: 1 if the drift has no pole on the segment from y to x, else -1.
 
     A formula shows where its denominators vanish, and a function does not. So sample five points and close
-    in on the one furthest from the chord. That distance shrinks for a smooth drift and grows at a pole.
+    in on the one furthest from the chord. That distance shrinks for a smooth drift and grows at a pole. A
+    weak pole away from 0 can be missed.
     """
     from numba.cpython.unsafe.tuple import tuple_setitem
 
@@ -85,9 +86,14 @@ def pole_search(drift: Any) -> Any:
 
     @compile_callable
     def clear(s: float, y: Any, x: Any) -> float:
+        for i in range(len(y)):  # most poles are where a variable is 0
+            if (y[i] >= 0) != (x[i] >= 0):
+                there = along(s, tuple_setitem(y, i, 0.0), tuple_setitem(x, i, 0.0), y[i] / (y[i] - x[i]))
+                if gap(there, there, there, 0.0) != 0:
+                    return -1.0
         low, width, first = 0.0, 1.0, 0.0
         at_low, at_high = along(s, y, x, 0.0), along(s, y, x, 1.0)
-        if gap(at_low, at_high, along(s, y, x, 0.5), 0.5) <= 0.02 * gap(at_low, at_high, at_high, 0.0):
+        if gap(at_low, at_high, along(s, y, x, 0.5), 0.5) <= 0.005 * gap(at_low, at_high, at_high, 0.0):
             return 1.0
         for level in range(48):
             bend, where = 0.0, 1

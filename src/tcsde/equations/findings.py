@@ -65,4 +65,5 @@ class Findings(Mapping[str, Finding]):
         return f"A numerical search of {self.region}. It is not a proof."
 
     def __repr__(self) -> str:
-        return "\n".join([*map(str, self.values()), self._scope])
+        optional = f"Only the theorems on decay need {' and '.join(STABILITY)}."
+        return "\n".join([*map(str, self.values()), f"{optional} {self._scope}"])

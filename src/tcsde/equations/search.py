@@ -13,6 +13,7 @@ Quotient = Callable[[Floats, Floats], Floats]
 INNER = 1e-6
 _PAIRS = 256  # for each decade of |x|
 _HALVINGS = 32
+_NOTHING = 1e-9  # a quotient this small may be rounding
 
 
 class Supremum(NamedTuple):
@@ -65,22 +66,19 @@ class Region:
         a, b = self.pairs(in_time)
         values, shells = _values(quotient, a, b), self.by_shell(quotient, in_time)
         best = _best(values, a, b)
-        for edge in (shells[:3], shells[:-4:-1]):
-            if best.value == np.inf or (
-                edge[0] == best.value and edge[0] / 4 > edge[1] / 2 > max(edge[2], 0)
-            ):
-                return best._replace(bounded=False)
+        if best.value == np.inf or _grows(shells, best.value):
+            return best._replace(bounded=False)
         if in_time:
             return best
-        zoom = self.closing_in(quotient)
-        if zoom[-1].value > max(4 * abs(zoom[-9].value), 1e-3):
-            return max(zoom, key=lambda found: found.value)._replace(bounded=False)
-        return max([self._climbed(quotient, best), *zoom], key=lambda found: found.value)
+        zoom, shells = self.closing_in(quotient)
+        best = max([self._climbed(quotient, best), *zoom], key=lambda found: found.value)
+        singular = zoom[-1].value > max(4 * abs(zoom[-9].value), 1e-3)
+        return best._replace(bounded=not (singular or best.value == np.inf or _grows(shells, best.value / 2)))
 
-    def closing_in(self, quotient: Quotient, in_time: bool = False) -> list[Supremum]:
+    def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
         """The best pair after each halving, where every pair moves to the best half in or beside it.
 
-        This finds jumps and cusps.
+        This finds jumps, cusps and fast oscillation. Also returns the last values' maximum for each shell.
         """
         a, b = (points[::4] for points in self.pairs(in_time))
         history, rows, gap = [], np.arange(len(a)), b - a
@@ -91,7 +89,7 @@ class Region:
             chosen = values.reshape(5, -1).argmax(axis=0) * len(rows) + rows
             a = starts[chosen]
             history.append(_best(values[chosen], a, a + gap))
-        return history
+        return history, values[chosen].reshape(len(self._radii), -1).max(axis=1)
 
     def _inside(self, quotient: Quotient, a: Floats, b: Floats) -> Floats:
         inside = np.full(len(a), True)
@@ -112,6 +110,14 @@ class Region:
             found = _best(self._inside(quotient, a, b), a, b)
             best = found if found.value > best.value else best
         return best
+
+
+def _grows(shells: Floats, top: float) -> bool:
+    """Whether the maxima reach `top` at the outer or the inner edge, rising with no sign of levelling off."""
+    return any(
+        a >= top > _NOTHING and a - b > max(0.1 * a, 0.9 * (b - c)) and b - c > 0.05 * abs(b)
+        for a, b, c in (shells[:3], shells[:-4:-1])
+    )
 
 
 def _values(quotient: Quotient, a: Floats, b: Floats) -> Floats:

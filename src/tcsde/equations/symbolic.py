@@ -102,7 +102,8 @@ class SymbolicSDE:
             elif name in ("log", "tan"):
                 suspects.append(function("cos")(*part.args) if name == "tan" else part.args[0])
         factors = {factor for suspect in suspects for factor in _factors(suspect) if factor.has(*self.x)}
-        return sorted(factors, key=sympy.default_sort_key)
+        real = {symbol: sympy.Dummy(real=True) for symbol in self.x}
+        return sorted((f for f in factors if not f.xreplace(real).is_positive), key=sympy.default_sort_key)
 
     @cached_property
     def _on_arrays(self) -> Any:

@@ -73,7 +73,7 @@ def _validated(given: Mapping[str, Any]) -> ExperimentFile:
     keys = [str(part) for part in error["loc"] if isinstance(part, str) and not part.startswith(BRANCH)]
     cause = error.get("ctx", {}).get("error")
     if error["input"] is None:
-        raise InputError("is empty. Give it a value, or remove it.", ".".join(keys))
+        raise InputError("is empty. Write `key: value`, with the space, or remove it.", ".".join(keys))
     if isinstance(cause, InputError):
         raise InputError(cause.problem, ".".join(filter(None, [*keys, cause.key])))
     problem = error["msg"].replace("Input should be", "must be").replace("valid dictionary", "mapping")
@@ -111,6 +111,14 @@ def _sweep(raw: Any) -> tuple[str | None, list[Any]]:
         raise InputError(
             "cannot be swept, since one table holds all values. Use two experiments.", f"sweep.{key}"
         )
+    equation = raw.get("equation")
+    inner = {
+        "equation.parameters": isinstance(equation, Mapping) and equation.get("parameters"),
+        "clock": raw.get("clock"),
+    }
+    for place, keys in inner.items():  # `alpha` will do for `clock.alpha`
+        if key not in raw and isinstance(keys, Mapping) and key in keys:
+            return f"{place}.{key}", values
     return re.sub(r"^parameters\.", "equation.parameters.", str(key)), values
 
 

@@ -29,6 +29,7 @@ from tcsde import arguments
 from tcsde.clocks import CLOCKS
 from tcsde.errors import InputError, shown, suggestion
 from tcsde.experiments.claims import Claim
+from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.parser import constant
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
@@ -39,12 +40,16 @@ BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts into th
 
 
 def _number(value: Any) -> float:
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", value):
-        raise InputError(f"{value} has a decimal comma. Write {value.replace(',', '.')}.")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(,\d+)+([eE][-+]?\d+)?", value):
+        raise InputError(comma_advice(value))
+    if isinstance(value, str) and ", " in value and "(" not in value:
+        raise InputError(f"{shown(value)} is not one number. Put a list in brackets, as in [0.5, 1].")
     return constant(value) if isinstance(value, str) else arguments.number(value, "")
 
 
 def _whole(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
+        raise InputError(f"{value} could mean thousands. Write the whole number without a point.")
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,30}(_[0-9]{3}){0,9}", value):
         return int(value)  # a float would lose the last digits of a seed
     return arguments.whole(_number(value) if isinstance(value, str) else value, "", 0)
@@ -55,6 +60,8 @@ def _text(value: Any) -> str:
         raise InputError(
             f"must be a formula, a name or text, not {shown(value)}. Quote it if it has a colon."
         )
+    if re.search(r"[\x00-\x08\x0b-\x1f]", str(value)):
+        raise InputError("has a control character, from a backslash in double quotes. Text is plain: type α.")
     return str(value)
 
 

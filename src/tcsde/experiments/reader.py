@@ -60,7 +60,7 @@ def parse(text: str) -> Any:
         problem = " ".join(filter(None, [error.context, error.problem]))
         raise InputError(
             f"line {mark.line + 1}, column {mark.column + 1}: this is not valid YAML ({problem}). Indent "
-            "with spaces, and quote a formula that has a comma, a colon or a leading * or [."
+            "with spaces, and quote a formula that has a comma or a colon, or starts with - * | or [."
         ) from None
     except (YAMLError, ValueError, AssertionError) as error:
         if isinstance(error, InputError):
@@ -145,8 +145,14 @@ def _check_commas(items: list[Node], path: tuple[str, ...], always: bool = False
             and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", f"{a.value},{b.value}")
         )
         if number and (always or spaced or re.match(r"0\d", b.value)):
-            problem = f"{a.value},{b.value} has a decimal comma. Write {a.value}.{b.value}"
-            _refuse(a, path, f"{problem}, or put a space after the comma if these are two values.")
+            advice = comma_advice(f"{a.value},{b.value}")
+            _refuse(a, path, f"{advice} If these are two values, put a space after the comma.")
+
+
+def comma_advice(number: str) -> str:
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", number):
+        return f"{number} has a comma. Write {number.replace(',', '')}, or a point if it is a decimal comma."
+    return f"{number} has a decimal comma. Write {number.replace(',', '.')}."
 
 
 def _refuse(node: Node, path: tuple[str, ...], problem: str) -> NoReturn:

@@ -38,9 +38,7 @@ def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]
             )
             for claim in (Claim(**fields) for fields in own):
                 verdict = claim.judge(run.tables[study.tables[0]], study.across, run.summary)
-                measured = (
-                    "not measured" if verdict.measured is None else with_error(verdict.measured, verdict.se)
-                )
+                measured = "nothing" if verdict.measured is None else with_error(verdict.measured, verdict.se)
                 texts = (name, claim.statement, claim.source, measured, "holds" if verdict.holds else "fails")
                 numbers = {"value": verdict.measured, "se": verdict.se}
                 overview["claims"].append(dict(zip(_COLUMNS, texts, strict=True)) | numbers)
@@ -57,7 +55,11 @@ def _line(claim: Mapping[str, str]) -> str:
 
 def _tally(overview: Overview) -> str:
     count = len(overview["claims"])
-    return f"{count - len(failures(overview))} of {count} claims hold." if count else "No claims were stated."
+    return (
+        f"Claims that hold: {count - len(failures(overview))} of {count}."
+        if count
+        else "No claims were stated."
+    )
 
 
 def _provenance(overview: Overview) -> str:

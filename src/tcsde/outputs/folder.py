@@ -75,7 +75,7 @@ def write(
             caption = f"{folder.name}: {describe(settings[0], sweep)}"
             for export, text in zip(
                 export_files(study),
-                (exports.as_csv(columns), exports.as_latex(columns, caption)),
+                (exports.as_csv(columns), exports.as_latex(columns, STUDIES[study].across, caption)),
                 strict=True,
             ):
                 write_text(folder / export, text)

@@ -40,7 +40,7 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
         with blaming(files[0]):
             given = _merged(reader.read(Path(files[0])), given)
     content = _merged(given, overrides) if overrides else given
-    return Input(content, str(files[-1]) if files else "config", is_paper)
+    return Input(content, " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)]), is_paper)
 
 
 def _merged(base: Any, extra: Any) -> Any:

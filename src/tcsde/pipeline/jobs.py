@@ -9,6 +9,7 @@ from typing import Any
 
 from tcsde.experiments.settings import build
 from tcsde.files import write_text
+from tcsde.notation import counted
 from tcsde.outputs import claims, folder, shards, snapshot, tables
 from tcsde.pipeline.failures import Mismatch, logged
 from tcsde.sources import snakefile
@@ -60,7 +61,7 @@ def judge_claims(job: Any) -> None:
 @logged
 def verify(job: Any) -> None:
     overview = tables.read_json(Path(job.input.claims))
-    problems, compared = claims.failures(overview), 0
+    problems, compared, skipped = claims.failures(overview), 0, []
     for fresh in _folders(job):
         expected = fresh.parent / "expected" / fresh.name
         if job.params.is_paper and not expected.parent.exists():
@@ -71,21 +72,32 @@ def verify(job: Any) -> None:
                 found.append(f"{expected} was made with other settings")
             problems += found
         else:
-            print(
-                f"{fresh.name} has no snapshot in {expected.parent}, so it is not compared.", file=sys.stderr
+            skipped.append(
+                f"Warning: {fresh.name} has no snapshot in {expected.parent}, so it was NOT compared."
             )
     if not compared and not overview["claims"]:
         problems.append("there is nothing to verify: no claim under `expect`, and no snapshot")
     if problems:
         remedy = "If a change of numbers is intended, the target `refresh` renews the snapshot."
         raise Mismatch("\n".join(["verify failed.", *(f"  {problem}" for problem in problems), remedy]))
-    print(f"Verified: {compared} snapshots match and {len(overview['claims'])} claims hold.", file=sys.stderr)
+    checked = f"{counted(compared, 'snapshot')} and {counted(len(overview['claims']), 'claim')}"
+    _say(job, "\n".join([f"Verified {checked}.", *skipped]))
 
 
 @logged
 def refresh(job: Any) -> None:
     for fresh in _folders(job):
         snapshot.refresh(fresh, fresh.parent / "expected" / fresh.name)
+    _say(
+        job,
+        f"Copied the results of {counted(len(_folders(job)), 'experiment')} to {fresh.parent / 'expected'}.",
+    )
+
+
+def _say(job: Any, outcome: str) -> None:
+    """The log keeps it, for `tcsde run` to repeat as its last word."""
+    print(outcome, file=sys.stderr)
+    write_text(job.log[0], outcome + "\n")
 
 
 def _folders(job: Any) -> list[Path]:

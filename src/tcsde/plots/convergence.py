@@ -55,5 +55,9 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
     if not any(_drawable(one.tables["errors"]).any() for one in series):
         ax.set_ylim(0.1, 1)
     ax.set(xscale="log", yscale="log", xlabel="step $h$", ylabel="strong error, ± 1 standard error")
+    steps = np.unique(np.concatenate([one.tables["errors"]["step"] for one in series]))
+    ticks = steps[:: 1 + len(steps) // 7]
+    ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     legend(ax, entries + _guides(ax, series), below=len(series) > 1)
     remark(ax, remarks)

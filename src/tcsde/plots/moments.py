@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from tcsde.plots.paths import curves, variables
 from tcsde.plots.style import PLAIN, Series, colour, divergence, legend, remark
@@ -41,7 +42,7 @@ def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
     elif any(means) and any(one.summary["diverged"] for one in series):
         ax.set_ylim(3 * min(0, *means), 3 * max(0, *means))
     _time_axis(ax, series)
-    legend(ax, entries)
+    legend(ax, entries + [(Patch(color="0.8"), "95% confidence")] * (len(series) > 1))
 
 
 def draw(ax: Axes, series: Sequence[Series]) -> None:
@@ -65,6 +66,11 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     draw(first, series)
     for ax, name in zip(axes, names, strict=False):
         curves(ax, series, "samples", "t", [name])
+        for k, one in enumerate(series):
+            t, order = np.unique(one.tables["moments"]["t"], return_index=True)
+            shade = colour(k) if len(series) > 1 else "black"
+            (mean,) = ax.plot(t, one.tables["moments"][f"{name}_mean"][order], "--", color=shade, linewidth=2)
+        legend(ax, [(mean, "mean of all paths")])
         _time_axis(ax, series)
         ax.set_ylabel(f"sample paths of {name}", **PLAIN)
     for ax, name in zip(axes[len(names) :], observables, strict=True):

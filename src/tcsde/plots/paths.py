@@ -1,4 +1,4 @@
-"""Sample paths. The longest traps of the first path are shaded alike in D, E and X."""
+"""Sample paths. A single path's longest traps are shaded alike in D, E and X."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -82,9 +82,10 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     states[-1].set_xlabel(_TIME)
     remark(clock, [line for one in series for line in divergence(one)])
 
-    alone = len(series) == 1 and table["path"].max() == 0
+    if len(series) > 1 or table["path"].max() > 0:
+        return
     for k, (start, stop, s) in enumerate(_traps(split(table)[0])):
-        shade: dict[str, Any] = {"color": colour(k + 1) if alone else "0.6", "alpha": 0.3, "linewidth": 0}
+        shade: dict[str, Any] = {"color": colour(k + 1), "alpha": 0.3, "linewidth": 0}
         middle, letter = (start + stop) / 2, "abc"[k]
         subordinator.axhspan(start, stop, **shade)
         subordinator.annotate(

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
+from tcsde.notation import counted
+
 SIZE = (6.0, 4.2)
 RC: dict[Any, Any] = {
     "font.size": 10,
@@ -61,4 +63,4 @@ def remark(ax: Axes, lines: list[str]) -> None:
 
 def divergence(series: Series) -> list[str]:
     count = series.summary["diverged"]
-    return [series.named(f"{count} path{'s' * (count > 1)} diverged")] if count else []
+    return [series.named(f"{counted(count, 'path')} diverged")] if count else []

@@ -1,5 +1,6 @@
 """The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -73,14 +74,37 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None
             ws.entry(d, ws.JACOBIAN, i, k): sde.derivative(sde.f[i], k) for i in range(d) for k in range(d)
         }
         drift |= {at: slope for at, slope in slopes.items() if slope != 0}
-        sign = function("sign")
-        tests = [sign(edge) * sign(edge.xreplace(to_old)) for edge in sde.edges()]
+        tests = [test for edge in sde.edges() for test in _same_side(edge, to_old)]
         if "drift_function" in sde.namespace:
             namespace |= _pole_search(sde.namespace["drift_function"])
             tests.append(opaque("clear")(sde.s, opaque("point")(*old), opaque("point")(*sde.x)))
         if tests:
             side = {ws.row(ws.SIDE, 0): sum(function("min")(test, 0) for test in tests)}
     return generate("known", known), generate("drift", drift), generate("side", side)
+
+
+def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> list[Expression]:
+    """Expressions that are negative if `edge` has a zero between the old state and the new.
+
+    Its sign at the ends misses a pair of zeros. So it is also taken in the middle, and at the vertex of the
+    parabola through those three points, which finds any pair that a quadratic has.
+    """
+
+    def at(share: Expression) -> Expression:
+        return edge.xreplace({new: old + share * (new - old) for new, old in to_old.items()})
+
+    sign, start = function("sign"), edge.xreplace(to_old)
+    values, tests = [edge], []
+    if any(edge.diff(x).has(*to_old) for x in to_old):
+        middle = at(sympy.S.Half)
+        bend, slope = 4 * (start + edge - 2 * middle), 4 * middle - 3 * start - edge
+        vertex = -slope * sign(bend) / (function("abs")(bend) + 1e-300)
+        values += [middle, at(function("min")(function("max")(vertex, 0), 1))]
+    if getattr(edge, "spelling", "") in ("sin", "cos"):
+        tests.append(math.pi - function("abs")(edge.args[0] - start.args[0]))
+    return tests + [
+        sign(value) * (sign(start) + 0.5) for value in values
+    ]  # the edge itself counts as positive
 
 
 def _pole_search(drift: Any) -> dict[str, Any]:

@@ -74,10 +74,16 @@ def _divide(w: Doubles, target: int, divisor: int, lanes: int) -> None:
 
 @routine
 def eliminate(w: Doubles, d: int, lanes: int) -> None:
-    """Solve FACTORS z = R into R, with row pivoting in each lane, and put the determinant's sign in SIGN."""
+    """Solve FACTORS z = R into R, with row pivoting in each lane, and put the determinant's sign in SIGN.
+
+    SIGN is 0 unless the trace is positive, since two negative eigenvalues have a positive product.
+    """
     sign, mask = row(SIGN, 0), row(SAVED, 0)
+    for k in range(d):
+        for j in range(lanes):
+            w[sign + j] = select(k == 0, 0.0, w[sign + j]) + w[entry(d, FACTORS, k, k) + j]
     for j in range(lanes):
-        w[sign + j] = 1.0
+        w[sign + j] = select(w[sign + j] > 0.0, 1.0, 0.0)
     for k in range(d):
         pivot = entry(d, FACTORS, k, k)
         for i in range(k + 1, d):

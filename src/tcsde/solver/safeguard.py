@@ -27,6 +27,7 @@ from tcsde.solver.workspace import (
     row,
 )
 
+HUGE = 1e150  # past this, a failure is put down to overflow
 _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 
 
@@ -96,7 +97,7 @@ def _bracket(lane: Block, fenced: bool) -> bool:
         else:
             far, at_far = trial, value
     w[x] = far if abs(at_far) <= abs(at_near) else near
-    return at_far == at_far
+    return at_far == at_far and (abs(at_far) < math.inf or abs(near) < HUGE)
 
 
 @routine

@@ -44,10 +44,8 @@ def negligible(residual: float, x: float, known: float, sensitivity: float) -> b
     A stiff drift magnifies the rounding of x, so it is allowed more; but only so much, since next to a pole
     the slope is huge however far the root is. False for NaN.
     """
-    size = abs(x) + abs(known)
-    return (
-        abs(residual) < _TOLERANCE * (size + select(sensitivity < 1e4 * size, sensitivity, 1e4 * size)) + TINY
-    )
+    allowed, more = _TOLERANCE * abs(x) + _TOLERANCE * abs(known), _TOLERANCE * sensitivity
+    return abs(residual) < allowed + select(more < 1e4 * allowed, more, 1e4 * allowed) + TINY
 
 
 @inline

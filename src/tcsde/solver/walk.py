@@ -8,7 +8,7 @@ from tcsde.native.language import Doubles, Integers, call, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.brownian import STRIDE, Noise, increments
 from tcsde.solver.newton import iterate
-from tcsde.solver.safeguard import solve_lane
+from tcsde.solver.safeguard import HUGE, solve_lane
 from tcsde.solver.workspace import (
     ADVANCE,
     IMPLICIT_H,
@@ -75,7 +75,7 @@ def _advance(
                 method.failure[0], method.failure[1] = j, s_old
                 for i in range(d):
                     method.failure[2 + i] = w[row(Y, i) + j]
-                return NO_ROOT if size < math.inf else NOT_FINITE
+                return NO_ROOT if size < HUGE else NOT_FINITE
     return FINISHED
 
 

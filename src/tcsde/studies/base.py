@@ -112,9 +112,16 @@ class Study(ABC):
     ) -> Iterator[Batch]:
         return in_batches(task, paths, threads, self.work, values)
 
+    @property
+    def start_size(self) -> float:
+        return float(norms(self.equation.x0))
+
     def common_notes(self, diverged: int, peaks: dict[float, Floats]) -> list[str]:
         """Caveats of any study. `peaks` gives, for each step, the largest |x| that was recorded."""
-        notes = [self.clock.caveat, *(self.method.caveat(float(peak), h) for h, peak in peaks.items())]
+        notes = [
+            self.clock.caveat,
+            *(self.method.caveat(max(self.start_size, float(peak)), h) for h, peak in peaks.items()),
+        ]
         if diverged:
             notes.append(
                 f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a "

@@ -20,6 +20,7 @@ from tcsde.studies.result import Result
 from tcsde.studies.timed import Clocked
 
 _CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
+_FEW_STEPS = 3
 
 
 class ConvergenceResult(Result):
@@ -169,13 +170,10 @@ class Convergence(Clocked):
 
         lost = int(diverged.any(axis=1).sum())
         notes = self.common_notes(lost, dict(zip(self.h, coarse.max(axis=0), strict=True)))
-        if min(self._ratios) < _CLOSE:
-            notes.append(
-                f"The reference step is only {min(self._ratios)} times finer than the finest step, which "
-                f"biases that error and the order. Use reference_step: {self.h.min() / 100:.12g}."
-            )
+        reached = float(arrays["reached"].mean())
+        notes += self._cautions(reached)
         summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))
-        steps = max(1.0, arrays["reached"].mean() / self.reference_step)
+        steps = max(1.0, reached / self.reference_step)
         obstacle = self._obstacle(table, 1e-16 * steps * reference.mean())
         if obstacle:
             notes.append(f"No order is fitted: {obstacle}")
@@ -183,9 +181,29 @@ class Convergence(Clocked):
             summary["order"], summary["order_se"] = power_law(self.h, errors)
             twice, twice_se = power_law(self.h, (errors / errors.max()) ** 2)
             summary["order_l2"], summary["order_l2_se"] = twice / 2, twice_se and twice_se / 2
-        expected = self.method.order if self.endpoint == "exact" else min(0.5, self.method.order)
-        summary |= {"diverged": lost, "scheme_order": expected}
+        summary |= {"diverged": lost, "scheme_order": self._order}
         return ConvergenceResult({"errors": table}, summary, notes)
+
+    @property
+    def _order(self) -> float:
+        return self.method.order if self.endpoint == "exact" else min(0.5, self.method.order)
+
+    def _cautions(self, reached: float) -> list[str]:
+        """Settings under which the fit misleads. `reached` is the mean of E(T)."""
+        notes = []
+        if min(self._ratios) < _CLOSE:
+            notes.append(
+                f"The reference step is only {min(self._ratios)} times finer than the finest step, which "
+                f"biases that error and the order. Use reference_step: {self.h.min() / 100:.12g}."
+            )
+        if reached < _FEW_STEPS * self.h.max():
+            notes.append(
+                f"E(T) is {reached:.3g} on average, under {_FEW_STEPS} steps of {self.h.max():g}, so the "
+                "errors do not show the order. Use smaller steps or a later horizon."
+            )
+        if self._order < self.method.order:
+            notes.append(f"Ending on the grid limits {self.method.name} to order 1/2. Use endpoint: exact.")
+        return notes
 
     def _obstacle(self, table: Arrays, rounding: float) -> str | None:
         """Why no line can be fitted through the errors."""

@@ -15,14 +15,16 @@ from tcsde.batches import in_batches
 from tcsde.solver.engine import Grid
 from tcsde.studies.base import Arrays, Study, joined, norms
 from tcsde.studies.decay_analysis import Analysis, DecayResult
-from tcsde.studies.occupation import Cells, cells_up_to, late_share, weights
+from tcsde.studies.occupation import Cells, cells_up_to, weights
 from tcsde.studies.tally import Tally
 from tcsde.studies.times import Times, observation_times
 
 DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 
 _PILOT_PATHS = 256
-_SETTLED = 1e-3  # the pilot stops once the later half of its run adds this share to the integral of E|Y|^2
+_FEWEST_STEPS = 64
+_SETTLED = 1e-3  # the run is twice as long as it takes to leave this share of the integral of E|Y|^2
+_INTEGRABLE = 0.35  # E|Y|^2 must fall to this share when s doubles; 1/s, which has no integral, falls to 0.5
 _TYPICAL_HORIZON = 32.0
 
 
@@ -76,27 +78,32 @@ class Decay(Study):
         batches = in_batches(task, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
         return np.concatenate(list(batches)).mean(axis=0)
 
-    def _steps(self, threads: int | None) -> int:
-        """How far to run Y. The pilot is the same for every shard and any number of paths."""
-        steps, most = 64, max(2**20, 128 / self.step)
+    def _plan(self, threads: int | None) -> tuple[int, bool]:
+        """How many steps to run Y for, and whether E|Y|^2 decays. It is the same for every shard.
+
+        The pilot runs on long after a transient has died out, since that may hide a plateau or slow growth.
+        """
+        steps, most = _FEWEST_STEPS, max(2**20, 128 / self.step)
         while True:
             cells = cells_up_to(steps)
             m = self._pilot(cells, threads)
-            if not m.max() <= 1e20 * max(1.0, m[0]) or 2 * steps > most:
-                return steps
-            if late_share(cells, m * cells.width) <= _SETTLED and (m.any() or steps * self.step > 1):
-                return steps
-            late, before = (
-                m[cells.first >= steps / 2],
-                m[(cells.first >= steps / 4) & (cells.first < steps / 2)],
-            )
-            if 16 * steps >= most and late.mean() > 0.9 * before.mean():
-                return steps
+            if not m.max() <= 1e20 * max(1.0, m[0]):
+                return steps, False
+            if 16 * steps >= most:
+                late, before = (
+                    m[(cells.first * k >= steps) & (cells.first * k < 2 * steps)].mean() for k in (2, 4)
+                )
+                remaining = np.cumsum((m * cells.width)[::-1])[::-1]
+                needed = cells.first[remaining > _SETTLED * remaining[0]].max(initial=0)
+                if late <= _INTEGRABLE * before and 2 * needed < steps:
+                    return max(_FEWEST_STEPS, 2 << int(needed).bit_length()), True
+                if late > 0.9 * before or 2 * steps > most:
+                    return steps, False
             steps *= 2
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         _ = self.solver
-        steps = self._steps(threads)
+        steps, decays = self._plan(threads)
         cells = cells_up_to(steps)
         rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
 
@@ -107,7 +114,7 @@ class Decay(Study):
             return Tally.of(batch, squares).arrays() | {
                 "sums": sums,
                 "peaks": squares.max(axis=1),
-                "steps": np.array([steps]),
+                "plan": np.array([[steps, decays]]),
             }
 
         tally, arrays = _combined(
@@ -117,13 +124,15 @@ class Decay(Study):
 
     def aggregate(self, shards: Iterable[Arrays]) -> DecayResult:
         tally, arrays = _combined(shards)
-        cells = cells_up_to(int(arrays["steps"][0]))
-        return Analysis(self, self.step, self.t, cells, tally.result()[0], arrays).result()
+        steps, decays = arrays["plan"][0].tolist()
+        return Analysis(
+            self, self.step, self.t, cells_up_to(steps), tally.result()[0], arrays, decays
+        ).result()
 
 
 def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
     tally, rows = Tally(), []
     for part in parts:
         tally.add(part)
-        rows.append({name: part[name] for name in ("sums", "peaks", "steps")})
+        rows.append({name: part[name] for name in ("sums", "peaks", "plan")})
     return tally, joined(rows)

@@ -31,26 +31,25 @@ class DecayResult(Result):
         return self.summary["exponent_se"]
 
     def headline(self) -> str:
-        found = (
-            "no power law"
-            if self.exponent is None
-            else f"exponent {with_error(self.exponent, self.exponent_se)}"
-        )
-        cut = self.summary["cut_off"]
-        share = "" if cut is None else f", which cuts off a share of at most about {cut:.0e}"
-        return f"{found}; Y ran to s = {self.summary['horizon']:.4g}{share}"
+        if self.exponent is None:
+            return "no power law"
+        run = f"stopping at operational time {self.summary['horizon']:.4g}"
+        cut = f"cuts off about {self.summary['cut_off']:.0e} of a value at most"
+        return f"exponent {with_error(self.exponent, self.exponent_se)}; {run} {cut}"
 
 
 class Analysis:
     """`m` is E|y|^2 in each cell. `arrays` has each path's weighted sums and its largest |y|^2."""
 
-    def __init__(self, study: Study, step: float, t: Floats, cells: Cells, m: Floats, arrays: Arrays) -> None:
+    def __init__(
+        self, study: Study, step: float, t: Floats, cells: Cells, m: Floats, arrays: Arrays, decays: bool
+    ) -> None:
         self.study, self.step, self.t, self.cells, self.m = study, step, t, cells, m
         self.values, self.integrals = arrays["sums"][:, :-1], arrays["sums"][:, -1]
         self.diverged = int(np.isinf(arrays["peaks"]).sum())
         self.notes = study.common_notes(self.diverged, {self.step: np.sqrt(arrays["peaks"].max())})
         self.horizon = cells.end * self.step
-        self.decays = not self.diverged and late_share(cells, m * cells.width) <= _TOLERANCE
+        self.decays = decays and not self.diverged
 
     def result(self) -> DecayResult:
         study, t = self.study, self.t
@@ -66,6 +65,11 @@ class Analysis:
         else:
             summary["exponent"], summary["exponent_se"] = self._exponent(mean, trusted)
             summary["integral"], summary["integral_se"] = map(float, mean_and_se(self.integrals))
+            if not self._is_stable:
+                self.notes.append(
+                    "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
+                    "does in the run. The values at large t and the exponent assume that it does."
+                )
             scale = summary["integral"] / math.gamma(1 - study.clock.index)
             asymptote[t > 0] = scale * study.clock.phi(1 / t[t > 0])
         if self.diverged:
@@ -88,9 +92,13 @@ class Analysis:
             return np.zeros(len(mean)), np.full(len(mean), True)
         past_the_end = chances.beyond * self.m[-1] / np.abs(mean)
         late = np.where(mean > 0, late_share(self.cells, chances.value * self.m), 1.0)
-        cut_off = np.clip(np.fmin(late, past_the_end), 1e-6, 1.0)
+        cut_off = np.clip((np.fmin if self.decays else np.fmax)(late, past_the_end), 1e-6, 1.0)
         error = np.abs((chances.shift * self.m).sum(axis=1)) + (chances.noise * self.m).sum(axis=1)
         return cut_off, (cut_off <= _TOLERANCE) & (error < _TOLERANCE * mean)
+
+    @cached_property
+    def _is_stable(self) -> bool:
+        return bool(examine(self.study.equation, horizon=max(1000.0, self.horizon))["(3.9)"].holds)
 
     @cached_property
     def _window(self) -> Ints:
@@ -112,7 +120,7 @@ class Analysis:
             return np.full(len(self.t), False)
         inverse_index = np.where(trusted & (top[0] > 0), np.log(top[1:] / top[0]).mean(axis=0), 0.0)
         heavy = inverse_index > 1 - min(0.5, 2 / math.sqrt(k))
-        if heavy.any() and not examine(self.study.equation, horizon=self.horizon)["(3.9)"].holds:
+        if heavy.any() and not self._is_stable:
             self.notes.append(
                 f"The mean square is left NaN {at_times(self.t, heavy)}: "
                 "rare paths carry it, condition (3.9) fails, and a sample cannot tell how large it is."
@@ -120,8 +128,8 @@ class Analysis:
             return heavy
         if inverse_index.max() > 0.6:
             self.notes.append(
-                f"A few paths carry the mean square (tail index {1 / inverse_index.max():.2g}), so its "
-                "standard errors are too small. The exponent is not affected."
+                f"A few paths carry the mean square (tail index {1 / inverse_index.max():.2g}), so it, the "
+                "asymptote and their standard errors are likely too low. The exponent is not affected."
             )
         return np.full(len(self.t), False)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tcsde import arguments
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.errors import InputError
+from tcsde.notation import counted
 from tcsde.studies.base import Arrays, joined, norms
 from tcsde.studies.result import Columns, Result, frame, long_form
 from tcsde.studies.timed import Timed
@@ -47,8 +48,8 @@ class Solution(Result):
         return frame(self.tables["paths"])
 
     def headline(self) -> str:
-        paths = "1 path" if len(self.s) == 1 else f"{len(self.s)} paths"
-        return f"{paths} of {', '.join(self.variables)} at {len(self.t)} times up to t = {self.t.max():g}"
+        paths, times = counted(len(self.s), "path"), counted(len(self.t), "time")
+        return f"{paths} of {', '.join(self.variables)} at {times} up to t = {self.t.max():g}"
 
     def _details(self) -> str:
         return f"t {self.t.shape}, s {self.s.shape}, x {self.x.shape}"
@@ -82,6 +83,10 @@ class Paths(Timed):
         if starts.shape not in (shape, shape[1:], (1, shape[1])):
             raise InputError(f"needs the shape (paths, dim) = {shape}, but has {given.shape}.", "x0")
         return np.broadcast_to(starts, shape)
+
+    @property
+    def start_size(self) -> float:
+        return super().start_size if self._starts is None else float(norms(self._starts).max())
 
     @property
     def kept(self) -> int:
