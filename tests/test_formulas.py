@@ -24,7 +24,7 @@ from tcsde.solver.engine import Grid, brownian_increments
 def test_formulas_mean_what_people_expect(formula, wanted):
     parameters = {"lambda": 3, "gamma": 4, "β": 5, "E": 6, "I": 7}
     sde = tcsde.SDE(formula, 0, 2, parameters=parameters)
-    assert sde.symbolic.coefficients(np.zeros(1), np.full((1, 1), 2.0))[0].item() == pytest.approx(wanted)
+    assert sde.symbolic.drift(np.zeros(1), np.full((1, 1), 2.0)).item() == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_formula_has_pythons_value_before_and_after_sympy(formula):
         return
     if abs(wanted) < 1e12:
         assert evaluate(parse(formula, ["x", "s"]), {"x": 0.7, "s": 0.3}) == pytest.approx(wanted, abs=1e-9)
-        f, _ = tcsde.SDE(formula, 0, 1).symbolic.coefficients(np.array([0.3]), np.array([[0.7]]))
+        f = tcsde.SDE(formula, 0, 1).symbolic.drift(np.array([0.3]), np.array([[0.7]]))
         assert f.item() == pytest.approx(wanted, abs=1e-9)
 
 
@@ -115,3 +115,9 @@ def test_every_function_and_its_derivative_are_right_in_the_kernel():
 def test_a_bad_equation_is_refused(arguments, message):
     with pytest.raises(tcsde.InputError, match=message):
         tcsde.SDE(**arguments)
+
+
+def test_a_formula_too_long_to_vectorise_is_solved_too():
+    sde = tcsde.SDE(" + ".join(f"sin({k}*x)/{k}" for k in range(1, 40)), 0, 0.3)
+    x, k = tcsde.solve(sde, tcsde.Identity(), 0.01, 0.01, paths=3).x.ravel(), np.arange(1, 40)[:, None]
+    np.testing.assert_allclose(x - 0.01 * (np.sin(k * x) / k).sum(axis=0), 0.3, rtol=1e-13)

@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from support import python
 
 from tcsde.formulas.functions import FUNCTIONS
@@ -38,8 +39,10 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     )
 
 
-def test_a_warm_solve_with_any_function_and_new_parameters_loads_no_heavy_library():
+@pytest.mark.parametrize("more", [0, 30], ids=["vectorised", "too long for that"])
+def test_a_warm_solve_with_any_function_and_new_parameters_loads_no_heavy_library(more):
     calls = [f"{name}(x/9, a)" if name in ("min", "max") else f"{name}(2/3 + x/99)" for name in FUNCTIONS]
+    calls += [f"(1 + x)^(1/{k + 3})" for k in range(more)]
     code = f"""
 import sys, tcsde
 sde = tcsde.SDE({" + ".join(calls)!r} + " + a*x^2", 0, 0.1, parameters={{"a": float(sys.argv[1])}})

@@ -49,7 +49,8 @@ class _Examination:
         self.sde, self.region = sde, region
 
     def at(self, points: Floats, which: int) -> Floats:
-        return self.sde.symbolic.coefficients(points[:, 0], points[:, 1:])[which]
+        coefficient = self.sde.symbolic.drift if which == _F else self.sde.symbolic.diffusion
+        return coefficient(points[:, 0], points[:, 1:])
 
     def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
         """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""

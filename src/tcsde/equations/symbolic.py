@@ -1,6 +1,6 @@
 """An equation's Itô coefficients as sympy expressions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -105,20 +105,29 @@ class SymbolicSDE:
         real = {symbol: sympy.Dummy(real=True) for symbol in self.x}
         return sorted((f for f in factors if not f.xreplace(real).is_positive), key=sympy.default_sort_key)
 
-    @cached_property
-    def _on_arrays(self) -> Any:
-        entries = [*self.f, *self.g]
+    def _on_arrays(self, entries: list[Expression]) -> Callable[[Floats, Floats], Floats]:
         body = assignments((f"out[{k}]" for k in range(len(entries))), entries)
         header = f"values(out, s, {', '.join(map(str, (*self.x, *self.parameters)))})"
         calls = {name: _over_arrays(flat) for name, flat in self.namespace.items()}
-        return define(header, body, ON_ARRAYS | calls)
+        fill = define(header, [*body, "return"], ON_ARRAYS | calls)
 
-    def coefficients(self, s: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """f, of shape (n, d), and g, of shape (n, d m), at n times and states. NaN outside their domain."""
-        out = np.empty((len(self.f) + len(self.g), len(s)))
-        with np.errstate(all="ignore"):
-            self._on_arrays(out, s, *x.T, *np.array(self._values))
-        return out[: len(self.f)].T, out[len(self.f) :].T
+        def values(s: Floats, x: Floats) -> Floats:
+            out = np.empty((len(entries), len(s)))
+            with np.errstate(all="ignore"):
+                fill(out, s, *np.ascontiguousarray(x.T), *np.array(self._values))
+            return out.T
+
+        return values
+
+    @cached_property
+    def drift(self) -> Callable[[Floats, Floats], Floats]:
+        """f, of shape (n, d), at n times and states. NaN outside its domain."""
+        return self._on_arrays(list(self.f))
+
+    @cached_property
+    def diffusion(self) -> Callable[[Floats, Floats], Floats]:
+        """Likewise the entries of g that are not identically 0."""
+        return self._on_arrays([entry for entry in self.g if entry != 0])
 
 
 def _factors(expression: Expression) -> list[Expression]:

@@ -29,6 +29,9 @@ IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
     "sqrt": math.sqrt,
     "power": vecmath.power,
 }
+# For code that is not to be vectorised: calls into the C library, which take no time to compile.
+IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
+IN_LIBM["power"] = math.pow
 
 
 @cache

@@ -8,11 +8,16 @@ from typing import Any
 import sympy
 
 from tcsde.equations.symbolic import SymbolicSDE
-from tcsde.formulas.symbolic import IN_KERNELS, Expression, assignments, define, function, opaque
-from tcsde.native.language import inline
+from tcsde.formulas.symbolic import IN_KERNELS, IN_LIBM, Expression, assignments, define, function, opaque
+from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
 from tcsde.solver.brownian import STRIDE
+from tcsde.solver.step import LaneFunction
+
+# LLVM's time grows faster than the size of a vector loop, so a very long formula runs one lane at a time.
+_LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
+_CHEAP = ("abs", "sign", "min", "max")
 
 
 class SymbolicStep:
@@ -47,8 +52,11 @@ class SymbolicStep:
         return function("max")(a, b)
 
 
-def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None], ...]:
-    """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE."""
+def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, LaneFunction, LaneFunction, int]:
+    """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE.
+
+    Last comes the number of vectors that the kernel should take at a time.
+    """
     step = SymbolicStep(sde, scheme)
     d = len(sde.x)
     old = sympy.symbols(f"y:{d}")
@@ -64,7 +72,7 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None
         used = set().union(*(value.free_symbols for value in rows.values()))
         body = [f"{symbol} = {load}" for symbol, load in loads.items() if symbol in used]
         body += assignments((f"w[{at} + j]" for at in rows), rows.values())
-        return inline(define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace))
+        return define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace)
 
     known = {ws.row(ws.KNOWN, i): value.xreplace(to_old) for i, value in enumerate(scheme.known(step))}
     drift, side = {}, {}
@@ -80,7 +88,26 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[Callable[..., None
             tests.append(opaque("clear")(sde.s, opaque("point")(*old), opaque("point")(*sde.x)))
         if tests:
             side = {ws.row(ws.SIDE, 0): sum(function("min")(test, 0) for test in tests)}
-    return generate("known", known), generate("drift", drift), generate("side", side)
+    size = _size([*known.values(), *drift.values(), *side.values()], {*old, *sde.x})
+    mark = inline if size <= _LARGEST_INLINED else routine
+    namespace |= {} if mark is inline else IN_LIBM
+    first, second, third = map(generate, ("known", "drift", "side"), (known, drift, side))
+    return mark(first), mark(second), mark(third), 2 if size <= _LARGEST_INTERLEAVED and d <= 2 else 1
+
+
+def _size(expressions: list[Expression], state: set[Expression]) -> int:
+    """Roughly the number of instructions for one lane."""
+    parts, size = set(expressions), 0
+    queue = list(parts)
+    for part in queue:
+        if not part.free_symbols.isdisjoint(state):
+            costly = getattr(part, "spelling", "abs") not in _CHEAP or (
+                part.is_Pow and not part.exp.is_Rational
+            )
+            size += 30 if costly else len(part.args)
+            queue += [arg for arg in dict.fromkeys(part.args) if arg not in parts]
+            parts.update(part.args)
+    return size
 
 
 def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> list[Expression]:

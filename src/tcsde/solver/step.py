@@ -66,7 +66,7 @@ def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
 
 
 def step_kernel(
-    d: int, implicit: bool, known: LaneFunction, drift: LaneFunction, side: LaneFunction
+    d: int, implicit: bool, known: LaneFunction, drift: LaneFunction, side: LaneFunction, vectors: int
 ) -> Callable[..., int]:
     @inline
     def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
@@ -88,7 +88,7 @@ def step_kernel(
             sound &= _slope(w, d, i, j, wh) > 0.0
         return sound & (_coupling(w, j, wh)[2] > 0.0) if d == 2 else sound
 
-    @interleaved(2 if d <= 2 else 1)
+    @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
         """ADVANCE the first `lanes` lanes, or EVALUATE their drift at X.
 
