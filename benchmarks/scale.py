@@ -68,6 +68,7 @@ def main() -> None:
             python(f"`solve`, 1,024 paths, h = {h}", f"tcsde.solve(sde, clock, 1, {h}, 1024)")
             for h in ("1e-6", "1e-7")
         ]
+        rows.append(python("the same on one thread", "tcsde.solve(sde, clock, 1, 1e-7, 1024, threads=1)"))
         million = "tcsde.moments(sde, clock, {'stop': 1, 'count': 1000}, 1e-3, 10**6)"
         rows.append(python("`moments`, a million paths at 1,000 times, h = 1e-3", million))
         (root / "e.yaml").write_text(_CONVERGENCE % 2000)

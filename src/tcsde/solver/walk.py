@@ -178,7 +178,7 @@ def walk(
             while lanes and cursor[lanes - 1] == count:
                 lanes -= 1
         reported += lanes
-        if step & 31 == 0 or not lanes:
+        if step & 127 == 0 or not lanes:
             if not carry_on(control, reported) or not lanes:
                 return FINISHED
             reported = 0
