@@ -31,9 +31,10 @@ def number(value: Any, key: str) -> float:
 
 
 def positive(value: Any, key: str) -> float:
-    if number(value, key) <= 0:
+    result = number(value, key)
+    if result <= 0:
         raise InputError(f"must be greater than 0, not {shown(value)}.", key)
-    return number(value, key)
+    return result
 
 
 def fraction(value: Any, key: str) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -89,15 +90,21 @@ class _Examination:
         return point
 
     def judged(
-        self, name: str, condition: str, parts: list[Supremum], pair: bool, constants: dict[str, float]
+        self,
+        name: str,
+        condition: str,
+        parts: list[Supremum],
+        pair: bool,
+        constants: dict[str, float],
+        about: Sequence[int] = (_F, _G),
     ) -> Finding:
-        """It holds with `constants` if the coefficients have values and every part is bounded."""
+        """It holds if the coefficients that it is `about` have values, and every part is bounded."""
         points = self.region.pairs()[0][::-1]
-        for which, letter in ((_F, "f"), (_G, "g"))[: 1 if name == "Assumption 2.1" else 2]:
+        for which in about:
             undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
             if undefined.any():
                 where = self.point(Supremum(0.0, *[points[undefined][0]] * 2), False)
-                return Finding(name, condition, False, {}, where, f"{letter} has no value there")
+                return Finding(name, condition, False, {}, where, f"{'fg'[which]} has no value there")
         for part in parts:
             if not part.bounded:
                 return Finding(name, condition, False, {}, self.point(part, pair), _GROWING)
@@ -120,7 +127,7 @@ class _Examination:
 
         found = self.region.supremum(quotient)
         condition = "<x - y, f(x) - f(y)> <= K1 |x - y|^2"
-        return self.judged("Assumption 2.1", condition, [found], True, {"K1": found.value})
+        return self.judged("Assumption 2.1", condition, [found], True, {"K1": found.value}, about=[_F])
 
     def in_time(self) -> Finding:
         name, condition = "Assumption 2.2", "f and g are Hölder in s"

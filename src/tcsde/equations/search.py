@@ -59,14 +59,17 @@ class Region:
         return np.hstack([s, x]), np.hstack([s, y * np.minimum(1, self.radius / length(y))[:, None]])
 
     def by_shell(self, quotient: Quotient, in_time: bool = False) -> Floats:
-        return _values(quotient, *self.pairs(in_time)).reshape(-1, _PAIRS).max(axis=1)
+        return self._shell_maxima(_values(quotient, *self.pairs(in_time)))
+
+    def _shell_maxima(self, values: Floats) -> Floats:
+        return values.reshape(len(self._radii), -1).max(axis=1)
 
     def supremum(self, quotient: Quotient, in_time: bool = False) -> Supremum:
         """It counts as unbounded if it keeps growing towards the region's edge, or as a pair closes up."""
         a, b = self.pairs(in_time)
-        values, shells = _values(quotient, a, b), self.by_shell(quotient, in_time)
+        values = _values(quotient, a, b)
         best = _best(values, a, b)
-        if best.value == np.inf or _grows(shells, best.value):
+        if best.value == np.inf or _grows(self._shell_maxima(values), best.value):
             return best._replace(bounded=False)
         if in_time:
             return best
@@ -89,7 +92,7 @@ class Region:
             chosen = values.reshape(5, -1).argmax(axis=0) * len(rows) + rows
             a = starts[chosen]
             history.append(_best(values[chosen], a, a + gap))
-        return history, values[chosen].reshape(len(self._radii), -1).max(axis=1)
+        return history, self._shell_maxima(values[chosen])
 
     def _inside(self, quotient: Quotient, a: Floats, b: Floats) -> Floats:
         inside = np.full(len(a), True)

@@ -44,10 +44,6 @@ class Experiment:
 
 def cell(value: Any) -> Any:
     """A swept value as a table holds it: a number, or else text."""
-    return (
-        value
-        if isinstance(value, int | float)
-        else phrase(value)
-        if not isinstance(value, list)
-        else repr(value)
-    )
+    if isinstance(value, int | float):
+        return value
+    return repr(value) if isinstance(value, list) else phrase(value)

@@ -16,12 +16,8 @@ RELATIVE = 1e-6  # far above what another processor's rounding does, and far bel
 def refresh(fresh: Path, expected: Path) -> None:
     study = tables.read_json(fresh / folder.SUMMARY)["study"]
     for name in (*folder.table_files(study), folder.SUMMARY, folder.figure_files(study)[0]):
-        copy(fresh / name, expected / name)
-
-
-def copy(source: Path, target: Path) -> None:
-    with replacing(target) as stream:
-        stream.write(source.read_bytes())
+        with replacing(expected / name) as stream:
+            stream.write((fresh / name).read_bytes())
 
 
 def differences(fresh: Path, expected: Path) -> Iterator[str]:

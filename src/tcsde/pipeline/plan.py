@@ -70,12 +70,15 @@ class Plan:
 
     def shard_files(self, wildcards: Any) -> list[str]:
         name = wildcards.experiment
-        return [
-            (SHARD % stage).format(experiment=name, key=_key(run), first=paths.start, stop=paths.stop)
-            for run, shards in zip(self.experiments[name].runs, self.shards[name], strict=True)
-            for paths in shards
-            for stage in run.study.stages
-        ]
+        files = []
+        for run, shards in zip(self.experiments[name].runs, self.shards[name], strict=True):
+            key = _key(run)
+            files += [
+                (SHARD % stage).format(experiment=name, key=key, first=paths.start, stop=paths.stop)
+                for paths in shards
+                for stage in run.study.stages
+            ]
+        return files
 
     def runs(self, wildcards: Any) -> str:
         return _param(_resolved(self.experiments[wildcards.experiment]))

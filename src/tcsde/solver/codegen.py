@@ -129,9 +129,8 @@ def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> lis
         values += [middle, at(function("min")(function("max")(vertex, 0), 1))]
     if getattr(edge, "spelling", "") in ("sin", "cos"):
         tests.append(math.pi - function("abs")(edge.args[0] - start.args[0]))
-    return tests + [
-        sign(value) * (sign(start) + 0.5) for value in values
-    ]  # the edge itself counts as positive
+    side = sign(start) + 0.5  # the edge itself counts as positive
+    return tests + [sign(value) * side for value in values]
 
 
 def _pole_search(drift: Any) -> dict[str, Any]:

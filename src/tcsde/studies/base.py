@@ -2,17 +2,16 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, setting
-from tcsde.batches import in_batches
+from tcsde.arguments import Floats, setting
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
@@ -24,7 +23,6 @@ from tcsde.solver.engine import Solver, check_compatible
 from tcsde.studies.result import Result
 
 Arrays = dict[str, NDArray[Any]]
-Batch = TypeVar("Batch")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -106,11 +104,6 @@ class Study(ABC):
     @cached_property
     def solver(self) -> Solver:
         return Solver(self.equation, self.method, self.seed)
-
-    def batches(
-        self, task: Callable[[range, Ints], Batch], paths: range, threads: int | None, values: int
-    ) -> Iterator[Batch]:
-        return in_batches(task, paths, threads, self.work, values)
 
     @property
     def start_size(self) -> float:

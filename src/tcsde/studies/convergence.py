@@ -75,7 +75,7 @@ class Convergence(Clocked):
             [arguments.positive(float(h), "steps") for h in arguments.times(self.steps, "steps")]
         )
         self.set_clock_grid(h0, h0)
-        limits.PATH_STEPS.enforce(self.clock.reach(self.horizon) / h0, "Use a larger step", "reference_step")
+        limits.PATH_STEPS.enforce(self._reference_steps, "Use a larger step", "reference_step")
         ratios = [arguments.ratio(h, h0) for h in self.h]
         self._ratios = [ratio for ratio in ratios if ratio]
         if None in ratios:

@@ -6,6 +6,7 @@ and the second from the clock's exponent, so the cost does not grow with t.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -72,9 +73,7 @@ class Decay(Study):
             return norms(x) ** 2
 
     def _pilot(self, cells: Cells, threads: int | None) -> Floats:
-        def task(batch: range, control: Ints) -> Floats:
-            return self._squares(cells, batch, control)
-
+        task = partial(self._squares, cells)
         batches = in_batches(task, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
         return np.concatenate(list(batches)).mean(axis=0)
 

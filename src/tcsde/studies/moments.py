@@ -10,6 +10,7 @@ import numpy as np
 
 from tcsde import arguments, limits
 from tcsde.arguments import Ints, setting
+from tcsde.batches import in_batches
 from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
 from tcsde.notation import at_times, with_error
@@ -98,7 +99,7 @@ class Moments(Timed):
             return Tally.of(batch, values).arrays() | counts | {"s": s[:kept].copy(), "x": x[:kept].copy()}
 
         self.prepare()
-        return _combined(self.batches(task, paths, threads, self._values))[1]
+        return _combined(in_batches(task, paths, threads, self.work, self._values))[1]
 
     def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:
         tally, arrays = _combined(shards)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tcsde import arguments
 from tcsde.arguments import Floats, Ints, setting
+from tcsde.batches import in_batches
 from tcsde.errors import InputError
 from tcsde.notation import counted
 from tcsde.studies.base import Arrays, joined, norms
@@ -103,7 +104,7 @@ class Paths(Timed):
             return {"s": s[:, self.back], "x": x[:, self.back]}
 
         self.prepare()
-        return joined(self.batches(task, paths, threads, self.kept))
+        return joined(in_batches(task, paths, threads, self.work, self.kept))
 
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = joined(shards)
