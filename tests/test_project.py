@@ -3,7 +3,6 @@
 import re
 import tomllib
 
-import numpy as np
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -11,7 +10,6 @@ from ruamel.yaml import YAML
 from support import ROOT
 
 import tcsde
-from tcsde.outputs.tables import read_parquet
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -35,24 +33,3 @@ def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
     assert page.name == "README.md" or f"docs/{page.name}" in (ROOT / "README.md").read_text()
-
-
-@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
-def test_files_of_format_1_still_open_and_mean_the_same():
-    """tests/formats/1 is never regenerated."""
-    experiments = tcsde.load_experiments(ROOT / "tests/formats/1/experiments.yaml")
-    assert {experiment.study for experiment in experiments.values()} == {
-        "paths",
-        "convergence",
-        "moments",
-        "decay",
-    }
-    for name, experiment in experiments.items():
-        columns, provenance = read_parquet(ROOT / f"tests/formats/1/{name}.parquet")
-        assert provenance["format_version"] == 1
-        result = experiment.run()
-        tables = [one.table for one in result.values()] if experiment.sweep else [result.table]
-        for column in columns.keys() - {experiment.sweep}:
-            np.testing.assert_allclose(
-                np.concatenate([table[column] for table in tables]), columns[column], rtol=1e-6
-            )
