@@ -21,15 +21,18 @@ def refresh(fresh: Path, expected: Path) -> None:
 
 
 def differences(fresh: Path, expected: Path) -> Iterator[str]:
-    """One line for each file and column in which `fresh` differs from the snapshot `expected`."""
+    """One line for each file and column in which `fresh` differs from the snapshot `expected`.
+
+    What only `fresh` has is no difference: a later release may measure more than the snapshot's did.
+    """
     summary = tables.read_json(fresh / folder.SUMMARY)
     for name in (*folder.table_files(summary["study"]), folder.SUMMARY):
         if not (expected / name).exists():
             yield f"{expected / name} is missing"
             continue
         new, old = (_values(place / name) for place in (fresh, expected))
-        for column in {**old, **new}:
-            problem = _difference(new.get(column), old.get(column))
+        for column in old:
+            problem = _difference(new.get(column), old[column])
             if problem:
                 yield f"{fresh / name}, column {column}: {problem}"
 
@@ -50,8 +53,8 @@ def _values(file: Path) -> dict[str, Any]:
 
 
 def _difference(new: Any, old: Any) -> str:
-    if new is None or old is None:
-        return f"it is missing from the {'fresh run' if new is None else 'snapshot'}"
+    if new is None:
+        return "it is missing from the fresh run"
     if len(new) != len(old):
         return f"{len(new)} rows, but {len(old)} were expected"
     if "U" in (new.dtype.kind, old.dtype.kind):
