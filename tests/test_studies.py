@@ -8,7 +8,7 @@ from support import assert_within, mittag_leffler
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning
-from tcsde.studies.tally import Tally
+from tcsde.estimators.tally import Tally
 
 STEPS = [1e-2, 1e-3, 1e-4]
 # Example 4.1's errors against h0 = 1e-6, and their standard errors, from 40,960 paths of another program.

@@ -11,11 +11,11 @@ from tcsde.equations.sde import SDE
 from tcsde.errors import InputError, SolverError, TcsdeWarning
 from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
 from tcsde.sources import snakefile
+from tcsde.studies.base.result import Result
 from tcsde.studies.convergence import ConvergenceResult
 from tcsde.studies.decay_analysis import DecayResult
 from tcsde.studies.moments import MomentsResult
 from tcsde.studies.paths import Solution
-from tcsde.studies.result import Result
 from tcsde.version import __version__
 
 if TYPE_CHECKING:

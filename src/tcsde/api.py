@@ -10,12 +10,12 @@ from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE, Formula, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
+from tcsde.studies.base.times import Times
 from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay
 from tcsde.studies.decay_analysis import DecayResult
 from tcsde.studies.moments import Moments, MomentsResult
 from tcsde.studies.paths import Paths, Solution
-from tcsde.studies.times import Times
 
 Endpoint = Literal["grid", "exact"]
 

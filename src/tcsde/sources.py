@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).parent
 _KERNELS = ("native", "formulas", "equations", "schemes", "clocks", "solver", "batches.py")
 GROUPS = {
     "kernels": _KERNELS,
-    "numerics": (*_KERNELS, "studies", "arguments.py"),
+    "numerics": (*_KERNELS, "estimators", "studies", "arguments.py"),
     "outputs": ("outputs", "experiments", "notation.py", "version.py"),
     "plots": ("plots", "notation.py"),
 }
@@ -24,7 +24,7 @@ def digest(group: str) -> str:
     """A fingerprint of the text of every module in one of GROUPS."""
     files = []
     for name in GROUPS[group]:
-        files += [PACKAGE / name] if name.endswith(".py") else sorted((PACKAGE / name).glob("[!.]*.py"))
+        files += [PACKAGE / name] if name.endswith(".py") else sorted((PACKAGE / name).rglob("[!.]*.py"))
     return fingerprint(*(file.read_bytes() for file in files))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.settings import Settings, phrase
 from tcsde.studies.base import Study
-from tcsde.studies.result import Result
+from tcsde.studies.base.result import Result
 
 
 class Run(NamedTuple):

@@ -33,7 +33,7 @@ from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.parser import constant
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
-from tcsde.studies.times import Range
+from tcsde.studies.base.times import Range
 from tcsde.version import FORMAT_VERSION
 
 BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts into the location of an error

@@ -9,7 +9,7 @@ from typing import Any
 
 from tcsde.formulas.parser import canonical
 from tcsde.notation import rounded
-from tcsde.studies.result import Columns
+from tcsde.studies.base.result import Columns
 
 _ROWS_ON_A_PAGE, _LINE, _WIDEST = 36, 68, 28
 _HEADINGS = {

@@ -12,7 +12,7 @@ from tcsde.files import write_text
 from tcsde.outputs import exports, tables
 from tcsde.sources import digest
 from tcsde.studies import STUDIES
-from tcsde.studies.result import Columns, Result
+from tcsde.studies.base.result import Columns, Result
 from tcsde.version import FORMAT_VERSION, __version__
 
 SUMMARY = "summary.json"

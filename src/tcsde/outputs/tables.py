@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from tcsde.errors import InputError
 from tcsde.files import replacing, write_text
-from tcsde.studies.result import Columns
+from tcsde.studies.base.result import Columns
 from tcsde.version import FORMAT_VERSION
 
 _KEY = b"tcsde"

@@ -12,12 +12,12 @@ from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
 from tcsde.clocks.base import on_grid
 from tcsde.errors import InputError
+from tcsde.estimators.fitting import mean_and_se, power_law
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, Recorded
 from tcsde.studies.base import Arrays, joined, norms
-from tcsde.studies.fitting import mean_and_se, power_law
-from tcsde.studies.result import Result
-from tcsde.studies.timed import Clocked
+from tcsde.studies.base.result import Result
+from tcsde.studies.base.timed import Clocked
 
 _CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
 _FEW_STEPS = 3

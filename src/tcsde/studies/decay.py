@@ -13,12 +13,12 @@ import numpy as np
 from tcsde import arguments, limits
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
+from tcsde.estimators.occupation import Cells, cells_up_to, weights
+from tcsde.estimators.tally import Tally
 from tcsde.solver.engine import Grid
 from tcsde.studies.base import Arrays, Study, joined, norms
+from tcsde.studies.base.times import Times, observation_times
 from tcsde.studies.decay_analysis import Analysis, DecayResult
-from tcsde.studies.occupation import Cells, cells_up_to, weights
-from tcsde.studies.tally import Tally
-from tcsde.studies.times import Times, observation_times
 
 DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 

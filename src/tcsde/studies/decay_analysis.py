@@ -8,11 +8,11 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.equations.assumptions import examine
+from tcsde.estimators.fitting import mean_and_se, power_law, slope
+from tcsde.estimators.occupation import Cells, Weights, late_share, weights
 from tcsde.notation import at_times, with_error
 from tcsde.studies.base import Arrays, Study
-from tcsde.studies.fitting import mean_and_se, power_law, slope
-from tcsde.studies.occupation import Cells, Weights, late_share, weights
-from tcsde.studies.result import Result
+from tcsde.studies.base.result import Result
 
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
 

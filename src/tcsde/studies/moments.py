@@ -13,12 +13,12 @@ from tcsde.arguments import Ints, setting
 from tcsde.batches import in_batches
 from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
+from tcsde.estimators.tally import Tally
 from tcsde.notation import at_times, with_error
 from tcsde.studies.base import Arrays, norms
-from tcsde.studies.result import Result, frame, long_form
-from tcsde.studies.tally import Tally
-from tcsde.studies.timed import Timed
-from tcsde.studies.times import Times
+from tcsde.studies.base.result import Result, frame, long_form
+from tcsde.studies.base.timed import Timed
+from tcsde.studies.base.times import Times
 
 if TYPE_CHECKING:
     import pandas as pd

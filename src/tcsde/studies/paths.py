@@ -13,9 +13,9 @@ from tcsde.batches import in_batches
 from tcsde.errors import InputError
 from tcsde.notation import counted
 from tcsde.studies.base import Arrays, joined, norms
-from tcsde.studies.result import Columns, Result, frame, long_form
-from tcsde.studies.timed import Timed
-from tcsde.studies.times import Times
+from tcsde.studies.base.result import Columns, Result, frame, long_form
+from tcsde.studies.base.timed import Timed
+from tcsde.studies.base.times import Times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,8 +11,8 @@ from tcsde.arguments import Floats, Ints, setting
 from tcsde.clocks.base import Reader, on_grid
 from tcsde.errors import InputError
 from tcsde.solver.engine import Grid
-from tcsde.studies.base import Study
-from tcsde.studies.times import Times, observation_times
+from tcsde.studies.base.study import Study
+from tcsde.studies.base.times import Times, observation_times
 
 _FINER = 100  # the default clock_step leaves a tenth of the error that ending on the grid does
 _STEPS_PER_RECORD = 10  # what recording a state costs

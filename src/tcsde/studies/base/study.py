@@ -20,7 +20,7 @@ from tcsde.errors import TcsdeWarning
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible
-from tcsde.studies.result import Result
+from tcsde.studies.base.result import Result
 
 Arrays = dict[str, NDArray[Any]]
 
