@@ -13,7 +13,7 @@ from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
 from tcsde.sources import snakefile
 from tcsde.studies.base.result import Result
 from tcsde.studies.convergence import ConvergenceResult
-from tcsde.studies.decay_analysis import DecayResult
+from tcsde.studies.decay import DecayResult
 from tcsde.studies.moments import MomentsResult
 from tcsde.studies.paths import Solution
 from tcsde.version import __version__

@@ -12,8 +12,7 @@ from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
 from tcsde.studies.base.times import Times
 from tcsde.studies.convergence import Convergence, ConvergenceResult
-from tcsde.studies.decay import Decay
-from tcsde.studies.decay_analysis import DecayResult
+from tcsde.studies.decay import Decay, DecayResult
 from tcsde.studies.moments import Moments, MomentsResult
 from tcsde.studies.paths import Paths, Solution
 

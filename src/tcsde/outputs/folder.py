@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.estimators.estimate import Columns
 from tcsde.experiments.experiment import cell
 from tcsde.experiments.settings import Settings, phrase, with_key
 from tcsde.files import write_text
 from tcsde.outputs import exports, tables
 from tcsde.sources import digest
 from tcsde.studies import STUDIES
-from tcsde.studies.base.result import Columns, Result
+from tcsde.studies.base.result import Result
 from tcsde.version import FORMAT_VERSION, __version__
 
 SUMMARY = "summary.json"

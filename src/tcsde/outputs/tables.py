@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tcsde.errors import InputError
+from tcsde.estimators.estimate import Columns
 from tcsde.files import replacing, write_text
-from tcsde.studies.base.result import Columns
 from tcsde.version import FORMAT_VERSION
 
 _KEY = b"tcsde"

@@ -141,7 +141,7 @@ class Convergence(Clocked):
             x, brownian = self._solve(batch, control, earlier["reached"][rows], 1, None)
             return {"reference": x, "brownian": brownian}
 
-        _ = self.solver
+        self.compile()
         return joined(in_batches(task, paths, threads, self._reference_steps, self.kept))
 
     def solve_coarse(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
@@ -151,7 +151,7 @@ class Convergence(Clocked):
             solved = [self._solve(batch, control, s, ratio, brownian).x for ratio in self._ratios]
             return {"coarse": np.concatenate(solved, axis=1)}
 
-        _ = self.solver
+        self.compile()
         steps = sum(self._reference_steps / ratio for ratio in self._ratios)
         return joined(in_batches(task, paths, threads, steps, self.kept))
 

@@ -13,20 +13,41 @@ import numpy as np
 from tcsde import arguments, limits
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
+from tcsde.estimators.decay import Analysis, Sums
+from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.tally import Tally
+from tcsde.notation import with_error
 from tcsde.solver.engine import Grid
 from tcsde.studies.base import Arrays, Study, joined, norms
+from tcsde.studies.base.result import Result
 from tcsde.studies.base.times import Times, observation_times
-from tcsde.studies.decay_analysis import Analysis, DecayResult
 
 DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 
 _PILOT_PATHS = 256
-_FEWEST_STEPS = 64
-_SETTLED = 1e-3  # the run is twice as long as it takes to leave this share of the integral of E|Y|^2
-_INTEGRABLE = 0.35  # E|Y|^2 must fall to this share when s doubles; 1/s, which has no integral, falls to 0.5
 _TYPICAL_HORIZON = 32.0
+
+
+class DecayResult(Result):
+    """`exponent` is the fitted power of t, or None where there is no power law; `notes` then says why."""
+
+    study = "decay"
+
+    @property
+    def exponent(self) -> float | None:
+        return self.summary["exponent"]
+
+    @property
+    def exponent_se(self) -> float | None:
+        return self.summary["exponent_se"]
+
+    def headline(self) -> str:
+        if self.exponent is None:
+            return "no power law"
+        run = f"stopping at operational time {self.summary['horizon']:.4g}"
+        cut = f"cuts off about {self.summary['cut_off']:.0e} of a value at most"
+        return f"exponent {with_error(self.exponent, self.exponent_se)}; {run} {cut}"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -77,32 +98,9 @@ class Decay(Study):
         batches = in_batches(task, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
         return np.concatenate(list(batches)).mean(axis=0)
 
-    def _plan(self, threads: int | None) -> tuple[int, bool]:
-        """How many steps to run Y for, and whether E|Y|^2 decays. It is the same for every shard.
-
-        The pilot runs on long after a transient has died out, since that may hide a plateau or slow growth.
-        """
-        steps, most = _FEWEST_STEPS, max(2**20, 128 / self.step)
-        while True:
-            cells = cells_up_to(steps)
-            m = self._pilot(cells, threads)
-            if not m.max() <= 1e20 * max(1.0, m[0]):
-                return steps, False
-            if 16 * steps >= most:
-                late, before = (
-                    m[(cells.first * k >= steps) & (cells.first * k < 2 * steps)].mean() for k in (2, 4)
-                )
-                remaining = np.cumsum((m * cells.width)[::-1])[::-1]
-                needed = cells.first[remaining > _SETTLED * remaining[0]].max(initial=0)
-                if late <= _INTEGRABLE * before and 2 * needed < steps:
-                    return max(_FEWEST_STEPS, 2 << int(needed).bit_length()), True
-                if late > 0.9 * before or 2 * steps > most:
-                    return steps, False
-            steps *= 2
-
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        _ = self.solver
-        steps, decays = self._plan(threads)
+        self.compile()
+        steps, decays = choose_horizon(partial(self._pilot, threads=threads), self.step)
         cells = cells_up_to(steps)
         rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
 
@@ -113,7 +111,8 @@ class Decay(Study):
             return Tally.of(batch, squares).arrays() | {
                 "sums": sums,
                 "peaks": squares.max(axis=1),
-                "plan": np.array([[steps, decays]]),
+                "steps": np.array([steps]),
+                "decays": np.array([decays]),
             }
 
         tally, arrays = _combined(
@@ -123,15 +122,22 @@ class Decay(Study):
 
     def aggregate(self, shards: Iterable[Arrays]) -> DecayResult:
         tally, arrays = _combined(shards)
-        steps, decays = arrays["plan"][0].tolist()
-        return Analysis(
-            self, self.step, self.t, cells_up_to(steps), tally.result()[0], arrays, decays
-        ).result()
+        sums = Sums(
+            cells=cells_up_to(int(arrays["steps"][0])),
+            m=tally.result()[0],
+            values=arrays["sums"][:, :-1],
+            integrals=arrays["sums"][:, -1],
+            decays=bool(arrays["decays"][0]),
+            diverged=int(np.isinf(arrays["peaks"]).sum()),
+        )
+        notes = self.common_notes(sums.diverged, {self.step: np.sqrt(arrays["peaks"].max())})
+        found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
+        return DecayResult({"decay": found.table}, found.summary, notes + found.notes)
 
 
 def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
     tally, rows = Tally(), []
     for part in parts:
         tally.add(part)
-        rows.append({name: part[name] for name in ("sums", "peaks", "plan")})
+        rows.append({name: part[name] for name in ("sums", "peaks", "steps", "decays")})
     return tally, joined(rows)

@@ -98,7 +98,7 @@ class Moments(Timed):
             counts = {"diverged": np.isinf(size).sum(axis=0), "peak": size.max()}
             return Tally.of(batch, values).arrays() | counts | {"s": s[:kept].copy(), "x": x[:kept].copy()}
 
-        self.prepare()
+        self.compile()
         return _combined(in_batches(task, paths, threads, self.work, self._values))[1]
 
     def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:

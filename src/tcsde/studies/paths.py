@@ -11,9 +11,10 @@ from tcsde import arguments
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
 from tcsde.errors import InputError
+from tcsde.estimators.estimate import Columns
 from tcsde.notation import counted
 from tcsde.studies.base import Arrays, joined, norms
-from tcsde.studies.base.result import Columns, Result, frame, long_form
+from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 
@@ -103,7 +104,7 @@ class Paths(Timed):
             s, x = self.observe(batch, control, start)
             return {"s": s[:, self.back], "x": x[:, self.back]}
 
-        self.prepare()
+        self.compile()
         return joined(in_batches(task, paths, threads, self.work, self.kept))
 
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tcsde.estimators.estimate import Columns
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-Columns = dict[str, NDArray[Any]]
 
 
 class Result:

@@ -105,6 +105,10 @@ class Study(ABC):
     def solver(self) -> Solver:
         return Solver(self.equation, self.method, self.seed)
 
+    def compile(self) -> None:
+        """Compile now, on the calling thread, and not in the first of the batches."""
+        _ = self.solver
+
     @property
     def start_size(self) -> float:
         return float(norms(self.equation.x0))

@@ -72,9 +72,9 @@ class Timed(Clocked):
     def extent(self) -> tuple[float, float]:
         return self.step, self.clock.reach(self.t.max())
 
-    def prepare(self) -> None:
-        """Compile on the calling thread, before the batches start."""
-        _ = self.solver, self.read_clock
+    def compile(self) -> None:
+        super().compile()
+        _ = self.read_clock
 
     def observe(self, paths: range, control: Ints, start: Floats | None = None) -> tuple[Floats, Floats]:
         """s, of shape (paths, times), and x, of shape (paths, times, dim), at the distinct times."""

@@ -2,60 +2,47 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcsde.arguments import Floats, Ints
+from tcsde.clocks.base import Clock
 from tcsde.equations.assumptions import examine
+from tcsde.equations.sde import SDE
+from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
-from tcsde.notation import at_times, with_error
-from tcsde.studies.base import Arrays, Study
-from tcsde.studies.base.result import Result
+from tcsde.notation import at_times
 
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
 
 
-class DecayResult(Result):
-    """`exponent` is the fitted power of t, or None where there is no power law; `notes` then says why."""
+class Sums(NamedTuple):
+    """What the paths of Y gave."""
 
-    study = "decay"
-
-    @property
-    def exponent(self) -> float | None:
-        return self.summary["exponent"]
-
-    @property
-    def exponent_se(self) -> float | None:
-        return self.summary["exponent_se"]
-
-    def headline(self) -> str:
-        if self.exponent is None:
-            return "no power law"
-        run = f"stopping at operational time {self.summary['horizon']:.4g}"
-        cut = f"cuts off about {self.summary['cut_off']:.0e} of a value at most"
-        return f"exponent {with_error(self.exponent, self.exponent_se)}; {run} {cut}"
+    cells: Cells
+    m: Floats  # E|y|^2 in each cell
+    values: Floats  # (paths, times): each path's |y|^2, weighted by the law of E_h(t)
+    integrals: Floats  # (paths,): each path's integral of |y|^2
+    decays: bool  # whether the pilot saw m fall fast enough to have an integral
+    diverged: int
 
 
 class Analysis:
-    """`m` is E|y|^2 in each cell. `arrays` has each path's weighted sums and its largest |y|^2."""
+    def __init__(self, equation: SDE, clock: Clock, step: float, t: Floats, sums: Sums) -> None:
+        self.equation, self.clock, self.step, self.t = equation, clock, step, t
+        self.cells, self.m, self.values, self.integrals = sums.cells, sums.m, sums.values, sums.integrals
+        self.diverged = sums.diverged
+        self.notes: list[str] = []
+        self.horizon = sums.cells.end * step
+        self.decays = sums.decays and not sums.diverged
 
-    def __init__(
-        self, study: Study, step: float, t: Floats, cells: Cells, m: Floats, arrays: Arrays, decays: bool
-    ) -> None:
-        self.study, self.step, self.t, self.cells, self.m = study, step, t, cells, m
-        self.values, self.integrals = arrays["sums"][:, :-1], arrays["sums"][:, -1]
-        self.diverged = int(np.isinf(arrays["peaks"]).sum())
-        self.notes = study.common_notes(self.diverged, {self.step: np.sqrt(arrays["peaks"].max())})
-        self.horizon = cells.end * self.step
-        self.decays = decays and not self.diverged
-
-    def result(self) -> DecayResult:
-        study, t = self.study, self.t
+    def estimate(self) -> Estimate:
+        t = self.t
         mean, se = mean_and_se(self.values)
         with np.errstate(all="ignore"):
-            cut_off, trusted = self._accuracy(weights(study.clock, self.cells, self.step, t), mean)
+            cut_off, trusted = self._accuracy(weights(self.clock, self.cells, self.step, t), mean)
             heavy = self._heavy_tailed(trusted)
         summary: dict[str, Any] = dict.fromkeys(("exponent", "exponent_se", "integral", "integral_se"))
         asymptote = np.full(len(t), np.nan)
@@ -70,8 +57,8 @@ class Analysis:
                     "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
                     "does in the run. The values at large t and the exponent assume that it does."
                 )
-            scale = summary["integral"] / math.gamma(1 - study.clock.index)
-            asymptote[t > 0] = scale * study.clock.phi(1 / t[t > 0])
+            scale = summary["integral"] / math.gamma(1 - self.clock.index)
+            asymptote[t > 0] = scale * self.clock.phi(1 / t[t > 0])
         if self.diverged:
             mean[:], se[:], trusted[:], cut_off[:] = np.inf, np.nan, True, np.nan
         elif not trusted.all():
@@ -80,11 +67,17 @@ class Analysis:
                 "of its run, or is below the inversion's accuracy."
             )
         trusted &= ~heavy
-        values = [t, *(np.where(trusted, column, np.nan) for column in (mean, se)), asymptote, cut_off]
-        table = dict(zip(study.columns, [*values, np.full(len(t), self.diverged)], strict=True))
+        table = {
+            "t": t,
+            "mean_square": np.where(trusted, mean, np.nan),
+            "mean_square_se": np.where(trusted, se, np.nan),
+            "asymptote": asymptote,
+            "cut_off": cut_off,
+            "diverged": np.full(len(t), self.diverged),
+        }
         worst = float(cut_off[trusted].max()) if trusted.any() and not self.diverged else None
         summary |= {"horizon": self.horizon, "cut_off": worst, "diverged": self.diverged}
-        return DecayResult({"decay": table}, summary | {"clock_index": study.clock.index}, self.notes)
+        return Estimate(table, summary | {"clock_index": self.clock.index}, self.notes)
 
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
         """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
@@ -98,7 +91,7 @@ class Analysis:
 
     @cached_property
     def _is_stable(self) -> bool:
-        return bool(examine(self.study.equation, horizon=max(1000.0, self.horizon))["(3.9)"].holds)
+        return bool(examine(self.equation, horizon=max(1000.0, self.horizon))["(3.9)"].holds)
 
     @cached_property
     def _window(self) -> Ints:
@@ -142,9 +135,9 @@ class Analysis:
             return f"E|Y(s)|^2 does not decay, or too slowly to be integrated by s = {self.horizon:.4g}."
         if heavy[self._window].any():
             return "E|Y(s)|^2 may not decay, although the sampled paths of Y do."
-        if self.study.clock.index >= 1:
+        if self.clock.index >= 1:
             return "phi has index 1 at zero. If its traps are cut off, the decay is faster than any power."
-        if self.study.clock.index <= 0:
+        if self.clock.index <= 0:
             return "the clock has index 0 at zero, so the decay is slower than any power."
         if len(self._window) < 2 or not trusted[self._window].all():
             return "the fit needs values at two or more large times."

@@ -1,0 +1,52 @@
+"""How far the decay study must follow Y, judged from a pilot run."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats
+from tcsde.estimators.occupation import Cells, cells_up_to
+
+_FEWEST_STEPS = 64
+_SETTLED = 1e-3  # the run is twice as long as it takes to leave this share of the integral of E|Y|^2
+_INTEGRABLE = 0.35  # E|Y|^2 must fall to this share when s doubles; 1/s, which has no integral, falls to 0.5
+_LEVEL = 0.9  # if it keeps this share when s doubles, a longer pilot will not see it decay
+_EXPLODED = 1e20  # growth by this factor is no transient
+
+
+class Horizon(NamedTuple):
+    steps: int
+    decays: bool
+
+
+def choose_horizon(pilot: Callable[[Cells], Floats], step: float) -> Horizon:
+    """`pilot(cells)` estimates E|y|^2 in each cell.
+
+    It runs on long after a transient has died out, since that may hide a plateau or slow growth.
+    """
+    steps, most = _FEWEST_STEPS, max(2**20, 128 / step)
+    earliest_verdict = most / 16
+    while True:
+        cells = cells_up_to(steps)
+        m = pilot(cells)
+        if not m.max() <= _EXPLODED * max(1.0, m[0]):
+            return Horizon(steps, decays=False)
+        if steps >= earliest_verdict:
+            late, before = _mean_from(cells, m, steps / 2), _mean_from(cells, m, steps / 4)
+            needed = _steps_to_settle(cells, m)
+            if late <= _INTEGRABLE * before and 2 * needed < steps:
+                return Horizon(max(_FEWEST_STEPS, 2 << needed.bit_length()), decays=True)
+            if late > _LEVEL * before or 2 * steps > most:
+                return Horizon(steps, decays=False)
+        steps *= 2
+
+
+def _mean_from(cells: Cells, m: Floats, first: float) -> float:
+    """The mean of m from step `first` to twice that."""
+    return float(m[(cells.first >= first) & (cells.first < 2 * first)].mean())
+
+
+def _steps_to_settle(cells: Cells, m: Floats) -> int:
+    remaining = np.cumsum((m * cells.width)[::-1])[::-1]
+    return int(cells.first[remaining > _SETTLED * remaining[0]].max(initial=0))
