@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
 from tcsde.clocks.base import on_grid
 from tcsde.errors import InputError
-from tcsde.estimators.fitting import mean_and_se, power_law
+from tcsde.estimators.strong_errors import strong_errors
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, Recorded
 from tcsde.studies.base import Arrays, joined, norms
@@ -161,28 +160,15 @@ class Convergence(Clocked):
         diverged = np.isinf(coarse) | np.isinf(reference)
         with np.errstate(all="ignore"):
             errors = np.where(diverged, np.inf, norms(arrays["coarse"] - arrays["reference"]))
-            unit = np.where(errors.any(axis=0) & ~diverged.any(axis=0), errors.max(axis=0), 1.0)
-            (l1, l1_se), (square, square_se) = mean_and_se(errors / unit), mean_and_se((errors / unit) ** 2)
-            l2 = np.sqrt(square)
-            l2_se = square_se / np.where(l2 > 0, 2 * l2, 1.0)
-        values = [self.h, *(unit * column for column in (l1, l1_se, l2, l2_se)), diverged.sum(axis=0)]
-        table = dict(zip(self.columns, values, strict=True))
+        reached = float(arrays["reached"].mean())
+        rounding = 1e-16 * max(1.0, reached / self.reference_step) * reference.mean()
+        found = strong_errors(self.h, errors, rounding)
 
         lost = int(diverged.any(axis=1).sum())
         notes = self.common_notes(lost, dict(zip(self.h, coarse.max(axis=0), strict=True)))
-        reached = float(arrays["reached"].mean())
-        notes += self._cautions(reached)
-        summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))
-        steps = max(1.0, reached / self.reference_step)
-        obstacle = self._obstacle(table, 1e-16 * steps * reference.mean())
-        if obstacle:
-            notes.append(f"No order is fitted: {obstacle}")
-        else:
-            summary["order"], summary["order_se"] = power_law(self.h, errors)
-            twice, twice_se = power_law(self.h, (errors / errors.max()) ** 2)
-            summary["order_l2"], summary["order_l2_se"] = twice / 2, twice_se and twice_se / 2
-        summary |= {"diverged": lost, "scheme_order": self._order}
-        return ConvergenceResult({"errors": table}, summary, notes)
+        notes += self._cautions(reached) + found.notes
+        summary = found.summary | {"diverged": lost, "scheme_order": self._order}
+        return ConvergenceResult({"errors": found.table}, summary, notes)
 
     @property
     def _order(self) -> float:
@@ -204,14 +190,3 @@ class Convergence(Clocked):
         if self._order < self.method.order:
             notes.append(f"Ending on the grid limits {self.method.name} to order 1/2. Use endpoint: exact.")
         return notes
-
-    def _obstacle(self, table: Arrays, rounding: float) -> str | None:
-        """Why no line can be fitted through the errors."""
-        for wrong, reason in (
-            (table["diverged"] > 0, "paths diverged at step {:g}."),
-            (table["l1"] == 0, "the error at step {:g} is exactly zero, which has no logarithm."),
-            (table["l1"] <= rounding, "the error at step {:g} is zero but for rounding."),
-        ):
-            if wrong.any():
-                return reason.format(self.h[wrong][0])
-        return "that takes at least two steps." if len(self.h) < 2 else None
