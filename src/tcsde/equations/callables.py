@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,15 @@ class UserFunction:
             wanted = f"{dim} real number(s)" + (f", or an array of {dim} rows" if matrix else "")
             raise InputError(f"the function must return {wanted}, but at x0 it returns {example!r}.")
         self.flat = _flattened(compiled, takes_number, shape)
+        self._size = math.prod(shape)
+
+    def on_arrays(self, s: Floats, *x: Floats) -> Floats:
+        """The entries, of shape (entries, n), at n times and states. NaN where the function raises."""
+        values = np.full((len(s), self._size), np.nan)
+        for k, point in enumerate(zip(s, *x, strict=True)):
+            with suppress(Exception):
+                values[k] = self.flat(*point)
+        return values.T
 
 
 def _first_call(function: Callable[..., Any], x0: Floats) -> tuple[Any, bool, Any]:

@@ -128,6 +128,20 @@ class SDE:
         names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
         return np.broadcast_to(evaluate(formula, {"s": s, **names, **also}), x.shape[:-1])
 
+    def formulas(self, coefficient: str) -> list[Node]:
+        """The entries of the "drift" or the "diffusion", row by row. A Python function has none."""
+        parsed = self.parsed_drift if coefficient == "drift" else self.parsed_diffusion
+        if not isinstance(parsed, tuple):
+            return []
+        return [entry for row in parsed for entry in ([row] if isinstance(row, Node) else row)]
+
+    def values(self, coefficient: str, s: Floats, x: Floats) -> Floats:
+        """Those entries as they were given, of shape (n, entries), at n times and states."""
+        parsed = self.parsed_drift if coefficient == "drift" else self.parsed_diffusion
+        if isinstance(parsed, tuple):
+            return np.stack([self.evaluate(entry, s, x) for entry in self.formulas(coefficient)], axis=1)
+        return parsed.on_arrays(s, *x.T).T
+
     @property
     def structure(self) -> str | None:
         """All that the compiled code depends on. None if a coefficient is a Python function."""

@@ -46,6 +46,7 @@ class SymbolicSDE:
         self.parameters = sympy.symbols(f"p:{len(parameters)}")
         self._values = list(parameters.values())
         self.namespace: dict[str, Any] = {}
+        self._calls_on_arrays: dict[str, Any] = {}
         names = dict(zip(("s", *variables, *parameters), (self.s, *self.x, *self.parameters), strict=True))
         with under("equation.drift"):
             if isinstance(drift, tuple):
@@ -64,7 +65,7 @@ class SymbolicSDE:
                 self.f += self.along_noise(k, k) / 2
 
     def _calls(self, name: str, user: "UserFunction", count: int) -> list[Expression]:
-        self.namespace[name] = user.flat
+        self.namespace[name], self._calls_on_arrays[name] = user.flat, user.on_arrays
         call = opaque(name)(self.s, *self.x)
         return [Item(call, k) for k in range(count)]
 
@@ -108,8 +109,7 @@ class SymbolicSDE:
     def _on_arrays(self, entries: list[Expression]) -> Callable[[Floats, Floats], Floats]:
         body = assignments((f"out[{k}]" for k in range(len(entries))), entries)
         header = f"values(out, s, {', '.join(map(str, (*self.x, *self.parameters)))})"
-        calls = {name: _over_arrays(flat) for name, flat in self.namespace.items()}
-        fill = define(header, [*body, "return"], ON_ARRAYS | calls)
+        fill = define(header, [*body, "return"], ON_ARRAYS | self._calls_on_arrays)
 
         def values(s: Floats, x: Floats) -> Floats:
             out = np.empty((len(entries), len(s)))
@@ -137,7 +137,3 @@ def _factors(expression: Expression) -> list[Expression]:
     if expression.is_Pow or getattr(expression, "spelling", "") == "abs":
         return _factors(expression.args[0])
     return [expression]
-
-
-def _over_arrays(flat: Any) -> Any:
-    return lambda *columns: np.array([flat(*point) for point in zip(*columns, strict=True)]).T

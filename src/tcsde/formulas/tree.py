@@ -21,6 +21,29 @@ def walk(node: Node) -> list[Node]:
     return [node, *(inner for arg in node.args for inner in walk(arg))]
 
 
+def names_in(node: Node) -> set[str]:
+    return {inner.value for inner in walk(node) if inner.op == "name"}
+
+
+def singular_factors(node: Node) -> list[Node]:
+    """The parts at whose zeros a formula may be infinite or have no value."""
+    found = []
+    for inner in walk(node):
+        is_harmless_power = inner.op == "power" and inner.args[1].op == "number" and inner.args[1].value >= 0
+        if inner.op in ("invert", "log", "power") and not is_harmless_power:
+            found += _factors(inner.args[0])
+        elif inner.op == "tan":
+            found.append(Node("cos", inner.args))
+    return found
+
+
+def _factors(node: Node) -> list[Node]:
+    """The parts whose zeros are those of `node`, without the squares and moduli that hide a sign."""
+    if node.op == "product":
+        return [factor for arg in node.args for factor in _factors(arg)]
+    return _factors(node.args[0]) if node.op in ("power", "abs", "negate", "invert") else [node]
+
+
 def substitute(node: Node, names: Mapping[str, Node]) -> Node:
     if node.op == "name":
         return names[node.value]
