@@ -30,6 +30,9 @@ class Step(Protocol):
 
     def max(self, a: Symbolic, b: Symbolic) -> Symbolic: ...
 
+    def exceeds(self, a: Symbolic, b: Symbolic) -> Symbolic:
+        """1 if a > b, and else 0."""
+
 
 @dataclass(frozen=True)
 class Scheme(ABC):
@@ -45,6 +48,14 @@ class Scheme(ABC):
     @abstractmethod
     def known(self, step: Step) -> Symbolic:
         """The part of y_{i+1} that is known at t_i."""
+
+    def dropped_share(self, step: Step) -> Symbolic | None:
+        """For a scheme that tames or truncates: the share of the drift that this step drops, from 0 to 1."""
+        return None
+
+    def dropped_warning(self, h: float) -> tuple[str, str]:
+        """What has happened on a path that dropped much of its drift, and the remedy."""
+        return f"{self.name} dropped much of the drift", "Use a smaller step."
 
     def caveat(self, peak: float, h: float) -> str | None:
         """A warning that is due when the largest recorded |x| is `peak`."""

@@ -15,3 +15,12 @@ class TamedEuler(Scheme):
     def known(self, step: Step) -> Symbolic:
         f = step.f(step.y)
         return step.y + f * step.h / (1 + step.norm(f) * step.h) + step.g(step.y) @ step.dB
+
+    def dropped_share(self, step: Step) -> Symbolic:
+        return 1 - 1 / (1 + step.norm(step.f(step.y)) * step.h)
+
+    def dropped_warning(self, h: float) -> tuple[str, str]:
+        return (
+            "taming removed much of the drift, which under tamed-euler moves the state by under 1 a step",
+            "Use a smaller step, larger units for the state, or a semi-implicit scheme.",
+        )

@@ -19,14 +19,26 @@ class TruncatedEuler(Scheme):
         arguments.positive(self.radius, "radius")
 
     def known(self, step: Step) -> Symbolic:
-        z = step.y / step.max(1, step.norm(step.y) * step.h**0.25 / step.option("radius"))
+        z = step.y / step.max(1, self._radii_out(step))
         return step.y + step.f(z) * step.h + step.g(z) @ step.dB
 
-    def caveat(self, peak: float, h: float) -> str | None:
-        ball = self.radius * h**-0.25
-        if peak <= ball:
-            return None
+    def _radii_out(self, step: Step) -> Symbolic:
+        return step.norm(step.y) * step.h**0.25 / step.option("radius")
+
+    def dropped_share(self, step: Step) -> Symbolic:
+        """Any step from outside the ball counts in full."""
+        return step.exceeds(self._radii_out(step), 1)
+
+    def dropped_warning(self, h: float) -> tuple[str, str]:
         return (
-            f"At step {h:g}, some states lie outside |x| = {ball:.3g}, where truncated-euler solves another "
-            "equation. If they matter, raise the scheme's `radius`."
+            f"the state was outside |x| = {self._ball(h):.3g}, where truncated-euler solves another equation",
+            "If that matters, raise the scheme's `radius`.",
         )
+
+    def caveat(self, peak: float, h: float) -> str | None:
+        if peak <= self._ball(h):
+            return None
+        return "At step {:g}, {}. {}".format(h, *self.dropped_warning(h))
+
+    def _ball(self, h: float) -> float:
+        return self.radius * h**-0.25
