@@ -27,6 +27,10 @@ STATUS, SIDE, SIGN, LAST, TEMP = range(6, 11)
 _ROWS = 11
 # Matrices: the drift's Jacobian at X, and a copy to factorise.
 JACOBIAN, FACTORS = 0, 1
+# Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind, and the
+# largest and the sum of the shares of the drift that the scheme dropped in a step.
+TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED = range(3)
+WATCHED = 3
 
 SOLVED, PENDING, LOST = 0.0, 1.0, 2.0  # values of STATUS
 ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
@@ -40,6 +44,11 @@ def row(quantity: int, i: int) -> int:
 @inline
 def entry(d: int, matrix: int, i: int, k: int) -> int:
     return (d * _ROWS + (matrix * d + i) * d + k) * LANES
+
+
+@inline
+def watch(d: int, quantity: int) -> int:
+    return entry(d, FACTORS + 1, 0, 0) + quantity * LANES
 
 
 @inline
@@ -61,4 +70,4 @@ def evaluate(block: Block, lanes: int) -> bool:
 
 
 def new_workspace(d: int) -> Floats:
-    return scratch(entry(d, FACTORS + 1, 0, 0))
+    return scratch(watch(d, WATCHED))
