@@ -51,6 +51,9 @@ class SymbolicStep:
     def max(self, a: Expression, b: Expression) -> Expression:
         return function("max")(a, b)
 
+    def exceeds(self, a: Expression, b: Expression) -> Expression:
+        return self.max(function("sign")(a - b), 0)
+
 
 def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, LaneFunction, LaneFunction, int]:
     """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE.
@@ -75,6 +78,13 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, Lane
         return define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace)
 
     known = {ws.row(ws.KNOWN, i): value.xreplace(to_old) for i, value in enumerate(scheme.known(step))}
+    dropped = scheme.dropped_share(step)
+    if dropped is not None:
+        most, total = sympy.symbols("most total")
+        rows = ws.watch(d, ws.MOST_DROPPED), ws.watch(d, ws.TOTAL_DROPPED)
+        loads |= {most: f"w[{rows[0]} + j]", total: f"w[{rows[1]} + j]"}
+        dropped = dropped.xreplace(to_old)
+        known |= {rows[0]: function("max")(most, dropped), rows[1]: total + dropped}
     drift, side = {}, {}
     if scheme.implicitness:
         drift = {ws.row(ws.F, i): f for i, f in enumerate(sde.f)}
@@ -129,8 +139,7 @@ def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> lis
         values += [middle, at(function("min")(function("max")(vertex, 0), 1))]
     if getattr(edge, "spelling", "") in ("sin", "cos"):
         tests.append(math.pi - function("abs")(edge.args[0] - start.args[0]))
-    side = sign(start) + 0.5  # the edge itself counts as positive
-    return tests + [sign(value) * side for value in values]
+    return tests + [(sign(value) + 0.5) * (sign(start) + 0.5) for value in values]  # 0 counts as positive
 
 
 def _pole_search(drift: Any) -> dict[str, Any]:

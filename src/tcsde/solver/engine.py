@@ -15,18 +15,12 @@ from tcsde.errors import SolverError
 from tcsde.native import kernels
 from tcsde.schemes.base import Scheme
 from tcsde.solver import brownian, walk
+from tcsde.solver.failures import Failure, explain
+from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
-from tcsde.solver.workspace import LANES, PARAMETERS, new_workspace
+from tcsde.solver.workspace import LANES, PARAMETERS, WATCHED, new_workspace
 
 _unsaved: WeakKeyDictionary[SDE, dict[object, kernels.Kernel]] = WeakKeyDictionary()
-
-_ADVICE = {
-    walk.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root is "
-    "unique only for h < 1/K1, which tcsde.check estimates. If the drift jumps or attracts to a pole here, "
-    "smooth it, as tanh(x/0.01) does sign(x).",
-    walk.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left the "
-    "domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
-}
 
 
 @dataclass(frozen=True)
@@ -41,6 +35,7 @@ class Grid:
 class Recorded(NamedTuple):
     x: Floats  # (paths, times, dim); inf once a path has diverged
     brownian: Floats  # (paths, times, noises): B at the recorded times, if there were partial steps
+    incidents: Incidents
 
 
 def check_compatible(sde: SDE, scheme: Scheme) -> None:
@@ -99,7 +94,7 @@ class Solver:
         index, rest = index[order], np.empty((len(paths), 0)) if rest is None else rest[order]
         x = np.empty((len(paths), count, d))
         ends = np.empty((*rest.shape, m)) if given is None else given[order]
-        failure = np.zeros(2 + d)
+        failure, watched = np.zeros(3 + d), np.zeros((len(paths), WATCHED))
         method = (self._step.address, d, m, self._scheme.implicitness)
         noise = (self._normals.address, grid.step, grid.refine, grid.coarsen, self._seed)
         scalars = kernels.scratch(PARAMETERS + len(self._parameters))
@@ -108,26 +103,19 @@ class Solver:
         scratch = (scalars, new_workspace(d), new_workspace(d), *rows, kernels.scratch(2 * LANES, np.int64))
         for first in range(0, len(paths), LANES):
             lanes = min(LANES, len(paths) - first)
-            block = (array[first:] for array in (numbers, starts, index, rest, x, ends))
+            block = (array[first:] for array in (numbers, starts, index, rest, x, ends, watched))
             outcome = self._walk(*method, *noise, ending, lanes, count, *block, *scratch, failure, control)
             raise_if_cancelled(control)
             if outcome != walk.FINISHED:
-                raise SolverError(
-                    self._explain(outcome, numbers[first + int(failure[0])], failure, grid.step)
-                )
+                lane, s_old, s_new = failure[:3]
+                failed = Failure(outcome, numbers[first + int(lane)], s_old, s_new, failure[3:])
+                raise SolverError(explain(self._sde, failed))
         if self._scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < walk.DIVERGED).all(axis=2), axis=1)] = np.inf
         back = np.argsort(order)
-        return Recorded(x[back], ends[back])
-
-    def _explain(self, outcome: int, path: int, failure: Floats, step: float) -> str:
-        if outcome == walk.RAISED:
-            return "a coefficient's function raised an exception. Make it return NaN outside its domain."
-        state = ", ".join(
-            f"{name} = {x:.9g}" for name, x in zip(self._sde.variables, failure[2:], strict=True)
-        )
-        where = f"Path {path} cannot take the step of {step:g} from operational time s = {failure[1]:.9g}"
-        return f"{where} and state {state}: {_ADVICE[outcome]}"
+        latest = index[0, -1] * grid.step + rest[0, -1:].sum()
+        incidents = Incidents.of(norms(x).max(), latest, watched, index[:, -1])
+        return Recorded(x[back], ends[back], incidents)
 
 
 def brownian_increments(
@@ -142,3 +130,8 @@ def brownian_increments(
         numbers = paths.start + first + np.arange(LANES)
         draw(normals, out[first:], scratch, numbers, min(LANES, len(paths) - first), steps, kept, *noise)
     return out
+
+
+def norms(x: Floats) -> Floats:
+    """|x| along the last axis, without overflow."""
+    return np.abs(x[..., 0]) if x.shape[-1] == 1 else np.hypot.reduce(x, axis=-1)

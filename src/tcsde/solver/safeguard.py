@@ -1,14 +1,17 @@
 """The last resort for one lane: bisection in one dimension, damped Newton in more.
 
-Both start from the last state and stay on its side of any edge of the drift's domain. Both accept only a
-root at which x - h f(x) increases, as it does everywhere when h < 1/K1.
+A root is looked for freely first, and stands unless a pole lies on the way to it. Otherwise the search is
+fenced: it stays on its own side of every edge. Both accept only a root at which x - h f(x) increases, as it
+does everywhere when h < 1/K1.
 """
 
 import math
 
-from tcsde.native.language import from_bits, routine, to_bits
+from tcsde.native.language import Doubles, from_bits, offset, routine, to_bits
 from tcsde.native.vecmath import TINY
+from tcsde.solver.edges import PASSABLE, UNSURE, Way, survey
 from tcsde.solver.newton import eliminate, residuals
+from tcsde.solver.sliding import JUMP, ROOT, slide
 from tcsde.solver.workspace import (
     IMPLICIT_H,
     JACOBIAN,
@@ -17,6 +20,7 @@ from tcsde.solver.workspace import (
     SIDE,
     SIGN,
     TEMP,
+    TURNED_BACK,
     Block,
     F,
     R,
@@ -25,20 +29,55 @@ from tcsde.solver.workspace import (
     entry,
     evaluate,
     row,
+    watch,
 )
 
 HUGE = 1e150  # past this, a failure is put down to overflow
+_JUST_BEYOND = 1.001  # of the way to a root, since a path may have stuck to a pole
 _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 
 
 @routine
-def solve_lane(lane: Block) -> bool:
-    """Put the root in X, or return False. An edge is crossed only if the drift is bounded there: sin(x)/x."""
-    for attempt in range(2):
-        fenced = attempt == 0
-        if _bracket(lane, fenced) if lane.d == 1 else _damped(lane, fenced):
-            return fenced or _bounded_at_edge(lane)
-    return False
+def solve_lane(lane: Block, probe: Block) -> bool:
+    """Put the root in X, or return False. Y may be moved. `probe` is scratch, with room for 32 lanes."""
+    w, memo = lane.w, offset(probe.w, 24)
+    start, known, root = offset(w, row(Y, 0)), offset(w, row(KNOWN, 0)), offset(w, row(X, 0))
+    found = survey(Way(probe, start, known), 1.0)
+    if found <= PASSABLE:
+        _choose_start(lane, found == PASSABLE)
+        if _search(lane, memo, False):
+            found = survey(Way(probe, start, root), _JUST_BEYOND)
+            if found <= PASSABLE:
+                return True
+    w[watch(lane.d, TURNED_BACK)] += found == UNSURE
+    return _search(lane, memo, True)
+
+
+@routine
+def _search(lane: Block, memo: Doubles, fenced: bool) -> bool:
+    if lane.d == 1:
+        return _bracket(lane, fenced)
+    # Damping keeps to the nearest of several roots, but takes long to give up at a jump.
+    return slide(lane, memo, fenced) == JUMP or _damped(lane, fenced) or slide(lane, memo, fenced) == ROOT
+
+
+@routine
+def _error_at(lane: Block, quantity: int) -> float:
+    for i in range(lane.d):
+        lane.w[row(X, i)] = lane.w[row(quantity, i)]
+    return abs(_error(lane, False))
+
+
+@routine
+def _choose_start(lane: Block, carried_over: bool) -> None:
+    """Start from KNOWN if the noise has carried the path over an edge, or if Y sits on a singularity."""
+    w = lane.w
+    at_last, at_known = _error_at(lane, Y), _error_at(lane, KNOWN)
+    for i in range(lane.d):
+        if at_known < math.inf and (carried_over or not at_last < 1e6 * at_known):
+            w[row(Y, i)] = w[row(KNOWN, i)]
+        elif at_last != at_last:  # a 0/0 has a value right beside it
+            w[row(Y, i)] += 1e-10 * (abs(w[row(Y, i)]) or lane.scalars[IMPLICIT_H])
 
 
 @routine
@@ -89,7 +128,16 @@ def _bracket(lane: Block, fenced: bool) -> bool:
             trial = 0.5 * near + 0.5 * far if bisections < 30 else _between(near, far)
             bisections += 1
             if not min(near, far) < trial < max(near, far):
-                break
+                if at_far == at_far:
+                    break
+                # No value at `far`: the domain ends, or there is one point without, as x/abs(x) has.
+                trial = w[x] = far + direction * (1e-9 * (abs(far) + abs(far - w[row(Y, 0)])) + TINY)
+                value = _error(lane, fenced)
+                if not value * direction < 0.0:
+                    w[x] = near
+                    return abs(value) < math.inf
+                near, at_near, far, bisections = trial, value, math.nan, 0
+                continue
         w[x] = trial
         value = _error(lane, fenced)
         if value * direction < 0.0:
@@ -97,7 +145,7 @@ def _bracket(lane: Block, fenced: bool) -> bool:
         else:
             far, at_far = trial, value
     w[x] = far if abs(at_far) <= abs(at_near) else near
-    return at_far == at_far and (abs(at_far) < math.inf or abs(near) < HUGE)
+    return abs(at_far) < math.inf or abs(near) < HUGE
 
 
 @routine
@@ -145,30 +193,3 @@ def _damped(lane: Block, fenced: bool) -> bool:
                 return False
             _move(lane, longest)
     return False
-
-
-@routine
-def _drift_size(lane: Block, position: float) -> float:
-    """|f| at `position` on the way from Y, at 0, to SAVED, at 1."""
-    _move(lane, 1.0 - position)
-    total = 0.0 if evaluate(lane, 1) else math.nan
-    for i in range(lane.d):
-        total += abs(lane.w[row(F, i)])
-    return total
-
-
-@routine
-def _bounded_at_edge(lane: Block) -> bool:
-    w = lane.w
-    for i in range(lane.d):
-        w[row(SAVED, i)] = w[row(X, i)]
-        w[row(R, i)] = w[row(X, i)] - w[row(Y, i)]
-    low, high = 0.0, 1.0
-    ends = _drift_size(lane, low) + _drift_size(lane, high)
-    for _ in range(30):
-        middle = 0.49 * low + 0.51 * high  # off centre, so as not to land on the edge itself
-        _drift_size(lane, middle)
-        low, high = (middle, high) if w[row(SIDE, 0)] >= 0.0 else (low, middle)
-    edge = _drift_size(lane, low) + _drift_size(lane, high)
-    _move(lane, 0.0)
-    return edge <= 100 * ends

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tcsde.batches import carry_on
-from tcsde.native.language import Doubles, Integers, call, offset, routine
+from tcsde.native.language import Doubles, Integers, call, inline, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.brownian import STRIDE, Noise, increments
 from tcsde.solver.newton import iterate
@@ -16,14 +16,17 @@ from tcsde.solver.workspace import (
     LANES,
     S_NEW,
     S_OLD,
+    SIDE,
     SOLVED,
     STATUS,
+    WATCHED,
     Block,
     H,
     X,
     Y,
     padded,
     row,
+    watch,
 )
 
 DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of its mean square needs
@@ -42,7 +45,8 @@ class Method(NamedTuple):
     scalars: Doubles
     d: int
     implicitness: float
-    failure: Doubles  # receives the lane, the time and the state of a step that fails
+    failure: Doubles  # receives the lane, the old and the new time, and the state of a step that fails
+    probe: Doubles  # lanes for the safeguard
 
 
 class Ends(NamedTuple):
@@ -57,26 +61,50 @@ class Ends(NamedTuple):
 def _advance(
     method: Method, w: Doubles, dB: Doubles, lanes: int, s_old: float, s_new: float, h: float
 ) -> int:
-    kernel, scalars, d = method.kernel, method.scalars, method.d
+    kernel, scalars = method.kernel, method.scalars
     scalars[S_OLD], scalars[S_NEW], scalars[H], scalars[IMPLICIT_H] = s_old, s_new, h, method.implicitness * h
     unsolved = call(kernel, w, scalars, dB, lanes, ADVANCE) - 1
     if unsolved <= 0:
         return RAISED if unsolved else FINISHED
-    iterate(Block(kernel, w, scalars, d), padded(lanes))
+    return _settle(method, w, lanes)
+
+
+@routine
+def _settle(method: Method, w: Doubles, lanes: int) -> int:
+    """Solve the lanes that the equation's kernel has not. Those that met an edge need the safeguard."""
+    status, left = offset(w, row(STATUS, 0)), 0
     for j in range(lanes):
-        if w[row(STATUS, 0) + j] != SOLVED:
-            size = 0.0
-            for i in range(d):
-                size += abs(w[row(KNOWN, i) + j])
-            if method.implicitness < 0.5 and not size < DIVERGED:  # unstable, like an explicit scheme
-                for i in range(d):
-                    w[row(X, i) + j] = math.inf
-            elif not (size < math.inf and solve_lane(Block(kernel, offset(w, j), scalars, d))):
-                method.failure[0], method.failure[1] = j, s_old
-                for i in range(d):
-                    method.failure[2 + i] = w[row(Y, i) + j]
-                return NO_ROOT if size < HUGE else NOT_FINITE
+        if status[j] != SOLVED and w[row(SIDE, 0) + j] < 0.0:
+            outcome = _settle_lane(method, offset(w, j), j)
+            if outcome != FINISHED:
+                return outcome
+        left += status[j] != SOLVED
+    if left:
+        iterate(Block(method.kernel, w, method.scalars, method.d), padded(lanes))
+    for j in range(lanes):
+        if status[j] != SOLVED:
+            outcome = _settle_lane(method, offset(w, j), j)
+            if outcome != FINISHED:
+                return outcome
     return FINISHED
+
+
+@routine
+def _settle_lane(method: Method, w: Doubles, j: int) -> int:
+    kernel, scalars, d = method.kernel, method.scalars, method.d
+    w[row(STATUS, 0)] = SOLVED
+    method.failure[0], method.failure[1], method.failure[2] = j, scalars[S_OLD], scalars[S_NEW]
+    size = 0.0
+    for i in range(d):
+        size += abs(w[row(KNOWN, i)])
+        method.failure[3 + i] = w[row(Y, i)]
+    if method.implicitness < 0.5 and not size < DIVERGED:  # unstable, like an explicit scheme
+        for i in range(d):
+            w[row(X, i)] = math.inf
+        return FINISHED
+    if size < math.inf and solve_lane(Block(kernel, w, scalars, d), Block(kernel, method.probe, scalars, d)):
+        return FINISHED
+    return NO_ROOT if size < HUGE else NOT_FINITE
 
 
 @routine
@@ -105,9 +133,19 @@ def _end_increment(ends: Ends, noise: Noise, dB: Doubles, j: int, n: int, at: in
 def _partial_step(method: Method, ends: Ends, state: Doubles, j: int, s: float, h: float) -> int:
     for i in range(method.d):
         ends.spare[row(X, i)] = state[row(X, i)]
+    for k in range(WATCHED):
+        ends.spare[watch(method.d, k)] = state[watch(method.d, k)]
     outcome = _advance(method, ends.spare, offset(ends.tally, _PART + j), 1, s, s + h, h)
     method.failure[0] = j
     return outcome
+
+
+@inline
+def _record(state: Doubles, d: int, out: Doubles, watched: Doubles) -> None:
+    for i in range(d):
+        out[i] = state[row(X, i)]
+    for k in range(WATCHED):
+        watched[k] = max(watched[k], state[watch(d, k)])
 
 
 def walk(
@@ -129,6 +167,7 @@ def walk(
     rest: Doubles,
     out: Doubles,
     brownian: Doubles,
+    watched: Doubles,
     scalars: Doubles,
     w: Doubles,
     spare: Doubles,
@@ -142,14 +181,17 @@ def walk(
 
     Those times increase along each lane, and the lanes are sorted with the longest first. A partial step is
     a side branch in the `spare` workspace, so the path on the grid goes on unchanged. brownian[lane, n] is
-    B at that time. `cursor` holds each lane's next n, and then that n's index.
+    B at that time, and watched[lane] has the rows that watch the lane.
+    `cursor` holds each lane's next n, and then that n's index.
     """
-    method = Method(kernel, scalars, d, implicitness, failure)
+    method = Method(kernel, scalars, d, implicitness, failure, offset(spare, LANES // 2))
     noise = Noise(normals, scratch, paths, seed, m, h, refine, coarsen)
     for j in range(lanes):
         cursor[j], cursor[LANES + j] = 0, index[j * count]
         for i in range(d):
             w[row(X, i) + j] = start[j * d + i]
+        for k in range(WATCHED):
+            w[watch(d, k) + j] = 0.0
     for j in range(m * STRIDE):
         tally[j] = 0.0
     ends = Ends(ending, rest, brownian, spare, tally)
@@ -170,8 +212,7 @@ def walk(
                             if outcome != FINISHED:
                                 return outcome
                             state = spare
-                    for i in range(d):
-                        out[at * d + i] = state[row(X, i)]
+                    _record(state, d, offset(out, at * d), offset(watched, j * WATCHED))
                     cursor[j] = n + 1
                     cursor[LANES + j] = index[at + 1] if n + 1 < count else _NEVER
                 upcoming = min(upcoming, cursor[LANES + j])

@@ -13,8 +13,8 @@ from tcsde.clocks.base import on_grid
 from tcsde.errors import InputError
 from tcsde.estimators.strong_errors import strong_errors
 from tcsde.notation import with_error
-from tcsde.solver.engine import Grid, Recorded
-from tcsde.studies.base import Arrays, joined, norms
+from tcsde.solver.engine import Grid, Recorded, norms
+from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.timed import Clocked
 
@@ -137,7 +137,7 @@ class Convergence(Clocked):
     def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            x, brownian = self._solve(batch, control, earlier["reached"][rows], 1, None)
+            x, brownian, _ = self._solve(batch, control, earlier["reached"][rows], 1, None)
             return {"reference": x, "brownian": brownian}
 
         self.compile()

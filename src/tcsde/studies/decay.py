@@ -18,8 +18,8 @@ from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.tally import Tally
 from tcsde.notation import with_error
-from tcsde.solver.engine import Grid
-from tcsde.studies.base import Arrays, Study, joined, norms
+from tcsde.solver.engine import Grid, norms
+from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.times import Times, observation_times
 

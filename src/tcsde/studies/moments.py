@@ -15,7 +15,8 @@ from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
 from tcsde.estimators.tally import Tally
 from tcsde.notation import at_times, with_error
-from tcsde.studies.base import Arrays, norms
+from tcsde.solver.engine import norms
+from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times

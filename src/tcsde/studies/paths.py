@@ -13,7 +13,8 @@ from tcsde.batches import in_batches
 from tcsde.errors import InputError
 from tcsde.estimators.estimate import Columns
 from tcsde.notation import counted
-from tcsde.studies.base import Arrays, joined, norms
+from tcsde.solver.engine import norms
+from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times

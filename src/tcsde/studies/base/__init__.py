@@ -1,5 +1,5 @@
 """What the studies are built from."""
 
-from tcsde.studies.base.study import Arrays, Study, joined, norms
+from tcsde.studies.base.study import Arrays, Study, joined
 
-__all__ = ["Arrays", "Study", "joined", "norms"]
+__all__ = ["Arrays", "Study", "joined"]

@@ -19,7 +19,7 @@ from tcsde.equations.sde import SDE, checked_sde
 from tcsde.errors import TcsdeWarning
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
-from tcsde.solver.engine import Solver, check_compatible
+from tcsde.solver.engine import Solver, check_compatible, norms
 from tcsde.studies.base.result import Result
 
 Arrays = dict[str, NDArray[Any]]
@@ -134,8 +134,3 @@ def joined(parts: Iterable[Arrays]) -> Arrays:
     """Arrays with a row for each path, from those of consecutive ranges of paths."""
     parts = list(parts)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def norms(x: Floats) -> Floats:
-    """|x| along the last axis, without overflow."""
-    return np.abs(x[..., 0]) if x.shape[-1] == 1 else np.hypot.reduce(x, axis=-1)

@@ -1,0 +1,37 @@
+"""Why a step could not be taken, in the user's terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats
+from tcsde.equations.sde import SDE
+from tcsde.equations.singular_times import singular_time_near
+from tcsde.solver import walk
+
+_ADVICE = {
+    walk.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root is "
+    "unique only for h < 1/K1, which tcsde.check estimates. If the drift attracts to a pole here, smooth it, "
+    "as x/(x^2 + 0.01) does 1/x. If its domain ends here, extend it, as in sqrt(max(x, 0)).",
+    walk.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left the "
+    "domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
+}
+
+
+class Failure(NamedTuple):
+    outcome: int  # of the walk
+    path: int
+    s_old: float
+    s_new: float
+    state: Floats
+
+
+def explain(sde: SDE, failure: Failure) -> str:
+    if failure.outcome == walk.RAISED:
+        return "a coefficient's function raised an exception. Make it return NaN outside its domain."
+    outcome, path, s_old, s_new, state = failure
+    named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
+    where = f"Path {path} cannot take the step of {s_new - s_old:g} from operational time s = {s_old:.9g}"
+    singular = singular_time_near(sde, s_old, s_new, state) if np.isfinite(state).all() else None
+    cause = _ADVICE[outcome] if singular is None else f"{singular.problem}. {singular.remedy}"
+    return f"{where} and state {named}: {cause}"

@@ -1,0 +1,33 @@
+"""What happened along the paths that their recorded states do not show."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats, Ints
+from tcsde.solver.workspace import MOST_DROPPED, TOTAL_DROPPED, TURNED_BACK
+
+# A path has dropped much of its drift if it lost more than this share in one step, or on average.
+_MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1
+
+
+class Incidents(NamedTuple):
+    """Of a set of paths. As a row of an array it can go into a shard."""
+
+    peak: float  # the largest |x| that was recorded
+    latest: float  # the operational time that the longest path reached
+    turned_back: float  # the number of paths that were, at an edge that may be no pole
+    drift_dropped: float  # the number of paths that lost much of it to taming or truncation
+
+    @classmethod
+    def of(cls, peak: float, latest: float, watched: Floats, steps: Ints) -> "Incidents":
+        """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
+        at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
+        on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
+        return cls(peak, latest, (watched[:, TURNED_BACK] > 0).sum(), (at_once | on_average).sum())
+
+    @classmethod
+    def total(cls, rows: Floats) -> "Incidents":
+        """Of all the sets of paths, from a row for each."""
+        peak, latest, turned_back, drift_dropped = np.transpose(rows)
+        return cls(peak.max(), latest.max(), turned_back.sum(), drift_dropped.sum())
