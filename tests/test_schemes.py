@@ -33,7 +33,7 @@ PLAIN = {
     "tamed-euler": lambda y, dB, h: y + (y - y**3) * h / (1 + np.abs(y - y**3) * h) + y * dB,
     "truncated-euler": truncated,
 }
-ignoring_truncation = pytest.mark.filterwarnings("ignore:.*truncated-euler solves another")
+ignoring_truncation = pytest.mark.filterwarnings("ignore:.*(truncated-euler solves another|taming removed)")
 
 
 @ignoring_truncation

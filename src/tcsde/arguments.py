@@ -14,6 +14,7 @@ from tcsde.errors import InputError, shown, suggestion
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 def setting(doc: str, **options: Any) -> Any:

@@ -1,6 +1,7 @@
 """Numbers as a reader wants them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -20,6 +21,16 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
 
 def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def round_up(amount: float) -> int:
+    """To two digits, as in "about 2,400 paths"."""
+    unit = 10 ** max(0, math.floor(math.log10(amount)) - 1)
+    return math.ceil(amount / unit) * unit
 
 
 def at_times(times: Any, chosen: Any) -> str:

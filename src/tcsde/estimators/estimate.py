@@ -1,8 +1,11 @@
 """What an estimator returns."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
+
+from tcsde.estimators.doubts import Doubt
 
 Columns = dict[str, NDArray[Any]]
 
@@ -10,4 +13,5 @@ Columns = dict[str, NDArray[Any]]
 class Estimate(NamedTuple):
     table: Columns
     summary: dict[str, Any]
-    notes: list[str]
+    notes: Sequence[str] = ()
+    doubts: Sequence[Doubt] = ()

@@ -1,7 +1,7 @@
 """The strong error at several steps against a fine reference, all on the same paths of B and D."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
 from tcsde.clocks.base import on_grid
 from tcsde.errors import InputError
+from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.strong_errors import strong_errors
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, Recorded, norms
@@ -137,8 +138,8 @@ class Convergence(Clocked):
     def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            x, brownian, _ = self._solve(batch, control, earlier["reached"][rows], 1, None)
-            return {"reference": x, "brownian": brownian}
+            x, brownian, incidents = self._solve(batch, control, earlier["reached"][rows], 1, None)
+            return {"reference": x, "brownian": brownian, "reference_incidents": np.array([incidents])}
 
         self.compile()
         return joined(in_batches(task, paths, threads, self._reference_steps, self.kept))
@@ -147,8 +148,11 @@ class Convergence(Clocked):
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
             s, brownian = earlier["reached"][rows], earlier["brownian"][rows]
-            solved = [self._solve(batch, control, s, ratio, brownian).x for ratio in self._ratios]
-            return {"coarse": np.concatenate(solved, axis=1)}
+            solved = [self._solve(batch, control, s, ratio, brownian) for ratio in self._ratios]
+            return {
+                "coarse": np.concatenate([one.x for one in solved], axis=1),
+                "incidents": np.array([[one.incidents for one in solved]]),
+            }
 
         self.compile()
         steps = sum(self._reference_steps / ratio for ratio in self._ratios)
@@ -164,29 +168,30 @@ class Convergence(Clocked):
         rounding = 1e-16 * max(1.0, reached / self.reference_step) * reference.mean()
         found = strong_errors(self.h, errors, rounding)
 
-        lost = int(diverged.any(axis=1).sum())
-        notes = self.common_notes(lost, dict(zip(self.h, coarse.max(axis=0), strict=True)))
-        notes += self._cautions(reached) + found.notes
-        summary = found.summary | {"diverged": lost, "scheme_order": self._order}
+        found.summary.update(diverged=int(diverged.any(axis=1).sum()), scheme_order=self._order)
+        found = found._replace(doubts=[*self._misleading_settings(reached), *found.doubts])
+        incidents = dict(zip(self.h, arrays["incidents"].swapaxes(0, 1), strict=True))
+        incidents[self.reference_step] = arrays["reference_incidents"]
+        summary, notes = self.concluded(found, incidents, self.reference_step)
+        if self._order < self.method.order:
+            notes.append(f"Ending on the grid limits {self.method.name} to order 1/2. Use endpoint: exact.")
         return ConvergenceResult({"errors": found.table}, summary, notes)
 
     @property
     def _order(self) -> float:
         return self.method.order if self.endpoint == "exact" else min(0.5, self.method.order)
 
-    def _cautions(self, reached: float) -> list[str]:
-        """Settings under which the fit misleads. `reached` is the mean of E(T)."""
-        notes = []
+    def _misleading_settings(self, reached: float) -> Iterator[Doubt]:
+        """`reached` is the mean of E(T)."""
         if min(self._ratios) < _CLOSE:
-            notes.append(
-                f"The reference step is only {min(self._ratios)} times finer than the finest step, which "
-                f"biases that error and the order. Use reference_step: {self.h.min() / 100:.12g}."
+            yield Doubt(
+                f"the reference step is only {min(self._ratios)} times finer than the finest step, which "
+                "biases that error and the order",
+                f"Use reference_step: {self.h.min() / 100:.12g}.",
             )
         if reached < _FEW_STEPS * self.h.max():
-            notes.append(
+            yield Doubt(
                 f"E(T) is {reached:.3g} on average, under {_FEW_STEPS} steps of {self.h.max():g}, so the "
-                "errors do not show the order. Use smaller steps or a later horizon."
+                "errors do not show the order",
+                "Use smaller steps or a later horizon.",
             )
-        if self._order < self.method.order:
-            notes.append(f"Ending on the grid limits {self.method.name} to order 1/2. Use endpoint: exact.")
-        return notes

@@ -19,6 +19,7 @@ from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.tally import Tally
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, norms
+from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.times import Times, observation_times
@@ -87,16 +88,17 @@ class Decay(Study):
     def columns(self) -> list[str]:
         return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged"]
 
-    def _squares(self, cells: Cells, batch: range, control: Ints) -> Floats:
+    def _squares(self, cells: Cells, batch: range, control: Ints) -> tuple[Floats, Incidents]:
         """|y|^2 in the middle of each cell, of shape (paths, cells)."""
-        x = self.solver.record(batch, Grid(self.step), np.tile(cells.middle, (len(batch), 1)), control).x
+        middles = np.tile(cells.middle, (len(batch), 1))
+        x, _, incidents = self.solver.record(batch, Grid(self.step), middles, control)
         with np.errstate(over="ignore"):
-            return norms(x) ** 2
+            return norms(x) ** 2, incidents
 
     def _pilot(self, cells: Cells, threads: int | None) -> Floats:
         task = partial(self._squares, cells)
         batches = in_batches(task, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
-        return np.concatenate(list(batches)).mean(axis=0)
+        return np.concatenate([squares for squares, _ in batches]).mean(axis=0)
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         self.compile()
@@ -105,12 +107,13 @@ class Decay(Study):
         rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
 
         def task(batch: range, control: Ints) -> Arrays:
-            squares = self._squares(cells, batch, control)
+            squares, incidents = self._squares(cells, batch, control)
             with np.errstate(all="ignore"):  # no BLAS, whose sums depend on the size of the batch
                 sums = np.stack([(squares * row).sum(axis=1) for row in rows], axis=1)
             return Tally.of(batch, squares).arrays() | {
                 "sums": sums,
                 "peaks": squares.max(axis=1),
+                "incidents": np.array([incidents]),
                 "steps": np.array([steps]),
                 "decays": np.array([decays]),
             }
@@ -130,14 +133,14 @@ class Decay(Study):
             decays=bool(arrays["decays"][0]),
             diverged=int(np.isinf(arrays["peaks"]).sum()),
         )
-        notes = self.common_notes(sums.diverged, {self.step: np.sqrt(arrays["peaks"].max())})
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
-        return DecayResult({"decay": found.table}, found.summary, notes + found.notes)
+        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        return DecayResult({"decay": found.table}, summary, notes)
 
 
 def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
     tally, rows = Tally(), []
     for part in parts:
         tally.add(part)
-        rows.append({name: part[name] for name in ("sums", "peaks", "steps", "decays")})
+        rows.append({name: part[name] for name in ("sums", "peaks", "incidents", "steps", "decays")})
     return tally, joined(rows)

@@ -13,6 +13,7 @@ from tcsde.arguments import Ints, setting
 from tcsde.batches import in_batches
 from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
+from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.tally import Tally
 from tcsde.notation import at_times, with_error
 from tcsde.solver.engine import norms
@@ -91,12 +92,12 @@ class Moments(Timed):
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
-            s, x = self.observe(batch, control)
+            s, x, incidents = self.observe(batch, control)
             size, kept = norms(x), max(0, self.samples - batch.start)
             observed = [self.equation.evaluate(f, s, x, t=self.distinct) for f in self._formulas.values()]
             with np.errstate(over="ignore"):
                 values = np.stack([size * size, *np.moveaxis(x, -1, 0), *observed], axis=1)
-            counts = {"diverged": np.isinf(size).sum(axis=0), "peak": size.max()}
+            counts = {"diverged": np.isinf(size).sum(axis=0), "incidents": incidents}
             return Tally.of(batch, values).arrays() | counts | {"s": s[:kept].copy(), "x": x[:kept].copy()}
 
         self.compile()
@@ -112,7 +113,7 @@ class Moments(Timed):
             values += [mean[k], se[k], variance[k]] if 1 <= k <= self.equation.dim else [mean[k], se[k]]
         table = dict(zip(self.columns, [*values, diverged], strict=True))
 
-        notes = self.common_notes(int(diverged.max()), {self.step: arrays["peak"]})
+        notes = []
         for name in ("mean_square", *self._formulas):
             spread = table[f"{name}_se"] if self.paths > 1 else 0.0
             lost = ~np.isfinite(table[name] + spread) & (diverged == 0)
@@ -135,6 +136,9 @@ class Moments(Timed):
             "observables": list(self._formulas),
             "few_paths_from": few_from,
         }
+        summary, notes = self.concluded(
+            Estimate(table, summary, notes), {self.step: arrays["incidents"]}, self.step
+        )
         return MomentsResult({"moments": table, "samples": samples}, summary, notes)
 
 
@@ -145,7 +149,6 @@ def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
     for part in parts:
         tally.add(part)
         total["diverged"] = total.get("diverged", 0) + part["diverged"]
-        total["peak"] = np.maximum(total.get("peak", 0.0), part["peak"])
-        for name in ("s", "x"):
+        for name in ("s", "x", "incidents"):
             total[name] = np.concatenate([total.get(name, part[name][:0]), part[name]])
     return tally, total | tally.arrays()

@@ -11,7 +11,7 @@ from tcsde import arguments
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
 from tcsde.errors import InputError
-from tcsde.estimators.estimate import Columns
+from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.notation import counted
 from tcsde.solver.engine import norms
 from tcsde.studies.base import Arrays, joined
@@ -102,17 +102,14 @@ class Paths(Timed):
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             start = None if self._starts is None else self._starts[batch.start : batch.stop]
-            s, x = self.observe(batch, control, start)
-            return {"s": s[:, self.back], "x": x[:, self.back]}
+            s, x, incidents = self.observe(batch, control, start)
+            return {"s": s[:, self.back], "x": x[:, self.back], "incidents": incidents}
 
         self.compile()
         return joined(in_batches(task, paths, threads, self.work, self.kept))
 
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = joined(shards)
-        peaks = norms(arrays["x"]).max(axis=1)
-        diverged = int(np.isinf(peaks).sum())
-        notes = self.common_notes(diverged, {self.step: peaks.max()})
-        return Solution(
-            self.t, arrays["s"], arrays["x"], self.equation.variables, {"diverged": diverged}, notes
-        )
+        found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
+        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, summary, notes)

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -17,9 +17,13 @@ from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.errors import TcsdeWarning
+from tcsde.estimators.doubts import as_notes
+from tcsde.estimators.estimate import Estimate
+from tcsde.estimators.fidelity import lapses
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
+from tcsde.solver.incidents import Incidents
 from tcsde.studies.base.result import Result
 
 Arrays = dict[str, NDArray[Any]]
@@ -113,12 +117,28 @@ class Study(ABC):
     def start_size(self) -> float:
         return float(norms(self.equation.x0))
 
-    def common_notes(self, diverged: int, peaks: dict[float, Floats]) -> list[str]:
-        """Caveats of any study. `peaks` gives, for each step, the largest |x| that was recorded."""
-        notes = [
-            self.clock.caveat,
-            *(self.method.caveat(max(self.start_size, float(peak)), h) for h, peak in peaks.items()),
-        ]
+    def concluded(
+        self, found: Estimate, incidents: Mapping[float, Floats], decisive: float
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The summary and the notes: the estimate's own, and those that any study may need.
+
+        `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
+        result in doubt. At another, it is part of the error that the study measures.
+        """
+        notes, doubts = self._caveats(found.summary["diverged"]), list(found.doubts)
+        for step, rows in incidents.items():
+            seen = Incidents.total(rows)
+            if not seen.drift_dropped:
+                notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
+            for doubt, widespread in lapses(self.equation, self.method, step, self.paths, seen):
+                notes += as_notes([doubt], self.across)
+                doubts += [doubt] if widespread and step == decisive else []
+        notes += [*found.notes, *as_notes(found.doubts, self.across)]
+        summary = found.summary | {"paths": self.paths, "doubts": [doubt._asdict() for doubt in doubts]}
+        return summary, [note for note in dict.fromkeys(notes) if note]
+
+    def _caveats(self, diverged: int) -> list[str | None]:
+        notes = [self.clock.caveat]
         if diverged:
             notes.append(
                 f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a "
@@ -127,10 +147,10 @@ class Study(ABC):
             )
         if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
             notes.append("One path gives no standard errors, so they are NaN. Use more paths.")
-        return [note for note in notes if note]
+        return notes
 
 
 def joined(parts: Iterable[Arrays]) -> Arrays:
-    """Arrays with a row for each path, from those of consecutive ranges of paths."""
+    """Arrays with a row for each path or batch, from those of consecutive ranges of paths."""
     parts = list(parts)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

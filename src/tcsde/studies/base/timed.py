@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from tcsde.studies.base.times import Times, observation_times
 
 _FINER = 100  # the default clock_step leaves a tenth of the error that ending on the grid does
 _STEPS_PER_RECORD = 10  # what recording a state costs
+
+
+class Observed(NamedTuple):
+    """A batch of paths at the distinct times."""
+
+    s: Floats  # (paths, times)
+    x: Floats  # (paths, times, dim)
+    incidents: Floats  # one row
 
 
 @dataclass(kw_only=True, eq=False)
@@ -76,10 +84,9 @@ class Timed(Clocked):
         super().compile()
         _ = self.read_clock
 
-    def observe(self, paths: range, control: Ints, start: Floats | None = None) -> tuple[Floats, Floats]:
-        """s, of shape (paths, times), and x, of shape (paths, times, dim), at the distinct times."""
+    def observe(self, paths: range, control: Ints, start: Floats | None = None) -> Observed:
         s = self.read_clock(self.distinct, paths, control)
         index, rest = on_grid(s, self.step)
         partial = rest if self.endpoint == "exact" else None
-        x = self.solver.record(paths, Grid(self.step), index, control, partial, start=start).x
-        return s if self.endpoint == "exact" else index * self.step, x
+        x, _, incidents = self.solver.record(paths, Grid(self.step), index, control, partial, start=start)
+        return Observed(s if self.endpoint == "exact" else index * self.step, x, np.array([incidents]))

@@ -1,0 +1,36 @@
+"""Whether the paths follow the equation that was asked for, judged from the solver's incidents."""
+
+import math
+from typing import NamedTuple
+
+from tcsde.equations.sde import SDE
+from tcsde.equations.singular_times import singular_time_passed
+from tcsde.estimators.doubts import Doubt
+from tcsde.schemes.base import Scheme
+from tcsde.solver.incidents import Incidents
+
+_TURNED_BACK = (
+    "the implicit step turned the path back at a singularity of the drift that may be no true pole",
+    "If paths should cross it, smooth the drift there, as x/(x^2 + 1e-4) does 1/x.",
+)
+
+
+class Lapse(NamedTuple):
+    doubt: Doubt
+    widespread: bool  # enough paths had it to move a mean by a part of its standard error
+
+
+def lapses(sde: SDE, scheme: Scheme, step: float, paths: int, incidents: Incidents) -> list[Lapse]:
+    found = []
+    for count, (what, remedy) in (
+        (incidents.turned_back, _TURNED_BACK),
+        (incidents.drift_dropped, scheme.dropped_warning(step)),
+    ):
+        if count:
+            reason = f"on {count:.0f} of {paths} paths at step {step:g}, {what}"
+            found.append(Lapse(Doubt(reason, remedy), count > math.sqrt(paths) / 2))
+    singular = singular_time_passed(sde, incidents.latest)
+    if singular:
+        reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
+        found.append(Lapse(Doubt(reason, singular.remedy), True))
+    return found

@@ -1,0 +1,103 @@
+"""What the implicit step does at a 0/0, a jump, an integrable singularity and a pole."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from support import assert_mean
+
+from tcsde import SDE, Identity, SolverError, Stable, TcsdeWarning, solve
+from tcsde.solver.engine import Grid, brownian_increments
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        "sin(x)/x - 1",
+        "x/expm1(x) - 1",
+        "x/(exp(x) - 1) - 1",
+        "(1 - cos(x))/x^2 - x",
+        "(x - sin(x))/x^3 - x",
+        lambda s, x: np.sin(x) / x - 1,
+    ],
+    ids=lambda drift: drift if isinstance(drift, str) else "function",
+)
+def test_a_removable_singularity_is_no_wall(drift):
+    sde = SDE(drift, 1, 0.5)
+    implicit, explicit = (
+        solve(sde, Identity(), 1, 1e-3, 2000, scheme=scheme).x for scheme in ("semi-implicit-euler", "euler")
+    )
+    assert (implicit < 0).mean() > 0.2
+    assert np.quantile(np.abs(implicit - explicit), 0.99) < 0.01
+
+
+def test_a_path_may_start_on_a_removable_singularity():
+    on, beside = (solve(SDE("sin(x)/x - 1", 1, x0), Identity(), 1, 0.01, 50).x for x0 in (0, 1e-12))
+    np.testing.assert_allclose(on, beside, atol=1e-8)
+
+
+def test_a_hodgkin_huxley_neuron_fires():
+    def gate(name, opening, closing):
+        return f"({opening})*(1 - {name}) - ({closing})*{name}"
+
+    neuron = SDE(
+        [
+            "10 + 120*m^3*h*(50 - v) - 36*n^4*(77 + v) - 0.3*(54.4 + v)",
+            gate("m", "(v + 40)/10/(1 - exp(-(v + 40)/10))", "4*exp(-(v + 65)/18)"),
+            gate("h", "0.07*exp(-(v + 65)/20)", "1/(1 + exp(-(v + 35)/10))"),
+            gate("n", "(v + 55)/100/(1 - exp(-(v + 55)/10))", "exp(-(v + 65)/80)/8"),
+        ],
+        [1, 0, 0, 0],
+        [-65, 0.05, 0.6, 0.32],
+        variables=["v", "m", "h", "n"],
+    )
+    found = solve(neuron, Identity(), {"stop": 4, "count": 401}, 0.01, 500)
+    fired = found.x[..., 0] > 0
+    assert fired.any(axis=1).all()
+    assert_mean(found.t[fired.argmax(axis=1)], 1.917, bias=0.003)  # from another program, with that error
+
+
+def test_an_integrable_singularity_is_crossed():
+    def density(x):
+        return np.exp(-x * x - 0.2 * x * (np.log(abs(x)) - 1))
+
+    left, right = quad(density, -9, 0)[0], quad(density, 0, 9)[0]
+    x = solve(SDE("-x - 0.1*log(abs(x))", 1, 0.5), Identity(), 10, 1e-3, 3000).x.ravel()
+    assert_mean(x < 0, left / (left + right))
+
+
+def test_paths_turned_back_at_a_doubtful_singularity_are_counted():
+    with pytest.warns(TcsdeWarning, match=r"On \d+ of 200 paths .* turned the path back"):
+        found = solve(SDE("0.1*sign(x)/abs(x)^0.9", 1, 0.2), Identity(), 1, 0.01, 200)
+    assert found.summary["doubts"]
+
+
+def test_dry_friction_in_a_system_is_the_soft_threshold():
+    h, steps = 0.01, 500
+    v = solve(SDE(["v", "-sign(v)"], [0, 1], [0, 0], variables=["x", "v"]), Identity(), 5, h, 2000).x[:, 0, 1]
+    wanted = np.zeros(2000)
+    for dB in brownian_increments(range(2000), steps, Grid(h), 1, noises=2)[..., 1].T:
+        wanted = np.sign(wanted + dB) * np.maximum(np.abs(wanted + dB) - h, 0)
+    np.testing.assert_allclose(v, wanted, atol=1e-9)
+    assert_mean(v**2, 0.5)
+
+
+def test_a_drift_that_is_infinite_at_some_time_is_named():
+    bridge = SDE("(1 - x)/(1 - s)", 1, 0)
+    with pytest.raises(SolverError, match=r"the drift is infinite at s = 1\. No step mends that"):
+        solve(bridge, Identity(), 1, 0.01)
+    with pytest.warns(TcsdeWarning, match="drift is infinite at s = 1, and paths stepped over"):
+        solve(bridge, Stable(0.7), 1, 0.007, 50, scheme="euler")
+    assert not solve(bridge, Identity(), 0.99, 0.01).notes
+
+
+def test_a_drift_that_was_tamed_or_truncated_away_gets_a_note():
+    def stock(x0):
+        return SDE("0.05*x", "0.2*x", x0)
+
+    with pytest.warns(TcsdeWarning, match="On 20 of 20 paths .* taming removed much of the drift"):
+        solve(stock(1e6), Identity(), 1, 1e-3, 20, scheme="tamed-euler")
+    assert not solve(stock(100), Identity(), 1, 1e-3, 20, scheme="tamed-euler").notes
+    there_and_back = SDE("2000*cos(pi*s)", 0, 0)  # no recorded state shows it
+    for scheme, note in (("tamed-euler", "taming removed"), ("truncated-euler", "solves another equation")):
+        with pytest.warns(TcsdeWarning, match=note):
+            assert abs(solve(there_and_back, Identity(), 1, 1e-3, scheme=scheme).x.item()) < 3
