@@ -6,7 +6,16 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 
-_KERNELS = ("native", "formulas", "equations", "schemes", "clocks", "solver", "batches.py")
+_KERNELS = (
+    "native",
+    "formulas",
+    "equations",
+    "schemes",
+    "clocks",
+    "solver",
+    "batches.py",
+    "estimators/tally.py",
+)
 GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "estimators", "studies", "arguments.py"),

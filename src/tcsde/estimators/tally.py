@@ -1,7 +1,7 @@
-"""Means and variances over paths, in little memory, and to the bit the same however the paths are split.
+"""Four moments over the paths, in little memory, and to the bit the same however the paths are split.
 
-Paths are merged in pairs (Chan, Golub and LeVeque 1979) along one fixed binary tree over their numbers. A
-range of paths is kept as the few whole subtrees that it covers.
+Paths are merged in pairs (Chan, Golub and LeVeque 1979; Pébay 2008) along one fixed binary tree over their
+numbers. A range of paths is kept as the few whole subtrees that it covers.
 """
 
 from collections.abc import Mapping
@@ -11,45 +11,99 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.arguments import Floats
+from tcsde.native import kernels
+from tcsde.native.language import Doubles, inline, offset
+
+# The mean, and the sums of the second, third and fourth powers of the deviations from it.
+Sums = tuple[Any, Any, Any, Any]
+_SUMS = 4
+
+
+class Statistics(NamedTuple):
+    """One path leaves all but the mean NaN, and a sample without spread leaves the last two NaN."""
+
+    mean: Floats
+    se: Floats
+    variance: Floats  # unbiased
+    variance_se: Floats
+    skewness: Floats
+    kurtosis: Floats
 
 
 class _Subtree(NamedTuple):
     first: int
     size: int
-    mean: Floats
-    squares: Any  # the sum of squared deviations from the mean
+    sums: Floats  # its first axis is that of Sums
 
 
-def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
-    size = a.size + b.size
-    with np.errstate(all="ignore"):
-        gap = b.mean - a.mean
-        squares = a.squares + b.squares + gap * gap * (a.size * b.size / size)
-        return _Subtree(a.first, size, a.mean + gap * (b.size / size), squares)
+@inline
+def _pooled(a: Sums, b: Sums, size_a: float, size_b: float) -> Sums:
+    """Of two samples together. It serves for numbers in the kernel, and for arrays."""
+    size, gap = size_a + size_b, b[0] - a[0]
+    p, q = size_a / size, size_b / size
+    between = gap * gap * (size_a * size_b / size)
+    third = between * gap * (p - q) + 3 * gap * (p * b[1] - q * a[1])
+    fourth = between * (p * p - p * q + q * q) + 6 * (p * p * b[1] + q * q * a[1])
+    fourth = gap * gap * fourth + 4 * gap * (p * b[2] - q * a[2])
+    return a[0] + gap * q, a[1] + b[1] + between, a[2] + b[2] + third, a[3] + b[3] + fourth
+
+
+@inline
+def _sums_at(sums: Doubles, k: int, width: int) -> Sums:
+    return sums[k], sums[width + k], sums[2 * width + k], sums[3 * width + k]
+
+
+def _reduce(values: Doubles, paths: int, width: int, stack: Doubles) -> int:
+    """Kernel: leave the sums of a power of two of rows in the first entry of `stack`."""
+    depth = 0
+    for path in range(paths):
+        top = offset(stack, depth * _SUMS * width)
+        for k in range(width):
+            top[k] = values[path * width + k]
+        for k in range(width, _SUMS * width):
+            top[k] = 0.0
+        depth, size = depth + 1, 1
+        while path & size:
+            a = offset(top, -_SUMS * width)
+            for k in range(width):
+                both = _pooled(_sums_at(a, k, width), _sums_at(top, k, width), float(size), float(size))
+                a[k], a[width + k], a[2 * width + k], a[3 * width + k] = both
+            top, depth, size = a, depth - 1, 2 * size
+    return 0
 
 
 def _reduced(first: int, values: Floats) -> _Subtree:
-    """A power of two of paths, one level of the tree at a time."""
-    level = _Subtree(first, 1, values, np.zeros((len(values), *[1] * (values.ndim - 1))))
-    while len(level.mean) > 1:
-        level = _merged(*(level._replace(mean=level.mean[k::2], squares=level.squares[k::2]) for k in (0, 1)))
-    return level._replace(mean=level.mean[0].copy(), squares=level.squares[0] + np.zeros(values.shape[1:]))
+    stack = np.empty((len(values).bit_length(), _SUMS, *values.shape[1:]))
+    kernels.kernel(_reduce)(np.ascontiguousarray(values), len(values), values[0].size, stack)
+    return _Subtree(first, len(values), stack[0].copy())
+
+
+def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
+    first, second = ((tree.sums[0], tree.sums[1], tree.sums[2], tree.sums[3]) for tree in (a, b))
+    with np.errstate(all="ignore"):
+        return _Subtree(a.first, a.size + b.size, np.array(_pooled(first, second, a.size, b.size)))
 
 
 class Tally:
-    def __init__(self) -> None:
+    """`name` tells its arrays from those of another tally in the same shard."""
+
+    def __init__(self, name: str = "tally") -> None:
+        self._keys = f"{name}_spans", f"{name}_sums"
         self._subtrees: list[_Subtree] = []
 
     @classmethod
-    def of(cls, paths: range, values: Floats) -> "Tally":
+    def of(cls, paths: range, values: Floats, name: str = "tally") -> "Tally":
         """`values` has a row, of any shape, for each of `paths`."""
-        tally, first = cls(), paths.start
+        tally, first = cls(name), paths.start
         while first < paths.stop:
             size = 1 << (paths.stop - first).bit_length() - 1
             size = min(size, first & -first or size)
             tally._push(_reduced(first, values[first - paths.start :][:size]))
             first += size
         return tally
+
+    def __len__(self) -> int:
+        return sum(tree.size for tree in self._subtrees)
 
     def _push(self, tree: _Subtree) -> None:
         trees = self._subtrees
@@ -58,20 +112,31 @@ class Tally:
         trees.append(tree)
 
     def add(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        """Take in the `arrays()` of the next range of paths."""
-        for (first, size), mean, squares in zip(
-            *(arrays[k] for k in ("spans", "means", "squares")), strict=True
-        ):
-            self._push(_Subtree(int(first), int(size), mean.copy(), squares.copy()))
+        """Take in the `arrays()` of the next range of paths, if they are there."""
+        for (first, size), sums in zip(*(arrays.get(key, ()) for key in self._keys), strict=True):
+            self._push(_Subtree(int(first), int(size), sums.copy()))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        first, size, means, squares = zip(*self._subtrees, strict=True)
-        return {"spans": np.array([first, size]).T, "means": np.array(means), "squares": np.array(squares)}
+        spans, sums = self._keys
+        return {
+            spans: np.array([(tree.first, tree.size) for tree in self._subtrees]),
+            sums: np.array([tree.sums for tree in self._subtrees]),
+        }
 
-    def result(self) -> tuple[Floats, Floats, Floats]:
-        """The mean, its standard error and the unbiased variance. One path leaves the last two NaN."""
+    def result(self) -> Statistics:
         total = self._subtrees[0]
         for tree in self._subtrees[1:]:
             total = _merged(total, tree)
-        variance = total.squares / (total.size - 1 or np.nan)
-        return total.mean, np.sqrt(variance / total.size), variance
+        n, (mean, second, third, fourth) = total.size, total.sums
+        with np.errstate(all="ignore"):
+            variance = second / (n - 1 or np.nan)
+            kurtosis = n * (fourth / second) / second
+            scatter = np.sqrt(np.maximum(kurtosis - (n - 3) / (n - 1 or np.nan), 0) / n)
+            return Statistics(
+                mean=mean,
+                se=np.sqrt(variance / n),
+                variance=variance,
+                variance_se=np.where(variance == 0, 0.0, variance * scatter),
+                skewness=third / second / np.sqrt(second / n),
+                kurtosis=kurtosis,
+            )
