@@ -26,6 +26,7 @@ class Doubt(NamedTuple):
     spans: Spans = ()  # the first and last time or step of each run of rows. Without any, all rows
     side: int = EITHER  # where the truth may lie, far from the measured value
     paths: int = 0  # how many the remedy asks for
+    advice: str = ""  # another remedy, which may be the better one
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:
@@ -42,8 +43,15 @@ def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
     return tuple(zip(at[edges[::2]].tolist(), at[edges[1::2] - 1].tolist(), strict=True))
 
 
-def where(spans: Spans, across: str) -> str:
-    """Such as "at t = 0.1, 2 to 10"."""
+def subjects(quantities: Iterable[tuple[str, Spans]], across: str) -> str:
+    """Such as "a and b at t = 0.1, 2 to 10; c at t = 5"."""
+    by_rows: dict[str, list[str]] = {}
+    for name, spans in quantities:
+        by_rows.setdefault(_where(spans, across), []).append(name)
+    return "; ".join(f"{listed(names)} {rows}".strip() for rows, names in by_rows.items())
+
+
+def _where(spans: Spans, across: str) -> str:
     parts = [f"{first:g}" if first == last else f"{first:g} to {last:g}" for first, last in spans]
     if len(parts) > _MOST_SPANS:
         hidden = len(parts) - _MOST_SPANS + 1
@@ -69,8 +77,6 @@ def _note(alike: list[Doubt], across: str) -> str:
     worst = max(alike, key=lambda doubt: doubt.paths)
     if worst.quantity == EVERY:
         return f"{worst.reason[0].upper()}{worst.reason[1:]}. {worst.remedy}"
-    by_rows: dict[str, list[str]] = {}
-    for doubt in alike:
-        by_rows.setdefault(where(doubt.spans, across), []).append(doubt.quantity)
-    subjects = "; ".join(f"{listed(names)} {rows}".strip() for rows, names in by_rows.items())
-    return f"The standard error cannot be trusted for {subjects}: {worst.reason}. {worst.remedy}"
+    named = subjects([(doubt.quantity, doubt.spans) for doubt in alike], across)
+    remedy = " ".join(dict.fromkeys([worst.remedy, *(doubt.advice for doubt in alike if doubt.advice)]))
+    return f"The standard error cannot be trusted for {named}: {worst.reason}. {remedy}"

@@ -7,20 +7,27 @@ import numpy as np
 from tcsde.arguments import Floats
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law
+from tcsde.estimators.trust import Trust
 
 
 def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:
     """`errors`, of shape (paths, steps), is inf where a path diverged. Up to `rounding`, one counts as 0."""
     table = _norms(h, errors)
     summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))
+    with np.errstate(all="ignore"):
+        real = np.where(table["l1"] > rounding, errors, 0.0)
+        squares = (real / real.max(axis=0)) ** 2
+    rows, whole = Trust(len(errors), h), Trust(len(errors))
+    doubts = [*whole.of_run(), *rows.of_samples("l1", real), *rows.of_samples("l2", squares)]
     obstacle = _obstacle(table, rounding)
     if obstacle:
-        return Estimate(table, summary, [f"No order is fitted: {obstacle}"])
+        return Estimate(table, summary, [f"No order is fitted: {obstacle}"], doubts)
     summary["order"], summary["order_se"] = power_law(h, errors)
     twice, twice_se = power_law(h, (errors / errors.max()) ** 2)
     summary["order_l2"] = twice / 2
     summary["order_l2_se"] = None if twice_se is None else twice_se / 2
-    return Estimate(table, summary, [])
+    doubts += [*whole.of_fit("order", errors), *whole.of_fit("order_l2", squares)]
+    return Estimate(table, summary, [], doubts)
 
 
 def _norms(h: Floats, errors: Floats) -> Columns:
