@@ -69,8 +69,12 @@ class Clock(ABC):
         return None
 
     @property
+    def can_be_exact(self) -> bool:
+        return type(self).exact_passage is not Clock.exact_passage
+
+    @property
     def is_exact(self) -> bool:
-        return self.sampling != "grid" and type(self).exact_passage is not Clock.exact_passage
+        return self.sampling != "grid" and self.can_be_exact
 
     def reach(self, t: float) -> float:
         """1 / phi(1/t), which is within a constant factor of E[E(t)]."""

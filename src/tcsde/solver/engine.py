@@ -66,6 +66,7 @@ class Solver:
 
     def __init__(self, sde: SDE, scheme: Scheme, seed: int) -> None:
         self._sde, self._scheme, self._seed = sde, scheme, seed
+        self.dim = sde.dim
         self._step = _compiled_step(sde, scheme)
         self._normals = kernels.kernel(brownian.normals)
         self._walk = kernels.kernel(walk.walk)

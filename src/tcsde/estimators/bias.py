@@ -1,0 +1,89 @@
+"""What a measured bias means for the reader: whether it is large, and which step would remove it."""
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats, Mask
+from tcsde.estimators.doubts import spans_of, subjects
+from tcsde.notation import with_error
+
+BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. It changes no other number."
+
+_FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
+_MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
+_ROUNDING = 1e-11
+
+
+class Biased(NamedTuple):
+    """A column, or a single number."""
+
+    value: Floats
+    se: Floats
+    bias: Floats  # the value, less its limit as the step vanishes
+    bias_se: Floats
+
+
+def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple[Floats, Floats]:
+    """0 where the bias is rounding error on numbers of this `size`, and NaN where it is unknown."""
+    unknown = ~(np.isfinite(value) & np.isfinite(bias) & np.isfinite(bias_se))
+    nothing = np.abs(bias) + bias_se <= _ROUNDING * size
+    first, second = (np.where(unknown, np.nan, np.where(nothing, 0.0, part)) for part in (bias, bias_se))
+    return first, second
+
+
+def remedy(step: float, also_try: str | None, bias: float, scale: float) -> str:
+    """What brings a bias of order one in the step to a third of `scale`."""
+    advice = "a smaller step"
+    if scale > 0 and abs(bias) > 0:
+        smaller = max(step * min(0.5, scale / (3 * abs(bias))), 1e-300)
+        unit = 10.0 ** math.floor(math.log10(smaller))
+        advice = f"a step of about {math.floor(smaller / unit + 1e-9) * unit:.1g}"
+    return f"Use {also_try}, or {advice}." if also_try else f"Use {advice}."
+
+
+def notes_on_bias(
+    columns: Mapping[str, Biased], t: Floats, pairs: int, step: float, also_try: str | None
+) -> list[str]:
+    """A note on the biases that are surely there and exceed the standard error, and one on unknown ones."""
+    sigmas = _threshold(min(len(columns) * len(np.unique(t)), _MOST_TESTS), pairs)
+    large = {
+        name: np.abs(column.bias) > np.maximum(column.se, sigmas * column.bias_se)
+        for name, column in columns.items()
+    }
+    notes = []
+    if any(rows.any() for rows in large.values()):
+        name, row = _worst(columns, large)
+        value, se, bias, bias_se = (float(part[row]) for part in columns[name])
+        notes.append(
+            f"The bias of the step exceeds the standard error for {_named(large, t)}. At worst, {name} at "
+            f"t = {t[row]:g} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
+            + remedy(step, also_try, bias, se)
+        )
+    unknown = {name: np.isfinite(column.se) & np.isnan(column.bias) for name, column in columns.items()}
+    if any(rows.any() for rows in unknown.values()):
+        notes.append(
+            f"The bias is unknown for {_named(unknown, t)}: a solve at a finer step failed or gave no finite "
+            "value. Compare with a run at a smaller step."
+        )
+    return notes
+
+
+def _threshold(tests: int, pairs: int) -> float:
+    """A quantile of Student's t, in the approximation of Gaver and Kafadar (1984)."""
+    z, freedom = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / tests), pairs - 1
+    return math.sqrt(freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2))
+
+
+def _worst(columns: Mapping[str, Biased], large: Mapping[str, Mask]) -> tuple[str, int]:
+    with np.errstate(all="ignore"):
+        ratios = {name: np.where(large[name], np.abs(c.bias) / c.se, 0) for name, c in columns.items()}
+    name = max(ratios, key=lambda name: ratios[name].max())
+    return name, int(ratios[name].argmax())
+
+
+def _named(chosen: Mapping[str, Mask], t: Floats) -> str:
+    return subjects([(name, spans_of(t, rows)) for name, rows in chosen.items() if rows.any()], "t")
