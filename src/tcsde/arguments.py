@@ -52,6 +52,12 @@ def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:
     return int(value)
 
 
+def flag(value: Any, key: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"must be true or false, not {shown(value)}.", key)
+    return bool(value)
+
+
 def seed(value: Any) -> int:
     return whole(value, "seed", 0, 2**64 - 1)
 

@@ -50,4 +50,6 @@ def phrase(value: Any) -> str:
     if isinstance(value, list):
         parts = value if len(value) <= 12 else [*value[:3], "...", value[-1]]
         return f"[{', '.join(map(phrase, parts))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())

@@ -3,20 +3,29 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tcsde import arguments, limits
-from tcsde.arguments import Ints, setting
+from tcsde.arguments import Floats, Ints, Mask, setting
 from tcsde.batches import in_batches
+from tcsde.clocks import Identity
+from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
 from tcsde.errors import InputError, shown, under
-from tcsde.estimators.estimate import Estimate
+from tcsde.estimators.bias import BIAS, notes_on_bias
+from tcsde.estimators.doubts import ABOVE, Doubt
+from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.means import Layout, Means, at_rows
+from tcsde.estimators.probe import PROBES, run_probes
+from tcsde.estimators.refinement import Refinement
 from tcsde.estimators.tally import Tally
-from tcsde.notation import at_times, with_error
+from tcsde.formulas.tree import Node, names_in
+from tcsde.notation import with_error
 from tcsde.solver.engine import norms
+from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
@@ -25,7 +34,7 @@ from tcsde.studies.base.times import Times
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEW_PATHS = 10
+_COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 
 
 class MomentsResult(Result):
@@ -58,25 +67,31 @@ class Moments(Timed):
         "Named formulas in the variables, the parameters, `s` and physical time `t`.", default=None
     )
     samples: int = setting("How many paths to keep for the figure.", default=5)
+    bias: bool = setting(BIAS, default=True)
 
     def check_settings(self) -> None:
         self.set_times(self.times)
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
-        given = {} if self.observables is None else self.observables
-        if not isinstance(given, Mapping):
-            raise InputError("must map names to formulas, as in {payoff: 'max(x - 1, 0)'}.", "observables")
-        self._formulas = {}
-        for name, formula in given.items():
-            if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:
-                raise InputError(f"{shown(name)} is no name. Use 1 to 64 characters.", "observables")
-            with under(f"observables.{name}"):
-                self._formulas[name] = self.equation.parse(formula, ["t"])
+        self.bias = arguments.flag(self.bias, "bias")
+        self._formulas = self._parsed_observables()
+        self._layout = Layout(self.equation.variables, self._formulas, self.bias)
         column, count = Counter(self.columns).most_common(1)[0]
         if count > 1:
             raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
         self._values = len(self.t) * (2 + self.equation.dim + len(self._formulas))
-        rows = 200 + 2 * self.samples  # two tallies of up to 32 subtrees, and their copies
-        limits.MEMORY.enforce(rows * self._values * 8e-9, "Use fewer times", "times")
+        limits.MEMORY.enforce((_COPIES + 2 * self.samples) * self._values * 8e-9, "Use fewer times", "times")
+
+    def _parsed_observables(self) -> dict[str, Node]:
+        given = {} if self.observables is None else self.observables
+        if not isinstance(given, Mapping):
+            raise InputError("must map names to formulas, as in {payoff: 'max(x - 1, 0)'}.", "observables")
+        formulas = {}
+        for name, formula in given.items():
+            if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:
+                raise InputError(f"{shown(name)} is no name. Use 1 to 64 characters.", "observables")
+            with under(f"observables.{name}"):
+                formulas[name] = self.equation.parse(formula, ["t"])
+        return formulas
 
     @property
     def kept(self) -> int:
@@ -84,71 +99,116 @@ class Moments(Timed):
 
     @property
     def columns(self) -> list[str]:
-        means = [
-            f"{name}_{part}" for name in self.equation.variables for part in ("mean", "mean_se", "variance")
-        ]
-        observed = [f"{name}{part}" for name in self._formulas for part in ("", "_se")]
-        return ["t", "mean_square", "mean_square_se", *means, *observed, "diverged"]
+        return self._layout.columns
+
+    def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
+        """Of shape (paths, means, times), in the order of the layout."""
+        observed = [self.equation.evaluate(formula, s, x, t=t) for formula in self._formulas.values()]
+        with np.errstate(over="ignore"):
+            return np.stack([norms(x) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1)
+
+    def _measured_in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:
+        """The same for each pair of paths, and then each variable's variance within the pair."""
+        with np.errstate(all="ignore"):
+            values, gaps = self._measured(t, s, x), np.moveaxis(x[::2] - x[1::2], -1, 1)
+            return np.concatenate([values[::2] + values[1::2], gaps**2], axis=1) / 2
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             s, x, incidents = self.observe(batch, control)
-            size, kept = norms(x), max(0, self.samples - batch.start)
-            observed = [self.equation.evaluate(f, s, x, t=self.distinct) for f in self._formulas.values()]
-            with np.errstate(over="ignore"):
-                values = np.stack([size * size, *np.moveaxis(x, -1, 0), *observed], axis=1)
-            counts = {"diverged": np.isinf(size).sum(axis=0), "incidents": incidents}
-            return Tally.of(batch, values).arrays() | counts | {"s": s[:kept].copy(), "x": x[:kept].copy()}
+            kept = max(0, self.samples - batch.start)
+            return Tally.of(batch, self._measured(self.distinct, s, x)).arrays() | {
+                "diverged": np.isinf(x).any(axis=2).sum(axis=0),
+                "incidents": incidents,
+                "s": s[:kept].copy(),
+                "x": x[:kept].copy(),
+            }
 
         self.compile()
-        return _combined(in_batches(task, paths, threads, self.work, self._values))[1]
+        tally, _, arrays = _combined(in_batches(task, paths, threads, self.work, self._values))
+        return arrays | tally.arrays() | (self._probe(paths, threads) if self.bias else {})
+
+    def _probe(self, paths: range, threads: int | None) -> Arrays:
+        finer = Refinement(
+            self.solver,
+            self.clock,
+            self.seed,
+            self.distinct,
+            self.step,
+            self.endpoint == "grid",
+            self.clock_grid,
+        )
+        differences = partial(finer.differences, self._measured_in_pairs)
+        return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values)
 
     def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:
-        tally, arrays = _combined(shards)
-        diverged = arrays["diverged"][self.back]
-        mean, se, variance = (np.where(diverged, np.nan, part[:, self.back]) for part in tally.result())
-        mean[0, diverged > 0] = np.inf
-        values = [self.t]
-        for k in range(len(mean)):
-            values += [mean[k], se[k], variance[k]] if 1 <= k <= self.equation.dim else [mean[k], se[k]]
-        table = dict(zip(self.columns, [*values, diverged], strict=True))
-
-        notes = []
-        for name in ("mean_square", *self._formulas):
-            spread = table[f"{name}_se"] if self.paths > 1 else 0.0
-            lost = ~np.isfinite(table[name] + spread) & (diverged == 0)
-            if lost.any():
-                notes.append(
-                    f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
-                    "on some path it overflows or its formula has no value."
-                )
-        with np.errstate(all="ignore"):  # the square of this ratio is about the number of paths that count
-            few = (mean[0] / se[0]) ** 2 < min(_FEW_PATHS, self.paths / 10)
-        few_from = float(self.t[few].min()) if few.any() else None
-        if few.any():
-            notes.append(
-                f"Fewer than {_FEW_PATHS} paths carry the mean square {at_times(self.t, few)}. It is then "
-                "likely too low, and so is its standard error. Use more paths, or the decay study."
-            )
-        samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
-        summary = {
-            "diverged": int(diverged.max()),
-            "observables": list(self._formulas),
-            "few_paths_from": few_from,
-        }
-        summary, notes = self.concluded(
-            Estimate(table, summary, notes), {self.step: arrays["incidents"]}, self.step
+        tally, probes, arrays = _combined(shards)
+        means = Means(
+            layout=self._layout,
+            t=self.t,
+            paths=self.paths,
+            tally=at_rows(tally.result(), self.back),
+            probes=at_rows(probes.result(), self.back) if self.bias else None,
+            diverged=arrays["diverged"][self.back],
         )
+        table, notes = means.table(), means.notes_on_gaps()
+        doubts = means.doubts({name: self._is_random(f, table) for name, f in self._formulas.items()})
+        if self.bias:
+            notes += notes_on_bias(means.quantities(), self.t, len(probes), self.step, self._also_try)
+        too_low = [d.spans[0][0] for d in doubts if d.quantity == "mean_square" and d.side == ABOVE]
+        summary = {
+            "diverged": int(means.diverged.max()),
+            "observables": list(self._formulas),
+            "few_paths_from": min(too_low, default=None),
+            "companions": self._layout.companions,
+            "step": self.step,
+            "also_try": self._also_try,
+        }
+        found = Estimate(table, summary, notes, [self._with_advice(doubt, table) for doubt in doubts])
+        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult({"moments": table, "samples": samples}, summary, notes)
 
+    def _is_random(self, formula: Node, table: Columns) -> Mask:
+        """For each time, whether something in the formula differs between the paths."""
+        names = names_in(formula)
+        random = (self.t > 0) & ("s" in names and not isinstance(self.clock, Identity))
+        for name in names.intersection(self.equation.variables):
+            random |= table[f"{name}_variance"] > 0
+        return random
 
-def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
+    @property
+    def _also_try(self) -> str | None:
+        """What may remove a bias more cheaply than a smaller step."""
+        if self.endpoint == "exact":
+            return None if self.clock.is_exact or self.clock_step is None else "a finer clock_step"
+        ends_early = not isinstance(self.clock, Identity) or on_grid(self.t, self.step)[1].any()
+        return "endpoint: exact" if ends_early else None
+
+    def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
+        """Point to the step, or to the decay study, where more paths are not the best remedy."""
+        if not doubt.spans:
+            return doubt
+        first, last = doubt.spans[0][0], doubt.spans[-1][1]
+        if self.endpoint == "grid" and self.clock.reach(first) < self.step:
+            return doubt._replace(
+                advice="Where few paths have yet taken a step, use endpoint: exact instead."
+            )
+        has_fallen = table["mean_square"][self.t == last].max() < self.start_size**2 / 10
+        if doubt.quantity == "mean_square" and has_fallen and self.clock.index < 1:
+            return doubt._replace(advice="For a mean square that dies out, the decay study needs far fewer.")
+        return doubt
+
+
+def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
     """Reduce consecutive ranges of paths as they come, so that only one is ever in memory."""
-    tally = Tally()
+    tally, probes = Tally(), Tally(PROBES)
     total: Arrays = {}
     for part in parts:
         tally.add(part)
+        probes.add(part)
         total["diverged"] = total.get("diverged", 0) + part["diverged"]
         for name in ("s", "x", "incidents"):
             total[name] = np.concatenate([total.get(name, part[name][:0]), part[name]])
-    return tally, total | tally.arrays()
+        total["incidents"] = np.array([Incidents.total(total["incidents"])])
+    return tally, probes, total

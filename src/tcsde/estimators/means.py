@@ -1,0 +1,110 @@
+"""The table of the moments study: means and variances, each with its standard error and its bias."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats, Ints, Mask
+from tcsde.estimators.bias import Biased, cleaned
+from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.estimate import Columns
+from tcsde.estimators.tally import Statistics
+from tcsde.estimators.trust import Trust
+from tcsde.notation import at_times
+
+
+class Layout:
+    """The names of the columns. A tally has a row for each of `means`, and the probes one for each of `all`.
+
+    `companions` gives the column of a quantity's "se" and "bias". One that an observable has the name of
+    gets an underscore at its end.
+    """
+
+    def __init__(self, variables: Sequence[str], observables: Iterable[str], bias: bool) -> None:
+        self.observables = list(observables)
+        self.variable_means = [f"{name}_mean" for name in variables]
+        self.variances = [f"{name}_variance" for name in variables]
+        self.means = ["mean_square", *self.variable_means, *self.observables]
+        self.all = [*self.means, *self.variances]
+        self.companions = {name: {"se": f"{name}_se"} for name in self.means}
+
+        self.columns = ["t", "mean_square", "mean_square_se"]
+        for mean, variance in zip(self.variable_means, self.variances, strict=True):
+            self.columns += [mean, f"{mean}_se", variance]
+        self.columns += [*(name + part for name in self.observables for part in ("", "_se")), "diverged"]
+        for name in self.variances:
+            self._add(name, "se")
+        for name in self.all if bias else ():
+            self._add(self._add(name, "bias"), "se")
+
+    def _add(self, quantity: str, kind: str) -> str:
+        column = f"{quantity}_{kind}"
+        while column in self.columns:
+            column += "_"
+        self.columns.append(column)
+        self.companions.setdefault(quantity, {})[kind] = column
+        return column
+
+
+class Means(NamedTuple):
+    """What the paths gave, with the table's times along the last axis."""
+
+    layout: Layout
+    t: Floats
+    paths: int
+    tally: Statistics
+    probes: Statistics | None
+    diverged: Ints
+
+    def table(self) -> Columns:
+        layout, columns = self.layout, {"t": self.t, "diverged": self.diverged}
+        for name, found in self.quantities().items():
+            own = layout.companions[name]
+            columns |= {name: found.value, own["se"]: found.se}
+            if "bias" in own:
+                columns |= {own["bias"]: found.bias, layout.companions[own["bias"]]["se"]: found.bias_se}
+        columns["mean_square"] = np.where(self.diverged, np.inf, columns["mean_square"])
+        return {name: columns[name] for name in layout.columns}
+
+    def quantities(self) -> dict[str, Biased]:
+        """Without probes, the biases are 0."""
+        tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
+        value = np.where(self.diverged, np.nan, np.concatenate([tally.mean, tally.variance[variables]]))
+        se = np.where(self.diverged, np.nan, np.concatenate([tally.se, tally.variance_se[variables]]))
+        bias: Floats = np.zeros(value.shape)
+        bias_se = bias
+        if self.probes is not None:
+            with np.errstate(all="ignore"):
+                size = np.abs(tally.mean) + np.nan_to_num(np.sqrt(tally.variance))
+                size = np.concatenate([size, size[variables] * np.sqrt(tally.variance[variables])])
+            bias, bias_se = cleaned(value, size, self.probes.mean, self.probes.se)
+        return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
+
+    def doubts(self, random: Mapping[str, Mask]) -> list[Doubt]:
+        """`random` says for each observable when it depends on something that differs between the paths."""
+        trust, found, tally = Trust(self.paths, self.t), self.quantities(), self.tally
+        doubts = trust.of_run()
+        for k, name in enumerate(self.layout.means):
+            value, se, *_ = found[name]
+            doubts += trust.of_mean(name, value, se, tally.skewness[k], random.get(name, False))
+        for k, name in enumerate(self.layout.variances, 1):
+            doubts += trust.of_variance(name, found[name].value, tally.kurtosis[k])
+        return doubts
+
+    def notes_on_gaps(self) -> list[str]:
+        notes, found = [], self.quantities()
+        for name in ("mean_square", *self.layout.observables):
+            with np.errstate(all="ignore"):
+                lost = ~np.isfinite(found[name].value + (found[name].se if self.paths > 1 else 0.0))
+            lost &= self.diverged == 0
+            if lost.any():
+                notes.append(
+                    f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
+                    "on some path it overflows or its formula has no value."
+                )
+        return notes
+
+
+def at_rows(statistics: Statistics, rows: Any) -> Statistics:
+    return Statistics(*(part[..., rows] for part in statistics))
