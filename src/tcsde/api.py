@@ -84,6 +84,7 @@ def moments(
     *,
     observables: Mapping[str, Formula] | None = None,
     samples: int = Moments.samples,
+    bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
     endpoint: Endpoint = "grid",
     clock_step: float | None = None,
@@ -92,10 +93,11 @@ def moments(
     """E|X(t)|^2, each variable's mean and variance, and the mean of each named formula in `observables`.
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
+    With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
     """
     study = Moments(
         equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, observables=observables,
-        samples=samples, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+        samples=samples, bias=bias, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
 
@@ -108,9 +110,12 @@ def decay(
     step: float,
     paths: int = Decay.paths,
     seed: int = Decay.seed,
+    bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
     threads: int | None = None,
 ) -> DecayResult:
     """E|X(t)|^2 at large `times`, by default from 1 to 1e12, and the power of t with which it falls."""
-    study = Decay(equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, scheme=scheme)
+    study = Decay(
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, bias=bias, scheme=scheme
+    )
     return cast(DecayResult, study.run(threads))

@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
+from tcsde.arguments import Floats, Ints, Mask
 from tcsde.clocks.base import Clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.sde import SDE
-from tcsde.estimators.estimate import Estimate
+from tcsde.estimators.bias import Biased, cleaned, notes_on_bias
+from tcsde.estimators.doubts import ABOVE, Doubt, spans_of
+from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
+from tcsde.estimators.tally import Statistics
+from tcsde.estimators.trust import Trust
 from tcsde.notation import at_times
 
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
@@ -27,14 +31,17 @@ class Sums(NamedTuple):
     integrals: Floats  # (paths,): each path's integral of |y|^2
     decays: bool  # whether the pilot saw m fall fast enough to have an integral
     diverged: int
+    probes: Statistics | None  # the bias of the value at each time, and then of the integral
+    pairs: int  # of probes
 
 
 class Analysis:
     def __init__(self, equation: SDE, clock: Clock, step: float, t: Floats, sums: Sums) -> None:
         self.equation, self.clock, self.step, self.t = equation, clock, step, t
         self.cells, self.m, self.values, self.integrals = sums.cells, sums.m, sums.values, sums.integrals
-        self.diverged = sums.diverged
+        self.diverged, self.probes, self.pairs = sums.diverged, sums.probes, sums.pairs
         self.notes: list[str] = []
+        self.doubts: list[Doubt] = []
         self.horizon = sums.cells.end * step
         self.decays = sums.decays and not sums.diverged
 
@@ -44,21 +51,10 @@ class Analysis:
         with np.errstate(all="ignore"):
             cut_off, trusted = self._accuracy(weights(self.clock, self.cells, self.step, t), mean)
             heavy = self._heavy_tailed(trusted)
-        summary: dict[str, Any] = dict.fromkeys(("exponent", "exponent_se", "integral", "integral_se"))
+        summary = self._power_law(mean, trusted, heavy)
         asymptote = np.full(len(t), np.nan)
-        obstacle = self._obstacle(trusted, heavy)
-        if obstacle:
-            self.notes.append(f"There is no power law to report: {obstacle}")
-        else:
-            summary["exponent"], summary["exponent_se"] = self._exponent(mean, trusted)
-            summary["integral"], summary["integral_se"] = map(float, mean_and_se(self.integrals))
-            if not self._is_stable:
-                self.notes.append(
-                    "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
-                    "does in the run. The values at large t and the exponent assume that it does."
-                )
-            scale = summary["integral"] / math.gamma(1 - self.clock.index)
-            asymptote[t > 0] = scale * self.clock.phi(1 / t[t > 0])
+        if summary["constant"] is not None:
+            asymptote[t > 0] = summary["constant"] * self.clock.phi(1 / t[t > 0])
         if self.diverged:
             mean[:], se[:], trusted[:], cut_off[:] = np.inf, np.nan, True, np.nan
         elif not trusted.all():
@@ -75,9 +71,53 @@ class Analysis:
             "cut_off": cut_off,
             "diverged": np.full(len(t), self.diverged),
         }
+        table |= self._bias(table["mean_square"], table["mean_square_se"])
+        self._doubt_the_values(trusted)
         worst = float(cut_off[trusted].max()) if trusted.any() and not self.diverged else None
         summary |= {"horizon": self.horizon, "cut_off": worst, "diverged": self.diverged}
-        return Estimate(table, summary | {"clock_index": self.clock.index}, self.notes)
+        summary |= {"clock_index": self.clock.index, "step": self.step}
+        return Estimate(table, summary, self.notes, self.doubts)
+
+    def _power_law(self, mean: Floats, trusted: Mask, heavy: Mask) -> dict[str, Any]:
+        """The summary's numbers, which are None where there is no power law."""
+        names = [name + part for name in ("exponent", "integral", "constant") for part in ("", "_se")]
+        obstacle = self._obstacle(trusted, heavy)
+        if obstacle:
+            self.notes.append(f"There is no power law to report: {obstacle}")
+            return dict.fromkeys(names)
+        if not self._is_stable:
+            self.notes.append(
+                "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
+                "does in the run. The values at large t and the exponent assume that it does."
+            )
+        exponent, exponent_se = self._exponent(mean, trusted)
+        integral = dict(zip(("", "_se"), map(float, mean_and_se(self.integrals)), strict=True))
+        if self.probes is not None:
+            integral |= {"_bias": float(self.probes.mean[-1]), "_bias_se": float(self.probes.se[-1])}
+        summary = {"exponent": exponent, "exponent_se": exponent_se}
+        for name, factor in (("integral", 1.0), ("constant", 1 / math.gamma(1 - self.clock.index))):
+            summary |= {name + part: factor * value for part, value in integral.items()}
+            self.doubts += Trust(len(self.values)).of_samples(name, self.integrals)
+        return summary
+
+    def _bias(self, mean: Floats, se: Floats) -> Columns:
+        if self.probes is None:
+            return {}
+        bias, bias_se = cleaned(mean, np.abs(mean), self.probes.mean[:-1], self.probes.se[:-1])
+        columns = {"mean_square": Biased(mean, se, bias, bias_se)}
+        self.notes += notes_on_bias(columns, self.t, self.pairs, self.step, None)
+        return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
+
+    def _doubt_the_values(self, trusted: Mask) -> None:
+        trust = Trust(len(self.values), self.t)
+        self.doubts += trust.of_run() + trust.of_samples(
+            "mean_square", np.where(trusted, self.values, np.nan)
+        )
+        early = trusted & (self.t > 0) & (np.array([self.clock.reach(t) for t in self.t]) < self.step)
+        if early.any():
+            reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
+            remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."
+            self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early)))
 
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
         """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
@@ -120,10 +160,14 @@ class Analysis:
             )
             return heavy
         if inverse_index.max() > 0.6:
-            self.notes.append(
-                f"A few paths carry the mean square (tail index {1 / inverse_index.max():.2g}), so it, the "
-                "asymptote and their standard errors are likely too low. The exponent is not affected."
+            reason = (
+                f"the tail is heavy (index {1 / inverse_index.max():.2g}), so the value is likely too low"
             )
+            doubt = Doubt(reason, "Use many more paths. The exponent is not affected.", side=ABOVE)
+            self.doubts.append(
+                doubt._replace(quantity="mean_square", spans=spans_of(self.t, inverse_index > 0.6))
+            )
+            self.doubts += [doubt._replace(quantity=name) for name in ("integral", "constant")]
         return np.full(len(self.t), False)
 
     def _obstacle(self, trusted: Any, heavy: Any) -> str | None:
@@ -149,4 +193,6 @@ class Analysis:
         times, rows = np.unique(np.where(trusted, self.t, 0.0), return_index=True)
         other = rows[times > 0][-2 if len(self._window) > 2 else -3 :]
         drift = fit.slope - float(slope(self.t[other], mean[other]))
+        if fit.se is not None and fit.se > max(1e-6, abs(drift)):
+            self.doubts += Trust(len(self.values)).of_fit("exponent", self.values[:, self._window])
         return fit.slope, None if fit.se is None else max(1e-6, math.hypot(fit.se, drift))

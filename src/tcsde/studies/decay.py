@@ -13,9 +13,12 @@ import numpy as np
 from tcsde import arguments, limits
 from tcsde.arguments import Floats, Ints, setting
 from tcsde.batches import in_batches
+from tcsde.errors import SolverError
+from tcsde.estimators.bias import BIAS
 from tcsde.estimators.decay import Analysis, Sums
 from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
+from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.tally import Tally
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, norms
@@ -28,6 +31,8 @@ DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 
 _PILOT_PATHS = 256
 _TYPICAL_HORIZON = 32.0
+_FINER = 5  # odd, so that a cell still has a middle
+_RECORD_COST = 10  # in steps
 
 
 class DecayResult(Result):
@@ -48,7 +53,12 @@ class DecayResult(Result):
             return "no power law"
         run = f"stopping at operational time {self.summary['horizon']:.4g}"
         cut = f"cuts off about {self.summary['cut_off']:.0e} of a value at most"
-        return f"exponent {with_error(self.exponent, self.exponent_se)}; {run} {cut}"
+        constant = with_error(self.summary["constant"], self.summary["constant_se"])
+        if "constant_bias" in self.summary:
+            constant += (
+                f" with a bias of {with_error(*(self.summary[f'constant_bias{k}'] for k in ('', '_se')))}"
+            )
+        return f"constant {constant}, exponent {with_error(self.exponent, self.exponent_se)}; {run} {cut}"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -57,14 +67,16 @@ class Decay(Study):
 
     name = "decay"
     tables = ("decay",)
-    quantities = ("exponent", "integral", "horizon", "cut_off", "diverged")
+    quantities = ("exponent", "integral", "constant", "horizon", "cut_off", "diverged")
 
     paths: int = setting("The number of paths of Y.", default=10_000)
     step: float = setting("The step h, in operational time.")
     times: Times | None = setting("The physical times. The default is 25 from 1 to 1e12.", default=None)
+    bias: bool = setting(BIAS, default=True)
 
     def check_settings(self) -> None:
         self.step = arguments.positive(self.step, "step")
+        self.bias = arguments.flag(self.bias, "bias")
         self.t = observation_times(DEFAULT_TIMES if self.times is None else self.times)
         limits.MEMORY.enforce(len(self.t) * 1e-4, "Use fewer times", "times")
 
@@ -86,12 +98,13 @@ class Decay(Study):
 
     @property
     def columns(self) -> list[str]:
-        return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged"]
+        bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []
+        return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged", *bias]
 
-    def _squares(self, cells: Cells, batch: range, control: Ints) -> tuple[Floats, Incidents]:
-        """|y|^2 in the middle of each cell, of shape (paths, cells)."""
-        middles = np.tile(cells.middle, (len(batch), 1))
-        x, _, incidents = self.solver.record(batch, Grid(self.step), middles, control)
+    def _squares(self, cells: Cells, batch: range, control: Ints, ratio: int = 1) -> tuple[Floats, Incidents]:
+        """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
+        middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
+        x, _, incidents = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
         with np.errstate(over="ignore"):
             return norms(x) ** 2, incidents
 
@@ -105,42 +118,61 @@ class Decay(Study):
         steps, decays = choose_horizon(partial(self._pilot, threads=threads), self.step)
         cells = cells_up_to(steps)
         rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
+        values = len(cells.first) * self.equation.dim
 
         def task(batch: range, control: Ints) -> Arrays:
             squares, incidents = self._squares(cells, batch, control)
-            with np.errstate(all="ignore"):  # no BLAS, whose sums depend on the size of the batch
-                sums = np.stack([(squares * row).sum(axis=1) for row in rows], axis=1)
             return Tally.of(batch, squares).arrays() | {
-                "sums": sums,
+                "sums": _weighted(squares, rows),
                 "peaks": squares.max(axis=1),
                 "incidents": np.array([incidents]),
                 "steps": np.array([steps]),
                 "decays": np.array([decays]),
             }
 
-        tally, arrays = _combined(
-            in_batches(task, paths, threads, steps, len(cells.first) * self.equation.dim)
-        )
+        tally, _, arrays = _combined(in_batches(task, paths, threads, steps, values))
+        if self.bias:
+            work = steps + _RECORD_COST * values
+            differences = partial(self._differences, cells, rows)
+            arrays |= run_probes(differences, paths, threads, work, 2 * work + 7 * steps, 2 * values)
         return tally.arrays() | arrays
 
+    def _differences(self, cells: Cells, rows: list[Floats], paths: range, control: Ints) -> Floats:
+        """For each pair of paths, the bias of each weighted sum, taken to be of order one in the step."""
+        try:
+            coarse, fine = (self._squares(cells, paths, control, ratio)[0] for ratio in (1, _FINER))
+        except SolverError:
+            return np.full((len(paths) // 2, len(rows)), np.nan)
+        with np.errstate(all="ignore"):
+            bias = _weighted(coarse - fine, rows) * (_FINER / (_FINER - 1))
+            return (bias[::2] + bias[1::2]) / 2
+
     def aggregate(self, shards: Iterable[Arrays]) -> DecayResult:
-        tally, arrays = _combined(shards)
+        tally, probes, arrays = _combined(shards)
         sums = Sums(
             cells=cells_up_to(int(arrays["steps"][0])),
-            m=tally.result()[0],
+            m=tally.result().mean,
             values=arrays["sums"][:, :-1],
             integrals=arrays["sums"][:, -1],
             decays=bool(arrays["decays"][0]),
             diverged=int(np.isinf(arrays["peaks"]).sum()),
+            probes=probes.result() if self.bias else None,
+            pairs=len(probes),
         )
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
         summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         return DecayResult({"decay": found.table}, summary, notes)
 
 
-def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Arrays]:
-    tally, rows = Tally(), []
+def _weighted(squares: Floats, rows: list[Floats]) -> Floats:
+    with np.errstate(all="ignore"):  # no BLAS, whose sums depend on the size of the batch
+        return np.stack([(squares * row).sum(axis=1) for row in rows], axis=1)
+
+
+def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
+    tally, probes, rows = Tally(), Tally(PROBES), []
     for part in parts:
         tally.add(part)
+        probes.add(part)
         rows.append({name: part[name] for name in ("sums", "peaks", "incidents", "steps", "decays")})
-    return tally, joined(rows)
+    return tally, probes, joined(rows)
