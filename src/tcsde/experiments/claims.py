@@ -1,19 +1,19 @@
-"""What an experiment expects, and the verdict on it."""
+"""What an experiment expects, and the check that its study measures that."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tcsde import arguments
 from tcsde.arguments import setting
 from tcsde.errors import InputError
+from tcsde.experiments.measurement import Measurement
+from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
 from tcsde.studies.base import Study
 
-SIGMAS = 3
-_ROUNDING = 1e-12
 # For each bound: its sign, the side on which it holds, and whether it must be cleared.
 _BOUNDS = {
     "at_least": ("≥", 1, False),
@@ -21,12 +21,6 @@ _BOUNDS = {
     "above": (">", 1, True),
     "below": ("<", -1, True),
 }
-
-
-class Verdict(NamedTuple):
-    measured: float | None
-    se: float | None
-    holds: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +33,7 @@ class Claim:
         "In a sweep: the one value that the claim is about. The default is each.", default=None
     )
     value: float | None = setting("Holds within three standard errors, or within `tolerance`.", default=None)
-    tolerance: float | None = setting("For `value`: the gap allowed, if that is the larger.", default=None)
+    tolerance: float | None = setting("For `value`: the gap allowed.", default=None)
     at_least: float | None = setting("Holds unless the result is three standard errors lower.", default=None)
     at_most: float | None = setting("Holds unless the result is three standard errors higher.", default=None)
     above: float | None = setting(
@@ -82,23 +76,28 @@ class Claim:
             parts.insert(0, f"= {self.value:.7g}" + (f" within {self.tolerance:g}" if self.tolerance else ""))
         return f"{self.quantity}{'' if self.at is None else f' at {self.at:g}'} {' and '.join(parts)}"
 
-    def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
-        """A number that was not measured supports no claim."""
-        numbers = summary
-        if self.at is not None:
-            row = np.abs(table[abscissa] - self.at).argmin()
-            numbers = {name: float(column[row]) for name, column in table.items()}
-        measured, se = numbers[self.quantity], numbers.get(f"{self.quantity}_se", 0.0)
-        if measured is None or math.isnan(measured):
-            return Verdict(None, None, False)
-        if se is None or not math.isfinite(se):  # one path, or an infinite mean
-            if math.isfinite(measured):
-                return Verdict(measured, None, False)
-            se = 0.0
-        margin = SIGMAS * se + (_ROUNDING * abs(measured) if math.isfinite(measured) else 0.0)
-        holds = self.value is None or abs(measured - self.value) <= max(margin, self.tolerance or 0.0)
+    @property
+    def _conditions(self) -> list[Condition]:
+        conditions = []
+        if self.value is not None:
+            conditions.append(
+                Condition(self.value - (self.tolerance or 0), self.value + (self.tolerance or 0))
+            )
         for key, bound in self._bounds.items():
             _, side, strict = _BOUNDS[key]
-            gap = side * (measured - bound)
-            holds &= gap > margin if strict else gap >= -margin
-        return Verdict(measured, se or None, bool(holds))
+            conditions.append(Condition(min(bound, side * math.inf), max(bound, side * math.inf), strict))
+        return conditions
+
+    def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
+        found = Measurement.of(self.quantity, self.at, table, abscissa, summary)
+        ruled = verdict(self._conditions, found, summary)
+        if ruled.outcome == INCONCLUSIVE and _once_exact(self.quantity, summary):
+            exact = verdict(self._conditions, found._replace(se=0.0), summary)
+            return ruled._replace(contradicted=exact.contradicted)
+        return ruled
+
+
+def _once_exact(quantity: str, summary: Mapping[str, Any]) -> bool:
+    """Release 1.0.0 took these to have no error. A claim that it then failed must still fail `verify`."""
+    is_variance = quantity.endswith("_variance") and quantity not in summary.get("observables", ())
+    return is_variance or (quantity == "asymptote" and "constant" in summary)

@@ -25,6 +25,7 @@ _FIXED = ("study", *PRESENTATION)
 class Loaded(NamedTuple):
     experiments: dict[str, Experiment]
     shard_paths: int | None
+    strict: bool
 
 
 @contextmanager
@@ -60,9 +61,8 @@ def from_mapping(given: Any) -> Loaded:
         with under(f"experiments.{name}"):
             sweeps[name] = _sweep(raw)
     limits.RUNS.enforce(sum(len(values) for _, values in sweeps.values()), "Split the file", "experiments")
-    return Loaded(
-        {name: _experiment(name, raw, seed, *sweeps[name]) for name, raw in listed.items()}, shard_paths
-    )
+    experiments = {name: _experiment(name, raw, seed, *sweeps[name]) for name, raw in listed.items()}
+    return Loaded(experiments, shard_paths, top.strict)
 
 
 def _validated(given: Mapping[str, Any]) -> ExperimentFile:
@@ -172,6 +172,8 @@ def _check_sweep(key: str, runs: list[Run]) -> None:
         raise InputError(
             "every value must leave the same variables, since one table holds them all.", "sweep"
         )
+    if any(run.study.columns != first.columns for run in runs):
+        raise InputError("every value must leave the same columns. Use two experiments.", f"sweep.{key}")
     if key in first.columns:
         raise InputError(f"the table would have two columns '{key}'. Rename the other one.", "sweep")
     if key.startswith("equation.parameters.") and not first.equation.uses(

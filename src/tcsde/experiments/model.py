@@ -55,6 +55,11 @@ def _whole(value: Any) -> int:
     return arguments.whole(_number(value) if isinstance(value, str) else value, "", 0)
 
 
+def _flag(value: Any) -> bool:
+    words = {"true": True, "false": False}
+    return arguments.flag(words.get(value.lower(), value) if isinstance(value, str) else value, "")
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(
@@ -87,6 +92,7 @@ def _list_of(kind: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 
 
@@ -156,6 +162,7 @@ _KINDS: dict[Any, Any] = {
     float: Number,
     float | None: Number,
     int: Whole,
+    bool: Flag,
     str: Text,
     Sequence[float]: _list_of(Number),
 }
@@ -196,5 +203,9 @@ class ExperimentFile(Section):
     seed: Whole = Field(default=1, description="The seed of every experiment that does not set its own.")
     shard_paths: Whole | None = Field(
         default=None, description="Paths in each job. The default follows their work. It changes no number."
+    )
+    strict: Flag = Field(
+        default=False,
+        description="Whether `verify` fails on any inconclusive claim, and a missing or orphaned snapshot.",
     )
     format_version: Whole = Field(default=FORMAT_VERSION, description="The version of this format.")

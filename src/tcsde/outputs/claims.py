@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tcsde.experiments.claims import SIGMAS, Claim
+from tcsde.experiments.claims import Claim
+from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS, Verdict
 from tcsde.notation import with_error
 from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
@@ -15,10 +16,11 @@ Overview = dict[str, Any]
 
 _COLUMNS = ("experiment", "claim", "source", "measured", "verdict")
 _RULE = (
-    f"A measured value is given with one standard error, where it has one. A value or a weak bound holds if "
-    f"the measurement is within {SIGMAS} standard errors of it, or within a stated tolerance. A strict bound "
-    f"(< or >) must be cleared by {SIGMAS} standard errors. A claim about a number that could not be "
-    "measured fails."
+    f"A measured value is given with one standard error, where it has one. A claim fails if it lies over "
+    f"{SIGMAS} standard errors from the measurement, beyond any tolerance, or if its number could not be "
+    f"measured. A strict bound (< or >) holds once it is cleared by {SIGMAS} standard errors. A claim is "
+    "inconclusive if its standard error cannot be trusted, if the bias of the step could change the verdict, "
+    "or if the paths are too few to decide it."
 )
 
 
@@ -38,28 +40,40 @@ def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]
             )
             for claim in (Claim(**fields) for fields in own):
                 verdict = claim.judge(run.tables[study.tables[0]], study.across, run.summary)
-                measured = "nothing" if verdict.measured is None else with_error(verdict.measured, verdict.se)
-                texts = (name, claim.statement, claim.source, measured, "holds" if verdict.holds else "fails")
-                numbers = {"value": verdict.measured, "se": verdict.se}
-                overview["claims"].append(dict(zip(_COLUMNS, texts, strict=True)) | numbers)
+                overview["claims"].append(_record(name, claim, verdict))
     return overview
 
 
-def failures(overview: Overview) -> list[str]:
-    return [_line(claim) for claim in overview["claims"] if claim["verdict"] != "holds"]
+def _record(experiment: str, claim: Claim, verdict: Verdict) -> dict[str, Any]:
+    return {
+        "experiment": experiment,
+        "claim": claim.statement,
+        "source": claim.source,
+        "measured": "nothing" if verdict.measured is None else with_error(verdict.measured, verdict.se),
+        "verdict": verdict.outcome,
+        "value": verdict.measured,
+        "se": verdict.se,
+        "reason": verdict.reason,
+        "remedy": verdict.remedy,
+        "contradicted": verdict.contradicted,
+    }
 
 
-def _line(claim: Mapping[str, str]) -> str:
-    return f"{claim['verdict']}: {claim['experiment']}: {claim['claim']}, measured {claim['measured']}"
+def as_line(claim: Mapping[str, Any]) -> str:
+    line = f"{claim['verdict']}: {claim['experiment']}: {claim['claim']}, measured {claim['measured']}"
+    return f"{line}: {claim['reason']}. {claim['remedy']}" if claim["reason"] else line
+
+
+def _reasons(overview: Overview) -> list[str]:
+    return [as_line(claim) for claim in overview["claims"] if claim["reason"]]
 
 
 def _tally(overview: Overview) -> str:
-    count = len(overview["claims"])
-    return (
-        f"Claims that hold: {count - len(failures(overview))} of {count}."
-        if count
-        else "No claims were stated."
-    )
+    verdicts = [claim["verdict"] for claim in overview["claims"]]
+    if not verdicts:
+        return "No claims were stated."
+    open_ones = f" Inconclusive: {verdicts.count(INCONCLUSIVE)}." if INCONCLUSIVE in verdicts else ""
+    return f"Claims that hold: {verdicts.count(HOLDS)} of {len(verdicts)}.{open_ones}"
 
 
 def _provenance(overview: Overview) -> str:
@@ -80,7 +94,10 @@ def as_markdown(overview: Overview) -> str:
             ["---"] * len(_COLUMNS),
             *([_markdown(c[k]) for k in _COLUMNS] for c in overview["claims"]),
         ]
-        lines += [*(f"| {' | '.join(row)} |" for row in rows), "", _RULE, ""]
+        lines += [*(f"| {' | '.join(row)} |" for row in rows), ""]
+        if _reasons(overview):
+            lines += [*(f"- {_markdown(reason)}" for reason in _reasons(overview)), ""]
+        lines += [_RULE, ""]
     lines += ["## Results", ""]
     for result in overview["results"]:
         lines.append(f"- {_markdown(result['experiment'])}: {_markdown(result['headline'])}")
@@ -95,11 +112,12 @@ def as_html(overview: Overview) -> str:
     space = "padding: 4px 10px; text-align: left; border-bottom: 1px solid #ddd"
     rows = [[tag("th", column, space) for column in _COLUMNS]]
     for claim in overview["claims"]:
-        look = space + ("" if claim["verdict"] == "holds" else "; color: #b34700; font-weight: bold")
+        look = space + ("" if claim["verdict"] == HOLDS else "; color: #b34700; font-weight: bold")
         rows.append([tag("td", claim[column], look) for column in _COLUMNS])
     parts = [tag("h2", "Claims"), tag("p", _tally(overview))]
     if overview["claims"]:
-        parts += ["<table>", *(f"<tr>{''.join(row)}</tr>" for row in rows), "</table>", tag("p", _RULE)]
+        parts += ["<table>", *(f"<tr>{''.join(row)}</tr>" for row in rows), "</table>"]
+        parts += [tag("p", text) for text in (*_reasons(overview), _RULE)]
     parts += [tag("h2", "Results"), "<ul>"]
     for result in overview["results"]:
         parts.append(
@@ -119,7 +137,7 @@ def as_text(overview: Overview, root: Path) -> str:
         lines += [f"{result['experiment']}: {result['headline']}", *(f"  note: {n}" for n in result["notes"])]
     lines += [
         "",
-        *map(_line, overview["claims"]),
+        *map(as_line, overview["claims"]),
         f"{_tally(overview)} See {root / 'claims.md'}",
         "",
         "Figures:",

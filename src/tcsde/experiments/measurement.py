@@ -1,0 +1,57 @@
+"""One number of a result, with all that is known of how good it is."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.estimators.doubts import Doubt, doubts_on
+
+# A column that is another number times a known factor, and so shares its errors and its doubts.
+_MULTIPLES = {"asymptote": "constant"}
+
+
+class Measurement(NamedTuple):
+    """NaN stands for what is unknown. A number without a standard error or a bias has 0 there."""
+
+    value: float
+    se: float
+    bias: float
+    bias_se: float
+    doubts: list[Doubt]
+
+    @classmethod
+    def of(
+        cls,
+        quantity: str,
+        at: float | None,
+        table: Mapping[str, Any],
+        abscissa: str,
+        summary: Mapping[str, Any],
+    ) -> "Measurement":
+        """From the row of `table` at `at`, or without that from the summary."""
+        numbers, doubts = summary, doubts_on(quantity, summary)
+        if at is not None:
+            row = np.abs(table[abscissa] - at).argmin()
+            numbers = {name: column[row] for name, column in table.items()}
+            doubts = [doubt for doubt in doubts if doubt.covers(numbers[abscissa])]
+
+        def companion(name: str | None, kind: str) -> str | None:
+            if "companions" in summary:
+                return summary["companions"].get(name, {}).get(kind)
+            return f"{name}_{kind}"
+
+        def number(name: str | None) -> float:
+            found = numbers.get(name or "", 0.0)
+            return math.nan if found is None else float(found)
+
+        if quantity in _MULTIPLES and summary.get(_MULTIPLES[quantity]):
+            base = cls.of(_MULTIPLES[quantity], None, table, abscissa, summary)
+            factor = number(quantity) / base.value
+            return cls(
+                number(quantity), factor * base.se, factor * base.bias, factor * base.bias_se, base.doubts
+            )
+        bias = companion(quantity, "bias")
+        se, bias_se = companion(quantity, "se"), companion(bias, "se")
+        return cls(number(quantity), number(se), number(bias), number(bias_se), doubts)
