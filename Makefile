@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# For Snakemake, as in: make verify FLAGS=--forceall
+FLAGS =
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
@@ -10,7 +12,7 @@ PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto
 .PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale reference lock
 
 all: $(READY)
-	$(SNAKEMAKE)
+	$(SNAKEMAKE) $(FLAGS)
 
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tcsde needs Python 3.11 or later: make PYTHON=python3.12")'
@@ -20,10 +22,10 @@ $(READY): requirements.lock pyproject.toml
 	touch $@
 
 verify: $(READY)
-	$(SNAKEMAKE) verify
+	$(SNAKEMAKE) verify $(FLAGS)
 
 expected: $(READY)
-	$(SNAKEMAKE) refresh
+	$(SNAKEMAKE) refresh $(FLAGS)
 
 report: $(READY)
 	$(SNAKEMAKE) --report report.html --report-after-run

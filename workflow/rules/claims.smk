@@ -21,11 +21,11 @@ rule judge_claims:
 
 
 rule verify:
-    """Fail if a table differs from results/expected/, or if a claim fails."""
+    """Fail if a table differs from results/expected/, if a claim fails, or if a result was edited."""
     input:
         plan.targets,
         summaries=plan.summaries,
-        claims=CLAIMS["data"],
+        markdown=CLAIMS["markdown"],
     log:
         "results/logs/verify.log",
     conda:
@@ -35,7 +35,10 @@ rule verify:
         mem_mb=600,
         runtime=10,
     params:
+        claims=plan.claims,
+        strict=plan.strict,
         is_paper=plan.is_paper,
+        began=plan.began,
     script:
         "../scripts/verify.py"
 

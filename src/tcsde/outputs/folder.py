@@ -72,20 +72,32 @@ def write(
                 sweep: np.repeat(_cells(values), [len(next(iter(p.values()))) for p in parts])
             } | columns
         tables.write_parquet(folder / file, columns, provenance)
-        if name == STUDIES[study].tables[0] and export_files(study):
-            caption = f"{folder.name}: {describe(settings[0], sweep)}"
-            for export, text in zip(
-                export_files(study),
-                (exports.as_csv(columns), exports.as_latex(columns, STUDIES[study].across, caption)),
-                strict=True,
-            ):
-                write_text(folder / export, text)
+        if name == STUDIES[study].tables[0]:
+            for export, text in _exports(folder, columns, settings[0], sweep).items():
+                write_text(export, text)
     summaries = [
         {**result.summary, "headline": result.headline(), "notes": result.notes, "assumptions": checked}
         for result, checked in zip(results, assumptions, strict=True)
     ]
     swept = {"sweep": sweep, "runs": [{"value": v, **s} for v, s in zip(values, summaries, strict=True)]}
     tables.write_json(folder / SUMMARY, {"study": study, **(swept if sweep else summaries[0]), **provenance})
+
+
+def _exports(folder: Path, columns: Columns, settings: Settings, sweep: str | None) -> dict[Path, str]:
+    study = STUDIES[settings["study"]]
+    if not study.exported:
+        return {}
+    csv, latex = (folder / file for file in export_files(study.name))
+    caption = f"{folder.name}: {describe(settings, sweep)}"
+    return {csv: exports.as_csv(columns), latex: exports.as_latex(columns, study.across, caption)}
+
+
+def exports_of(folder: Path) -> dict[Path, str]:
+    """What the folder's CSV and LaTeX files must hold, given its main table."""
+    summary = tables.read_json(folder / SUMMARY)
+    columns, provenance = tables.read_parquet(folder / table_files(summary["study"])[0])
+    sweep, experiment = summary.get("sweep"), provenance["experiment"]
+    return _exports(folder, columns, experiment["runs"][0] if sweep else experiment, sweep)
 
 
 def read(folder: Path) -> list[Stored]:

@@ -11,6 +11,7 @@ from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
 
 RELATIVE = 1e-6  # far above what another processor's rounding does, and far below any standard error
+_SMALL_BIAS = 0.01  # a bias is a difference, so it is no more exact than this share of its value
 
 
 def refresh(fresh: Path, expected: Path) -> None:
@@ -32,14 +33,38 @@ def differences(fresh: Path, expected: Path) -> Iterator[str]:
             continue
         new, old = (_values(place / name) for place in (fresh, expected))
         for column in old:
-            problem = _difference(new.get(column), old[column])
+            problem = _difference(new.get(column), old[column], _least_size(column, old))
             if problem:
                 yield f"{fresh / name}, column {column}: {problem}"
 
 
+def uncompared(fresh: Path, expected: Path) -> list[str]:
+    """The columns of the main table that the snapshot does not have."""
+    name = folder.table_files(tables.read_json(fresh / folder.SUMMARY)["study"])[0]
+    old = _values(expected / name)
+    return [column for column in _values(fresh / name) if column not in old]
+
+
 def same_settings(fresh: Path, expected: Path) -> bool:
     new, old = (tables.read_json(place / folder.SUMMARY).get("experiment") for place in (fresh, expected))
+    return _extends(new, old)
+
+
+def _extends(new: Any, old: Any) -> bool:
+    """Whether they are equal, but for keys that only `new` has."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return all(key in new and _extends(new[key], part) for key, part in old.items())
+    if isinstance(new, list) and isinstance(old, list):
+        return len(new) == len(old) and all(map(_extends, new, old))
     return bool(new == old)
+
+
+def _least_size(column: str, table: dict[str, Any]) -> Any:
+    """What a difference in a column is measured against, if the column's own values are smaller."""
+    parent = column.rpartition("_bias")[0]
+    if parent not in table or f"{parent}_se" not in table:
+        return 0.0
+    return _SMALL_BIAS * np.nan_to_num(np.abs(table[parent]) + table[f"{parent}_se"], posinf=0)
 
 
 def _values(file: Path) -> dict[str, Any]:
@@ -52,7 +77,7 @@ def _values(file: Path) -> dict[str, Any]:
     return {name: np.array([run.get(name) for run in runs], dtype=float) for name in names if name in runs[0]}
 
 
-def _difference(new: Any, old: Any) -> str:
+def _difference(new: Any, old: Any, least_size: Any) -> str:
     if new is None:
         return "it is missing from the fresh run"
     if len(new) != len(old):
@@ -65,7 +90,8 @@ def _difference(new: Any, old: Any) -> str:
         )
     new, old = new.astype(float), old.astype(float)
     with np.errstate(all="ignore"):
-        gap = np.nan_to_num(np.abs(new - old) / np.maximum(np.abs(new), np.abs(old)), nan=np.inf)
+        size = np.maximum(np.maximum(np.abs(new), np.abs(old)), least_size)
+        gap = np.nan_to_num(np.abs(new - old) / size, nan=np.inf)
     gap[(new == old) | (np.isnan(new) & np.isnan(old))] = 0
     if not (gap > RELATIVE).any():
         return ""

@@ -11,8 +11,8 @@ from tcsde.experiments.settings import build
 from tcsde.files import write_text
 from tcsde.notation import counted
 from tcsde.outputs import claims, folder, shards, snapshot, tables
-from tcsde.pipeline.failures import Mismatch, logged
-from tcsde.sources import snakefile
+from tcsde.pipeline.failures import logged
+from tcsde.pipeline.verification import Verification
 from tcsde.studies.base import Arrays, Study
 
 
@@ -60,28 +60,15 @@ def judge_claims(job: Any) -> None:
 
 @logged
 def verify(job: Any) -> None:
-    overview = tables.read_json(Path(job.input.claims))
-    problems, compared, skipped = claims.failures(overview), 0, []
+    overview = claims.judge(_folders(job), json.loads(job.params.claims))  # afresh: its file may be edited
+    verification = Verification(_folders(job), job.params.strict, job.params.is_paper)
+    verification.check_claims(overview)
+    verification.check_snapshots()
+    verification.check_unedited({Path(job.input.markdown): claims.as_markdown(overview)})
     for fresh in _folders(job):
-        expected = fresh.parent / "expected" / fresh.name
-        if job.params.is_paper and not expected.parent.exists():
-            expected = snakefile().parent / "results" / "expected" / fresh.name
-        if expected.exists() or job.params.is_paper:
-            found, compared = list(snapshot.differences(fresh, expected)), compared + 1
-            if found and (expected / folder.SUMMARY).exists() and not snapshot.same_settings(fresh, expected):
-                found.append(f"{expected} was made with other settings")
-            problems += found
-        else:
-            skipped.append(
-                f"Warning: {fresh.name} has no snapshot in {expected.parent}, so it was NOT compared."
-            )
-    if not compared and not overview["claims"]:
-        problems.append("there is nothing to verify: no claim under `expect`, and no snapshot")
-    if problems:
-        remedy = "If a change of numbers is intended, the target `refresh` renews the snapshot."
-        raise Mismatch("\n".join(["verify failed.", *(f"  {problem}" for problem in problems), remedy]))
-    checked = f"{counted(compared, 'snapshot')} and {counted(len(overview['claims']), 'claim')}"
-    _say(job, "\n".join([f"Verified {checked}.", *skipped]))
+        verification.check_unedited(folder.exports_of(fresh))
+    verification.check_recomputed(job.params.began)
+    _say(job, verification.outcome())
 
 
 @logged

@@ -8,6 +8,7 @@ way. Unlike Snakemake's own records, both survive the loss of .snakemake/.
 import html
 import json
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -38,9 +39,10 @@ class Plan:
     """The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job."""
 
     def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
+        self.began = time.time()
         content, source, self.is_paper = inputs.gather(files, overrides)
         with blaming(source):
-            self.experiments, shard_paths = from_mapping(content)
+            self.experiments, shard_paths, self.strict = from_mapping(content)
             self.shards = {}
             for name, experiment in self.experiments.items():
                 with under(f"experiments.{name}"):

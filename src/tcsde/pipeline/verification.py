@@ -1,0 +1,98 @@
+"""What `verify` looks at: the claims, the snapshots, the files made from the tables, and the run itself."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from tcsde.experiments.verdicts import FAILS, HOLDS
+from tcsde.notation import counted, listed
+from tcsde.outputs import claims, folder, snapshot
+from tcsde.pipeline.failures import Mismatch
+from tcsde.sources import snakefile
+
+_RENEW = "If a change of numbers is intended, the target `refresh` renews the snapshot."
+_RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--forceall."
+
+
+class Verification:
+    """Collects problems, which fail it, and warnings. Under `strict`, a lapse is a problem."""
+
+    def __init__(self, folders: Sequence[Path], strict: bool, is_paper: bool) -> None:
+        self._folders, self._strict, self._is_paper = folders, strict, is_paper
+        self._problems: list[str] = []
+        self._remarks: list[str] = []
+        self._claims = self._snapshots = 0
+        self._stale = False
+
+    def _lapse(self, text: str) -> None:
+        if self._strict:
+            self._problems.append(text)
+        else:
+            self._remarks.append(f"Warning: {text}")
+
+    def check_claims(self, overview: claims.Overview) -> None:
+        self._claims = len(overview["claims"])
+        for claim in overview["claims"]:
+            if claim["verdict"] == FAILS or (claim["verdict"] != HOLDS and claim["contradicted"]):
+                self._problems.append(claims.as_line(claim))
+            elif claim["verdict"] != HOLDS:
+                self._lapse(claims.as_line(claim))
+
+    def check_unedited(self, texts: Mapping[Path, str]) -> None:
+        for file, text in texts.items():
+            if file.read_bytes().replace(b"\r\n", b"\n") != text.encode().replace(b"\r\n", b"\n"):
+                self._problems.append(
+                    f"{file} is not what the Parquet tables give: one was edited. Delete it and run again."
+                )
+
+    def check_snapshots(self) -> None:
+        root = self._folders[0].parent / "expected"
+        if self._is_paper and not root.exists():
+            root = snakefile().parent / "results" / "expected"
+        for fresh in self._folders:
+            if (root / fresh.name).exists() or self._is_paper:
+                self._compare(fresh, root / fresh.name)
+            else:
+                self._lapse(
+                    f"{fresh.name} has no snapshot in {root}, so it was NOT compared. "
+                    "The target `refresh` makes one."
+                )
+        names = {fresh.name for fresh in self._folders}
+        for summary in sorted(root.glob(f"*/{folder.SUMMARY}")):
+            if summary.parent.name not in names:
+                self._lapse(
+                    f"the snapshot {summary.parent} is orphaned: no experiment has that name, so it was NOT "
+                    "compared. Rename it after its experiment, or delete it."
+                )
+
+    def _compare(self, fresh: Path, expected: Path) -> None:
+        self._snapshots += 1
+        found = list(snapshot.differences(fresh, expected))
+        if found and (expected / folder.SUMMARY).exists() and not snapshot.same_settings(fresh, expected):
+            found.append(f"{expected} was made with other settings")
+        self._problems += found
+        self._stale |= bool(found)
+        if not found and (new := snapshot.uncompared(fresh, expected)):
+            self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
+
+    def check_recomputed(self, since: float) -> None:
+        """`since` is when this run of the workflow began."""
+        old = [
+            fresh.name
+            for fresh in self._folders
+            if not any(shard.stat().st_mtime >= since for shard in fresh.glob("shards/*/*.npz"))
+        ]
+        if len(old) == len(self._folders):
+            self._remarks.append(f"Nothing was recomputed: these are an earlier run's results. {_RECOMPUTE}")
+        elif old:
+            self._remarks.append(f"Not recomputed, but kept from an earlier run: {listed(old)}. {_RECOMPUTE}")
+
+    def outcome(self) -> str:
+        """What was verified. Raises Mismatch if there are problems."""
+        problems = list(self._problems)
+        if not self._snapshots and not self._claims:
+            problems.append("there is nothing to verify: no claim under `expect`, and no snapshot")
+        if problems:
+            lines = [*(f"  {problem}" for problem in problems), *self._remarks, *[_RENEW] * self._stale]
+            raise Mismatch("\n".join(["verify failed.", *lines]))
+        checked = f"{counted(self._snapshots, 'snapshot')} and {counted(self._claims, 'claim')}"
+        return "\n".join([f"Verified {checked}.", *self._remarks])
