@@ -1,5 +1,6 @@
 # The experiments of Deng and Liu, arXiv:1907.11408. docs/reproduction.md explains the choices.
 seed: 1
+strict: true
 experiments:
   example1_paths:
     title: "Figure 1. Example 4.1: one path of D, E and X"
@@ -30,12 +31,7 @@ experiments:
     clock: {family: stable, alpha: 0.9, sampling: grid}
     times: {start: 0, stop: 10, count: 501}
     step: 1e-3
-    paths: 100
-    expect:
-      - quantity: mean_square
-        at: 10
-        below: 1
-        source: "Deng and Liu, Figure 3: it falls from 25 towards 0"
+    paths: 100   # too few to carry a claim, so example2_decay makes the figure's
 
   example2_decay:
     title: "Example 4.2: the rate of decay"
@@ -46,4 +42,8 @@ experiments:
     step: 1e-3
     paths: 10000
     expect:
+      - quantity: mean_square
+        at: 10
+        below: 1
+        source: "Deng and Liu, Figure 3: it falls from 25 towards 0"
       - {quantity: exponent, value: -0.9, tolerance: 0.01, source: "Deng and Liu, Theorem 3.6"}

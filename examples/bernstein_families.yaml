@@ -1,6 +1,7 @@
 # The four Bernstein functions of section 3.2 of Deng and Liu, each given by its formula alone.
 # The last is bounded: its D is compound Poisson, and the run says so.
 seed: 1
+strict: true
 experiments:
   bernstein_families:
     title: Brownian motion on four clocks

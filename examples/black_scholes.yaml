@@ -1,5 +1,6 @@
 # Subdiffusive Black-Scholes: the price stands still for spells whose length is cut off near 1/tempering.
 seed: 1
+strict: true
 experiments:
   black_scholes:
     title: Subdiffusive Black-Scholes on a tempered stable clock

@@ -1,6 +1,7 @@
 # A noisy Duffing oscillator in a double well. Its drift is not one-sided Lipschitz, so the run warns that
 # the paper's theorems do not cover it, and goes on to measure the order anyway.
 seed: 1
+strict: true
 experiments:
   duffing_paths:
     title: A Duffing oscillator with traps

@@ -1,5 +1,6 @@
 # What the theorems of Deng and Liu claim, measured. The verdicts go to results/claims.md.
 seed: 1
+strict: true
 experiments:
   order_half:
     title: "Theorem 3.2: order 1/2 on three stable clocks"

@@ -1,5 +1,6 @@
 # Run with `tcsde run experiments.yaml`. `tcsde check experiments.yaml` examines it and runs nothing.
 seed: 1
+strict: true                      # `verify` then needs every claim to hold, and a snapshot from `refresh`
 experiments:
   my_convergence:                 # writes to results/my_convergence/
     study: convergence            # paths, convergence, moments or decay
