@@ -2,7 +2,9 @@ import pytest
 from support import SMALL, python
 
 import tcsde
+from tcsde import launcher
 from tcsde.cli import main
+from tcsde.pipeline.plan import Plan
 
 
 @pytest.fixture(autouse=True)
@@ -62,9 +64,54 @@ def test_run_passes_options_on_and_ends_with_a_summary(folder):
     assert "holds: order: order = 0.5" in output
     assert output.endswith("results/means/moments.png\n")
     checked = python("-m", "tcsde", "run", "mine.yaml", "--config", "seed=3", "-q", "verify", cwd=folder)
-    assert checked.endswith("means has no snapshot in results/expected, so it was NOT compared.\n")
+    assert (
+        "means has no snapshot in results/expected, so it was NOT compared." in checked.split("Figures:")[1]
+    )
     dry = python("-m", "tcsde", "report", "mine.yaml", "--config", "seed=4", "-n", cwd=folder)
     assert not (folder / "report.html").exists()
     assert "solve_reference" in dry
     assert "example1" not in dry
     assert "holds" not in dry
+
+
+PATHS = "experiments={means: {paths: 90}}"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["mine.yaml", "--config", "seed=2", PATHS],
+        ["mine.yaml", "--config=seed=2", f"--config={PATHS}"],
+        ["mine.yaml", "--config", "seed=2", "--cores", "1", "--config", PATHS],
+        ["mine.yaml", "-Cseed=2", "-C", PATHS],
+        ["mine.yaml", "-C=seed=2", "-nC", PATHS],
+        ["-C", "seed=9", "-C", PATHS, "seed=2", "mine.yaml"],
+        ["mine.yaml", "-C", "seed=2", PATHS, "-C", "experiments={means: {step: 1e-2}}", "--", "all"],
+    ],
+    ids=" ".join,
+)
+def test_every_spelling_of_config_reaches_the_named_file(tmp_path, monkeypatch, words):
+    from snakemake.cli import get_argument_parser, parse_config
+
+    (tmp_path / "mine.yaml").write_text(SMALL)
+    commands = []
+    monkeypatch.setattr(launcher, "_snakemake", lambda options: commands.append(options) or 0)
+    assert main(["run", *words]) == 0
+    seen = parse_config(get_argument_parser().parse_args(commands[0]).config)
+    study = Plan([], seen).experiments["means"].runs[0].study
+    assert (study.seed, study.paths) == (2, 90)
+
+
+def test_check_adds_up_its_settings_too(tmp_path, capsys):
+    (tmp_path / "mine.yaml").write_text(SMALL)
+    assert main(["check", "-C", PATHS, "--config", "shard_paths=10", "mine.yaml"]) == 0
+    assert "90 paths in 9 shards" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [(["-C", "seed", "2"], "Write KEY=VALUE"), (["-C", "experiment_file=other.yaml"], "a second file")],
+)
+def test_a_setting_that_cannot_take_effect_is_refused(capsys, words, message):
+    assert main(["run", "mine.yaml", *words]) == 2
+    assert message in capsys.readouterr().err

@@ -35,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
         )
     check = commands.add_parser("check", help="check the assumptions and estimate the work; run nothing")
     check.add_argument("file", nargs="?", help="the default is the paper's experiments")
-    check.add_argument("--config", nargs="+", default=[], metavar="KEY=VALUE", help="as for run")
+    check.add_argument("--config", "-C", nargs="+", action="extend", metavar="KEY=VALUE", help="as for run")
     init = commands.add_parser("init", help="write a commented experiment file to start from")
     init.add_argument("file", nargs="?", help="the default is experiments.yaml")
     commands.add_parser("schema", help="print the JSON Schema of the experiment file")
@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if given.command == "schema":
             print(schema(), end="")
         else:
-            print(_check(given.file, given.config) if given.command == "check" else _init(given.file))
+            print(_check(given.file, given.config or []) if given.command == "check" else _init(given.file))
     except InputError as error:
         print(f"tcsde: {error}", file=sys.stderr)
         return 2
@@ -65,6 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _check(file: str | None, settings: Sequence[str]) -> str:
+    if file is None and settings and "=" not in settings[-1]:  # --config took the file for its own
+        *settings, file = settings
     plan, lines = launcher.plan_of(file, settings), []
     for name, experiment in plan.experiments.items():
         for run, shards in zip(experiment.runs, plan.shards[name], strict=True):

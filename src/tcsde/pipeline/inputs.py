@@ -33,19 +33,19 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
     given: Any = {}
     for file in files:
         with blaming(file):
-            given = _merged(given, reader.read(Path(file)))
+            given = merged(given, reader.read(Path(file)))
     is_paper = named is None and _amends_paper(given, overrides)
     if is_paper:
         files = [snakefile().with_name("config.yaml"), *files]
         with blaming(files[0]):
-            given = _merged(reader.read(Path(files[0])), given)
-    content = _merged(given, overrides) if overrides else given
+            given = merged(reader.read(Path(files[0])), given)
+    content = merged(given, overrides) if overrides else given
     return Input(content, " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)]), is_paper)
 
 
-def _merged(base: Any, extra: Any) -> Any:
+def merged(base: Any, extra: Any) -> Any:
     if isinstance(base, Mapping) and isinstance(extra, Mapping):
-        return {**base, **{key: _merged(base.get(key), value) for key, value in extra.items()}}
+        return {**base, **{key: merged(base.get(key), value) for key, value in extra.items()}}
     return extra
 
 
