@@ -6,6 +6,7 @@ from typing import Literal, cast
 from numpy.typing import ArrayLike
 
 from tcsde import arguments
+from tcsde.arguments import Seed
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE, Formula, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
@@ -25,7 +26,7 @@ def solve(
     times: Times,
     step: float,
     paths: int | None = None,
-    seed: int = Paths.seed,
+    seed: Seed = Paths.seed,
     *,
     x0: ArrayLike | None = None,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -46,7 +47,7 @@ def solve(
         starts = arguments.array(0 if x0 is None else x0, "x0")
         paths = len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
     study = Paths(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, x0=x0, scheme=scheme,
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), x0=x0, scheme=scheme,
         endpoint=endpoint, clock_step=clock_step,
     )  # fmt: skip
     return cast(Solution, study.run(threads))
@@ -60,7 +61,7 @@ def convergence(
     steps: Sequence[float],
     reference_step: float,
     paths: int = Convergence.paths,
-    seed: int = Convergence.seed,
+    seed: Seed = Convergence.seed,
     scheme: str | Scheme = DEFAULT_SCHEME,
     endpoint: Endpoint = "grid",
     clock_step: float | None = None,
@@ -69,7 +70,7 @@ def convergence(
     """The strong error at t = `horizon` for each of `steps`, against `reference_step` on the same paths."""
     study = Convergence(
         equation=sde, clock=clock, horizon=horizon, steps=steps, reference_step=reference_step, paths=paths,
-        seed=seed, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+        seed=arguments.seed(seed), scheme=scheme, endpoint=endpoint, clock_step=clock_step,
     )  # fmt: skip
     return cast(ConvergenceResult, study.run(threads))
 
@@ -80,7 +81,7 @@ def moments(
     times: Times,
     step: float,
     paths: int = Moments.paths,
-    seed: int = Moments.seed,
+    seed: Seed = Moments.seed,
     *,
     observables: Mapping[str, Formula] | None = None,
     samples: int = Moments.samples,
@@ -96,7 +97,7 @@ def moments(
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
     """
     study = Moments(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, observables=observables,
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), observables=observables,
         samples=samples, bias=bias, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
@@ -109,13 +110,20 @@ def decay(
     *,
     step: float,
     paths: int = Decay.paths,
-    seed: int = Decay.seed,
+    seed: Seed = Decay.seed,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
     threads: int | None = None,
 ) -> DecayResult:
     """E|X(t)|^2 at large `times`, by default from 1 to 1e12, and the power of t with which it falls."""
     study = Decay(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=seed, bias=bias, scheme=scheme
+        equation=sde,
+        clock=clock,
+        times=times,
+        step=step,
+        paths=paths,
+        seed=arguments.seed(seed),
+        bias=bias,
+        scheme=scheme,
     )
     return cast(DecayResult, study.run(threads))

@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from tcsde.errors import InputError, shown, suggestion
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Seed = Union[int, "np.random.Generator", "np.random.SeedSequence"]
 
 
 def setting(doc: str, **options: Any) -> Any:
@@ -59,7 +60,30 @@ def flag(value: Any, key: str) -> bool:
 
 
 def seed(value: Any) -> int:
-    return whole(value, "seed", 0, 2**64 - 1)
+    """One is drawn from a NumPy generator, which so moves on. A SeedSequence always gives the same."""
+    if isinstance(value, Real):
+        return whole(value, "seed", 0, 2**64 - 1)
+    if isinstance(value, np.random.SeedSequence):
+        return int(value.generate_state(1, np.uint64)[0])
+    if isinstance(value, np.random.BitGenerator):
+        value = np.random.Generator(value)
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(value.bytes(8), "little")
+    raise InputError(
+        f"must be a whole number, or a NumPy Generator or SeedSequence, not {shown(value)}.", "seed"
+    )
+
+
+def mapping(value: Any, key: str, wanted: str) -> dict[Any, Any]:
+    """From a dict, a pandas Series or whatever else has `items`. None is empty."""
+    if value is None or (isinstance(value, list | tuple) and not value):
+        return {}
+    if not callable(getattr(value, "items", None)):
+        raise InputError(f"must map {wanted}.", key)
+    pairs = list(value.items())
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("has a name twice. Remove one.", key)
+    return dict(pairs)
 
 
 def choice(value: Any, key: str, choices: Iterable[str]) -> str:
@@ -76,9 +100,19 @@ def array(values: ArrayLike, key: str) -> Floats:
         result = meant.astype(np.float64) if given.dtype.kind in "iufO" else None
     except (TypeError, ValueError, OverflowError):
         result = None
+    if result is None and _is_complex(values):
+        advice = " Use two variables, for the real and the imaginary part." * (key == "x0")
+        raise InputError(f"must be real, not {shown(values)}.{advice}", key)
     if result is None or not np.isfinite(result).all():
         raise InputError(f"must hold finite numbers only, not {shown(values)}.", key)
     return result
+
+
+def _is_complex(values: Any) -> bool:
+    try:
+        return np.iscomplexobj(values)
+    except (TypeError, ValueError):
+        return False
 
 
 def times(values: ArrayLike, key: str = "times") -> Floats:

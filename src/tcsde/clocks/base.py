@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints
+from tcsde.arguments import Floats, Ints, Seed
 from tcsde.batches import in_batches
 from tcsde.clocks.grid import GridSampler, Increments
 from tcsde.clocks.inversion import invert
@@ -98,7 +98,7 @@ class Clock(ABC):
         *,
         step: float | None = None,
         paths: int = 1,
-        seed: int = 1,
+        seed: Seed = 1,
         threads: int | None = None,
     ) -> Floats:
         """Paths of E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without."""
@@ -114,7 +114,7 @@ class Clock(ABC):
         return reached if step is None else on_grid(reached, h)[0] * h
 
     def sample_D(
-        self, s: ArrayLike, *, step: float, paths: int = 1, seed: int = 1, threads: int | None = None
+        self, s: ArrayLike, *, step: float, paths: int = 1, seed: Seed = 1, threads: int | None = None
     ) -> Floats:
         """Paths of D at multiples `s` of `step`, of shape (paths, len(s)). Grid sampling inverts these."""
         s, step = arguments.times(s, "s"), arguments.positive(step, "step")

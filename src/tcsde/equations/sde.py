@@ -55,16 +55,17 @@ class SDE:
     ) -> None:
         self.drift, self.diffusion = drift, diffusion
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
-        self.x0 = np.atleast_1d(arguments.array(x0, "x0"))
-        self.variables = _variables(variables, self.x0.size if callable(drift) else len(_listed(drift)))
+        count = arguments.array(x0, "x0").size if callable(drift) else len(_listed(drift))
+        self.variables = _variables(variables, count)
         self.dim = len(self.variables)
+        self.x0 = np.atleast_1d(arguments.array(_in_order(x0, self.variables), "x0"))
         if self.x0.shape != (self.dim,):
             raise InputError(
                 f"needs one number for each variable ({', '.join(self.variables)}), not {shown(x0)}. "
                 "For a start for each path, pass x0 to solve.",
                 "x0",
             )
-        self.parameters = MappingProxyType(_parameters(parameters or {}))
+        self.parameters = MappingProxyType(_parameters(parameters))
         _check_distinct(self.variables, self.parameters)
 
         self.parsed_drift: tuple[Node, ...] | UserFunction
@@ -205,9 +206,14 @@ def _variables(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
     return tuple(checked_name(name, "variables") for name in names)
 
 
-def _parameters(given: Mapping[str, float]) -> dict[str, float]:
-    if not isinstance(given, Mapping):
-        raise InputError("must map names to numbers, as in {'sigma': 0.3}.", "parameters")
+def _in_order(x0: Any, variables: Sequence[str]) -> Any:
+    """A pandas Series whose labels are the variables is read by its labels."""
+    labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
+    return [x0[name] for name in variables] if labelled else x0
+
+
+def _parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
+    given = arguments.mapping(parameters, "parameters", "names to numbers, as in {'sigma': 0.3}")
     return {checked_name(k, "parameters"): arguments.number(v, f"parameters.{k}") for k, v in given.items()}
 
 

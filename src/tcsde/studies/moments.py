@@ -82,9 +82,8 @@ class Moments(Timed):
         limits.MEMORY.enforce((_COPIES + 2 * self.samples) * self._values * 8e-9, "Use fewer times", "times")
 
     def _parsed_observables(self) -> dict[str, Node]:
-        given = {} if self.observables is None else self.observables
-        if not isinstance(given, Mapping):
-            raise InputError("must map names to formulas, as in {payoff: 'max(x - 1, 0)'}.", "observables")
+        wanted = "names to formulas, as in {payoff: 'max(x - 1, 0)'}"
+        given = arguments.mapping(self.observables, "observables", wanted)
         formulas = {}
         for name, formula in given.items():
             if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:

@@ -134,7 +134,8 @@ class Study(ABC):
                 notes += as_notes([doubt], self.across)
                 doubts += [doubt] if widespread and step == decisive else []
         notes += [*found.notes, *as_notes(found.doubts, self.across)]
-        summary = found.summary | {"paths": self.paths, "doubts": [doubt._asdict() for doubt in doubts]}
+        summary = found.summary | {"paths": self.paths, "seed": self.seed}
+        summary["doubts"] = [doubt._asdict() for doubt in doubts]
         return summary, [note for note in dict.fromkeys(notes) if note]
 
     def _caveats(self, diverged: int) -> list[str | None]:
