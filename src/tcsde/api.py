@@ -47,8 +47,8 @@ def solve(
         starts = arguments.array(0 if x0 is None else x0, "x0")
         paths = len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
     study = Paths(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), x0=x0, scheme=scheme,
-        endpoint=endpoint, clock_step=clock_step,
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), x0=x0,
+        scheme=scheme, endpoint=endpoint, clock_step=clock_step,
     )  # fmt: skip
     return cast(Solution, study.run(threads))
 
@@ -97,8 +97,9 @@ def moments(
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
     """
     study = Moments(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), observables=observables,
-        samples=samples, bias=bias, scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
+        observables=observables, samples=samples, bias=bias, scheme=scheme, endpoint=endpoint,
+        clock_step=clock_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
 

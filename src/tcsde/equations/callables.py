@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.arguments import Floats
+from tcsde.equations.inspection import captured, check_argument_order
 from tcsde.errors import InputError
 from tcsde.native.compiler import compile_callable
 
@@ -20,6 +21,8 @@ class UserFunction:
 
     def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool) -> None:
         dim = len(x0)
+        check_argument_order(function)
+        self._function, self._captured = function, captured(function)
         compiled, takes_number, example = _first_call(function, x0)
         shape = np.shape(example)
         self.diagonal = matrix and len(shape) < 2 and dim > 1
@@ -32,6 +35,11 @@ class UserFunction:
             raise InputError(f"the function must return {wanted}, but at x0 it returns {example!r}.")
         self.flat = _flattened(compiled, takes_number, shape)
         self._size = math.prod(shape)
+
+    def changed_values(self) -> list[str]:
+        """The names of what the function captures, and that has changed since it was compiled."""
+        now = captured(self._function)
+        return sorted(name for name, value in self._captured.items() if now.get(name, value) != value)
 
     def on_arrays(self, s: Floats, *x: Floats) -> Floats:
         """The entries, of shape (entries, n), at n times and states. NaN where the function raises."""

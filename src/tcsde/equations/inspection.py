@@ -1,0 +1,61 @@
+"""What a Python function shows of itself without being called: its arguments, and what it captures."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from tcsde.errors import InputError, TcsdeWarning
+
+_STATES = {"x", "y", "z", "u", "v", "X", "Y", "state"}
+_TIMES = {"t", "time", "tau"}
+
+
+def check_argument_order(function: Callable[..., Any]) -> None:
+    """Many solvers take f(x, t), and that would run here without a word."""
+    try:
+        first, second, *_ = inspect.signature(getattr(function, "py_func", function)).parameters
+    except (TypeError, ValueError):
+        return
+    state_first = first.strip("_") in _STATES and second.strip("_") not in _STATES
+    time_second = second.strip("_") in _TIMES and first.strip("_") not in _TIMES
+    problem = f"the function's arguments are ({first}, {second}), but tcsde passes the time first: f(s, x)."
+    if state_first and second.strip("_") in {*_TIMES, "s"}:
+        raise InputError(f"{problem} Swap them.")
+    if state_first or time_second:
+        warnings.warn(f"Check the order: {problem} Swap or rename them.", TcsdeWarning, stacklevel=2)
+
+
+def captured(function: Callable[..., Any]) -> dict[str, Any]:
+    """The outside values that numba freezes when it compiles a function, in a form that can be compared."""
+    function = getattr(function, "py_func", function)
+    if not isinstance(function, FunctionType):
+        return {}
+    names = set(_names(function.__code__))
+    values = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):
+            values[name] = cell.cell_contents
+    for owner, module in list(values.items()):
+        if isinstance(module, ModuleType):
+            values |= {f"{owner}.{name}": vars(module)[name] for name in names & vars(module).keys()}
+    return {name: _comparable(value) for name, value in values.items()}
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _comparable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, tuple):
+        return tuple(map(_comparable, value))
+    return repr(value) if isinstance(value, int | float | complex | np.generic) else id(value)
