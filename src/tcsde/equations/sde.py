@@ -1,5 +1,6 @@
 """The equation dX = f(E, X) dE + g(E, X) dB(E), checked and parsed."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcsde import arguments, limits
 from tcsde.arguments import Floats
-from tcsde.errors import InputError, shown, under
+from tcsde.errors import InputError, TcsdeWarning, shown, under
 from tcsde.formulas.parser import canonical, checked_name, parse
 from tcsde.formulas.tree import Node, evaluate, walk
 
@@ -27,6 +28,8 @@ _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
     "": "A new name goes in `parameters` or `variables`.",
 }
+_GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus")
+_DERIVED = ("dim", "noises", "parsed_drift", "parsed_diffusion", "symbolic")
 _RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
 
@@ -40,7 +43,7 @@ class SDE:
     parameters: named numbers for the formulas. Changing their values compiles nothing.
     calculus: "ito" or "stratonovich".
 
-    In a formula, `s` is operational time.
+    In a formula, `s` is operational time. Assigning to any of these six checks the equation anew.
     """
 
     def __init__(
@@ -53,7 +56,7 @@ class SDE:
         parameters: Mapping[str, float] | None = None,
         calculus: str = "ito",
     ) -> None:
-        self.drift, self.diffusion = drift, diffusion
+        self.drift, self.diffusion = _copied(drift), _copied(diffusion)
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
         count = arguments.array(x0, "x0").size if callable(drift) else len(_listed(drift))
         self.variables = _variables(variables, count)
@@ -84,6 +87,41 @@ class SDE:
                 raise InputError(
                     "a Stratonovich equation is converted symbolically, so give this as formulas."
                 )
+        self._as_parsed = self._written()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_as_parsed" not in vars(self) or name not in (*_GIVEN, *_DERIVED):
+            object.__setattr__(self, name, value)
+        elif name in _DERIVED:
+            raise InputError(f"follows from the others. Assign to one of: {', '.join(_GIVEN)}.", name)
+        else:
+            self._rebuild({name: value})
+
+    def _rebuild(self, changes: Mapping[str, Any]) -> None:
+        """If the changes are refused, the equation stays as it was."""
+        fresh = SDE(**{**self.__getstate__(), **changes})
+        vars(self).pop("symbolic", None)
+        vars(self).update(vars(fresh))
+
+    def _written(self) -> Any:
+        """The parts that can be edited in place, without an assignment."""
+        return _copied([self.drift, self.diffusion, self.x0])
+
+    def catch_up(self) -> None:
+        """Take in what has changed without an assignment: an entry of a list, or a captured value."""
+        functions = [
+            part for part in (self.parsed_drift, self.parsed_diffusion) if not isinstance(part, tuple)
+        ]
+        changed = [name for function in functions for name in function.changed_values()]
+        if changed:
+            warnings.warn(
+                f"{', '.join(changed)} has changed since the equation was made, and its functions now "
+                "use the new value. To keep a value, return the function from another that takes it.",
+                TcsdeWarning,
+                stacklevel=2,
+            )
+        if changed or self._written() != self._as_parsed:
+            self._rebuild({})
 
     def _compiled(self, function: PythonFunction, matrix: bool) -> "UserFunction":
         from tcsde.equations.callables import UserFunction
@@ -165,8 +203,7 @@ class SDE:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("drift", "diffusion", "x0", "variables", "calculus")
-        return {"parameters": dict(self.parameters), **{name: getattr(self, name) for name in names}}
+        return {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self.parameters)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         SDE.__init__(self, **state)
@@ -186,11 +223,17 @@ class SDE:
 def checked_sde(value: object) -> SDE:
     if not isinstance(value, SDE):
         raise InputError(f"must be a tcsde.SDE, not {shown(value)}.", "equation")
+    value.catch_up()
     return value
 
 
 def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _copied(value: Any) -> Any:
+    """With lists of its own, so that an edit of the caller's does not reach it."""
+    return [_copied(entry) for entry in value] if _is_list(value) else value
 
 
 def _listed(value: Any) -> list[Any]:

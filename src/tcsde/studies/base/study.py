@@ -97,6 +97,8 @@ class Study(ABC):
         return examine(self.equation, step, horizon=max(3 * horizon, step))
 
     def run(self, threads: int | None = None) -> Result:
+        checked_sde(self.equation)
+        vars(self).pop("solver", None)  # the equation may have changed since an earlier run
         arrays: Arrays = {}
         for stage in self.stages:
             arrays |= getattr(self, stage)(range(self.paths), threads, arrays)
