@@ -15,6 +15,7 @@ rule generate_clock:
         runtime=plan.shard_minutes,
     params:
         settings=plan.settings,
+        code=plan.code,
     script:
         "../scripts/generate_clock.py"
 
@@ -35,6 +36,7 @@ rule solve_reference:
         runtime=plan.shard_minutes,
     params:
         settings=plan.settings,
+        code=plan.code,
     script:
         "../scripts/solve_reference.py"
 
@@ -56,6 +58,7 @@ rule solve_coarse:
         runtime=plan.shard_minutes,
     params:
         settings=plan.settings,
+        code=plan.code,
     script:
         "../scripts/solve_coarse.py"
 
@@ -74,5 +77,6 @@ rule simulate_paths:
         runtime=plan.shard_minutes,
     params:
         settings=plan.settings,
+        code=plan.code,
     script:
         "../scripts/simulate_paths.py"

@@ -7,7 +7,6 @@ nor sympy, which would cost a second in every job.
 
 import ctypes
 import hashlib
-import importlib.util
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -19,12 +18,13 @@ from typing import Any
 import numpy as np
 
 from tcsde.files import replacing
-from tcsde.sources import digest, fingerprint
+from tcsde.sources import changed_since_import, digest, fingerprint
 
 Source = Callable[..., int]
 
 _ENTRY = "tcsde_kernel"
 _LOCK_SECONDS = 120
+_SOURCES = ("kernels", "toolchain")
 _loaded: dict[str, "Kernel"] = {}
 _loading = threading.RLock()
 
@@ -82,9 +82,12 @@ def cached(name: str, source: Callable[[], Source]) -> Kernel:
     """The kernel called `name`. `source` is called only if no process has compiled it yet."""
     with _loading:
         if name not in _loaded:
-            key = fingerprint(name, digest("kernels"), _processor(), _toolchain())
+            key = fingerprint(name, *map(digest, _SOURCES), _processor(), _llvm().llvm_version_info)
             file = cache_directory() / f"{key}.kernel"
-            _loaded[name] = _link(_read(file) or _build(file, source))
+            if changed_since_import(*_SOURCES):
+                _loaded[name] = uncached(source())
+            else:
+                _loaded[name] = _link(_read(file) or _build(file, source))
         return _loaded[name]
 
 
@@ -105,9 +108,14 @@ def _build(file: Path, source: Callable[[], Source]) -> bytes:
         code = _read(file)
         if code is None:
             code = _object_code(source())
-            with suppress(OSError), replacing(file) as stream:  # a full or read-only cache only costs time
-                stream.write(_checksum(file, code) + code)
+            if not changed_since_import(*_SOURCES):
+                _write(file, code)
         return code
+
+
+def _write(file: Path, code: bytes) -> None:
+    with suppress(OSError), replacing(file) as stream:  # a full or read-only cache only costs time
+        stream.write(_checksum(file, code) + code)
 
 
 @contextmanager
@@ -158,13 +166,3 @@ def _machine() -> Any:
     target = _llvm().Target.from_triple(triple)
     reloc = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
-
-
-@cache
-def _toolchain() -> tuple[object, ...]:
-    """What identifies the installed numba and sympy, without importing them."""
-    versions = []
-    for package, file in (("numba", "_version.py"), ("sympy", "release.py")):
-        spec = importlib.util.find_spec(package)
-        versions.append(Path(spec.origin).with_name(file).read_bytes() if spec and spec.origin else b"")
-    return (*versions, _llvm().llvm_version_info)

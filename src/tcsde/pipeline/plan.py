@@ -39,7 +39,7 @@ class Plan:
     """The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job."""
 
     def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
-        self.began = time.time()
+        self.began, self.code = time.time(), digest("numerics")
         content, source, self.is_paper = inputs.gather(files, overrides)
         with blaming(source):
             self.experiments, shard_paths, self.strict = from_mapping(content)

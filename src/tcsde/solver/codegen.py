@@ -55,6 +55,12 @@ class SymbolicStep:
         return self.max(function("sign")(a - b), 0)
 
 
+def step_formulas(sde: SymbolicSDE, scheme: Scheme) -> tuple[Expression, ...]:
+    """All that a scheme puts into a kernel."""
+    step = SymbolicStep(sde, scheme)
+    return (*scheme.known(step), scheme.dropped_share(step), *step.options)
+
+
 def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, LaneFunction, LaneFunction, int]:
     """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE.
 

@@ -19,8 +19,9 @@ from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
 from tcsde.solver.workspace import LANES, PARAMETERS, WATCHED, new_workspace
+from tcsde.sources import code_of
 
-_unsaved: WeakKeyDictionary[SDE, dict[object, kernels.Kernel]] = WeakKeyDictionary()
+_unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,14 @@ def _compiled_step(sde: SDE, scheme: Scheme) -> kernels.Kernel:
         return step_kernel(sde.dim, implicit, *lane_functions(sde.symbolic, scheme))
 
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        return kernels.cached(repr((sde.structure, scheme.name, implicit)), source)
-    known = _unsaved.setdefault(sde, {})  # no digest covers a user's code, so it stays off the disk
-    if (type(scheme), implicit) not in known:
-        known[type(scheme), implicit] = kernels.uncached(source())
-    return known[type(scheme), implicit]
+        return kernels.cached(repr((sde.structure, code_of(type(scheme)), implicit)), source)
+    from tcsde.solver.codegen import step_formulas
+
+    known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
+    key = step_formulas(sde.symbolic, scheme), implicit
+    if key not in known:
+        known[key] = kernels.uncached(source())
+    return known[key]
 
 
 class Solver:
