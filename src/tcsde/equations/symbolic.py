@@ -13,10 +13,12 @@ from tcsde.errors import InputError, under
 from tcsde.formulas.symbolic import (
     ON_ARRAYS,
     Expression,
+    Finite,
     Item,
     assignments,
     define,
     function,
+    guarded,
     opaque,
     to_sympy,
 )
@@ -72,18 +74,37 @@ class SymbolicSDE:
     def derivative(self, expression: Expression, k: int) -> Expression:
         return expression.diff(self.x[k]) if self.x[k] in expression.free_symbols else sympy.S.Zero
 
+    def slope(self, i: int, k: int) -> Expression:
+        """An entry of the drift's Jacobian."""
+        return guarded(self.derivative(self.f[i], k))
+
     def along_noise(self, j: int, k: int) -> Expression:
         """L^j g_k: the derivative of column k of g in the direction of column j."""
+        return self._along_noise(j, k).applyfunc(guarded)
+
+    def _along_noise(self, j: int, k: int) -> Expression:
         moved = [i for i in range(len(self.x)) if self.g[i, j] != 0]
         return self.g[:, k].applyfunc(
             lambda g: sympy.Add(*(self.g[i, j] * self.derivative(g, i) for i in moved))
+        )
+
+    def moving(self, i: int) -> Expression:
+        """0 where variable i has neither drift nor noise, and else 1.
+
+        For a root, g g' does not vanish with g, and would move a path that must stay where it is. A diffusion
+        without such a power needs no test.
+        """
+        if all(power.exp.is_integer for g in self.g[i, :] for power in g.atoms(sympy.Pow)):
+            return sympy.S.One
+        return function("sign")(
+            sum(function("abs")(part) for part in (Finite(self.f[i]), *self.g[i, :]) if part != 0)
         )
 
     def require_commutative_noise(self) -> None:
         if "diffusion_function" in self.namespace:
             raise InputError("this scheme differentiates the diffusion, so give that as formulas.", "scheme")
         for j, k in combinations(range(self.g.cols), 2):
-            for gap in self.along_noise(j, k) - self.along_noise(k, j):
+            for gap in self._along_noise(j, k) - self._along_noise(k, j):
                 exact = gap.xreplace({c: sympy.Rational(f"{float(c):.13g}") for c in gap.atoms(sympy.Float)})
                 if gap != 0 and sympy.expand(sympy.numer(sympy.together(exact))) != 0:
                     raise InputError(

@@ -24,10 +24,15 @@ Expression = Any
 _DIFFERENCE_STEP = 2.0**-26
 _LARGEST_WHOLE_POWER = 64  # up to here a power is a few multiplications
 
-ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {"sqrt": np.sqrt, "power": np.power}
+ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
+    "sqrt": np.sqrt,
+    "power": np.power,
+    "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
+}
 IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
     "sqrt": math.sqrt,
     "power": vecmath.power,
+    "finite": vecmath.finite,
 }
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
@@ -50,6 +55,33 @@ class Item(sympy.Function):
     def _eval_derivative(self, x: Expression) -> Expression:
         change = _DIFFERENCE_STEP * (function("abs")(x) + _DIFFERENCE_STEP)
         return (self.xreplace({x: x + change}) - self) / change
+
+
+class Finite(sympy.Function):
+    """Its argument where that is finite, and else 0."""
+
+    spelling = "finite"
+
+    def _eval_derivative(self, x: Expression) -> Expression:
+        return guarded(self.args[0].diff(x))
+
+
+def guarded(derivative: Expression) -> Expression:
+    """A derivative that has a value wherever its function has, as at and beyond the edge of max(x, 0)^b.
+
+    There the chain rule gives 0/0 or 0 * inf. So the powers of one base are joined first, as sympy does by
+    itself only for literal exponents. A product that is still not finite then counts as 0.
+    """
+
+    def guard(product: Expression) -> Expression:
+        joined = sympy.Mul(*(base**power for base, power in product.as_powers_dict().items()))
+        return Finite(joined) if any(map(_may_be_infinite, sympy.Mul.make_args(joined))) else joined
+
+    return derivative.replace(lambda part: part.is_Mul and any(map(_may_be_infinite, part.args)), guard)
+
+
+def _may_be_infinite(factor: Expression) -> bool:
+    return bool(factor.is_Pow and not factor.exp.is_nonnegative and factor.base.free_symbols)
 
 
 def opaque(name: str) -> Callable[..., Expression]:

@@ -189,6 +189,11 @@ def sign(x: float) -> float:
 
 
 @inline
+def finite(x: float) -> float:
+    return select(abs(x) < math.inf, x, 0.0)
+
+
+@inline
 def minimum(a: float, b: float) -> float:
     """Like NumPy's, and unlike Python's, it passes a NaN on."""
     return select((a < b) | (a != a), a, b)

@@ -17,7 +17,7 @@ from tcsde.solver.step import LaneFunction
 
 # LLVM's time grows faster than the size of a vector loop, so a very long formula runs one lane at a time.
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
-_CHEAP = ("abs", "sign", "min", "max")
+_CHEAP = ("abs", "sign", "min", "max", "finite")
 
 
 class SymbolicStep:
@@ -40,7 +40,9 @@ class SymbolicStep:
         if not self._noise_checked:
             self._sde.require_commutative_noise()
             self._noise_checked = True
-        return self._sde.along_noise(j, k)
+        return sympy.Matrix(
+            [self._sde.moving(i) * term for i, term in enumerate(self._sde.along_noise(j, k))]
+        )
 
     def option(self, name: str) -> Expression:
         return self.options[name]
@@ -94,9 +96,7 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, Lane
     drift, side = {}, {}
     if scheme.implicitness:
         drift = {ws.row(ws.F, i): f for i, f in enumerate(sde.f)}
-        slopes = {
-            ws.entry(d, ws.JACOBIAN, i, k): sde.derivative(sde.f[i], k) for i in range(d) for k in range(d)
-        }
+        slopes = {ws.entry(d, ws.JACOBIAN, i, k): sde.slope(i, k) for i in range(d) for k in range(d)}
         drift |= {at: slope for at, slope in slopes.items() if slope != 0}
         tests = [test for edge in sde.edges() for test in _same_side(edge, to_old)]
         if "drift_function" in sde.namespace:
