@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcsde import arguments, limits
 from tcsde.arguments import Floats
+from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.errors import InputError, TcsdeWarning, shown, under
 from tcsde.formulas.parser import canonical, checked_name, parse
 from tcsde.formulas.tree import Node, evaluate, walk
@@ -83,10 +84,12 @@ class SDE:
                 self.parsed_diffusion = self._matrix(diffusion)
                 self.noises = len(self.parsed_diffusion[0])
             limits.DIMENSION.enforce(self.noises, "Use fewer Brownian motions")
-            if callable(diffusion) and calculus == "stratonovich":
-                raise InputError(
-                    "a Stratonovich equation is converted symbolically, so give this as formulas."
-                )
+            if calculus == "stratonovich":
+                if not isinstance(self.parsed_diffusion, tuple):
+                    raise InputError(
+                        "a Stratonovich equation is converted symbolically, so give this as formulas."
+                    )
+                refuse_jumps(self, self.parsed_diffusion)
         self._as_parsed = self._written()
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,0 +1,51 @@
+"""A Stratonovich equation is converted by differentiating its diffusion, which fails at a jump."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tcsde.equations.crossings import Axis
+from tcsde.errors import InputError
+from tcsde.formulas.tree import Node, names_in, singular_factors, walk
+
+if TYPE_CHECKING:
+    from tcsde.equations.sde import SDE
+
+_TIMES = (0.37, 7.3)
+_DISTANCES = np.array([-1e-6, -1e-9, 1e-9, 1e-6])  # as shares of the way from the start
+
+
+def refuse_jumps(sde: "SDE", diffusion: tuple[tuple[Node, ...], ...]) -> None:
+    """At a jump the conversion needs a local time, which a derivative of 0 would silently leave out."""
+    base = sde.x0 + 0.137 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)  # off any jump at x0
+    for column in zip(*diffusion, strict=True):
+        moved = [i for i, entry in enumerate(column) if entry != Node("number", value=0)]
+        for entry in column:
+            named = [i for i in moved if sde.variables[i] in names_in(entry)]
+            for switch, i, s in product(_switches(entry), named, _TIMES):
+                place = _jump(entry, switch, Axis(sde, i, base, s))
+                if place is not None:
+                    raise InputError(
+                        f"it jumps at {sde.variables[i]} = {place:.6g}, where a Stratonovich equation cannot "
+                        "be converted. Smooth the jump, as tanh(x/0.01) does sign(x), and use a step well "
+                        "below the square of its width."
+                    )
+
+
+def _switches(entry: Node) -> Iterator[Node]:
+    yield from (part for part in walk(entry) if part.op in ("sign", "floor", "ceil"))
+    yield from (Node("sign", (factor,)) for factor in singular_factors(entry))
+
+
+def _jump(entry: Node, switch: Node, axis: Axis) -> float | None:
+    """A place across which the entry changes by as much over a short distance as over a longer one."""
+    for place in (*axis.crossings(switch, -1), *axis.crossings(switch, 1)):
+        way = abs(place - axis.base[axis.variable])
+        values = axis.values(entry, place + max(way, abs(place)) * _DISTANCES)
+        with np.errstate(all="ignore"):
+            wide, narrow = abs(values[3] - values[0]), abs(values[2] - values[1])
+            if wide / 1.5 < narrow < 1.5 * wide and narrow > 1e-5 * np.abs(values).max():
+                return 0.0 if abs(place) < 1e-12 * way else float(place)
+    return None
