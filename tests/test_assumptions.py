@@ -89,3 +89,68 @@ def test_one_unstable_direction_among_many_is_found():
 def test_terms_that_cancel_are_no_violation():
     lorenz = SDE(["10*(x2 - x1)", "x1*(28 - x3) - x2", "x1*x2 - 8/3*x3"], [1] * 3, [1] * 3)
     assert set(violated(lorenz)) == {"Assumption 2.1", "(3.9)", "(3.10)"}
+
+
+def in_units(formula, unit):
+    return f"{unit}*({formula.replace('x', f'(x/{unit})').replace(f'e(x/{unit})p', 'exp')})"
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "start"),
+    [
+        ("10*x*(1 - x^2)", "0", 1),
+        ("x - x^3", "x", 1e-9),
+        ("x - x^3", "0.5", 0),
+        ("-x + x^3", "x", 0),
+        ("x^2/(1 + x^2)", "0", 1e-9),
+        ("sign(x - 2) - x", "sqrt(abs(x - 1))", 1),
+        ("-x + sign(s - 1)", "1", 0),
+        ("1/x - x", "1", 1),
+        ("-exp(x)", "abs(x)^0.9", 3),
+    ],
+)
+def test_no_finding_depends_on_the_units(drift, diffusion, start):
+    def found(unit):
+        sde = SDE(in_units(drift, unit), in_units(diffusion, unit), start * unit)
+        with warnings.catch_warnings(action="ignore", category=tcsde.TcsdeWarning):
+            findings = check(sde, 0.5)
+        return {name: f.holds for name, f in findings.items()}, findings["Assumption 2.1"].constants
+
+    verdicts, constants = found(1)
+    for unit in (1e-9, 3e-25, 7e12):
+        assert found(unit) == (verdicts, pytest.approx(constants, rel=1e-3, abs=1e-6))
+
+
+def test_a_small_start_hides_nothing_and_invents_nothing():
+    assert "Unique root" in violated(SDE("10*x*(1 - (x/L)^2)", 0, 1e-9, parameters={"L": 1e-9}), 0.5)
+    assert "Assumption 2.1" in violated(SDE("-x + x^3", 0, 1e-9))
+    assert "Assumption 2.1" in violated(SDE("x^3", 0, 1e-15))
+    assert "Assumption 2.3" not in violated(SDE("x^2/(1 + x^2)", 0, 1e-9))
+    assert check(SDE("x - x^3", 0, 1e9))["Assumption 2.1"].constants["K1"] == pytest.approx(1, rel=1e-4)
+
+
+def test_a_constant_is_in_the_users_units():
+    """<x, f> / (1 + x^2) = (4 x - x^2) / (1 + x^2) peaks at (sqrt(17) - 1) / 2."""
+    found = check(SDE("4 - x", 0, 30))["Assumption 2.4"].constants["K4"]
+    assert found == pytest.approx((17**0.5 - 1) / 2, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("sde", "reachable"),
+    [
+        (SDE("1/x - x", 1, 1), lambda x: x > 0),
+        (SDE("1/x - x", 1, -1), lambda x: x < 0),
+        (SDE(lambda s, x: 1 / x - x, 1, 1), lambda x: x > 0),
+        (SDE("-tan(x)", 1, 0), lambda x: abs(x) < 1.5708),
+        (SDE(["1/(x1 - x2) - x1", "1/(x2 - x1) - x2"], [1, 1], [1, 0]), lambda x: x[0] > x[1]),
+    ],
+)
+def test_only_the_starts_side_of_a_pole_is_searched(sde, reachable):
+    found = violated(sde, 0.1)
+    assert "Assumption 2.1" not in found
+    assert "Assumption 2.3" in found
+    assert all(reachable(f.point[end]) for f in found.values() for end in "xy" if end in f.point)
+
+
+def test_a_singularity_that_paths_cross_fences_nothing():
+    assert violated(SDE("sin(x)/x + min(x, 0)^3", 1, 1))["Assumption 2.1"].point["x"] < 0

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from tcsde import arguments
 from tcsde.arguments import Floats
 from tcsde.equations.findings import Finding, Findings
+from tcsde.equations.reach import Reach
+from tcsde.equations.scales import scales_of
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.equations.search import INNER, Quotient, Region, Supremum, length
 from tcsde.errors import TcsdeWarning
@@ -25,7 +27,8 @@ def check(
 ) -> Findings:
     """Search for violations of Assumptions 2.1 to 2.4, (3.9), (3.10) and the bounds on the step.
 
-    The search covers operational times up to `horizon` and |x| up to `radius`, by default 1e5 max(1, |x0|).
+    The search covers operational times up to `horizon` and |x| up to `radius`. By default that is 1e5 times
+    |x0|, or more if the coefficients change their growth further out. It stays on the start's side of a pole.
     It warns of what puts the equation outside the convergence theorems. It proves nothing.
     """
     findings = examine(sde, step, horizon=horizon, radius=radius)
@@ -36,22 +39,42 @@ def check(
 
 def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None) -> Findings:
     """`check`, without the warnings."""
-    start = min(1e50, max(1.0, *np.abs(checked_sde(sde).x0)))
-    radius = 1e5 * start if radius is None else arguments.positive(radius, "radius")
-    region = Region(sde.dim, arguments.positive(horizon, "horizon"), radius)
+    checked_sde(sde)
+    horizon = arguments.positive(horizon, "horizon")
     step = None if step is None else arguments.positive(step, "step")
     with np.errstate(all="ignore"):
-        findings = _Examination(sde, region).findings(step)
-    return Findings(findings, f"0 <= s <= {horizon:.4g} and {INNER:g} <= |x| <= {radius:.4g}")
+        unit, largest = scales_of(sde, horizon)
+        radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
+        unit = min(unit, radius)
+        reach = Reach(sde, unit)
+        findings = _Examination(sde, Region(sde.dim, horizon, radius / unit), unit, reach).findings(step)
+    side = ", on the start's side of the drift's poles" * reach.fenced
+    return Findings(findings, f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}")
 
 
 class _Examination:
-    def __init__(self, sde: SDE, region: Region) -> None:
-        self.sde, self.region = sde, region
+    """It works with x / unit, so that no verdict depends on the units.
+
+    K2, K3 and K4 do, since their conditions add 1 to a power of |x|. They are given in the user's units.
+    """
+
+    def __init__(self, sde: SDE, region: Region, unit: float, reach: Reach) -> None:
+        self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
 
     def at(self, points: Floats, which: int) -> Floats:
+        """NaN where no path can get."""
         coefficient = self.sde.symbolic.drift if which == _F else self.sde.symbolic.diffusion
-        return coefficient(points[:, 0], points[:, 1:])
+        x = self.unit * points[:, 1:]
+        values = coefficient(points[:, 0], x) / self.unit
+        return np.where(self.reach.covers(x)[:, None], values, np.nan) if self.reach.fenced else values
+
+    def constant(self, weighted: Callable[[float], Quotient], found: Supremum) -> float:
+        """The supremum `found` of `weighted(1)`, but with |x| in the user's units."""
+        return (
+            found.value
+            if self.unit == 1 or not found.bounded
+            else self.region.supremum(weighted(self.unit)).value
+        )
 
     def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
         """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""
@@ -82,7 +105,7 @@ class _Examination:
 
     def point(self, found: Supremum, pair: bool) -> dict[str, Any]:
         def state(row: Floats) -> Any:
-            return row[1:].tolist() if len(row) > 2 else float(row[1])
+            return (self.unit * row[1:]).tolist() if len(row) > 2 else float(self.unit * row[1])
 
         point = {"s": float(found.a[0]), "x": state(found.a)}
         if pair:
@@ -100,6 +123,7 @@ class _Examination:
     ) -> Finding:
         """It holds if the coefficients that it is `about` have values, and every part is bounded."""
         points = self.region.pairs()[0][::-1]
+        points = points[self.reach.covers(self.unit * points[:, 1:])]
         for which in about:
             undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
             if undefined.any():
@@ -113,12 +137,16 @@ class _Examination:
     def findings(self, step: float | None) -> list[Finding]:
         one_sided, in_time, in_space = self.one_sided(), self.in_time(), self.in_space()
         p = 2 * max(in_time.constants.get("a", 2), in_space.constants.get("b", 0)) + 1  # as Theorem 3.2 needs
-        found = self.region.supremum(lambda a, b: self.energy(a, (p - 1) / 2) / (1 + length(a[:, 1:]) ** 2))
+        return [one_sided, in_time, in_space, self.moments(p), *self.stability(), *_steps(one_sided, step)]
+
+    def moments(self, p: float) -> Finding:
+        def weighted(unit: float) -> Quotient:
+            return lambda a, b: self.energy(a, (p - 1) / 2) / (unit**-2 + length(a[:, 1:]) ** 2)
+
+        found = self.region.supremum(weighted(1.0))
         condition = "<x, f> + (p - 1)/2 |g|^2 <= K4 (1 + |x|^2)"
-        moments = self.judged(
-            "Assumption 2.4", condition, [found], False, {"K4": max(found.value, 0), "p": p}
-        )
-        return [one_sided, in_time, in_space, moments, *self.stability(), *_steps(one_sided, step)]
+        constants = {"K4": max(self.constant(weighted, found), 0), "p": p}
+        return self.judged("Assumption 2.4", condition, [found], False, constants)
 
     def one_sided(self) -> Finding:
         def quotient(a: Floats, b: Floats) -> Floats:
@@ -134,18 +162,26 @@ class _Examination:
         f, g = self.squared_change(_F), self.squared_change(_G)
         power = max(2.0, self.growth(f, in_time=True))
 
-        def quotient(a: Floats, b: Floats) -> Floats:
-            size = length(a[:, 1:])
-            return np.maximum(f(a, b) / (1 + size**power), g(a, b) / (1 + size**2))
+        def weighted(unit: float) -> Quotient:
+            def quotient(a: Floats, b: Floats) -> Floats:
+                size = unit * length(a[:, 1:])
+                return unit**2 * np.maximum(f(a, b) / (1 + size**power), g(a, b) / (1 + size**2))
 
-        found = self.region.supremum(quotient, in_time=True)
+            return quotient
+
+        def zoomed(unit: float) -> tuple[Supremum, Floats, Floats]:
+            zoom = self.region.closing_in(weighted(unit), in_time=True)[0][:18]
+            gaps, sizes = np.array([(pair.b[0] - pair.a[0], max(pair.value, 1e-300)) for pair in zoom]).T
+            return zoom[-1], gaps, sizes
+
+        found = self.region.supremum(weighted(1.0), in_time=True)
         if not (found.bounded and found.value > 0):
             return self.judged(name, condition, [found], True, {"K2": 0.0, "gamma": 2.0, "a": power})
-        zoom = self.region.closing_in(quotient, in_time=True)[0][:18]
-        gaps, sizes = np.array([(pair.b[0] - pair.a[0], max(pair.value, 1e-300)) for pair in zoom]).T
+        closest, gaps, sizes = zoomed(1.0)
         gamma = min(2.0, round(float(np.polyfit(np.log(gaps[8:]), np.log(sizes[8:]), 1)[0]), 2))
         if not gamma > 0.02:
-            return Finding(name, condition, False, {}, self.point(zoom[-1], True), "a coefficient jumps")
+            return Finding(name, condition, False, {}, self.point(closest, True), "a coefficient jumps")
+        _, gaps, sizes = zoomed(self.unit)
         constants = {"K2": float((sizes / gaps**gamma).max()), "gamma": gamma, "a": power}
         return self.judged(name, condition, [], True, constants)
 
@@ -153,13 +189,18 @@ class _Examination:
         f, g = self.squared_change(_F), self.squared_change(_G)
         power = self.growth(lambda a, b: f(a, b) / length(a - b) ** 2)
 
-        def drift(a: Floats, b: Floats) -> Floats:
-            return f(a, b) / length(a - b) ** 2 / (1 + length(a[:, 1:]) ** power + length(b[:, 1:]) ** power)
+        def weighted(unit: float) -> Quotient:
+            def quotient(a: Floats, b: Floats) -> Floats:
+                weight = 1 + (unit * length(a[:, 1:])) ** power + (unit * length(b[:, 1:])) ** power
+                return f(a, b) / length(a - b) ** 2 / weight
 
-        parts = [self.region.supremum(drift), self.region.supremum(lambda a, b: g(a, b) / length(a - b) ** 2)]
+            return quotient
+
+        drift = self.region.supremum(weighted(1.0))
+        noise = self.region.supremum(lambda a, b: g(a, b) / length(a - b) ** 2)
         condition = "f is Lipschitz up to a factor |x|^(b/2), and g is Lipschitz"
-        constants = {"K3": max(part.value for part in parts), "b": power}
-        return self.judged("Assumption 2.3", condition, parts, True, constants)
+        constants = {"K3": max(self.constant(weighted, drift), noise.value), "b": power}
+        return self.judged("Assumption 2.3", condition, [drift, noise], True, constants)
 
     def rate(self, noise: float) -> Supremum:
         """1 / L for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""

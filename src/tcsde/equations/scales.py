@@ -1,0 +1,59 @@
+"""The sizes of the state at which an equation has its features. They change with the units as x does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.arguments import Floats
+from tcsde.equations.sde import SDE
+
+_DECADES = 40  # on each side of the start
+_BEND = 0.3  # a change in the power of |x| with which a coefficient grows
+_EXPLOSIVE = 40  # such a power is no power
+_NEAR = 3  # decades
+_SPAN = 2  # decades over which a power is taken, so that an oscillation is no bend
+_SAMPLES = 24  # in a decade, for each of two opposite directions
+
+
+class Scales(NamedTuple):
+    unit: float  # what the search takes for 1
+    largest: float  # the search goes well beyond this
+
+
+def scales_of(sde: SDE, horizon: float) -> Scales:
+    """The start's size, unless the coefficients change their growth only far from it."""
+    start = float(np.abs(sde.x0).max())
+    anchor = start or _size_at_zero(sde, horizon)
+    bends = _bends(sde, anchor or 1.0, horizon)
+    if not len(bends):
+        return Scales(anchor or 1.0, anchor or 1.0)
+    nearest = bends[np.abs(bends).argmin()] if anchor else bends.max()
+    unit = (anchor or 1.0) * 10.0 ** (0 if anchor and abs(nearest) <= _NEAR else nearest)
+    return Scales(unit, max(start, unit, (anchor or 1.0) * 10.0 ** (bends.max() - 2)))
+
+
+def _size_at_zero(sde: SDE, horizon: float) -> float:
+    """How far the coefficients move a path from 0 in a unit of time."""
+    s, x = horizon * np.array([0.0, 0.37, 0.83]), np.zeros((3, sde.dim))
+    sizes = np.abs(np.hstack([sde.symbolic.drift(s, x), sde.symbolic.diffusion(s, x)]))
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _bends(sde: SDE, anchor: float, horizon: float) -> Floats:
+    """The decades from the anchor in which a coefficient changes its growth, or outgrows |x| itself."""
+    decades = np.arange(-_DECADES, _DECADES + 1)
+    random = np.random.default_rng(0)
+    directions = random.normal(size=(_SAMPLES, sde.dim))
+    directions *= np.logspace(-0.5, 0.5, _SAMPLES)[:, None] / np.abs(directions).max(axis=1, keepdims=True)
+    radii = anchor * 10.0**decades
+    x = (radii[:, None, None] * np.concatenate([directions, -directions])).reshape(-1, sde.dim)
+    s = np.full(len(x), 0.37 * horizon)
+    values = np.abs(np.hstack([sde.symbolic.drift(s, x), sde.symbolic.diffusion(s, x)]))
+    sizes = np.fmax.reduce(values.reshape(len(radii), 2 * _SAMPLES, -1), axis=1)
+    sizes[_DECADES:] = np.fmax.accumulate(sizes[_DECADES:])  # far out, terms may cancel to nothing
+    logs = np.log10(np.hstack([sizes, sizes + radii[:, None]]))
+    powers = (logs[_SPAN:] - logs[:-_SPAN]) / _SPAN
+    powers[~(np.abs(powers) < _EXPLOSIVE)] = np.nan
+    change = np.nan_to_num(np.abs(powers[_SPAN:] - powers[:-_SPAN]))
+    peaks = (change[1:-1] > _BEND) & (change[1:-1] >= change[:-2]) & (change[1:-1] >= change[2:])
+    return decades[_SPAN + 1 : -_SPAN - 1][peaks.any(axis=1)].astype(float)
