@@ -22,7 +22,7 @@ GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "estimators", "studies", "arguments.py"),
     "outputs": ("outputs", "experiments", "notation.py", "version.py"),
-    "plots": ("plots", "notation.py"),
+    "plots": ("plots", "estimators/doubts.py", "notation.py"),
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tcsde.notation import with_error
+from tcsde.plots.doubts import Marks, on_the_whole
 from tcsde.plots.style import GUIDE, Series, colour, legend, marker, remark
 
 _DASHES: tuple[Any, ...] = ("--", "-.")
@@ -34,7 +35,7 @@ def _guides(ax: Axes, series: Sequence[Series]) -> list[tuple[Any, str]]:
 
 def draw(ax: Axes, series: Sequence[Series]) -> None:
     entries: list[tuple[Any, str]] = []
-    remarks = []
+    remarks, marks = [], Marks(ax)
     for k, one in enumerate(series):
         order = np.argsort(one.tables["errors"]["step"])
         table = {name: column[order] for name, column in one.tables["errors"].items()}
@@ -46,9 +47,11 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
                 color=colour(look), marker=marker(look), markerfacecolor=(colour(look), "white")[n],
                 linestyle=("-", ":")[n], markersize=4, linewidth=1.2, capsize=2,
             )  # fmt: skip
+            marks.add(one, norm, step[shown], table[norm][shown])
             fit = one.summary[key]
             fitted = "" if fit is None else f", order {with_error(fit, one.summary[f'{key}_se'])}"
             entries.append((bars, one.named(name + fitted)))
+        remarks += on_the_whole(one)
         for h, count in zip(step[~shown], table["diverged"][~shown], strict=True):
             ax.plot(h, 0.97 if count else 0.03, "x", color=colour(k), transform=ax.get_xaxis_transform())
             remarks.append(one.named(f"× {f'{count} diverged' if count else 'no error'} at h = {h:g}"))
@@ -59,5 +62,5 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
     ticks = steps[:: 1 + len(steps) // 7]
     ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
     ax.tick_params(axis="x", which="minor", labelbottom=False)
-    legend(ax, entries + _guides(ax, series), below=len(series) > 1)
+    legend(ax, entries + _guides(ax, series) + marks.legend, below=len(series) > 1)
     remark(ax, remarks)

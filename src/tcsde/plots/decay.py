@@ -7,13 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tcsde.notation import with_error
+from tcsde.plots.doubts import Marks, on_the_whole
 from tcsde.plots.style import GUIDE, Series, colour, divergence, legend, marker, remark
 
 
 def draw(ax: Axes, series: Sequence[Series]) -> None:
     entries: list[tuple[Any, str]] = []
     guides: list[Any] = []
-    remarks, drawn = [], 0
+    remarks, drawn, marks = [], 0, Marks(ax)
     for k, one in enumerate(series):
         table = one.tables["decay"]
         t, rows = np.unique(table["t"], return_index=True)
@@ -21,6 +22,7 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
         shown = (t > 0) & np.isfinite(mean) & (mean > 0)
         look: dict[str, Any] = {"color": colour(k), "marker": marker(k), "markersize": 4, "linestyle": "none"}
         bars = ax.errorbar(t[shown], mean[shown], np.nan_to_num(se[shown]), **look)
+        marks.add(one, "mean_square", t[shown], mean[shown])
         exponent = one.summary["exponent"]
         found = (
             "no power law"
@@ -29,7 +31,7 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
         )
         entries.append((bars, one.named(found)))
         guides += ax.plot(t[shown], asymptote[shown], **GUIDE) if exponent is not None else []
-        remarks += divergence(one)
+        remarks += divergence(one) + on_the_whole(one)
         if np.isnan(mean).any():
             remarks.append(one.named(f"no reliable value at {np.isnan(mean).sum()} of {len(t)} times"))
         drawn += shown.sum()
@@ -37,5 +39,5 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
         ax.set(xlim=(1, 10), ylim=(0.1, 1))
     ax.set(xscale="log", yscale="log", xlabel="physical time $t$")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$, ± 1 standard error")
-    legend(ax, entries + [(line, "asymptote") for line in guides[:1]], below=len(series) > 1)
+    legend(ax, entries + [(line, "asymptote") for line in guides[:1]] + marks.legend, below=len(series) > 1)
     remark(ax, remarks)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from tcsde.plots.doubts import Marks, on_the_whole
 from tcsde.plots.paths import curves, variables
 from tcsde.plots.style import PLAIN, Series, colour, divergence, legend, remark
 
@@ -20,7 +21,7 @@ def _time_axis(ax: Axes, series: Sequence[Series]) -> None:
 
 
 def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
-    entries, means = [], []
+    entries, means, marks = [], [], Marks(ax)
     for k, one in enumerate(series):
         table = one.tables["moments"]
         t, rows = np.unique(table["t"], return_index=True)
@@ -28,6 +29,7 @@ def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
         mean = np.where(np.isfinite(mean), mean, np.nan)
         (line,) = ax.plot(t, mean, color=colour(k), linewidth=1.2, marker="." if len(t) < 30 else "")
         band = ax.fill_between(t, mean - margin, mean + margin, color=colour(k), alpha=0.25, linewidth=0)
+        marks.add(one, name, t, mean)
         if len(t) == 1:
             ax.vlines(t, mean - margin, mean + margin, color=colour(k))
         if table["diverged"].any():
@@ -42,17 +44,14 @@ def _mean(ax: Axes, series: Sequence[Series], name: str) -> None:
     elif any(means) and any(one.summary["diverged"] for one in series):
         ax.set_ylim(3 * min(0, *means), 3 * max(0, *means))
     _time_axis(ax, series)
-    legend(ax, entries + [(Patch(color="0.8"), "95% confidence")] * (len(series) > 1))
+    legend(ax, entries + [(Patch(color="0.8"), "95% confidence")] * (len(series) > 1) + marks.legend)
 
 
 def draw(ax: Axes, series: Sequence[Series]) -> None:
     _mean(ax, series, "mean_square")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$")
     remarks = [f"{line}; no mean where hatched" for one in series for line in divergence(one)]
-    for one in series:
-        if (first := one.summary["few_paths_from"]) is not None:
-            remarks.append(one.named(f"from t = {first:g}, few paths carry the mean: it is likely too low"))
-    remark(ax, remarks)
+    remark(ax, remarks + [line for one in series for line in on_the_whole(one)])
 
 
 def compose(figure: Figure, series: Sequence[Series]) -> None:
@@ -66,11 +65,14 @@ def compose(figure: Figure, series: Sequence[Series]) -> None:
     draw(first, series)
     for ax, name in zip(axes, names, strict=False):
         curves(ax, series, "samples", "t", [name])
+        marks = Marks(ax)
         for k, one in enumerate(series):
             t, order = np.unique(one.tables["moments"]["t"], return_index=True)
             shade = colour(k) if len(series) > 1 else "black"
-            (mean,) = ax.plot(t, one.tables["moments"][f"{name}_mean"][order], "--", color=shade, linewidth=2)
-        legend(ax, [(mean, "mean of all paths")])
+            values = one.tables["moments"][f"{name}_mean"][order]
+            (mean,) = ax.plot(t, values, "--", color=shade, linewidth=2)
+            marks.add(one, f"{name}_mean", t, values)
+        legend(ax, [(mean, "mean of all paths"), *marks.legend])
         _time_axis(ax, series)
         ax.set_ylabel(f"sample paths of {name}", **PLAIN)
     for ax, name in zip(axes[len(names) :], observables, strict=True):
