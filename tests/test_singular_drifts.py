@@ -71,6 +71,12 @@ def test_paths_turned_back_at_a_doubtful_singularity_are_counted():
     assert found.summary["doubts"]
 
 
+def test_an_explicit_step_over_a_pole_gets_a_note():
+    with pytest.warns(TcsdeWarning, match="leapt over a pole") as caught:
+        x = solve(SDE("0.2/x", 1, 0.2), Identity(), 1, 0.01, 200, scheme="euler").x
+    assert f"On {(x < 0).sum()} of 200 paths" in str(caught[0].message)
+
+
 def test_dry_friction_in_a_system_is_the_soft_threshold():
     h, steps = 0.01, 500
     v = solve(SDE(["v", "-sign(v)"], [0, 1], [0, 0], variables=["x", "v"]), Identity(), 5, h, 2000).x[:, 0, 1]

@@ -22,9 +22,10 @@ class Reach:
         factors = {factor for formula in sde.formulas("drift") for factor in singular_factors(formula)}
         if not sde.formulas("drift"):  # a function shows no denominators, and most poles are at 0
             factors = {Node("name", value=name) for name in sde.variables}
-        for factor in factors:
-            if "s" not in names_in(factor):
-                self._fence(factor)
+        with np.errstate(all="ignore"):
+            for factor in factors:
+                if "s" not in names_in(factor):
+                    self._fence(factor)
 
     def _fence(self, factor: Node) -> None:
         named = [i for i, name in enumerate(self._sde.variables) if name in names_in(factor)]

@@ -13,6 +13,10 @@ _TURNED_BACK = (
     "the implicit step turned the path back at a singularity of the drift that may be no true pole",
     "If paths should cross it, smooth the drift there, as x/(x^2 + 1e-4) does 1/x.",
 )
+_ESCAPED = (
+    "an explicit step leapt over a pole of the drift, which no solution crosses",
+    "Use a semi-implicit scheme, which keeps to its side.",
+)
 
 
 class Lapse(NamedTuple):
@@ -24,6 +28,7 @@ def lapses(sde: SDE, scheme: Scheme, step: float, paths: int, incidents: Inciden
     found = []
     for count, (what, remedy) in (
         (incidents.turned_back, _TURNED_BACK),
+        (incidents.escaped, _ESCAPED),
         (incidents.drift_dropped, scheme.dropped_warning(step)),
     ):
         if count:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.batches import raise_if_cancelled
+from tcsde.equations.reach import Reach
 from tcsde.equations.sde import SDE
 from tcsde.errors import SolverError
 from tcsde.native import kernels
@@ -71,6 +72,7 @@ class Solver:
     def __init__(self, sde: SDE, scheme: Scheme, seed: int) -> None:
         self._sde, self._scheme, self._seed = sde, scheme, seed
         self.dim = sde.dim
+        self._reach = None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20)
         self._step = _compiled_step(sde, scheme)
         self._normals = kernels.kernel(brownian.normals)
         self._walk = kernels.kernel(walk.walk)
@@ -119,8 +121,17 @@ class Solver:
             x[np.logical_or.accumulate(~(np.abs(x) < walk.DIVERGED).all(axis=2), axis=1)] = np.inf
         back = np.argsort(order)
         latest = index[0, -1] * grid.step + rest[0, -1:].sum()
-        incidents = Incidents.of(norms(x).max(), latest, watched, index[:, -1])
+        incidents = Incidents.of(norms(x).max(), latest, watched, index[:, -1], self._escaped(starts, x))
         return Recorded(x[back], ends[back], incidents)
+
+    def _escaped(self, starts: Floats, x: Floats) -> int:
+        """An implicit step keeps to its side of a pole by itself."""
+        if self._reach is None or not self._reach.fenced:
+            return 0
+        beyond = ~self._reach.covers(x.reshape(-1, self.dim)).reshape(x.shape[:2]) & np.isfinite(x).all(
+            axis=2
+        )
+        return int((beyond.any(axis=1) & self._reach.covers(starts)).sum())
 
 
 def brownian_increments(

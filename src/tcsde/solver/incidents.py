@@ -18,16 +18,17 @@ class Incidents(NamedTuple):
     latest: float  # the operational time that the longest path reached
     turned_back: float  # the number of paths that were, at an edge that may be no pole
     drift_dropped: float  # the number of paths that lost much of it to taming or truncation
+    escaped: float  # the number of paths that were recorded beyond a pole, which an explicit step had leapt
 
     @classmethod
-    def of(cls, peak: float, latest: float, watched: Floats, steps: Ints) -> "Incidents":
+    def of(cls, peak: float, latest: float, watched: Floats, steps: Ints, escaped: int) -> "Incidents":
         """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
         at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
         on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
-        return cls(peak, latest, (watched[:, TURNED_BACK] > 0).sum(), (at_once | on_average).sum())
+        return cls(peak, latest, (watched[:, TURNED_BACK] > 0).sum(), (at_once | on_average).sum(), escaped)
 
     @classmethod
     def total(cls, rows: Floats) -> "Incidents":
         """Of all the sets of paths, from a row for each."""
-        peak, latest, turned_back, drift_dropped = np.transpose(rows)
-        return cls(peak.max(), latest.max(), turned_back.sum(), drift_dropped.sum())
+        peak, latest, *counts = np.transpose(rows)
+        return cls(peak.max(), latest.max(), *(count.sum() for count in counts))
