@@ -1,28 +1,164 @@
+"""The verdicts: their rule, and false claims that a careless rule lets pass."""
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from tcsde.estimators.doubts import ABOVE, BELOW, EITHER, Doubt
 from tcsde.experiments.claims import Claim
+from tcsde.experiments.loading import from_mapping
+
+
+def judged(claim, **more):
+    summary = {"order": 0.5, "order_se": 0.01, "paths": 100, "step": 0.01} | more
+    return Claim(quantity="order", **claim).judge({}, "step", summary)
 
 
 @pytest.mark.parametrize(
-    ("claim", "holds"),
+    ("claim", "outcome"),
     [
-        ({"value": 0.529}, True), ({"value": 0.531}, False), ({"value": 1}, False),
-        ({"value": 0.59, "tolerance": 0.1}, True), ({"value": 0.61, "tolerance": 0.1}, False),
-        ({"at_least": 0.529}, True), ({"at_least": 0.531}, False),
-        ({"at_most": 0.471}, True), ({"at_most": 0.469}, False),
-        ({"above": 0.469}, True), ({"above": 0.471}, False),
-        ({"below": 0.531}, True), ({"below": 0.529}, False),
-        ({"above": 0.4, "below": 0.5}, False),
+        ({"value": 0.529}, "holds"), ({"value": 0.531}, "fails"), ({"value": 1}, "fails"),
+        ({"value": 0.59, "tolerance": 0.1}, "holds"), ({"value": 0.61, "tolerance": 0.1}, "inconclusive"),
+        ({"value": 0.631, "tolerance": 0.1}, "fails"), ({"value": 0.5, "tolerance": 0.009}, "inconclusive"),
+        ({"value": 0.6, "tolerance": 0.009}, "fails"),
+        ({"at_least": 0.529}, "holds"), ({"at_least": 0.531}, "fails"),
+        ({"at_most": 0.471}, "holds"), ({"at_most": 0.469}, "fails"),
+        ({"above": 0.469}, "holds"), ({"above": 0.471}, "inconclusive"), ({"above": 0.531}, "fails"),
+        ({"below": 0.531}, "holds"), ({"below": 0.529}, "inconclusive"), ({"below": 0.469}, "fails"),
+        ({"above": 0.4, "below": 0.5}, "inconclusive"), ({"above": 0.6, "below": 0.5}, "fails"),
     ],
 )  # fmt: skip
-def test_a_verdict_takes_three_standard_errors(claim, holds):
-    assert Claim(quantity="order", **claim).judge({}, "step", {"order": 0.5, "order_se": 0.01}).holds is holds
+def test_a_verdict_takes_three_standard_errors(claim, outcome):
+    verdict = judged(claim)
+    assert verdict.outcome == outcome
+    assert bool(verdict.reason) == bool(verdict.remedy) == (outcome == "inconclusive")
+
+
+def test_too_few_paths_are_told_how_many_would_do():
+    assert judged({"above": 0.48}).remedy == "Use about 400 paths."
+    assert judged({"value": 0.5, "tolerance": 0.003}).remedy == "Use about 10,000 paths."
+    assert "more than the claimed number" in judged({"value": 0.4}, order_se=0.2).reason
+
+
+@pytest.mark.parametrize(
+    ("side", "outcomes"),
+    [(ABOVE, "h i i f i"), (BELOW, "i h f i i"), (EITHER, "i i i i i")],
+)
+def test_a_doubt_on_one_side_leaves_the_other_decided(side, outcomes):
+    doubts = [Doubt("why", "How.", "order", side=side)._asdict()]
+    claims = [{"above": 0.1}, {"below": 0.9}, {"above": 0.9}, {"below": 0.1}, {"value": 0.5}]
+    assert [judged(claim, doubts=doubts).outcome[0] for claim in claims] == outcomes.split()
+
+
+@pytest.mark.parametrize(
+    ("claim", "outcome"),
+    [
+        ({"value": 0.5}, "inconclusive"), ({"value": 0.4}, "inconclusive"), ({"value": 0.9}, "fails"),
+        ({"above": 0.45}, "inconclusive"), ({"above": 0.2}, "holds"), ({"below": 0.6}, "holds"),
+        ({"value": 0.45, "tolerance": 0.1}, "holds"),
+    ],
+)  # fmt: skip
+def test_a_verdict_stands_only_if_it_is_the_same_without_the_bias(claim, outcome):
+    verdict = judged(claim, order_bias=0.1, order_bias_se=0.001)
+    assert verdict.outcome == outcome
+    assert ("a step of about 0.0003" in verdict.remedy) == (outcome == "inconclusive")
+
+
+@given(
+    key=st.sampled_from(["value", "at_least", "at_most", "above", "below"]),
+    number=st.floats(0.4, 0.6),
+    tolerance=st.sampled_from([None, 0.001, 0.02, 0.05]),
+    bias=st.floats(-0.1, 0.1),
+    side=st.sampled_from([None, ABOVE, BELOW, EITHER]),
+)
+def test_what_release_1_0_0_failed_is_marked_and_never_holds(key, number, tolerance, bias, side):
+    tolerance, gap, margin = tolerance if key == "value" else None, 0.5 - number, 0.03 + 5e-13
+    held = {
+        "value": abs(gap) <= max(margin, tolerance or 0),
+        "at_least": gap >= -margin,
+        "at_most": gap <= margin,
+        "above": gap > margin,
+        "below": gap < -margin,
+    }[key]
+    doubts = [] if side is None else [Doubt("why", "How.", side=side)._asdict()]
+    verdict = judged({key: number, "tolerance": tolerance}, order_bias=bias, doubts=doubts)
+    assert verdict.contradicted != held
+    assert held or not verdict.holds
+
+
+def test_a_variance_that_release_1_0_0_failed_is_marked_too():
+    table = {"t": np.ones(1), "x_variance": np.ones(1), "x_variance_se": np.array([0.1])}
+    verdict = Claim(quantity="x_variance", at=1, value=1.02, tolerance=0.01).judge(table, "t", {})
+    assert (verdict.outcome, verdict.contradicted) == ("inconclusive", True)
 
 
 @pytest.mark.parametrize(("value", "se"), [(np.nan, np.nan), (np.inf, np.nan), (0.5, np.nan)])
 def test_a_missing_number_supports_no_claim(value, se):
     table = {"t": np.array([1.0, 2.0]), "m": np.array([0.5, value]), "m_se": np.array([0.1, se])}
     assert Claim(quantity="m", at=1, at_most=1).judge(table, "t", {}).holds
+    assert Claim(quantity="m", at=2, at_most=1).judge(table, "t", {}).contradicted
     assert not Claim(quantity="m", at=2, at_most=1).judge(table, "t", {}).holds
-    assert not Claim(quantity="order", at_most=1).judge({}, "t", {"order": None, "order_se": None}).holds
+    assert judged({"at_most": 1}, order=None, order_se=None).outcome == "fails"
+
+
+def verdict_on(claim, **changes):
+    experiment = {
+        "study": "moments",
+        "equation": {"drift": 0, "diffusion": 1, "x0": 0},
+        "clock": {"family": "stable", "alpha": 0.7},
+        "times": [claim["at"]],
+        "step": 0.01,
+        "expect": claim,
+    }
+    (run,) = from_mapping({"experiments": {"e": experiment | changes}}).experiments["e"].runs
+    result = run.study.run()
+    return run.claims[0].judge(result.tables[run.study.tables[0]], "t", result.summary)
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize(
+    ("claim", "changes", "reason", "remedy"),
+    [
+        (
+            {"quantity": "far", "at": 1, "below": 1e-12},
+            {"paths": 100, "observables": {"far": "(1 + sign(abs(x) - 4))/2"}},
+            "none of them saw", "paths",
+        ),
+        (
+            {"quantity": "x_mean", "at": 20, "below": 0.9},
+            {"paths": 10_000, "equation": {"drift": 0, "diffusion": "3*x", "x0": 1}},
+            "likely too low", "paths",
+        ),
+        (
+            {"quantity": "w", "at": 1, "below": 2000},
+            {"clock": "identity", "step": 0.1, "observables": {"w": "exp(4*x)"}},
+            "likely too low", "paths",
+        ),
+        (
+            {"quantity": "mean_square", "at": 1e-4, "below": 0.0015},
+            {"paths": 10_000, "step": 1e-3},
+            "bias of the step", "endpoint: exact",
+        ),
+        ({"quantity": "x_variance", "at": 1, "below": 1}, {"paths": 20}, "too few", "paths"),
+        ({"quantity": "x_mean", "at": 1, "value": 0.5, "tolerance": 1e-3}, {"paths": 20}, "too few", "paths"),
+        (
+            {"quantity": "asymptote", "at": 1e6, "above": 1.1e-5},  # the truth is 1.05e-5
+            {"study": "decay", "equation": {"drift": "-x", "diffusion": 0, "x0": 1}, "step": 0.1, "paths": 30,
+             "times": [1e5, 1e6]},
+            "bias of the step", "step",
+        ),
+    ],
+    ids=["unseen", "heavy", "skewed", "early", "variance", "few", "coarse decay"],
+)  # fmt: skip
+def test_a_false_claim_is_told_what_would_settle_it(claim, changes, reason, remedy):
+    verdict = verdict_on(claim, **changes)
+    assert verdict.outcome == "inconclusive"
+    assert reason in verdict.reason
+    assert remedy in verdict.remedy
+
+
+def test_the_remedy_settles_it():
+    claim = {"quantity": "mean_square", "at": 1e-4, "below": 0.0015}
+    assert verdict_on(claim, paths=10_000, step=1e-3, endpoint="exact").outcome == "fails"
+    assert verdict_on(claim, paths=10_000, step=1e-5).outcome == "fails"

@@ -12,6 +12,8 @@ pytestmark = pytest.mark.examples
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.yaml")), ids=lambda file: file.name)
 def test_an_examples_claims_hold(file, tmp_path):
+    assert "\nstrict: true\n" in file.read_text()
+    snakemake(tmp_path, "refresh", "--configfile", file)
     snakemake(tmp_path, "verify", "--configfile", file)
     verdicts = [
         claim["verdict"] for claim in json.loads((tmp_path / "results/claims.json").read_text())["claims"]
@@ -30,5 +32,6 @@ def test_a_pages_examples_run(page, tmp_path):
             code.append(block)
         else:
             for command in re.findall(r"^tcsde .*\.yaml.*", block, re.M):
-                assert "fails:" not in python("-m", *shlex.split(command, comments=True), cwd=tmp_path)
+                output = python("-m", *shlex.split(command, comments=True), cwd=tmp_path)
+                assert not re.search("^(fails|inconclusive):", output, re.M)
     assert python("-c", "\n".join(code), cwd=tmp_path)

@@ -115,7 +115,8 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
 
 
 def test_text_stays_text_in_markdown_and_html():
-    claim = dict.fromkeys(["experiment", "claim", "source", "measured"], AWKWARD) | {"verdict": "fails"}
+    claim = dict.fromkeys(["experiment", "claim", "source", "measured", "reason", "remedy"], AWKWARD)
+    claim["verdict"] = "inconclusive"
     result = {"experiment": "e", "headline": AWKWARD, "notes": [AWKWARD]}
     overview = {"claims": [claim], "results": [result], "version": "1", "digest": "0"}
     assert r"\_a \$\\nope{ 5% &lt;b&gt; &amp; \|c\|" in claims.as_markdown(overview)

@@ -1,14 +1,10 @@
-from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import assert_within, mittag_leffler
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning
-from tcsde.estimators.tally import Tally
 
 STEPS = [1e-2, 1e-3, 1e-4]
 # Example 4.1's errors against h0 = 1e-6, and their standard errors, from 40,960 paths of another program.
@@ -134,20 +130,10 @@ def test_moments_say_when_a_number_is_missing_or_rests_on_few_paths(example1, ex
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"root": "sqrt(x - 1)"})
     with pytest.warns(TcsdeWarning, match="One path"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, paths=1)
-    with pytest.warns(TcsdeWarning, match="Fewer than 10 paths carry"):
+    with pytest.warns(TcsdeWarning, match="mean_square.*rare paths carry"):
         tcsde.moments(example2, Stable(0.9), 30, 0.01, paths=200)
     with pytest.raises(tcsde.InputError, match="two columns 'x_mean'"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"x_mean": "x"})
-
-
-@given(st.integers(2, 200), st.sets(st.integers(1, 199)))
-def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts):
-    values = 1e8 + np.random.default_rng(count).normal(size=(count, 3))
-    edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally()
-    for first, stop in pairwise(edges):
-        tally.add(Tally.of(range(first, stop), values[first:stop]).arrays())
-    np.testing.assert_array_equal(tally.result(), Tally.of(range(count), values).result())
-    np.testing.assert_allclose(tally.result()[2], (values - 1e8).var(axis=0, ddof=1), rtol=1e-5)
 
 
 def test_decay_has_the_known_values_and_rate(example2):

@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from support import ROOT, SMALL, contents, edit, jobs, mine, python, snakemake
@@ -85,20 +84,6 @@ def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(t
     assert ("simulate_paths", "means") in jobs(mine(tmp_path, **options))
     assert (before.x_variance > 0).all()
     assert (pd.read_parquet(tmp_path / "results/means/moments.parquet").x_variance == 0).all()
-
-
-def test_verify_names_a_difference_and_a_false_claim(folder):
-    mine(folder, "refresh")
-    assert "Verified 2 snapshots and 1 claim." in mine(folder, "verify")
-    snapshot = folder / "results/expected/order/errors.parquet"
-    table = pq.read_table(snapshot)
-    pq.write_table(table.set_column(1, "l1", pa.array(table["l1"].to_numpy() * [1, 1.001])), snapshot)
-    edit(folder / "mine.yaml", "value: 0.5", "value: 1")
-    output = mine(folder, "verify", ok=False)
-    assert "results/order/errors.parquet, column l1: 1 of 2 values differ" in output
-    assert "(relative 0.000999)" in output
-    assert "fails: order: order = 1" in output
-    assert "| fails |" in (folder / "results/claims.md").read_text()
 
 
 def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):

@@ -1,0 +1,97 @@
+"""The measured bias of the step, against biases that are known exactly."""
+
+import numpy as np
+import pytest
+from support import assert_within
+
+import tcsde
+from tcsde import SDE, Identity, Stable, TcsdeWarning, moments
+from tcsde.studies.decay import Decay
+from tcsde.studies.moments import Moments
+
+pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+
+BROWNIAN = SDE(0, 1, 0)
+
+
+@pytest.mark.parametrize("endpoint", ["grid", "exact"])
+@pytest.mark.parametrize(
+    "clock",
+    [Stable(0.7), Stable(0.7, sampling="grid"), tcsde.TemperedStable(0.6, 1), tcsde.Bernstein("r^0.7")],
+    ids=repr,
+)
+def test_the_bias_of_the_endpoint_is_right_from_far_below_a_step(clock, endpoint):
+    t = [0, 1e-7, 1e-5, 1e-3, 0.1]
+    table = moments(BROWNIAN, clock, t, 0.01, 20_000, endpoint=endpoint, observables={"E": "s"}).table
+    for name in ("mean_square", "x_variance", "E"):
+        se = np.hypot(table[f"{name}_se"], table[f"{name}_bias_se"])
+        assert_within(table[name] - table[f"{name}_bias"], clock.mean(t), se, bias=1e-3 * clock.mean(t))
+
+
+def test_the_bias_of_the_step_is_right_in_a_system():
+    """Each variable is a linear recursion, whose moments are known at any step."""
+    h, n = 0.05, 20
+    table = moments(SDE(["-x1", "-2*x2"], [1, 0], [1, 1]), Identity(), 1, h, 5000).table
+    variance = (1 - (1 + h) ** (-2 * n)) / (2 + h) - (1 - np.exp(-2)) / 2
+    for name, wanted in (
+        ("x1_mean", (1 + h) ** -n - np.exp(-1)),
+        ("x2_mean", (1 + 2 * h) ** -n - np.exp(-2)),
+        ("x1_variance", variance),
+    ):
+        assert_within(table[f"{name}_bias"], wanted, table[f"{name}_bias_se"], bias=h * abs(wanted))
+
+
+@pytest.mark.parametrize("scheme", tcsde.SCHEMES)
+def test_every_scheme_finds_its_limit(scheme):
+    sde, clock = SDE("-x", "0.3*x", 1), Stable(0.7)
+    row = moments(sde, clock, 1, 0.05, 100_000, scheme=scheme).table.iloc[0]
+    se = np.hypot(row.x_mean_se, row.x_mean_bias_se)
+    assert_within(row.x_mean - row.x_mean_bias, clock.laplace(1), se)
+
+
+def test_a_large_bias_gets_a_note_and_a_small_one_none():
+    with pytest.warns(
+        TcsdeWarning, match=r"exceeds the standard error for mean_square .* at t = 0.001\. .*exact"
+    ):
+        moments(BROWNIAN, Stable(0.7), [1e-3, 1], 0.01, 10_000)
+    exact = moments(BROWNIAN, Stable(0.7), [1e-3, 1], 0.01, 10_000, endpoint="exact")
+    assert not exact.notes
+    assert not exact.table.mean_square_bias.any()
+
+
+def test_measuring_it_changes_no_other_number(example1):
+    on, off = (moments(example1, Stable(0.9), [1, 0.5], 0.01, 300, bias=bias).table for bias in (True, False))
+    assert not any("bias" in column for column in off)
+    assert on[off.columns].equals(off)
+
+
+@pytest.mark.parametrize("study", [Moments, Decay])
+def test_it_is_the_same_for_any_shards(example2, study):
+    def made(paths):
+        return study(equation=example2, clock=Stable(0.9), times=[1, 9], step=2e-3, paths=paths)
+
+    shards = [made(stop).simulate(range(first, stop), 1, {}) for first, stop in ((0, 3), (3, 7), (7, 900))]
+    assert made(900).aggregate(shards).table.equals(made(900).run().table)
+
+
+def test_a_finer_solve_that_fails_costs_the_bias_alone():
+    result = moments(SDE(0, "1/sqrt(abs(s - 0.125))", 0), Identity(), 1, 0.1, 100)
+    assert np.isfinite(result.table.mean_square[0])
+    assert np.isnan(result.table.mean_square_bias[0])
+    assert any("bias is unknown for mean_square" in note for note in result.notes)
+
+
+def test_a_new_column_yields_to_an_observable():
+    names = {"x_mean_bias": "7", "x_variance_se": "8"}
+    result = moments(SDE("-x", 1, 1), Identity(), 1, 0.1, observables=names)
+    row = result.table.iloc[0]
+    assert (row.x_mean_bias, row.x_variance_se) == (7, 8)
+    assert 0 < row.x_mean_bias_ < 0.1
+    assert result.summary["companions"]["x_variance"]["se"] == "x_variance_se_"
+
+
+def test_the_decays_constant_less_its_bias_is_the_exact_one(example2):
+    summary = tcsde.decay(example2, Stable(0.9), step=2e-3, paths=5000).summary
+    se = np.hypot(summary["constant_se"], summary["constant_bias_se"])
+    assert summary["constant"] - 0.170265 > 4 * se
+    assert_within(summary["constant"] - summary["constant_bias"], 0.170265, se)
