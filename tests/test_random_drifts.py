@@ -1,0 +1,66 @@
+"""On any drift, the implicit and the explicit scheme agree at a small step, or the result says why not.
+
+TCSDE_TEST_DRIFTS sets how many drifts are drawn.
+"""
+
+import os
+import warnings
+
+import numpy as np
+import pytest
+
+from tcsde import SDE, Identity, InputError, SolverError, TcsdeWarning, solve
+
+COUNT = int(os.environ.get("TCSDE_TEST_DRIFTS", "6"))
+SCALES = (1, 1e-7, 3e5)
+PATHS, STEP = 200, 2e-4
+
+# Paths cross all of these but the poles in the last line.
+SINGULAR = (
+    "sin({k}*{z})/{z}", "{z}/(exp({k}*{z}) - 1)", "(1 - cos({z}))/{z}^2", "log(1 + {z}^2)/{z}",
+    "({z}^2 + {k}*{z})/{z}", "tanh({z})/{z}", "{z}/abs({z})", "sign({z})", "atan({k}/{z})", "abs({z})",
+    "log(abs({z}))", "{z}*log({z}^2)", "sqrt(abs({z}))", "sqrt(max({z}, 0))", "sign({z})/abs({z})^0.3",
+    "1/abs({z})^0.4",
+    "{k}/{z}", "cos({z})/{z}",
+)  # fmt: skip
+SMOOTH = ("{z}", "cos({k}*{z})", "1/(1 + {z}^2)", "tanh({k}*{z})", "sqrt(1 + {z}^2)")
+JOINTS = (
+    "{a} + {b}",
+    "{a} - {b}",
+    "({a})*({b})",
+    "({a})/(1 + abs({b}))",
+    "abs({a}) - {b}",
+    "sign({a})*({b})",
+)
+
+
+def drawn(random, depth):
+    if depth and random.random() < 0.7:
+        return random.choice(JOINTS).format(a=drawn(random, depth - 1), b=drawn(random, depth - 1))
+    z = f"(x/L - {random.choice([0, 0, 0.25, -0.4, 0.8])})"
+    atom = random.choice(SINGULAR if random.random() < 0.75 else SMOOTH)
+    return f"{random.choice([-1, -0.3, 0.3, 1])}*({atom.format(z=z, k=random.choice([0.5, 1, 3]))})"
+
+
+def ends(sde, scheme):
+    """The states, or None if there was a note or an error."""
+    with warnings.catch_warnings(action="ignore", category=TcsdeWarning):
+        try:
+            found = solve(sde, Identity(), 1, STEP, PATHS, scheme=scheme)
+        except (SolverError, InputError):
+            return None
+    return None if found.notes else found.x[:, 0, 0]
+
+
+@pytest.mark.parametrize("number", range(COUNT))
+def test_the_schemes_agree_or_say_why_not(number):
+    random = np.random.default_rng(number)
+    drift, in_a_system = f"L*({drawn(random, 2)} - x/L)", number % 3 == 2
+    for scale in SCALES:
+        parts = ([drift, "x - y"], ["L", 0], [0.5 * scale, 0]) if in_a_system else (drift, "L", 0.5 * scale)
+        sde = SDE(*parts, variables=["x", "y"][: 1 + in_a_system], parameters={"L": scale})
+        implicit, explicit = ends(sde, "semi-implicit-euler"), ends(sde, "euler")
+        if implicit is None or explicit is None:
+            pytest.skip(f"{drift} has a note or an error at the scale {scale}")
+        gaps = np.abs(implicit - explicit) / (scale + np.abs(explicit))
+        assert np.quantile(gaps, 0.9) < 0.1, f"{drift} at the scale {scale}"
