@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, Seed
+from tcsde.arguments import Floats, Ints, Mask, Seed
 from tcsde.batches import in_batches
 from tcsde.clocks.grid import GridSampler, Increments
 from tcsde.clocks.inversion import invert
@@ -75,6 +75,10 @@ class Clock(ABC):
     @property
     def is_exact(self) -> bool:
         return self.sampling != "grid" and self.can_be_exact
+
+    def has_started(self, times: Floats) -> Mask:
+        """Where E(t) > 0. A compound Poisson D, which has the caveat, waits at 0 even for t = 0."""
+        return (times > 0) | (self.caveat is not None)
 
     def reach(self, t: float) -> float:
         """1 / phi(1/t), which is within a constant factor of E[E(t)]."""

@@ -103,7 +103,10 @@ class Analysis:
     def _bias(self, mean: Floats, se: Floats) -> Columns:
         if self.probes is None:
             return {}
-        bias, bias_se = cleaned(mean, np.abs(mean), self.probes.mean[:-1], self.probes.se[:-1])
+        started = self.clock.has_started(self.t)
+        bias, bias_se = cleaned(
+            mean, np.abs(mean), self.probes.mean[:-1] * started, self.probes.se[:-1] * started
+        )
         columns = {"mean_square": Biased(mean, se, bias, bias_se)}
         self.notes += notes_on_bias(columns, self.t, self.pairs, self.step, None)
         return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
@@ -113,7 +116,11 @@ class Analysis:
         self.doubts += trust.of_run() + trust.of_samples(
             "mean_square", np.where(trusted, self.values, np.nan)
         )
-        early = trusted & (self.t > 0) & (np.array([self.clock.reach(t) for t in self.t]) < self.step)
+        early = (
+            trusted
+            & self.clock.has_started(self.t)
+            & (np.array([self.clock.reach(t) for t in self.t]) < self.step)
+        )
         if early.any():
             reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
             remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."

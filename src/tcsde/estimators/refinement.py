@@ -84,7 +84,7 @@ class Refinement:
             return lambda times, paths, control: self.clock.exact_passage(self.seed, times, paths, control)
         step = self._clock_step(level)
         read = self.clock.reader(step, self.seed)
-        started = (level.times > 0) | (self.clock.caveat is not None)
+        started = self.clock.has_started(level.times)
         return lambda *batch: read(*batch) + started * step / 2  # E(t) lies somewhere in the next step
 
     def _level(self, level: _Level, measure: Measure, paths: range, control: Ints) -> Floats:
