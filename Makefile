@@ -9,7 +9,7 @@ PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
 PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale reference lock
+.PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale calibrate reference lock
 
 all: $(READY)
 	$(SNAKEMAKE) $(FLAGS)
@@ -50,6 +50,9 @@ bench: $(READY)
 
 bench-scale: $(READY)
 	$(BIN)/python -m compileall -q src && $(BIN)/python -m benchmarks.scale
+
+calibrate: $(READY)
+	$(BIN)/python -m benchmarks.calibration
 
 reference: $(READY)
 	$(BIN)/python -c 'from tcsde.experiments.reference import page; print(page(), end="")' > docs/keys.md

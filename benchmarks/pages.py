@@ -1,4 +1,4 @@
-"""Writes measurements into the performance page."""
+"""Writes measurements into the manual."""
 
 import os
 import re
@@ -20,9 +20,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def fill(section: str, paragraphs: Sequence[str]) -> None:
+def fill(section: str, paragraphs: Sequence[str], name: str = "performance.md") -> None:
     """Replace what stands between <!-- section --> and <!-- /section -->."""
-    page, text = DOCS / "performance.md", "\n\n".join(paragraphs)
+    page, text = DOCS / name, "\n\n".join(paragraphs)
     start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
     page.write_text(
         re.sub(f"{start}.*{end}", lambda _: f"{start}\n{text}\n{end}", page.read_text(), flags=re.S)

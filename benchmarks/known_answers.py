@@ -1,0 +1,122 @@
+"""Problems whose answer is known without a simulation, for the calibration of the notes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tcsde
+from tcsde import SDE, Gamma, Identity, Stable, TemperedStable
+
+
+class Problem(NamedTuple):
+    name: str
+    run: Callable[..., tcsde.Result]  # takes the seed
+    quantity: str
+    at: float | None
+    truth: float
+
+
+_NORMAL = NormalDist().cdf
+_BROWNIAN, _RELAXING = SDE(0, 1, 0), SDE("-x", 1, 1)
+_PLAIN, _SLOW = Identity(), Stable(0.7)
+_STEPS, _REFERENCE = np.array([2.0**-4, 2.0**-6, 2.0**-8]), 2.0**-12
+
+
+def _geometric(rate: float, sigma: float, x0: float = 1) -> SDE:
+    return SDE("a*x", "b*x", x0, parameters={"a": rate, "b": sigma})
+
+
+def _mean(
+    name: str, sde: SDE, clock: tcsde.Clock, quantity: str, truth: float, t: float = 1, **settings: Any
+) -> Problem:
+    """`quantity` is a column, or else the formula of an observable."""
+    if quantity not in ("mean_square", "x_mean", "x_variance"):
+        settings["observables"], quantity = {"observed": quantity}, "observed"
+    name = f"{name}; h = {settings['step']:g}, {settings['paths']:,} paths"
+    return Problem(name, partial(tcsde.moments, sde, clock, t, **settings), quantity, t, float(truth))
+
+
+def _order(name: str, sde: SDE, squared_errors: Any, paths: int) -> Problem:
+    run = partial(tcsde.convergence, sde, _PLAIN, steps=list(_STEPS), reference_step=_REFERENCE, paths=paths)
+    truth = np.polyfit(np.log(_STEPS), np.log(squared_errors), 1)[0] / 2
+    return Problem(f"{name}; {paths:,} paths", run, "order_l2", None, float(truth))
+
+
+def _decay(name: str, step: float, paths: int) -> Problem:
+    run = partial(tcsde.decay, _geometric(-1, 0.3), _SLOW, [1e3, 1e6], step=step, paths=paths)
+    truth = _SLOW.laplace(1e3, 2 - 0.3**2)
+    return Problem(f"{name}; h = {step:g}, {paths:,} paths", run, "mean_square", 1e3, float(truth))
+
+
+def _call(strike: float, sigma: float) -> float:
+    d = -math.log(strike) / sigma + sigma / 2
+    return _NORMAL(d) - strike * _NORMAL(d - sigma)
+
+
+def _above(level: float) -> str:
+    return f"(1 + sign(x - {level}))/2"
+
+
+def _riemann_errors() -> Any:
+    """Of the integral of s dB, by Itô's isometry."""
+    ratio = _STEPS / _REFERENCE
+    return _REFERENCE**2 * (ratio - 1) * (2 * ratio - 1) / 6
+
+
+def _euler_errors(sigma: float) -> Any:
+    """Of dX = sigma X dB. The coarse solution is the conditional mean of the fine one."""
+    return (1 + sigma**2 * _REFERENCE) ** (1 / _REFERENCE) - (1 + sigma**2 * _STEPS) ** (1 / _STEPS)
+
+
+_TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
+
+# fmt: off
+EASY = [
+    _mean("Mean square, stable clock", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1), step=0.01, paths=2000),
+    _mean("Variance, gamma clock", _BROWNIAN, _GAMMA, "x_variance", _GAMMA.mean(1), step=2e-3, paths=4000),
+    _mean("Mean of E, tempered clock", _BROWNIAN, _TEMPERED, "s", _TEMPERED.mean(1), step=1e-3, paths=1000),
+    _mean("Ornstein-Uhlenbeck mean", _RELAXING, _PLAIN, "x_mean", math.exp(-1), step=0.01, paths=1000),
+    _mean("Mittag-Leffler decay", _geometric(-0.5, 0.3), _SLOW, "x_mean", _SLOW.laplace(1, 0.5),
+          step=1e-3, paths=1000),
+    _mean("Call near the money", _geometric(0, 0.2), _PLAIN, "max(x - 1.05, 0)", _call(1.05, 0.2),
+          step=0.01, paths=2000),
+    _mean("P(B > 1)", _BROWNIAN, _PLAIN, _above(1), _NORMAL(-1), step=0.1, paths=1000),
+    _mean("t = 1e-4, exact endpoint", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1e-4), t=1e-4,
+          step=0.01, paths=2000, endpoint="exact"),
+    _order("Order for additive noise", SDE(0, "s", 0), _riemann_errors(), 1000),
+    _decay("Decay", 2e-3, 500),
+]
+HARD = [
+    _mean("exp(2B)", _BROWNIAN, _PLAIN, "exp(2*x)", math.exp(2), step=0.1, paths=1000),
+    _mean("exp(4B)", _BROWNIAN, _PLAIN, "exp(4*x)", math.exp(8), step=0.1, paths=10_000),
+    _mean("exp(B²/3), with no variance", _BROWNIAN, _PLAIN, "exp(x^2/3)", 3**0.5, step=0.1, paths=10_000),
+    _mean("Martingale with noise 3x", _geometric(0, 3), _SLOW, "x_mean", 1, t=5, step=0.01, paths=2000),
+    _mean("Lognormal variance", _geometric(0, 0.7), _PLAIN, "x_variance", math.expm1(0.49),
+          step=0.01, paths=300),
+    _mean("P(B > 3.1)", _BROWNIAN, _PLAIN, _above(3.1), _NORMAL(-3.1), step=0.1, paths=1000),
+    _mean("Call far from the money", _geometric(0, 0.2), _PLAIN, "max(x - 1.6, 0)", _call(1.6, 0.2),
+          step=0.01, paths=2000),
+    _mean("Example 4.2 at t = 10", SDE("-x - x^3", "x", 5), Stable(0.9), "mean_square", 0.022692, t=10,
+          step=1e-3, paths=100),
+    _mean("Few paths", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1), step=0.01, paths=20),
+    _mean("Few paths", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1), step=0.01, paths=100),
+    _mean("Coarse step", _RELAXING, _PLAIN, "x_mean", math.exp(-1), step=0.25, paths=4000),
+    _mean("Bias of one standard error", _RELAXING, _PLAIN, "x_mean", math.exp(-1), step=0.05, paths=5000),
+    _mean("Small bias, many paths", _geometric(-1, 0.5), _SLOW, "x_mean", _SLOW.laplace(1, 1),
+          step=5e-3, paths=200_000),
+    _mean("Coarse step, an indicator", _geometric(0, 0.5), _PLAIN, _above(1), _NORMAL(-0.25),
+          step=0.25, paths=10_000),
+    _mean("t = 1e-3, under a step", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1e-3), t=1e-3,
+          step=0.01, paths=2000),
+    _mean("t = 0.03, a few steps", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(0.03), t=0.03,
+          step=0.01, paths=4000),
+    _mean("Tamed Euler from 1e3", _geometric(0.5, 0.2, 1e3), _PLAIN, "x_mean", 1e3 * math.exp(0.5),
+          step=1e-3, paths=500, scheme="tamed-euler"),
+    _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 1000),
+    _decay("Decay at a coarse step", 0.02, 2000),
+]
+# fmt: on
