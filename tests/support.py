@@ -8,9 +8,15 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4
+
+# For tests of something else, on few paths or at a coarse step.
+ignoring_statistics = pytest.mark.filterwarnings(
+    "ignore:(The standard error cannot be trusted|The bias of the step|.* paths are too few)"
+)
 
 SMALL = """
 seed: 3

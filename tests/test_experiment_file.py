@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
-from support import ROOT, SMALL
+from support import ROOT, SMALL, ignoring_statistics
 
 import tcsde
 from tcsde.experiments import reader, reference
@@ -23,6 +23,7 @@ def load(tmp_path):
     return run
 
 
+@ignoring_statistics
 def test_a_file_gives_the_numbers_of_the_library(load, example1):
     direct = tcsde.moments(example1, tcsde.Stable(0.9, sampling="grid"), [0.5, 1], 1e-2, 70, seed=3)
     assert load(SMALL)["means"].run().table.equals(direct.table)

@@ -83,14 +83,14 @@ def test_a_formula_has_pythons_value_before_and_after_sympy(formula):
 
 
 def test_every_function_and_its_derivative_are_right_in_the_kernel():
-    """One Euler step of a Stratonovich equation moves by g dB + g g' h / 2."""
+    """One Milstein step moves by g dB + g g' (dB^2 - h) / 2."""
     names = [f"y{k}" for k in range(len(FUNCTIONS))]
     formulas = [
         f"{f}({y}, 0.5)" if f in ("min", "max") else f"{f}({y})"
         for f, y in zip(FUNCTIONS, names, strict=True)
     ]
-    sde = tcsde.SDE([0] * len(names), formulas, [0.3] * len(names), variables=names, calculus="stratonovich")
-    found = tcsde.solve(sde, tcsde.Identity(), 1, 1, scheme="euler").x[0, 0]
+    sde = tcsde.SDE([0] * len(names), formulas, [0.3] * len(names), variables=names)
+    found = tcsde.solve(sde, tcsde.Identity(), 1, 1, scheme="semi-implicit-milstein").x[0, 0]
     g = np.array(
         [
             f.on_arrays(*(0.3 + np.array([-1e-6, 0, 1e-6]), 0.5)[: len(f.derivatives)])
@@ -98,7 +98,9 @@ def test_every_function_and_its_derivative_are_right_in_the_kernel():
         ]
     )
     dB = brownian_increments(range(1), 1, Grid(1.0), 1, len(names))[0, 0]
-    np.testing.assert_allclose(found, 0.3 + g[:, 1] * (dB + (g[:, 2] - g[:, 0]) / 4e-6), atol=1e-8)
+    np.testing.assert_allclose(
+        found, 0.3 + g[:, 1] * (dB + (g[:, 2] - g[:, 0]) / 4e-6 * (dB**2 - 1)), atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot
+from support import ignoring_statistics
 
 import tcsde
 from tcsde import plots
@@ -29,6 +30,7 @@ def results(example2):
     ]
 
 
+@ignoring_statistics
 def test_every_result_plots_and_leaves_the_settings_alone(results):
     pyplot.close(pyplot.figure())  # which picks the backend
     before = dict(matplotlib.rcParams)
@@ -43,6 +45,7 @@ def test_every_result_plots_and_leaves_the_settings_alone(results):
     assert dict(matplotlib.rcParams) == before
 
 
+@ignoring_statistics
 def test_text_stays_text_in_figures(results, tmp_path):
     """Read as mathematics, AWKWARD would raise."""
     for result in results:

@@ -42,25 +42,27 @@ def drawn(random, depth):
     return f"{random.choice([-1, -0.3, 0.3, 1])}*({atom.format(z=z, k=random.choice([0.5, 1, 3]))})"
 
 
-def ends(sde, scheme):
-    """The states, or None if there was a note or an error."""
-    with warnings.catch_warnings(action="ignore", category=TcsdeWarning):
+def gap(sde, scale, step):
+    """How far apart the schemes end on nine paths in ten. It skips the test at a note or an error."""
+    ends = []
+    for scheme in ("semi-implicit-euler", "euler"):
         try:
-            found = solve(sde, Identity(), 1, STEP, PATHS, scheme=scheme)
-        except (SolverError, InputError):
-            return None
-    return None if found.notes else found.x[:, 0, 0]
+            with warnings.catch_warnings(action="ignore", category=TcsdeWarning):
+                found = solve(sde, Identity(), 1, step, PATHS, scheme=scheme)
+        except (SolverError, InputError) as error:
+            pytest.skip(f"{sde}: {error}")
+        if found.notes:
+            pytest.skip(f"{sde}: {found.notes[0]}")
+        ends.append(found.x[:, 0, 0])
+    return np.quantile(np.abs(ends[0] - ends[1]) / (scale + np.abs(ends[1])), 0.9)
 
 
 @pytest.mark.parametrize("number", range(COUNT))
 def test_the_schemes_agree_or_say_why_not(number):
+    """Where paths explode, the step must be smaller. No step brings a false wall down."""
     random = np.random.default_rng(number)
     drift, in_a_system = f"L*({drawn(random, 2)} - x/L)", number % 3 == 2
     for scale in SCALES:
         parts = ([drift, "x - y"], ["L", 0], [0.5 * scale, 0]) if in_a_system else (drift, "L", 0.5 * scale)
         sde = SDE(*parts, variables=["x", "y"][: 1 + in_a_system], parameters={"L": scale})
-        implicit, explicit = ends(sde, "semi-implicit-euler"), ends(sde, "euler")
-        if implicit is None or explicit is None:
-            pytest.skip(f"{drift} has a note or an error at the scale {scale}")
-        gaps = np.abs(implicit - explicit) / (scale + np.abs(explicit))
-        assert np.quantile(gaps, 0.9) < 0.1, f"{drift} at the scale {scale}"
+        assert any(gap(sde, scale, step) < 0.1 for step in (STEP, STEP / 10)), sde

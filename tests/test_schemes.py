@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
-from support import assert_within
+from support import assert_within, ignoring_statistics
 
 import tcsde
 from tcsde.solver.engine import Grid, brownian_increments
@@ -104,6 +104,7 @@ def test_milstein_with_partial_steps_converges_to_the_closed_form(example1):
 
 @ignoring_truncation
 @pytest.mark.parametrize("scheme", tcsde.SCHEMES)
+@ignoring_statistics
 def test_each_scheme_has_the_order_that_it_declares(example1, scheme):
     result = tcsde.convergence(
         example1, tcsde.Stable(0.9), steps=[2**-8, 2**-10, 2**-12], reference_step=2**-18, paths=600,
@@ -112,6 +113,7 @@ def test_each_scheme_has_the_order_that_it_declares(example1, scheme):
     assert abs(result.order - tcsde.SCHEMES[scheme].order) < 0.1
 
 
+@ignoring_statistics
 def test_milstein_has_order_one_for_commutative_noise_and_refuses_other_noise():
     options = {
         "steps": [2**-5, 2**-8],

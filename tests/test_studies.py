@@ -1,7 +1,6 @@
-
 import numpy as np
 import pytest
-from support import assert_within, mittag_leffler
+from support import assert_within, ignoring_statistics, mittag_leffler
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning
@@ -18,6 +17,7 @@ FAR = {1e2: 2.716e-3, 1e3: 3.400e-4, 1e4: 4.277e-5, 1e6: 6.778e-7}
 
 
 @pytest.mark.parametrize(("paths", "sampling"), [(200, "grid"), (4000, "exact")])
+@ignoring_statistics
 def test_example_4_1_has_the_known_errors(example1, paths, sampling):
     result = tcsde.convergence(
         example1, Stable(0.9, sampling=sampling), steps=STEPS, reference_step=1e-6, paths=paths
@@ -27,6 +27,7 @@ def test_example_4_1_has_the_known_errors(example1, paths, sampling):
     assert_within(result.order, 0.503, np.hypot(0.0014, result.order_se))
 
 
+@ignoring_statistics
 def test_the_standard_error_of_the_order_is_its_scatter_over_seeds(example1):
     options = {"steps": [0.04, 0.02, 0.01], "reference_step": 1e-3, "paths": 200}
     results = [tcsde.convergence(example1, Stable(0.9), seed=seed, **options) for seed in range(300)]
@@ -34,6 +35,7 @@ def test_the_standard_error_of_the_order_is_its_scatter_over_seeds(example1):
     assert_within(np.mean([result.order_se for result in results]), scatter, scatter / np.sqrt(600))
 
 
+@ignoring_statistics
 def test_the_exact_endpoint_and_milstein_each_give_their_known_gain(example1):
     """An independent prototype measured 0.0237 and 0.0037, to two or three digits."""
     for scheme, wanted in (("semi-implicit-euler", 0.0237), ("semi-implicit-milstein", 0.0037)):
@@ -50,6 +52,7 @@ def test_the_exact_endpoint_and_milstein_each_give_their_known_gain(example1):
         (SDE("x - x**3", "x", 1), [0.1], "two steps"),
     ],
 )
+@ignoring_statistics
 def test_no_order_is_fitted_where_there_is_none(sde, steps, reason):
     with pytest.warns(TcsdeWarning, match=f"No order is fitted.*{reason}"):
         result = tcsde.convergence(sde, Identity(), steps=steps, reference_step=1e-3)
@@ -58,6 +61,7 @@ def test_no_order_is_fitted_where_there_is_none(sde, steps, reason):
     assert np.isfinite(result.table.to_numpy()).all()
 
 
+@ignoring_statistics
 def test_settings_that_hide_the_order_get_a_warning(example1):
     with pytest.warns(TcsdeWarning, match="endpoint: exact"):
         tcsde.convergence(
@@ -67,6 +71,7 @@ def test_settings_that_hide_the_order_get_a_warning(example1):
         tcsde.convergence(example1, Stable(0.8), horizon=1e-3, steps=[0.01, 0.02], reference_step=1e-4)
 
 
+@ignoring_statistics
 def test_decay_without_the_theorems_condition_says_what_it_assumes():
     with pytest.warns(TcsdeWarning, match=r"Condition \(3.9\) fails"):
         assert tcsde.decay(SDE("x^2 - x", 0, 0.5), Stable(0.7), step=0.01, paths=2).exponent == pytest.approx(
@@ -74,6 +79,7 @@ def test_decay_without_the_theorems_condition_says_what_it_assumes():
         )
 
 
+@ignoring_statistics
 def test_steps_must_be_nested_and_well_above_the_reference(example1):
     with pytest.raises(tcsde.InputError, match=r"would do: \[0.0099, 0.0009\]"):
         tcsde.convergence(example1, Stable(0.9), steps=[1e-2, 1e-3], reference_step=3e-4)
@@ -98,6 +104,7 @@ def test_every_study_counts_diverged_paths_and_averages_no_survivors(example2):
     assert errors.order is decay.exponent is None
 
 
+@ignoring_statistics
 def test_example_4_2_has_the_known_mean_square(example2):
     table = tcsde.moments(example2, Stable(0.9), list(MEAN_SQUARE), 1e-4, 20_000).table
     assert_within(table.mean_square, list(MEAN_SQUARE.values()), table.mean_square_se)
@@ -136,6 +143,7 @@ def test_moments_say_when_a_number_is_missing_or_rests_on_few_paths(example1, ex
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"x_mean": "x"})
 
 
+@ignoring_statistics
 def test_decay_has_the_known_values_and_rate(example2):
     result = tcsde.decay(example2, Stable(0.9), [*FAR, 1e9, 1e12], step=1e-3)
     np.testing.assert_allclose(result.table.mean_square[:4], list(FAR.values()), rtol=0.03)
@@ -144,6 +152,7 @@ def test_decay_has_the_known_values_and_rate(example2):
     assert_within(result.summary["integral"], 1.646, np.hypot(0.003, result.summary["integral_se"]))
 
 
+@ignoring_statistics
 def test_decay_without_noise_equals_the_closed_form():
     """y_i = (1 + h)^-i, so the mean square is E exp(-c E_h(t)), and E_h is about h/2 below E."""
     h, clock, times = 1e-3, tcsde.Bernstein("0.5*r^0.4 + 0.5*r^0.8"), [0, 0.5, 10, 1e5, 1e12]

@@ -6,13 +6,14 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import ROOT, SMALL, contents, edit, jobs, mine, python, snakemake
+from support import ROOT, SMALL, contents, edit, ignoring_statistics, jobs, mine, python, snakemake
 
 import tcsde
 from tcsde.pipeline import sharding
 from tcsde.pipeline.plan import Plan
 
 
+@ignoring_statistics
 def test_a_users_file_runs_alone_and_gives_the_librarys_numbers(finished):
     assert {place.name for place in finished.glob("results/[!.]*/")} == {"order", "means", "logs"}
     experiments = tcsde.load_experiments(finished / "mine.yaml")
@@ -86,6 +87,7 @@ def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(t
     assert (pd.read_parquet(tmp_path / "results/means/moments.parquet").x_variance == 0).all()
 
 
+@ignoring_statistics
 def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
     edit(folder / "mine.yaml", "paths: 70", "paths: 20\n    sweep: {clock.alpha: [0.5]}")
     mine(folder)
