@@ -41,6 +41,12 @@ def test_the_bias_of_the_step_is_right_in_a_system():
         assert_within(table[f"{name}_bias"], wanted, table[f"{name}_bias_se"], bias=h * abs(wanted))
 
 
+def test_the_bias_is_right_on_long_paths():
+    h, t = 2**-17, np.array([0.5, 2])
+    table = moments(SDE("-x", 0, 1), Identity(), t, h, 32).table
+    np.testing.assert_allclose(table.x_mean_bias, (1 + h) ** (-t / h) - np.exp(-t), rtol=1e-3)
+
+
 @pytest.mark.parametrize("scheme", tcsde.SCHEMES)
 def test_every_scheme_finds_its_limit(scheme):
     sde, clock = SDE("-x", "0.3*x", 1), Stable(0.7)

@@ -15,6 +15,7 @@ from tcsde.solver.engine import Grid, Recorded, Solver
 
 _LEAST_RATIO, _NEXT_RATIO, _LEVELS = 4, 16, 8
 _FINE_STEPS = 16  # the fewest that a typical path takes up to a time
+_LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
 # In steps: a step of the fine solve, the three coarse solves together, and all that one time costs.
 _FINE_COST, _COARSE_COST, _TIME_COST = 1.6, 3.2, 250
 
@@ -44,6 +45,8 @@ class Refinement:
         ratios = _LEAST_RATIO * _NEXT_RATIO ** np.arange(_LEVELS)
         at_marks = (reach[:, None] * ratios[:-1] < _FINE_STEPS * self.step).sum(axis=1)
         level = at_marks[np.searchsorted(self._marks, self.times, side="right") - 1]
+        if reach[-1] > _LONG_PATH * self.step:
+            ratios[0] = 2
         return [_Level(self.times[level == k], int(ratios[k])) for k in np.unique(level)[::-1]]
 
     @cached_property
