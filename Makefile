@@ -50,6 +50,7 @@ bench: $(READY)
 
 bench-scale: $(READY)
 	$(BIN)/python -m compileall -q src && $(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.bias
 
 calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibration
