@@ -3,6 +3,7 @@
 import statistics
 import time
 import warnings
+from typing import Any
 
 import tcsde
 from benchmarks.pages import fill, table
@@ -20,7 +21,7 @@ _RUNS = {
 }
 
 
-def _seconds(run: tuple, bias: bool) -> float:
+def _seconds(run: tuple[Any, ...], bias: bool) -> float:
     start = time.process_time()
     tcsde.moments(tcsde.SDE("x - x^3", "x", 1), *run, bias=bias, threads=1)
     return time.process_time() - start
