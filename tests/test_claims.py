@@ -107,13 +107,14 @@ def verdict_on(claim, **changes):
         "study": "moments",
         "equation": {"drift": 0, "diffusion": 1, "x0": 0},
         "clock": {"family": "stable", "alpha": 0.7},
-        "times": [claim["at"]],
+        "times": [claim.get("at")],
         "step": 0.01,
         "expect": claim,
     }
-    (run,) = from_mapping({"experiments": {"e": experiment | changes}}).experiments["e"].runs
+    experiment = {key: value for key, value in (experiment | changes).items() if value is not None}
+    (run,) = from_mapping({"experiments": {"e": experiment}}).experiments["e"].runs
     result = run.study.run()
-    return run.claims[0].judge(result.tables[run.study.tables[0]], "t", result.summary)
+    return run.claims[0].judge(result.tables[run.study.tables[0]], run.study.across, result.summary)
 
 
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
@@ -162,3 +163,42 @@ def test_the_remedy_settles_it():
     claim = {"quantity": "mean_square", "at": 1e-4, "below": 0.0015}
     assert verdict_on(claim, paths=10_000, step=1e-3, endpoint="exact").outcome == "fails"
     assert verdict_on(claim, paths=10_000, step=1e-5).outcome == "fails"
+
+
+def model(drift, diffusion, x0, **changes):
+    return {"equation": {"drift": drift, "diffusion": diffusion, "x0": x0}, "clock": "identity"} | changes
+
+
+def decaying(drift, diffusion, x0):
+    clock = {"family": "stable", "alpha": 0.7}
+    return model(drift, diffusion, x0, study="decay", clock=clock, times=None, paths=100)
+
+
+ROTATION = ["100*x2", "-100*x1"], [0.1, 0.1], [1, 0]  # its mean is (cos 100 t, -sin 100 t)
+EXPONENT = {"quantity": "exponent", "value": -0.7, "tolerance": 0.01}
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize(
+    ("claim", "changes"),
+    [
+        ({"quantity": "mean_square", "at": 1, "below": 0.5}, model(*ROTATION)),  # the truth is 1.02
+        ({"quantity": "mean_square", "at": 1, "value": 1.02}, model(*ROTATION)),
+        ({"quantity": "w", "at": 1, "below": 0.5}, model(*ROTATION, observables={"w": "x1"})),  # 0.86
+        ({"quantity": "x_variance", "at": 1, "below": 0.1}, model("-10000*x", 100, 0)),  # 0.5
+        ({"quantity": "x_variance", "at": 1, "below": 1e-9}, model("-200*sign(x - 0.3)", 1, 0.3)),  # 1.25e-5
+        (EXPONENT, decaying(["0.2*x1 + 30*x2", "0.2*x2 - 30*x1"], ["0.1*x1", "0.1*x2"], [1, 0])),  # it grows
+    ],
+    ids=["damped", "true", "observable", "stiff", "stuck", "decay"],
+)
+def test_a_step_that_resolves_nothing_decides_nothing(claim, changes):
+    verdict = verdict_on(claim, **changes)
+    assert verdict.outcome == "inconclusive"
+    assert "damps or freezes" in verdict.reason
+    assert "step of 0.0005" in verdict.remedy
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_a_fast_variable_leaves_a_slow_one_decided():
+    stiff = model(["-10000*x1", "-0.1*x2"], [100, 0.1], [0, 1])
+    assert verdict_on({"quantity": "x2_mean", "at": 1, "value": np.exp(-0.1)}, **stiff).holds

@@ -85,6 +85,10 @@ class Clock(ABC):
         with np.errstate(all="ignore"):
             return float(1 / self.phi(np.float64(1 / max(t, 1e-100))))
 
+    def reaches(self, times: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return 1 / self.phi(1 / np.maximum(times, 1e-100))
+
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
         return len(times) + (0 if self.is_exact else self.reach(times.max()) / step * self.pieces(step))

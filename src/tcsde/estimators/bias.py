@@ -16,6 +16,7 @@ BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. I
 _FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
 _MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
 _ROUNDING = 1e-11
+_LEAST_SHARE = 1e-5  # of the step: advice that goes further rests on rounding, and cannot be followed
 
 
 class Biased(NamedTuple):
@@ -38,7 +39,7 @@ def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple
 def remedy(step: float, also_try: str | None, bias: float, scale: float) -> str:
     """What brings a bias of order one in the step to a third of `scale`."""
     advice = "a smaller step"
-    if scale > 0 and abs(bias) > 0:
+    if 0 < _LEAST_SHARE * 3 * abs(bias) < scale:
         smaller = max(step * min(0.5, scale / (3 * abs(bias))), 1e-300)
         unit = 10.0 ** math.floor(math.log10(smaller))
         advice = f"a step of about {math.floor(smaller / unit + 1e-9) * unit:.1g}"

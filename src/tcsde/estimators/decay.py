@@ -15,10 +15,12 @@ from tcsde.estimators.doubts import ABOVE, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
+from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust
 from tcsde.notation import at_times
 
+_POWER_LAW = ("exponent", "integral", "constant")
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
 
 
@@ -80,7 +82,7 @@ class Analysis:
 
     def _power_law(self, mean: Floats, trusted: Mask, heavy: Mask) -> dict[str, Any]:
         """The summary's numbers, which are None where there is no power law."""
-        names = [name + part for name in ("exponent", "integral", "constant") for part in ("", "_se")]
+        names = [name + part for name in _POWER_LAW for part in ("", "_se")]
         obstacle = self._obstacle(trusted, heavy)
         if obstacle:
             self.notes.append(f"There is no power law to report: {obstacle}")
@@ -107,20 +109,24 @@ class Analysis:
         bias, bias_se = cleaned(
             mean, np.abs(mean), self.probes.mean[:-1] * started, self.probes.se[:-1] * started
         )
-        columns = {"mean_square": Biased(mean, se, bias, bias_se)}
-        self.notes += notes_on_bias(columns, self.t, self.pairs, self.step, None)
+        column = Biased(mean, se, bias, bias_se)
+        self.notes += notes_on_bias({"mean_square": column}, self.t, self.pairs, self.step, None)
+        self._doubt_the_decay(unresolved(self.step), is_damped(column))
         return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
+
+    def _doubt_the_decay(self, doubt: Doubt, rows: Mask) -> None:
+        """Doubt the values in these rows, and the power law if it rests on them."""
+        if rows.any():
+            self.doubts.append(doubt._replace(quantity="mean_square", spans=spans_of(self.t, rows)))
+        if rows[self._window].any():
+            self.doubts += [doubt._replace(quantity=name) for name in _POWER_LAW]
 
     def _doubt_the_values(self, trusted: Mask) -> None:
         trust = Trust(len(self.values), self.t)
         self.doubts += trust.of_run() + trust.of_samples(
             "mean_square", np.where(trusted, self.values, np.nan)
         )
-        early = (
-            trusted
-            & self.clock.has_started(self.t)
-            & (np.array([self.clock.reach(t) for t in self.t]) < self.step)
-        )
+        early = trusted & self.clock.has_started(self.t) & (self.clock.reaches(self.t) < self.step)
         if early.any():
             reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
             remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."

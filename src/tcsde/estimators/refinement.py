@@ -41,7 +41,7 @@ class Refinement:
     @cached_property
     def _levels(self) -> list[_Level]:
         """Early times need a much finer step, which would cost too much at late ones."""
-        reach = np.maximum.accumulate([self.clock.reach(t) for t in self._marks])
+        reach = np.maximum.accumulate(self.clock.reaches(self._marks))
         ratios = _LEAST_RATIO * _NEXT_RATIO ** np.arange(_LEVELS)
         at_marks = (reach[:, None] * ratios[:-1] < _FINE_STEPS * self.step).sum(axis=1)
         level = at_marks[np.searchsorted(self._marks, self.times, side="right") - 1]

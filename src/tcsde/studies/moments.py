@@ -21,6 +21,7 @@ from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.means import Layout, Means, at_rows
 from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.refinement import Refinement
+from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.tally import Tally
 from tcsde.formulas.tree import Node, names_in
 from tcsde.notation import with_error
@@ -34,6 +35,7 @@ from tcsde.studies.base.times import Times
 if TYPE_CHECKING:
     import pandas as pd
 
+_FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, and that bias is measured well
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 
 
@@ -163,10 +165,16 @@ class Moments(Timed):
             "step": self.step,
             "also_try": self._also_try,
         }
-        found = Estimate(table, summary, notes, [self._with_advice(doubt, table) for doubt in doubts])
+        doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
+        found = Estimate(table, summary, notes, doubts)
         summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult({"moments": table, "samples": samples}, summary, notes)
+
+    def _unresolved(self, means: Means) -> list[Doubt]:
+        reach = self.clock.reaches(self.t)
+        tested = (self.t > 0) & ((reach > _FEW_STEPS * self.step) | (self.endpoint == "exact"))
+        return doubts_on_means(self.equation, self._formulas, means, self.step, reach, tested)
 
     def _is_random(self, formula: Node, table: Columns) -> Mask:
         """For each time, whether something in the formula differs between the paths."""
