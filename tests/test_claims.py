@@ -202,3 +202,12 @@ def test_a_step_that_resolves_nothing_decides_nothing(claim, changes):
 def test_a_fast_variable_leaves_a_slow_one_decided():
     stiff = model(["-10000*x1", "-0.1*x2"], [100, 0.1], [0, 1])
     assert verdict_on({"quantity": "x2_mean", "at": 1, "value": np.exp(-0.1)}, **stiff).holds
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize(
+    ("rate", "outcome"),
+    [("s/500", "inconclusive"), ("0.6*(1 + tanh(s - 2000))", "inconclusive"), ("0.5*sin(s)", "holds")],
+)
+def test_growth_after_the_end_of_the_run_leaves_a_decay_undecided(rate, outcome):
+    assert verdict_on(EXPONENT, **decaying(f"({rate} - 1)*x", "0.1*x", 1)).outcome == outcome

@@ -14,7 +14,7 @@ from tcsde.arguments import Floats
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.errors import InputError, TcsdeWarning, shown, under
 from tcsde.formulas.parser import canonical, checked_name, parse
-from tcsde.formulas.tree import Node, evaluate, walk
+from tcsde.formulas.tree import Node, evaluate, names_in, walk
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction
@@ -183,6 +183,12 @@ class SDE:
         if isinstance(parsed, tuple):
             return np.stack([self.evaluate(entry, s, x) for entry in self.formulas(coefficient)], axis=1)
         return parsed.on_arrays(s, *x.T).T
+
+    @property
+    def depends_on_s(self) -> bool:
+        """A Python function is taken to."""
+        formulas = [*self.formulas("drift"), *self.formulas("diffusion")]
+        return self.structure is None or any("s" in names_in(formula) for formula in formulas)
 
     @property
     def structure(self) -> str | None:

@@ -88,10 +88,7 @@ class Analysis:
             self.notes.append(f"There is no power law to report: {obstacle}")
             return dict.fromkeys(names)
         if not self._is_stable:
-            self.notes.append(
-                "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
-                "does in the run. The values at large t and the exponent assume that it does."
-            )
+            self._doubt_the_future(trusted)
         exponent, exponent_se = self._exponent(mean, trusted)
         integral = dict(zip(("", "_se"), map(float, mean_and_se(self.integrals)), strict=True))
         if self.probes is not None:
@@ -121,6 +118,16 @@ class Analysis:
         if rows[self._window].any():
             self.doubts += [doubt._replace(quantity=name) for name in _POWER_LAW]
 
+    def _doubt_the_future(self, trusted: Mask) -> None:
+        self.notes.append(
+            "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
+            "does in the run. The values at large t and the exponent assume that it does."
+        )
+        if self.equation.depends_on_s:
+            reason = f"the coefficients may change after s = {self.horizon:.4g}, where the run ends"
+            doubt = Doubt(reason, "Use the moments study, which follows each path to its E(t).")
+            self._doubt_the_decay(doubt, trusted & (self.clock.reaches(self.t) > self.horizon / 10))
+
     def _doubt_the_values(self, trusted: Mask) -> None:
         trust = Trust(len(self.values), self.t)
         self.doubts += trust.of_run() + trust.of_samples(
@@ -144,7 +151,10 @@ class Analysis:
 
     @cached_property
     def _is_stable(self) -> bool:
-        return bool(examine(self.equation, horizon=max(1000.0, self.horizon))["(3.9)"].holds)
+        """Whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
+        near, far = max(1000.0, self.horizon), 10 * self.clock.reach(self.t.max())
+        horizons = (near, far) if far > near and self.equation.depends_on_s else (near,)
+        return all(examine(self.equation, horizon=horizon)["(3.9)"].holds for horizon in horizons)
 
     @cached_property
     def _window(self) -> Ints:
