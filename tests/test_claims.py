@@ -211,3 +211,32 @@ def test_a_fast_variable_leaves_a_slow_one_decided():
 )
 def test_growth_after_the_end_of_the_run_leaves_a_decay_undecided(rate, outcome):
     assert verdict_on(EXPONENT, **decaying(f"({rate} - 1)*x", "0.1*x", 1)).outcome == outcome
+
+
+def converging(equation, steps, reference_step):
+    settings = {"study": "convergence", "times": None, "step": None}
+    return model(*equation, steps=steps, reference_step=reference_step, **settings)
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize(
+    ("claim", "close", "far"),
+    [
+        ({"above": 1}, "inconclusive", "inconclusive"),
+        ({"value": 1}, "inconclusive", "holds"),
+        ({"value": 1, "tolerance": 0.1}, "holds", "holds"),
+        ({"value": 0.5}, "fails", "fails"),
+    ],
+)
+def test_a_close_reference_decides_only_what_its_own_error_cannot_change(claim, close, far):
+    for reference_step, outcome in ((1e-4, close), (1e-6, far)):
+        study = converging(("-x", 0.1, 1), [1e-2, 1e-3], reference_step)
+        assert verdict_on({"quantity": "order"} | claim, **study).outcome == outcome
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_a_reference_that_resolves_nothing_supports_no_small_error():
+    verdict = verdict_on(
+        {"quantity": "l2", "at": 0.01, "below": 0.1}, **converging(ROTATION, [0.02, 0.01], 1e-3)
+    )
+    assert (verdict.outcome, "as large as the solution" in verdict.reason) == ("inconclusive", True)

@@ -27,6 +27,7 @@ class Doubt(NamedTuple):
     side: int = EITHER  # where the truth may lie, far from the measured value
     paths: int = 0  # how many the remedy asks for
     advice: str = ""  # another remedy, which may be the better one
+    within: float | None = None  # how far off the truth may be, if that is known
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:

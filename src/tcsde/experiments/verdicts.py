@@ -94,10 +94,11 @@ def _on_one(condition: Condition, found: Measurement, paths: int) -> Ruling:
     depth, margin = condition.depth(value), _margin(value, se)
     refuted = depth <= (0.0 if se == 0 else -margin) if condition.strict else depth < -margin
     if refuted:  # unless the truth may be far off, towards the claim
-        doubt = _doubt_towards(found, [ABOVE if value <= condition.low else BELOW])
+        doubt = _doubt_towards(found, [ABOVE if value <= condition.low else BELOW], -depth - margin)
         return _doubted(doubt) if doubt else Ruling(FAILS)
     sides = [side for side, end in ((BELOW, condition.low), (ABOVE, condition.high)) if math.isfinite(end)]
-    doubt = _doubt_towards(found, sides)
+    room = depth - margin if condition.strict else depth if condition.tolerance else depth + margin
+    doubt = _doubt_towards(found, sides, room)
     if doubt:
         return _doubted(doubt)
     if depth > margin:
@@ -126,8 +127,12 @@ def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ru
     return Ruling(HOLDS)
 
 
-def _doubt_towards(found: Measurement, sides: Sequence[int]) -> Doubt | None:
-    return next((doubt for doubt in found.doubts if not doubt.side or doubt.side in sides), None)
+def _doubt_towards(found: Measurement, sides: Sequence[int], distance: float) -> Doubt | None:
+    """The first doubt by which the truth may lie over `distance` away, on one of these sides."""
+    for doubt in found.doubts:
+        if (not doubt.side or doubt.side in sides) and (doubt.within is None or doubt.within > distance):
+            return doubt
+    return None
 
 
 def _doubted(doubt: Doubt) -> Ruling:

@@ -12,6 +12,7 @@ from tcsde.batches import in_batches
 from tcsde.clocks.base import on_grid
 from tcsde.errors import InputError
 from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.reference import doubts_on_reference
 from tcsde.estimators.strong_errors import strong_errors
 from tcsde.notation import with_error
 from tcsde.solver.engine import Grid, Recorded, norms
@@ -169,7 +170,10 @@ class Convergence(Clocked):
         found = strong_errors(self.h, errors, rounding)
 
         found.summary.update(diverged=int(diverged.any(axis=1).sum()), scheme_order=self._order)
-        found = found._replace(doubts=[*self._misleading_settings(reached), *found.doubts])
+        doubts = list(self._misleading_settings(reached))
+        if not doubts and np.isfinite(rounding) and found.table["l1"].max() > rounding:
+            doubts = doubts_on_reference(found, self.reference_step, float(reference.mean()), self._order)
+        found = found._replace(doubts=[*doubts, *found.doubts])
         incidents = dict(zip(self.h, arrays["incidents"].swapaxes(0, 1), strict=True))
         incidents[self.reference_step] = arrays["reference_incidents"]
         summary, notes = self.concluded(found, incidents, self.reference_step)
