@@ -1,11 +1,15 @@
 """What the implicit step does at a 0/0, a jump, an integrable singularity and a pole."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from support import assert_mean
 
 from tcsde import SDE, Identity, SolverError, Stable, TcsdeWarning, solve
+from tcsde.equations.cancellation import cancelled_coefficient
+from tcsde.formulas.functions import FUNCTIONS
 from tcsde.solver.engine import Grid, brownian_increments
 
 
@@ -107,3 +111,36 @@ def test_a_drift_that_was_tamed_or_truncated_away_gets_a_note():
     for scheme, note in (("tamed-euler", "taming removed"), ("truncated-euler", "solves another equation")):
         with pytest.warns(TcsdeWarning, match=note):
             assert abs(solve(there_and_back, Identity(), 1, 1e-3, scheme=scheme).x.item()) < 3
+
+
+@pytest.mark.parametrize("start", [0, 1e-9])
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "named"),
+    [
+        ("(1 - cos(x))/x^2", 0, "drift"),
+        ("(x - sin(x))/x^3", "0.2*x", "drift"),
+        (0, "(1 - cos(x))/x^2", "diffusion"),
+    ],
+)
+def test_a_start_where_rounding_leaves_no_digits_is_never_silent(drift, diffusion, named, start):
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((SolverError, TcsdeWarning), match=f"ounding leaves the {named} no digits"),
+    ):
+        solve(SDE(drift, diffusion, start), Identity(), 1, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "start"),
+    [("2*sin(x/2)^2/x^2", 0, 0), ("(1 - cos(x))/x^2", 1, 1e-9), ("sin(x)/x - 1", 0, 1e-9), ("1/x", 1, 0),
+     ("1/exp(exp(exp(x))) + 1/x", 0, 50), ("sqrt(x - 2)/x", 0, 2)],
+)  # fmt: skip
+def test_harmless_rounding_is_not_blamed(drift, diffusion, start):
+    assert cancelled_coefficient(SDE(drift, diffusion, start), np.array([float(start)]), 1e-3, 1) is None
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_cancellation_is_found_beside_every_function(name):
+    call = f"{name}(0.5, 0.6)" if name in ("min", "max") else f"{name}(0.5)"
+    sde = SDE(f"(1 - cos(x))/x^2 + x*{call}", 0, 1e-9)
+    assert cancelled_coefficient(sde, sde.x0, 1e-3, 1) == "drift"

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from tcsde.arguments import Floats
+from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import singular_time_passed
 from tcsde.estimators.doubts import Doubt
@@ -24,7 +26,9 @@ class Lapse(NamedTuple):
     widespread: bool  # enough paths had it to move a mean by a part of its standard error
 
 
-def lapses(sde: SDE, scheme: Scheme, step: float, paths: int, incidents: Incidents) -> list[Lapse]:
+def lapses(
+    sde: SDE, start: Floats, scheme: Scheme, step: float, paths: int, incidents: Incidents
+) -> list[Lapse]:
     found = []
     for count, (what, remedy) in (
         (incidents.turned_back, _TURNED_BACK),
@@ -38,4 +42,8 @@ def lapses(sde: SDE, scheme: Scheme, step: float, paths: int, incidents: Inciden
     if singular:
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
         found.append(Lapse(Doubt(reason, singular.remedy), True))
+    cancelled = cancelled_coefficient(sde, start, step, incidents.latest)
+    if cancelled:
+        reason = f"rounding leaves the {cancelled} no digits at the start, so paths may stay there"
+        found.append(Lapse(Doubt(reason, REWRITE), True))
     return found

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.arguments import Floats
+from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import singular_time_near
 from tcsde.solver import walk
@@ -32,6 +33,14 @@ def explain(sde: SDE, failure: Failure) -> str:
     outcome, path, s_old, s_new, state = failure
     named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
     where = f"Path {path} cannot take the step of {s_new - s_old:g} from operational time s = {s_old:.9g}"
-    singular = singular_time_near(sde, s_old, s_new, state) if np.isfinite(state).all() else None
-    cause = _ADVICE[outcome] if singular is None else f"{singular.problem}. {singular.remedy}"
-    return f"{where} and state {named}: {cause}"
+    cause = _cause_in_coefficients(sde, failure) if np.isfinite(state).all() else None
+    return f"{where} and state {named}: {cause or _ADVICE[outcome]}"
+
+
+def _cause_in_coefficients(sde: SDE, failure: Failure) -> str | None:
+    singular = singular_time_near(sde, failure.s_old, failure.s_new, failure.state)
+    if singular:
+        return f"{singular.problem}. {singular.remedy}"
+    step = failure.s_new - failure.s_old
+    cancelled = cancelled_coefficient(sde, failure.state, step, step)
+    return cancelled and f"rounding leaves the {cancelled} no digits there. {REWRITE}"

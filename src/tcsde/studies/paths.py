@@ -92,6 +92,10 @@ class Paths(Timed):
         return super().start_size if self._starts is None else float(norms(self._starts).max())
 
     @property
+    def first_start(self) -> Floats:
+        return super().first_start if self._starts is None else self._starts[0]
+
+    @property
     def kept(self) -> int:
         return len(self.t) * (1 + self.equation.dim)
 

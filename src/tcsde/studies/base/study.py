@@ -119,6 +119,10 @@ class Study(ABC):
     def start_size(self) -> float:
         return float(norms(self.equation.x0))
 
+    @property
+    def first_start(self) -> Floats:
+        return self.equation.x0
+
     def concluded(
         self, found: Estimate, incidents: Mapping[float, Floats], decisive: float
     ) -> tuple[dict[str, Any], list[str]]:
@@ -132,7 +136,9 @@ class Study(ABC):
             seen = Incidents.total(rows)
             if not seen.drift_dropped:
                 notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
-            for doubt, widespread in lapses(self.equation, self.method, step, self.paths, seen):
+            for doubt, widespread in lapses(
+                self.equation, self.first_start, self.method, step, self.paths, seen
+            ):
                 notes += as_notes([doubt], self.across)
                 doubts += [doubt] if widespread and step == decisive else []
         notes += [*found.notes, *as_notes(found.doubts, self.across)]

@@ -1,0 +1,89 @@
+"""A start so near to a 0/0 that rounding leaves a formula no digits, as in (1 - cos(x))/x^2 at 1e-9.
+
+Noise carries a path out of such a place at once. Without it, a coefficient that comes out as 0 holds the path
+there for good, at every step size.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from tcsde.arguments import Floats
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in, singular_factors
+
+REWRITE = "Write it without the cancellation, as 2*sin(x/2)^2 is for 1 - cos(x), or start further away."
+
+_BITS = 1200
+_NUDGE = 1e-10  # as the implicit step moves a start that is on the 0/0 itself
+_SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more than both
+
+
+def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
+    """The "drift" or the "diffusion", if its rounding error at `start` decides how paths leave from there."""
+    names = ("drift", "diffusion")
+    factors = [
+        factor for name in names for formula in sde.formulas(name) for factor in singular_factors(formula)
+    ]
+    if not any(names_in(factor) & set(sde.variables) for factor in factors):
+        return None
+    if any(np.isnan(_rounded(sde, name, start)).any() for name in names):
+        start = start + _NUDGE * np.where(start == 0, step, np.abs(start))
+    with np.errstate(all="ignore"):
+        exact = {name: _exact(sde, name, start) for name in names}
+        move = step * np.abs(exact["drift"]).sum(axis=1) + step**0.5 * np.abs(exact["diffusion"]).sum(axis=1)
+        for name, power in zip(names, (1, 0.5), strict=True):
+            error = np.abs(_rounded(sde, name, start) - exact[name]).sum(axis=1)
+            matters = error * step**power > _SHARE_OF_MOVE * move
+            if (matters & (error * latest**power > _SHARE_OF_STATE * np.abs(start))).any():
+                return name
+    return None
+
+
+def _rounded(sde: SDE, coefficient: str, x: Floats) -> Floats:
+    """With a row for each variable."""
+    return sde.values(coefficient, np.zeros(1), x[None]).reshape(sde.dim, -1)
+
+
+def _exact(sde: SDE, coefficient: str, x: Floats) -> Floats:
+    """The same, in high precision where there are formulas, and NaN where they have no real value."""
+    values = _rounded(sde, coefficient, x).flatten()
+    names = {"s": 0.0, **sde.parameters, **dict(zip(sde.variables, x.tolist(), strict=True))}
+    for k, formula in enumerate(sde.formulas(coefficient)):
+        try:
+            values[k] = float(_evaluate(formula, names))
+        except (ArithmeticError, TypeError, ValueError):
+            values[k] = math.nan
+    return values.reshape(sde.dim, -1)
+
+
+@cache
+def _arithmetic() -> tuple[Any, Mapping[str, Any]]:
+    """A context of our own, and the operations that it does not have under their names."""
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.prec = _BITS
+    return context, {
+        "sum": lambda *terms: context.fsum(terms),
+        "product": lambda *factors: context.fprod(factors),
+        "negate": context.fneg,
+        "invert": lambda value: 1 / value,
+        "abs": abs,
+        "max": max,
+        "min": min,
+    }
+
+
+def _evaluate(node: Node, names: Mapping[str, float]) -> Any:
+    context, operations = _arithmetic()
+    if node.op in ("number", "name"):
+        return context.mpf(names[node.value] if node.op == "name" else float(node.value))
+    operation = operations.get(node.op) or getattr(context, node.op)
+    value = context.mpf(operation(*(_evaluate(arg, names) for arg in node.args)))  # refuses a complex one
+    if value and not abs(context.mag(value)) < 4 * _BITS:
+        raise OverflowError  # a function of such a number may never return
+    return value
