@@ -10,6 +10,7 @@ import numpy as np
 
 from tcsde import arguments
 from tcsde.arguments import Floats
+from tcsde.equations.cancellation import rounding_bound
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.reach import Reach
 from tcsde.equations.scales import scales_of
@@ -79,7 +80,11 @@ class _Examination:
     def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
         """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""
         u, v = self.at(a, which), self.at(b, which)
-        return np.where(u == v, 0, u - v), np.where(u == v, 0, _ROUNDING * (1 + np.abs(u) + np.abs(v)))
+        noise = _ROUNDING * (1 + np.abs(u) + np.abs(v))
+        for end in (a, b):
+            bound = rounding_bound(self.sde, ("drift", "diffusion")[which], end[:, 0], self.unit * end[:, 1:])
+            noise += bound[:, None] / self.unit
+        return np.where(u == v, 0, u - v), np.where(u == v, 0, noise)
 
     def squared_change(self, which: int) -> Quotient:
         def quotient(a: Floats, b: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A start so near to a 0/0 that rounding leaves a formula no digits, as in (1 - cos(x))/x^2 at 1e-9.
+"""What rounding does to a formula near a 0/0, as to (1 - cos(x))/x^2 at 1e-9, where it leaves no digits.
 
 Noise carries a path out of such a place at once. Without it, a coefficient that comes out as 0 holds the path
 there for good, at every step size.
@@ -13,10 +13,11 @@ import numpy as np
 
 from tcsde.arguments import Floats
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import Node, names_in, singular_factors
+from tcsde.formulas.tree import Node, apply, evaluate, names_in, singular_factors
 
 REWRITE = "Write it without the cancellation, as 2*sin(x/2)^2 is for 1 - cos(x), or start further away."
 
+_ROUNDING = 4e-16
 _BITS = 1200
 _NUDGE = 1e-10  # as the implicit step moves a start that is on the 0/0 itself
 _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more than both
@@ -25,10 +26,7 @@ _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more th
 def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
     """The "drift" or the "diffusion", if its rounding error at `start` decides how paths leave from there."""
     names = ("drift", "diffusion")
-    factors = [
-        factor for name in names for formula in sde.formulas(name) for factor in singular_factors(formula)
-    ]
-    if not any(names_in(factor) & set(sde.variables) for factor in factors):
+    if not any(_divides(sde, formula) for name in names for formula in sde.formulas(name)):
         return None
     if any(np.isnan(_rounded(sde, name, start)).any() for name in names):
         start = start + _NUDGE * np.where(start == 0, step, np.abs(start))
@@ -41,6 +39,37 @@ def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -
             if (matters & (error * latest**power > _SHARE_OF_STATE * np.abs(start))).any():
                 return name
     return None
+
+
+def rounding_bound(sde: SDE, coefficient: str, s: Floats, x: Floats) -> Floats:
+    """About the most that cancellation adds to the error of any entry, at n times and states."""
+    names = {"s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
+    bound = np.zeros(len(s))
+    with np.errstate(all="ignore"):
+        for formula in sde.formulas(coefficient):
+            if _divides(sde, formula):
+                bound = np.fmax(bound, _with_bound(formula, names)[1])
+    return np.nan_to_num(bound, posinf=0)
+
+
+def _divides(sde: SDE, formula: Node) -> bool:
+    return any(names_in(factor) & set(sde.variables) for factor in singular_factors(formula))
+
+
+def _with_bound(node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The value in float64, and its own rounding plus how far that of each argument moves it."""
+    if not node.args:
+        return evaluate(node, names), 0.0
+    values, bounds = map(list, zip(*(_with_bound(arg, names) for arg in node.args), strict=True))
+    value = apply(node.op, values)
+    moves = bounds
+    if node.op != "sum":
+        moves = [
+            np.abs(apply(node.op, [*values[:k], values[k] + bound, *values[k + 1 :]]) - value)
+            for k, bound in enumerate(bounds)
+            if node.args[k].args
+        ]
+    return value, _ROUNDING * np.abs(value) + sum(moves)
 
 
 def _rounded(sde: SDE, coefficient: str, x: Floats) -> Floats:
