@@ -3,6 +3,7 @@
 import copy
 import shutil
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,23 @@ def test_a_function_follows_what_it_captures():
     rates[0] = 2
     with pytest.warns(TcsdeWarning, match="rates has changed"):
         assert end(sde) == pytest.approx(2)
+
+
+def test_a_function_follows_a_nested_module_and_its_defaults():
+    model = ModuleType("model")
+    model.rates = ModuleType("rates")
+    model.rates.k = 1.0
+
+    def drift(s, x, factor=1.0):
+        return factor * model.rates.k
+
+    sde = SDE(drift, 0, 0)
+    model.rates.k = 2.0
+    with pytest.warns(TcsdeWarning, match="model.rates.k has changed"):
+        assert end(sde) == pytest.approx(2)
+    drift.__defaults__ = (3.0,)
+    with pytest.warns(TcsdeWarning, match="a default argument has changed"):
+        assert end(sde) == pytest.approx(6)
 
 
 def test_a_users_scheme_may_write_its_options_into_its_step():

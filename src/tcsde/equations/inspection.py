@@ -40,9 +40,12 @@ def captured(function: Callable[..., Any]) -> dict[str, Any]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):
             values[name] = cell.cell_contents
-    for owner, module in list(values.items()):
-        if isinstance(module, ModuleType):
-            values |= {f"{owner}.{name}": vars(module)[name] for name in names & vars(module).keys()}
+    queue, seen = list(values.items()), set()
+    for owner, module in queue:
+        if isinstance(module, ModuleType) and module not in seen:
+            seen.add(module)
+            queue += [(f"{owner}.{name}", vars(module)[name]) for name in sorted(names & vars(module).keys())]
+    values = dict(queue) | {"a default argument": function.__defaults__}
     return {name: _comparable(value) for name, value in values.items()}
 
 
