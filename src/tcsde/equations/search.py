@@ -81,18 +81,18 @@ class Region:
     def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
         """The best pair after each halving, where every pair moves to the best half in or beside it.
 
-        Every other pair moves to the half that stands out most instead, since a jump against the slope
+        Every third pair moves to the half that stands out most instead, since a jump against the slope
         first shows as a dip. This finds jumps, cusps and fast oscillation. Also returns the last values'
         maximum for each shell.
         """
-        a, b = (points[::2] for points in self.pairs(in_time))
+        a, b = (points[np.isin(np.arange(len(points)) % 8, (0, 4, 6))] for points in self.pairs(in_time))
         history, rows, gap = [], np.arange(len(a)), b - a
         for _ in range(_HALVINGS):
             gap = np.where((length(gap) > 2e-12 * (1 + length(a[:, 1:])))[:, None], gap / 2, gap)
             starts = np.concatenate([a + shift * gap for shift in (0, 0.5, 1, -0.5, 1.5)])
             values = self._inside(quotient, starts, starts + np.tile(gap, (5, 1)))
             halves = values.reshape(5, -1)
-            chosen = np.where(rows % 2, _oddity(halves), halves).argmax(axis=0) * len(rows) + rows
+            chosen = np.where(rows % 3 == 2, _oddity(halves), halves).argmax(axis=0) * len(rows) + rows
             a = starts[chosen]
             history.append(_best(values[chosen], a, a + gap))
         return history, self._shell_maxima(values[chosen])
