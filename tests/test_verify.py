@@ -35,6 +35,7 @@ def test_it_says_what_it_did_not_recompute(folder):
 def test_strict_turns_its_warnings_into_failures(folder):
     mine(folder, "refresh")
     (folder / "results/expected/means").rename(folder / "results/expected/renamed")
+    (folder / "results/expected/renamed/summary.json").unlink()
     edit(folder / "mine.yaml", "value: 0.5", "value: 0.5, tolerance: 1e-3")
     lapses = (
         "inconclusive: order: order = 0.5",

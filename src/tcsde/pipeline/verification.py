@@ -57,10 +57,10 @@ class Verification:
                     "The target `refresh` makes one."
                 )
         names = {fresh.name for fresh in self._folders}
-        for summary in sorted(root.glob(f"*/{folder.SUMMARY}")):
-            if summary.parent.name not in names:
+        for orphan in sorted({file.parent for file in root.glob("*/*")}):
+            if orphan.name not in names and not orphan.name.startswith("."):
                 self._lapse(
-                    f"the snapshot {summary.parent} is orphaned: no experiment has that name, so it was NOT "
+                    f"the snapshot {orphan} is orphaned: no experiment has that name, so it was NOT "
                     "compared. Rename it after its experiment, or delete it."
                 )
 
