@@ -144,3 +144,12 @@ def test_cancellation_is_found_beside_every_function(name):
     call = f"{name}(0.5, 0.6)" if name in ("min", "max") else f"{name}(0.5)"
     sde = SDE(f"(1 - cos(x))/x^2 + x*{call}", 0, 1e-9)
     assert cancelled_coefficient(sde, sde.x0, 1e-3, 1) == "drift"
+
+
+@pytest.mark.parametrize("pull", ["(x - 0.25)/abs(x - 0.25)", "0.3*sign(x - 0.25)/abs(x - 0.25)^0.3"])
+def test_a_system_slides_along_an_edge_at_which_its_drift_has_no_value(pull):
+    """The first variable does not feel the second, so it must follow the scalar equation."""
+    system = SDE([f"-{pull} - x", "x - y"], [1, 0], [0.5, 0], variables=["x", "y"])
+    alone = SDE(f"-{pull} - x", [[1, 0]], 0.5)
+    together, single = (solve(sde, Identity(), 1, 2e-4, 200).x[:, 0, 0] for sde in (system, alone))
+    assert np.quantile(np.abs(together - single), 0.9) < 0.01

@@ -47,6 +47,10 @@ def solve_lane(lane: Block, probe: Block) -> bool:
         _choose_start(lane, found == PASSABLE)
         if _search(lane, memo, False):
             found = survey(Way(probe, start, root), _JUST_BEYOND)
+            if (
+                found > PASSABLE and lane.d > 1
+            ):  # a way along the edge shows nothing, so come in from the side
+                found = min(found, survey(Way(probe, known, root), _JUST_BEYOND))
             if found <= PASSABLE:
                 return True
     w[watch(lane.d, TURNED_BACK)] += found == UNSURE
