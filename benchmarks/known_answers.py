@@ -116,6 +116,9 @@ HARD = [
           step=0.01, paths=4000),
     _mean("Tamed Euler from 1e3", _geometric(0.5, 0.2, 1e3), _PLAIN, "x_mean", 1e3 * math.exp(0.5),
           step=1e-3, paths=500, scheme="tamed-euler"),
+    _mean("Stiff variance", SDE("-1000*x", 30, 0), _PLAIN, "x_variance", 0.45, step=0.01, paths=1000),
+    _mean("Stuck at a jump", SDE("-200*sign(x)", 1, 0), _PLAIN, "x_variance", 1 / (2 * 200**2),
+          step=0.01, paths=200),
     _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 1000),
     _decay("Decay at a coarse step", 0.02, 2000),
 ]
