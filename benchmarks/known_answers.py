@@ -23,7 +23,7 @@ class Problem(NamedTuple):
 _NORMAL = NormalDist().cdf
 _BROWNIAN, _RELAXING = SDE(0, 1, 0), SDE("-x", 1, 1)
 _PLAIN, _SLOW = Identity(), Stable(0.7)
-_STEPS, _REFERENCE = np.array([2.0**-4, 2.0**-6, 2.0**-8]), 2.0**-12
+_STEPS = np.array([2.0**-4, 2.0**-6, 2.0**-8])
 
 
 def _geometric(rate: float, sigma: float, x0: float = 1) -> SDE:
@@ -40,10 +40,13 @@ def _mean(
     return Problem(name, partial(tcsde.moments, sde, clock, t, **settings), quantity, t, float(truth))
 
 
-def _order(name: str, sde: SDE, squared_errors: Any, paths: int) -> Problem:
-    run = partial(tcsde.convergence, sde, _PLAIN, steps=list(_STEPS), reference_step=_REFERENCE, paths=paths)
+def _order(name: str, sde: SDE, squared_errors: Any, finer: int, paths: int) -> Problem:
+    """`squared_errors` are against the exact solution. The reference is `finer` than the finest step."""
+    reference = _STEPS.min() / finer
+    run = partial(tcsde.convergence, sde, _PLAIN, steps=list(_STEPS), reference_step=reference, paths=paths)
+    name = f"{name}; a reference {finer} times finer, {paths:,} paths"
     truth = np.polyfit(np.log(_STEPS), np.log(squared_errors), 1)[0] / 2
-    return Problem(f"{name}; {paths:,} paths", run, "order_l2", None, float(truth))
+    return Problem(name, run, "order_l2", None, float(truth))
 
 
 def _decay(name: str, step: float, paths: int) -> Problem:
@@ -61,17 +64,12 @@ def _above(level: float) -> str:
     return f"(1 + sign(x - {level}))/2"
 
 
-def _riemann_errors() -> Any:
-    """Of the integral of s dB, by Itô's isometry."""
-    ratio = _STEPS / _REFERENCE
-    return _REFERENCE**2 * (ratio - 1) * (2 * ratio - 1) / 6
-
-
 def _euler_errors(sigma: float) -> Any:
-    """Of dX = sigma X dB. The coarse solution is the conditional mean of the fine one."""
-    return (1 + sigma**2 * _REFERENCE) ** (1 / _REFERENCE) - (1 + sigma**2 * _STEPS) ** (1 / _STEPS)
+    """Of dX = sigma X dB. Euler's solution is the conditional mean of the exact one."""
+    return math.exp(sigma**2) - (1 + sigma**2 * _STEPS) ** (1 / _STEPS)
 
 
+_RIEMANN_ERRORS = _STEPS**2 / 3  # of the integral of s dB, by Itô's isometry
 _TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
 
 # fmt: off
@@ -87,7 +85,7 @@ EASY = [
     _mean("P(B > 1)", _BROWNIAN, _PLAIN, _above(1), _NORMAL(-1), step=0.1, paths=1000),
     _mean("t = 1e-4, exact endpoint", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1e-4), t=1e-4,
           step=0.01, paths=2000, endpoint="exact"),
-    _order("Order for additive noise", SDE(0, "s", 0), _riemann_errors(), 1000),
+    _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 256, 1000),
     _decay("Decay", 2e-3, 500),
 ]
 HARD = [
@@ -118,8 +116,9 @@ HARD = [
           step=1e-3, paths=500, scheme="tamed-euler"),
     _mean("Stiff variance", SDE("-1000*x", 30, 0), _PLAIN, "x_variance", 0.45, step=0.01, paths=1000),
     _mean("Stuck at a jump", SDE("-200*sign(x)", 1, 0), _PLAIN, "x_variance", 1 / (2 * 200**2),
-          step=0.01, paths=200),
-    _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 1000),
+          step=0.01, paths=40),
+    _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 16, 1000),
+    _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 16, 1000),
     _decay("Decay at a coarse step", 0.02, 2000),
 ]
 # fmt: on
