@@ -93,6 +93,13 @@ def test_terms_that_cancel_are_no_violation():
     assert set(violated(lorenz)) == {"Assumption 2.1", "(3.9)", "(3.10)"}
 
 
+@pytest.mark.parametrize("drift", ["exp(x)", "(exp(x) - 1)/x", "(exp(x) - 1 - x)/x^2"])
+def test_growth_that_ends_in_overflow_is_no_bound(drift):
+    found = violated(SDE(drift, 1, 1), 0.01)
+    assert "Assumption 2.1" in found
+    assert "Unique root" not in found  # without K1, no step can be advised
+
+
 def in_units(formula, unit):
     return f"{unit}*({formula.replace('x', f'(x/{unit})').replace(f'e(x/{unit})p', 'exp')})"
 

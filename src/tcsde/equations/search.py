@@ -14,6 +14,7 @@ INNER = 1e-6
 _PAIRS = 256  # for each decade of |x|
 _HALVINGS = 32
 _NOTHING = 1e-9  # a quotient this small may be rounding
+_OVERFLOWING = 1e200  # a quotient this large stopped growing only where the coefficients overflow
 
 
 class Supremum(NamedTuple):
@@ -69,14 +70,15 @@ class Region:
         a, b = self.pairs(in_time)
         values = _values(quotient, a, b)
         best = _best(values, a, b)
-        if best.value == np.inf or _grows(self._shell_maxima(values), best.value):
+        if best.value > _OVERFLOWING or _grows(self._shell_maxima(values), best.value):
             return best._replace(bounded=False)
         if in_time:
             return best
         zoom, shells = self.closing_in(quotient)
         best = max([self._climbed(quotient, best), *zoom], key=lambda found: found.value)
         singular = zoom[-1].value > max(4 * abs(zoom[-9].value), 1e-3)
-        return best._replace(bounded=not (singular or best.value == np.inf or _grows(shells, best.value / 2)))
+        unbounded = singular or best.value > _OVERFLOWING or _grows(shells, best.value / 2)
+        return best._replace(bounded=not unbounded)
 
     def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
         """The best pair after each halving, where every pair moves to the best half in or beside it.
