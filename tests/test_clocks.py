@@ -7,7 +7,7 @@ from support import assert_mean, assert_within, mittag_leffler
 
 import tcsde
 from tcsde import Bernstein, Gamma, GeometricStable, Stable, TemperedStable
-from tcsde.clocks.quantiles import ACCURACY
+from tcsde.clocks.sampling.quantiles import ACCURACY
 
 # E[E(t)], E[E(t)^2] and E exp(-E(t)) at t = 1 and 10, from two of mpmath's inversions, which agree.
 KNOWN = {

@@ -9,6 +9,7 @@ from tcsde.equations.assumptions import check
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.sde import SDE
 from tcsde.errors import InputError, SolverError, TcsdeWarning
+from tcsde.moved import keep_old_names
 from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
 from tcsde.sources import snakefile
 from tcsde.studies.base.result import Result
@@ -53,6 +54,8 @@ __all__ = [
     "snakefile",
     "solve",
 ]
+
+keep_old_names()
 
 
 def load_experiments(path: str | Path) -> dict[str, "Experiment"]:

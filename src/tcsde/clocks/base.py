@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from tcsde import arguments, limits
 from tcsde.arguments import Floats, Ints, Mask, Seed
 from tcsde.batches import in_batches
-from tcsde.clocks.grid import GridSampler, Increments
-from tcsde.clocks.inversion import invert
+from tcsde.clocks.laplace.inversion import invert
+from tcsde.clocks.sampling.grid import GridSampler, Increments
 from tcsde.errors import InputError, shown
 
 # (increasing times, paths, control) -> E(t), of shape (paths, times)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from tcsde import arguments
-from tcsde.clocks import exponent, quantiles
 from tcsde.clocks.base import Clock
-from tcsde.clocks.grid import Increments
-from tcsde.clocks.quantiles import CELLS, LOGIT_RANGE
+from tcsde.clocks.laplace import exponent
+from tcsde.clocks.sampling import quantiles
+from tcsde.clocks.sampling.grid import Increments
+from tcsde.clocks.sampling.quantiles import CELLS, LOGIT_RANGE
 from tcsde.errors import under
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import Node

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock
-from tcsde.clocks.grid import Increments
+from tcsde.clocks.sampling.grid import Increments
 from tcsde.native.language import Doubles, inline
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from tcsde import arguments
 from tcsde.arguments import Floats, Ints
-from tcsde.clocks import stable_passage, variates
 from tcsde.clocks.base import Clock
-from tcsde.clocks.grid import Increments
+from tcsde.clocks.sampling import stable_passage, variates
+from tcsde.clocks.sampling.grid import Increments
 from tcsde.errors import InputError
 from tcsde.native.language import Doubles, inline
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tcsde import arguments
-from tcsde.clocks import variates
 from tcsde.clocks.base import Clock
-from tcsde.clocks.exponent import log1p
-from tcsde.clocks.grid import REJECTED, Increments
+from tcsde.clocks.laplace.exponent import log1p
+from tcsde.clocks.sampling import variates
+from tcsde.clocks.sampling.grid import REJECTED, Increments
 from tcsde.native.language import Doubles, inline, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import log_normal

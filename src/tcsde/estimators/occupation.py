@@ -11,7 +11,7 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock
-from tcsde.clocks.inversion import invert
+from tcsde.clocks.laplace.inversion import invert
 
 _TERMS = 80  # too few to resolve a cell, so that the inversion smooths over their edges
 _NEGLIGIBLE = 1e-9  # below this, aliasing from later times could outweigh a cell's chance

@@ -1,6 +1,6 @@
 """The random variables from which several clocks build their increments."""
 
-from tcsde.clocks.grid import LOG_RANGE
+from tcsde.clocks.sampling.grid import LOG_RANGE
 from tcsde.native.language import fma, inline, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import exp_normal, log_normal, sinpi

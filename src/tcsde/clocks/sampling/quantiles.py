@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsde.arguments import Floats
-from tcsde.clocks.inversion import invert
+from tcsde.clocks.laplace.inversion import invert
 from tcsde.errors import InputError
 
 SMALLEST, LARGEST = 1e-60, 1e60

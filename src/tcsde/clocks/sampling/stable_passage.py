@@ -10,8 +10,8 @@ import numpy as np
 
 from tcsde.arguments import Floats, Ints
 from tcsde.batches import carry_on, raise_if_cancelled
-from tcsde.clocks.grid import REJECTED
-from tcsde.clocks.variates import bounded_exp, gamma_proposal
+from tcsde.clocks.sampling.grid import REJECTED
+from tcsde.clocks.sampling.variates import bounded_exp, gamma_proposal
 from tcsde.native import kernels
 from tcsde.native.language import Doubles, Integers, inline, select
 from tcsde.native.random import PASSAGE, uniform_pair

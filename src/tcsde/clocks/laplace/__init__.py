@@ -1,0 +1,1 @@
+"""Laplace exponents, and the inversion of transforms."""

@@ -1,0 +1,1 @@
+"""How clocks draw their subordinators and their passages."""
