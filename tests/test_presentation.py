@@ -14,7 +14,7 @@ from support import ignoring_statistics
 import tcsde
 from tcsde import plots
 from tcsde.notation import rounded
-from tcsde.outputs import claims, exports
+from tcsde.outputs import claims_report, exports
 
 AWKWARD = r"_a $\nope{ 5% <b> & |c| #1 ^~ λ é $"
 
@@ -122,5 +122,5 @@ def test_text_stays_text_in_markdown_and_html():
     claim["verdict"] = "inconclusive"
     result = {"experiment": "e", "headline": AWKWARD, "notes": [AWKWARD]}
     overview = {"claims": [claim], "results": [result], "version": "1", "digest": "0"}
-    assert r"\_a \$\\nope{ 5% &lt;b&gt; &amp; \|c\|" in claims.as_markdown(overview)
-    assert "<b>" not in claims.as_markdown(overview) + claims.as_html(overview)
+    assert r"\_a \$\\nope{ 5% &lt;b&gt; &amp; \|c\|" in claims_report.as_markdown(overview)
+    assert "<b>" not in claims_report.as_markdown(overview) + claims_report.as_html(overview)

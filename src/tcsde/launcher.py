@@ -9,7 +9,7 @@ from typing import Any
 from tcsde import command_line
 from tcsde.errors import InputError, shown
 from tcsde.experiments import reader
-from tcsde.outputs import claims, tables
+from tcsde.outputs import claims_report, tables
 from tcsde.pipeline.inputs import merged
 from tcsde.pipeline.plan import CLAIMS, Plan
 from tcsde.sources import snakefile
@@ -34,7 +34,7 @@ def run(words: Sequence[str], report: bool) -> int:
     reporting = ["--report", "report.html", "--report-after-run"] if report and not line.idle else []
     status = _snakemake(line.for_snakemake(*reporting))
     if status == 0 and not line.idle and all((root / target).exists() for target in plan.targets):
-        print("\n" + claims.as_text(tables.read_json(root / CLAIMS["data"]), root / "results"))
+        print("\n" + claims_report.as_text(tables.read_json(root / CLAIMS["data"]), root / "results"))
         for target in line.targets:
             print((root / f"results/logs/{target}.log").read_text(encoding="utf-8"), end="")
         if report:

@@ -10,7 +10,7 @@ import sympy
 
 from tcsde.arguments import Floats
 from tcsde.errors import InputError, under
-from tcsde.formulas.symbolic import (
+from tcsde.formulas.expressions import (
     ON_ARRAYS,
     Expression,
     Finite,

@@ -10,7 +10,7 @@ from typing import Any
 from tcsde.experiments.settings import build
 from tcsde.files import write_text
 from tcsde.notation import counted
-from tcsde.outputs import claims, folder, shards, snapshot, tables
+from tcsde.outputs import claims_report, folder, shards, snapshot, tables
 from tcsde.pipeline.failures import logged
 from tcsde.pipeline.verification import Verification
 from tcsde.studies.base import Arrays, Study
@@ -49,10 +49,10 @@ def plot(job: Any) -> None:
 
 @logged
 def judge_claims(job: Any) -> None:
-    overview = claims.judge(_folders(job), json.loads(job.params.claims))
+    overview = claims_report.judge(_folders(job), json.loads(job.params.claims))
     tables.write_json(Path(job.output.data), overview)
-    write_text(job.output.markdown, claims.as_markdown(overview))
-    write_text(job.output.html, claims.as_html(overview))
+    write_text(job.output.markdown, claims_report.as_markdown(overview))
+    write_text(job.output.html, claims_report.as_html(overview))
     for result in overview["results"]:
         for note in result["notes"]:
             print(f"Warning: {result['experiment']}: {note}", file=sys.stderr)
@@ -60,11 +60,11 @@ def judge_claims(job: Any) -> None:
 
 @logged
 def verify(job: Any) -> None:
-    overview = claims.judge(_folders(job), json.loads(job.params.claims))  # afresh: its file may be edited
+    overview = claims_report.judge(_folders(job), json.loads(job.params.claims))  # its file may be edited
     verification = Verification(_folders(job), job.params.strict, job.params.is_paper)
     verification.check_claims(overview)
     verification.check_snapshots()
-    verification.check_unedited({Path(job.input.markdown): claims.as_markdown(overview)})
+    verification.check_unedited({Path(job.input.markdown): claims_report.as_markdown(overview)})
     for fresh in _folders(job):
         verification.check_unedited(folder.exports_of(fresh))
     verification.check_recomputed(job.params.began)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tcsde.experiments.verdicts import FAILS, HOLDS
 from tcsde.notation import counted, listed
-from tcsde.outputs import claims, folder, snapshot
+from tcsde.outputs import claims_report, folder, snapshot
 from tcsde.pipeline.failures import Mismatch
 from tcsde.sources import snakefile
 
@@ -29,13 +29,13 @@ class Verification:
         else:
             self._remarks.append(f"Warning: {text}")
 
-    def check_claims(self, overview: claims.Overview) -> None:
+    def check_claims(self, overview: claims_report.Overview) -> None:
         self._claims = len(overview["claims"])
         for claim in overview["claims"]:
             if claim["verdict"] == FAILS or (claim["verdict"] != HOLDS and claim["contradicted"]):
-                self._problems.append(claims.as_line(claim))
+                self._problems.append(claims_report.as_line(claim))
             elif claim["verdict"] != HOLDS:
-                self._lapse(claims.as_line(claim))
+                self._lapse(claims_report.as_line(claim))
 
     def check_unedited(self, texts: Mapping[Path, str]) -> None:
         for file, text in texts.items():

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from tcsde.equations.symbolic import SymbolicSDE
-from tcsde.formulas.symbolic import IN_KERNELS, IN_LIBM, Expression, assignments, define, function, opaque
+from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM, Expression, assignments, define, function, opaque
 from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
