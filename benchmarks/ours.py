@@ -6,8 +6,8 @@ import numpy as np
 
 import tcsde
 from benchmarks.problems import ALPHA, PATHS, PROBLEMS, Draw, Solve
-from tcsde.batches import new_control, thread_count
 from tcsde.clocks.sampling.grid import GridSampler, Increments
+from tcsde.native.batches import new_control, thread_count
 from tcsde.native.language import Doubles, inline
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.solver.engine import Grid, brownian_increments

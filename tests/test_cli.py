@@ -2,8 +2,8 @@ import pytest
 from support import SMALL, python
 
 import tcsde
-from tcsde import launcher
-from tcsde.cli import main
+from tcsde.cli import launcher
+from tcsde.cli.commands import main
 from tcsde.pipeline.plan import Plan
 
 

@@ -9,7 +9,8 @@ import psutil
 import pytest
 from support import ROOT, contents, edit, jobs, mine, python
 
-from tcsde import InputError, files
+from tcsde import InputError
+from tcsde.disk import atomic_writes
 from tcsde.outputs import shards
 
 
@@ -95,10 +96,10 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    files.write_text(tmp_path / "table", "old")
+    atomic_writes.write_text(tmp_path / "table", "old")
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="No space"):
-        files.write_text(tmp_path / "table", "new")
+        atomic_writes.write_text(tmp_path / "table", "new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 

@@ -13,7 +13,7 @@ from support import ignoring_statistics
 
 import tcsde
 from tcsde import plots
-from tcsde.notation import rounded
+from tcsde.messages.notation import rounded
 from tcsde.outputs import claims_report, exports
 
 AWKWARD = r"_a $\nope{ 5% <b> & |c| #1 ^~ λ é $"

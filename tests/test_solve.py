@@ -222,7 +222,7 @@ tcsde.solve(tcsde.SDE("x - x**3", "x", 1), tcsde.Stable(0.9, sampling="{sampling
 
 @pytest.mark.parametrize("notebook", [True, False])
 def test_a_bar_shows_in_a_notebook_and_not_in_a_log(example1, monkeypatch, capsys, notebook):
-    monkeypatch.setattr("tcsde.batches._BAR_DELAY", -1)
+    monkeypatch.setattr("tcsde.native.batches._BAR_DELAY", -1)
     if notebook:
         monkeypatch.setitem(sys.modules, "ipykernel", sys)
     solve(example1, Identity(), 1, 0.1)

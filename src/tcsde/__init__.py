@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from tcsde.api import convergence, decay, moments, solve
 from tcsde.clocks import Bernstein, Clock, Gamma, GeometricStable, Identity, Stable, TemperedStable
+from tcsde.disk.package_files import snakefile
 from tcsde.equations.assumptions import check
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.sde import SDE
-from tcsde.errors import InputError, SolverError, TcsdeWarning
+from tcsde.messages.errors import InputError, SolverError, TcsdeWarning
 from tcsde.moved import keep_old_names
 from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
-from tcsde.sources import snakefile
 from tcsde.studies.base.result import Result
 from tcsde.studies.convergence import ConvergenceResult
 from tcsde.studies.decay import DecayResult

@@ -5,8 +5,6 @@ from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
-from tcsde import arguments
-from tcsde.arguments import Seed
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE, Formula, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
@@ -16,6 +14,8 @@ from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay, DecayResult
 from tcsde.studies.moments import Moments, MomentsResult
 from tcsde.studies.paths import Paths, Solution
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Seed
 
 Endpoint = Literal["grid", "exact"]
 

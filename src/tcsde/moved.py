@@ -4,12 +4,16 @@ import sys
 from importlib import import_module
 
 _NOW = {
+    "arguments": "validation.arguments",
+    "batches": "native.batches",
     "clocks.exponent": "clocks.laplace.exponent",
     "clocks.grid": "clocks.sampling.grid",
     "clocks.inversion": "clocks.laplace.inversion",
     "clocks.quantiles": "clocks.sampling.quantiles",
     "clocks.stable_passage": "clocks.sampling.stable_passage",
     "clocks.variates": "clocks.sampling.variates",
+    "errors": "messages.errors",
+    "limits": "validation.limits",
 }
 
 

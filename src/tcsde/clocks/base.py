@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, Mask, Seed
-from tcsde.batches import in_batches
 from tcsde.clocks.laplace.inversion import invert
 from tcsde.clocks.sampling.grid import GridSampler, Increments
-from tcsde.errors import InputError, shown
+from tcsde.messages.errors import InputError, shown
+from tcsde.native.batches import in_batches
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, Ints, Mask, Seed
 
 # (increasing times, paths, control) -> E(t), of shape (paths, times)
 Reader = Callable[[Floats, range, Ints], Floats]

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
 from tcsde.clocks.base import Clock
 from tcsde.clocks.laplace import exponent
 from tcsde.clocks.sampling import quantiles
 from tcsde.clocks.sampling.grid import Increments
 from tcsde.clocks.sampling.quantiles import CELLS, LOGIT_RANGE
-from tcsde.errors import under
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import Node
+from tcsde.messages.errors import under
 from tcsde.native.language import Doubles, inline, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import TINY, exp_normal, log_normal
+from tcsde.validation import arguments
 
 _HINTS = {"": "The exponent is a formula in r alone: write numbers for its parameters."}
 _FAR = 1e70  # phi(r) / r here is the drift, together with jumps too small to tabulate

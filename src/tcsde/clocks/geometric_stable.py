@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
 from tcsde.clocks.base import Clock
 from tcsde.clocks.laplace.exponent import log1p
 from tcsde.clocks.sampling import variates
 from tcsde.clocks.sampling.grid import REJECTED, Increments
 from tcsde.native.language import Doubles, inline, select
+from tcsde.validation import arguments
 
 
 @inline

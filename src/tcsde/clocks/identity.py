@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock
 from tcsde.clocks.sampling.grid import Increments
 from tcsde.native.language import Doubles, inline
+from tcsde.validation.arguments import Floats, Ints
 
 
 @inline

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
-from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock
 from tcsde.clocks.sampling import stable_passage, variates
 from tcsde.clocks.sampling.grid import Increments
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
 from tcsde.native.language import Doubles, inline
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats, Ints
 
 
 @inline

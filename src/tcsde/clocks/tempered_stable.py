@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
 from tcsde.clocks.base import Clock
 from tcsde.clocks.laplace.exponent import log1p
 from tcsde.clocks.sampling import variates
@@ -14,6 +13,7 @@ from tcsde.clocks.sampling.grid import REJECTED, Increments
 from tcsde.native.language import Doubles, inline, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import log_normal
+from tcsde.validation import arguments
 
 
 @inline

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
-from tcsde.arguments import Floats
 from tcsde.equations.cancellation import rounding_bound
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.reach import Reach
 from tcsde.equations.scales import scales_of
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.equations.search import INNER, Quotient, Region, Supremum, length
-from tcsde.errors import TcsdeWarning
+from tcsde.messages.errors import TcsdeWarning
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats
 
 _F, _G = 0, 1
 _ROUNDING = 1e-15

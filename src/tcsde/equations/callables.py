@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.equations.inspection import captured, check_argument_order
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
 from tcsde.native.compiler import compile_callable
+from tcsde.validation.arguments import Floats
 
 
 class UserFunction:

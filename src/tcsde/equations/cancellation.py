@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, apply, evaluate, names_in, singular_factors
+from tcsde.validation.arguments import Floats
 
 REWRITE = "Write it without the cancellation, as 2*sin(x/2)^2 is for 1 - cos(x), or start further away."
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.formulas.tree import Node
+from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
     from tcsde.equations.sde import SDE

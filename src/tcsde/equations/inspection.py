@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.errors import InputError, TcsdeWarning
+from tcsde.messages.errors import InputError, TcsdeWarning
 
 _STATES = {"x", "y", "z", "u", "v", "X", "Y", "state"}
 _TIMES = {"t", "time", "tau"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tcsde.arguments import Floats, Mask
 from tcsde.equations.crossings import Axis
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
+from tcsde.validation.arguments import Floats, Mask
 
 _DISTANCES = np.array([1e-4, 1e-5, 1e-6, 1e-7])  # from an edge, as shares of the way to it
 _POLE = 0.98  # the power of 1/distance from which paths do not cross

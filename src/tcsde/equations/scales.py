@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.equations.sde import SDE
+from tcsde.validation.arguments import Floats
 
 _DECADES = 40  # on each side of the start
 _BEND = 0.3  # a change in the power of |x| with which a coefficient grows

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats
 from tcsde.equations.stratonovich import refuse_jumps
-from tcsde.errors import InputError, TcsdeWarning, shown, under
 from tcsde.formulas.parser import canonical, checked_name, parse
 from tcsde.formulas.tree import Node, evaluate, names_in, walk
+from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction

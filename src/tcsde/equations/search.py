@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
+from tcsde.validation.arguments import Floats
 
 # Points are rows (s, x1, ..., xd). A quotient takes two arrays of them, and is NaN where it cannot tell.
 Quotient = Callable[[Floats, Floats], Floats]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
+from tcsde.validation.arguments import Floats
 
 _POINTS = 65
 _ZOOMS = 12  # each narrows an interval 32 times

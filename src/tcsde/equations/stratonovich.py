@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcsde.equations.crossings import Axis
-from tcsde.errors import InputError
 from tcsde.formulas.tree import Node, names_in, singular_factors, walk
+from tcsde.messages.errors import InputError
 
 if TYPE_CHECKING:
     from tcsde.equations.sde import SDE

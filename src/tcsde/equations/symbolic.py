@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from tcsde.arguments import Floats
-from tcsde.errors import InputError, under
 from tcsde.formulas.expressions import (
     ON_ARRAYS,
     Expression,
@@ -23,6 +21,8 @@ from tcsde.formulas.expressions import (
     to_sympy,
 )
 from tcsde.formulas.tree import Node
+from tcsde.messages.errors import InputError, under
+from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Mask
 from tcsde.estimators.doubts import spans_of, subjects
-from tcsde.notation import with_error
+from tcsde.messages.notation import with_error
+from tcsde.validation.arguments import Floats, Mask
 
 BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. It changes no other number."
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints, Mask
 from tcsde.clocks.base import Clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.sde import SDE
@@ -18,7 +17,8 @@ from tcsde.estimators.occupation import Cells, Weights, late_share, weights
 from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust
-from tcsde.notation import at_times
+from tcsde.messages.notation import at_times
+from tcsde.validation.arguments import Floats, Ints, Mask
 
 _POWER_LAW = ("exponent", "integral", "constant")
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it

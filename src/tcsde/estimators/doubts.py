@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Mask
-from tcsde.notation import listed
+from tcsde.messages.notation import listed
+from tcsde.validation.arguments import Floats, Mask
 
 BELOW, EITHER, ABOVE = -1, 0, 1
 EVERY = ""  # as a quantity: all that a run measured

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from tcsde.arguments import Floats
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import singular_time_passed
 from tcsde.estimators.doubts import Doubt
 from tcsde.schemes.base import Scheme
 from tcsde.solver.incidents import Incidents
+from tcsde.validation.arguments import Floats
 
 _TURNED_BACK = (
     "the implicit step turned the path back at a singularity of the drift that may be no true pole",

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
+from tcsde.validation.arguments import Floats
 
 
 class Fit(NamedTuple):

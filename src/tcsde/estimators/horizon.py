@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.estimators.occupation import Cells, cells_up_to
+from tcsde.validation.arguments import Floats
 
 _FEWEST_STEPS = 64
 _SETTLED = 1e-3  # the run is twice as long as it takes to leave this share of the integral of E|Y|^2

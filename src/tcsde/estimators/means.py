@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints, Mask
 from tcsde.estimators.bias import Biased, cleaned
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Columns
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust
-from tcsde.notation import at_times
+from tcsde.messages.notation import at_times
+from tcsde.validation.arguments import Floats, Ints, Mask
 
 
 class Layout:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock
 from tcsde.clocks.laplace.inversion import invert
+from tcsde.validation.arguments import Floats, Ints
 
 _TERMS = 80  # too few to resolve a cell, so that the inversion smooths over their edges
 _NEGLIGIBLE = 1e-9  # below this, aliasing from later times could outweigh a cell's chance

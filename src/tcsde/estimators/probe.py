@@ -10,9 +10,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from tcsde.arguments import Floats, Ints
-from tcsde.batches import in_batches
 from tcsde.estimators.tally import Tally
+from tcsde.native.batches import in_batches
+from tcsde.validation.arguments import Floats, Ints
 
 PROBES = "probes"  # the name of their tally
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
 from tcsde.clocks.base import Clock, Reader, on_grid
-from tcsde.errors import InputError, SolverError
+from tcsde.messages.errors import InputError, SolverError
 from tcsde.solver.engine import Grid, Recorded, Solver
+from tcsde.validation.arguments import Floats, Ints
 
 _LEAST_RATIO, _NEXT_RATIO, _LEVELS = 4, 16, 8
 _FINE_STEPS = 16  # the fewest that a typical path takes up to a time

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tcsde.arguments import Floats, Mask
 from tcsde.equations.sde import SDE
 from tcsde.estimators.bias import Biased
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt, spans_of
 from tcsde.estimators.means import Means
 from tcsde.formulas.tree import Node, names_in
+from tcsde.validation.arguments import Floats, Mask
 
 _DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
 _ROUNDING = 1e-14

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law
 from tcsde.estimators.trust import Trust
+from tcsde.validation.arguments import Floats
 
 
 def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:

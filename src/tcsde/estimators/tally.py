@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsde.arguments import Floats
 from tcsde.native import kernels
 from tcsde.native.language import Doubles, inline, offset
+from tcsde.validation.arguments import Floats
 
 # The mean, and the sums of the second, third and fourth powers of the deviations from it.
 Sums = tuple[Any, Any, Any, Any]

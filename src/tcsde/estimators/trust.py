@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcsde.arguments import Floats, Mask
 from tcsde.estimators.doubts import ABOVE, BELOW, EITHER, Doubt, spans_of
-from tcsde.notation import round_up
+from tcsde.messages.notation import round_up
+from tcsde.validation.arguments import Floats, Mask
 
 FEWEST_PATHS = 30
 _PER_SKEWNESS = 25  # Cochran's rule: a mean needs this many paths times the square of the skewness

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tcsde import arguments
-from tcsde.arguments import setting
-from tcsde.errors import InputError
 from tcsde.experiments.measurement import Measurement
 from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
+from tcsde.messages.errors import InputError
 from tcsde.studies.base import Study
+from tcsde.validation import arguments
+from tcsde.validation.arguments import setting
 
 # For each bound: its sign, the side on which it holds, and whether it must be cleared.
 _BOUNDS = {

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from tcsde import arguments, limits
-from tcsde.errors import InputError, shown, under
 from tcsde.experiments import reader
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.experiment import Experiment, Run, cell
 from tcsde.experiments.model import BRANCH, PRESENTATION, ExperimentFile
 from tcsde.experiments.settings import Settings, build, with_key
+from tcsde.messages.errors import InputError, shown, under
+from tcsde.validation import arguments, limits
 from tcsde.version import FORMAT_VERSION
 
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/

@@ -25,15 +25,15 @@ from pydantic import (
     model_validator,
 )
 
-from tcsde import arguments
 from tcsde.clocks import CLOCKS
-from tcsde.errors import InputError, shown, suggestion
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.parser import constant
+from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.times import Range
+from tcsde.validation import arguments
 from tcsde.version import FORMAT_VERSION
 
 BRANCH = "\0"  # starts the tag of a union's branch, which pydantic puts into the location of an error

@@ -14,8 +14,8 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from tcsde import limits
-from tcsde.errors import InputError, shown
+from tcsde.messages.errors import InputError, shown
+from tcsde.validation import limits
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from tcsde import limits
 from tcsde.experiments import model
 from tcsde.formulas.functions import FUNCTIONS, SHORTHANDS
+from tcsde.validation import limits
 
 
 def schema() -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from tcsde.clocks import CLOCKS
 from tcsde.equations.sde import SDE
-from tcsde.errors import InputError, shown, under
+from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base import Study

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tcsde.estimators import bias
 from tcsde.estimators.doubts import ABOVE, BELOW, Doubt
 from tcsde.experiments.measurement import Measurement
-from tcsde.notation import round_up, with_error
+from tcsde.messages.notation import round_up, with_error
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 SIGMAS = 3

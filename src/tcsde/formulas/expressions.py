@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from tcsde.errors import InputError
 from tcsde.formulas.functions import FUNCTIONS
 from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, apply
+from tcsde.messages.errors import InputError
 from tcsde.native import vecmath
 
 Expression = Any

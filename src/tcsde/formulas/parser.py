@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from functools import cache
 from typing import NamedTuple, NoReturn
 
-from tcsde import arguments, limits
-from tcsde.errors import InputError, shown, suggestion
 from tcsde.formulas.functions import CONSTANTS, FUNCTIONS, SHORTHANDS
 from tcsde.formulas.tree import Node, evaluate, substitute, walk
+from tcsde.messages.errors import InputError, shown, suggestion
+from tcsde.validation import arguments, limits
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN = str.maketrans("−–‐‑×·⋅∗÷", "----****/")

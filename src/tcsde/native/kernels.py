@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.files import replacing
-from tcsde.sources import changed_since_import, digest, fingerprint
+from tcsde.disk.atomic_writes import replacing
+from tcsde.disk.package_files import changed_since_import, digest, fingerprint
 
 Source = Callable[..., int]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS, Verdict
-from tcsde.notation import with_error
+from tcsde.messages.notation import with_error
 from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
 

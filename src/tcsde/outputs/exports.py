@@ -9,7 +9,7 @@ from typing import Any
 
 from tcsde.estimators.estimate import Columns
 from tcsde.formulas.parser import canonical
-from tcsde.notation import rounded
+from tcsde.messages.notation import rounded
 
 _ROWS_ON_A_PAGE, _LINE, _WIDEST = 36, 68, 28
 _HEADINGS = {

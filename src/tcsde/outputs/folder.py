@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.disk.atomic_writes import write_text
+from tcsde.disk.package_files import digest
 from tcsde.estimators.estimate import Columns
 from tcsde.experiments.experiment import cell
 from tcsde.experiments.settings import Settings, phrase, with_key
-from tcsde.files import write_text
 from tcsde.outputs import exports, tables
-from tcsde.sources import digest
 from tcsde.studies import STUDIES
 from tcsde.studies.base.result import Result
 from tcsde.version import FORMAT_VERSION, __version__

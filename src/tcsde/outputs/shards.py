@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.errors import InputError
-from tcsde.files import replacing
+from tcsde.disk.atomic_writes import replacing
+from tcsde.messages.errors import InputError
 from tcsde.studies.base import Arrays
 
 _LABEL = "_label"

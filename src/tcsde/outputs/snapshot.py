@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.files import replacing
+from tcsde.disk.atomic_writes import replacing
 from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
 

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tcsde.errors import InputError
+from tcsde.disk.atomic_writes import replacing, write_text
 from tcsde.estimators.estimate import Columns
-from tcsde.files import replacing, write_text
+from tcsde.messages.errors import InputError
 from tcsde.version import FORMAT_VERSION
 
 _KEY = b"tcsde"

@@ -8,7 +8,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
-from tcsde.errors import InputError, SolverError
+from tcsde.messages.errors import InputError, SolverError
 
 
 class Mismatch(Exception):

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from tcsde.errors import InputError
+from tcsde.disk.package_files import snakefile
 from tcsde.experiments import reader
 from tcsde.experiments.loading import blaming
-from tcsde.sources import snakefile
+from tcsde.messages.errors import InputError
 
 
 class Input(NamedTuple):

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from tcsde.sources import fingerprint
+from tcsde.disk.package_files import fingerprint
 
 
 def name_it_safely() -> None:

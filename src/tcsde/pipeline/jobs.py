@@ -7,9 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from tcsde.disk.atomic_writes import write_text
 from tcsde.experiments.settings import build
-from tcsde.files import write_text
-from tcsde.notation import counted
+from tcsde.messages.notation import counted
 from tcsde.outputs import claims_report, folder, shards, snapshot, tables
 from tcsde.pipeline.failures import logged
 from tcsde.pipeline.verification import Verification

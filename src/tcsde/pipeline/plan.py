@@ -14,12 +14,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from tcsde.errors import under
+from tcsde.disk.package_files import digest, fingerprint
 from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.loading import blaming, from_mapping
+from tcsde.messages.errors import under
 from tcsde.outputs import folder
 from tcsde.pipeline import inputs, sharding
-from tcsde.sources import digest, fingerprint
 
 SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
 STAMP = "results/.stamps/{target}/{key}"

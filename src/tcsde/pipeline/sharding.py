@@ -2,8 +2,8 @@
 
 import math
 
-from tcsde import limits
 from tcsde.studies.base import Study
+from tcsde.validation import limits
 
 _FIRST_WORK = 2e8  # steps: about a second, so that starting a job is not most of it
 _FEWEST_PATHS = 32  # fewer would leave most SIMD lanes empty

@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tcsde.errors import InputError
+from tcsde.disk.package_files import digest
 from tcsde.experiments.settings import build
+from tcsde.messages.errors import InputError
 from tcsde.outputs import shards
 from tcsde.pipeline.failures import logged
-from tcsde.sources import digest
 
 
 @logged

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from tcsde.disk.package_files import snakefile
 from tcsde.experiments.verdicts import FAILS, HOLDS
-from tcsde.notation import counted, listed
+from tcsde.messages.notation import counted, listed
 from tcsde.outputs import claims_report, folder, snapshot
 from tcsde.pipeline.failures import Mismatch
-from tcsde.sources import snakefile
 
 _RENEW = "If a change of numbers is intended, the target `refresh` renews the snapshot."
 _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--forceall."

@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tcsde.files import replacing
+from tcsde.disk.atomic_writes import replacing
 from tcsde.plots.style import PLAIN, RC, SIZE, Series
 
 __all__ = ["Series", "draw", "save"]

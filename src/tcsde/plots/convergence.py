@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tcsde.notation import with_error
+from tcsde.messages.notation import with_error
 from tcsde.plots.doubts import Marks, on_the_whole
 from tcsde.plots.style import GUIDE, Series, colour, legend, marker, remark
 

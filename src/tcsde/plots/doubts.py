@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tcsde.arguments import Floats
 from tcsde.estimators.doubts import EVERY, doubts_on
 from tcsde.plots.style import ALERT, Series
+from tcsde.validation.arguments import Floats
 
 _LABEL = "standard error not to be trusted"
 

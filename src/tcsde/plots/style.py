@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 
-from tcsde.notation import counted
+from tcsde.messages.notation import counted
 
 SIZE = (6.0, 4.2)
 RC: dict[Any, Any] = {

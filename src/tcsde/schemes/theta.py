@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from tcsde import arguments
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
 from tcsde.schemes.base import Scheme, Step, Symbolic
+from tcsde.validation import arguments
 
 
 @dataclass(frozen=True)

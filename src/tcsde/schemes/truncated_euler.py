@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tcsde import arguments
 from tcsde.schemes.base import Scheme, Step, Symbolic
+from tcsde.validation import arguments
 
 
 @dataclass(frozen=True)

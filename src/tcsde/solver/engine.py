@@ -8,19 +8,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
-from tcsde.batches import raise_if_cancelled
+from tcsde.disk.package_files import code_of
 from tcsde.equations.reach import Reach
 from tcsde.equations.sde import SDE
-from tcsde.errors import SolverError
+from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
+from tcsde.native.batches import raise_if_cancelled
 from tcsde.schemes.base import Scheme
 from tcsde.solver import brownian, walk
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
 from tcsde.solver.workspace import LANES, PARAMETERS, WATCHED, new_workspace
-from tcsde.sources import code_of
+from tcsde.validation.arguments import Floats, Ints
 
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 

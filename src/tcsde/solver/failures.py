@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import singular_time_near
 from tcsde.solver import walk
+from tcsde.validation.arguments import Floats
 
 _ADVICE = {
     walk.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root is "

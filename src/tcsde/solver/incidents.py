@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
 from tcsde.solver.workspace import MOST_DROPPED, TOTAL_DROPPED, TURNED_BACK
+from tcsde.validation.arguments import Floats, Ints
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.
 _MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from tcsde.batches import carry_on
+from tcsde.native.batches import carry_on
 from tcsde.native.language import Doubles, Integers, call, inline, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.brownian import STRIDE, Noise, increments

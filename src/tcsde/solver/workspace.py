@@ -7,9 +7,9 @@ overlap, and makes that pointer plus j a workspace whose lane 0 is lane j.
 
 from typing import NamedTuple
 
-from tcsde.arguments import Floats
 from tcsde.native.kernels import scratch
 from tcsde.native.language import Doubles, call, inline
+from tcsde.validation.arguments import Floats
 
 LANES = 128
 VECTOR = 8  # lanes are run in multiples of this, so that no loop ends in scalar code

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, setting
-from tcsde.batches import in_batches
 from tcsde.clocks.base import on_grid
-from tcsde.errors import InputError
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.reference import doubts_on_reference
 from tcsde.estimators.strong_errors import strong_errors
-from tcsde.notation import with_error
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import with_error
+from tcsde.native.batches import in_batches
 from tcsde.solver.engine import Grid, Recorded, norms
 from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.timed import Clocked
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, Ints, setting
 
 _CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
 _FEW_STEPS = 3

@@ -10,22 +10,22 @@ from functools import partial
 
 import numpy as np
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, setting
-from tcsde.batches import in_batches
-from tcsde.errors import SolverError
 from tcsde.estimators.bias import BIAS
 from tcsde.estimators.decay import Analysis, Sums
 from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.tally import Tally
-from tcsde.notation import with_error
+from tcsde.messages.errors import SolverError
+from tcsde.messages.notation import with_error
+from tcsde.native.batches import in_batches
 from tcsde.solver.engine import Grid, norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.times import Times, observation_times
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, Ints, setting
 
 DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 

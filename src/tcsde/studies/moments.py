@@ -8,13 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, Ints, Mask, setting
-from tcsde.batches import in_batches
 from tcsde.clocks import Identity
 from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
-from tcsde.errors import InputError, shown, under
 from tcsde.estimators.bias import BIAS, notes_on_bias
 from tcsde.estimators.doubts import ABOVE, Doubt
 from tcsde.estimators.estimate import Columns, Estimate
@@ -24,13 +20,17 @@ from tcsde.estimators.refinement import Refinement
 from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.tally import Tally
 from tcsde.formulas.tree import Node, names_in
-from tcsde.notation import with_error
+from tcsde.messages.errors import InputError, shown, under
+from tcsde.messages.notation import with_error
+from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, Ints, Mask, setting
 
 if TYPE_CHECKING:
     import pandas as pd

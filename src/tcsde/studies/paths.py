@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde import arguments
-from tcsde.arguments import Floats, Ints, setting
-from tcsde.batches import in_batches
-from tcsde.errors import InputError
 from tcsde.estimators.estimate import Columns, Estimate
-from tcsde.notation import counted
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import counted
+from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
 from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats, Ints, setting
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from tcsde.errors import InputError
 from tcsde.formulas.tree import Node, apply, walk
+from tcsde.messages.errors import InputError
 
 _NOT_ANALYTIC = {"abs", "ceil", "floor", "max", "min", "sign"}
 _DERIVATIVES = 30

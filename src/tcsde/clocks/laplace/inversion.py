@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
+from tcsde.validation.arguments import Floats
 
 _DAMPING = 23.0  # aliasing is exp(-A), and rounding is magnified by exp(A/2): both come to about 1e-10
 _AVERAGED = 20

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
-from tcsde.batches import carry_on, raise_if_cancelled
 from tcsde.native import kernels
+from tcsde.native.batches import carry_on, raise_if_cancelled
 from tcsde.native.language import Doubles, Integers, call, inline, interleaved
+from tcsde.validation.arguments import Floats, Ints
 
 REJECTED = -1.0
 LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.arguments import Floats
 from tcsde.clocks.laplace.inversion import invert
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
+from tcsde.validation.arguments import Floats
 
 SMALLEST, LARGEST = 1e-60, 1e60
 LOGIT_RANGE, CELLS = 37.0, 2**14  # a uniform number of 52 bits has a logit within this range

@@ -8,14 +8,14 @@ after each passage. Everything is in logarithms, since b or 1 - b underflows for
 
 import numpy as np
 
-from tcsde.arguments import Floats, Ints
-from tcsde.batches import carry_on, raise_if_cancelled
 from tcsde.clocks.sampling.grid import REJECTED
 from tcsde.clocks.sampling.variates import bounded_exp, gamma_proposal
 from tcsde.native import kernels
+from tcsde.native.batches import carry_on, raise_if_cancelled
 from tcsde.native.language import Doubles, Integers, inline, select
 from tcsde.native.random import PASSAGE, uniform_pair
 from tcsde.native.vecmath import log_normal, sinpi
+from tcsde.validation.arguments import Floats, Ints
 
 _CHUNK = 64
 

@@ -10,21 +10,21 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, setting
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.sde import SDE, checked_sde
-from tcsde.errors import TcsdeWarning
 from tcsde.estimators.doubts import as_notes
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fidelity import lapses
+from tcsde.messages.errors import TcsdeWarning
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base.result import Result
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, setting
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tcsde import arguments
-from tcsde.arguments import Floats, Ints, setting
 from tcsde.clocks.base import Reader, on_grid
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
 from tcsde.solver.engine import Grid
 from tcsde.studies.base.study import Study
 from tcsde.studies.base.times import Times, observation_times
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats, Ints, setting
 
 _FINER = 100  # the default clock_step leaves a tenth of the error that ending on the grid does
 _STEPS_PER_RECORD = 10  # what recording a state costs

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde import arguments, limits
-from tcsde.arguments import Floats, setting
-from tcsde.errors import InputError, under
+from tcsde.messages.errors import InputError, under
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, setting
 
 Times = ArrayLike | Mapping[str, Any]
 

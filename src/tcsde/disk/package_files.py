@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import CodeType, FunctionType
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 
 _KERNELS = (
     "native",
@@ -15,14 +15,13 @@ _KERNELS = (
     "schemes",
     "clocks",
     "solver",
-    "batches.py",
     "estimators/tally.py",
 )
 GROUPS = {
     "kernels": _KERNELS,
-    "numerics": (*_KERNELS, "estimators", "studies", "arguments.py"),
-    "outputs": ("outputs", "experiments", "notation.py", "version.py"),
-    "plots": ("plots", "estimators/doubts.py", "notation.py"),
+    "numerics": (*_KERNELS, "estimators", "studies", "validation/arguments.py"),
+    "outputs": ("outputs", "experiments", "messages/notation.py", "version.py"),
+    "plots": ("plots", "estimators/doubts.py", "messages/notation.py"),
 }
 
 

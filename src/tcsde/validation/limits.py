@@ -4,8 +4,8 @@ import math
 import os
 from dataclasses import dataclass
 
-from tcsde import arguments
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
+from tcsde.validation import arguments
 
 
 @dataclass(frozen=True)

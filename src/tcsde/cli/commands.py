@@ -1,4 +1,4 @@
-"""The `tcsde` command."""
+"""The subcommands and their arguments."""
 
 import argparse
 import io
@@ -7,12 +7,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from tcsde import launcher
-from tcsde.errors import InputError
+from tcsde.cli import launcher
+from tcsde.disk.package_files import PACKAGE
 from tcsde.experiments.reference import schema
 from tcsde.experiments.settings import phrase
-from tcsde.notation import counted
-from tcsde.sources import PACKAGE
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import counted
 from tcsde.version import __version__
 
 _SECONDS_PER_STEP = 1e-8

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from tcsde import arguments
-from tcsde.arguments import Ints
 from tcsde.native.language import Integers, atomic_add, inline, offset
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Ints
 
 Result = TypeVar("Result")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from tcsde.errors import InputError
+from tcsde.messages.errors import InputError
 
 _TARGETS = ("verify", "refresh")
 _TAKE_RULES = ("-R", "--forcerun", "-U", "--until", "-O", "--omit-from")

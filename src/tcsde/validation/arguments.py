@@ -10,7 +10,7 @@ from typing import Any, Union
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tcsde.errors import InputError, shown, suggestion
+from tcsde.messages.errors import InputError, shown, suggestion
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]

@@ -6,13 +6,13 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from tcsde import command_line
-from tcsde.errors import InputError, shown
+from tcsde.cli import command_line
+from tcsde.disk.package_files import snakefile
 from tcsde.experiments import reader
+from tcsde.messages.errors import InputError, shown
 from tcsde.outputs import claims_report, tables
 from tcsde.pipeline.inputs import merged
 from tcsde.pipeline.plan import CLAIMS, Plan
-from tcsde.sources import snakefile
 
 
 def plan_of(file: str | None, settings: Sequence[str]) -> Plan:

@@ -1,0 +1,5 @@
+"""The `tcsde` command."""
+
+from tcsde.cli.commands import main
+
+__all__ = ["main"]

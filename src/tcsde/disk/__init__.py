@@ -1,0 +1,1 @@
+"""Files: those that the package writes, and its own."""

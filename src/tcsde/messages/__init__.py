@@ -1,0 +1,1 @@
+"""What tcsde says: its errors and warnings, and numbers as text."""
