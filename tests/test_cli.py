@@ -2,7 +2,7 @@ import pytest
 from support import SMALL, python
 
 import tcsde
-from tcsde.cli import launcher
+from tcsde.cli import command_line, launcher
 from tcsde.cli.commands import main
 from tcsde.pipeline.plan import Plan
 
@@ -100,6 +100,22 @@ def test_every_spelling_of_config_reaches_the_named_file(tmp_path, monkeypatch, 
     seen = parse_config(get_argument_parser().parse_args(commands[0]).config)
     study = Plan([], seen).experiments["means"].runs[0].study
     assert (study.seed, study.paths) == (2, 90)
+
+
+@pytest.mark.parametrize(
+    ("words", "file", "targets", "idle"),
+    [
+        ("-q verify mine.yaml", "mine.yaml", ["verify"], False),
+        ("-c1 mine.yaml --keep-incomplete refresh", "mine.yaml", ["refresh"], False),
+        ("-nR verify", None, [], True),
+        ("--forcer verify --list-rules", None, [], True),
+        ("--directory verify --report-metadata about.yaml", None, [], False),
+        ("--archive all.tar mine.yaml", "mine.yaml", [], True),
+    ],
+)
+def test_snakemakes_parser_says_which_words_are_its_own(words, file, targets, idle):
+    line = command_line.read(words.split())
+    assert (line.file, line.targets, line.idle) == (file, targets, idle)
 
 
 def test_check_adds_up_its_settings_too(tmp_path, capsys):

@@ -2,19 +2,16 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from tcsde.messages.errors import InputError
 
 _TARGETS = ("verify", "refresh")
-_TAKE_RULES = ("-R", "--forcerun", "-U", "--until", "-O", "--omit-from")
-_TAKE_FILES = ("profile", "configfile", "configfiles")
-# How the names start that Snakemake's parser gives to options which run no job.
-_IDLE = (
-    "dryrun", "unlock", "dag", "d3dag", "rulegraph", "filegraph", "lint", "list_", "summary",
-    "detailed_summary", "delete_", "cleanup_", "touch",
-)  # fmt: skip
+# Snakemake's "utilities" run no job, but for those that only amend a run. Nor do a few of its other options.
+_AMEND_A_RUN = {"skip_script_cleanup", "keep_incomplete", "drop_metadata"}
+_ALSO_IDLE = {"dryrun", "touch", "dag", "list_conda_envs", "conda_cleanup_envs", "cleanup_containers"}
 
 
 class CommandLine(NamedTuple):
@@ -40,26 +37,48 @@ def read(words: Sequence[str]) -> CommandLine:
     given = _snakemakes_parser().parse_args(line.options)
     if given.configfile:
         raise InputError("give the experiment file without --configfile: tcsde run FILE.")
-    idle = any(value for name, value in vars(given).items() if name.startswith(_IDLE))
+    idle = any(vars(given).get(name) for name in _idle_options())
     return line._replace(settings=given.config or [], directory=Path(given.directory or ""), idle=idle)
 
 
 def _sorted(words: Sequence[str]) -> CommandLine:
-    """The file and our targets may stand anywhere, even where an option would take them for its own."""
+    """The file and our targets may stand anywhere, even at the end of an option's list."""
     file, targets, options = None, [], []
     for before, word in zip(["", *words], words, strict=False):
         free = not word.startswith(("-", "results/"))
         first = not before and word != "all"
         loose = word.endswith((".yaml", ".yml", ".json")) and "=" not in word
-        if word in _TARGETS and before not in _TAKE_RULES:
+        if word in _TARGETS and not _takes(before):
             targets.append(word)
-        elif file is None and free and (first or (loose and not before.endswith(_TAKE_FILES))):
+        elif file is None and free and (first or (loose and not _takes(before))):
             file = word
         else:
             options.append(word)
     return CommandLine(file, targets, options)
 
 
+def _takes(word: str) -> bool:
+    """Whether this is an option whose value the next word must be: it needs one, or it names rules."""
+    if not word.startswith("-") or "=" in word:
+        return False
+    actions = _snakemakes_parser()._option_string_actions
+    if word.startswith("--"):
+        meant = [word] if word in actions else [name for name in actions if name.startswith(word)]
+    else:  # flags may be joined, as in -nR. After any other letter comes its value, as in -c1
+        letters = [f"-{letter}" for letter in word[1:]]
+        joined = all(name in actions and actions[name].nargs == 0 for name in letters[:-1])
+        meant = [name for name in letters[-1:] if joined and name in actions]
+    options = {actions[name] for name in meant}
+    return len(options) == 1 and all(o.nargs in (None, "+") or o.metavar == "TARGET" for o in options)
+
+
+def _idle_options() -> set[str]:
+    """Those with which Snakemake runs no job, by the names that its parser gives them."""
+    groups = [group for group in _snakemakes_parser()._action_groups if group.title == "UTILITIES"]
+    return {option.dest for group in groups for option in group._group_actions} - _AMEND_A_RUN | _ALSO_IDLE
+
+
+@cache
 def _snakemakes_parser() -> argparse.ArgumentParser:
     """But for --config, which adds up."""
     from snakemake.cli import get_argument_parser
