@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import mpmath
 import numpy as np
 import pytest
@@ -31,6 +33,38 @@ def test_philox_gives_the_known_answers():
         )
         compiled(words.view(np.int64))
         assert f"{words[0]:016x}{words[1]:016x}" == wanted
+
+
+class Span(NamedTuple):
+    first: int
+    stop: int
+
+
+class Filling(NamedTuple):
+    span: Span
+    value: float
+    out: Doubles
+
+
+def test_a_kernel_takes_records_and_refuses_what_does_not_fit_its_annotations():
+    def fill(task: Filling, answer: int) -> int:
+        for j in range(task.span.first, task.span.stop):
+            task.out[j] = task.value
+        return answer
+
+    compiled, good = kernels.uncached(fill), Filling(Span(1, 3), 7, np.zeros(4))
+    assert compiled(good, 5) == 5
+    assert good.out.tolist() == [0, 7, 7, 0]
+    for arguments, message in [
+        ((good,), "takes 2 values"),
+        ((good, 5.0), "answer of fill must be int"),
+        ((tuple(good), 5), "must be Filling"),
+        ((good._replace(span=Span(1, 2.0)), 5), "stop of Span"),
+        ((good._replace(out=np.zeros(4, dtype=np.int64)), 5), "float64 array"),
+        ((good._replace(out=np.zeros(8)[::2]), 5), "contiguous"),
+    ]:
+        with pytest.raises(TypeError, match=message):
+            compiled(*arguments)
 
 
 def on_arrays(function):

@@ -4,7 +4,7 @@ Left to itself, numba optimises and assembles every function again inside each o
 trebles the time to compile the solver. Here it only types and lowers them; LLVM then optimises once.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -19,7 +19,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from tcsde.native import language
+from tcsde.native import language, signatures
 
 _TYPES = {
     bool: types.boolean,
@@ -60,9 +60,34 @@ def _fma(builder: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.fmuladd.f64"), values)
 
 
+def _flattened(builder: Any, value: Any) -> list[Any]:
+    """A record as its fields."""
+    if not isinstance(value.type, ir.Aggregate):
+        return [value]
+    parts = (builder.extract_value(value, k) for k in range(len(value.type.elements)))
+    return [leaf for part in parts for leaf in _flattened(builder, part)]
+
+
+def _leaves(kind: Any) -> list[Any]:
+    """The types of those fields."""
+    if not isinstance(kind, ir.Aggregate):
+        return [kind]
+    return [leaf for element in kind.elements for leaf in _leaves(element)]
+
+
+def _assembled(builder: Any, kind: Any, leaves: Iterator[Any]) -> Any:
+    if not isinstance(kind, ir.Aggregate):
+        return next(leaves)
+    record = kind(ir.Undefined)
+    for k, element in enumerate(kind.elements):
+        record = builder.insert_value(record, _assembled(builder, element, leaves), k)
+    return record
+
+
 def _call(builder: Any, address: Any, *values: Any) -> Any:
-    signature = ir.FunctionType(_INT, [value.type for value in values])
-    return builder.call(builder.inttoptr(address, signature.as_pointer()), values)
+    leaves = [leaf for value in values for leaf in _flattened(builder, value)]
+    signature = ir.FunctionType(_INT, [leaf.type for leaf in leaves])
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), leaves)
 
 
 _LOW = _INT(0xFFFFFFFF)
@@ -110,22 +135,35 @@ def _entry_point(lowered: Any, name: str) -> Any:
     """A C function that calls `lowered`, and returns 0 if that raises. Its arrays must not overlap."""
     context, signature = lowered.target_context, lowered.signature
     module = context.create_module(name)
-    entry = ir.Function(module, ir.FunctionType(_INT, map(context.get_value_type, signature.args)), name)
+    kinds = [context.get_value_type(argument) for argument in signature.args]
+    entry = ir.Function(
+        module, ir.FunctionType(_INT, [leaf for kind in kinds for leaf in _leaves(kind)]), name
+    )
     for argument in entry.args:
         if argument.type.is_pointer:
             argument.add_attribute("noalias")
     builder = ir.IRBuilder(entry.append_basic_block())
     callee = context.declare_function(module, lowered.fndesc)
-    status, value = context.call_conv.call_function(builder, callee, types.int64, signature.args, entry.args)
+    leaves = iter(entry.args)
+    values = [_assembled(builder, kind, leaves) for kind in kinds]
+    status, value = context.call_conv.call_function(builder, callee, types.int64, signature.args, values)
     builder.ret(builder.select(status.is_error, _INT(0), value))
     return llvm.parse_assembly(str(module))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _TYPES:
+        return _TYPES[hint]
+    return types.BaseTuple.from_types(
+        [_numba_type(field) for field in signatures.fields(hint).values()], hint
+    )
 
 
 def _linked_module(function: Callable[..., int], name: str) -> Any:
     """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
     while language.UNREGISTERED:
         _register(*language.UNREGISTERED.pop())
-    *arguments, _ = (_TYPES[hint] for hint in get_type_hints(function).values())
+    arguments = map(_numba_type, signatures.parameters(function).values())
     lowered = _lowered(function, tuple(arguments), False)
     module, libraries = _entry_point(lowered, name), [lowered.library]
     for library in libraries:

@@ -11,7 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
 from tcsde.disk.package_files import changed_since_import, digest, fingerprint
+from tcsde.native import signatures
 
 Source = Callable[..., int]
 
@@ -30,23 +31,25 @@ _loading = threading.RLock()
 
 
 class Kernel:
-    """Machine code that takes ints, floats and arrays, and runs without the GIL."""
+    """Machine code that runs without the GIL. A call is checked against the annotations of its source."""
 
-    def __init__(self, address: int, owner: object) -> None:
-        self.address = address
-        self._owner = owner  # the code lives as long as this does
+    def __init__(self, code: bytes, source: Callable[[], Source]) -> None:
+        llvm = _llvm()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())  # it owns the code
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        self.address: int = self._engine.get_function_address(_ENTRY)
+        self._source = source
+
+    @cached_property
+    def _signature(self) -> tuple[str, dict[str, Any]]:
+        function = self._source()
+        return function.__name__, signatures.parameters(function)
 
     def __call__(self, *arguments: Any) -> int:
-        values = [_to_c(argument) for argument in arguments]
+        name, hints = self._signature
+        values = list(signatures.c_values(hints, arguments, name))
         return ctypes.CFUNCTYPE(ctypes.c_int64, *map(type, values))(self.address)(*values)
-
-
-def _to_c(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous or argument.dtype not in (np.float64, np.int64):
-            raise TypeError("kernels take C-contiguous arrays of float64 or int64")
-        return ctypes.c_void_p(argument.ctypes.data)
-    return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_int64(argument)
 
 
 def scratch(size: int, dtype: Any = np.float64) -> Any:
@@ -70,7 +73,7 @@ def kernel(function: Callable[..., Any], around: Callable[..., Source] = lambda 
 
 def uncached(function: Source) -> Kernel:
     with _loading:
-        return _link(_object_code(function))
+        return Kernel(_object_code(function), lambda: function)
 
 
 @cache
@@ -87,7 +90,7 @@ def cached(name: str, source: Callable[[], Source]) -> Kernel:
             if changed_since_import(*_SOURCES):
                 _loaded[name] = uncached(source())
             else:
-                _loaded[name] = _link(_read(file) or _build(file, source))
+                _loaded[name] = Kernel(_read(file) or _build(file, source), source)
         return _loaded[name]
 
 
@@ -133,14 +136,6 @@ def _object_code(function: Source) -> bytes:
     from tcsde.native.compiler import object_code
 
     return object_code(function, _ENTRY, _machine())
-
-
-def _link(code: bytes) -> Kernel:
-    llvm = _llvm()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return Kernel(engine.get_function_address(_ENTRY), engine)
 
 
 @cache

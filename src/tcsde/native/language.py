@@ -8,26 +8,23 @@ a SIMD lane as in scalar code. That is what makes a path independent of its neig
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+LANES = 128  # paths that advance together
 
 UNREGISTERED: list[tuple[Callable[..., Any], bool]] = []
 
 
-class Doubles(Protocol):
-    """A pointer to float64 values. Python passes a C-contiguous array."""
-
-    def __getitem__(self, index: int) -> float: ...
-    def __setitem__(self, index: int, value: float) -> None: ...
-
-
-class Integers(Protocol):
-    """A pointer to int64 values. Python passes a C-contiguous array."""
-
-    def __getitem__(self, index: int) -> int: ...
-    def __setitem__(self, index: int, value: int) -> None: ...
-
+if TYPE_CHECKING:  # Python passes a C-contiguous array, and the kernel gets a pointer to its first value
+    Doubles: TypeAlias = NDArray[np.floating[Any]]
+    Integers: TypeAlias = NDArray[np.int64]
+else:
+    Doubles, Integers = type("Doubles", (), {}), type("Integers", (), {})
 
 Pointer = TypeVar("Pointer", Doubles, Integers)
 

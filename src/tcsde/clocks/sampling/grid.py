@@ -17,7 +17,7 @@ from tcsde.validation.arguments import Floats, Ints
 REJECTED = -1.0
 LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows
 
-_CHUNK = 64
+CHUNK = 64
 
 Candidate = Callable[[Doubles, int, int, int], float]
 
@@ -34,7 +34,7 @@ class Increments(NamedTuple):
 def _filling(candidate: Candidate) -> Callable[..., int]:
     @interleaved(4)
     def fill(out: Doubles, constants: Doubles, seed: int, path: int, first: int) -> int:
-        for j in range(_CHUNK):
+        for j in range(CHUNK):
             out[j] = candidate(constants, seed, path, first + j)
         return 1
 
@@ -45,40 +45,55 @@ def _filling(candidate: Candidate) -> Callable[..., int]:
 def _sum(chunk: Doubles) -> tuple[float, int]:
     """The accepted candidates' sum and number. Four partial sums do not wait for one another."""
     a = b = c = d = 0.0
-    for j in range(0, _CHUNK, 4):
+    for j in range(0, CHUNK, 4):
         a, b = a + max(chunk[j], 0.0), b + max(chunk[j + 1], 0.0)
         c, d = c + max(chunk[j + 2], 0.0), d + max(chunk[j + 3], 0.0)
     drawn = 0
-    for j in range(_CHUNK):
+    for j in range(CHUNK):
         drawn += chunk[j] >= 0.0
     return (a + b) + (c + d), drawn
 
 
+class Source(NamedTuple):
+    """The candidates of all paths, for a kernel."""
+
+    fill: int  # the address of the kernel that draws CHUNK of them
+    constants: Doubles
+    seed: int
+    pieces: int
+    drift: float
+
+
+def source_of(law: Increments, seed: int) -> Source:
+    drift = law.drift * (1 - 1e-13)  # so that three steps of 0.1 do not pass 0.3
+    return Source(kernels.kernel(law.candidate, _filling).address, law.constants, seed, law.pieces, drift)
+
+
+class _Stops(NamedTuple):
+    """Stop k is the last point of the grid with D <= levels[k] and at most lengths[k] pieces."""
+
+    number: int
+    levels: Doubles
+    lengths: Integers
+    reached: Integers  # (paths, number): receives the pieces
+    positions: Doubles  # and D
+
+
 def _follow(
-    fill: int,
-    constants: Doubles,
-    drift: float,
-    seed: int,
-    first_path: int,
-    paths: int,
-    count: int,
-    levels: Doubles,
-    lengths: Integers,
-    reached: Integers,
-    positions: Doubles,
-    chunk: Doubles,
-    control: Integers,
+    source: Source, first_path: int, paths: int, stops: _Stops, chunk: Doubles, control: Integers
 ) -> int:
-    """Kernel: stop k is the last point of the grid with D <= levels[k] and at most lengths[k] pieces."""
+    """Kernel: take each path through its stops."""
+    count, levels, lengths, reached, positions = stops
+    drift = source.drift
     for p in range(paths):
         jumps, n, k, counter = 0.0, 0, 0, 0
         while k < count:
-            call(fill, chunk, constants, seed, first_path + p, counter)
-            counter += _CHUNK
+            call(source.fill, chunk, source.constants, source.seed, first_path + p, counter)
+            counter += CHUNK
             total, drawn = _sum(chunk)
             end, last = jumps + total, n + drawn
             if end + last * drift > levels[k] or last > lengths[k]:
-                for j in range(_CHUNK):
+                for j in range(CHUNK):
                     after, m = min(end, jumps + max(chunk[j], 0.0)), n + (chunk[j] >= 0.0)
                     while k < count and (after + m * drift > levels[k] or m > lengths[k]):
                         reached[p * count + k], positions[p * count + k] = n, jumps + n * drift
@@ -96,26 +111,22 @@ class GridSampler:
     """D at multiples of a step, compiled. One instance may serve many threads."""
 
     def __init__(self, increments: Increments, seed: int) -> None:
-        self._law, self._seed = increments, seed
-        self._fill = kernels.kernel(increments.candidate, _filling)
+        self._source = source_of(increments, seed)
         self._follow = kernels.kernel(_follow)
 
     def passage(self, times: Floats, paths: range, control: Ints) -> Ints:
         """E_h(t) / h, of shape (paths, times), for increasing times."""
         unlimited = np.full(len(times), 2**62)
-        return self._stops(times, unlimited, paths, control)[0] // self._law.pieces
+        return self._stops(times, unlimited, paths, control)[0] // self._source.pieces
 
     def positions(self, index: Ints, paths: range, control: Ints) -> Floats:
         """D(index * h), of shape (paths, len(index)), for an increasing index."""
-        return self._stops(np.full(len(index), np.inf), index * self._law.pieces, paths, control)[1]
+        return self._stops(np.full(len(index), np.inf), index * self._source.pieces, paths, control)[1]
 
     def _stops(self, levels: Floats, lengths: Ints, paths: range, control: Ints) -> tuple[Ints, Floats]:
         shape = (len(paths), len(levels))
         reached, positions = np.empty(shape, dtype=np.int64), np.empty(shape)
-        drift = self._law.drift * (1 - 1e-13)  # so that three steps of 0.1 do not pass 0.3
-        law = (self._fill.address, self._law.constants, drift, self._seed)
-        self._follow(
-            *law, paths.start, *shape, levels, lengths, reached, positions, kernels.scratch(_CHUNK), control
-        )
+        stops = _Stops(len(levels), levels, lengths, reached, positions)
+        self._follow(self._source, paths.start, len(paths), stops, kernels.scratch(CHUNK), control)
         raise_if_cancelled(control)
         return reached, positions

@@ -6,6 +6,8 @@ and Z on (0, pi) with a density proportional to 1/A. Other levels follow by scal
 after each passage. Everything is in logarithms, since b or 1 - b underflows for a near 0 or 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tcsde.clocks.sampling.grid import REJECTED
@@ -38,20 +40,24 @@ def _unit_passage(a: float, seed: int, path: int, counter: int) -> tuple[float, 
     return select((log_sum <= 0.0) & (log_normal(test) < log_chance), time, REJECTED), overshoot
 
 
-def _passages(
-    a: float,
-    seed: int,
-    first_path: int,
-    paths: int,
-    count: int,
-    times: Doubles,
-    out: Doubles,
-    durations: Doubles,
-    overshoots: Doubles,
-    levels: Doubles,
-    control: Integers,
-) -> int:
+class _Scratch(NamedTuple):
+    durations: Doubles
+    overshoots: Doubles
+    levels: Doubles
+
+
+class _Wanted(NamedTuple):
+    first_path: int
+    paths: int
+    number: int
+    times: Doubles
+    out: Doubles  # (paths, number)
+
+
+def _passages(a: float, seed: int, wanted: _Wanted, scratch: _Scratch, control: Integers) -> int:
     """Kernel. Only the levels depend on one another, so the rest is done in loops that vectorise."""
+    first_path, paths, count, times, out = wanted
+    durations, overshoots, levels = scratch
     for p in range(paths):
         ahead = 0.0  # how far D is beyond the last time
         counter = used = drawn = 0
@@ -81,7 +87,8 @@ def _passages(
 
 def sample(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
     out = np.empty((len(paths), len(times)))
-    scratch = map(kernels.scratch, (_CHUNK, _CHUNK, len(times)))
-    kernels.kernel(_passages)(alpha, seed, paths.start, *out.shape, times, out, *scratch, control)
+    scratch = _Scratch(*map(kernels.scratch, (_CHUNK, _CHUNK, len(times))))
+    wanted = _Wanted(paths.start, len(paths), len(times), times, out)
+    kernels.kernel(_passages)(alpha, seed, wanted, scratch, control)
     raise_if_cancelled(control)
     return out
