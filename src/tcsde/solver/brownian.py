@@ -5,9 +5,15 @@ Increments are drawn on a base grid. A coarser grid adds `coarsen` of them up. A
 """
 
 import math
+import sys
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from tcsde.native import kernels
 from tcsde.native.language import (
+    LANES,
     Doubles,
     Integers,
     call,
@@ -20,16 +26,25 @@ from tcsde.native.language import (
     to_bits,
 )
 from tcsde.native.random import BROWNIAN, REFINEMENT, normal_pair, philox
-from tcsde.solver.workspace import LANES, padded
+from tcsde.solver.workspace import padded
+from tcsde.validation.arguments import Floats
 
 # Each Brownian motion has rows of scratch: four base draws, four fine ones, the result, and a remainder.
 STRIDE = 10 * LANES
 
 
+@dataclass(frozen=True)
+class Grid:
+    """A step, and how it stands to the base grid on which B is drawn: `refine` or `coarsen` is 1."""
+
+    step: float
+    refine: int = 1
+    coarsen: int = 1
+
+
 class Noise(NamedTuple):
     kernel: int  # the address of `normals`
     scratch: Doubles
-    paths: Integers  # of each lane
     seed: int
     m: int
     h: float
@@ -53,14 +68,16 @@ def normals(
 
 
 @inline
-def _normals(noise: Noise, out: Doubles, stream: int, i: int, width: int, variance: float) -> Doubles:
+def _normals(
+    noise: Noise, paths: Integers, out: Doubles, stream: int, i: int, width: int, variance: float
+) -> Doubles:
     """Draw number i of a stream. One counter gives four, so they must be asked for in order."""
     if i & 3 == 0:
         for k in range(noise.m):
             call(
                 noise.kernel,
                 offset(out, k * STRIDE),
-                noise.paths,
+                paths,
                 noise.seed,
                 stream + k,
                 i >> 2,
@@ -71,25 +88,25 @@ def _normals(noise: Noise, out: Doubles, stream: int, i: int, width: int, varian
 
 
 @routine
-def increments(noise: Noise, i: int, width: int) -> Doubles:
+def increments(noise: Noise, paths: Integers, i: int, width: int) -> Doubles:
     """B((i + 1) h) - B(i h) in `width` lanes, as m rows STRIDE apart. Call it for i = 0, 1, 2, ..."""
     base, fine = noise.scratch, offset(noise.scratch, 4 * LANES)
     result, remainder = offset(base, 8 * LANES), offset(base, 9 * LANES)
     variance = noise.h * noise.refine / noise.coarsen
     if noise.refine == noise.coarsen:
-        return _normals(noise, base, BROWNIAN, i, width, variance)
+        return _normals(noise, paths, base, BROWNIAN, i, width, variance)
     if noise.coarsen > 1:
         for part in range(noise.coarsen):
-            drawn = _normals(noise, base, BROWNIAN, i * noise.coarsen + part, width, variance)
+            drawn = _normals(noise, paths, base, BROWNIAN, i * noise.coarsen + part, width, variance)
             for k in range(0, noise.m * STRIDE, STRIDE):
                 for j in range(k, k + width):
                     result[j] = drawn[j] + (result[j] if part else 0.0)
         return result
     whole, part = i // noise.refine, i % noise.refine
-    drawn = _normals(noise, fine, REFINEMENT, i, width, noise.h)
+    drawn = _normals(noise, paths, fine, REFINEMENT, i, width, noise.h)
     share = 1.0 / (noise.refine - part)
     spread = math.sqrt(1.0 - share)
-    left = remainder if part else _normals(noise, base, BROWNIAN, whole, width, variance)
+    left = remainder if part else _normals(noise, paths, base, BROWNIAN, whole, width, variance)
     for k in range(0, noise.m * STRIDE, STRIDE):
         if not part:
             for j in range(k, k + width):
@@ -100,26 +117,29 @@ def increments(noise: Noise, i: int, width: int) -> Doubles:
     return result
 
 
-def draw(
-    kernel: int,
-    out: Doubles,
-    scratch: Doubles,
-    paths: Integers,
-    lanes: int,
-    steps: int,
-    kept: int,
-    seed: int,
-    m: int,
-    h: float,
-    refine: int,
-    coarsen: int,
-) -> int:
+def draw(noise: Noise, paths: Integers, lanes: int, steps: int, kept: int, out: Doubles) -> int:
     """Kernel: draw `steps` increments for one block, and write the first `kept` to out[lane, step, k]."""
-    noise = Noise(kernel, scratch, paths, seed, m, h, refine, coarsen)
     for i in range(steps):
-        dB = increments(noise, i, padded(lanes))
+        dB = increments(noise, paths, i, padded(lanes))
         if i < kept:
             for j in range(lanes):
-                for k in range(m):
-                    out[(j * kept + i) * m + k] = dB[k * STRIDE + j]
+                for k in range(noise.m):
+                    out[(j * kept + i) * noise.m + k] = dB[k * STRIDE + j]
     return 0
+
+
+def new_noise(grid: Grid, seed: int, m: int) -> Noise:
+    kernel, scratch = kernels.kernel(normals).address, kernels.scratch(m * STRIDE)
+    return Noise(kernel, scratch, seed, m, grid.step, grid.refine, grid.coarsen)
+
+
+def brownian_increments(
+    paths: range, steps: int, grid: Grid, seed: int, noises: int = 1, kept: int = sys.maxsize
+) -> Floats:
+    """The increments that the solver uses, of shape (paths, steps, noises), or the first `kept` steps."""
+    kept = min(kept, steps)
+    out, noise = np.empty((len(paths), kept, noises)), new_noise(grid, seed, noises)
+    for first in range(0, len(paths), LANES):
+        numbers = paths.start + first + np.arange(LANES)
+        kernels.kernel(draw)(noise, numbers, min(LANES, len(paths) - first), steps, kept, out[first:])
+    return out

@@ -1,8 +1,7 @@
 """The solver as Python sees it: arrays in, arrays out."""
 
-import sys
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,24 +13,20 @@ from tcsde.equations.sde import SDE
 from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
+from tcsde.native.language import LANES
 from tcsde.schemes.base import Scheme
-from tcsde.solver import brownian, walk
+from tcsde.solver import advance, records, walk
+from tcsde.solver.brownian import STRIDE, Grid, brownian_increments, new_noise
+from tcsde.solver.drivers import operational
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
-from tcsde.solver.workspace import LANES, PARAMETERS, WATCHED, new_workspace
+from tcsde.solver.workspace import PARAMETERS, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
 
+__all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
+
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A step, and how it stands to the base grid on which B is drawn: `refine` or `coarsen` is 1."""
-
-    step: float
-    refine: int = 1
-    coarsen: int = 1
 
 
 class Recorded(NamedTuple):
@@ -74,8 +69,8 @@ class Solver:
         self.dim = sde.dim
         self._reach = None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20)
         self._step = _compiled_step(sde, scheme)
-        self._normals = kernels.kernel(brownian.normals)
-        self._walk = kernels.kernel(walk.walk)
+        self._settle = kernels.kernel(advance.settle)
+        self._walk = kernels.kernel(operational.drive, walk.along)
         self._parameters = np.array([*sde.parameters.values(), *astuple(scheme)], dtype=np.float64)
 
     def record(
@@ -94,35 +89,48 @@ class Solver:
         `start`, of shape (paths, dim), replaces x0.
         """
         d, m, count = self._sde.dim, self._sde.noises, index.shape[1]
-        ending = walk.ON_GRID if rest is None else walk.DRAW_END if given is None else walk.GIVEN_END
+        ending = records.ON_GRID if rest is None else records.DRAW_END if given is None else records.GIVEN_END
         order = np.argsort(-index[:, -1], kind="stable")  # so that a block's paths end together
         numbers = np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)])
         starts = np.tile(self._sde.x0, (len(paths), 1)) if start is None else start[order]
         index, rest = index[order], np.empty((len(paths), 0)) if rest is None else rest[order]
         x = np.empty((len(paths), count, d))
         ends = np.empty((*rest.shape, m)) if given is None else given[order]
-        failure, watched = np.zeros(3 + d), np.zeros((len(paths), WATCHED))
-        method = (self._step.address, d, m, self._scheme.implicitness)
-        noise = (self._normals.address, grid.step, grid.refine, grid.coarsen, self._seed)
-        scalars = kernels.scratch(PARAMETERS + len(self._parameters))
-        scalars[PARAMETERS:] = self._parameters
-        rows = (kernels.scratch(m * brownian.STRIDE) for _ in range(2))
-        scratch = (scalars, new_workspace(d), new_workspace(d), *rows, kernels.scratch(2 * LANES, np.int64))
-        for first in range(0, len(paths), LANES):
-            lanes = min(LANES, len(paths) - first)
-            block = (array[first:] for array in (numbers, starts, index, rest, x, ends, watched))
-            outcome = self._walk(*method, *noise, ending, lanes, count, *block, *scratch, failure, control)
-            raise_if_cancelled(control)
-            if outcome != walk.FINISHED:
-                lane, s_old, s_new = failure[:3]
-                failed = Failure(outcome, numbers[first + int(lane)], s_old, s_new, failure[3:])
-                raise SolverError(explain(self._sde, failed))
+        watched, size, method = np.zeros((len(paths), WATCHED)), workspace_size(d, m), self._method()
+        batch = records.Batch(
+            len(paths), numbers, starts, self._seed, kernels.scratch(records.LEDGER_SIZE, np.int64), control
+        )
+        stops = records.Stops(count, index, rest, ending, ends)
+        tracks = records.Tracks(
+            kernels.scratch(size), size, grid.step, kernels.scratch(size), kernels.scratch(m * STRIDE)
+        )
+        route = operational.Route(new_noise(grid, self._seed, m))
+        outcome = self._walk(route, records.Walk(method, batch, stops, tracks, records.Output(x, watched)))
+        raise_if_cancelled(control)
+        if outcome != advance.FINISHED:
+            raise SolverError(explain(self._sde, Failure.of(outcome, method, batch)))
         if self._scheme.implicitness < 0.5:
-            x[np.logical_or.accumulate(~(np.abs(x) < walk.DIVERGED).all(axis=2), axis=1)] = np.inf
+            x[np.logical_or.accumulate(~(np.abs(x) < advance.DIVERGED).all(axis=2), axis=1)] = np.inf
         back = np.argsort(order)
         latest = index[0, -1] * grid.step + rest[0, -1:].sum()
         incidents = Incidents.of(norms(x).max(), latest, watched, index[:, -1], self._escaped(starts, x))
         return Recorded(x[back], ends[back], incidents)
+
+    def _method(self) -> advance.Method:
+        """With memory of its own, for one walk."""
+        d, m = self._sde.dim, self._sde.noises
+        scalars = kernels.scratch(PARAMETERS + len(self._parameters))
+        scalars[PARAMETERS:] = self._parameters
+        return advance.Method(
+            kernel=self._step.address,
+            settle=self._settle.address,
+            scalars=scalars,
+            d=d,
+            m=m,
+            implicitness=self._scheme.implicitness,
+            probe=kernels.scratch(workspace_size(d, m)),
+            failure=np.zeros(advance.FAILED_STATE + d),
+        )
 
     def _escaped(self, starts: Floats, x: Floats) -> int:
         """An implicit step keeps to its side of a pole by itself."""
@@ -132,20 +140,6 @@ class Solver:
             axis=2
         )
         return int((beyond.any(axis=1) & self._reach.covers(starts)).sum())
-
-
-def brownian_increments(
-    paths: range, steps: int, grid: Grid, seed: int, noises: int = 1, kept: int = sys.maxsize
-) -> Floats:
-    """The increments that the solver uses, of shape (paths, steps, noises), or the first `kept` steps."""
-    kept = min(kept, steps)
-    out, scratch = np.empty((len(paths), kept, noises)), kernels.scratch(noises * brownian.STRIDE)
-    draw, normals = kernels.kernel(brownian.draw), kernels.kernel(brownian.normals).address
-    noise = (seed, noises, grid.step, grid.refine, grid.coarsen)
-    for first in range(0, len(paths), LANES):
-        numbers = paths.start + first + np.arange(LANES)
-        draw(normals, out[first:], scratch, numbers, min(LANES, len(paths) - first), steps, kept, *noise)
-    return out
 
 
 def norms(x: Floats) -> Floats:

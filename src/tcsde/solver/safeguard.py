@@ -33,6 +33,7 @@ from tcsde.solver.workspace import (
 )
 
 HUGE = 1e150  # past this, a failure is put down to overflow
+PROBE_LANES = 16  # the most that are evaluated at once
 _JUST_BEYOND = 1.001  # of the way to a root, since a path may have stuck to a pole
 _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 

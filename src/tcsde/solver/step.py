@@ -17,16 +17,14 @@ from tcsde.solver.workspace import (
     KNOWN,
     LOST,
     PENDING,
-    S_NEW,
-    S_OLD,
     SIDE,
     SOLVED,
     STATUS,
     F,
-    H,
     X,
     Y,
     entry,
+    increment_of,
     padded,
     row,
 )
@@ -94,7 +92,8 @@ def step_kernel(
 
         Returns 1 if every lane is solved, and more if not. A user's function that raises makes it 0.
         """
-        s_old, s_new, h, wh = scalars[S_OLD], scalars[S_NEW], scalars[H], scalars[IMPLICIT_H]
+        _, _, s_old, s_new, h = increment_of(w, 0)
+        wh = scalars[IMPLICIT_H]
         if implicit and task == EVALUATE:
             for j in range(padded(lanes)):
                 drift(w, scalars, dB, j, s_new, h)

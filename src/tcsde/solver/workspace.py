@@ -7,16 +7,13 @@ overlap, and makes that pointer plus j a workspace whose lane 0 is lane j.
 
 from typing import NamedTuple
 
-from tcsde.native.kernels import scratch
-from tcsde.native.language import Doubles, call, inline
-from tcsde.validation.arguments import Floats
+from tcsde.native.language import LANES, Doubles, call, inline
 
-LANES = 128
 VECTOR = 8  # lanes are run in multiples of this, so that no loop ends in scalar code
 
-# The scalars, which lie apart: the step's old and new time, its length, that times the implicitness;
-# then the parameters.
-S_OLD, S_NEW, H, IMPLICIT_H, PARAMETERS = range(5)
+# The scalars, which lie apart: what multiplies F in the implicit equation, and the step of the grid; then the
+# parameters.
+IMPLICIT_H, SIZE, PARAMETERS = range(3)
 
 # Rows with an entry for each variable: the old state, the new one, the known part of the scheme, the drift
 # at X, the residual or Newton's correction, and a saved copy of X.
@@ -24,13 +21,19 @@ Y, X, KNOWN, F, R, SAVED = range(6)
 # Rows with one entry: the lane's STATUS, SIDE >= 0 if no edge of the drift's domain lies between Y and X,
 # the sign of the determinant, and scratch.
 STATUS, SIDE, SIGN, LAST, TEMP = range(6, 11)
-_ROWS = 11
+# Rows with one entry that hold the Increment. Lanes that share theirs keep it in lane 0.
+T_OLD, T_NEW, S_OLD, S_NEW, DS = range(11, 16)
+# The operational time at which the lane was last observed: the start of that step, and how far into it.
+SEEN_FROM, SEEN_AFTER = 16, 17
+_ROWS = 18
 # Matrices: the drift's Jacobian at X, and a copy to factorise.
 JACOBIAN, FACTORS = 0, 1
 # Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind, and the
 # largest and the sum of the shares of the drift that the scheme dropped in a step.
 TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED = range(3)
 WATCHED = 3
+# Rows with an entry for each Brownian motion: the sum of its increments, and its part up to an observation.
+SUM, PART = range(2)
 
 SOLVED, PENDING, LOST = 0.0, 1.0, 2.0  # values of STATUS
 ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
@@ -52,8 +55,40 @@ def watch(d: int, quantity: int) -> int:
 
 
 @inline
+def noise_row(d: int, quantity: int, k: int) -> int:
+    return watch(d, WATCHED + 2 * k + quantity)
+
+
+@inline
 def padded(lanes: int) -> int:
     return min(LANES, (lanes + VECTOR - 1) & -VECTOR) if lanes > 1 else 1
+
+
+class Increment(NamedTuple):
+    """A step in both times. It comes with a dB, which counts only if ds > 0."""
+
+    t_old: float
+    t_new: float
+    s_old: float
+    s_new: float
+    ds: float
+
+
+@inline
+def increment_of(w: Doubles, j: int) -> Increment:
+    return Increment(
+        w[row(T_OLD, 0) + j],
+        w[row(T_NEW, 0) + j],
+        w[row(S_OLD, 0) + j],
+        w[row(S_NEW, 0) + j],
+        w[row(DS, 0) + j],
+    )
+
+
+@inline
+def set_increment(w: Doubles, j: int, step: Increment) -> None:
+    w[row(T_OLD, 0) + j], w[row(T_NEW, 0) + j] = step.t_old, step.t_new
+    w[row(S_OLD, 0) + j], w[row(S_NEW, 0) + j], w[row(DS, 0) + j] = step.s_old, step.s_new, step.ds
 
 
 class Block(NamedTuple):
@@ -69,5 +104,5 @@ def evaluate(block: Block, lanes: int) -> bool:
     return call(block.kernel, block.w, block.scalars, block.scalars, lanes, EVALUATE) > 0
 
 
-def new_workspace(d: int) -> Floats:
-    return scratch(watch(d, WATCHED))
+def workspace_size(d: int, m: int) -> int:
+    return noise_row(d, SUM, m)

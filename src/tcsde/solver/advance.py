@@ -1,0 +1,99 @@
+"""One step of a block of lanes, along whatever increments its workspace holds."""
+
+import math
+from typing import NamedTuple
+
+from tcsde.native.language import Doubles, call, inline, offset, routine
+from tcsde.solver.newton import iterate
+from tcsde.solver.safeguard import HUGE, PROBE_LANES, solve_lane
+from tcsde.solver.workspace import (
+    ADVANCE,
+    DS,
+    IMPLICIT_H,
+    KNOWN,
+    SIDE,
+    SIZE,
+    SOLVED,
+    STATUS,
+    Block,
+    X,
+    Y,
+    increment_of,
+    padded,
+    row,
+    set_increment,
+)
+
+DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of its mean square needs
+
+# How a step, and so a walk, ends.
+FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
+# What is kept of a step that fails: its lane, its Increment, and the state.
+FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
+
+
+class Method(NamedTuple):
+    """An equation and a scheme."""
+
+    kernel: int  # the address of the equation's kernel
+    settle: int  # and of `settle`
+    scalars: Doubles
+    d: int
+    m: int
+    implicitness: float
+    probe: Doubles  # a workspace for the safeguard
+    failure: Doubles
+
+
+@inline
+def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
+    """`size` is the step of the grid that the increments belong to."""
+    method.scalars[SIZE] = size
+    method.scalars[IMPLICIT_H] = method.implicitness * w[row(DS, 0)]
+    unsolved = call(method.kernel, w, method.scalars, dB, lanes, ADVANCE) - 1
+    if unsolved <= 0:
+        return RAISED if unsolved else FINISHED
+    return call(method.settle, method, w, lanes)
+
+
+def settle(method: Method, w: Doubles, lanes: int) -> int:
+    """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
+    status, left = offset(w, row(STATUS, 0)), 0
+    for j in range(lanes):
+        if status[j] != SOLVED and w[row(SIDE, 0) + j] < 0.0:
+            outcome = _settle_lane(method, w, j)
+            if outcome != FINISHED:
+                return outcome
+        left += status[j] != SOLVED
+    if left:
+        iterate(Block(method.kernel, w, method.scalars, method.d), padded(lanes))
+    for j in range(lanes):
+        if status[j] != SOLVED:
+            outcome = _settle_lane(method, w, j)
+            if outcome != FINISHED:
+                return outcome
+    return FINISHED
+
+
+@routine
+def _settle_lane(method: Method, block: Doubles, j: int) -> int:
+    kernel, scalars, d = method.kernel, method.scalars, method.d
+    w, step = offset(block, j), increment_of(block, 0)
+    set_increment(w, 0, step)
+    for lane in range(PROBE_LANES):
+        set_increment(method.probe, lane, step)
+    w[row(STATUS, 0)] = SOLVED
+    method.failure[FAILED_LANE] = j
+    for k in range(len(step)):
+        method.failure[FAILED_INCREMENT + k] = step[k]
+    size = 0.0
+    for i in range(d):
+        size += abs(w[row(KNOWN, i)])
+        method.failure[FAILED_STATE + i] = w[row(Y, i)]
+    if method.implicitness < 0.5 and not size < DIVERGED:  # unstable, like an explicit scheme
+        for i in range(d):
+            w[row(X, i)] = math.inf
+        return FINISHED
+    if size < math.inf and solve_lane(Block(kernel, w, scalars, d), Block(kernel, method.probe, scalars, d)):
+        return FINISHED
+    return NO_ROOT if size < HUGE else NOT_FINITE

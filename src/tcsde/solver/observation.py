@@ -1,0 +1,90 @@
+"""Recording the lanes whose next stop lies inside the coming increment."""
+
+from tcsde.native.language import Doubles, inline, offset, routine
+from tcsde.native.random import BRIDGE, normal_pair, philox
+from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
+from tcsde.solver.brownian import STRIDE
+from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, STOP, Walk
+from tcsde.solver.workspace import (
+    PART,
+    SEEN_AFTER,
+    SEEN_FROM,
+    SUM,
+    WATCHED,
+    Increment,
+    X,
+    increment_of,
+    noise_row,
+    row,
+    set_increment,
+    watch,
+)
+
+
+@routine
+def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
+    stops, ledger = walk.stops, walk.batch.ledger
+    for j in range(lanes):
+        while ledger[DUE + j] == step:
+            n = ledger[STOP + j]
+            at = ledger[PLACE + j] * stops.number + n
+            if stops.ending != ON_GRID:
+                _bridge(walk, dB, j, at)
+            outcome = _record(walk, j, at)
+            if outcome != FINISHED:
+                walk.method.failure[FAILED_LANE] = j
+                return outcome
+            ledger[STOP + j] = n + 1
+            ledger[DUE + j] = stops.step[at + 1] if n + 1 < stops.number else NEVER
+    return FINISHED
+
+
+@inline
+def _bridge(walk: Walk, dB: Doubles, j: int, at: int) -> None:
+    """Put B(stop) - B(start of the step) in lane j's PART rows.
+
+    It is drawn from a Brownian bridge, given the whole step's dB and any earlier stop in the same step.
+    """
+    stops, batch, d, m = walk.stops, walk.batch, walk.method.d, walk.method.m
+    w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, 0)
+    fresh = w[row(SEEN_FROM, 0)] != now.s_old
+    length, reached = stops.rest[at], 0.0 if fresh else w[row(SEEN_AFTER, 0)]
+    w[row(SEEN_FROM, 0)], w[row(SEEN_AFTER, 0)] = now.s_old, length
+    share = min(1.0, (length - reached) / (now.ds - reached)) if length > reached else 0.0
+    for k in range(m):
+        on_grid, part = w[noise_row(d, SUM, k)], offset(w, noise_row(d, PART, k))
+        if stops.ending == GIVEN_END:
+            part[0] = stops.brownian[at * m + k] - on_grid
+        else:
+            before = 0.0 if fresh else part[0]
+            bits = philox(
+                batch.seed, BRIDGE + k, batch.numbers[batch.ledger[PLACE + j]], batch.ledger[STOP + j]
+            )[0]
+            spread = normal_pair(bits, (length - reached) * (1.0 - share))[0]
+            part[0] = before + share * (dB[k * STRIDE + j] - before) + spread
+            stops.brownian[at * m + k] = on_grid + part[0]
+
+
+@inline
+def _record(walk: Walk, j: int, at: int) -> int:
+    method, tracks, d = walk.method, walk.tracks, walk.method.d
+    state = offset(tracks.w, j)
+    if walk.stops.ending != ON_GRID and walk.stops.rest[at] > 0.0:
+        s, rest = increment_of(tracks.w, 0).s_old, walk.stops.rest[at]
+        set_increment(tracks.side, 0, Increment(0.0, 0.0, s, s + rest, rest))
+        for i in range(d):
+            tracks.side[row(X, i)] = state[row(X, i)]
+        for k in range(WATCHED):
+            tracks.side[watch(d, k)] = state[watch(d, k)]
+        for k in range(method.m):
+            tracks.side_dB[k * STRIDE] = state[noise_row(d, PART, k)]
+        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.step)
+        if outcome != FINISHED:
+            return outcome
+        state = tracks.side
+    watched = offset(walk.out.watched, walk.batch.ledger[PLACE + j] * WATCHED)
+    for i in range(d):
+        walk.out.x[at * d + i] = state[row(X, i)]
+    for k in range(WATCHED):
+        watched[k] = max(watched[k], state[watch(d, k)])
+    return FINISHED
