@@ -20,9 +20,9 @@ def implicit_cubic(known, h):
     return low
 
 
-def truncated(y, dB, h):
-    z = np.clip(y, -(h**-0.25), h**-0.25)
-    return y + (z - z**3) * h + z * dB
+def truncated(y, dB, h, radius=1, power=0.25, milstein=False):
+    z = np.clip(y, -radius * h**-power, radius * h**-power)
+    return y + (z - z**3) * h + z * dB + milstein * z * (dB**2 - h) / 2
 
 
 PLAIN = {
@@ -32,8 +32,9 @@ PLAIN = {
     "theta": lambda y, dB, h: implicit_cubic(y + (y - y**3) * h / 2 + y * dB, h / 2),
     "tamed-euler": lambda y, dB, h: y + (y - y**3) * h / (1 + np.abs(y - y**3) * h) + y * dB,
     "truncated-euler": truncated,
+    "truncated-milstein": lambda y, dB, h: truncated(y, dB, h, milstein=True),
 }
-ignoring_truncation = pytest.mark.filterwarnings("ignore:.*(truncated-euler solves another|taming removed)")
+ignoring_truncation = pytest.mark.filterwarnings("ignore:.*(solves another|taming removed)")
 
 
 @ignoring_truncation
@@ -134,6 +135,18 @@ def test_theta_spans_explicit_and_implicit_euler(example1):
 
     np.testing.assert_allclose(solve(tcsde.Theta(0)), solve("euler"), rtol=1e-11)
     np.testing.assert_allclose(solve(tcsde.Theta(1)), solve("semi-implicit-euler"), rtol=1e-11)
+
+
+@pytest.mark.parametrize("scheme", [tcsde.TruncatedEuler(0.7, power=0.1), tcsde.TruncatedMilstein(0.2, 0.5)])
+def test_the_ball_follows_the_radius_and_the_power(example1, scheme):
+    h, y = 0.03, np.ones(50)
+    for dB in brownian_increments(range(50), 40, Grid(h), seed=1)[..., 0].T:
+        y = truncated(y, dB, h, scheme.radius, scheme.power, scheme.order == 1)
+    with pytest.warns(
+        tcsde.TcsdeWarning, match=f"{scheme.radius * h**-scheme.power:.3g}, where {scheme.name}"
+    ):
+        found = tcsde.solve(example1, tcsde.Identity(), 40 * h, h, 50, scheme=scheme)
+    np.testing.assert_allclose(found.x.ravel(), y, rtol=1e-11)
 
 
 def test_truncation_is_reported(example2):

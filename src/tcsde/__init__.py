@@ -1,4 +1,4 @@
-"""A solver for time-changed SDEs, dX = f(E, X) dE + g(E, X) dB(E), with E an inverse subordinator."""
+"""A solver for time-changed SDEs, dX = k dt + f dE + g dB(E), with E an inverse subordinator."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.sde import SDE
 from tcsde.messages.errors import InputError, SolverError, TcsdeWarning
 from tcsde.moved import keep_old_names
-from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler
+from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler, TruncatedMilstein
 from tcsde.studies.base.result import Result
 from tcsde.studies.convergence import ConvergenceResult
 from tcsde.studies.decay import DecayResult
@@ -45,6 +45,7 @@ __all__ = [
     "TemperedStable",
     "Theta",
     "TruncatedEuler",
+    "TruncatedMilstein",
     "__version__",
     "check",
     "convergence",

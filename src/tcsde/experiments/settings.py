@@ -12,6 +12,9 @@ from tcsde.studies.base import Study
 
 Settings = dict[str, Any]
 
+# Defaults that a phrase leaves out. A swept scheme's phrase is a cell of the table, which must stay as it is.
+_UNSPOKEN = {"power": 0.25, "calculus": "ito", "stepping": "operational", "error": "final"}
+
 
 def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> Any:
     return registry[settings[tag]](**{key: value for key, value in settings.items() if key != tag})
@@ -39,12 +42,16 @@ def with_key(raw: Any, keys: list[str], value: Any) -> Any:
     return {**(raw or {}), keys[0]: with_key((raw or {}).get(keys[0]), keys[1:], value)}
 
 
+def is_unspoken(key: str, value: Any) -> bool:
+    return key in _UNSPOKEN and value == _UNSPOKEN[key]
+
+
 def phrase(value: Any) -> str:
     """A setting as short text, much as it is written in a file."""
     if isinstance(value, dict):
         named = [(key, part) for key, part in value.items() if part not in (None, {}, "auto")]
         if named and named[0][0] in ("family", "name"):
-            rest = ", ".join(f"{key} = {phrase(part)}" for key, part in named[1:])
+            rest = ", ".join(f"{k} = {phrase(part)}" for k, part in named[1:] if not is_unspoken(k, part))
             return f"{named[0][1]} ({rest})" if rest else named[0][1]
         return "{" + ", ".join(f"{key}: {phrase(part)}" for key, part in named) + "}"
     if isinstance(value, list):

@@ -10,7 +10,7 @@ from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest
 from tcsde.estimators.estimate import Columns
 from tcsde.experiments.experiment import cell
-from tcsde.experiments.settings import Settings, phrase, with_key
+from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_key
 from tcsde.outputs import exports, tables
 from tcsde.studies import STUDIES
 from tcsde.studies.base.result import Result
@@ -123,5 +123,9 @@ def describe(settings: Settings, sweep: str | None) -> str:
     shown = with_key(settings, sweep.split("."), "swept") if sweep else settings
     parts = shown["equation"] if isinstance(shown["equation"], dict) else {"equation": shown["equation"]}
     parts = parts | {key: value for key, value in shown.items() if key not in ("study", "equation")}
-    given = [f"{key} {phrase(value)}" for key, value in parts.items() if value not in (None, {}, "ito")]
+    given = [
+        f"{key} {phrase(value)}"
+        for key, value in parts.items()
+        if value not in (None, {}) and not is_unspoken(key, value)
+    ]
     return "; ".join(given) + "."

@@ -1,4 +1,4 @@
-"""Schemes for the dual equation dY = f(s, Y) ds + g(s, Y) dB(s), one in each file."""
+"""Schemes, one in each file. Each is written for dY = f ds + g dB(s), and serves every driver."""
 
 from tcsde.schemes.base import Scheme
 from tcsde.schemes.euler import Euler
@@ -7,13 +7,30 @@ from tcsde.schemes.semi_implicit_milstein import SemiImplicitMilstein
 from tcsde.schemes.tamed_euler import TamedEuler
 from tcsde.schemes.theta import Theta
 from tcsde.schemes.truncated_euler import TruncatedEuler
+from tcsde.schemes.truncated_milstein import TruncatedMilstein
 from tcsde.validation import arguments
 
-_ALL: list[type[Scheme]] = [SemiImplicitEuler, SemiImplicitMilstein, Euler, Theta, TamedEuler, TruncatedEuler]
+_ALL: list[type[Scheme]] = [
+    SemiImplicitEuler,
+    SemiImplicitMilstein,
+    Euler,
+    Theta,
+    TamedEuler,
+    TruncatedEuler,
+    TruncatedMilstein,
+]
 SCHEMES = {scheme.name: scheme for scheme in _ALL}
 DEFAULT_SCHEME = SemiImplicitEuler.name
 
-__all__ = ["DEFAULT_SCHEME", "SCHEMES", "Scheme", "Theta", "TruncatedEuler", "checked_scheme"]
+__all__ = [
+    "DEFAULT_SCHEME",
+    "SCHEMES",
+    "Scheme",
+    "Theta",
+    "TruncatedEuler",
+    "TruncatedMilstein",
+    "checked_scheme",
+]
 
 
 def checked_scheme(scheme: str | Scheme) -> Scheme:

@@ -11,7 +11,8 @@ class Step(Protocol):
     """One step from (t_i, y_i), as symbols. The solver turns what a scheme builds from them into code."""
 
     y: Symbolic  # y_i, d x 1
-    h: Symbolic
+    h: Symbolic  # the length of this step
+    size: Symbolic  # the step that the user chose, where h varies from step to step
     dB: Symbolic  # B(t_i + h) - B(t_i), m x 1
 
     def f(self, y: Symbolic) -> Symbolic:
@@ -20,8 +21,8 @@ class Step(Protocol):
     def g(self, y: Symbolic) -> Symbolic:
         """g(t_i, y), d x m."""
 
-    def Lg(self, j: int, k: int) -> Symbolic:
-        """Column k of g differentiated along column j, at (t_i, y_i). Refuses non-commutative noise."""
+    def Lg(self, j: int, k: int, y: Symbolic | None = None) -> Symbolic:
+        """Column k of g differentiated along column j, at y or else y_i. Refuses non-commutative noise."""
 
     def option(self, name: str) -> Symbolic:
         """One of the scheme's fields. Its value is no part of the compiled code."""
@@ -40,6 +41,9 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     order: ClassVar[float]  # strong, for coefficients that are smooth enough
+    additive_order: ClassVar[float | None] = (
+        None  # if it is higher where the noise does not depend on the state
+    )
 
     @property
     def implicitness(self) -> float:

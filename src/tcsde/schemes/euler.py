@@ -11,6 +11,7 @@ class Euler(Scheme):
 
     name = "euler"
     order = 0.5
+    additive_order = 1.0
 
     def known(self, step: Step) -> Symbolic:
         return step.y + step.f(step.y) * step.h + step.g(step.y) @ step.dB

@@ -11,6 +11,7 @@ class SemiImplicitEuler(Scheme):
 
     name = "semi-implicit-euler"
     order = 0.5
+    additive_order = 1.0
     implicitness = 1.0
 
     def known(self, step: Step) -> Symbolic:

@@ -7,6 +7,13 @@ from tcsde.schemes.base import Step, Symbolic
 from tcsde.schemes.semi_implicit_euler import SemiImplicitEuler
 
 
+def milstein_term(step: Step, y: Symbolic) -> Symbolic:
+    total = 0 * y
+    for j, k in product(range(len(step.dB)), repeat=2):
+        total += step.Lg(j, k, y) * (step.dB[j] * step.dB[k] - (step.h if j == k else 0)) / 2
+    return total
+
+
 @dataclass(frozen=True)
 class SemiImplicitMilstein(SemiImplicitEuler):
     """Order one, with `endpoint: exact`, for scalar, diagonal or commutative noise."""
@@ -15,7 +22,4 @@ class SemiImplicitMilstein(SemiImplicitEuler):
     order = 1.0
 
     def known(self, step: Step) -> Symbolic:
-        total = super().known(step)
-        for j, k in product(range(len(step.dB)), repeat=2):
-            total += step.Lg(j, k) * (step.dB[j] * step.dB[k] - (step.h if j == k else 0)) / 2
-        return total
+        return super().known(step) + milstein_term(step, step.y)

@@ -11,6 +11,7 @@ class TamedEuler(Scheme):
 
     name = "tamed-euler"
     order = 0.5
+    additive_order = 1.0
 
     def known(self, step: Step) -> Symbolic:
         f = step.f(step.y)

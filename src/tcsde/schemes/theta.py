@@ -13,6 +13,7 @@ class Theta(Scheme):
 
     name = "theta"
     order = 0.5
+    additive_order = 1.0
 
     theta: float = arguments.setting("The weight of the implicit drift, from 0 to 1.", default=0.5)
 

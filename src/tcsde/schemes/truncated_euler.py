@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tcsde.messages.errors import InputError
 from tcsde.schemes.base import Scheme, Step, Symbolic
 from tcsde.validation import arguments
 
@@ -12,18 +13,27 @@ class TruncatedEuler(Scheme):
 
     name = "truncated-euler"
     order = 0.5
+    additive_order = 1.0
 
-    radius: float = arguments.setting("The ball has the radius `radius` * h^(-1/4).", default=1.0)
+    radius: float = arguments.setting("The ball has the radius `radius` * step^(-`power`).", default=1.0)
+    power: float = arguments.setting(
+        "How fast the ball grows as the step shrinks, from 0 to 1.", default=0.25
+    )
 
     def __post_init__(self) -> None:
         arguments.positive(self.radius, "radius")
+        if not 0 <= arguments.number(self.power, "power") <= 1:
+            raise InputError(f"must be from 0 to 1, not {self.power}.", "power")
 
     def known(self, step: Step) -> Symbolic:
-        z = step.y / step.max(1, self._radii_out(step))
+        z = self.truncated(step)
         return step.y + step.f(z) * step.h + step.g(z) @ step.dB
 
+    def truncated(self, step: Step) -> Symbolic:
+        return step.y / step.max(1, self._radii_out(step))
+
     def _radii_out(self, step: Step) -> Symbolic:
-        return step.norm(step.y) * step.h**0.25 / step.option("radius")
+        return step.norm(step.y) * step.size ** step.option("power") / step.option("radius")
 
     def dropped_share(self, step: Step) -> Symbolic:
         """Any step from outside the ball counts in full."""
@@ -31,7 +41,7 @@ class TruncatedEuler(Scheme):
 
     def dropped_warning(self, h: float) -> tuple[str, str]:
         return (
-            f"the state was outside |x| = {self._ball(h):.3g}, where truncated-euler solves another equation",
+            f"the state was outside |x| = {self._ball(h):.3g}, where {self.name} solves another equation",
             "If that matters, raise the scheme's `radius`.",
         )
 
@@ -41,4 +51,4 @@ class TruncatedEuler(Scheme):
         return "At step {:g}, {}. {}".format(h, *self.dropped_warning(h))
 
     def _ball(self, h: float) -> float:
-        return self.radius * h**-0.25
+        return self.radius * h**-self.power

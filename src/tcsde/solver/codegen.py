@@ -27,6 +27,7 @@ class SymbolicStep:
         self._sde = sde
         self._noise_checked = False
         self.y, self.h = sde.x, sympy.Symbol("h")
+        self.size = self.h
         self.dB = sympy.Matrix(sympy.symbols(f"dB:{sde.g.cols}"))
         self.options = {field.name: sympy.Symbol(f"o{k}") for k, field in enumerate(fields(scheme))}
 
@@ -36,13 +37,14 @@ class SymbolicStep:
     def g(self, y: Expression) -> Expression:
         return self._sde.g.xreplace(dict(zip(self.y, y, strict=True)))
 
-    def Lg(self, j: int, k: int) -> Expression:
+    def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
         if not self._noise_checked:
             self._sde.require_commutative_noise()
             self._noise_checked = True
-        return sympy.Matrix(
+        terms = sympy.Matrix(
             [self._sde.moving(i) * term for i, term in enumerate(self._sde.along_noise(j, k))]
         )
+        return terms if y is None else terms.xreplace(dict(zip(self.y, y, strict=True)))
 
     def option(self, name: str) -> Expression:
         return self.options[name]
