@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcsde.clocks.laplace.inversion import invert
 from tcsde.clocks.sampling.grid import GridSampler, Increments
+from tcsde.clocks.sampling.running import Running, on_a_grid
 from tcsde.messages.errors import InputError, shown
 from tcsde.native.batches import in_batches
 from tcsde.validation import arguments, limits
@@ -63,6 +64,15 @@ class Clock(ABC):
         """E(t), of shape (paths, times), at increasing times. A family that can overrides this."""
         raise NotImplementedError
 
+    def exact_running(self, seed: int) -> Running:
+        """The same for physical stepping, one time after another. Without it, that uses the grid."""
+        raise NotImplementedError
+
+    @property
+    def scaling(self) -> float | None:
+        """The a with which E(c t) has the law of c^a E(t), if there is one."""
+        return None
+
     @property
     def caveat(self) -> str | None:
         """What a reader of any result on this clock should know."""
@@ -75,6 +85,10 @@ class Clock(ABC):
     @property
     def is_exact(self) -> bool:
         return self.sampling != "grid" and self.can_be_exact
+
+    @property
+    def runs_exactly(self) -> bool:
+        return self.is_exact and type(self).exact_running is not Clock.exact_running
 
     def has_started(self, times: Floats) -> Mask:
         """Where E(t) > 0. A compound Poisson D, which has the caveat, waits at 0 even for t = 0."""
@@ -91,7 +105,10 @@ class Clock(ABC):
 
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
-        return len(times) + (0 if self.is_exact else self.reach(times.max()) / step * self.pieces(step))
+        return len(times) + (0 if self.is_exact else self.grid_work(times.max(), step))
+
+    def grid_work(self, t: float, step: float) -> float:
+        return self.reach(t) / step * self.pieces(step)
 
     def reader(self, step: float, seed: int) -> Reader:
         """What draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""
@@ -99,6 +116,10 @@ class Clock(ABC):
             return lambda times, paths, control: self.exact_passage(seed, times, paths, control)
         sampler = GridSampler(self.increments(step), seed)
         return lambda times, paths, control: sampler.passage(times, paths, control) * step
+
+    def running(self, step: float, seed: int) -> Running:
+        """The same as a kernel that runs beside the solver, with memory for one thread."""
+        return self.exact_running(seed) if self.runs_exactly else on_a_grid(self.increments(step), step, seed)
 
     def sample_E(
         self,

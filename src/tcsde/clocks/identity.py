@@ -7,7 +7,8 @@ import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.clocks.sampling.grid import Increments
-from tcsde.native.language import Doubles, inline
+from tcsde.clocks.sampling.running import Running, exactly
+from tcsde.native.language import Doubles, Integers, inline
 from tcsde.validation.arguments import Floats, Ints
 
 
@@ -16,12 +17,18 @@ def _no_jump(constants: Doubles, seed: int, path: int, counter: int) -> float:
     return 0.0
 
 
+def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
+    for j in range(lanes):
+        out[j] = t
+    return 1
+
+
 @dataclass(frozen=True, repr=False)
 class Identity(Clock):
     """No time change, E(t) = t, which leaves an ordinary SDE: phi(r) = r."""
 
     family = "identity"
-    index = 1.0
+    index = scaling = 1.0
 
     def phi(self, r: Any) -> Any:
         return np.asarray(r)[()]
@@ -31,3 +38,6 @@ class Identity(Clock):
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
         return np.tile(times, (len(paths), 1))
+
+    def exact_running(self, seed: int) -> Running:
+        return exactly(_read, [], seed, 0)

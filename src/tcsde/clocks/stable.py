@@ -9,6 +9,7 @@ import numpy as np
 from tcsde.clocks.base import Clock
 from tcsde.clocks.sampling import stable_passage, variates
 from tcsde.clocks.sampling.grid import Increments
+from tcsde.clocks.sampling.running import Running
 from tcsde.messages.errors import InputError
 from tcsde.native.language import Doubles, inline
 from tcsde.validation import arguments
@@ -46,3 +47,10 @@ class Stable(Clock):
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
         return stable_passage.sample(self.index, seed, times, paths, control)
+
+    def exact_running(self, seed: int) -> Running:
+        return stable_passage.running(self.index, seed)
+
+    @property
+    def scaling(self) -> float:
+        return self.index

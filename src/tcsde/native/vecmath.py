@@ -194,6 +194,11 @@ def finite(x: float) -> float:
 
 
 @inline
+def where(condition: float, a: float, b: float) -> float:
+    return select(condition > 0.0, a, b)
+
+
+@inline
 def minimum(a: float, b: float) -> float:
     """Like NumPy's, and unlike Python's, it passes a NaN on."""
     return select((a < b) | (a != a), a, b)

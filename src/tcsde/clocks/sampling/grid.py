@@ -4,6 +4,7 @@ A clock supplies one candidate increment as a function of a counter. A path's in
 that are accepted, in order, so they are drawn many at a time in SIMD lanes.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -67,6 +68,46 @@ class Source(NamedTuple):
 def source_of(law: Increments, seed: int) -> Source:
     drift = law.drift * (1 - 1e-13)  # so that three steps of 0.1 do not pass 0.3
     return Source(kernels.kernel(law.candidate, _filling).address, law.constants, seed, law.pieces, drift)
+
+
+class Position(NamedTuple):
+    """How far one path of D has been drawn."""
+
+    jumps: float
+    pieces: int
+    counter: int
+
+
+@inline
+def value_at(source: Source, at: Position) -> float:
+    return at.jumps + at.pieces * source.drift
+
+
+@inline
+def moved(
+    source: Source, path: int, chunk: Doubles, at: Position, pieces: int, level: float, control: Integers
+) -> Position:
+    """The next position that has that many `pieces` or lies above `level`. `chunk` is the path's own."""
+    jumps, n, counter = at
+    while True:
+        if counter & (CHUNK - 1) == 0:
+            call(source.fill, chunk, source.constants, source.seed, path, counter)
+            if (counter + CHUNK) & 0xFFF == 0 and not carry_on(control, 0x1000):
+                return Position(math.inf, pieces, counter)
+        candidate = chunk[counter & (CHUNK - 1)]
+        jumps, n, counter = jumps + max(candidate, 0.0), n + (candidate >= 0.0), counter + 1
+        if n == pieces or jumps + n * source.drift > level:
+            return Position(jumps, n, counter)
+
+
+@inline
+def load(memory: Doubles) -> Position:
+    return Position(memory[0], int(memory[1]), int(memory[2]))
+
+
+@inline
+def store(memory: Doubles, at: Position) -> None:
+    memory[0], memory[1], memory[2] = at.jumps, at.pieces, at.counter
 
 
 class _Stops(NamedTuple):
