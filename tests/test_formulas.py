@@ -32,7 +32,6 @@ def test_formulas_mean_what_people_expect(formula, wanted):
     [
         ("2x", r"operator is missing(.|\n)*column 2"),
         ("x + sigmaa", r"unknown name 'sigmaa'. Did you mean 'sigma'(.|\n)*column 5"),
-        ("sin(t)", "physical time"),
         ("9**9**9**9", "too large"),
         ("(x", "closing parenthesis"),
         ("0,5*x", "decimal comma"),

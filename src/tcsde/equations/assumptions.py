@@ -21,6 +21,20 @@ from tcsde.validation.arguments import Floats
 _F, _G = 0, 1
 _ROUNDING = 1e-15
 _GROWING = "the constant grows without bound"
+_NOT_DUAL = (
+    "The assumptions were not checked. Deng and Liu's theorems rest on X(t) = Y(E(t)), which is false for an "
+    "equation in physical time, with `t` in a coefficient or a physical_drift."
+)
+_CONDITIONS = {
+    "Assumption 2.1": "<x - y, f(x) - f(y)> <= K1 |x - y|^2",
+    "Assumption 2.2": "f and g are Hölder in s",
+    "Assumption 2.3": "f is Lipschitz up to a factor |x|^(b/2), and g is Lipschitz",
+    "Assumption 2.4": "<x, f> + (p - 1)/2 |g|^2 <= K4 (1 + |x|^2)",
+    "(3.9)": "<x, f> + |g|^2 / 2 <= -L1 |x|^2",
+    "(3.10)": "<x, f> <= -L2 |x|^2 and |g|^2 <= L3 |x|^2 with 2 L2 > L3",
+    "Unique root": "h < 1/K1",
+    "Step of Theorem 3.2": "h < 1/(2 (K1 + 1))",
+}
 
 
 def check(
@@ -31,6 +45,7 @@ def check(
     The search covers operational times up to `horizon` and |x| up to `radius`. By default that is 1e5 times
     |x0|, or more if the coefficients change their growth further out. It stays on the start's side of a pole.
     It warns of what puts the equation outside the convergence theorems. It proves nothing.
+    The theorems do not cover an equation with `t` or a dt term: there it only warns of that.
     """
     findings = examine(sde, step, horizon=horizon, radius=radius)
     for warning in findings.warnings():
@@ -43,6 +58,8 @@ def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: floa
     checked_sde(sde)
     horizon = arguments.positive(horizon, "horizon")
     step = None if step is None else arguments.positive(step, "step")
+    if sde.uses_physical_time:
+        return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL)
     with np.errstate(all="ignore"):
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
@@ -120,14 +137,13 @@ class _Examination:
     def judged(
         self,
         name: str,
-        condition: str,
         parts: list[Supremum],
         pair: bool,
         constants: dict[str, float],
         about: Sequence[int] = (_F, _G),
     ) -> Finding:
         """It holds if the coefficients that it is `about` have values, and every part is bounded."""
-        points = self.region.pairs()[0][::-1]
+        condition, points = _CONDITIONS[name], self.region.pairs()[0][::-1]
         points = points[self.reach.covers(self.unit * points[:, 1:])]
         for which in about:
             undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
@@ -149,9 +165,8 @@ class _Examination:
             return lambda a, b: self.energy(a, (p - 1) / 2) / (unit**-2 + length(a[:, 1:]) ** 2)
 
         found = self.region.supremum(weighted(1.0))
-        condition = "<x, f> + (p - 1)/2 |g|^2 <= K4 (1 + |x|^2)"
         constants = {"K4": max(self.constant(weighted, found), 0), "p": p}
-        return self.judged("Assumption 2.4", condition, [found], False, constants)
+        return self.judged("Assumption 2.4", [found], False, constants)
 
     def one_sided(self) -> Finding:
         def quotient(a: Floats, b: Floats) -> Floats:
@@ -159,11 +174,10 @@ class _Examination:
             return (gap * change - np.abs(gap) * noise).sum(axis=1) / length(gap) ** 2
 
         found = self.region.supremum(quotient)
-        condition = "<x - y, f(x) - f(y)> <= K1 |x - y|^2"
-        return self.judged("Assumption 2.1", condition, [found], True, {"K1": found.value}, about=[_F])
+        return self.judged("Assumption 2.1", [found], True, {"K1": found.value}, about=[_F])
 
     def in_time(self) -> Finding:
-        name, condition = "Assumption 2.2", "f and g are Hölder in s"
+        name = "Assumption 2.2"
         f, g = self.squared_change(_F), self.squared_change(_G)
         power = max(2.0, self.growth(f, in_time=True))
 
@@ -181,14 +195,16 @@ class _Examination:
 
         found = self.region.supremum(weighted(1.0), in_time=True)
         if not (found.bounded and found.value > 0):
-            return self.judged(name, condition, [found], True, {"K2": 0.0, "gamma": 2.0, "a": power})
+            return self.judged(name, [found], True, {"K2": 0.0, "gamma": 2.0, "a": power})
         closest, gaps, sizes = zoomed(1.0)
         gamma = min(2.0, round(float(np.polyfit(np.log(gaps[8:]), np.log(sizes[8:]), 1)[0]), 2))
         if not gamma > 0.02:
-            return Finding(name, condition, False, {}, self.point(closest, True), "a coefficient jumps")
+            return Finding(
+                name, _CONDITIONS[name], False, {}, self.point(closest, True), "a coefficient jumps"
+            )
         _, gaps, sizes = zoomed(self.unit)
         constants = {"K2": float((sizes / gaps**gamma).max()), "gamma": gamma, "a": power}
-        return self.judged(name, condition, [], True, constants)
+        return self.judged(name, [], True, constants)
 
     def in_space(self) -> Finding:
         f, g = self.squared_change(_F), self.squared_change(_G)
@@ -203,9 +219,8 @@ class _Examination:
 
         drift = self.region.supremum(weighted(1.0))
         noise = self.region.supremum(lambda a, b: g(a, b) / length(a - b) ** 2)
-        condition = "f is Lipschitz up to a factor |x|^(b/2), and g is Lipschitz"
         constants = {"K3": max(self.constant(weighted, drift), noise.value), "b": power}
-        return self.judged("Assumption 2.3", condition, [drift, noise], True, constants)
+        return self.judged("Assumption 2.3", [drift, noise], True, constants)
 
     def rate(self, noise: float) -> Supremum:
         """1 / L for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
@@ -218,15 +233,13 @@ class _Examination:
         both, drift = self.rate(0.5), self.rate(0.0)
         noise = self.region.supremum(lambda a, b: (length(self.at(a, _G)) / length(a[:, 1:])) ** 2)
         l1, l2 = (float(1 / np.float64(found.value)) for found in (both, drift))
-        exact = "(3.9)", "<x, f> + |g|^2 / 2 <= -L1 |x|^2"
-        scheme = "(3.10)", "<x, f> <= -L2 |x|^2 and |g|^2 <= L3 |x|^2 with 2 L2 > L3"
         findings = [
-            self.judged(*exact, [both], False, {"L1": l1}),
-            self.judged(*scheme, [drift, noise], False, {"L2": l2, "L3": noise.value}),
+            self.judged("(3.9)", [both], False, {"L1": l1}),
+            self.judged("(3.10)", [drift, noise], False, {"L2": l2, "L3": noise.value}),
         ]
         if findings[1].holds and not 2 * l2 > noise.value * (1 + 1e-9):
-            findings[1] = Finding(
-                *scheme, False, findings[1].constants, self.point(drift, False), "2 L2 <= L3"
+            findings[1] = replace(
+                findings[1], holds=False, point=self.point(drift, False), reason="2 L2 <= L3"
             )
         reason = "no such constants exist"
         return [replace(f, reason=reason) if f.reason == _GROWING else f for f in findings]
@@ -234,12 +247,10 @@ class _Examination:
 
 def _steps(one_sided: Finding, step: float | None) -> list[Finding]:
     findings = []
-    for name, condition, factor, shift in (
-        ("Unique root", "h < 1/K1", 1, 0),
-        ("Step of Theorem 3.2", "h < 1/(2 (K1 + 1))", 2, 1),
-    ):
+    for name, factor, shift in (("Unique root", 1, 0), ("Step of Theorem 3.2", 2, 1)):
+        condition = _CONDITIONS[name]
         if step is None or not one_sided.holds:
-            findings.append(Finding(name, condition, None, reason="it takes a step and K1"))
+            findings.append(Finding(name, condition, None, reason="it takes K1 and a fixed step in s"))
             continue
         k1 = max(0.0, one_sided.constants["K1"]) * (1 + 1e-6)  # the search approaches it from below
         inverse = factor * (k1 + shift)

@@ -24,16 +24,16 @@ _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more th
 
 
 def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
-    """The "drift" or the "diffusion", if its rounding error at `start` decides how paths leave from there."""
-    names = ("drift", "diffusion")
+    """The name of a coefficient, if its rounding error at `start` decides how paths leave from there."""
+    names = {name: 0.5 if name == "diffusion" else 1 for name in sde.parsed}  # with its power of the step
     if not any(_divides(sde, formula) for name in names for formula in sde.formulas(name)):
         return None
     if any(np.isnan(_rounded(sde, name, start)).any() for name in names):
         start = start + _NUDGE * np.where(start == 0, step, np.abs(start))
     with np.errstate(all="ignore"):
         exact = {name: _exact(sde, name, start) for name in names}
-        move = step * np.abs(exact["drift"]).sum(axis=1) + step**0.5 * np.abs(exact["diffusion"]).sum(axis=1)
-        for name, power in zip(names, (1, 0.5), strict=True):
+        move = sum(step**power * np.abs(exact[name]).sum(axis=1) for name, power in names.items())
+        for name, power in names.items():
             error = np.abs(_rounded(sde, name, start) - exact[name]).sum(axis=1)
             matters = error * step**power > _SHARE_OF_MOVE * move
             if (matters & (error * latest**power > _SHARE_OF_STATE * np.abs(start))).any():
@@ -43,7 +43,7 @@ def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -
 
 def rounding_bound(sde: SDE, coefficient: str, s: Floats, x: Floats) -> Floats:
     """About the most that cancellation adds to the error of any entry, at n times and states."""
-    names = {"s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
+    names = {"t": 0.0, "s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
     bound = np.zeros(len(s))
     with np.errstate(all="ignore"):
         for formula in sde.formulas(coefficient):
@@ -80,7 +80,7 @@ def _rounded(sde: SDE, coefficient: str, x: Floats) -> Floats:
 def _exact(sde: SDE, coefficient: str, x: Floats) -> Floats:
     """The same, in high precision where there are formulas, and NaN where they have no real value."""
     values = _rounded(sde, coefficient, x).flatten()
-    names = {"s": 0.0, **sde.parameters, **dict(zip(sde.variables, x.tolist(), strict=True))}
+    names = {"t": 0.0, "s": 0.0, **sde.parameters, **dict(zip(sde.variables, x.tolist(), strict=True))}
     for k, formula in enumerate(sde.formulas(coefficient)):
         try:
             values[k] = float(_evaluate(formula, names))

@@ -16,12 +16,13 @@ _HALVINGS = 70
 
 
 class Axis(NamedTuple):
-    """The states that differ from `base` in one variable, at the time `s`."""
+    """The states that differ from `base` in one variable, at the times `s` and `t`."""
 
     sde: "SDE"
     variable: int
     base: Floats
     s: float
+    t: float
 
     def points(self, positions: Floats) -> tuple[Floats, Floats]:
         x = np.tile(self.base, (len(positions), 1))
@@ -29,7 +30,7 @@ class Axis(NamedTuple):
         return np.full(len(positions), self.s), x
 
     def values(self, formula: Node, positions: Floats) -> Floats:
-        return self.sde.evaluate(formula, *self.points(positions))
+        return self.sde.evaluate(formula, *self.points(positions), self.t)
 
     def crossings(self, switch: Node, side: int, most: int = 4) -> Floats:
         """The first few places to one `side` of the base at which `switch`, a step function, changes."""

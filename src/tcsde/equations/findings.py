@@ -35,10 +35,16 @@ def _short(value: Any) -> str:
 
 
 class Findings(Mapping[str, Finding]):
-    """Findings by name, and the `region` that was searched."""
+    """Findings by name, and the `region` that was searched; or the `obstacle` to any search."""
 
-    def __init__(self, findings: list[Finding], region: str) -> None:
+    def __init__(self, findings: list[Finding], region: str, obstacle: str = "") -> None:
         self._findings, self.region = {finding.name: finding for finding in findings}, region
+        self.obstacle = obstacle
+
+    @classmethod
+    def beyond_theorems(cls, conditions: Mapping[str, str], obstacle: str) -> "Findings":
+        reason = "the theorems do not cover physical time"
+        return cls([Finding(*named, None, reason=reason) for named in conditions.items()], "", obstacle)
 
     def __getitem__(self, name: str) -> Finding:
         return self._findings[name]
@@ -51,6 +57,8 @@ class Findings(Mapping[str, Finding]):
 
     def warnings(self) -> list[str]:
         """The violations that put an equation outside the convergence theorems. Stability is optional."""
+        if self.obstacle:
+            return [self.obstacle]
         return [str(found) for found in self.values() if found.holds is False and found.name not in STABILITY]
 
     def to_dict(self) -> dict[str, Any]:
@@ -62,8 +70,10 @@ class Findings(Mapping[str, Finding]):
 
     @property
     def _scope(self) -> str:
-        return f"A numerical search of {self.region}. It is not a proof."
+        return self.obstacle or f"A numerical search of {self.region}. It is not a proof."
 
     def __repr__(self) -> str:
+        if self.obstacle:
+            return self.obstacle
         optional = f"Only the theorems on decay need {' and '.join(STABILITY)}."
         return "\n".join([*map(str, self.values()), f"{optional} {self._scope}"])

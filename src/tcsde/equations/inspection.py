@@ -15,8 +15,22 @@ _STATES = {"x", "y", "z", "u", "v", "X", "Y", "state"}
 _TIMES = {"t", "time", "tau"}
 
 
+def required_arguments(function: Callable[..., Any]) -> list[str]:
+    """The names of those that have no default, so that f(s, x, rate=2) is not taken for f(t, s, x)."""
+    try:
+        given = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    positional = [one for one in given if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)]
+    return [one.name for one in positional if one.default is one.empty]
+
+
 def check_argument_order(function: Callable[..., Any]) -> None:
     """Many solvers take f(x, t), and that would run here without a word."""
+    names = required_arguments(function)
+    if len(names) == 3:
+        _check_order_of_three(names)
+        return
     try:
         first, second, *_ = inspect.signature(getattr(function, "py_func", function)).parameters
     except (TypeError, ValueError):
@@ -28,6 +42,15 @@ def check_argument_order(function: Callable[..., Any]) -> None:
         raise InputError(f"{problem} Swap them.")
     if state_first or time_second:
         warnings.warn(f"Check the order: {problem} Swap or rename them.", TcsdeWarning, stacklevel=2)
+
+
+def _check_order_of_three(names: list[str]) -> None:
+    first, second, third = (name.strip("_") for name in names)
+    problem = f"the function's arguments are ({', '.join(names)}), but tcsde passes (t, s, x)"
+    if first == "s" or second == "t" or third == "t" or "x" in (first, second):
+        raise InputError(f"{problem}: physical time, operational time and the state. Reorder or rename them.")
+    if third not in _STATES and {first, second} & _STATES:
+        warnings.warn(f"Check the order: {problem}. Reorder or rename them.", TcsdeWarning, stacklevel=2)
 
 
 def captured(function: Callable[..., Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcsde.equations.crossings import Axis
-from tcsde.equations.sde import SDE
+from tcsde.equations.sde import DRIFTS, SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
 from tcsde.validation.arguments import Floats, Mask
 
@@ -14,23 +14,25 @@ _POLE = 0.98  # the power of 1/distance from which paths do not cross
 class Reach:
     """A pole in one variable bounds that variable. One in several keeps its denominator's sign."""
 
-    def __init__(self, sde: SDE, unit: float) -> None:
-        self._sde = sde
+    def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:
+        """`horizon` is the latest physical time."""
+        self._sde, self._t = sde, 0.37 * horizon
+        self._drifts = [name for name in DRIFTS if name in sde.parsed]
         self._bounds = np.tile([-np.inf, np.inf], (sde.dim, 1))
         self._signs: dict[Node, float] = {}
         self._start = sde.x0 + 1e-9 * unit * np.linspace(1, 2, sde.dim)  # a start on a pole leaves upwards
-        factors = {factor for formula in sde.formulas("drift") for factor in singular_factors(formula)}
-        if not sde.formulas("drift"):  # a function shows no denominators, and most poles are at 0
-            factors = {Node("name", value=name) for name in sde.variables}
+        factors = {factor for formula in sde.formulas(*DRIFTS) for factor in singular_factors(formula)}
+        if not all(map(sde.formulas, self._drifts)):  # a function shows no denominators: most poles are at 0
+            factors |= {Node("name", value=name) for name in sde.variables}
         with np.errstate(all="ignore"):
             for factor in factors:
-                if "s" not in names_in(factor):
+                if names_in(factor).isdisjoint({"t", "s"}):
                     self._fence(factor)
 
     def _fence(self, factor: Node) -> None:
         named = [i for i, name in enumerate(self._sde.variables) if name in names_in(factor)]
         for i in named:
-            axis = Axis(self._sde, i, self._start, 0.37)
+            axis = Axis(self._sde, i, self._start, 0.37, self._t)
             for end, side in enumerate((-1, 1)):
                 poles = [
                     at for at in axis.crossings(Node("sign", (factor,)), side) if self._is_pole(axis, at)
@@ -45,7 +47,10 @@ class Reach:
     def _is_pole(self, axis: Axis, place: float) -> bool:
         way = axis.base[axis.variable] - place
         way = np.sign(way) * max(abs(way), 1e-3 * abs(place))
-        changes = np.diff(self._sde.values("drift", *axis.points(place + way * _DISTANCES)), axis=0)
+        points = axis.points(place + way * _DISTANCES)
+        changes = np.diff(
+            np.hstack([self._sde.values(name, *points, axis.t) for name in self._drifts]), axis=0
+        )
         growth = changes[1:] / changes[:-1]
         return bool(
             ((growth.min(axis=0) > 10**_POLE) & (growth.max(axis=0) < 1.1 * growth.min(axis=0))).any()

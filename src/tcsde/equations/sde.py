@@ -1,4 +1,4 @@
-"""The equation dX = f(E, X) dE + g(E, X) dB(E), checked and parsed."""
+"""The equation dX = k(t, s, X) dt + f(t, s, X) dE + g(t, s, X) dB(E), checked and parsed."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,55 +11,62 @@ from numpy.typing import ArrayLike
 
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.formulas.parser import canonical, checked_name, parse
-from tcsde.formulas.tree import Node, evaluate, names_in, walk
+from tcsde.formulas.tree import Node, evaluate, names_in
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction
-    from tcsde.equations.symbolic import SymbolicSDE
+    from tcsde.equations.symbolic import Parsed, SymbolicSDE
 
 Formula = str | float
-PythonFunction = Callable[[float, Any], Any]
+PythonFunction = Callable[[float, Any], Any] | Callable[[float, float, Any], Any]
+Vector = Formula | Sequence[Formula] | PythonFunction
+
+DRIFTS = ("drift", "physical_drift")
 
 _HINTS = {
-    "t": "'t' is physical time, which a coefficient cannot depend on. The first argument of f and g is "
-    "operational time s = E(t), which stands still while the path is trapped. Write s if you mean that.",
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
     "": "A new name goes in `parameters` or `variables`.",
 }
-_GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus")
-_DERIVED = ("dim", "noises", "parsed_drift", "parsed_diffusion", "symbolic")
+_GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus", "physical_drift")
+_DERIVED = ("dim", "noises", "parsed", "symbolic")
 _RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
 
 class SDE:
     """A time-changed SDE in d variables, driven by m Brownian motions.
 
-    drift: a formula, a list of d formulas, or a function f(s, x) that numba can compile.
-    diffusion: a formula; d formulas, the diagonal of a d x d matrix; d rows of m formulas; or a function.
+    drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x) that numba can compile.
+    diffusion: g, as a formula; d formulas, the diagonal of a d x d matrix; d rows of m; or a function.
     x0: the start, a number or d numbers.
     variables: the names of the components. The default is x, or x1 ... xd.
     parameters: named numbers for the formulas. Changing their values compiles nothing.
     calculus: "ito" or "stratonovich".
+    physical_drift: k, the dt term, in the same forms as the drift. With it, f and g are 0 by default.
 
-    In a formula, `s` is operational time. Assigning to any of these six checks the equation anew.
+    In a formula, `t` is physical time and `s` operational time. Assigning to any of these arguments checks
+    the equation anew.
     """
 
     def __init__(
         self,
-        drift: Formula | Sequence[Formula] | PythonFunction,
-        diffusion: Formula | Sequence[Formula] | Sequence[Sequence[Formula]] | PythonFunction,
-        x0: ArrayLike,
+        drift: Vector | None = None,
+        diffusion: Vector | Sequence[Sequence[Formula]] | None = None,
+        x0: ArrayLike | None = None,
         *,
         variables: Sequence[str] | None = None,
         parameters: Mapping[str, float] | None = None,
         calculus: str = "ito",
+        physical_drift: Vector | None = None,
     ) -> None:
-        self.drift, self.diffusion = _copied(drift), _copied(diffusion)
+        if x0 is None:
+            raise InputError("is missing. Add it.", "x0")
+        self.drift, self.diffusion, self.physical_drift = map(_copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
-        count = arguments.array(x0, "x0").size if callable(drift) else len(_listed(drift))
+        leading = physical_drift if drift is None else drift
+        count = arguments.array(x0, "x0").size if callable(leading) else len(_listed(leading))
         self.variables = _variables(variables, count)
         self.dim = len(self.variables)
         self.x0 = np.atleast_1d(arguments.array(_in_order(x0, self.variables), "x0"))
@@ -72,24 +79,16 @@ class SDE:
         self.parameters = MappingProxyType(_parameters(parameters))
         _check_distinct(self.variables, self.parameters)
 
-        self.parsed_drift: tuple[Node, ...] | UserFunction
-        self.parsed_diffusion: tuple[tuple[Node, ...], ...] | UserFunction
-        with under("drift"):
-            self.parsed_drift = self._compiled(drift, False) if callable(drift) else self._vector(drift)
-        with under("diffusion"):
-            if callable(diffusion):
-                self.parsed_diffusion = self._compiled(diffusion, True)
-                self.noises = self.parsed_diffusion.columns
-            else:
-                self.parsed_diffusion = self._matrix(diffusion)
-                self.noises = len(self.parsed_diffusion[0])
-            limits.DIMENSION.enforce(self.noises, "Use fewer Brownian motions")
-            if calculus == "stratonovich":
-                if not isinstance(self.parsed_diffusion, tuple):
-                    raise InputError(
-                        "a Stratonovich equation is converted symbolically, so give this as formulas."
-                    )
-                refuse_jumps(self, self.parsed_diffusion)
+        self.parsed: dict[str, Parsed] = {}
+        for name in ("drift", "diffusion", "physical_drift"):
+            with under(name):
+                self.parsed[name] = self._coefficient(name)
+        if self.is_zero("physical_drift"):
+            del self.parsed["physical_drift"]
+        self.noises = self._checked_noises()
+        if self.uses_physical_time:
+            for function in self._functions:
+                function.warn_if_named_as_in_physical_time()
         self._as_parsed = self._written()
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -108,14 +107,15 @@ class SDE:
 
     def _written(self) -> Any:
         """The parts that can be edited in place, without an assignment."""
-        return _copied([self.drift, self.diffusion, self.x0])
+        return _copied([self.drift, self.diffusion, self.physical_drift, self.x0])
+
+    @property
+    def _functions(self) -> list["UserFunction"]:
+        return [part for part in self.parsed.values() if not isinstance(part, tuple)]
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""
-        functions = [
-            part for part in (self.parsed_drift, self.parsed_diffusion) if not isinstance(part, tuple)
-        ]
-        changed = [name for function in functions for name in function.changed_values()]
+        changed = [name for function in self._functions for name in function.changed_values()]
         if changed:
             warnings.warn(
                 f"{', '.join(changed)} has changed since the equation was made, and its functions now "
@@ -126,10 +126,30 @@ class SDE:
         if changed or self._written() != self._as_parsed:
             self._rebuild({})
 
-    def _compiled(self, function: PythonFunction, matrix: bool) -> "UserFunction":
-        from tcsde.equations.callables import UserFunction
+    def _coefficient(self, name: str) -> "Parsed":
+        given = getattr(self, name)
+        if given is None:
+            if self.physical_drift is None and name != "physical_drift":
+                raise InputError("is missing. Add it.")
+            given = [[0] if name == "diffusion" else 0] * self.dim
+        if callable(given):
+            from tcsde.equations.callables import UserFunction
 
-        return UserFunction(function, self.x0, matrix)
+            return UserFunction(given, self.x0, matrix=name == "diffusion")
+        return self._matrix(given) if name == "diffusion" else tuple((f,) for f in self._vector(given))
+
+    def _checked_noises(self) -> int:
+        diffusion = self.parsed["diffusion"]
+        noises = len(diffusion[0]) if isinstance(diffusion, tuple) else diffusion.columns
+        with under("diffusion"):
+            limits.DIMENSION.enforce(noises, "Use fewer Brownian motions")
+            if self.calculus == "stratonovich":
+                if not isinstance(diffusion, tuple):
+                    raise InputError(
+                        "a Stratonovich equation is converted symbolically, so give this as formulas."
+                    )
+                refuse_jumps(self, diffusion)
+        return noises
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         formulas = _listed(formulas)
@@ -155,61 +175,66 @@ class SDE:
         return f"needs one entry for each variable ({', '.join(self.variables)}), but has {given}."
 
     def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
-        """A formula in s, the variables, the parameters and the names in `also`."""
-        return parse(formula, ("s", *self.variables, *self.parameters, *also), _HINTS)
+        """A formula in t, s, the variables, the parameters and the names in `also`."""
+        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), _HINTS)
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Whether a coefficient's formula, or one of `others`, mentions `name`."""
-        formulas = [
-            entry for row in (self.drift, *_listed(self.diffusion), *others) for entry in _listed(row)
-        ]
-        return any(Node("name", value=name) in walk(self.parse(formula, ["t"])) for formula in formulas)
+        formulas = [*self.formulas(*self.parsed), *map(self.parse, others)]
+        return any(name in names_in(formula) for formula in formulas)
 
-    def evaluate(self, formula: Node, s: Floats, x: Floats, **also: Floats) -> Floats:
+    def evaluate(self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
         """A parsed formula at times `s`, of any shape, and states `x`, of that shape and then (dim,)."""
         names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
-        return np.broadcast_to(evaluate(formula, {"s": s, **names, **also}), x.shape[:-1])
+        return np.broadcast_to(evaluate(formula, {"t": t, "s": s, **names}), x.shape[:-1])
 
-    def formulas(self, coefficient: str) -> list[Node]:
-        """The entries of the "drift" or the "diffusion", row by row. A Python function has none."""
-        parsed = self.parsed_drift if coefficient == "drift" else self.parsed_diffusion
-        if not isinstance(parsed, tuple):
-            return []
-        return [entry for row in parsed for entry in ([row] if isinstance(row, Node) else row)]
+    def formulas(self, *coefficients: str) -> list[Node]:
+        """Their entries, row by row. A Python function has none."""
+        parts = [self.parsed.get(name) for name in coefficients]
+        return [entry for part in parts if isinstance(part, tuple) for row in part for entry in row]
 
-    def values(self, coefficient: str, s: Floats, x: Floats) -> Floats:
+    def values(self, coefficient: str, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
         """Those entries as they were given, of shape (n, entries), at n times and states."""
-        parsed = self.parsed_drift if coefficient == "drift" else self.parsed_diffusion
+        parsed = self.parsed[coefficient]
         if isinstance(parsed, tuple):
-            return np.stack([self.evaluate(entry, s, x) for entry in self.formulas(coefficient)], axis=1)
-        return parsed.on_arrays(s, *x.T).T
+            return np.stack([self.evaluate(entry, s, x, t) for entry in self.formulas(coefficient)], axis=1)
+        return parsed.on_arrays(t, s, *x.T).T
+
+    def is_zero(self, coefficient: str) -> bool:
+        formulas = self.formulas(coefficient)
+        return bool(formulas) and all(formula == Node("number", value=0) for formula in formulas)
+
+    def depends(self, coefficient: str, *names: str) -> bool:
+        """On any of `names`. A Python function is taken to depend on all its arguments."""
+        parsed = self.parsed[coefficient]
+        if isinstance(parsed, tuple):
+            return any(names_in(formula).intersection(names) for formula in self.formulas(coefficient))
+        return parsed.takes_t or set(names) != {"t"}
 
     @property
     def depends_on_s(self) -> bool:
-        """A Python function is taken to."""
-        formulas = [*self.formulas("drift"), *self.formulas("diffusion")]
-        return self.structure is None or any("s" in names_in(formula) for formula in formulas)
+        return any(self.depends(name, "s") for name in self.parsed)
+
+    @property
+    def has_dt_term(self) -> bool:
+        return "physical_drift" in self.parsed
+
+    @property
+    def uses_physical_time(self) -> bool:
+        """If so, X(t) is not Y(E(t)) for any Y that is independent of the clock."""
+        return self.has_dt_term or any(self.depends(name, "t") for name in self.parsed)
 
     @property
     def structure(self) -> str | None:
         """All that the compiled code depends on. None if a coefficient is a Python function."""
-        if callable(self.drift) or callable(self.diffusion):
-            return None
         names = (self.variables, tuple(self.parameters))
-        return repr((names, self.parsed_drift, self.parsed_diffusion, self.calculus))
+        return None if self._functions else repr((names, self.parsed, self.calculus))
 
     @cached_property
     def symbolic(self) -> "SymbolicSDE":
         from tcsde.equations.symbolic import SymbolicSDE
 
-        return SymbolicSDE(
-            self.variables,
-            self.parameters,
-            self.parsed_drift,
-            self.parsed_diffusion,
-            self.noises,
-            self.calculus,
-        )
+        return SymbolicSDE(self.variables, self.parameters, self.parsed, self.noises, self.calculus)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self.parameters)}
@@ -218,7 +243,8 @@ class SDE:
         SDE.__init__(self, **state)
 
     def __repr__(self) -> str:
-        parts = [f"drift={self.drift!r}", f"diffusion={self.diffusion!r}"]
+        given = [name for name in ("drift", "diffusion", "physical_drift") if getattr(self, name) is not None]
+        parts = [f"{name}={getattr(self, name)!r}" for name in given]
         parts.append(f"x0={self.x0.item() if self.dim == 1 else self.x0.tolist()}")
         if self.variables != ("x",):
             parts.append(f"variables={list(self.variables)}")

@@ -1,6 +1,8 @@
-"""Operational times at which a coefficient is infinite or has no value, whatever the step."""
+"""Times, physical or operational, at which a coefficient is infinite or has no value, whatever the step."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,75 +16,96 @@ _ZOOMS = 12  # each narrows an interval 32 times
 _MOST_SUSPECTS = 8
 _DISTANCES = np.array([1e-5, 1e-8])  # from a suspect, as shares of its time
 # The power of 1/distance from which the drift has no integral, and the diffusion's square has none.
-_FATAL_POWER = {"drift": 0.98, "diffusion": 0.49}
+_FATAL_POWER = {"drift": 0.98, "diffusion": 0.49, "physical_drift": 0.98}
 
 
 class SingularTime(NamedTuple):
     coefficient: str
-    s: float
+    time: str  # "t" or "s"
+    at: float
     infinite: bool  # or else it has no value
 
     @property
     def problem(self) -> str:
         state = "is infinite" if self.infinite else "has no value"
-        return f"the {self.coefficient} {state} at s = {self.s:.6g}"
+        return f"the {self.coefficient} {state} at {self.time} = {self.at:.6g}"
 
     @property
     def remedy(self) -> str:
-        if self.s == 0:
-            return "No step mends that. Keep the formula off that time, with max(s, 1e-6) in place of s."
-        return (
-            "No step mends that. End the run before E(t) gets there, or hold the formula back, with "
-            f"min(s, {0.999 * self.s:.6g}) in place of s."
-        )
+        time, clock = self.time, "E(t)" if self.time == "s" else "t"
+        if self.at == 0:
+            how = f"Keep the formula off that time, with max({time}, 1e-6)"
+        else:
+            how = f"End the run before {clock} gets there, or hold the formula back, "
+            how += f"with min({time}, {0.999 * self.at:.6g})"
+        return f"No step mends that. {how} in place of {time}."
 
 
-def singular_time_near(sde: SDE, s_old: float, s_new: float, state: Floats) -> SingularTime | None:
+class Line(NamedTuple):
+    """The equation as one of its times varies, with the other time and the state held."""
+
+    sde: SDE
+    time: str
+    other: float
+    state: Floats
+
+    def _points(self, at: Floats) -> tuple[Floats, Floats, Floats]:
+        held, x = np.full(len(at), self.other), np.tile(self.state, (len(at), 1))
+        return (at, x, held) if self.time == "s" else (held, x, at)
+
+    def size(self, coefficient: str, at: Floats) -> Floats:
+        """Of its largest entry."""
+        return np.abs(self.sde.values(coefficient, *self._points(at))).max(axis=1)
+
+    def smallness(self, factor: Node, at: Floats) -> Floats:
+        return -np.abs(self.sde.evaluate(factor, *self._points(at)))
+
+
+def singular_time_near(line: Line, old: float, new: float) -> SingularTime | None:
     """What, if it is the time and not the state, has made the step between these times fail."""
-    h = s_new - s_old
-    for name in _FATAL_POWER:
-        size = _size(sde, name, state)
-        usual = size(np.array([s_old + k * h for k in (-3, 0, 4) if s_old + k * h >= 0]))
+    h = new - old
+    for name in line.sde.parsed if h > 0 else ():
+        size = partial(line.size, name)
+        usual = size(np.array([old + k * h for k in (-3, 0, 4) if old + k * h >= 0]))
         if np.isfinite(usual).any():
-            s = _highest(size, max(0.0, s_old - h), s_new + h)
-            peak = size(np.array([s]))[0]
-            if not peak / 1e9 <= usual[np.isfinite(usual)].max() and (s > 0 or s_old == 0):
-                beside = size(np.array([s - 1e-9 * h, s + 1e-9 * h]))
+            at = _highest(size, max(0.0, old - h), new + h if line.time == "s" else new)
+            peak = size(np.array([at]))[0]
+            if not peak / 1e9 <= usual[np.isfinite(usual)].max() and (at > 0 or old == 0):
+                beside = size(np.array([at - 1e-9 * h, at + 1e-9 * h]))
                 infinite = peak == np.inf or (beside / 100 > np.nanmin(usual)).any()
-                return SingularTime(name, s if s > 1e-9 * h else 0.0, bool(infinite))
+                return SingularTime(name, line.time, at if at > 1e-9 * h else 0.0, bool(infinite))
     return None
 
 
-def singular_time_passed(sde: SDE, latest: float) -> SingularTime | None:
-    """A pole in time that steps up to `latest` have leapt, and beyond which there is no solution.
+def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> SingularTime | None:
+    """A pole in time that steps have leapt, and beyond which there is no solution.
 
-    It is looked for in formulas, where a denominator in s alone vanishes.
+    It is looked for in formulas, where a denominator in one time alone vanishes.
     """
     state = sde.x0 + 0.1 * (np.abs(sde.x0) + (sde.x0 == 0))  # at x0 itself a numerator may vanish
-    for name, fatal in _FATAL_POWER.items():
+    lines = (
+        (Line(sde, "s", 0.37 * latest_t, state), latest_s),
+        (Line(sde, "t", 0.37 * latest_s, state), latest_t),
+    )
+    for (line, latest), name in product(lines, sde.parsed):
         factors = {factor for formula in sde.formulas(name) for factor in singular_factors(formula)}
-        in_time = [factor for factor in factors if names_in(factor) - set(sde.parameters) == {"s"}]
-        for s in sorted(s for factor in in_time for s in _near_zeros(sde, factor, latest)):
-            far, near = _size(sde, name, state)(s * (1 - _DISTANCES))
-            if s < latest * (1 - 1e-9) and near > far * (_DISTANCES[0] / _DISTANCES[1]) ** fatal:
-                return SingularTime(name, s, True)
+        in_time = [factor for factor in factors if names_in(factor) - set(sde.parameters) == {line.time}]
+        for at in sorted(at for factor in in_time for at in _near_zeros(line, factor, latest)):
+            far, near = line.size(name, at * (1 - _DISTANCES))
+            if (
+                at < latest * (1 - 1e-9)
+                and near > far * (_DISTANCES[0] / _DISTANCES[1]) ** _FATAL_POWER[name]
+            ):
+                return SingularTime(name, line.time, at, True)
     return None
 
 
-def _size(sde: SDE, coefficient: str, state: Floats) -> Callable[[Floats], Floats]:
-    """The coefficient's largest entry at this state, as a function of s."""
-    return lambda s: np.abs(sde.values(coefficient, s, np.tile(state, (len(s), 1)))).max(axis=1)
-
-
-def _near_zeros(sde: SDE, factor: Node, latest: float) -> Iterator[float]:
-    def smallness(s: Floats) -> Floats:
-        return -np.abs(sde.evaluate(factor, s, np.tile(sde.x0, (len(s), 1))))
-
-    s = np.linspace(0, latest * 1.001, 4096)
-    values = smallness(s)
+def _near_zeros(line: Line, factor: Node, latest: float) -> Iterator[float]:
+    at = np.linspace(0, latest * 1.001, 4096)
+    values = line.smallness(factor, at)
     peaks = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
     for k in peaks[:_MOST_SUSPECTS]:
-        yield _highest(smallness, s[k], s[k + 2])
+        yield _highest(partial(line.smallness, factor), at[k], at[k + 2])
 
 
 def _highest(function: Callable[[Floats], Floats], low: float, high: float) -> float:

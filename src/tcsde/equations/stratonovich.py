@@ -13,7 +13,7 @@ from tcsde.messages.errors import InputError
 if TYPE_CHECKING:
     from tcsde.equations.sde import SDE
 
-_TIMES = (0.37, 7.3)
+_TIMES = (0.37, 7.3, 1.3e-6)  # the last for a coefficient that exists only up to an early horizon
 _DISTANCES = np.array([-1e-6, -1e-9, 1e-9, 1e-6])  # as shares of the way from the start
 
 
@@ -25,7 +25,7 @@ def refuse_jumps(sde: "SDE", diffusion: tuple[tuple[Node, ...], ...]) -> None:
         for entry in column:
             named = [i for i in moved if sde.variables[i] in names_in(entry)]
             for switch, i, s in product(_switches(entry), named, _TIMES):
-                place = _jump(entry, switch, Axis(sde, i, base, s))
+                place = _jump(entry, switch, Axis(sde, i, base, s, s))
                 if place is not None:
                     raise InputError(
                         f"it jumps at {sde.variables[i]} = {place:.6g}, where a Stratonovich equation cannot "

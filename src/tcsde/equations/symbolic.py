@@ -27,9 +27,11 @@ from tcsde.validation.arguments import Floats
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction
 
+    Parsed = tuple[tuple[Node, ...], ...] | UserFunction  # a coefficient, with a row for each variable
+
 
 class SymbolicSDE:
-    """`f` (d x 1) and `g` (d x m) in the symbols `s`, `x` and `parameters`.
+    """`k` and `f` (d x 1) and `g` (d x m) in the symbols `t`, `s`, `x` and `parameters`.
 
     A Python function appears as a call, whose compiled form is in `namespace`.
     """
@@ -38,45 +40,46 @@ class SymbolicSDE:
         self,
         variables: Sequence[str],
         parameters: Mapping[str, float],
-        drift: "tuple[Node, ...] | UserFunction",
-        diffusion: "tuple[tuple[Node, ...], ...] | UserFunction",
+        parsed: Mapping[str, "Parsed"],
         noises: int,
         calculus: str,
     ) -> None:
         d = len(variables)
-        self.s, self.x = sympy.Symbol("s"), sympy.Matrix(sympy.symbols(f"x:{d}"))
+        self.t, self.s = sympy.symbols("t s")
+        self.x = sympy.Matrix(sympy.symbols(f"x:{d}"))
         self.parameters = sympy.symbols(f"p:{len(parameters)}")
         self._values = list(parameters.values())
         self.namespace: dict[str, Any] = {}
         self._calls_on_arrays: dict[str, Any] = {}
-        names = dict(zip(("s", *variables, *parameters), (self.s, *self.x, *self.parameters), strict=True))
-        with under("equation.drift"):
-            if isinstance(drift, tuple):
-                self.f = sympy.Matrix([to_sympy(node, names) for node in drift])
-            else:
-                self.f = sympy.Matrix(self._calls("drift_function", drift, d))
-        with under("equation.diffusion"):
-            if isinstance(diffusion, tuple):
-                self.g = sympy.Matrix([[to_sympy(node, names) for node in row] for row in diffusion])
-            elif diffusion.diagonal:
-                self.g = sympy.diag(*self._calls("diffusion_function", diffusion, d))
-            else:
-                self.g = sympy.Matrix(d, noises, self._calls("diffusion_function", diffusion, d * noises))
+        symbols = (self.t, self.s, *self.x, *self.parameters)
+        self._names = dict(zip(("t", "s", *variables, *parameters), symbols, strict=True))
+        self.f = self._matrix("drift", parsed["drift"], 1)
+        self.g = self._matrix("diffusion", parsed["diffusion"], noises)
+        self.has_dt_term = "physical_drift" in parsed
+        self.k = (
+            self._matrix("physical_drift", parsed["physical_drift"], 1) if self.has_dt_term else 0 * self.x
+        )
         if calculus == "stratonovich":
             for k in range(noises):
                 self.f += self.along_noise(k, k) / 2
 
-    def _calls(self, name: str, user: "UserFunction", count: int) -> list[Expression]:
-        self.namespace[name], self._calls_on_arrays[name] = user.flat, user.on_arrays
-        call = opaque(name)(self.s, *self.x)
-        return [Item(call, k) for k in range(count)]
+    def _matrix(self, coefficient: str, parsed: "Parsed", columns: int) -> Expression:
+        if isinstance(parsed, tuple):
+            with under(f"equation.{coefficient}"):
+                return sympy.Matrix([[to_sympy(node, self._names) for node in row] for row in parsed])
+        d, name = len(self.x), f"{coefficient}_function"
+        self.namespace[name], self._calls_on_arrays[name] = parsed.flat, parsed.on_arrays
+        call = opaque(name)(self.t if parsed.takes_t else 0, self.s, *self.x)
+        if parsed.diagonal:
+            return sympy.diag(*(Item(call, i) for i in range(d)))
+        return sympy.Matrix(d, columns, [Item(call, i) for i in range(d * columns)])
 
     def derivative(self, expression: Expression, k: int) -> Expression:
         return expression.diff(self.x[k]) if self.x[k] in expression.free_symbols else sympy.S.Zero
 
-    def slope(self, i: int, k: int) -> Expression:
-        """An entry of the drift's Jacobian."""
-        return guarded(self.derivative(self.f[i], k))
+    def slope(self, entry: Expression, k: int) -> Expression:
+        """An entry of a drift's Jacobian."""
+        return guarded(self.derivative(entry, k))
 
     def along_noise(self, j: int, k: int) -> Expression:
         """L^j g_k: the derivative of column k of g in the direction of column j."""
@@ -97,7 +100,11 @@ class SymbolicSDE:
         if all(power.exp.is_integer for g in self.g[i, :] for power in g.atoms(sympy.Pow)):
             return sympy.S.One
         return function("sign")(
-            sum(function("abs")(part) for part in (Finite(self.f[i]), *self.g[i, :]) if part != 0)
+            sum(
+                function("abs")(part)
+                for part in (Finite(self.f[i]), Finite(self.k[i]) if self.k[i] != 0 else 0, *self.g[i, :])
+                if part != 0
+            )
         )
 
     def require_commutative_noise(self) -> None:
@@ -105,8 +112,7 @@ class SymbolicSDE:
             raise InputError("this scheme differentiates the diffusion, so give that as formulas.", "scheme")
         for j, k in combinations(range(self.g.cols), 2):
             for gap in self._along_noise(j, k) - self._along_noise(k, j):
-                exact = gap.xreplace({c: sympy.Rational(f"{float(c):.13g}") for c in gap.atoms(sympy.Float)})
-                if gap != 0 and sympy.expand(sympy.numer(sympy.together(exact))) != 0:
+                if not _vanishes(gap):
                     raise InputError(
                         f"the noise is not commutative: columns {j + 1} and {k + 1} of the diffusion, each "
                         "differentiated along the other, differ. Order one would need Lévy areas, which "
@@ -114,10 +120,18 @@ class SymbolicSDE:
                         "scheme",
                     )
 
-    def edges(self) -> list[Expression]:
-        """Expressions in x that change sign where the drift may be singular."""
+    def dt_term_commutes_with_noise(self) -> bool:
+        """Whether k differentiated along each column of g equals that column differentiated along k."""
+        if self.namespace.keys() & {"diffusion_function", "physical_drift_function"}:
+            return False
+        columns = (self.g[:, j] for j in range(self.g.cols))
+        gaps = (self.k.jacobian(self.x) @ g - g.jacobian(self.x) @ self.k for g in columns)
+        return all(_vanishes(entry) for gap in gaps for entry in gap)
+
+    def edges(self, drift: Expression) -> list[Expression]:
+        """Expressions in x that change sign where `f` or `k` may be singular."""
         suspects = []
-        for part in (part for f in self.f for part in sympy.preorder_traversal(f)):
+        for part in (part for f in drift for part in sympy.preorder_traversal(f)):
             name = getattr(part, "spelling", "")
             if part.is_Pow and not part.exp.is_nonnegative:
                 suspects.append(part.base)
@@ -129,26 +143,31 @@ class SymbolicSDE:
 
     def _on_arrays(self, entries: list[Expression]) -> Callable[[Floats, Floats], Floats]:
         body = assignments((f"out[{k}]" for k in range(len(entries))), entries)
-        header = f"values(out, s, {', '.join(map(str, (*self.x, *self.parameters)))})"
+        header = f"values(out, t, s, {', '.join(map(str, (*self.x, *self.parameters)))})"
         fill = define(header, [*body, "return"], ON_ARRAYS | self._calls_on_arrays)
 
         def values(s: Floats, x: Floats) -> Floats:
             out = np.empty((len(entries), len(s)))
             with np.errstate(all="ignore"):
-                fill(out, s, *np.ascontiguousarray(x.T), *np.array(self._values))
+                fill(out, 0.0, s, *np.ascontiguousarray(x.T), *np.array(self._values))
             return out.T
 
         return values
 
     @cached_property
     def drift(self) -> Callable[[Floats, Floats], Floats]:
-        """f, of shape (n, d), at n times and states. NaN outside its domain."""
+        """f, of shape (n, d), at n times s and states, and t = 0. NaN outside its domain."""
         return self._on_arrays(list(self.f))
 
     @cached_property
     def diffusion(self) -> Callable[[Floats, Floats], Floats]:
         """Likewise the entries of g that are not identically 0."""
         return self._on_arrays([entry for entry in self.g if entry != 0])
+
+
+def _vanishes(gap: Expression) -> bool:
+    exact = gap.xreplace({c: sympy.Rational(f"{float(c):.13g}") for c in gap.atoms(sympy.Float)})
+    return bool(gap == 0 or sympy.expand(sympy.numer(sympy.together(exact))) == 0)
 
 
 def _factors(expression: Expression) -> list[Expression]:

@@ -19,6 +19,11 @@ _ESCAPED = (
     "an explicit step leapt over a pole of the drift, which no solution crosses",
     "Use a semi-implicit scheme, which keeps to its side.",
 )
+_OVERLONG = (
+    "a step was too long for the implicit equation, whose root may then be far from the solution, or one of "
+    "several",
+    "Use a smaller step. Under physical stepping a step in E has no bound; operational stepping has one.",
+)
 
 
 class Lapse(NamedTuple):
@@ -27,18 +32,20 @@ class Lapse(NamedTuple):
 
 
 def lapses(
-    sde: SDE, start: Floats, scheme: Scheme, step: float, paths: int, incidents: Incidents
+    sde: SDE, start: Floats, scheme: Scheme, step: float, horizon: float, paths: int, incidents: Incidents
 ) -> list[Lapse]:
+    """`horizon` is the latest physical time."""
     found = []
     for count, (what, remedy) in (
         (incidents.turned_back, _TURNED_BACK),
         (incidents.escaped, _ESCAPED),
+        (incidents.overlong, _OVERLONG),
         (incidents.drift_dropped, scheme.dropped_warning(step)),
     ):
         if count:
             reason = f"on {count:.0f} of {paths} paths at step {step:g}, {what}"
             found.append(Lapse(Doubt(reason, remedy), count > math.sqrt(paths) / 2))
-    singular = singular_time_passed(sde, incidents.latest)
+    singular = singular_time_passed(sde, horizon, incidents.latest)
     if singular:
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
         found.append(Lapse(Doubt(reason, singular.remedy), True))

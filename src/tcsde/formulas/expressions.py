@@ -33,6 +33,7 @@ IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
     "sqrt": math.sqrt,
     "power": vecmath.power,
     "finite": vecmath.finite,
+    "where": vecmath.where,
 }
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
@@ -64,6 +65,19 @@ class Finite(sympy.Function):
 
     def _eval_derivative(self, x: Expression) -> Expression:
         return guarded(self.args[0].diff(x))
+
+
+class Where(sympy.Function):
+    """Where(c, a, b) is a if c > 0 and else b, even if the other has no value."""
+
+    spelling = "where"
+
+    @classmethod
+    def eval(cls, condition: Expression, a: Expression, b: Expression) -> Expression | None:
+        return a if a == b else None
+
+    def _eval_derivative(self, x: Expression) -> Expression:
+        return Where(self.args[0], self.args[1].diff(x), self.args[2].diff(x))
 
 
 def guarded(derivative: Expression) -> Expression:

@@ -4,24 +4,33 @@ import math
 from typing import NamedTuple
 
 from tcsde.native.language import Doubles, call, inline, offset, routine
-from tcsde.solver.newton import iterate
+from tcsde.solver.newton import eliminate, iterate, residuals
 from tcsde.solver.safeguard import HUGE, PROBE_LANES, solve_lane
+from tcsde.solver.step import LEAST_SLOPE
 from tcsde.solver.workspace import (
     ADVANCE,
     DS,
+    FACTORS,
+    FOUND,
     IMPLICIT_H,
     KNOWN,
+    OVERLONG,
     SIDE,
+    SIGN,
     SIZE,
     SOLVED,
     STATUS,
     Block,
+    Increment,
     X,
     Y,
+    entry,
+    evaluate,
     increment_of,
     padded,
     row,
     set_increment,
+    watch,
 )
 
 DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of its mean square needs
@@ -41,6 +50,7 @@ class Method(NamedTuple):
     d: int
     m: int
     implicitness: float
+    per_lane: int  # 1 if each lane has its own increment, and F is the drifts' whole move. Otherwise 0
     probe: Doubles  # a workspace for the safeguard
     failure: Doubles
 
@@ -49,7 +59,7 @@ class Method(NamedTuple):
 def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
     """`size` is the step of the grid that the increments belong to."""
     method.scalars[SIZE] = size
-    method.scalars[IMPLICIT_H] = method.implicitness * w[row(DS, 0)]
+    method.scalars[IMPLICIT_H] = method.implicitness * (1.0 if method.per_lane else w[row(DS, 0)])
     unsolved = call(method.kernel, w, method.scalars, dB, lanes, ADVANCE) - 1
     if unsolved <= 0:
         return RAISED if unsolved else FINISHED
@@ -58,8 +68,9 @@ def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) ->
 
 def settle(method: Method, w: Doubles, lanes: int) -> int:
     """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
-    status, left = offset(w, row(STATUS, 0)), 0
+    status, found, left = offset(w, row(STATUS, 0)), offset(w, row(FOUND, 0)), 0
     for j in range(lanes):
+        found[j] = status[j]
         if status[j] != SOLVED and w[row(SIDE, 0) + j] < 0.0:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:
@@ -72,16 +83,51 @@ def settle(method: Method, w: Doubles, lanes: int) -> int:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:
                 return outcome
+        if method.per_lane and found[j] != SOLVED and not w[watch(method.d, OVERLONG) + j]:
+            w[watch(method.d, OVERLONG) + j] = _is_overlong(method, offset(w, j))
     return FINISHED
+
+
+@routine
+def _aim_probe(method: Method, step: Increment) -> None:
+    for lane in range(PROBE_LANES):
+        set_increment(method.probe, lane, step)
+
+
+@routine
+def _is_overlong(method: Method, w: Doubles) -> bool:
+    """Whether x - IMPLICIT_H F comes near to folding over between KNOWN and the root.
+
+    If it does not, that root is the one which a shorter step would lead to. If it does, K1 times the step is
+    at least 1 - LEAST_SLOPE.
+    """
+    probe, scalars, d = method.probe, method.scalars, method.d
+    _aim_probe(method, increment_of(w, 0))
+    for i in range(d):
+        for j in range(PROBE_LANES):
+            x = w[row(KNOWN, i)] + j / (PROBE_LANES - 1) * (w[row(X, i)] - w[row(KNOWN, i)])
+            probe[row(X, i) + j] = probe[row(Y, i) + j] = x
+    block, overlong = Block(method.kernel, probe, scalars, d), False
+    if not evaluate(block, PROBE_LANES):
+        return False
+    scalars[IMPLICIT_H] = method.implicitness / (1.0 - LEAST_SLOPE)  # a step that would fold
+    residuals(block, PROBE_LANES)
+    scalars[IMPLICIT_H] = method.implicitness
+    for i in range(d):
+        for j in range(PROBE_LANES):
+            overlong |= probe[entry(d, FACTORS, i, i) + j] <= 0.0
+    eliminate(probe, d, PROBE_LANES)
+    for j in range(PROBE_LANES):
+        overlong |= probe[row(SIGN, 0) + j] <= 0.0
+    return overlong
 
 
 @routine
 def _settle_lane(method: Method, block: Doubles, j: int) -> int:
     kernel, scalars, d = method.kernel, method.scalars, method.d
-    w, step = offset(block, j), increment_of(block, 0)
+    w, step = offset(block, j), increment_of(block, j * method.per_lane)
     set_increment(w, 0, step)
-    for lane in range(PROBE_LANES):
-        set_increment(method.probe, lane, step)
+    _aim_probe(method, step)
     w[row(STATUS, 0)] = SOLVED
     method.failure[FAILED_LANE] = j
     for k in range(len(step)):

@@ -31,6 +31,7 @@ from tcsde.validation.arguments import Floats
 
 # Each Brownian motion has rows of scratch: four base draws, four fine ones, the result, and a remainder.
 STRIDE = 10 * LANES
+RUN = 64  # the draws of one path that are made at once, where lanes are not at the same step
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,16 @@ def normals(
     for j in range(width):
         a[j], b[j] = normal_pair(to_bits(a[j]), variance)
         c[j], d[j] = normal_pair(to_bits(c[j]), variance)
+    return 0
+
+
+@interleaved(2)
+def normals_of_path(out: Doubles, seed: int, stream: int, path: int, first: int, variance: float) -> int:
+    """Kernel: one path's RUN draws from number `first` on, which `normals` gives four at a time."""
+    for i in range(0, RUN, 4):
+        low, high = philox(seed, stream, path, (first + i) >> 2)
+        out[i], out[i + 1] = normal_pair(low, variance)
+        out[i + 2], out[i + 3] = normal_pair(high, variance)
     return 0
 
 

@@ -1,116 +1,121 @@
 """The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import sympy
 
+from tcsde.equations.sde import DRIFTS
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM, Expression, assignments, define, function, opaque
 from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.step import LaneFunction
+from tcsde.solver.step import LaneFunction, LaneFunctions
+from tcsde.solver.symbolic_step import LaneStep, SharedStep
 
 # LLVM's time grows faster than the size of a vector loop, so a very long formula runs one lane at a time.
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
-_CHEAP = ("abs", "sign", "min", "max", "finite")
+_CHEAP = ("abs", "sign", "min", "max", "finite", "where")
+_MOST, _TOTAL = sympy.symbols("most total")
+
+Rows = dict[int, Expression]  # what is written to each row of the workspace
 
 
-class SymbolicStep:
-    """The `Step` that schemes are written against."""
-
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
-        self._sde = sde
-        self._noise_checked = False
-        self.y, self.h = sde.x, sympy.Symbol("h")
-        self.size = self.h
-        self.dB = sympy.Matrix(sympy.symbols(f"dB:{sde.g.cols}"))
-        self.options = {field.name: sympy.Symbol(f"o{k}") for k, field in enumerate(fields(scheme))}
-
-    def f(self, y: Expression) -> Expression:
-        return self._sde.f.xreplace(dict(zip(self.y, y, strict=True)))
-
-    def g(self, y: Expression) -> Expression:
-        return self._sde.g.xreplace(dict(zip(self.y, y, strict=True)))
-
-    def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
-        if not self._noise_checked:
-            self._sde.require_commutative_noise()
-            self._noise_checked = True
-        terms = sympy.Matrix(
-            [self._sde.moving(i) * term for i, term in enumerate(self._sde.along_noise(j, k))]
-        )
-        return terms if y is None else terms.xreplace(dict(zip(self.y, y, strict=True)))
-
-    def option(self, name: str) -> Expression:
-        return self.options[name]
-
-    def norm(self, vector: Expression) -> Expression:
-        return function("abs")(vector[0]) if len(vector) == 1 else sympy.sqrt(sum(v**2 for v in vector))
-
-    def max(self, a: Expression, b: Expression) -> Expression:
-        return function("max")(a, b)
-
-    def exceeds(self, a: Expression, b: Expression) -> Expression:
-        return self.max(function("sign")(a - b), 0)
+def _step(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> SharedStep:
+    return LaneStep(sde, scheme) if per_lane else SharedStep(sde, scheme)
 
 
-def step_formulas(sde: SymbolicSDE, scheme: Scheme) -> tuple[Expression, ...]:
+def step_formulas(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> tuple[Expression, ...]:
     """All that a scheme puts into a kernel."""
-    step = SymbolicStep(sde, scheme)
+    step = _step(sde, scheme, per_lane)
     return (*scheme.known(step), scheme.dropped_share(step), *step.options)
 
 
-def lane_functions(sde: SymbolicSDE, scheme: Scheme) -> tuple[LaneFunction, LaneFunction, LaneFunction, int]:
-    """`known`, `drift` and `side`, which fill lane j's KNOWN; its F and JACOBIAN; and its SIDE.
-
-    Last comes the number of vectors that the kernel should take at a time.
-    """
-    step = SymbolicStep(sde, scheme)
-    d = len(sde.x)
-    old = sympy.symbols(f"y:{d}")
-    to_old = dict(zip(sde.x, old, strict=True))
-    scalars = (*sde.parameters, *step.options.values())
-    loads = {symbol: f"scalars[{ws.PARAMETERS + k}]" for k, symbol in enumerate(scalars)}
-    loads |= {symbol: f"dB[{k * STRIDE} + j]" for k, symbol in enumerate(step.dB)}
-    for i in range(d):
-        loads |= {old[i]: f"w[{ws.row(ws.Y, i)} + j]", sde.x[i]: f"w[{ws.row(ws.X, i)} + j]"}
-    namespace = IN_KERNELS | sde.namespace
-
-    def generate(name: str, rows: Mapping[int, Expression]) -> Callable[..., None]:
-        used = set().union(*(value.free_symbols for value in rows.values()))
-        body = [f"{symbol} = {load}" for symbol, load in loads.items() if symbol in used]
-        body += assignments((f"w[{at} + j]" for at in rows), rows.values())
-        return define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace)
-
-    known = {ws.row(ws.KNOWN, i): value.xreplace(to_old) for i, value in enumerate(scheme.known(step))}
-    dropped = scheme.dropped_share(step)
-    if dropped is not None:
-        most, total = sympy.symbols("most total")
-        rows = ws.watch(d, ws.MOST_DROPPED), ws.watch(d, ws.TOTAL_DROPPED)
-        loads |= {most: f"w[{rows[0]} + j]", total: f"w[{rows[1]} + j]"}
-        dropped = dropped.xreplace(to_old)
-        known |= {rows[0]: function("max")(most, dropped), rows[1]: total + dropped}
-    drift, side = {}, {}
-    if scheme.implicitness:
-        drift = {ws.row(ws.F, i): f for i, f in enumerate(sde.f)}
-        slopes = {ws.entry(d, ws.JACOBIAN, i, k): sde.slope(i, k) for i in range(d) for k in range(d)}
-        drift |= {at: slope for at, slope in slopes.items() if slope != 0}
-        tests = [test for edge in sde.edges() for test in _same_side(edge, to_old)]
-        if "drift_function" in sde.namespace:
-            namespace |= _pole_search(sde.namespace["drift_function"])
-            tests.append(opaque("clear")(sde.s, opaque("point")(*old), opaque("point")(*sde.x)))
-        if tests:
-            side = {ws.row(ws.SIDE, 0): sum(function("min")(test, 0) for test in tests)}
-    size = _size([*known.values(), *drift.values(), *side.values()], {*old, *sde.x})
+def lane_functions(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> LaneFunctions:
+    """With `per_lane`, each lane has its own increment. Otherwise all share the arguments s and h."""
+    step, d = _step(sde, scheme, per_lane), len(sde.x)
+    to_old = dict(zip(sde.x, sympy.symbols(f"y:{d}"), strict=True))
+    namespace = IN_KERNELS | sde.namespace | _pole_searches(sde)
+    known = {at: value.xreplace(to_old) for at, value in _known_rows(step, scheme).items()}
+    drift = _drift_rows(sde, step) if scheme.implicitness else {}
+    side = _side_rows(sde, step, to_old) if scheme.implicitness else {}
+    size = _size([*known.values(), *drift.values(), *side.values()], {*to_old.values(), *sde.x})
     mark = inline if size <= _LARGEST_INLINED else routine
     namespace |= {} if mark is inline else IN_LIBM
-    first, second, third = map(generate, ("known", "drift", "side"), (known, drift, side))
-    return mark(first), mark(second), mark(third), 2 if size <= _LARGEST_INTERLEAVED and d <= 2 else 1
+
+    def generate(name: str, rows: Rows, at_end: bool) -> LaneFunction:
+        loads = _loads(sde, step, to_old) | (_own_increment(at_end) if per_lane else {})
+        used = {symbol.name for value in rows.values() for symbol in value.free_symbols}
+        body = [f"{symbol} = {load}" for symbol, load in loads.items() if symbol in used]
+        body += assignments(map(_lane, rows), rows.values())
+        return mark(define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace))
+
+    return LaneFunctions(
+        known=generate("known", known, at_end=False),
+        drift=generate("drift", drift, at_end=True),
+        side=generate("side", side, at_end=True),
+        vectors=2 if size <= _LARGEST_INTERLEAVED and d <= 2 else 1,
+    )
+
+
+def _lane(row: int) -> str:
+    return f"w[{row} + j]"
+
+
+def _loads(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, Expression]) -> dict[str, str]:
+    """Where the value of each symbol lies."""
+    scalars, d = (*sde.parameters, *step.options.values()), len(sde.x)
+    loads = {symbol: f"scalars[{ws.PARAMETERS + k}]" for k, symbol in enumerate(scalars)}
+    loads |= {symbol: f"dB[{k * STRIDE} + j]" for k, symbol in enumerate(step.draws)}
+    for i, (new, old) in enumerate(to_old.items()):
+        loads |= {old: _lane(ws.row(ws.Y, i)), new: _lane(ws.row(ws.X, i))}
+    loads |= {_MOST: _lane(ws.watch(d, ws.MOST_DROPPED)), _TOTAL: _lane(ws.watch(d, ws.TOTAL_DROPPED))}
+    return {symbol.name: load for symbol, load in loads.items()}
+
+
+def _own_increment(at_end: bool) -> dict[str, str]:
+    t_old, t_new, s_old, s_new, ds = (
+        _lane(ws.row(k, 0)) for k in (ws.T_OLD, ws.T_NEW, ws.S_OLD, ws.S_NEW, ws.DS)
+    )
+    times = {"t": t_new, "s": s_new} if at_end else {"t": t_old, "s": s_old}
+    return times | {"dt": f"{t_new} - {t_old}", "ds": ds, "size": f"scalars[{ws.SIZE}]"}
+
+
+def _known_rows(step: SharedStep, scheme: Scheme) -> Rows:
+    d, dropped = len(step.y), scheme.dropped_share(step)
+    rows = {
+        ws.row(ws.KNOWN, i): step.unless_idle(value, step.y[i]) for i, value in enumerate(scheme.known(step))
+    }
+    if dropped is not None:
+        dropped = step.unless_idle(dropped, 0)
+        rows[ws.watch(d, ws.MOST_DROPPED)] = function("max")(_MOST, dropped)
+        rows[ws.watch(d, ws.TOTAL_DROPPED)] = _TOTAL + dropped
+    return rows
+
+
+def _drift_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
+    d, terms = len(sde.x), list(step.terms())
+    rows = {ws.row(ws.F, i): sum(step.weighted(term, term.drift[i]) for term in terms) for i in range(d)}
+    for i, k in product(range(d), repeat=2):
+        slope = sum(step.weighted(term, sde.slope(term.drift[i], k)) for term in terms)
+        if slope != 0:
+            rows[ws.entry(d, ws.JACOBIAN, i, k)] = slope
+    return rows
+
+
+def _side_rows(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, Expression]) -> Rows:
+    total, point = sympy.S.Zero, opaque("point")
+    for term in step.terms():
+        tests = [test for edge in sde.edges(term.drift) for test in _same_side(edge, to_old)]
+        if f"{term.coefficient}_function" in sde.namespace:
+            when = point(sde.t if term.drift.has(sde.t) else 0, sde.s)
+            tests.append(opaque(f"clear_of_{term.coefficient}")(when, point(*to_old.values()), point(*sde.x)))
+        total += step.weighted(term, sum(function("min")(test, 0) for test in tests))
+    return {} if total == 0 else {ws.row(ws.SIDE, 0): total}
 
 
 def _size(expressions: list[Expression], state: set[Expression]) -> int:
@@ -150,8 +155,14 @@ def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> lis
     return tests + [(sign(value) + 0.5) * (sign(start) + 0.5) for value in values]  # 0 counts as positive
 
 
-def _pole_search(drift: Any) -> dict[str, Any]:
+def _pole_searches(sde: SymbolicSDE) -> dict[str, Any]:
+    functions = {
+        name: sde.namespace[f"{name}_function"] for name in DRIFTS if f"{name}_function" in sde.namespace
+    }
+    if not functions:
+        return {}
     from tcsde.equations.callables import pole_search
     from tcsde.native.compiler import compile_callable
 
-    return {"clear": pole_search(drift), "point": compile_callable(lambda *x: x)}
+    searches = {f"clear_of_{name}": pole_search(drift) for name, drift in functions.items()}
+    return searches | {"point": compile_callable(lambda *x: x)}

@@ -1,6 +1,6 @@
 """The solver as Python sees it: arrays in, arrays out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -16,12 +16,13 @@ from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
 from tcsde.schemes.base import Scheme
 from tcsde.solver import advance, records, walk
-from tcsde.solver.brownian import STRIDE, Grid, brownian_increments, new_noise
-from tcsde.solver.drivers import operational
+from tcsde.solver.brownian import STRIDE, Grid, brownian_increments
+from tcsde.solver.drivers.base import Driver, Track
+from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
-from tcsde.solver.workspace import PARAMETERS, WATCHED, workspace_size
+from tcsde.solver.workspace import FARTHEST, PARAMETERS, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
@@ -30,48 +31,64 @@ _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDicti
 
 
 class Recorded(NamedTuple):
+    """Of one track."""
+
+    s: Floats  # (paths, times): the operational times that it was taken to
     x: Floats  # (paths, times, dim); inf once a path has diverged
-    brownian: Floats  # (paths, times, noises): B at the recorded times, if there were partial steps
+    brownian: Floats  # (paths, times, noises): B at the stops, if there were partial steps
+    farthest: Floats  # (paths,): its largest distance from the first track, if that was watched
     incidents: Incidents
 
 
-def check_compatible(sde: SDE, scheme: Scheme) -> None:
+def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     """Raise what compiling this pair would raise, without compiling it."""
     from tcsde.solver.codegen import lane_functions
 
-    lane_functions(sde.symbolic, scheme)
+    lane_functions(sde.symbolic, scheme, per_lane)
 
 
-def _compiled_step(sde: SDE, scheme: Scheme) -> kernels.Kernel:
+def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool) -> kernels.Kernel:
     implicit = scheme.implicitness > 0
 
     def source() -> Callable[..., int]:
         from tcsde.solver.codegen import lane_functions
 
-        return step_kernel(sde.dim, implicit, *lane_functions(sde.symbolic, scheme))
+        return step_kernel(sde.dim, implicit, per_lane, lane_functions(sde.symbolic, scheme, per_lane))
 
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        return kernels.cached(repr((sde.structure, code_of(type(scheme)), implicit)), source)
+        return kernels.cached(repr((sde.structure, code_of(type(scheme)), implicit, per_lane)), source)
     from tcsde.solver.codegen import step_formulas
 
     known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
-    key = step_formulas(sde.symbolic, scheme), implicit
+    key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane
     if key not in known:
         known[key] = kernels.uncached(source())
     return known[key]
 
 
 class Solver:
-    """An equation and a scheme, compiled. One instance may serve many threads."""
+    """An equation and a scheme, compiled. One instance may serve many threads.
 
-    def __init__(self, sde: SDE, scheme: Scheme, seed: int) -> None:
-        self._sde, self._scheme, self._seed = sde, scheme, seed
+    `per_lane` gives each lane its own increment, which every walk needs but a single operational track.
+    `horizon` is the latest physical time at which a coefficient may be asked for.
+    """
+
+    def __init__(
+        self, sde: SDE, scheme: Scheme, seed: int, per_lane: bool = False, horizon: float = 1.0
+    ) -> None:
+        self._sde, self._scheme, self._seed, self._per_lane = sde, scheme, seed, per_lane
         self.dim = sde.dim
-        self._reach = None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20)
-        self._step = _compiled_step(sde, scheme)
+        self._reach = (
+            None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20, horizon)
+        )
+        self._step = _compiled_step(sde, scheme, per_lane)
         self._settle = kernels.kernel(advance.settle)
-        self._walk = kernels.kernel(operational.drive, walk.along)
         self._parameters = np.array([*sde.parameters.values(), *astuple(scheme)], dtype=np.float64)
+
+    def prepare(self, driver: Driver) -> None:
+        """Compile what walks along this driver need."""
+        kernels.kernel(driver.drive, walk.along)
+        driver.course(0, self._seed, self._sde.noises)
 
     def record(
         self,
@@ -83,38 +100,61 @@ class Solver:
         given: Floats | None = None,
         start: Floats | None = None,
     ) -> Recorded:
-        """Y at the operational times index * step + rest, each (paths, times) and increasing along a path.
+        """Y at given operational times. The arguments are those of `Operational` and of `walk`."""
+        driver = Operational(grid, index, rest, given)
+        return self.walk(driver, [driver.track()], paths, control, start)[0]
 
-        `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it.
-        `start`, of shape (paths, dim), replaces x0.
-        """
-        d, m, count = self._sde.dim, self._sde.noises, index.shape[1]
-        ending = records.ON_GRID if rest is None else records.DRAW_END if given is None else records.GIVEN_END
-        order = np.argsort(-index[:, -1], kind="stable")  # so that a block's paths end together
-        numbers = np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)])
-        starts = np.tile(self._sde.x0, (len(paths), 1)) if start is None else start[order]
-        index, rest = index[order], np.empty((len(paths), 0)) if rest is None else rest[order]
-        x = np.empty((len(paths), count, d))
-        ends = np.empty((*rest.shape, m)) if given is None else given[order]
-        watched, size, method = np.zeros((len(paths), WATCHED)), workspace_size(d, m), self._method()
+    def walk(
+        self,
+        driver: Driver,
+        tracks: Sequence[Track],
+        paths: range,
+        control: Ints,
+        start: Floats | None = None,
+        uniform: bool = False,
+    ) -> list[Recorded]:
+        """The first track takes the driver's own steps. `start`, of shape (paths, dim), replaces x0."""
+        if not self._per_lane and not (isinstance(driver, Operational) and len(tracks) == 1):
+            raise TypeError("this walk needs a solver that was compiled with per_lane")
+        route, stops, order = driver.course(len(paths), self._seed, self._sde.noises)
         batch = records.Batch(
-            len(paths), numbers, starts, self._seed, kernels.scratch(records.LEDGER_SIZE, np.int64), control
+            paths=len(paths),
+            numbers=np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)]),
+            start=np.tile(self._sde.x0, (len(paths), 1)) if start is None else start[order],
+            seed=self._seed,
+            ledger=kernels.scratch(records.LEDGER_SIZE, np.int64),
+            control=control,
         )
-        stops = records.Stops(count, index, rest, ending, ends)
-        tracks = records.Tracks(
-            kernels.scratch(size), size, grid.step, kernels.scratch(size), kernels.scratch(m * STRIDE)
-        )
-        route = operational.Route(new_noise(grid, self._seed, m))
-        outcome = self._walk(route, records.Walk(method, batch, stops, tracks, records.Output(x, watched)))
+        shape = (len(tracks), len(paths), stops.number)
+        out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
+        job = records.Walk(self._method(), batch, stops, self._tracks(tracks, uniform), out)
+        outcome = kernels.kernel(driver.drive, walk.along)(route, job)
         raise_if_cancelled(control)
         if outcome != advance.FINISHED:
-            raise SolverError(explain(self._sde, Failure.of(outcome, method, batch)))
+            raise SolverError(explain(self._sde, Failure.of(outcome, job)))
+        back = np.argsort(order)
+        return [self._recorded(job, k, track, back) for k, track in enumerate(tracks)]
+
+    def _recorded(self, job: records.Walk, k: int, track: Track, back: Ints) -> Recorded:
+        s, x, watched = (part[k] for part in job.out)
         if self._scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < advance.DIVERGED).all(axis=2), axis=1)] = np.inf
-        back = np.argsort(order)
-        latest = index[0, -1] * grid.step + rest[0, -1:].sum()
-        incidents = Incidents.of(norms(x).max(), latest, watched, index[:, -1], self._escaped(starts, x))
-        return Recorded(x[back], ends[back], incidents)
+        steps, escaped = job.stops.step[:, -1] // track.ratio, self._escaped(job.batch.start, x)
+        incidents = Incidents.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped)
+        return Recorded(s[back], x[back], job.stops.brownian[back], watched[back, FARTHEST], incidents)
+
+    def _tracks(self, tracks: Sequence[Track], uniform: bool) -> records.Tracks:
+        size, noise = workspace_size(self.dim, self._sde.noises), self._sde.noises * STRIDE
+        return records.Tracks(
+            number=len(tracks),
+            size=size,
+            w=kernels.scratch(len(tracks) * size),
+            dB=kernels.scratch(noise),
+            side=kernels.scratch(size),
+            side_dB=kernels.scratch(noise),
+            uniform=uniform,
+            **{name: np.array([getattr(track, name) for track in tracks], float) for name in Track._fields},
+        )
 
     def _method(self) -> advance.Method:
         """With memory of its own, for one walk."""
@@ -128,6 +168,7 @@ class Solver:
             d=d,
             m=m,
             implicitness=self._scheme.implicitness,
+            per_lane=self._per_lane,
             probe=kernels.scratch(workspace_size(d, m)),
             failure=np.zeros(advance.FAILED_STATE + d),
         )

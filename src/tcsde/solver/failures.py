@@ -6,9 +6,9 @@ import numpy as np
 
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
-from tcsde.equations.singular_times import singular_time_near
+from tcsde.equations.singular_times import Line, singular_time_near
 from tcsde.solver import advance
-from tcsde.solver.records import PLACE, Batch
+from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.workspace import Increment
 from tcsde.validation.arguments import Floats
 
@@ -19,6 +19,12 @@ _ADVICE = {
     advance.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left "
     "the domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
 }
+_TOO_LONG = (
+    "the implicit step has no root that continues the path, so this step is too long for it. Use a smaller "
+    "`step` or `physical_step`, or an explicit scheme. Under physical stepping a step in E has no bound, and "
+    "`stepping: operational` gives it one. If the path has met a pole or the end of the drift's domain, "
+    "smooth or extend the formula."
+)
 
 
 class Failure(NamedTuple):
@@ -28,8 +34,8 @@ class Failure(NamedTuple):
     state: Floats
 
     @classmethod
-    def of(cls, outcome: int, method: advance.Method, batch: Batch) -> "Failure":
-        kept = method.failure
+    def of(cls, outcome: int, walk: Walk) -> "Failure":
+        kept, batch = walk.method.failure, walk.batch
         path = batch.numbers[batch.ledger[PLACE + int(kept[advance.FAILED_LANE])]]
         step = Increment(*kept[advance.FAILED_INCREMENT : advance.FAILED_STATE])
         return cls(outcome, path, step, kept[advance.FAILED_STATE :])
@@ -38,17 +44,27 @@ class Failure(NamedTuple):
 def explain(sde: SDE, failure: Failure) -> str:
     if failure.outcome == advance.RAISED:
         return "a coefficient's function raised an exception. Make it return NaN outside its domain."
-    outcome, path, (_, _, s_old, s_new, _), state = failure
+    outcome, path, step, state = failure
     named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
-    where = f"Path {path} cannot take the step of {s_new - s_old:g} from operational time s = {s_old:.9g}"
-    cause = _cause_in_coefficients(sde, failure) if np.isfinite(state).all() else None
-    return f"{where} and state {named}: {cause or _ADVICE[outcome]}"
+    where = f"the step of {step.ds:g} from operational time s = {step.s_old:.9g}"
+    advice = _ADVICE[outcome]
+    if step.t_new > 0:
+        where = f"the step of {step.t_new - step.t_old:g} in t and {step.ds:g} in E from t = {step.t_old:.9g}"
+        where += f", s = {step.s_old:.9g}"
+        advice = _TOO_LONG if outcome == advance.NO_ROOT else advice
+    cause = _cause_in_coefficients(sde, step, state) if np.isfinite(state).all() else None
+    return f"Path {path} cannot take {where} and state {named}: {cause or advice}"
 
 
-def _cause_in_coefficients(sde: SDE, failure: Failure) -> str | None:
-    singular = singular_time_near(sde, failure.step.s_old, failure.step.s_new, failure.state)
+def _cause_in_coefficients(sde: SDE, step: Increment, state: Floats) -> str | None:
+    in_t = (
+        singular_time_near(Line(sde, "t", step.s_old, state), step.t_old, step.t_new)
+        if sde.uses_physical_time
+        else None
+    )
+    singular = in_t or singular_time_near(Line(sde, "s", step.t_old, state), step.s_old, step.s_new)
     if singular:
         return f"{singular.problem}. {singular.remedy}"
-    step = failure.step.s_new - failure.step.s_old
-    cancelled = cancelled_coefficient(sde, failure.state, step, step)
+    length = max(step.ds, step.t_new - step.t_old)
+    cancelled = cancelled_coefficient(sde, state, length, length)
     return cancelled and f"rounding leaves the {cancelled} no digits there. {REWRITE}"

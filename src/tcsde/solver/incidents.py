@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.solver.workspace import MOST_DROPPED, TOTAL_DROPPED, TURNED_BACK
+from tcsde.solver.workspace import MOST_DROPPED, OVERLONG, TOTAL_DROPPED, TURNED_BACK
 from tcsde.validation.arguments import Floats, Ints
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.
@@ -19,13 +19,15 @@ class Incidents(NamedTuple):
     turned_back: float  # the number of paths that were, at an edge that may be no pole
     drift_dropped: float  # the number of paths that lost much of it to taming or truncation
     escaped: float  # the number of paths that were recorded beyond a pole, which an explicit step had leapt
+    overlong: float  # the number of paths with a step that was too long for the implicit equation
 
     @classmethod
     def of(cls, peak: float, latest: float, watched: Floats, steps: Ints, escaped: int) -> "Incidents":
         """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
         at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
         on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
-        return cls(peak, latest, (watched[:, TURNED_BACK] > 0).sum(), (at_once | on_average).sum(), escaped)
+        turned_back, overlong = ((watched[:, k] > 0).sum() for k in (TURNED_BACK, OVERLONG))
+        return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong)
 
     @classmethod
     def total(cls, rows: Floats) -> "Incidents":

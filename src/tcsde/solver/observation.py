@@ -4,19 +4,18 @@ from tcsde.native.language import Doubles, inline, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, STOP, Walk
+from tcsde.solver.partial_steps import branch_lane, partial_increment
+from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, Walk
 from tcsde.solver.workspace import (
     PART,
     SEEN_AFTER,
     SEEN_FROM,
     SUM,
     WATCHED,
-    Increment,
     X,
     increment_of,
     noise_row,
     row,
-    set_increment,
     watch,
 )
 
@@ -30,10 +29,11 @@ def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
             at = ledger[PLACE + j] * stops.number + n
             if stops.ending != ON_GRID:
                 _bridge(walk, dB, j, at)
-            outcome = _record(walk, j, at)
-            if outcome != FINISHED:
-                walk.method.failure[FAILED_LANE] = j
-                return outcome
+            for track in range(walk.tracks.number):
+                outcome = _record(walk, track, j, n)
+                if outcome != FINISHED:
+                    walk.method.failure[FAILED_LANE] = j
+                    return outcome
             ledger[STOP + j] = n + 1
             ledger[DUE + j] = stops.step[at + 1] if n + 1 < stops.number else NEVER
     return FINISHED
@@ -46,11 +46,12 @@ def _bridge(walk: Walk, dB: Doubles, j: int, at: int) -> None:
     It is drawn from a Brownian bridge, given the whole step's dB and any earlier stop in the same step.
     """
     stops, batch, d, m = walk.stops, walk.batch, walk.method.d, walk.method.m
-    w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, 0)
+    w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, j * walk.method.per_lane)
+    whole = now.ds if now.ds > 0.0 else walk.tracks.step[0]  # inside a trap, dB is that of the step to come
     fresh = w[row(SEEN_FROM, 0)] != now.s_old
     length, reached = stops.rest[at], 0.0 if fresh else w[row(SEEN_AFTER, 0)]
     w[row(SEEN_FROM, 0)], w[row(SEEN_AFTER, 0)] = now.s_old, length
-    share = min(1.0, (length - reached) / (now.ds - reached)) if length > reached else 0.0
+    share = min(1.0, (length - reached) / (whole - reached)) if length > reached else 0.0
     for k in range(m):
         on_grid, part = w[noise_row(d, SUM, k)], offset(w, noise_row(d, PART, k))
         if stops.ending == GIVEN_END:
@@ -66,25 +67,32 @@ def _bridge(walk: Walk, dB: Doubles, j: int, at: int) -> None:
 
 
 @inline
-def _record(walk: Walk, j: int, at: int) -> int:
-    method, tracks, d = walk.method, walk.tracks, walk.method.d
-    state = offset(tracks.w, j)
-    if walk.stops.ending != ON_GRID and walk.stops.rest[at] > 0.0:
-        s, rest = increment_of(tracks.w, 0).s_old, walk.stops.rest[at]
-        set_increment(tracks.side, 0, Increment(0.0, 0.0, s, s + rest, rest))
-        for i in range(d):
-            tracks.side[row(X, i)] = state[row(X, i)]
+def _record(walk: Walk, track: int, j: int, n: int) -> int:
+    method, tracks, stops, d = walk.method, walk.tracks, walk.stops, walk.method.d
+    place, state = walk.batch.ledger[PLACE + j], offset(tracks.w, track * tracks.size + j)
+    rest = 0.0 if stops.ending == ON_GRID else stops.rest[place * stops.number + n]
+    step = partial_increment(walk, track, j, stops.times[n], rest)
+    if step.ds > 0.0 or step.t_new > step.t_old:
+        branch_lane(walk, track, j, step)
         for k in range(WATCHED):
             tracks.side[watch(d, k)] = state[watch(d, k)]
-        for k in range(method.m):
-            tracks.side_dB[k * STRIDE] = state[noise_row(d, PART, k)]
-        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.step)
+        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.step[track])
         if outcome != FINISHED:
             return outcome
         state = tracks.side
-    watched = offset(walk.out.watched, walk.batch.ledger[PLACE + j] * WATCHED)
+    path = track * walk.batch.paths + place
+    at, watched = path * stops.number + n, offset(walk.out.watched, path * WATCHED)
+    walk.out.s[at] = step.s_new
     for i in range(d):
         walk.out.x[at * d + i] = state[row(X, i)]
     for k in range(WATCHED):
         watched[k] = max(watched[k], state[watch(d, k)])
     return FINISHED
+
+
+@inline
+def mark(walk: Walk, j: int, n: int, step: int) -> None:
+    """For a driver that finds the stops as it goes: lane j's stop n lies in this increment."""
+    ledger = walk.batch.ledger
+    walk.stops.step[ledger[PLACE + j] * walk.stops.number + n] = step
+    ledger[DUE + j] = ledger[SOONEST] = step

@@ -11,7 +11,8 @@ NEVER = 1 << 62  # as the number of a step
 ON_GRID, DRAW_END, GIVEN_END = range(3)
 # Rows of the ledger. For each lane: its path's place in the batch, its next stop, and that stop's step.
 PLACE, STOP, DUE = 0, LANES, 2 * LANES
-LEDGER_SIZE = 3 * LANES
+SOONEST = 3 * LANES  # and one number: the least of those steps
+LEDGER_SIZE = SOONEST + 1
 
 
 class Batch(NamedTuple):
@@ -27,6 +28,7 @@ class Stops(NamedTuple):
     """Path p's stop n lies in its increment number step[p, n], at rest[p, n] in s from its start."""
 
     number: int
+    times: Doubles  # (number,), in t
     step: Integers
     rest: Doubles
     ending: int
@@ -34,18 +36,27 @@ class Stops(NamedTuple):
 
 
 class Tracks(NamedTuple):
-    """The state of the lanes."""
+    """Solutions along the same increments. The first leads, and takes each as it comes. The others follow."""
 
-    w: Doubles
+    number: int
     size: int  # of a workspace
-    step: float
+    w: Doubles  # a workspace for each
+    dB: Doubles  # for the driver
     side: Doubles  # a workspace for partial steps, so that the path on the grid goes on unchanged
     side_dB: Doubles
+    uniform: int  # whether to watch how far the followers are from the leader
+    # For each track, the fields of `drivers.base.Track`.
+    step: Doubles
+    ratio: Doubles
+    flow_ratio: Doubles
+    ends_in_s: Doubles
+    ends_in_t: Doubles
 
 
 class Output(NamedTuple):
-    x: Doubles  # (paths, stops, d)
-    watched: Doubles  # (paths, WATCHED)
+    s: Doubles  # (tracks, paths, stops)
+    x: Doubles  # (tracks, paths, stops, d)
+    watched: Doubles  # (tracks, paths, WATCHED)
 
 
 class Walk(NamedTuple):

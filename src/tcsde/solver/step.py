@@ -1,12 +1,13 @@
 """The kernel that is compiled for each equation and scheme: one step of a block, when that step is easy.
 
-It solves X - IMPLICIT_H f(S_NEW, X) = KNOWN by Newton's iteration from KNOWN: in full in one and two
+It solves X - IMPLICIT_H F(X) = KNOWN by Newton's iteration from KNOWN: in full in one and two
 dimensions, and on the Jacobian's diagonal in more. At a small step one iteration is enough, so the first
 has a loop of its own with a cheaper, stricter test. Lanes that a few more do not settle are left to
 `newton`. A solved lane never moves again, so no path depends on its neighbours.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from tcsde.native.language import Doubles, fma, inline, interleaved, select
 from tcsde.native.vecmath import TINY
@@ -30,6 +31,20 @@ from tcsde.solver.workspace import (
 )
 
 LaneFunction = Callable[[Doubles, Doubles, Doubles, int, float, float], None]
+
+
+class LaneFunctions(NamedTuple):
+    """Each takes (workspace, scalars, dB, j, s, h), and fills rows of lane j."""
+
+    known: LaneFunction  # KNOWN
+    drift: LaneFunction  # F and JACOBIAN
+    side: LaneFunction  # SIDE
+    vectors: int  # how many the kernel should take at a time
+
+
+# Where lanes have their own increments, nothing bounds a step beforehand. One on which x - IMPLICIT_H F has
+# a slope below this is left to `advance.settle`, which reports it.
+LEAST_SLOPE = 0.5
 
 _ROUNDS = 6
 _TOLERANCE = 1e-14
@@ -63,9 +78,18 @@ def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
     return upper, lower, fma(_slope(w, 2, 0, j, wh), _slope(w, 2, 1, j, wh), -upper * lower)
 
 
-def step_kernel(
-    d: int, implicit: bool, known: LaneFunction, drift: LaneFunction, side: LaneFunction, vectors: int
-) -> Callable[..., int]:
+def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions) -> Callable[..., int]:
+    known, drift, side, vectors = functions
+    least = LEAST_SLOPE if per_lane else 0.0
+
+    @inline
+    def increases(w: Doubles, j: int, wh: float) -> bool:
+        """Whether x - wh f does, at X."""
+        sound = True
+        for i in range(d):
+            sound &= _slope(w, d, i, j, wh) > least
+        return sound & (_coupling(w, j, wh)[2] > least) if d == 2 else sound
+
     @inline
     def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
         """One iteration. Returns whether x - wh f increases at the new X, with no edge passed."""
@@ -81,10 +105,7 @@ def step_kernel(
                 w[row(X, i) + j] = select(moving, x - _residual(w, i, j, wh) / _slope(w, d, i, j, wh), x)
         drift(w, scalars, scalars, j, s, wh)
         side(w, scalars, scalars, j, s, wh)
-        sound = w[row(SIDE, 0) + j] >= 0.0
-        for i in range(d):
-            sound &= _slope(w, d, i, j, wh) > 0.0
-        return sound & (_coupling(w, j, wh)[2] > 0.0) if d == 2 else sound
+        return (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
 
     @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
@@ -109,11 +130,12 @@ def step_kernel(
                 w[row(X, i) + j] = w[row(KNOWN, i) + j]
             if implicit:
                 drift(w, scalars, dB, j, s_new, h)
-                done = iterate(w, scalars, j, True, s_new, wh)
+                mild = increases(w, j, wh) if per_lane else True
+                done = iterate(w, scalars, j, True, s_new, wh) & mild
                 for i in range(d):
                     done &= abs(_residual(w, i, j, wh)) < fma(_TOLERANCE, abs(w[row(X, i) + j]), TINY)
                 done |= j >= lanes
-                w[row(STATUS, 0) + j] = select(done, SOLVED, PENDING)
+                w[row(STATUS, 0) + j] = select(done, SOLVED, select(mild, PENDING, LOST))
                 unsolved |= not done
         if not unsolved:
             return 1

@@ -5,12 +5,12 @@ from typing import Any
 
 from tcsde.native import signatures
 from tcsde.native.batches import carry_on
-from tcsde.native.language import LANES, Doubles, inline, offset, routine
+from tcsde.native.language import LANES, Doubles, inline
 from tcsde.solver.advance import FINISHED, advance
-from tcsde.solver.brownian import STRIDE
+from tcsde.solver.followers import add_up, compare, follow
+from tcsde.solver.lanes import begin, retire
 from tcsde.solver.observation import observe
-from tcsde.solver.records import DUE, NEVER, ON_GRID, PLACE, STOP, Walk
-from tcsde.solver.workspace import SEEN_FROM, SUM, X, noise_row, padded, row, watch
+from tcsde.solver.records import ON_GRID, SOONEST, Walk
 
 # (its own record, the walk, the number of the increment, lanes) -> dB, as rows STRIDE apart
 Drive = Callable[[Any, Walk, int, int], Doubles]
@@ -24,31 +24,25 @@ def along(drive: Drive) -> Callable[..., int]:
     @inline
     def walk_block(route: Any, walk: Walk, lanes: int) -> int:
         step = unreported = 0
-        upcoming = _soonest(walk, lanes)
         while True:
             dB = drive(route, walk, step, lanes)
-            if step == upcoming:
+            outcome = compare(walk, lanes) if walk.tracks.uniform else FINISHED
+            if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
                 outcome = observe(walk, dB, step, lanes)
-                if outcome != FINISHED:
+                lanes = retire(walk, lanes) if outcome == FINISHED else lanes
+            if outcome == FINISHED and lanes:
+                outcome = _take_step(walk, dB, lanes)
+            step, unreported = step + 1, unreported + lanes
+            ended = outcome != FINISHED or not lanes
+            if ended or step % _REPORT_EVERY == 0:
+                if not carry_on(walk.batch.control, unreported) or ended:
                     return outcome
-                lanes = _retire(walk, lanes)
-                upcoming = _soonest(walk, lanes)
-            unreported += lanes
-            if step % _REPORT_EVERY == 0 or not lanes:
-                if not carry_on(walk.batch.control, unreported) or not lanes:
-                    return FINISHED
                 unreported = 0
-            outcome = advance(walk.method, walk.tracks.w, dB, lanes, walk.tracks.step)
-            if outcome != FINISHED:
-                return outcome
-            if walk.stops.ending != ON_GRID:
-                _add_up(walk, dB, lanes)
-            step += 1
 
     def walk_batch(route: Any, walk: Walk) -> int:
         for first in range(0, walk.batch.paths, LANES):
             lanes = min(LANES, walk.batch.paths - first)
-            _begin(walk, first, lanes)
+            begin(walk, first, lanes)
             outcome = walk_block(route, walk, lanes)
             if outcome != FINISHED or not carry_on(walk.batch.control, 0):
                 return outcome
@@ -58,38 +52,10 @@ def along(drive: Drive) -> Callable[..., int]:
     return walk_batch
 
 
-@routine
-def _begin(walk: Walk, first: int, lanes: int) -> None:
-    batch, w, d = walk.batch, walk.tracks.w, walk.method.d
-    for j in range(watch(d, 0), walk.tracks.size):
-        w[j] = 0.0
-    for j in range(lanes):
-        batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
-        batch.ledger[DUE + j] = walk.stops.step[(first + j) * walk.stops.number]
-        w[row(SEEN_FROM, 0) + j] = -1.0
-        for i in range(d):
-            w[row(X, i) + j] = batch.start[(first + j) * d + i]
-
-
 @inline
-def _soonest(walk: Walk, lanes: int) -> int:
-    step = NEVER
-    for j in range(lanes):
-        step = min(step, walk.batch.ledger[DUE + j])
-    return step
-
-
-@inline
-def _retire(walk: Walk, lanes: int) -> int:
-    """The number of lanes that still have a stop. They are sorted with the longest first."""
-    while lanes and walk.batch.ledger[STOP + lanes - 1] == walk.stops.number:
-        lanes -= 1
-    return lanes
-
-
-@inline
-def _add_up(walk: Walk, dB: Doubles, lanes: int) -> None:
-    for k in range(walk.method.m):
-        total, change = offset(walk.tracks.w, noise_row(walk.method.d, SUM, k)), offset(dB, k * STRIDE)
-        for j in range(padded(lanes)):
-            total[j] += change[j]
+def _take_step(walk: Walk, dB: Doubles, lanes: int) -> int:
+    tracks = walk.tracks
+    outcome = advance(walk.method, tracks.w, dB, lanes, tracks.step[0])
+    if walk.stops.ending != ON_GRID:
+        add_up(walk, tracks.w, dB, lanes)
+    return follow(walk, dB, lanes) if tracks.number > 1 and outcome == FINISHED else outcome

@@ -25,13 +25,19 @@ STATUS, SIDE, SIGN, LAST, TEMP = range(6, 11)
 T_OLD, T_NEW, S_OLD, S_NEW, DS = range(11, 16)
 # The operational time at which the lane was last observed: the start of that step, and how far into it.
 SEEN_FROM, SEEN_AFTER = 16, 17
-_ROWS = 18
+# How many steps of the grid, and of the dt term's grid, lie behind the increment's end.
+STEPS, FLOWS = 18, 19
+# For a driver: the next value of D, and the next time of observation. For `settle`: the STATUS that it found.
+TAU, NEXT_TIME, FOUND = range(20, 23)
+_ROWS = 23
+# The rows from T_OLD up to FOUND, and those from `watch(d, 0)` on, last from step to step, as X does.
 # Matrices: the drift's Jacobian at X, and a copy to factorise.
 JACOBIAN, FACTORS = 0, 1
-# Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind, and the
-# largest and the sum of the shares of the drift that the scheme dropped in a step.
-TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED = range(3)
-WATCHED = 3
+# Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind; the
+# largest and the sum of the shares of the drift that the scheme dropped in a step; the steps that were too
+# long for the implicit equation; and the largest distance from the leading track.
+TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED, OVERLONG, FARTHEST = range(5)
+WATCHED = 5
 # Rows with an entry for each Brownian motion: the sum of its increments, and its part up to an observation.
 SUM, PART = range(2)
 

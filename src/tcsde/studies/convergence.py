@@ -139,7 +139,7 @@ class Convergence(Clocked):
     def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            x, brownian, incidents = self._solve(batch, control, earlier["reached"][rows], 1, None)
+            _, x, brownian, _, incidents = self._solve(batch, control, earlier["reached"][rows], 1, None)
             return {"reference": x, "brownian": brownian, "reference_incidents": np.array([incidents])}
 
         self.compile()

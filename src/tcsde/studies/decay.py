@@ -104,7 +104,7 @@ class Decay(Study):
     def _squares(self, cells: Cells, batch: range, control: Ints, ratio: int = 1) -> tuple[Floats, Incidents]:
         """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
         middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
-        x, _, incidents = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
+        _, x, _, _, incidents = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
         with np.errstate(over="ignore"):
             return norms(x) ** 2, incidents
 

@@ -1,19 +1,53 @@
 """The paper's steps of h in s. Where X(t) = Y(E(t)), the clock is read beforehand and all lanes share s."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from tcsde.native.language import Doubles, inline, offset
-from tcsde.solver.brownian import Noise, increments
-from tcsde.solver.records import PLACE, Walk
-from tcsde.solver.workspace import Increment, padded, set_increment
+from tcsde.solver.brownian import Grid, Noise, increments, new_noise
+from tcsde.solver.drivers.base import Course, Driver, Track
+from tcsde.solver.records import DRAW_END, GIVEN_END, ON_GRID, PLACE, Stops, Walk
+from tcsde.solver.workspace import STEPS, Increment, padded, row, set_increment
+from tcsde.validation.arguments import Floats, Ints
 
 
-class Route(NamedTuple):
+class _Route(NamedTuple):
     noise: Noise
 
 
 @inline
-def drive(route: Route, walk: Walk, step: int, lanes: int) -> Doubles:
-    h = route.noise.h
-    set_increment(walk.tracks.w, 0, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
+    h, w = route.noise.h, walk.tracks.w
+    for j in range(padded(lanes) if walk.method.per_lane else 1):
+        set_increment(w, j, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
+        w[row(STEPS, 0) + j] = step + 1
     return increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, padded(lanes))
+
+
+@dataclass(frozen=True)
+class Operational(Driver):
+    """To the times index * step + rest, each (paths, times) and increasing along a path.
+
+    `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it.
+    """
+
+    drive = staticmethod(_drive)
+
+    grid: Grid
+    index: Ints
+    rest: Floats | None = None
+    given: Floats | None = None
+
+    def track(self, ratio: int = 1) -> Track:
+        return Track(ratio * self.grid.step, ratio, ends_in_s=self.rest is not None)
+
+    def course(self, paths: int, seed: int, noises: int) -> Course:
+        order = np.argsort(-self.index[:, -1], kind="stable")  # so that a block's paths end together
+        ending = ON_GRID if self.rest is None else DRAW_END if self.given is None else GIVEN_END
+        rest = np.empty((paths, 0)) if self.rest is None else self.rest[order]
+        brownian = np.empty((*rest.shape, noises)) if self.given is None else self.given[order]
+        count = self.index.shape[1]
+        stops = Stops(count, np.zeros(count), self.index[order], rest, ending, brownian)
+        return Course(_Route(new_noise(self.grid, seed, noises)), stops, order)

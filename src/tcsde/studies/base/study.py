@@ -50,6 +50,8 @@ class Study(ABC):
     def __post_init__(self) -> None:
         checked_sde(self.equation)
         checked_clock(self.clock)
+        if self.equation.uses_physical_time:
+            raise NotImplementedError("no study drives an equation in physical time")
         self.method = checked_scheme(self.scheme)
         self.seed = arguments.seed(self.seed)
         self.check_settings()
@@ -137,7 +139,7 @@ class Study(ABC):
             if not seen.drift_dropped:
                 notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
             for doubt, widespread in lapses(
-                self.equation, self.first_start, self.method, step, self.paths, seen
+                self.equation, self.first_start, self.method, step, 0.0, self.paths, seen
             ):
                 notes += as_notes([doubt], self.across)
                 doubts += [doubt] if widespread and step == decisive else []

@@ -88,5 +88,5 @@ class Timed(Clocked):
         s = self.read_clock(self.distinct, paths, control)
         index, rest = on_grid(s, self.step)
         partial = rest if self.endpoint == "exact" else None
-        x, _, incidents = self.solver.record(paths, Grid(self.step), index, control, partial, start=start)
+        _, x, _, _, incidents = self.solver.record(paths, Grid(self.step), index, control, partial, start=start)
         return Observed(s if self.endpoint == "exact" else index * self.step, x, np.array([incidents]))

@@ -1,0 +1,85 @@
+"""What a driver declares."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from tcsde.clocks.base import Clock
+from tcsde.native.language import Doubles
+from tcsde.solver.records import DRAW_END, NEVER, ON_GRID, Stops, Walk
+from tcsde.validation.arguments import Floats, Ints
+
+
+class Track(NamedTuple):
+    """One solution along a driver's increments."""
+
+    step: float
+    ratio: int = 1  # the driver's steps in one of its own
+    flow_ratio: int = 1  # the same for the dt term's steps
+    ends_in_s: bool = False  # whether a partial step takes it on to E(t)
+    ends_in_t: bool = False  # and to t
+
+
+class Course(NamedTuple):
+    """For one batch."""
+
+    route: Any  # the record that `drive` takes
+    stops: Stops
+    order: Ints  # in which the paths are walked
+
+
+class Driver(ABC):
+    """`drive` is its part of the kernel: see `walk.along`."""
+
+    drive: ClassVar["staticmethod[[Any, Walk, int, int], Doubles]"]
+
+    @abstractmethod
+    def course(self, paths: int, seed: int, noises: int) -> Course:
+        """With memory of its own."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClockDriver(Driver):
+    """A driver that runs the clock as it goes, and so finds the stops on its way."""
+
+    clock: Clock
+    times: Floats  # increasing
+    step: float
+    clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
+    exact: bool  # whether it provides for partial steps to E(t)
+    centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """About how many steps one path takes, the clock's included."""
+
+    @property
+    @abstractmethod
+    def is_gridded(self) -> bool:
+        """Whether `clock_step` leaves an error in where a path ends."""
+
+    @abstractmethod
+    def resolution(self) -> tuple[Floats, Floats]:
+        """For each time, about how many steps lead up to it; and how many of the dt term's own."""
+
+    @abstractmethod
+    def refined(self, ratio: int, flow_ratio: int) -> Self: ...
+
+    @abstractmethod
+    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
+        """With the driver's own endpoint by default."""
+
+    @abstractmethod
+    def shrinkages(self, ratio: int) -> list[float]:
+        """What is left of each part of the weak error when a step `ratio` times as long gives way to this."""
+
+    def open_stops(self, paths: int, noises: int, times: Floats) -> Stops:
+        shape = (paths, len(times))
+        partial = shape if self.exact else (paths, 0)
+        ending = DRAW_END if self.exact else ON_GRID
+        return Stops(
+            len(times), times, np.full(shape, NEVER), np.zeros(partial), ending, np.empty((*partial, noises))
+        )

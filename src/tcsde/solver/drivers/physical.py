@@ -1,0 +1,113 @@
+"""Equal steps in t. Each lane's ds is what its clock gains in that time: often 0, and never bounded."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tcsde.clocks.base import on_grid
+from tcsde.clocks.sampling.running import Running
+from tcsde.native.language import Doubles, Integers, call, inline, offset
+from tcsde.solver.brownian import STRIDE, Grid, Noise, increments, new_noise
+from tcsde.solver.drivers.base import ClockDriver, Course, Track
+from tcsde.solver.observation import mark
+from tcsde.solver.records import PLACE, STOP, Walk
+from tcsde.solver.workspace import DS, S_NEW, STEPS, TAU, Increment, padded, row, set_increment
+from tcsde.validation.arguments import Floats, Ints
+
+_STEP_COST = 3.0  # in the paper's steps, with an exact clock
+_MOST_LEFT = 0.9  # of an error, by a finer step: beyond this there is no limit to extrapolate to
+
+
+class _Route(NamedTuple):
+    clock: Running
+    noise: Noise  # of variance 1
+    step: float
+    lead: float  # what is added to each E(t)
+    last_point: Integers  # for each stop, the number of the last point of the grid at or before it
+    beyond: Integers  # and whether the clock is to be read beyond that point
+
+
+@inline
+def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
+    paths, reached = offset(walk.batch.numbers, walk.batch.ledger[PLACE]), offset(walk.tracks.w, row(TAU, 0))
+    call(route.clock.read, route.clock, paths, lanes, t, reached, walk.batch.control)
+    for j in range(lanes):
+        reached[j] += route.lead
+    return reached
+
+
+@inline
+def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
+    """Those that lie in this step. Returns whether there are later ones."""
+    stops, ledger, n = walk.stops, walk.batch.ledger, walk.batch.ledger[STOP]
+    while n < stops.number and route.last_point[n] == step:
+        for j in range(lanes):
+            mark(walk, j, n, step)
+        if route.beyond[n]:
+            reached = _read_clock(route, walk, stops.times[n], lanes)
+            for j in range(lanes):
+                stops.rest[ledger[PLACE + j] * stops.number + n] = (
+                    reached[j] - walk.tracks.w[row(S_NEW, 0) + j]
+                )
+        n += 1
+    return n < stops.number
+
+
+@inline
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
+    w, dB, width = walk.tracks.w, walk.tracks.dB, padded(lanes)
+    for at in range(0 if step else route.clock.size):
+        route.clock.memory[at] = 0.0
+    if _mark_stops(route, walk, step, lanes):  # otherwise the increment ends at the last stop
+        _read_clock(route, walk, (step + 1) * route.step, lanes)
+    horizon = walk.stops.times[walk.stops.number - 1]
+    t_old, t_new = min(step * route.step, horizon), min((step + 1) * route.step, horizon)
+    for j in range(width):
+        s_old, s_new = w[row(S_NEW, 0) + j], w[row(TAU, 0) + j]
+        set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
+        w[row(STEPS, 0) + j] = step + 1
+    normal = increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
+    for k in range(0, walk.method.m * STRIDE, STRIDE):
+        for j in range(width):
+            dB[k + j] = math.sqrt(w[row(DS, 0) + j]) * normal[k + j]
+    return dB
+
+
+@dataclass(frozen=True, kw_only=True)
+class Physical(ClockDriver):
+    drive = staticmethod(_drive)
+
+    @property
+    def is_gridded(self) -> bool:
+        return not self.clock.runs_exactly
+
+    @property
+    def work(self) -> float:
+        draws = self.clock.grid_work(self.times[-1], self.clock_step) if self.is_gridded else 0.0
+        return _STEP_COST * (float(self.times[-1]) / self.step + len(self.times)) + draws
+
+    def resolution(self) -> tuple[Floats, Floats]:
+        return self.times / self.step, np.full(len(self.times), np.inf)
+
+    def refined(self, ratio: int, flow_ratio: int) -> Self:
+        step = self.step / ratio
+        return replace(self, step=step, clock_step=min(self.clock_step, self.clock.reach(step) / 4))
+
+    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
+        exact = self.exact if exact is None else exact
+        return Track(ratio * self.step, ratio, ends_in_s=exact, ends_in_t=exact)
+
+    def shrinkages(self, ratio: int) -> list[float]:
+        """One part goes with the step, and one with the clock's typical gain in a step."""
+        return [1 / ratio, min(self.clock.reach(self.step) / self.clock.reach(ratio * self.step), _MOST_LEFT)]
+
+    def course(self, paths: int, seed: int, noises: int) -> Course:
+        last_point, rest = on_grid(self.times, self.step)
+        clock = self.clock.running(self.clock_step, seed)
+        beyond: Ints = ((rest > 0) & self.exact).astype(np.int64)
+        noise = new_noise(Grid(1.0), seed, noises)
+        route = _Route(clock, noise, self.step, self.centred * clock.step / 2, last_point, beyond)
+        times = np.where(rest > 0, self.times, np.minimum(self.times, last_point * self.step))
+        return Course(route, self.open_stops(paths, noises, times), np.arange(paths))

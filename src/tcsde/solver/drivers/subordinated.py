@@ -1,0 +1,222 @@
+"""Steps of h in s for an equation in physical time: step n goes from t = D(n h) to t = D((n + 1) h).
+
+A dt term has a grid of its own in t. Each of its points that D leaps over ends an increment with ds = 0, and
+the step in s takes the dt that is left. So lanes drift apart in n, and each reads its own tape of D and dB.
+These are the draws that the operational driver makes with the clock on its grid.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tcsde.clocks.identity import Identity
+from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, source_of, store, value_at
+from tcsde.native import kernels
+from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
+from tcsde.native.random import BROWNIAN
+from tcsde.solver.brownian import RUN, STRIDE, normals_of_path
+from tcsde.solver.drivers.base import ClockDriver, Course, Track
+from tcsde.solver.observation import mark
+from tcsde.solver.records import ON_GRID, PLACE, STOP, Walk
+from tcsde.solver.workspace import (
+    DS,
+    FLOWS,
+    NEXT_TIME,
+    STEPS,
+    T_NEW,
+    TAU,
+    TEMP,
+    Increment,
+    padded,
+    row,
+    set_increment,
+)
+from tcsde.validation.arguments import Floats
+
+_ROUNDING = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
+_STEP_COST = 2.0  # in the paper's steps
+# A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
+# tape, which has RUN values of D and then as many of each dB.
+_UNPASSED, _CHUNK_AT, _TAPE = 3, 8, 8 + CHUNK
+
+
+class _Route(NamedTuple):
+    source: Source
+    normals: int  # the address of `normals_of_path`
+    step: float
+    cells: int  # of the clock's grid, in a step
+    lead: float  # what is added to each E(t), for t > 0
+    steady: int  # whether E(t) = t, which needs no grid
+    flow_step: float
+    memory: Doubles
+    per_lane: int
+
+
+@inline
+def _memory(route: _Route, walk: Walk, j: int) -> Doubles:
+    """It stays with the path when that changes lanes."""
+    return offset(route.memory, (walk.batch.ledger[PLACE + j] & (LANES - 1)) * route.per_lane)
+
+
+@inline
+def _locate(route: _Route, walk: Walk, place: int, n: int, step: int, pieces: int) -> None:
+    """D passed the time of stop n within this step, with that many of its pieces."""
+    t, width = walk.stops.times[n], route.step / route.cells
+    rest = (pieces - 1) // route.source.pieces * width + (route.lead if t > 0.0 else 0.0)
+    if route.steady:
+        rest = t - step * route.step if t > step * route.step * (1 + _ROUNDING) else 0.0
+    walk.stops.rest[place * walk.stops.number + n] = rest
+
+
+@routine
+def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
+    """For the steps from `first` on, as far as the horizon."""
+    stops, source, memory = walk.stops, route.source, _memory(route, walk, j)
+    place, in_a_step = walk.batch.ledger[PLACE + j], route.cells * route.source.pieces
+    path, at, n = walk.batch.numbers[place], load(memory), int(memory[_UNPASSED])
+    level = stops.times[n]
+    for i in range(RUN):
+        end = (first + i + 1) * in_a_step
+        while at.pieces < end:
+            at = moved(source, path, offset(memory, _CHUNK_AT), at, end, level, walk.batch.control)
+            while value_at(source, at) > level:
+                if stops.ending != ON_GRID:
+                    _locate(route, walk, place, n, first + i, at.pieces - (end - in_a_step))
+                n += 1
+                level = stops.times[n] if n < stops.number else math.inf
+            if n == stops.number:
+                break
+        memory[_TAPE + i] = value_at(source, at)
+        if n == stops.number:
+            break
+    store(memory, at)
+    memory[_UNPASSED] = n
+    for k in range(walk.method.m):
+        call(
+            route.normals,
+            offset(memory, _TAPE + (1 + k) * RUN),
+            source.seed,
+            BROWNIAN + k,
+            path,
+            first,
+            route.step,
+        )
+
+
+@inline
+def _begin(route: _Route, walk: Walk, lanes: int) -> None:
+    for j in range(lanes):
+        for at in range(_CHUNK_AT):
+            _memory(route, walk, j)[at] = 0.0
+        walk.tracks.w[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
+
+
+@inline
+def _read_tapes(route: _Route, walk: Walk, step: int, lanes: int) -> None:
+    """For each lane that is about to begin a step in s: where D stands at its end, and its dB."""
+    w = walk.tracks.w
+    for j in range(lanes):
+        if w[row(DS, 0) + j] > 0.0 or step == 0:
+            n = int(w[row(STEPS, 0) + j])
+            if n & (RUN - 1) == 0:
+                _write_tape(route, walk, j, n)
+            tape = offset(_memory(route, walk, j), _TAPE + (n & (RUN - 1)))
+            w[row(TAU, 0) + j] = tape[0]
+            for k in range(walk.method.m):
+                walk.tracks.dB[k * STRIDE + j] = tape[(1 + k) * RUN]
+
+
+@inline
+def _set_increments(route: _Route, walk: Walk, lanes: int) -> bool:
+    """Returns whether any holds a stop. Their t ends at the horizon, and TEMP has where it would end."""
+    w, h, due = walk.tracks.w, route.step, False
+    horizon = walk.stops.times[walk.stops.number - 1]
+    for j in range(padded(lanes)):
+        n, flows, tau = w[row(STEPS, 0) + j], w[row(FLOWS, 0) + j], w[row(TAU, 0) + j]
+        point = (flows + 1.0) * route.flow_step
+        trapped = point < tau * (1 - _ROUNDING)
+        end, steps = select(trapped, point, tau), select(trapped, n, n + 1.0)
+        t_new = select(end < horizon, end, horizon)
+        set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
+        w[row(STEPS, 0) + j], w[row(TEMP, 0) + j] = steps, end
+        w[row(FLOWS, 0) + j] = select(point <= end * (1 + _ROUNDING), flows + 1.0, flows)
+        due |= (w[row(NEXT_TIME, 0) + j] < end) & (j < lanes)
+    return due
+
+
+@routine
+def _mark_stops(walk: Walk, step: int, lanes: int) -> None:
+    stops, next_time = walk.stops, offset(walk.tracks.w, row(NEXT_TIME, 0))
+    for j in range(lanes):
+        n = walk.batch.ledger[STOP + j]
+        while next_time[j] < walk.tracks.w[row(TEMP, 0) + j]:
+            mark(walk, j, n, step)
+            n += 1
+            next_time[j] = stops.times[n] if n < stops.number else math.inf
+
+
+@inline
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
+    if step == 0:
+        _begin(route, walk, lanes)
+    _read_tapes(route, walk, step, lanes)
+    if _set_increments(route, walk, lanes):
+        _mark_stops(walk, step, lanes)
+    return walk.tracks.dB
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subordinated(ClockDriver):
+    drive = staticmethod(_drive)
+
+    flow_step: float  # of the dt term; inf without one
+
+    @property
+    def _steady(self) -> bool:
+        return isinstance(self.clock, Identity) and self.clock.is_exact
+
+    @property
+    def cell(self) -> float:
+        """The step of the clock's grid: `clock_step`, or the next smaller one that divides the step."""
+        return self.step if self._steady else self.step / np.ceil(self.step / self.clock_step * (1 - 1e-9))
+
+    @property
+    def is_gridded(self) -> bool:
+        return self.exact and not self._steady
+
+    @property
+    def work(self) -> float:
+        last = float(self.times[-1])
+        steps = self.clock.reach(last) / self.step + last / self.flow_step + len(self.times)
+        return _STEP_COST * steps + self.clock.grid_work(last, self.cell)
+
+    def resolution(self) -> tuple[Floats, Floats]:
+        flows = self.times / self.flow_step if self.flow_step < math.inf else np.full(len(self.times), np.inf)
+        return self.clock.reaches(self.times) / self.step, flows
+
+    def refined(self, ratio: int, flow_ratio: int) -> Self:
+        return replace(self, step=self.step / ratio, flow_step=self.flow_step / flow_ratio)
+
+    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
+        exact = self.exact if exact is None else exact
+        return Track(ratio * self.step, ratio, flow_ratio, exact, exact or self.flow_step < math.inf)
+
+    def shrinkages(self, ratio: int) -> list[float]:
+        return [1 / ratio]
+
+    def course(self, paths: int, seed: int, noises: int) -> Course:
+        per_lane = _TAPE + (1 + noises) * RUN
+        route = _Route(
+            source=source_of(self.clock.increments(self.cell), seed),
+            normals=kernels.kernel(normals_of_path).address,
+            step=self.step,
+            cells=round(self.step / self.cell),
+            lead=self.centred * self.cell / 2,
+            steady=self._steady,
+            flow_step=self.flow_step,
+            memory=kernels.scratch(LANES * per_lane),
+            per_lane=per_lane,
+        )
+        return Course(route, self.open_stops(paths, noises, self.times), np.arange(paths))

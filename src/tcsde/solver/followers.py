@@ -1,0 +1,121 @@
+"""Coarser tracks, which add up the leader's increments, and so see the same paths of E and B."""
+
+import math
+
+from tcsde.native.language import Doubles, inline, offset, routine, select
+from tcsde.solver.advance import FINISHED, advance
+from tcsde.solver.brownian import STRIDE
+from tcsde.solver.partial_steps import branch_state, partial_increment
+from tcsde.solver.records import Walk
+from tcsde.solver.workspace import (
+    DS,
+    FARTHEST,
+    FLOWS,
+    S_NEW,
+    STEPS,
+    SUM,
+    T_NEW,
+    T_OLD,
+    TEMP,
+    Increment,
+    X,
+    noise_row,
+    padded,
+    row,
+    set_increment,
+    watch,
+)
+
+
+@routine
+def follow(walk: Walk, dB: Doubles, lanes: int) -> int:
+    """After the leader's step: let each follower step in the lanes that have reached a point of its grid."""
+    tracks = walk.tracks
+    for track in range(1, tracks.number):
+        w = offset(tracks.w, track * tracks.size)
+        add_up(walk, w, dB, lanes)
+        if _any_due(tracks.w, w, lanes, tracks.ratio[track], tracks.flow_ratio[track]):
+            _take_increments(walk, track, padded(lanes))
+            outcome = advance(walk.method, w, tracks.side_dB, lanes, tracks.step[track])
+            if outcome != FINISHED:
+                return outcome
+    return FINISHED
+
+
+@inline
+def add_up(walk: Walk, w: Doubles, dB: Doubles, lanes: int) -> None:
+    """Add the leader's dB to the SUM rows of `w`."""
+    ds, shared = offset(walk.tracks.w, row(DS, 0)), not walk.method.per_lane
+    for k in range(walk.method.m):
+        total, change = offset(w, noise_row(walk.method.d, SUM, k)), offset(dB, k * STRIDE)
+        for j in range(padded(lanes)):
+            total[j] += select(shared | (ds[j] > 0.0), change[j], 0.0)
+
+
+@inline
+def _reached(leader: Doubles, w: Doubles, count: int, j: int, ratio: float) -> bool:
+    return leader[row(count, 0) + j] >= w[row(count, 0) + j] + ratio
+
+
+@inline
+def _any_due(leader: Doubles, w: Doubles, lanes: int, ratio: float, flow_ratio: float) -> bool:
+    due = False
+    for j in range(lanes):
+        due |= _reached(leader, w, STEPS, j, ratio) | _reached(leader, w, FLOWS, j, flow_ratio)
+    return due
+
+
+@inline
+def _take_increments(walk: Walk, track: int, width: int) -> None:
+    """On its grid a follower takes all that it has gathered. On the dt term's grid it takes the dt alone."""
+    tracks, leader = walk.tracks, walk.tracks.w
+    w, ratio, flow_ratio = offset(leader, track * tracks.size), tracks.ratio[track], tracks.flow_ratio[track]
+    for k in range(walk.method.m):
+        total = offset(w, noise_row(walk.method.d, SUM, k))
+        for j in range(width):
+            tracks.side_dB[k * STRIDE + j] = total[j]
+            total[j] = select(_reached(leader, w, STEPS, j, ratio), 0.0, total[j])
+    for j in range(width):
+        steps, flows = _reached(leader, w, STEPS, j, ratio), _reached(leader, w, FLOWS, j, flow_ratio)
+        t_old, s_old = w[row(T_NEW, 0) + j], w[row(S_NEW, 0) + j]
+        t_new = select(steps | flows, leader[row(T_NEW, 0) + j], t_old)
+        s_new = select(steps, leader[row(S_NEW, 0) + j], s_old)
+        set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
+        w[row(STEPS, 0) + j] += select(steps, ratio, 0.0)
+        w[row(FLOWS, 0) + j] += select(flows, flow_ratio, 0.0)
+
+
+@routine
+def compare(walk: Walk, lanes: int) -> int:
+    """Before the leader's step: see how far from it each follower would be, if it were observed now."""
+    tracks, d, width = walk.tracks, walk.method.d, padded(lanes)
+    for track in range(1, tracks.number):
+        w = state = offset(tracks.w, track * tracks.size)
+        if tracks.ends_in_s[track] or tracks.ends_in_t[track]:
+            outcome = _catch_up(walk, track, lanes)
+            if outcome != FINISHED:
+                return outcome
+            state = tracks.side
+        squares, farthest = offset(w, row(TEMP, 0)), offset(w, watch(d, FARTHEST))
+        for i in range(d):
+            for j in range(width):
+                gap = state[row(X, i) + j] - tracks.w[row(X, i) + j]
+                squares[j] = select(i == 0, 0.0, squares[j]) + gap * gap
+        for j in range(width):
+            distance = select(squares[j] < math.inf, math.sqrt(squares[j]), math.inf)
+            farthest[j] = select(distance > farthest[j], distance, farthest[j])
+    return FINISHED
+
+
+@inline
+def _catch_up(walk: Walk, track: int, lanes: int) -> int:
+    """Put in the side workspace what partial steps make of a follower, where the leader stands."""
+    tracks, width = walk.tracks, padded(lanes)
+    branch_state(walk, track, 0, width)
+    for j in range(width):
+        set_increment(tracks.side, j, partial_increment(walk, track, j, tracks.w[row(T_OLD, 0) + j], 0.0))
+    for k in range(walk.method.m):
+        total = offset(tracks.w, track * tracks.size + noise_row(walk.method.d, SUM, k))
+        for j in range(width):
+            tracks.side_dB[k * STRIDE + j] = total[j]
+    return advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.step[track])

@@ -1,0 +1,39 @@
+"""A partial step: a branch from a track's last point on its grid to a point inside the coming increment."""
+
+from tcsde.native.language import inline, offset
+from tcsde.solver.brownian import STRIDE
+from tcsde.solver.records import Walk
+from tcsde.solver.workspace import PART, SUM, Increment, X, increment_of, noise_row, row, set_increment
+
+_ROUNDING = 1e-12
+
+
+@inline
+def partial_increment(walk: Walk, track: int, j: int, t: float, rest: float) -> Increment:
+    """To the time t, and to `rest` beyond the leader's s, as far as the track's endpoint goes at all."""
+    tracks, lane = walk.tracks, j * walk.method.per_lane
+    leader, own = increment_of(tracks.w, lane), increment_of(offset(tracks.w, track * tracks.size), lane)
+    t_old, s_old = (own.t_new, own.s_new) if track else (leader.t_old, leader.s_old)
+    ds = (leader.s_old - s_old + rest) * tracks.ends_in_s[track]
+    t_new = t if (tracks.ends_in_t[track] > 0.0) & (t - t_old > _ROUNDING * t) else t_old
+    return Increment(t_old, t_new, s_old, s_old + ds, ds)
+
+
+@inline
+def branch_state(walk: Walk, track: int, first: int, lanes: int) -> None:
+    """Copy the states of the lanes from `first` on to the side workspace, from its lane 0 on."""
+    w = offset(walk.tracks.w, track * walk.tracks.size + first)
+    for i in range(walk.method.d):
+        for j in range(lanes):
+            walk.tracks.side[row(X, i) + j] = w[row(X, i) + j]
+
+
+@inline
+def branch_lane(walk: Walk, track: int, j: int, step: Increment) -> None:
+    """Make lane 0 of the side workspace ready to take lane j to the stop for which B has been bridged."""
+    tracks, d = walk.tracks, walk.method.d
+    set_increment(tracks.side, 0, step)
+    branch_state(walk, track, j, 1)
+    for k in range(walk.method.m):
+        behind = tracks.w[track * tracks.size + noise_row(d, SUM, k) + j] if track else 0.0
+        tracks.side_dB[k * STRIDE] = behind + tracks.w[noise_row(d, PART, k) + j]

@@ -1,0 +1,110 @@
+"""One step as symbols: what a scheme is written against, and what the implicit equation needs."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import NamedTuple
+
+import sympy
+
+from tcsde.equations.symbolic import SymbolicSDE
+from tcsde.formulas.expressions import Expression, Where, function
+from tcsde.schemes.base import Scheme
+
+_LEAST_SHARE = 1e-100  # of dt: a length for a step inside a trap, too small to count beside any other
+
+
+class Term(NamedTuple):
+    """A drift, and the increment of its time."""
+
+    coefficient: str
+    drift: Expression
+    length: Expression
+
+
+class SharedStep:
+    """The `Step` of lanes that all go from s to s + h. The implicit equation's F is the drift."""
+
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
+        self._sde = sde
+        self._noise_checked = False
+        self.y = sde.x
+        self.h = self.size = sympy.Symbol("h")
+        self.draws = sympy.symbols(f"dB:{sde.g.cols}")
+        self.dB = sympy.Matrix(self.draws)
+        self.options = {field.name: sympy.Symbol(f"o{k}") for k, field in enumerate(fields(scheme))}
+
+    def _at(self, matrix: Expression, y: Expression) -> Expression:
+        return matrix.xreplace(dict(zip(self.y, y, strict=True)))
+
+    def f(self, y: Expression) -> Expression:
+        return self._at(self._sde.f, y)
+
+    def g(self, y: Expression) -> Expression:
+        return self._at(self._sde.g, y)
+
+    def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
+        if not self._noise_checked:
+            self._sde.require_commutative_noise()
+            self._noise_checked = True
+        terms = [self._sde.moving(i) * term for i, term in enumerate(self._sde.along_noise(j, k))]
+        return self._at(sympy.Matrix(terms), self.y if y is None else y)
+
+    def option(self, name: str) -> Expression:
+        return self.options[name]
+
+    def norm(self, vector: Expression) -> Expression:
+        return function("abs")(vector[0]) if len(vector) == 1 else sympy.sqrt(sum(v**2 for v in vector))
+
+    def max(self, a: Expression, b: Expression) -> Expression:
+        return function("max")(a, b)
+
+    def exceeds(self, a: Expression, b: Expression) -> Expression:
+        return self.max(function("sign")(a - b), 0)
+
+    def terms(self) -> Iterator[Term]:
+        """F is their sum, each `weighted`."""
+        yield Term("drift", self._sde.f, sympy.S.One)
+
+    def weighted(self, term: Term, value: Expression) -> Expression:
+        return value
+
+    def unless_idle(self, value: Expression, otherwise: Expression) -> Expression:
+        return value
+
+
+class LaneStep(SharedStep):
+    """The `Step` of lanes that each have their own dt and ds, either of which may be 0. F is k dt + f ds.
+
+    A scheme sees one drift and one length h, whose product is k dt + f ds. So it needs to know of neither.
+    """
+
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
+        super().__init__(sde, scheme)
+        self.dt, self.ds, self.size = sympy.symbols("dt ds size")
+        self.h = self.max(self.ds, _LEAST_SHARE * self.dt) if sde.has_dt_term else self.ds
+        self.dB = self._unless_trapped(self.dB)
+
+    def _unless_trapped(self, matrix: Expression) -> Expression:
+        """Without a dt term, a trapped lane is idle altogether."""
+        return matrix.applyfunc(lambda entry: Where(self.ds, entry, 0)) if self._sde.has_dt_term else matrix
+
+    def f(self, y: Expression) -> Expression:
+        in_t = self._at(self._sde.k, y).applyfunc(lambda entry: Where(self.dt, entry * self.dt / self.h, 0))
+        return self._unless_trapped(super().f(y)) + in_t
+
+    def g(self, y: Expression) -> Expression:
+        return self._unless_trapped(super().g(y))
+
+    def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
+        return self._unless_trapped(super().Lg(j, k, y))
+
+    def terms(self) -> Iterator[Term]:
+        yield Term("drift", self._sde.f, self.ds)
+        if self._sde.has_dt_term:
+            yield Term("physical_drift", self._sde.k, self.dt)
+
+    def weighted(self, term: Term, value: Expression) -> Expression:
+        return Where(term.length, term.length * value, 0)
+
+    def unless_idle(self, value: Expression, otherwise: Expression) -> Expression:
+        return Where(self.h, value, otherwise)
