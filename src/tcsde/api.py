@@ -18,6 +18,7 @@ from tcsde.validation import arguments
 from tcsde.validation.arguments import Seed
 
 Endpoint = Literal["grid", "exact"]
+Stepping = Literal["operational", "physical"]
 
 
 def solve(
@@ -30,17 +31,20 @@ def solve(
     *,
     x0: ArrayLike | None = None,
     scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
     endpoint: Endpoint = "grid",
     clock_step: float | None = None,
     threads: int | None = None,
 ) -> Solution:
     """Paths of X at the physical `times`, which may be unsorted, repeated or 0.
 
-    step: h, in operational time.
+    step: h, in operational time s, or in t with stepping="physical".
     paths: the default is one, or one for each start in `x0`.
     x0: a start for each path, of shape (paths, dim), or (paths,) in one dimension.
-    endpoint: "grid" gives y(E_h(t)); "exact" adds a partial step that lands on E(t).
-    clock_step: the grid on which a clock that is not sampled exactly locates E(t).
+    endpoint: "grid" ends at the last point of the grid; "exact" adds a partial step to t and E(t).
+    physical_step: under operational stepping, the dt term's longest step in t. The default is `step`.
+    clock_step: the grid in s on which a clock that is not sampled exactly locates E(t).
     threads: the default is the cores this process may use. It changes no number.
     """
     if paths is None:
@@ -48,7 +52,8 @@ def solve(
         paths = len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
     study = Paths(
         equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), x0=x0,
-        scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+        scheme=scheme, endpoint=endpoint,
+        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(Solution, study.run(threads))
 
@@ -62,15 +67,24 @@ def convergence(
     reference_step: float,
     paths: int = Convergence.paths,
     seed: Seed = Convergence.seed,
+    error: Literal["final", "uniform"] = "final",
+    observables: Mapping[str, Formula] | None = None,
     scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
     endpoint: Endpoint = "grid",
     clock_step: float | None = None,
     threads: int | None = None,
 ) -> ConvergenceResult:
-    """The strong error at t = `horizon` for each of `steps`, against `reference_step` on the same paths."""
+    """The strong error at t = `horizon` for each of `steps`, against `reference_step` on the same paths.
+
+    error: "uniform" takes each path's largest error up to the horizon instead.
+    observables: named formulas, for the weak errors of their means at the horizon.
+    """
     study = Convergence(
         equation=sde, clock=clock, horizon=horizon, steps=steps, reference_step=reference_step, paths=paths,
-        seed=arguments.seed(seed), scheme=scheme, endpoint=endpoint, clock_step=clock_step,
+        seed=arguments.seed(seed), error=error, observables=observables, scheme=scheme, endpoint=endpoint,
+        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(ConvergenceResult, study.run(threads))
 
@@ -87,6 +101,8 @@ def moments(
     samples: int = Moments.samples,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
     endpoint: Endpoint = "grid",
     clock_step: float | None = None,
     threads: int | None = None,
@@ -99,7 +115,7 @@ def moments(
     study = Moments(
         equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
         observables=observables, samples=samples, bias=bias, scheme=scheme, endpoint=endpoint,
-        clock_step=clock_step,
+        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
 

@@ -28,6 +28,7 @@ class Doubt(NamedTuple):
     paths: int = 0  # how many the remedy asks for
     advice: str = ""  # another remedy, which may be the better one
     within: float | None = None  # how far off the truth may be, if that is known
+    of_reference: bool = False  # whether it is only about the error that a reference solution hides
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:

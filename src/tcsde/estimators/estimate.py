@@ -15,3 +15,11 @@ class Estimate(NamedTuple):
     summary: dict[str, Any]
     notes: Sequence[str] = ()
     doubts: Sequence[Doubt] = ()
+
+    def beside(self, other: "Estimate") -> "Estimate":
+        return Estimate(
+            self.table | other.table,
+            self.summary | other.summary,
+            [*self.notes, *other.notes],
+            [*self.doubts, *other.doubts],
+        )

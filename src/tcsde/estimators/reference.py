@@ -1,39 +1,86 @@
 """What the reference solution's own error does to the errors that are measured against it."""
 
 import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcsde.estimators.doubts import ABOVE, BELOW, Doubt, spans_of
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import slope
+from tcsde.validation.arguments import Floats
 
 _AS_LARGE = 0.5  # of the solution: an error this large is no longer a power of the step
 _MOST_HIDDEN = 0.25  # beyond this share, what the reference hides is unknown
+_CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
 
 
-def doubts_on_reference(found: Estimate, reference_step: float, size: float, declared: float) -> list[Doubt]:
-    """`size` is the mean of the reference's norm, and `declared` the order to assume if none was fitted."""
-    table, summary, h = found.table, found.summary, found.table["step"]
-    if _AS_LARGE * size < table["l1"][h.argmin()] < math.inf:
-        reason = "the error at the finest step is as large as the solution, so the reference may be wrong too"
-        return [Doubt(reason, "Use smaller steps and a smaller reference_step.")]
-    reason = "the reference's own error hides a part of each error, which steepens their slope"
-    doubt = Doubt(reason, f"Use reference_step: {min(reference_step / 10, h.min() / 100):.12g}.")
-    doubts = []
-    for norm, order in (("l1", "order"), ("l2", "order_l2")):
-        power, ratio = declared if summary[order] is None else max(summary[order], 0.01), reference_step / h
-        # Errors of order one add up. Those of order 1/2 or less are mostly noise, and add in their squares.
-        hidden = np.minimum(ratio if power > 0.6 else ratio ** min(1, 2 * power) / 2, 0.5)
+class Reference(NamedTuple):
+    h: Floats  # the steps that are compared with it
+    step: float
+    pace: float  # the power of the step with which a step in E grows: 1, unless the steps are in t
+
+    def too_close(self) -> Iterator[Doubt]:
+        ratio = round(self.h.min() / self.step)
+        if ratio < _CLOSE:
+            yield Doubt(
+                f"the reference step is only {ratio} times finer than the finest step, which biases that "
+                "error and the order",
+                f"Use reference_step: {self.h.min() / 100:.12g}.",
+                of_reference=True,
+            )
+
+    def doubts_on_norms(self, found: Estimate, size: float, declared: float | None) -> list[Doubt]:
+        """`size` is the mean of the reference's norm, and `declared` the order if none was fitted."""
+        if _AS_LARGE * size < found.table["l1"][self.h.argmin()] < math.inf:
+            reason = (
+                "the error at the finest step is as large as the solution, so the reference may be wrong too"
+            )
+            return [Doubt(reason, "Use smaller steps and a smaller reference_step.")]
+        doubts, ratio = [], self.step / self.h
+        for norm, order in (("l1", "order"), ("l2", "order_l2")):
+            fitted = found.summary[order]
+            power = (declared or self.pace / 2) if fitted is None else max(fitted, 0.01)
+            # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
+            adds_up = power > 0.6 * self.pace
+            hidden = ratio ** min(1, max(power, self.pace)) if adds_up else ratio ** min(1, 2 * power) / 2
+            doubts += self._hiding(found, norm, order, hidden)
+        return doubts
+
+    def doubts_on_weak(self, found: Estimate, name: str) -> list[Doubt]:
+        return self._hiding(found, f"{name}_error", f"{name}_order", self._weak_share(found, name))
+
+    def bias_of_mean(self, found: Estimate, name: str) -> dict[str, Any]:
+        """The reference's own weak error, from that of the finest step."""
+        row = self.h.argmin()
+        hidden = min(self._weak_share(found, name)[row], 0.9)
+        bias = (
+            float(found.table[f"{name}_error{part}"][row]) * hidden / (1 - hidden) for part in ("", "_se")
+        )
+        names = (f"{name}_reference_bias", f"{name}_reference_bias_se")
+        return {key: part if math.isfinite(part) else None for key, part in zip(names, bias, strict=True)}
+
+    def _weak_share(self, found: Estimate, name: str) -> Floats:
+        fitted = found.summary[f"{name}_order"]
+        return (self.step / self.h) ** (self.pace if fitted is None else max(fitted, 0.01))
+
+    def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Doubt]:
+        """`hidden` is the share of each error that the reference has too."""
+        reason = "the reference's own error hides a part of each error, which steepens their slope"
+        remedy = f"Use reference_step: {min(self.step / 10, self.h.min() / 100):.12g}."
+        doubt, doubts = Doubt(reason, remedy, of_reference=True), []
+        hidden = np.minimum(hidden, 0.5)
         known = hidden.max() <= _MOST_HIDDEN
-        short = table[norm] * hidden / (1 - hidden)
-        rows = short > table[f"{norm}_se"]
-        if rows.any():
-            within = float(short[rows].max()) if known else None
-            doubts.append(doubt._replace(quantity=norm, spans=spans_of(h, rows), side=ABOVE, within=within))
-        if (
-            summary[f"{order}_se"] is not None
-            and (excess := float(slope(h, 1 - hidden))) > summary[f"{order}_se"]
-        ):
+        short = found.table[column] * hidden / (1 - hidden)
+        for side in (ABOVE, BELOW):
+            rows = side * short > found.table[f"{column}_se"]
+            if rows.any():
+                within = float(np.abs(short[rows]).max()) if known else None
+                doubts.append(
+                    doubt._replace(quantity=column, spans=spans_of(self.h, rows), side=side, within=within)
+                )
+        order_se = found.summary[f"{order}_se"]
+        if order_se is not None and (excess := float(slope(self.h, 1 - hidden))) > order_se:
             doubts.append(doubt._replace(quantity=order, side=BELOW, within=excess if known else None))
-    return doubts
+        return doubts

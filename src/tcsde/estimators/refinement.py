@@ -1,4 +1,4 @@
-"""X(t) as a study reports it, coupled to a solve that has a finer step and ends on E(t) itself."""
+"""Y(E(t)) as a study reports it, coupled to a solve that has a finer step and ends on E(t) itself."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,11 +13,11 @@ from tcsde.messages.errors import InputError, SolverError
 from tcsde.solver.engine import Grid, Recorded, Solver
 from tcsde.validation.arguments import Floats, Ints
 
-_LEAST_RATIO, _NEXT_RATIO, _LEVELS = 4, 16, 8
+_LEAST_RATIO, NEXT_RATIO, _LEVELS = 4, 16, 8
 _FINE_STEPS = 16  # the fewest that a typical path takes up to a time
-_LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
+LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
 # In steps: a step of the fine solve, the three coarse solves together, and all that one time costs.
-_FINE_COST, _COARSE_COST, _TIME_COST = 1.6, 3.2, 250
+_FINE_COST, _COARSE_COST, TIME_COST = 1.6, 3.2, 250
 
 # (physical times, operational times, states) -> the values whose means are wanted, for each pair of paths
 Measure = Callable[[Floats, Floats, Floats], Floats]
@@ -26,6 +26,18 @@ Measure = Callable[[Floats, Floats, Floats], Floats]
 class _Level(NamedTuple):
     times: Floats
     ratio: int  # of the study's step to the fine one
+
+
+def levels_of(times: Floats, steps: Floats, ratio: int) -> Ints:
+    """Early times need a much finer step, which would cost too much at late ones.
+
+    For each time, with that many `steps` behind it: how often the step must be divided by NEXT_RATIO, beyond
+    `ratio`. The times in an octave share a level.
+    """
+    octaves = np.where(times > 0, np.frexp(times)[1], -2000)
+    _, first, octave = np.unique(octaves, return_index=True, return_inverse=True)
+    ratios = ratio * NEXT_RATIO ** np.arange(_LEVELS - 1)
+    return (np.maximum.accumulate(steps[first])[:, None] * ratios < _FINE_STEPS).sum(axis=1)[octave]
 
 
 @dataclass(frozen=True)
@@ -40,20 +52,12 @@ class Refinement:
 
     @cached_property
     def _levels(self) -> list[_Level]:
-        """Early times need a much finer step, which would cost too much at late ones."""
-        reach = np.maximum.accumulate(self.clock.reaches(self._marks))
-        ratios = _LEAST_RATIO * _NEXT_RATIO ** np.arange(_LEVELS)
-        at_marks = (reach[:, None] * ratios[:-1] < _FINE_STEPS * self.step).sum(axis=1)
-        level = at_marks[np.searchsorted(self._marks, self.times, side="right") - 1]
-        if reach[-1] > _LONG_PATH * self.step:
+        steps = self.clock.reaches(self.times) / self.step
+        level = levels_of(self.times, steps, _LEAST_RATIO)
+        ratios = _LEAST_RATIO * NEXT_RATIO ** np.arange(_LEVELS)
+        if steps.max() > LONG_PATH:
             ratios[0] = 2
         return [_Level(self.times[level == k], int(ratios[k])) for k in np.unique(level)[::-1]]
-
-    @cached_property
-    def _marks(self) -> Floats:
-        """The first time in each octave, and 0 if it is among the times."""
-        octaves = np.where(self.times > 0, np.frexp(self.times)[1], -2000)
-        return self.times[np.unique(octaves, return_index=True)[1]]
 
     def _clock_step(self, level: _Level) -> float:
         return self.clock_grid / math.ceil(self.clock_grid * level.ratio / self.step - 1e-9)
@@ -61,7 +65,7 @@ class Refinement:
     @property
     def work(self) -> float:
         """About how many steps one probe takes."""
-        total = _TIME_COST * (1.0 + len(self.times))
+        total = TIME_COST * (1.0 + len(self.times))
         for level in self._levels:
             steps = self.clock.reach(level.times[-1]) / self.step
             total += steps * (_FINE_COST * level.ratio + _COARSE_COST)

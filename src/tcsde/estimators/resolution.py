@@ -36,7 +36,7 @@ def doubts_on_means(
     damped = tested & is_damped(found["mean_square"])
     lost = {
         name: damped | (tested & (is_damped(found[f"{name}_variance"]) | frozen))
-        for name, frozen in zip(sde.variables, _frozen(sde, found, reach), strict=True)
+        for name, frozen in zip(sde.variables, _frozen(sde, found, means.t, reach), strict=True)
     }
     rows = {"mean_square": np.all(list(lost.values()), axis=0)}
     rows |= {f"{name}_{kind}": lost[name] for name in lost for kind in ("mean", "variance")}
@@ -53,7 +53,7 @@ def doubts_on_means(
     ]
 
 
-def _frozen(sde: SDE, found: Mapping[str, Biased], reach: Floats) -> Mask:
+def _frozen(sde: SDE, found: Mapping[str, Biased], t: Floats, reach: Floats) -> Mask:
     """Of shape (dim, rows): where all paths sit on one value, although the variable has noise there."""
     centre, variance = (
         np.stack([found[f"{name}_{kind}"].value for name in sde.variables], axis=1)
@@ -62,8 +62,8 @@ def _frozen(sde: SDE, found: Mapping[str, Biased], reach: Floats) -> Mask:
     frozen = np.sqrt(variance) <= _ROUNDING * np.abs(centre)
     rows = frozen.any(axis=1)
     if rows.any():
-        for s in (0 * reach[rows], reach[rows]):
+        for share in (0, 1):  # at the start and at the end
             with np.errstate(over="ignore"):  # squared, to underflow where the variance does
-                squares = sde.values("diffusion", s, centre[rows]) ** 2
-            frozen[rows] &= squares.reshape(len(s), sde.dim, -1).sum(axis=2) > 0
+                squares = sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]) ** 2
+            frozen[rows] &= squares.reshape(len(squares), sde.dim, -1).sum(axis=2) > 0
     return frozen.T

@@ -41,7 +41,7 @@ class Trust:
         return [Doubt(reason, f"Use at least {FEWEST_PATHS} paths, and better some hundreds.")]
 
     def of_mean(
-        self, name: str, mean: Floats, se: Floats, skewness: Floats, random: Mask | bool = False
+        self, name: str, mean: Floats, se: Floats, skewness: Floats, random: Mask | np.bool_ | bool = False
     ) -> list[Doubt]:
         """`random` is true where the quantity depends on something that differs between the paths."""
         known = np.isfinite(mean) & np.isfinite(se)
@@ -60,13 +60,14 @@ class Trust:
         needed = np.where((variance > 0) & np.isfinite(kurtosis), _PER_KURTOSIS * kurtosis**2, 0)
         return self._short(name, ABOVE, needed, _SKEWED[ABOVE])
 
-    def of_samples(self, name: str, samples: Floats) -> list[Doubt]:
+    def of_samples(self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False) -> list[Doubt]:
         """Of the mean over the first axis."""
         with np.errstate(all="ignore"):
-            scaled = samples / np.abs(samples).max(axis=0)
+            largest = np.abs(samples).max(axis=0)
+            scaled = samples / np.where(largest > 0, largest, 1.0)
             mean, spread = scaled.mean(axis=0), scaled.std(axis=0)
             skewness = (((scaled - mean) / spread) ** 3).mean(axis=0)
-        return self.of_mean(name, mean, spread / math.sqrt(self.paths), skewness)
+        return self.of_mean(name, mean, spread / math.sqrt(self.paths), skewness, random)
 
     def of_fit(self, name: str, samples: Floats) -> list[Doubt]:
         """Of a power law through the means of `samples`, of shape (paths, points).

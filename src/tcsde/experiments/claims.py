@@ -40,6 +40,11 @@ class Claim:
         "Holds if the result is higher by over three standard errors.", default=None
     )
     below: float | None = setting("Holds if the result is lower by over three standard errors.", default=None)
+    same_reference: bool = setting(
+        "In a convergence study: the claimed number was measured against the same `reference_step`, as in a "
+        "paper's table. What the reference hides is then no ground for doubt.",
+        default=False,
+    )
     source: str = setting("Who claims it.", default="")
 
     def __post_init__(self) -> None:
@@ -53,9 +58,11 @@ class Claim:
         return {key: getattr(self, key) for key in _BOUNDS if getattr(self, key) is not None}
 
     def require_measured_by(self, study: Study) -> None:
-        abscissa, columns = study.across, study.columns
-        arguments.choice(self.quantity, "quantity", dict.fromkeys([*study.quantities, *columns]))
-        if self.at is None and self.quantity not in study.quantities:
+        abscissa, columns, numbers = study.across, study.columns, study.numbers(study.formulas)
+        arguments.choice(self.quantity, "quantity", dict.fromkeys([*numbers, *columns]))
+        if self.same_reference and study.name != "convergence":
+            raise InputError("only a convergence study has a reference. Remove it.", "same_reference")
+        if self.at is None and self.quantity not in numbers:
             raise InputError(f"{self.quantity} is a column. Say at which {abscissa}, with `at`.", "at")
         if self.at is not None:
             if self.quantity not in columns:
@@ -74,7 +81,10 @@ class Claim:
         parts = [f"{_BOUNDS[key][0]} {bound:.7g}" for key, bound in self._bounds.items()]
         if self.value is not None:
             parts.insert(0, f"= {self.value:.7g}" + (f" within {self.tolerance:g}" if self.tolerance else ""))
-        return f"{self.quantity}{'' if self.at is None else f' at {self.at:g}'} {' and '.join(parts)}"
+        against = ", against the same reference" if self.same_reference else ""
+        return (
+            f"{self.quantity}{'' if self.at is None else f' at {self.at:g}'} {' and '.join(parts)}{against}"
+        )
 
     @property
     def _conditions(self) -> list[Condition]:
@@ -90,6 +100,9 @@ class Claim:
 
     def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
         found = Measurement.of(self.quantity, self.at, table, abscissa, summary)
+        if self.same_reference:
+            doubts = [doubt for doubt in found.doubts if not doubt.of_reference]
+            found = found._replace(doubts=doubts, bias=0.0, bias_se=0.0)
         ruled = verdict(self._conditions, found, summary)
         if ruled.outcome == INCONCLUSIVE and _once_exact(self.quantity, summary):
             exact = verdict(self._conditions, found._replace(se=0.0), summary)

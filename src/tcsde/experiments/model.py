@@ -112,11 +112,19 @@ class Section(BaseModel):
 
 
 class Equation(Section):
-    """dX = f(E, X) dE + g(E, X) dB(E). In a formula, `s` is operational time."""
+    """dX = k dt + f dE + g dB(E). In a formula, `t` is physical time and `s` operational time."""
 
-    drift: _one_or_list(Text) = Field(description="f: a formula, or one for each variable.")  # type: ignore[valid-type]
-    diffusion: _one_or_list(_one_or_list(Text)) = Field(  # type: ignore[valid-type]
-        description="g: a formula; one for each variable, for diagonal noise; or d rows of m formulas."
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [{"required": ["drift", "diffusion"]}, {"required": ["physical_drift"]}]}
+    )
+
+    drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
+        default=None, description="f: a formula, or one for each variable. Required without `physical_drift`."
+    )
+    diffusion: _one_or_list(_one_or_list(Text)) | None = Field(  # type: ignore[valid-type]
+        default=None,
+        description="g: a formula; one for each variable, for diagonal noise; or d rows of m formulas. "
+        "Required without `physical_drift`.",
     )
     x0: _one_or_list(Number) = Field(description="The start: a number, or one for each variable.")  # type: ignore[valid-type]
     variables: _list_of(Text) | None = Field(  # type: ignore[valid-type]
@@ -124,6 +132,18 @@ class Equation(Section):
     )
     parameters: dict[str, Number] = Field(default={}, description="Named numbers for the formulas.")
     calculus: Literal["ito", "stratonovich"] = Field(default="ito", description="How to read the noise term.")
+    physical_drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
+        default=None, description="k: a formula, or one for each variable. It goes on acting inside traps."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_empty_coefficient(cls, given: Any) -> Any:
+        """Or it would count as 0."""
+        for key in ("drift", "diffusion"):
+            if isinstance(given, Mapping) and given.get(key, 0) is None:
+                raise InputError("is empty. Write `key: value`, with the space, or remove it.", key)
+        return given
 
 
 def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:

@@ -73,7 +73,8 @@ def _values(file: Path) -> dict[str, Any]:
         return tables.read_parquet(file)[0]
     summary = tables.read_json(file)
     runs = summary.get("runs", [summary])
-    names = [name + part for name in STUDIES[summary["study"]].quantities for part in ("", "_se")]
+    numbers = STUDIES[summary["study"]].numbers(runs[0].get("observables", ()))
+    names = [name + part for name in numbers for part in ("", "_se")]
     return {name: np.array([run.get(name) for run in runs], dtype=float) for name in names if name in runs[0]}
 
 

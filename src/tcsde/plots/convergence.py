@@ -1,4 +1,4 @@
-"""Strong errors against the step."""
+"""Strong and weak errors against the step."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -22,7 +22,9 @@ def _drawable(table: Mapping[str, Any]) -> Any:
 def _guides(ax: Axes, series: Sequence[Series]) -> list[tuple[Any, str]]:
     """For each order that a scheme declares, a line of that slope below its errors."""
     entries = []
-    for slope, dashes in zip(sorted({one.summary["scheme_order"] for one in series}), cycle(_DASHES)):
+    for slope, dashes in zip(
+        sorted({one.summary["scheme_order"] for one in series} - {None}), cycle(_DASHES)
+    ):
         tables = [one.tables["errors"] for one in series if one.summary["scheme_order"] == slope]
         step, l1 = (np.concatenate([table[k][_drawable(table)] for table in tables]) for k in ("step", "l1"))
         if len(step) > 1:

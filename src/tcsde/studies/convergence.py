@@ -1,26 +1,32 @@
-"""The strong error at several steps against a fine reference, all on the same paths of B and D."""
+"""The errors at several steps against a fine reference, all on the same paths of B and D."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
+from tcsde.equations.sde import Formula
+from tcsde.estimators.comparison import Comparison, Ends
+from tcsde.estimators.declared_order import Setting, declared_order
 from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.reference import doubts_on_reference
-from tcsde.estimators.strong_errors import strong_errors
+from tcsde.estimators.fitting import slope
+from tcsde.estimators.reference import Reference
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
-from tcsde.solver.engine import Grid, Recorded, norms
+from tcsde.solver.drivers.base import Driver
+from tcsde.solver.drivers.operational import Operational
+from tcsde.solver.engine import Grid, Recorded
 from tcsde.studies.base import Arrays, joined
+from tcsde.studies.base.clocked import Clocked
+from tcsde.studies.base.observables import parsed_observables
 from tcsde.studies.base.result import Result
-from tcsde.studies.base.timed import Clocked
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, setting
 
-_CLOSE = 10  # at this ratio, the reference's own error is a third of the finest step's for order 1/2
 _FEW_STEPS = 3
 
 
@@ -46,27 +52,47 @@ class ConvergenceResult(Result):
         return self.summary["order_l2_se"]
 
     def headline(self) -> str:
-        if self.order is None:
-            return "no fitted order"
         l1, l2 = with_error(self.order, self.order_se), with_error(self.order_l2, self.order_l2_se)
-        return f"order {l1} in L1, {l2} in the root mean square"
+        kind = "uniform order" if self.summary["error"] == "uniform" else "order"
+        parts = [
+            "no fitted order" if self.order is None else f"{kind} {l1} in L1, {l2} in the root mean square"
+        ]
+        for name in self.summary["observables"]:
+            order, se = self.summary[f"{name}_order"], self.summary[f"{name}_order_se"]
+            parts.append(
+                f"{'no weak order' if order is None else 'weak order ' + with_error(order, se)} for {name}"
+            )
+        return "; ".join(parts)
 
 
 @dataclass(kw_only=True, eq=False)
 class Convergence(Clocked):
-    """The strong error at one time, and its order."""
+    """Strong and weak errors, and their orders."""
 
     name = "convergence"
     tables = ("errors",)
     quantities = ("order", "order_l2", "diverged")
-    stages = ("generate_clock", "solve_reference", "solve_coarse")
     across = "step"
     step_key = "reference_step"
 
     paths: int = setting("The number of paths.", default=200)
     horizon: float = setting("The physical time T at which the error is taken.", default=1.0)
-    steps: Sequence[float] = setting("The steps to compare, each a whole multiple of `reference_step`.")
-    reference_step: float = setting("The step of the reference solution, which uses the same scheme.")
+    steps: Sequence[float] = setting(
+        "The steps to compare: in s, or in t under physical stepping. Each is a whole multiple of "
+        "`reference_step`."
+    )
+    reference_step: float = setting(
+        "The step of the reference solution, which uses the same scheme: in s, or in t under physical "
+        "stepping."
+    )
+    error: Literal["final", "uniform"] = setting(
+        "A path's strong error: its distance from the reference at the horizon, or the largest up to there.",
+        default="final",
+    )
+    observables: Mapping[str, Formula] | None = setting(
+        "Named formulas in the variables, the parameters, `s` and `t`, for weak errors at the horizon.",
+        default=None,
+    )
 
     def check_settings(self) -> None:
         self.horizon = arguments.positive(self.horizon, "horizon")
@@ -75,7 +101,13 @@ class Convergence(Clocked):
         self.h = np.array(
             [arguments.positive(float(h), "steps") for h in arguments.times(self.steps, "steps")]
         )
-        self.set_clock_grid(h0, h0)
+        arguments.choice(self.error, "error", ("final", "uniform"))
+        self.formulas = parsed_observables(self.equation, self.observables)
+        if "scheme" in self.formulas:
+            raise InputError(
+                "the summary would have two numbers 'scheme_order'. Rename 'scheme'.", "observables"
+            )
+        self.set_driver(np.array([self.horizon]), h0, h0)
         limits.PATH_STEPS.enforce(self._reference_steps, "Use a larger step", "reference_step")
         ratios = [arguments.ratio(h, h0) for h in self.h]
         self._ratios = [ratio for ratio in ratios if ratio]
@@ -91,8 +123,24 @@ class Convergence(Clocked):
         self._base = math.gcd(*self._ratios)  # B is drawn on this many reference steps
 
     @property
+    def per_lane(self) -> bool:
+        """If so, one walk takes all the steps together."""
+        return super().per_lane or self.error == "uniform"
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("simulate",) if self.per_lane else ("generate_clock", "solve_reference", "solve_coarse")
+
+    @classmethod
+    def numbers(cls, observables: Iterable[str]) -> list[str]:
+        return [
+            *cls.quantities,
+            *(f"{name}_{kind}" for name in observables for kind in ("order", "reference")),
+        ]
+
+    @property
     def _reference_steps(self) -> float:
-        return self.clock.reach(self.horizon) / self.reference_step
+        return (self.horizon if self.in_t else self.clock.reach(self.horizon)) / self.reference_step
 
     @property
     def _coarse_draws(self) -> float:
@@ -104,43 +152,54 @@ class Convergence(Clocked):
 
     @property
     def work(self) -> float:
-        return self._clock_draws + self._reference_steps + self._coarse_draws
+        if not self.per_lane:
+            return self._clock_draws + self._reference_steps + self._coarse_draws
+        leading = self._clock_draws + self._reference_steps if self.driver is None else self.driver.work
+        return leading + self._reference_steps * len(self.h) * (1 if self.error == "uniform" else 0.2)
 
     @property
     def kept(self) -> int:
-        return 2 + (1 + len(self.h)) * (self.equation.dim + 1) + self.equation.noises
+        return 2 + (1 + len(self.h)) * (self.equation.dim + 3) + self.equation.noises
 
     @property
     def abscissa(self) -> Floats:
         return self.h
 
     @property
-    def extent(self) -> tuple[float, float]:
-        return float(self.h.max()), self.clock.reach(self.horizon)
+    def latest(self) -> float:
+        return self.horizon
+
+    @property
+    def extent(self) -> tuple[float | None, float]:
+        return None if self.in_t else float(self.h.max()), self.clock.reach(self.horizon)
 
     @property
     def columns(self) -> list[str]:
-        return ["step", "l1", "l1_se", "l2", "l2_se", "diverged"]
+        weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]
+        return ["step", "l1", "l1_se", "l2", "l2_se", "diverged", *weak]
 
     def generate_clock(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         read, times = self.read_clock, np.array([self.horizon])
         reached = in_batches(lambda *batch: read(times, *batch), paths, threads, self._clock_draws, 1)
         return {"reached": np.concatenate(list(reached))}
 
-    def _solve(self, batch: range, control: Ints, s: Floats, ratio: int, given: Floats | None) -> Recorded:
-        """Y at E(T), or at E_h(T), for h = ratio * reference_step."""
+    def _operational(self, s: Floats, ratio: int, given: Floats | None = None) -> Operational:
+        """To E(T), or to E_h(T), for h = ratio * reference_step."""
         h0 = self.reference_step
         grid = Grid(h0, refine=self._base) if ratio == 1 else Grid(ratio * h0, coarsen=ratio // self._base)
         index, rest = on_grid(s, h0)
         if self.endpoint == "grid":
-            return self.solver.record(batch, grid, index // ratio, control)
-        return self.solver.record(batch, grid, index // ratio, control, index % ratio * h0 + rest, given)
+            return Operational(grid, index // ratio)
+        return Operational(grid, index // ratio, index % ratio * h0 + rest, given)
+
+    def _solve(self, batch: range, control: Ints, driver: Operational) -> Recorded:
+        return self.solver.walk(driver, [driver.track()], batch, control)[0]
 
     def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            _, x, brownian, _, incidents = self._solve(batch, control, earlier["reached"][rows], 1, None)
-            return {"reference": x, "brownian": brownian, "reference_incidents": np.array([incidents])}
+            solved = self._solve(batch, control, self._operational(earlier["reached"][rows], 1))
+            return _arrays("reference", [solved]) | {"brownian": solved.brownian}
 
         self.compile()
         return joined(in_batches(task, paths, threads, self._reference_steps, self.kept))
@@ -149,53 +208,96 @@ class Convergence(Clocked):
         def task(batch: range, control: Ints) -> Arrays:
             rows = slice(batch.start - paths.start, batch.stop - paths.start)
             s, brownian = earlier["reached"][rows], earlier["brownian"][rows]
-            solved = [self._solve(batch, control, s, ratio, brownian) for ratio in self._ratios]
-            return {
-                "coarse": np.concatenate([one.x for one in solved], axis=1),
-                "incidents": np.array([[one.incidents for one in solved]]),
-            }
+            drivers = [self._operational(s, ratio, brownian) for ratio in self._ratios]
+            return _arrays("coarse", [self._solve(batch, control, driver) for driver in drivers])
 
         self.compile()
         steps = sum(self._reference_steps / ratio for ratio in self._ratios)
         return joined(in_batches(task, paths, threads, steps, self.kept))
 
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        """The three stages in one walk, which the reference leads."""
+
+        def task(batch: range, control: Ints) -> Arrays:
+            driver: Driver
+            if self.driver is None:
+                driver = self._operational(self.read_clock(np.array([self.horizon]), batch, control), 1)
+                tracks = [driver.track(ratio) for ratio in (1, *self._ratios)]
+            else:
+                driver, own = self.driver, self.physical_step is None
+                tracks = [driver.track(ratio, ratio if own else 1) for ratio in (1, *self._ratios)]
+            reference, *coarse = self.solver.walk(
+                driver, tracks, batch, control, uniform=self.error == "uniform"
+            )
+            return _arrays("reference", [reference]) | _arrays("coarse", coarse)
+
+        self.compile()
+        return joined(in_batches(task, paths, threads, self.work, self.kept))
+
     def aggregate(self, shards: Iterable[Arrays]) -> ConvergenceResult:
         arrays = joined(shards)
-        coarse, reference = norms(arrays["coarse"]), norms(arrays["reference"])
-        diverged = np.isinf(coarse) | np.isinf(reference)
-        with np.errstate(all="ignore"):
-            errors = np.where(diverged, np.inf, norms(arrays["coarse"] - arrays["reference"]))
-        reached = float(arrays["reached"].mean())
-        rounding = 1e-16 * max(1.0, reached / self.reference_step) * reference.mean()
-        found = strong_errors(self.h, errors, rounding)
-
-        found.summary.update(diverged=int(diverged.any(axis=1).sum()), scheme_order=self._order)
-        doubts = list(self._misleading_settings(reached))
-        if not doubts and np.isfinite(rounding) and found.table["l1"].max() > rounding:
-            doubts = doubts_on_reference(found, self.reference_step, float(reference.mean()), self._order)
-        found = found._replace(doubts=[*doubts, *found.doubts])
-        incidents = dict(zip(self.h, arrays["incidents"].swapaxes(0, 1), strict=True))
-        incidents[self.reference_step] = arrays["reference_incidents"]
+        reached, reference = float(arrays["reference_s"].mean()), self._reference
+        comparison = Comparison(
+            reference=reference,
+            fine=Ends(arrays["reference_s"], arrays["reference"]),
+            coarse=Ends(arrays["coarse_s"], arrays["coarse"]),
+            farthest=arrays["coarse_farthest"] if self.error == "uniform" else None,
+            rounding=1e-16 * max(1.0, self._reference_steps, 0 if self.in_t else reached / reference.step),
+            misleading=[*reference.too_close(), *self._misleading_settings(reached)],
+        )
+        order = self._declared_order(self._lags)
+        found = comparison.strong(order).beside(comparison.weak(self.equation, self.formulas, self.horizon))
+        found.summary.update(error=self.error, stepping=self.stepping, step=self.reference_step)
+        incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
+        incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
         summary, notes = self.concluded(found, incidents, self.reference_step)
-        if self._order < self.method.order:
-            notes.append(f"Ending on the grid limits {self.method.name} to order 1/2. Use endpoint: exact.")
+        if order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
+            limit = "1/2" if order == 0.5 else f"{order:g}"
+            notes.append(
+                f"Ending on the grid limits {self.method.name} to order {limit}. Use endpoint: exact."
+            )
         return ConvergenceResult({"errors": found.table}, summary, notes)
 
     @property
-    def _order(self) -> float:
-        return self.method.order if self.endpoint == "exact" else min(0.5, self.method.order)
+    def _reference(self) -> Reference:
+        ends = np.array([self.reference_step, 2 * self.h.max()])
+        pace = float(slope(ends, self.clock.reaches(ends))) if self.in_t else 1.0
+        return Reference(self.h, self.reference_step, pace)
+
+    @property
+    def _off_grid(self) -> list[float]:
+        """The steps in t that the horizon is no multiple of."""
+        return [h for h in self.h if self.in_t and arguments.ratio(self.horizon, h) is None]
+
+    @property
+    def _lags(self) -> bool:
+        return self.endpoint == "grid" and (not self.in_t or self.error == "uniform" or bool(self._off_grid))
+
+    def _declared_order(self, lags: bool) -> float | None:
+        setting = Setting(self.in_t, lags, self.error == "uniform")
+        return declared_order(self.equation, self.method, self.clock, setting)
 
     def _misleading_settings(self, reached: float) -> Iterator[Doubt]:
         """`reached` is the mean of E(T)."""
-        if min(self._ratios) < _CLOSE:
-            yield Doubt(
-                f"the reference step is only {min(self._ratios)} times finer than the finest step, which "
-                "biases that error and the order",
-                f"Use reference_step: {self.h.min() / 100:.12g}.",
-            )
-        if reached < _FEW_STEPS * self.h.max():
-            yield Doubt(
-                f"E(T) is {reached:.3g} on average, under {_FEW_STEPS} steps of {self.h.max():g}, so the "
-                "errors do not show the order",
-                "Use smaller steps or a later horizon.",
-            )
+        sde, largest = self.equation, self.h.max()
+        in_t = self.in_t or (sde.is_zero("drift") and sde.is_zero("diffusion") and sde.has_dt_term)
+        if (self.horizon if in_t else reached) < _FEW_STEPS * largest:
+            span = f"the horizon is {self.horizon:g}" if in_t else f"E(T) is {reached:.3g} on average"
+            reason = f"{span}, under {_FEW_STEPS} steps of {largest:g}, so the errors do not show the order"
+            yield Doubt(reason, "Use smaller steps or a later horizon.")
+        elif self._off_grid and self.endpoint == "grid" and self.error == "final":
+            reason = f"the horizon is no multiple of the step {self._off_grid[0]:g}, whose paths so end early"
+            yield Doubt(reason, "Use endpoint: exact, or steps that divide the horizon.")
+        if sde.has_dt_term and (self.physical_step or 0) > self.reference_step:
+            reason = "the reference has the same physical_step, so the errors leave out most of the dt term's"
+            yield Doubt(reason, "Remove physical_step, and it shrinks with each step.", of_reference=True)
+
+
+def _arrays(name: str, solved: Sequence[Recorded]) -> Arrays:
+    """With the steps along the second axis."""
+    return {
+        name: np.concatenate([one.x for one in solved], axis=1),
+        f"{name}_s": np.concatenate([one.s for one in solved], axis=1),
+        f"{name}_farthest": np.stack([one.farthest for one in solved], axis=1),
+        f"{name}_incidents": np.array([[one.incidents for one in solved]]),
+    }

@@ -16,7 +16,7 @@ from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.tally import Tally
-from tcsde.messages.errors import SolverError
+from tcsde.messages.errors import InputError, SolverError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import Grid, norms
@@ -70,11 +70,17 @@ class Decay(Study):
     quantities = ("exponent", "integral", "constant", "horizon", "cut_off", "diverged")
 
     paths: int = setting("The number of paths of Y.", default=10_000)
-    step: float = setting("The step h, in operational time.")
+    step: float = setting("The step h, in s.")
     times: Times | None = setting("The physical times. The default is 25 from 1 to 1e12.", default=None)
     bias: bool = setting(BIAS, default=True)
 
     def check_settings(self) -> None:
+        if self.equation.uses_physical_time:
+            raise InputError(
+                "the decay study rests on X(t) = Y(E(t)), which is false in physical time: with `t` in a "
+                "coefficient, or a physical_drift. Use the moments study.",
+                "equation",
+            )
         self.step = arguments.positive(self.step, "step")
         self.bias = arguments.flag(self.bias, "bias")
         self.t = observation_times(DEFAULT_TIMES if self.times is None else self.times)
@@ -93,6 +99,10 @@ class Decay(Study):
         return self.t
 
     @property
+    def latest(self) -> float:
+        return float(self.t.max())
+
+    @property
     def extent(self) -> tuple[float, float]:
         return self.step, _TYPICAL_HORIZON
 
@@ -104,9 +114,9 @@ class Decay(Study):
     def _squares(self, cells: Cells, batch: range, control: Ints, ratio: int = 1) -> tuple[Floats, Incidents]:
         """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
         middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
-        _, x, _, _, incidents = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
+        solved = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
         with np.errstate(over="ignore"):
-            return norms(x) ** 2, incidents
+            return norms(solved.x) ** 2, solved.incidents
 
     def _pilot(self, cells: Cells, threads: int | None) -> Floats:
         task = partial(self._squares, cells)

@@ -14,18 +14,20 @@ from tcsde.equations.sde import Formula
 from tcsde.estimators.bias import BIAS, notes_on_bias
 from tcsde.estimators.doubts import ABOVE, Doubt
 from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.extrapolation import Extrapolation
 from tcsde.estimators.means import Layout, Means, at_rows
 from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.refinement import Refinement
 from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.tally import Tally
 from tcsde.formulas.tree import Node, names_in
-from tcsde.messages.errors import InputError, shown, under
+from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
+from tcsde.studies.base.observables import parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
@@ -66,7 +68,7 @@ class Moments(Timed):
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")
     observables: Mapping[str, Formula] | None = setting(
-        "Named formulas in the variables, the parameters, `s` and physical time `t`.", default=None
+        "Named formulas in the variables, the parameters, `s` and `t`.", default=None
     )
     samples: int = setting("How many paths to keep for the figure.", default=5)
     bias: bool = setting(BIAS, default=True)
@@ -75,24 +77,13 @@ class Moments(Timed):
         self.set_times(self.times)
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
         self.bias = arguments.flag(self.bias, "bias")
-        self._formulas = self._parsed_observables()
-        self._layout = Layout(self.equation.variables, self._formulas, self.bias)
+        self.formulas = parsed_observables(self.equation, self.observables)
+        self._layout = Layout(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.columns).most_common(1)[0]
         if count > 1:
             raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
-        self._values = len(self.t) * (2 + self.equation.dim + len(self._formulas))
+        self._values = len(self.t) * (2 + self.equation.dim + len(self.formulas))
         limits.MEMORY.enforce((_COPIES + 2 * self.samples) * self._values * 8e-9, "Use fewer times", "times")
-
-    def _parsed_observables(self) -> dict[str, Node]:
-        wanted = "names to formulas, as in {payoff: 'max(x - 1, 0)'}"
-        given = arguments.mapping(self.observables, "observables", wanted)
-        formulas = {}
-        for name, formula in given.items():
-            if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:
-                raise InputError(f"{shown(name)} is no name. Use 1 to 64 characters.", "observables")
-            with under(f"observables.{name}"):
-                formulas[name] = self.equation.parse(formula, ["t"])
-        return formulas
 
     @property
     def kept(self) -> int:
@@ -104,7 +95,7 @@ class Moments(Timed):
 
     def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
         """Of shape (paths, means, times), in the order of the layout."""
-        observed = [self.equation.evaluate(formula, s, x, t=t) for formula in self._formulas.values()]
+        observed = [self.equation.evaluate(formula, s, x, t) for formula in self.formulas.values()]
         with np.errstate(over="ignore"):
             return np.stack([norms(x) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1)
 
@@ -130,15 +121,14 @@ class Moments(Timed):
         return arrays | tally.arrays() | (self._probe(paths, threads) if self.bias else {})
 
     def _probe(self, paths: range, threads: int | None) -> Arrays:
-        finer = Refinement(
-            self.solver,
-            self.clock,
-            self.seed,
-            self.distinct,
-            self.step,
-            self.endpoint == "grid",
-            self.clock_grid,
-        )
+        finer: Refinement | Extrapolation
+        if self.driver is None:
+            on_its_grid = self.endpoint == "grid"
+            finer = Refinement(
+                self.solver, self.clock, self.seed, self.distinct, self.step, on_its_grid, self.clock_grid
+            )
+        else:
+            finer = Extrapolation(self.solver, self.driver)
         differences = partial(finer.differences, self._measured_in_pairs)
         return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values)
 
@@ -153,13 +143,13 @@ class Moments(Timed):
             diverged=arrays["diverged"][self.back],
         )
         table, notes = means.table(), means.notes_on_gaps()
-        doubts = means.doubts({name: self._is_random(f, table) for name, f in self._formulas.items()})
+        doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
         if self.bias:
             notes += notes_on_bias(means.quantities(), self.t, len(probes), self.step, self._also_try)
         too_low = [d.spans[0][0] for d in doubts if d.quantity == "mean_square" and d.side == ABOVE]
         summary = {
             "diverged": int(means.diverged.max()),
-            "observables": list(self._formulas),
+            "observables": list(self.formulas),
             "few_paths_from": min(too_low, default=None),
             "companions": self._layout.companions,
             "step": self.step,
@@ -173,8 +163,14 @@ class Moments(Timed):
 
     def _unresolved(self, means: Means) -> list[Doubt]:
         reach = self.clock.reaches(self.t)
-        tested = (self.t > 0) & ((reach > _FEW_STEPS * self.step) | (self.endpoint == "exact"))
-        return doubts_on_means(self.equation, self._formulas, means, self.step, reach, tested)
+        tested = (self.t > 0) & (
+            (self._covered(self.t) > _FEW_STEPS * self.step) | (self.endpoint == "exact")
+        )
+        return doubts_on_means(self.equation, self.formulas, means, self.step, reach, tested)
+
+    def _covered(self, t: Floats) -> Floats:
+        """About how much of the time that the step is in lies behind each t."""
+        return t if self.in_t else self.clock.reaches(t)
 
     def _is_random(self, formula: Node, table: Columns) -> Mask:
         """For each time, whether something in the formula differs between the paths."""
@@ -187,22 +183,32 @@ class Moments(Timed):
     @property
     def _also_try(self) -> str | None:
         """What may remove a bias more cheaply than a smaller step."""
-        if self.endpoint == "exact":
-            return None if self.clock.is_exact or self.clock_step is None else "a finer clock_step"
-        ends_early = not isinstance(self.clock, Identity) or on_grid(self.t, self.step)[1].any()
-        return "endpoint: exact" if ends_early else None
+        remedies = []
+        if self.physical_step is not None and self.equation.has_dt_term:
+            remedies.append("a smaller physical_step")
+        if self.driver is None:
+            is_gridded = self.endpoint == "exact" and not self.clock.is_exact
+        else:
+            is_gridded = self.driver.is_gridded
+        if is_gridded and self.clock_step is not None:
+            remedies.append("a finer clock_step")
+        grid_in_t = self.in_t or isinstance(self.clock, Identity)
+        if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
+            remedies.append("endpoint: exact")
+        return ", or ".join(remedies) or None
 
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
         """Point to the step, or to the decay study, where more paths are not the best remedy."""
         if not doubt.spans:
             return doubt
         first, last = doubt.spans[0][0], doubt.spans[-1][1]
-        if self.endpoint == "grid" and self.clock.reach(first) < self.step:
+        if self.endpoint == "grid" and self._covered(np.array(first)) < self.step:
             return doubt._replace(
                 advice="Where few paths have yet taken a step, use endpoint: exact instead."
             )
         has_fallen = table["mean_square"][self.t == last].max() < self.start_size**2 / 10
-        if doubt.quantity == "mean_square" and has_fallen and self.clock.index < 1:
+        has_decay = self.clock.index < 1 and not self.equation.uses_physical_time
+        if doubt.quantity == "mean_square" and has_fallen and has_decay:
             return doubt._replace(advice="For a mean square that dies out, the decay study needs far fewer.")
         return doubt
 

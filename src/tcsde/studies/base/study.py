@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,9 +14,10 @@ from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.sde import SDE, checked_sde
-from tcsde.estimators.doubts import as_notes
+from tcsde.estimators.doubts import Doubt, as_notes
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fidelity import lapses
+from tcsde.formulas.tree import Node
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
@@ -36,7 +37,6 @@ class Study(ABC):
     name: ClassVar[str]
     tables: ClassVar[tuple[str, ...]]  # the first is the main one
     quantities: ClassVar[tuple[str, ...]] = ()  # the numbers in the summary
-    stages: ClassVar[tuple[str, ...]] = ("simulate",)
     across: ClassVar[str] = "t"  # the main table's abscissa
     exported: ClassVar[bool] = True  # whether the main table is small enough for CSV and LaTeX
     step_key: ClassVar[str] = "step"  # the setting that decides the work
@@ -50,16 +50,34 @@ class Study(ABC):
     def __post_init__(self) -> None:
         checked_sde(self.equation)
         checked_clock(self.clock)
-        if self.equation.uses_physical_time:
-            raise NotImplementedError("no study drives an equation in physical time")
         self.method = checked_scheme(self.scheme)
         self.seed = arguments.seed(self.seed)
+        self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
         self.check_settings()
         self.paths = limits.checked_paths(self.paths, self.work, self.kept, self.step_key)
 
     @abstractmethod
     def check_settings(self) -> None:
         """Refuse the study's own settings, or put them in their plain form."""
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("simulate",)
+
+    @classmethod
+    def numbers(cls, observables: Iterable[str]) -> list[str]:
+        """The `quantities`, and those that the summary has for these observables."""
+        return list(cls.quantities)
+
+    @property
+    def per_lane(self) -> bool:
+        """Whether the solver's lanes need their own increments."""
+        return False
+
+    @property
+    @abstractmethod
+    def latest(self) -> float:
+        """The last physical time."""
 
     @property
     @abstractmethod
@@ -73,8 +91,8 @@ class Study(ABC):
 
     @property
     @abstractmethod
-    def extent(self) -> tuple[float, float]:
-        """The largest step, and about how far operational time runs: what the assumptions must cover."""
+    def extent(self) -> tuple[float | None, float]:
+        """What the assumptions must cover: the largest step in s, if any, and about how far s runs."""
 
     @property
     @abstractmethod
@@ -92,15 +110,15 @@ class Study(ABC):
 
     def preflight(self) -> None:
         """Raise now what a job would raise about the input, without compiling anything."""
-        check_compatible(self.equation, self.method)
+        check_compatible(self.equation, self.method, self.per_lane)
 
     def assumptions(self) -> Findings:
         step, horizon = self.extent
-        return examine(self.equation, step, horizon=max(3 * horizon, step))
+        return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0))
 
     def run(self, threads: int | None = None) -> Result:
-        checked_sde(self.equation)
-        vars(self).pop("solver", None)  # the equation may have changed since an earlier run
+        self.__post_init__()  # the equation may have changed since the study was made, or last run
+        vars(self).pop("solver", None)
         arrays: Arrays = {}
         for stage in self.stages:
             arrays |= getattr(self, stage)(range(self.paths), threads, arrays)
@@ -111,7 +129,7 @@ class Study(ABC):
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.equation, self.method, self.seed)
+        return Solver(self.equation, self.method, self.seed, self.per_lane, self.latest)
 
     def compile(self) -> None:
         """Compile now, on the calling thread, and not in the first of the batches."""
@@ -125,6 +143,10 @@ class Study(ABC):
     def first_start(self) -> Floats:
         return self.equation.x0
 
+    def doubts_on_settings(self) -> Iterator[Doubt]:
+        """Those that need no paths."""
+        yield from ()
+
     def concluded(
         self, found: Estimate, incidents: Mapping[float, Floats], decisive: float
     ) -> tuple[dict[str, Any], list[str]]:
@@ -133,13 +155,14 @@ class Study(ABC):
         `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
+        found = found._replace(doubts=[*self.doubts_on_settings(), *found.doubts])
         notes, doubts = self._caveats(found.summary["diverged"]), list(found.doubts)
         for step, rows in incidents.items():
             seen = Incidents.total(rows)
             if not seen.drift_dropped:
                 notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
             for doubt, widespread in lapses(
-                self.equation, self.first_start, self.method, step, 0.0, self.paths, seen
+                self.equation, self.first_start, self.method, step, self.latest, self.paths, seen
             ):
                 notes += as_notes([doubt], self.across)
                 doubts += [doubt] if widespread and step == decisive else []

@@ -1,0 +1,70 @@
+"""The strong order that theory gives a scheme on an equation, with a clock and a way of stepping.
+
+Given the clock, each scheme is the classical one on an uneven grid. Under physical stepping a self-similar
+clock of index a gains about step^a at a time, so each order in s is multiplied by a.
+"""
+
+from typing import NamedTuple
+
+from tcsde.clocks.base import Clock
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in, walk
+from tcsde.schemes.base import Scheme
+
+_KINKS = ("abs", "sign", "min", "max", "floor", "ceil")
+
+
+class Setting(NamedTuple):
+    in_t: bool  # whether the steps are
+    lags: bool  # whether the error is taken where the solution has stood still since the grid's last point
+    uniform: bool
+
+
+def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
+    """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
+    if "t" in _rough_in(sde):
+        return None
+    if sde.is_zero("drift") and sde.is_zero("diffusion"):
+        return 1.0
+    order = _order_in_s(sde, scheme, setting.lags)
+    if not setting.in_t:
+        return min(order, 0.5) if order > 0.5 and clock.scaling != 1 and _feels_jumps(sde) else order
+    if not setting.lags and not any(
+        sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")
+    ):
+        return 1.0  # the steps in E make no error of their own
+    if clock.scaling is None or (setting.lags and not setting.uniform):
+        return None
+    return order * clock.scaling
+
+
+def _order_in_s(sde: SDE, scheme: Scheme, lags: bool) -> float:
+    order = scheme.order
+    if scheme.additive_order and not sde.depends("diffusion", *sde.variables) and not _rough_in(sde):
+        order = max(order, scheme.additive_order)
+    if lags:
+        return min(order, 1.0 if sde.is_zero("diffusion") else 0.5)
+    return order
+
+
+def _feels_jumps(sde: SDE) -> bool:
+    """A jump of D falls somewhere inside a step. That matters if noise acts otherwise after the jump."""
+    return sde.depends("diffusion", "t") or (
+        sde.has_dt_term and not sde.symbolic.dt_term_commutes_with_noise()
+    )
+
+
+def _rough_in(sde: SDE) -> set[str]:
+    """The times and variables in which a formula has a kink, a jump or a root."""
+    parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
+    rough = [part for part in parts if part.op in _KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
+    return {name for part in rough for name in names_in(part)} - set(sde.parameters)
+
+
+def _is_root(sde: SDE, part: Node) -> bool:
+    if part.op != "power":
+        return False
+    exponent = part.args[1]
+    if names_in(exponent) - set(sde.parameters):
+        return True
+    return not float(sde.evaluate(exponent, sde.x0[0], sde.x0)).is_integer()

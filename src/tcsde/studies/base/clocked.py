@@ -1,0 +1,122 @@
+"""What the studies that sample the clock have in common: how they step, and so which driver they take."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from tcsde.clocks.base import Reader
+from tcsde.estimators.doubts import Doubt
+from tcsde.messages.errors import InputError
+from tcsde.solver.drivers.base import ClockDriver
+from tcsde.solver.drivers.physical import Physical
+from tcsde.solver.drivers.subordinated import Subordinated
+from tcsde.studies.base.study import Study
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, setting
+
+FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
+_HARDLY_LESS = 0.95
+
+
+@dataclass(kw_only=True, eq=False)
+class Clocked(Study):
+    """`driver` runs the clock beside the solver. It is None where the clock can be read beforehand."""
+
+    stepping: Literal["operational", "physical"] = setting(
+        "`operational` takes equal steps in s, as the paper does. `physical` takes equal steps in t.",
+        default="operational",
+    )
+    physical_step: float | None = setting(
+        "A step in t: the longest that the dt term takes, under operational stepping. The default is the "
+        "number given as the step.",
+        default=None,
+    )
+    endpoint: Literal["grid", "exact"] = setting(
+        "`grid` ends at the last point of the grid, as the paper does. `exact` adds a partial step that "
+        "lands on t and E(t).",
+        default="grid",
+    )
+    clock_step: float | None = setting(
+        "A step in s: the grid on which a clock that is not sampled exactly locates E(t). The default is the "
+        "finest step, or `step` / 100 for `endpoint: exact`. Under physical stepping it is a hundredth of "
+        "E's typical gain in the finest step, or that step if it is less.",
+        default=None,
+    )
+
+    def set_driver(self, times: Floats, finest: float, clock_grid: float) -> None:
+        """For increasing `times`. `clock_grid` is the default under operational stepping."""
+        arguments.choice(self.stepping, "stepping", ("operational", "physical"))
+        arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
+        self.clock_grid = self._checked_clock_grid(finest, clock_grid)
+        flow_step = self._checked_flow_step(float(times[-1]), finest)
+        common: dict[str, Any] = {"clock": self.clock, "times": times, "step": finest}
+        common |= {"clock_step": self.clock_grid, "exact": self.endpoint == "exact"}
+        self.driver: ClockDriver | None = None
+        if self.in_t:
+            self.driver = Physical(**common)
+        elif self.equation.uses_physical_time:
+            limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
+            self.driver = Subordinated(**common, flow_step=flow_step)
+
+    def _checked_clock_grid(self, finest: float, default: float) -> float:
+        if self.clock_step is None:
+            return min(finest, self.clock.reach(finest) / FINER) if self.in_t else default
+        grid = arguments.positive(self.clock_step, "clock_step")
+        nested = arguments.ratio(finest, grid) is not None
+        if not self.in_t and not nested and (self.endpoint == "grid" or grid > finest):
+            raise InputError(f"must divide the step {finest:g}. Try {finest / 10:g}.", "clock_step")
+        return grid
+
+    def _checked_flow_step(self, horizon: float, finest: float) -> float:
+        """The dt term's own step, or inf if it has none."""
+        given = self.physical_step
+        step = finest if given is None else arguments.positive(given, "physical_step")
+        if self.in_t and given is not None:
+            raise InputError(
+                f"is for operational stepping. Here `{self.step_key}` is a step in t already, so remove it.",
+                "physical_step",
+            )
+        if self.in_t or not self.equation.has_dt_term:
+            return math.inf
+        remedy = "Use a larger physical_step or an earlier time"
+        limits.PATH_STEPS.enforce(horizon / step, remedy, "physical_step")
+        limits.TOTAL_STEPS.enforce(
+            horizon / step * arguments.whole(self.paths, "paths"), remedy, "physical_step"
+        )
+        return step
+
+    @property
+    def in_t(self) -> bool:
+        return self.stepping == "physical"
+
+    @property
+    def per_lane(self) -> bool:
+        return self.driver is not None
+
+    def preflight(self) -> None:
+        super().preflight()
+        self.clock.increments(self.driver.cell if isinstance(self.driver, Subordinated) else self.clock_grid)
+
+    def compile(self) -> None:
+        super().compile()
+        if self.driver is not None:
+            self.solver.prepare(self.driver)
+        else:
+            self.clock.reader(self.clock_grid, self.seed)
+
+    @cached_property
+    def read_clock(self) -> Reader:
+        return self.clock.reader(self.clock_grid, self.seed)
+
+    def doubts_on_settings(self) -> Iterator[Doubt]:
+        if not isinstance(self.driver, Physical):
+            return
+        step, sde = self.driver.step, self.equation
+        feels_steps = any(sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion"))
+        if feels_steps and self.clock.reach(step / 4) > _HARDLY_LESS * self.clock.reach(step):
+            yield Doubt(
+                "this clock's gains hardly shrink with the step in t, so neither does the error",
+                "Use operational stepping.",
+            )
