@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.clocks.sampling.grid import Increments
+from tcsde.clocks.sampling.grid import Increments, Source
 from tcsde.clocks.sampling.running import Running, exactly
 from tcsde.native.language import Doubles, Integers, inline
 from tcsde.validation.arguments import Floats, Ints
@@ -40,4 +40,4 @@ class Identity(Clock):
         return np.tile(times, (len(paths), 1))
 
     def exact_running(self, seed: int) -> Running:
-        return exactly(_read, [], seed, 0)
+        return exactly(_read, Source(0, np.zeros(1), seed, 1, 0.0), 0)

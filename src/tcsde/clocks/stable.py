@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.clocks.sampling import stable_passage, variates
+from tcsde.clocks.sampling import stable_passage, stable_running, variates
 from tcsde.clocks.sampling.grid import Increments
 from tcsde.clocks.sampling.running import Running
 from tcsde.messages.errors import InputError
@@ -49,7 +49,7 @@ class Stable(Clock):
         return stable_passage.sample(self.index, seed, times, paths, control)
 
     def exact_running(self, seed: int) -> Running:
-        return stable_passage.running(self.index, seed)
+        return stable_running.running(self.index, seed)
 
     @property
     def scaling(self) -> float:

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from tcsde.clocks.sampling.grid import CHUNK, Increments, Source, load, moved, source_of, store, value_at
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, Integers, offset
@@ -33,8 +31,7 @@ def on_a_grid(law: Increments, step: float, seed: int) -> Running:
     )
 
 
-def exactly(read: Callable[..., int], constants: list[float], seed: int, per_lane: int) -> Running:
-    source, size = Source(0, np.array(constants), seed, 1, 0.0), LANES * per_lane
+def exactly(read: Callable[..., int], source: Source, size: int) -> Running:
     return Running(kernels.kernel(read).address, source, 0.0, kernels.scratch(size), size)
 
 

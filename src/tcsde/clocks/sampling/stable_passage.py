@@ -11,28 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.clocks.sampling.grid import REJECTED
-from tcsde.clocks.sampling.running import Running, exactly
 from tcsde.clocks.sampling.variates import bounded_exp, gamma_proposal
 from tcsde.native import kernels
 from tcsde.native.batches import carry_on, raise_if_cancelled
-from tcsde.native.language import LANES, Doubles, Integers, inline, interleaved, offset, select
+from tcsde.native.language import Doubles, Integers, inline, select
 from tcsde.native.random import PASSAGE, uniform_pair
 from tcsde.native.vecmath import log_normal, sinpi
 from tcsde.validation.arguments import Floats, Ints
 
 _CHUNK = 64
-# A running clock's memory has rows for all lanes, and then each lane's own: three counts and its stock.
-_ROWS, _AT_ONCE = 4, 32
-_COUNTER, _USED, _KEPT, _STOCK = 0, 1, 2, 8
-_PER_LANE = _STOCK + 2 * _AT_ONCE
+
+
+class Candidate(NamedTuple):
+    """For the passage of the level 1. It stands if log_sum <= 0, and then with the chance exp(log_chance)."""
+
+    time: float
+    log_gap: float  # of 1 - b
+    log_sum: float
+    log_chance: float
 
 
 @inline
-def _unit_passage(a: float, seed: int, path: int, counter: int) -> tuple[float, float]:
-    """The time to pass the level 1, or REJECTED; and the overshoot."""
+def candidate(a: float, seed: int, path: int, counter: int) -> Candidate:
     u, v = uniform_pair(seed, PASSAGE, path, counter)
     z, w = uniform_pair(seed, PASSAGE + 1, path, counter)
-    test, jump = uniform_pair(seed, PASSAGE + 2, path, counter)
     c = 1.0 - a
     log_x, log_y = log_normal(u) / a, log_normal(v) / c  # Jöhnk: b = x / (x + y), given x + y <= 1
     log_sum = select(log_x > log_y, log_x, log_y) + log_normal(1.0 + bounded_exp(-abs(log_x - log_y)))
@@ -40,9 +42,22 @@ def _unit_passage(a: float, seed: int, path: int, counter: int) -> tuple[float, 
     log_a = a * log_normal(sinpi(a * z) / sinpi(z)) + c * log_normal(sinpi(c * z) / sinpi(z))
     log_chance += a * log_normal(a) + c * log_normal(c) - log_a
     time = bounded_exp(a * (log_x - log_sum) + c * (log_w + log_normal(1.0 + c)) - log_a)
-    growth = -log_normal(jump) / a
-    overshoot = bounded_exp(log_y - log_sum + growth) * (1.0 - bounded_exp(-growth))
-    return select((log_sum <= 0.0) & (log_normal(test) < log_chance), time, REJECTED), overshoot
+    return Candidate(time, log_y - log_sum, log_sum, log_chance)
+
+
+@inline
+def overshoot_of(drawn: Candidate, growth: float) -> float:
+    """For a jump of (1 - b) exp(growth)."""
+    return bounded_exp(drawn.log_gap + growth) * (1.0 - bounded_exp(-growth))
+
+
+@inline
+def _unit_passage(a: float, seed: int, path: int, counter: int) -> tuple[float, float]:
+    """The time to pass the level 1, or REJECTED; and the overshoot."""
+    drawn = candidate(a, seed, path, counter)
+    test, jump = uniform_pair(seed, PASSAGE + 2, path, counter)
+    stands = (drawn.log_sum <= 0.0) & (log_normal(test) < drawn.log_chance)
+    return select(stands, drawn.time, REJECTED), overshoot_of(drawn, -log_normal(jump) / a)
 
 
 class _Scratch(NamedTuple):
@@ -88,46 +103,6 @@ def _passages(a: float, seed: int, wanted: _Wanted, scratch: _Scratch, control: 
         if not carry_on(control, count):
             break
     return 0
-
-
-@inline
-def _restock(clock: Running, path: int, memory: Doubles) -> None:
-    """Draw a lane's next passages, and keep those that are accepted."""
-    a, counter, stock = clock.source.constants[0], int(memory[_COUNTER]), offset(memory, _STOCK)
-    for k in range(_AT_ONCE):
-        stock[k], stock[_AT_ONCE + k] = _unit_passage(a, clock.source.seed, path, counter + k)
-    kept = 0
-    for k in range(_AT_ONCE):
-        duration = stock[k]
-        stock[kept], stock[_AT_ONCE + kept] = duration, stock[_AT_ONCE + k]
-        kept += duration != REJECTED
-    memory[_COUNTER], memory[_USED], memory[_KEPT] = counter + _AT_ONCE, 0, kept
-
-
-@interleaved(4)
-def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
-    """Kernel: the same passages as `_passages` draws for these times, but one time for many paths."""
-    position, elapsed = clock.memory, offset(clock.memory, LANES)
-    levels, durations = offset(clock.memory, 2 * LANES), offset(clock.memory, 3 * LANES)
-    for j in range(lanes):
-        memory = offset(clock.memory, _ROWS * LANES + j * _PER_LANE)
-        while memory[_USED] == memory[_KEPT]:
-            _restock(clock, paths[j], memory)
-        level, used = t - position[j], int(memory[_USED])
-        levels[j], durations[j] = level, memory[_STOCK + used]
-        out[j] = memory[_STOCK + _AT_ONCE + used]
-        memory[_USED] = used + (level > 0.0)
-    a = clock.source.constants[0]
-    for j in range(lanes):
-        passes = levels[j] > 0.0
-        position[j] = select(passes, t + levels[j] * out[j], position[j])
-        scale = bounded_exp(a * log_normal(select(levels[j] > 1e-300, levels[j], 1e-300)))
-        out[j] = elapsed[j] = elapsed[j] + select(passes, durations[j] * scale, 0.0)
-    return 1
-
-
-def running(alpha: float, seed: int) -> Running:
-    return exactly(_read, [alpha], seed, _ROWS + _PER_LANE)
 
 
 def sample(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
