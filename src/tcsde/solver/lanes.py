@@ -2,7 +2,7 @@
 
 from tcsde.native.language import LANES, inline, offset, routine
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.records import DUE, NEVER, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.records import CURSOR, DUE, NEVER, PLACE, SOONEST, STOP, Walk
 from tcsde.solver.workspace import FOUND, SEEN_FROM, T_OLD, X, row, watch
 
 
@@ -44,7 +44,7 @@ def retire(walk: Walk, lanes: int) -> int:
 @inline
 def _move(walk: Walk, source: int, target: int) -> None:
     tracks, d = walk.tracks, walk.method.d
-    for at in (PLACE, STOP, DUE):
+    for at in (PLACE, STOP, DUE, CURSOR):
         walk.batch.ledger[at + target] = walk.batch.ledger[at + source]
     for k in range(walk.method.m):
         tracks.dB[k * STRIDE + target] = tracks.dB[k * STRIDE + source]

@@ -9,9 +9,9 @@ NEVER = 1 << 62  # as the number of a step
 
 # Where a path ends: on the grid; after a partial step, for which B is drawn; or the same with B given.
 ON_GRID, DRAW_END, GIVEN_END = range(3)
-# Rows of the ledger. For each lane: its path's place in the batch, its next stop, and that stop's step.
-PLACE, STOP, DUE = 0, LANES, 2 * LANES
-SOONEST = 3 * LANES  # and one number: the least of those steps
+# Rows of the ledger. For each lane: its path's place in the batch, its next stop, that stop's step, and a
+# number for the driver. Then one number: the least of those steps.
+PLACE, STOP, DUE, CURSOR, SOONEST = range(0, 5 * LANES, LANES)
 LEDGER_SIZE = SOONEST + 1
 
 

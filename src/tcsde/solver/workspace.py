@@ -29,7 +29,7 @@ SEEN_FROM, SEEN_AFTER = 16, 17
 STEPS, FLOWS = 18, 19
 # For a driver: the next value of D, and the next time of observation. For `settle`: the STATUS that it found.
 TAU, NEXT_TIME, FOUND = range(20, 23)
-_ROWS = 23
+_ROWS = 23  # odd, so that the variables' rows fall into different cache sets
 # The rows from T_OLD up to FOUND, and those from `watch(d, 0)` on, last from step to step, as X does.
 # Matrices: the drift's Jacobian at X, and a copy to factorise.
 JACOBIAN, FACTORS = 0, 1

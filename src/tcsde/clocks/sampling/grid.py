@@ -101,6 +101,29 @@ def moved(
 
 
 @inline
+def positions(
+    source: Source, path: int, chunk: Doubles, at: Position, out: Doubles, i: int, stop: int, level: float
+) -> tuple[Position, int]:
+    """Write D after each piece to out[i], out[i + 1] and so on, until `stop`, `level` or the chunk's end.
+
+    Returns the position and the next i. It saves a twentieth of a whole step, against `moved`.
+    """
+    jumps, first, used = at.jumps, i, at.counter & (CHUNK - 1)
+    if used == 0:
+        call(source.fill, chunk, source.constants, source.seed, path, at.counter)
+    pieces, k = float(at.pieces), used
+    while k < min(CHUNK, used + stop - first):
+        candidate, k = chunk[k], k + 1
+        if candidate >= 0.0:
+            jumps, pieces = jumps + candidate, pieces + 1.0
+            out[i] = value = jumps + pieces * source.drift
+            i += 1
+            if value > level:
+                break
+    return Position(jumps, at.pieces + i - first, at.counter + k - used), i
+
+
+@inline
 def load(memory: Doubles) -> Position:
     return Position(memory[0], int(memory[1]), int(memory[2]))
 

@@ -12,16 +12,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.identity import Identity
-from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, source_of, store, value_at
+from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, source_of, store, value_at
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
 from tcsde.native.random import BROWNIAN
 from tcsde.solver.brownian import RUN, STRIDE, normals_of_path
 from tcsde.solver.drivers.base import ClockDriver, Course, Track
 from tcsde.solver.observation import mark
-from tcsde.solver.records import ON_GRID, PLACE, STOP, Walk
+from tcsde.solver.records import CURSOR, ON_GRID, PLACE, STOP, Walk
 from tcsde.solver.workspace import (
-    DS,
     FLOWS,
     NEXT_TIME,
     STEPS,
@@ -40,6 +39,7 @@ _STEP_COST = 2.0  # in the paper's steps
 # A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
 # tape, which has RUN values of D and then as many of each dB.
 _UNPASSED, _CHUNK_AT, _TAPE = 3, 8, 8 + CHUNK
+_ROOM, _TAPE_END = RUN + 8, -1.0  # the room for each, and what follows the last D
 
 
 class _Route(NamedTuple):
@@ -76,27 +76,26 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
     stops, source, memory = walk.stops, route.source, _memory(route, walk, j)
     place, in_a_step = walk.batch.ledger[PLACE + j], route.cells * route.source.pieces
     path, at, n = walk.batch.numbers[place], load(memory), int(memory[_UNPASSED])
-    level = stops.times[n]
-    for i in range(RUN):
-        end = (first + i + 1) * in_a_step
-        while at.pieces < end:
-            at = moved(source, path, offset(memory, _CHUNK_AT), at, end, level, walk.batch.control)
-            while value_at(source, at) > level:
-                if stops.ending != ON_GRID:
-                    _locate(route, walk, place, n, first + i, at.pieces - (end - in_a_step))
-                n += 1
-                level = stops.times[n] if n < stops.number else math.inf
-            if n == stops.number:
-                break
-        memory[_TAPE + i] = value_at(source, at)
-        if n == stops.number:
-            break
+    chunk, level, i = offset(memory, _CHUNK_AT), stops.times[n], 0
+    while i < RUN and n < stops.number:
+        if in_a_step == 1:
+            at, i = positions(source, path, chunk, at, offset(memory, _TAPE), i, RUN, level)
+        else:
+            at = moved(source, path, chunk, at, (first + i + 1) * in_a_step, level, walk.batch.control)
+            memory[_TAPE + i] = value_at(source, at)
+            i += at.pieces == (first + i + 1) * in_a_step
+        while value_at(source, at) > level:
+            if stops.ending != ON_GRID:
+                step = (at.pieces - 1) // in_a_step
+                _locate(route, walk, place, n, step, at.pieces - step * in_a_step)
+            n += 1
+            level = stops.times[n] if n < stops.number else math.inf
     store(memory, at)
     memory[_UNPASSED] = n
     for k in range(walk.method.m):
         call(
             route.normals,
-            offset(memory, _TAPE + (1 + k) * RUN),
+            offset(memory, _TAPE + (1 + k) * _ROOM),
             source.seed,
             BROWNIAN + k,
             path,
@@ -110,22 +109,27 @@ def _begin(route: _Route, walk: Walk, lanes: int) -> None:
     for j in range(lanes):
         for at in range(_CHUNK_AT):
             _memory(route, walk, j)[at] = 0.0
+        walk.batch.ledger[CURSOR + j] = j * route.per_lane + _TAPE + RUN
+        _memory(route, walk, j)[_TAPE + RUN] = _TAPE_END
         walk.tracks.w[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
 
 
 @inline
-def _read_tapes(route: _Route, walk: Walk, step: int, lanes: int) -> None:
-    """For each lane that is about to begin a step in s: where D stands at its end, and its dB."""
-    w = walk.tracks.w
+def _read_tapes(route: _Route, walk: Walk, lanes: int) -> None:
+    """For each lane's step in s: where D stands at its end, and its dB.
+
+    A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
+    """
+    w, cursor, tapes = walk.tracks.w, offset(walk.batch.ledger, CURSOR), route.memory
     for j in range(lanes):
-        if w[row(DS, 0) + j] > 0.0 or step == 0:
-            n = int(w[row(STEPS, 0) + j])
-            if n & (RUN - 1) == 0:
-                _write_tape(route, walk, j, n)
-            tape = offset(_memory(route, walk, j), _TAPE + (n & (RUN - 1)))
-            w[row(TAU, 0) + j] = tape[0]
-            for k in range(walk.method.m):
-                walk.tracks.dB[k * STRIDE + j] = tape[(1 + k) * RUN]
+        at = cursor[j]
+        if tapes[at] == _TAPE_END:
+            _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
+            at = cursor[j] = at - RUN
+        w[row(TAU, 0) + j], walk.tracks.dB[j] = tapes[at], tapes[at + _ROOM]
+    for k in range(1, walk.method.m):
+        for j in range(lanes):
+            walk.tracks.dB[k * STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
 
 
 @inline
@@ -137,11 +141,12 @@ def _set_increments(route: _Route, walk: Walk, lanes: int) -> bool:
         n, flows, tau = w[row(STEPS, 0) + j], w[row(FLOWS, 0) + j], w[row(TAU, 0) + j]
         point = (flows + 1.0) * route.flow_step
         trapped = point < tau * (1 - _ROUNDING)
-        end, steps = select(trapped, point, tau), select(trapped, n, n + 1.0)
+        end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
         set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
         w[row(STEPS, 0) + j], w[row(TEMP, 0) + j] = steps, end
-        w[row(FLOWS, 0) + j] = select(point <= end * (1 + _ROUNDING), flows + 1.0, flows)
+        w[row(FLOWS, 0) + j] = flows + select(point <= end * (1 + _ROUNDING), 1.0, 0.0)
+        walk.batch.ledger[CURSOR + j] += not trapped
         due |= (w[row(NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due
 
@@ -161,7 +166,7 @@ def _mark_stops(walk: Walk, step: int, lanes: int) -> None:
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
     if step == 0:
         _begin(route, walk, lanes)
-    _read_tapes(route, walk, step, lanes)
+    _read_tapes(route, walk, lanes)
     if _set_increments(route, walk, lanes):
         _mark_stops(walk, step, lanes)
     return walk.tracks.dB
@@ -207,7 +212,7 @@ class Subordinated(ClockDriver):
         return [1 / ratio]
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
-        per_lane = _TAPE + (1 + noises) * RUN
+        per_lane = _TAPE + (1 + noises) * _ROOM
         route = _Route(
             source=source_of(self.clock.increments(self.cell), seed),
             normals=kernels.kernel(normals_of_path).address,
