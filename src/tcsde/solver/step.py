@@ -91,6 +91,17 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         return sound & (_coupling(w, j, wh)[2] > least) if d == 2 else sound
 
     @inline
+    def predict(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, s_new: float, h: float) -> None:
+        """Move X to Y, and start from KNOWN."""
+        for i in range(d):
+            w[row(Y, i) + j] = w[row(X, i) + j]
+        known(w, scalars, dB, j, s, h)
+        for i in range(d):
+            w[row(X, i) + j] = w[row(KNOWN, i) + j]
+        if implicit:
+            drift(w, scalars, dB, j, s_new, h)
+
+    @inline
     def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
         """One iteration. Returns whether x - wh f increases at the new X, with no edge passed."""
         if d == 2:
@@ -101,11 +112,31 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
             w[row(X, 1) + j] = select(moving, fma(fma(_slope(w, d, 0, j, wh), q, lower * r), scale, y), y)
         else:
             for i in range(d):
-                x = w[row(X, i) + j]
-                w[row(X, i) + j] = select(moving, x - _residual(w, i, j, wh) / _slope(w, d, i, j, wh), x)
+                w[row(X, i) + j] -= select(moving, _residual(w, i, j, wh) / _slope(w, d, i, j, wh), 0.0)
         drift(w, scalars, scalars, j, s, wh)
         side(w, scalars, scalars, j, s, wh)
         return (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
+
+    @inline
+    def is_settled(w: Doubles, j: int, wh: float) -> bool:
+        """The cheaper, stricter test."""
+        done = True
+        for i in range(d):
+            done &= abs(_residual(w, i, j, wh)) < fma(_TOLERANCE, abs(w[row(X, i) + j]), TINY)
+        return done
+
+    @inline
+    def second_iteration(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> bool:
+        """Among uneven steps some lane always needs one. Returns whether any lane is still unsolved."""
+        unsolved = False
+        for j in range(padded(lanes)):
+            status = w[row(STATUS, 0) + j]
+            sound = iterate(w, scalars, j, status == PENDING, s, wh)
+            verdict = select(sound & is_settled(w, j, wh), SOLVED, select(sound, PENDING, LOST))
+            # As a sum, since LLVM turns a choice between old and new into a slow masked store.
+            w[row(STATUS, 0) + j] = status = status + select(status == PENDING, verdict - PENDING, 0.0)
+            unsolved |= status != SOLVED
+        return unsolved
 
     @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
@@ -121,23 +152,23 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
                 side(w, scalars, dB, j, s_new, h)
             return 1
 
+        if per_lane:  # two short chains of dependent operations: 15% faster than one, with a dt term
+            for j in range(padded(lanes)):
+                predict(w, scalars, dB, j, s_old, s_new, h)
         unsolved = False
         for j in range(padded(lanes)):
-            for i in range(d):
-                w[row(Y, i) + j] = w[row(X, i) + j]
-            known(w, scalars, dB, j, s_old, h)
-            for i in range(d):
-                w[row(X, i) + j] = w[row(KNOWN, i) + j]
+            if not per_lane:
+                predict(w, scalars, dB, j, s_old, s_new, h)
             if implicit:
-                drift(w, scalars, dB, j, s_new, h)
                 mild = increases(w, j, wh) if per_lane else True
-                done = iterate(w, scalars, j, True, s_new, wh) & mild
-                for i in range(d):
-                    done &= abs(_residual(w, i, j, wh)) < fma(_TOLERANCE, abs(w[row(X, i) + j]), TINY)
-                done |= j >= lanes
+                sound = iterate(w, scalars, j, True, s_new, wh) & mild
+                done = (sound & is_settled(w, j, wh)) | (j >= lanes)
                 w[row(STATUS, 0) + j] = select(done, SOLVED, select(mild, PENDING, LOST))
                 unsolved |= not done
         if not unsolved:
+            return 1
+
+        if per_lane and not second_iteration(w, scalars, lanes, s_new, wh):
             return 1
 
         for _ in range(_ROUNDS):
