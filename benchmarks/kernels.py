@@ -13,7 +13,10 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+from benchmarks import first_release, problems
+
 STABLE = "stable increments"
+FLOOR = "its random numbers alone"
 _ROUNDS = 25
 _STEPS = (1e-6, 1e-3)
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
@@ -31,14 +34,20 @@ class Contender(NamedTuple):
 
     @property
     def is_floor(self) -> bool:
-        return self.name == "its random numbers alone"
+        return self.name == FLOOR
 
 
-def _ours(source: str, floor: str, size: int) -> list[Contender]:
-    names = {"tcsde": source, "tcsde, AVX2 only": source, "its random numbers alone": floor}
-    return [Contender(name, f"ours.{function}", size) for name, function in names.items()]
+def _ours(source: str, floor: str | None, size: int) -> list[Contender]:
+    names = {"tcsde": source, "tcsde, AVX2 only": source, FLOOR: floor}
+    return [Contender(name, f"ours.{function}", size) for name, function in names.items() if function]
 
 
+def _in_physical_time() -> list[Contender]:
+    """The size is the horizon over the step. It is the same for both, since E(t) is not linear in t."""
+    return [*_ours("in_physical_time", None, 8_000), Contender(_NUMBA, "peers_physical.loop", 8_000, 4)]
+
+
+_RELEASED = [Contender("tcsde 1.0.0", "first_release.solver", 100_000, 0.95)]
 _NUMBA = "plain numba Newton loop"
 FIELDS = {
     "Example 4.1": [
@@ -47,6 +56,7 @@ FIELDS = {
         Contender("JAX scan", "peers_jax.scan", 15_000, 8),
         Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 4_000, 35),
         Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 2_000, 70),
+        *(_RELEASED if first_release.is_at_hand() else []),
     ],
     "Duffing oscillator": [
         *_ours("solver", "normals", 60_000),
@@ -56,6 +66,7 @@ FIELDS = {
         *_ours("solver", "normals", 30_000),
         Contender(_NUMBA, "peers_numba.newton", 4_000, 4),
     ],
+    **{work: _in_physical_time() for work in problems.PHYSICAL},
     STABLE: [
         *_ours("stable", "uniforms", 8_000_000),
         Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 1_000_000, 6),
@@ -65,12 +76,20 @@ FIELDS = {
 }
 
 
+def _check(work: str, run: Any) -> None:
+    if work == STABLE:
+        problems.check_stable(run)
+    elif work in problems.PHYSICAL:
+        problems.check_against(run, import_module("benchmarks.peers_physical").loop(work))
+    else:
+        problems.check_solver(problems.PROBLEMS[work], run)
+
+
 def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> None:
     """Answer each request (cores, step) with the seconds that one run takes."""
     os.environ.update({"TCSDE_CACHE": cache} | (_AVX2 if "AVX2" in contender.name else {}))
     cores, step = pipe.recv()
     os.sched_setaffinity(0, cores)  # before any library starts its threads
-    from benchmarks import problems
 
     module, _, function = contender.source.partition(".")
     run = getattr(import_module(f"benchmarks.{module}"), function)(work)
@@ -81,9 +100,7 @@ def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> Non
         run(contender.size, 1) if work == STABLE else run(step, contender.size, 1)
         seconds = time.perf_counter() - start
         if not checked:
-            problems.check_stable(run) if work == STABLE else problems.check_solver(
-                problems.PROBLEMS[work], run
-            )
+            _check(work, run)
             checked = True
         pipe.send(seconds)
         cores, step = pipe.recv()
@@ -116,8 +133,6 @@ class _Runner:
 
 def measure(work: str) -> list[dict[str, Any]]:
     """For each contender: ns for one unit of work in each trial, and seconds to compile."""
-    from benchmarks.problems import PATHS
-
     cores = sorted(os.sched_getaffinity(0))
     trials = {"one": (1, _STEPS[0]), "all": (len(cores), _STEPS[0])} | (
         {} if work == STABLE else {"coarse": (1, _STEPS[1])}
@@ -134,8 +149,9 @@ def measure(work: str) -> list[dict[str, Any]]:
             runner.close()
     rows = []
     for runner, best in zip(runners, times, strict=True):
-        units = runner.contender.size * (1 if work == STABLE else PATHS)
+        units = runner.contender.size * (1 if work == STABLE else problems.PATHS)
         row = {"work": work, "name": runner.contender.name, "target": runner.contender.target}
+        row["is_peer"] = not runner.contender.is_ours
         row |= {trial: 1e9 * seconds / units / trials[trial][0] for trial, seconds in best.items()}
         rows.append(row | {"compile": max(0.0, runner.first - best["one"])})
     return rows

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import tcsde
-from benchmarks.problems import ALPHA, PATHS, PROBLEMS, Draw, Solve
+from benchmarks.problems import ALPHA, PATHS, PHYSICAL, PROBLEMS, Draw, Solve
 from tcsde.clocks.sampling.grid import GridSampler, Increments
 from tcsde.native.batches import new_control, thread_count
 from tcsde.native.language import Doubles, inline
@@ -18,6 +18,18 @@ def solver(work: str) -> Solve:
 
     def solve(step: float, steps: int, seed: int) -> Any:
         return tcsde.solve(sde, tcsde.Identity(), step * steps, step, PATHS * thread_count(None), seed).x
+
+    return solve
+
+
+def in_physical_time(work: str) -> Solve:
+    forced, damping, stepping = PHYSICAL[work]
+    drift = "x - x^3 + cos(2*pi*t)" if forced else "x - x^3"
+    sde = tcsde.SDE(drift, "x", 1, physical_drift=f"-{damping}*x" if damping else None)
+
+    def solve(step: float, steps: int, seed: int) -> Any:
+        paths = PATHS * thread_count(None)
+        return tcsde.solve(sde, tcsde.Stable(ALPHA), step * steps, step, paths, seed, stepping=stepping).x
 
     return solve
 

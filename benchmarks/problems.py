@@ -35,6 +35,21 @@ PROBLEMS = {
 }
 
 
+class InPhysicalTime(NamedTuple):
+    """Example 4.1 on the stable clock, with the force cos(2 pi t) or the dt term -damping x."""
+
+    forced: bool = False
+    damping: float = 0.0
+    stepping: Any = "operational"
+
+
+PHYSICAL = {
+    "a force in t": InPhysicalTime(forced=True),
+    "a dt term": InPhysicalTime(damping=2.0),
+    "physical stepping": InPhysicalTime(stepping="physical"),
+}
+
+
 def _require_agreement(sample: Any, mean: Any, variance: Any) -> None:
     gap = np.abs(sample.mean(axis=0) - mean) / np.sqrt(sample.var(axis=0) / len(sample) + variance)
     if sample.dtype != np.float64 or not (gap < 4.5).all():
@@ -51,6 +66,15 @@ def check_solver(problem: Problem, solve: Solve) -> None:
     wanted = np.vstack([x, x * x]).T
     found = np.vstack([np.reshape(solve(step, steps, seed), (-1, len(x))) for seed in range(2, 22)])
     _require_agreement(np.hstack([found, found * found]), wanted.mean(axis=0), wanted.var(axis=0) / count)
+
+
+def check_against(solve: Solve, other: Solve) -> None:
+    """The first two moments at t = 0.6, from 100,000 paths of each."""
+    found, wanted = (
+        np.concatenate([np.ravel(run(1e-2, 60, seed)) for seed in range(500)])[:, None] ** [1, 2]
+        for run in (solve, other)
+    )
+    _require_agreement(found, wanted.mean(axis=0), wanted.var(axis=0) / len(wanted))
 
 
 def check_stable(draw: Draw) -> None:

@@ -1,6 +1,6 @@
 """`make bench`: measure tcsde beside its peers, and write the tables and figures of the documentation."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -12,13 +12,30 @@ from tcsde.plots.style import GUIDE, RC, colour, marker
 Rows = list[dict[str, Any]]
 
 
+class Field(NamedTuple):
+    """The contenders for one work."""
+
+    ours: dict[str, Any]
+    avx2: dict[str, Any]
+    floor: dict[str, Any] | None
+    peers: Rows
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Field":
+        floor = next((row for row in rows if row["name"] == kernels.FLOOR), None)
+        return cls(rows[0], rows[1], floor, [row for row in rows if row["is_peer"]])
+
+
 def _ratio(peer: dict[str, Any], ours: dict[str, Any], trial: str) -> str:
-    return f"{peer[trial] / ours[trial]:.1f}" if trial in peer else ""
+    if trial not in peer:
+        return ""
+    ratio = peer[trial] / ours[trial]
+    return f"{ratio:.2f}" if ratio < 1.5 else f"{ratio:.1f}"
 
 
-def _tables(fields: list[Rows]) -> list[str]:
+def _tables(fields: list[Field]) -> list[str]:
     ratios, own = [], []
-    for ours, avx2, floor, *peers in fields:
+    for ours, avx2, floor, peers in fields:
         for peer in peers:
             target = f"{peer['target']:g}" + (
                 "" if peer["one"] / ours["one"] >= peer["target"] else ", missed"
@@ -41,8 +58,8 @@ def _tables(fields: list[Rows]) -> list[str]:
                 ours["work"],
                 f"{ours['one']:.2f}",
                 f"{avx2['one']:.2f}",
-                f"{floor['one']:.2f}",
-                _ratio(ours, floor, "one"),
+                "" if floor is None else f"{floor['one']:.2f}",
+                "" if floor is None else _ratio(ours, floor, "one"),
                 f"{ours['one'] / ours['all']:.2f}",
                 f"{ours['compile']:.1f}",
             ]
@@ -79,12 +96,15 @@ def _tables(fields: list[Rows]) -> list[str]:
     ]
 
 
-def _speed_figure(fields: list[Rows]) -> None:
-    figure = Figure((7, 6.5), layout="constrained")
-    axes = figure.subplots(len(fields), sharex=True, height_ratios=[len(rows) for rows in fields])
-    for ax, (ours, avx2, floor, *peers) in zip(axes, fields, strict=True):
-        rows = [floor, ours, avx2, *sorted(peers, key=lambda row: row["one"])]
-        colours = ["0.7", colour(0), colour(4), *[colour(1)] * len(peers)]
+def _speed_figure(fields: list[Field]) -> None:
+    figure = Figure((7, 10), layout="constrained")
+    heights = [2 + (field.floor is not None) + len(field.peers) for field in fields]
+    axes = figure.subplots(len(fields), sharex=True, height_ratios=heights)
+    for ax, (ours, avx2, floor, peers) in zip(axes, fields, strict=True):
+        rows = [ours, avx2, *sorted(peers, key=lambda row: row["one"])]
+        colours = [colour(0), colour(4), *[colour(1)] * len(peers)]
+        if floor is not None:
+            rows, colours = [floor, *rows], ["0.7", *colours]
         bars = ax.barh([row["name"] for row in rows], [row["one"] for row in rows], color=colours, log=True)
         ax.bar_label(bars, fmt="%.1f", padding=3, fontsize="small")
         ax.set_title(ours["work"], loc="left")
@@ -110,7 +130,7 @@ def main() -> None:
     fields = []
     for work in kernels.FIELDS:
         print(f"Measuring: {work}", flush=True)
-        fields.append(kernels.measure(work))
+        fields.append(Field.of(kernels.measure(work)))
     print("Measuring: error against time", flush=True)
     curves = precision.measure()
     paper, best = (next(c for c in curves if c.name == name) for name in (precision.PAPER, precision.BEST))
