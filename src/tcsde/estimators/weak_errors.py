@@ -11,7 +11,7 @@ from tcsde.estimators.trust import Trust
 from tcsde.messages.notation import round_up
 from tcsde.validation.arguments import Floats, Mask
 
-_CLEAR = 3  # standard errors from 0, for an error to have a sign and a logarithm
+CLEAR = 3  # standard errors from 0, for an error to have a sign and a logarithm
 _WANTED = 6  # standard errors, for which a remedy aims
 
 
@@ -51,9 +51,9 @@ def _obstacle(h: Floats, error: Floats, se: Floats, paths: int) -> str | None:
         return f"{errors_at(np.isnan(error))} is unknown, since a path diverged or the formula has no value."
     if (error == 0).any():
         return f"{errors_at(error == 0)} is zero, which has no logarithm."
-    noisy = ~(np.abs(error) > _CLEAR * se)
+    noisy = ~(np.abs(error) > CLEAR * se)
     if noisy.any():
-        least = paths * (_WANTED / _CLEAR) ** 2  # a smaller error than that seen may need far more
+        least = paths * (_WANTED / CLEAR) ** 2  # a smaller error than that seen may need far more
         remedy = f"Use at least {round_up(least):,} paths, or larger steps."
         return f"{errors_at(noisy)} is within its noise. {remedy}"
     if len(set(np.sign(error))) > 1:

@@ -42,7 +42,8 @@ def save(study: str, series: Sequence[Series], title: str, files: Sequence[Path]
         else:
             ax = figure.add_subplot()
             module.draw(ax, series)
-            if len(series) > 1 and (legend := ax.get_legend()):  # a sweep's legend stands below the axes
+            legend = ax.get_legend()
+            if legend and legend.get_bbox_to_anchor().y0 < ax.bbox.y0:  # it stands below the axes
                 figure.set_figheight(SIZE[1] + 0.18 * len(legend.get_texts()))
         figure.suptitle("\n".join(textwrap.wrap(title, int(11 * figure.get_figwidth()))), **PLAIN)
         for file in files:

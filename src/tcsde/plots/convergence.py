@@ -7,62 +7,130 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from tcsde.estimators.weak_errors import CLEAR
 from tcsde.messages.notation import with_error
 from tcsde.plots.doubts import Marks, on_the_whole
 from tcsde.plots.style import GUIDE, Series, colour, legend, marker, remark
 
+Entry = tuple[Any, str]  # of the legend
+Table = Mapping[str, Any]
+
 _DASHES: tuple[Any, ...] = ("--", "-.")
 _NORMS = {"l1": ("L1", "order"), "l2": ("root mean square", "order_l2")}
+_WEAK_LINES: tuple[Any, ...] = ((0, (5, 1)), (0, (3, 1, 1, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (8, 3)))
 
 
-def _drawable(table: Mapping[str, Any]) -> Any:
+def _drawable(table: Table) -> Any:
     return np.isfinite(table["l2"]) & (table["l1"] > 0)
 
 
-def _guides(ax: Axes, series: Sequence[Series]) -> list[tuple[Any, str]]:
-    """For each order that a scheme declares, a line of that slope below its errors."""
-    entries = []
-    for slope, dashes in zip(
-        sorted({one.summary["scheme_order"] for one in series} - {None}), cycle(_DASHES)
-    ):
-        tables = [one.tables["errors"] for one in series if one.summary["scheme_order"] == slope]
-        step, l1 = (np.concatenate([table[k][_drawable(table)] for table in tables]) for k in ("step", "l1"))
-        if len(step) > 1:
-            ends = np.array([step.min(), step.max()])
-            (line,) = ax.plot(ends, 0.6 * (l1 / step**slope).min() * ends**slope, **GUIDE)
-            line.set_linestyle(dashes)
-            entries.append((line, "slope 1/2" if slope == 0.5 else f"slope {slope:g}"))
+def _in_order(series: Series) -> Table:
+    order = np.argsort(series.tables["errors"]["step"])
+    return {name: column[order] for name, column in series.tables["errors"].items()}
+
+
+def _look(k: int) -> dict[str, Any]:
+    return {"color": colour(k), "marker": marker(k), "markersize": 4, "linewidth": 1.2, "capsize": 2}
+
+
+def _fitted(series: Series, key: str) -> str:
+    order = series.summary[key]
+    return "" if order is None else f", order {with_error(order, series.summary[f'{key}_se'])}"
+
+
+def _strong(ax: Axes, series: Series, looks: Sequence[int], marks: Marks) -> list[Entry]:
+    table, entries = _in_order(series), []
+    shown = _drawable(table)
+    for n, (norm, (name, key)) in enumerate(_NORMS.items()):
+        step, error = table["step"][shown], table[norm][shown]
+        bars = ax.errorbar(
+            step, error, np.nan_to_num(table[f"{norm}_se"][shown]), linestyle=("-", ":")[n],
+            markerfacecolor=(colour(looks[n]), "white")[n], **_look(looks[n]),
+        )  # fmt: skip
+        marks.add(series, norm, step, error)
+        entries.append((bars, series.named(name + _fitted(series, key))))
     return entries
 
 
-def draw(ax: Axes, series: Sequence[Series]) -> None:
-    entries: list[tuple[Any, str]] = []
-    remarks, marks = [], Marks(ax)
-    for k, one in enumerate(series):
-        order = np.argsort(one.tables["errors"]["step"])
-        table = {name: column[order] for name, column in one.tables["errors"].items()}
-        step, shown = table["step"], _drawable(table)
-        for n, (norm, (name, key)) in enumerate(_NORMS.items()):
-            look = k if len(series) > 1 else n
-            bars = ax.errorbar(
-                step[shown], table[norm][shown], np.nan_to_num(table[f"{norm}_se"][shown]),
-                color=colour(look), marker=marker(look), markerfacecolor=(colour(look), "white")[n],
-                linestyle=("-", ":")[n], markersize=4, linewidth=1.2, capsize=2,
-            )  # fmt: skip
-            marks.add(one, norm, step[shown], table[norm][shown])
-            fit = one.summary[key]
-            fitted = "" if fit is None else f", order {with_error(fit, one.summary[f'{key}_se'])}"
-            entries.append((bars, one.named(name + fitted)))
-        remarks += on_the_whole(one)
-        for h, count in zip(step[~shown], table["diverged"][~shown], strict=True):
-            ax.plot(h, 0.97 if count else 0.03, "x", color=colour(k), transform=ax.get_xaxis_transform())
-            remarks.append(one.named(f"× {f'{count} diverged' if count else 'no error'} at h = {h:g}"))
-    if not any(_drawable(one.tables["errors"]).any() for one in series):
-        ax.set_ylim(0.1, 1)
-    ax.set(xscale="log", yscale="log", xlabel="step $h$", ylabel="strong error, ± 1 standard error")
+def _weak(ax: Axes, series: Series, looks: Sequence[int], marks: Marks) -> list[Entry]:
+    """The errors' sizes. One that is within its noise is drawn as a bound, with an arrow below it."""
+    table, entries = _in_order(series), []
+    for name, look, line in zip(series.summary.get("observables", ()), looks, cycle(_WEAK_LINES)):
+        step, error, se = table["step"], table[f"{name}_error"], np.nan_to_num(table[f"{name}_error_se"])
+        clear = np.abs(error) > CLEAR * se
+        size, bound = np.where(clear, np.abs(error), np.nan), np.abs(error) + CLEAR * se
+        bars = ax.errorbar(step, size, se, linestyle=line, **_look(look))
+        noisy = ~clear & (bound > 0)
+        ax.errorbar(
+            step[noisy], bound[noisy], 0.3 * bound[noisy], uplims=True, linestyle="", color=colour(look),
+            marker="_", linewidth=1,
+        )  # fmt: skip
+        marks.add(series, f"{name}_error", step[clear], size[clear])
+        words = [f"weak, {name}", *_signs(error[clear])]
+        if noisy.any():
+            words.append("↓ within noise")
+        entries.append((bars, series.named(", ".join(words) + _fitted(series, f"{name}_order"))))
+    return entries
+
+
+def _signs(errors: Any) -> list[str]:
+    if (errors > 0).any() and (errors < 0).any():
+        return ["of both signs"]
+    return ["negative"] if (errors < 0).any() else []
+
+
+def _undrawn(ax: Axes, series: Series, k: int) -> list[str]:
+    """A cross at the edge, and a remark, for each step that has no point."""
+    table, remarks = _in_order(series), []
+    missing = ~_drawable(table)
+    for h, count in zip(table["step"][missing], table["diverged"][missing], strict=True):
+        ax.plot(h, 0.97 if count else 0.03, "x", color=colour(k), transform=ax.get_xaxis_transform())
+        remarks.append(series.named(f"× {f'{count} diverged' if count else 'no error'} at h = {h:g}"))
+    return remarks
+
+
+def _guides(ax: Axes, series: Sequence[Series]) -> list[Entry]:
+    """For each declared order, a line of that slope below its errors."""
+    lines = {}
+    slopes = sorted({one.summary["scheme_order"] for one in series} - {None})
+    are_many = len(slopes) > len(_DASHES)
+    for slope, dashes in zip(slopes, cycle(_DASHES)):
+        chosen = [k for k, one in enumerate(series) if one.summary["scheme_order"] == slope]
+        tables = [series[k].tables["errors"] for k in chosen]
+        step, l1 = (np.concatenate([table[k][_drawable(table)] for table in tables]) for k in ("step", "l1"))
+        if len(step) > 1:
+            ends = np.array([step.min(), step.max()])
+            look = {"color": colour(chosen[0]), "linewidth": 0.7} if are_many else {"linestyle": dashes}
+            height = (0.9 if are_many else 0.6) * (l1 / step**slope).min()
+            (lines[slope],) = ax.plot(ends, height * ends**slope, **GUIDE | look)
+    if are_many and lines:
+        return [(ax.plot([], [], **GUIDE)[0], f"declared slopes, {min(lines):g} to {max(lines):g}")]
+    return [(line, "slope 1/2" if slope == 0.5 else f"slope {slope:g}") for slope, line in lines.items()]
+
+
+def _label_axes(ax: Axes, series: Sequence[Series]) -> None:
+    steppings = {one.summary.get("stepping") for one in series}
+    errors = {one.summary.get("error") for one in series}
+    kind = "uniform" if errors == {"uniform"} else "strong"
+    weak = " and weak" if series[0].summary.get("observables") else ""
+    ax.set(xscale="log", yscale="log", ylabel=f"{kind}{weak} error, ± 1 standard error")
+    ax.set_xlabel("step in $t$" if steppings == {"physical"} else "step $h$")
     steps = np.unique(np.concatenate([one.tables["errors"]["step"] for one in series]))
     ticks = steps[:: 1 + len(steps) // 7]
     ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
     ax.tick_params(axis="x", which="minor", labelbottom=False)
-    legend(ax, entries + _guides(ax, series) + marks.legend, below=len(series) > 1)
+
+
+def draw(ax: Axes, series: Sequence[Series]) -> None:
+    entries: list[Entry] = []
+    remarks, marks = on_the_whole(series), Marks(ax)
+    curves = len(_NORMS) + len(series[0].summary.get("observables", ()))
+    for k, one in enumerate(series):
+        looks = [k] * curves if len(series) > 1 else range(curves)
+        entries += _strong(ax, one, looks, marks) + _weak(ax, one, looks[len(_NORMS) :], marks)
+        remarks += _undrawn(ax, one, k)
+    if not any(_drawable(one.tables["errors"]).any() for one in series) and curves == len(_NORMS):
+        ax.set_ylim(0.1, 1)
+    _label_axes(ax, series)
+    legend(ax, entries + _guides(ax, series) + marks.legend, below=len(entries) > len(_NORMS))
     remark(ax, remarks)

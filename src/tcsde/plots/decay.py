@@ -31,7 +31,7 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
         )
         entries.append((bars, one.named(found)))
         guides += ax.plot(t[shown], asymptote[shown], **GUIDE) if exponent is not None else []
-        remarks += divergence(one) + on_the_whole(one)
+        remarks += divergence(one)
         if np.isnan(mean).any():
             remarks.append(one.named(f"no reliable value at {np.isnan(mean).sum()} of {len(t)} times"))
         drawn += shown.sum()
@@ -40,4 +40,4 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
     ax.set(xscale="log", yscale="log", xlabel="physical time $t$")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$, ± 1 standard error")
     legend(ax, entries + [(line, "asymptote") for line in guides[:1]] + marks.legend, below=len(series) > 1)
-    remark(ax, remarks)
+    remark(ax, remarks + on_the_whole(series))

@@ -1,5 +1,6 @@
 """Marks on the points whose standard error cannot be trusted."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from tcsde.plots.style import ALERT, Series
 from tcsde.validation.arguments import Floats
 
 _LABEL = "standard error not to be trusted"
+_ALL = "all points are in doubt: see the notes"
 
 
 class Marks:
@@ -32,7 +34,9 @@ class Marks:
             self.legend = [(line, _LABEL)]
 
 
-def on_the_whole(series: Series) -> list[str]:
-    """A remark, if something puts every point in doubt."""
-    doubted = doubts_on(EVERY, series.summary)
-    return [series.named("all points are in doubt: see the notes")] if doubted else []
+def on_the_whole(series: Sequence[Series]) -> list[str]:
+    """A remark for each series that has every point in doubt, or one for all."""
+    doubted = [one for one in series if doubts_on(EVERY, one.summary)]
+    if len(doubted) == len(series):
+        return [_ALL]
+    return [one.named(_ALL) for one in doubted]

@@ -51,7 +51,7 @@ def draw(ax: Axes, series: Sequence[Series]) -> None:
     _mean(ax, series, "mean_square")
     ax.set_ylabel(r"mean square $\mathbb{E}\,|X(t)|^2$")
     remarks = [f"{line}; no mean where hatched" for one in series for line in divergence(one)]
-    remark(ax, remarks + [line for one in series for line in on_the_whole(one)])
+    remark(ax, remarks + on_the_whole(series))
 
 
 def compose(figure: Figure, series: Sequence[Series]) -> None:
