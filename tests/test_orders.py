@@ -6,6 +6,7 @@ from support import assert_within, ignoring_statistics
 
 import tcsde
 from tcsde import SDE
+from tcsde.experiments.claims import Claim
 from tcsde.solver.engine import Grid, brownian_increments
 from tcsde.studies.convergence import Convergence
 
@@ -45,6 +46,20 @@ def test_each_declared_order_is_measured(sde, options, order):
     assert abs(result.order - order) < 0.1
 
 
+@ignoring_statistics
+@pytest.mark.filterwarnings("ignore:The reference")
+@pytest.mark.parametrize(("options", "order"), [({}, 0.5), (IN_T, ALPHA / 2)])
+def test_on_the_grid_the_uniform_error_has_its_order_but_for_a_logarithm(options, order):
+    h = np.array([2**-6, 2**-8, 2**-10])
+    with pytest.warns(tcsde.TcsdeWarning, match="logarithmic factor"):
+        result = tcsde.convergence(
+            SDE(0, 1, 0), tcsde.Stable(ALPHA), steps=h, reference_step=2**-16, error="uniform", **options
+        )
+    assert result.summary["scheme_order"] == pytest.approx(order)
+    slope = np.polyfit(np.log(h), np.log(result.table["l1"] / np.sqrt(-np.log(h))), 1)[0]
+    assert abs(slope - order) < 0.05 < order - result.order
+
+
 @pytest.mark.parametrize(
     ("sde", "clock", "options"),
     [
@@ -62,7 +77,7 @@ def test_without_a_theorem_there_is_no_order_and_no_line(sde, clock, options):
 @ignoring_statistics
 def test_the_uniform_error_of_brownian_motion_is_its_largest_swing_within_a_step():
     options = {"steps": [0.25], "reference_step": 1 / 64, "paths": 150, "error": "uniform"}
-    with pytest.warns(tcsde.TcsdeWarning, match="No order|as large as"):
+    with pytest.warns(tcsde.TcsdeWarning, match="No order|as large as|logarithmic"):
         found = tcsde.convergence(SDE(0, 1, 0), tcsde.Identity(), **options).table["l1"]
     dB = brownian_increments(range(150), 64, Grid(1 / 64, refine=16), 1).reshape(150, 4, 16)
     np.testing.assert_allclose(found, np.abs(dB[..., :-1].cumsum(axis=2)).max(axis=(1, 2)).mean())
@@ -109,3 +124,23 @@ def test_the_reference_gives_example_4_1s_expectations_and_noise_gets_no_order(e
     for name, value in wanted.items():
         assert_within(result.summary[f"{name}_reference"], value, result.summary[f"{name}_reference_se"])
     assert result.summary["max(x - 1, 0)_order"] is None
+    claim = Claim(quantity="max(x - 1, 0)_order", value=1)
+    verdict = claim.judge(result.tables["errors"], "step", result.summary)
+    assert (verdict.outcome, verdict.remedy) == (
+        "inconclusive",
+        "Use at least 80,000 paths, or larger steps.",
+    )
+
+
+def test_only_a_claim_against_the_same_reference_survives_a_close_one():
+    """Liu, Wang and Zuo's Table 1 at alpha = 0.6, against an independent run of 20,000 paths."""
+    sde = SDE("4*(0.1171875/x - x)", 0.25, 1)
+    with pytest.warns(tcsde.TcsdeWarning, match="only 8 times finer"):
+        result = tcsde.convergence(
+            sde, tcsde.Stable(0.6), steps=2.0 ** -np.arange(7, 11), reference_step=2**-13, paths=3000, **IN_T
+        )
+    assert_within(result.order, 0.577, np.hypot(result.order_se, 0.003))
+    assert_within(result.table["l1"][0], 0.0138, 1.1 * result.table["l1_se"][0])
+    for same, outcome in ((False, "inconclusive"), (True, "holds")):
+        claim = Claim(quantity="order", value=0.5834, tolerance=0.05, same_reference=same)
+        assert claim.judge(result.tables["errors"], "step", result.summary).outcome == outcome

@@ -29,6 +29,7 @@ class Doubt(NamedTuple):
     advice: str = ""  # another remedy, which may be the better one
     within: float | None = None  # how far off the truth may be, if that is known
     of_reference: bool = False  # whether it is only about the error that a reference solution hides
+    withheld: bool = False  # whether the quantity has no value for this reason, which another note gives
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:
@@ -71,7 +72,8 @@ def as_notes(doubts: Iterable[Doubt], across: str) -> list[str]:
     """One note for each reason, which names the quantities and the rows."""
     by_reason: dict[str, list[Doubt]] = {}
     for doubt in doubts:
-        by_reason.setdefault(doubt.reason, []).append(doubt)
+        if not doubt.withheld:
+            by_reason.setdefault(doubt.reason, []).append(doubt)
     return [_note(alike, across) for alike in by_reason.values()]
 
 

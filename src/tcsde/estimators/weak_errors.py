@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.estimators.doubts import spans_of, subjects
+from tcsde.estimators.doubts import Doubt, spans_of, subjects
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law
 from tcsde.estimators.trust import Trust
@@ -35,27 +35,32 @@ def weak_errors(
     whole = Trust(len(gaps))
     doubts = Trust(len(gaps), h).of_samples(f"{name}_error", gaps, differs)
     doubts += whole.of_samples(f"{name}_reference", reference, differs.any())
-    obstacle = _obstacle(h, error, se, len(gaps))
+    obstacle = _obstacle(name, h, error, se, len(gaps))
     if obstacle:
-        return Estimate(table, summary, [f"No weak order is fitted for {name}: {obstacle}"], doubts)
+        note = f"No weak order is fitted for {name}: {obstacle.reason}. {obstacle.remedy}".strip()
+        return Estimate(table, summary, [note], [*doubts, obstacle] if obstacle.withheld else doubts)
     signed = gaps * np.sign(error)
     summary[f"{name}_order"], summary[f"{name}_order_se"] = power_law(h, signed)
     return Estimate(table, summary, [], doubts + whole.of_fit(f"{name}_order", signed))
 
 
-def _obstacle(h: Floats, error: Floats, se: Floats, paths: int) -> str | None:
+def _obstacle(name: str, h: Floats, error: Floats, se: Floats, paths: int) -> Doubt | None:
+    """The order is only `withheld` where a larger or finer run may show it."""
+
     def errors_at(rows: Mask) -> str:
         return subjects([("the error", spans_of(h, rows))], "step")
 
     if np.isnan(error).any():
-        return f"{errors_at(np.isnan(error))} is unknown, since a path diverged or the formula has no value."
+        why = "since a path diverged or the formula has no value"
+        return Doubt(f"{errors_at(np.isnan(error))} is unknown, {why}", "")
     if (error == 0).any():
-        return f"{errors_at(error == 0)} is zero, which has no logarithm."
+        return Doubt(f"{errors_at(error == 0)} is zero, which has no logarithm", "")
     noisy = ~(np.abs(error) > CLEAR * se)
     if noisy.any():
         least = paths * (_WANTED / CLEAR) ** 2  # a smaller error than that seen may need far more
         remedy = f"Use at least {round_up(least):,} paths, or larger steps."
-        return f"{errors_at(noisy)} is within its noise. {remedy}"
+        return Doubt(f"{errors_at(noisy)} is within its noise", remedy, f"{name}_order", withheld=True)
     if len(set(np.sign(error))) > 1:
-        return "the error changes its sign between the steps. Use smaller steps."
-    return "that takes at least two steps." if len(h) < 2 else None
+        reason = "the error changes its sign between the steps"
+        return Doubt(reason, "Use smaller steps.", f"{name}_order", withheld=True)
+    return Doubt("that takes at least two steps", "") if len(h) < 2 else None

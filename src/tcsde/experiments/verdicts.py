@@ -59,6 +59,9 @@ class Verdict(NamedTuple):
 def verdict(conditions: Sequence[Condition], found: Measurement, summary: Mapping[str, Any]) -> Verdict:
     value, se = found.value, found.se
     if math.isnan(value):
+        for doubt in found.doubts:
+            if doubt.withheld:
+                return Verdict(None, None, *_doubted(doubt), False)
         return Verdict(None, None, FAILS, "the number could not be measured", "See the notes.", True)
     if math.isinf(value):
         reason = "the value is infinite, since paths diverged or overflowed"

@@ -251,12 +251,17 @@ class Convergence(Clocked):
         incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
         incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
         summary, notes = self.concluded(found, incidents, self.reference_step)
+        return ConvergenceResult({"errors": found.table}, summary, [*notes, *self._notes_on_endpoint(order)])
+
+    def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
         if order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
             limit = "1/2" if order == 0.5 else f"{order:g}"
-            notes.append(
-                f"Ending on the grid limits {self.method.name} to order {limit}. Use endpoint: exact."
+            yield f"Ending on the grid limits {self.method.name} to order {limit}. Use endpoint: exact."
+        elif order and self._lags and self.error == "uniform" and not self.equation.is_zero("diffusion"):
+            yield (
+                "A path stands still between the grid's points, so its uniform error has a logarithmic "
+                "factor, which lowers the fitted order by about a fifth. endpoint: exact removes it."
             )
-        return ConvergenceResult({"errors": found.table}, summary, notes)
 
     @property
     def _reference(self) -> Reference:
