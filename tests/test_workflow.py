@@ -42,6 +42,41 @@ def test_other_shards_and_cores_give_the_same_bytes_even_with_a_space_in_pythons
     assert contents(tmp_path) == contents(finished)
 
 
+IN_PHYSICAL_TIME = """
+shard_paths: 70
+experiments:
+  errors:
+    study: convergence
+    equation: &equation {drift: cos(t) - x, diffusion: x/2, physical_drift: -x, x0: 1}
+    clock: {family: stable, alpha: 0.7}
+    stepping: physical
+    steps: [2^-3, 2^-5]
+    reference_step: 2^-9
+    error: uniform
+    observables: {square: x^2}
+    paths: 140
+  means:
+    study: moments
+    equation: *equation
+    clock: {family: stable, alpha: 0.7}
+    times: [0.3, 1]
+    step: 0.02
+    physical_step: 0.05
+    paths: 140
+"""
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_shards_in_physical_time_give_the_librarys_numbers(tmp_path):
+    (tmp_path / "mine.yaml").write_text(IN_PHYSICAL_TIME)
+    assert jobs(mine(tmp_path)).count(("simulate_paths", "errors")) == 2
+    experiments = tcsde.load_experiments(tmp_path / "mine.yaml")
+    for name, table in (("errors", "errors"), ("means", "moments")):
+        assert pd.read_parquet(tmp_path / f"results/{name}/{table}.parquet").equals(
+            experiments[name].run().table
+        )
+
+
 def test_only_what_changed_runs_again_even_without_snakemakes_records(folder):
     assert "Nothing to be done" in mine(folder)
     edit(folder / "mine.yaml", "value: 0.5", "value: 0.4")
