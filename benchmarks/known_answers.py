@@ -70,6 +70,8 @@ def _euler_errors(sigma: float) -> Any:
 
 
 _RIEMANN_ERRORS = _STEPS**2 / 3  # of the integral of s dB, by Itô's isometry
+_DAMPED = SDE(0, 1, 0, physical_drift="-2*x")
+_DAMPED_SQUARE = 0.211176  # on _SLOW: the integral of exp(-4 (1 - u)) against E[E(u)]
 _TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
 
 # fmt: off
@@ -85,6 +87,9 @@ EASY = [
     _mean("P(B > 1)", _BROWNIAN, _PLAIN, _above(1), _NORMAL(-1), step=0.1, paths=1000),
     _mean("t = 1e-4, exact endpoint", _BROWNIAN, _SLOW, "mean_square", _SLOW.mean(1e-4), t=1e-4,
           step=0.01, paths=2000, endpoint="exact"),
+    _mean("A dt term", _DAMPED, _SLOW, "mean_square", _DAMPED_SQUARE, step=2e-3, paths=3000),
+    _mean("Steps in t", _DAMPED, _SLOW, "mean_square", _DAMPED_SQUARE, step=2e-3, paths=3000,
+          stepping="physical"),
     _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 256, 1000),
     _decay("Decay", 2e-3, 500),
 ]
@@ -117,6 +122,10 @@ HARD = [
     _mean("Stiff variance", SDE("-1000*x", 30, 0), _PLAIN, "x_variance", 0.45, step=0.01, paths=1000),
     _mean("Stuck at a jump", SDE("-200*sign(x)", 1, 0), _PLAIN, "x_variance", 1 / (2 * 200**2),
           step=0.01, paths=40),
+    _mean("A dt term at a coarse physical_step", _DAMPED, _SLOW, "mean_square", _DAMPED_SQUARE,
+          step=0.01, paths=10_000, physical_step=0.25),
+    _mean("Steps in t, alpha = 0.3", _geometric(-1, 0.3), Stable(0.3), "x_mean", Stable(0.3).laplace(1, 1),
+          step=0.01, paths=4000, stepping="physical"),
     _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 16, 1000),
     _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 16, 1000),
     _decay("Decay at a coarse step", 0.02, 2000),
