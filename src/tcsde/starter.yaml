@@ -4,7 +4,7 @@ strict: true                      # `verify` then needs every claim to hold, and
 experiments:
   my_convergence:                 # writes to results/my_convergence/
     study: convergence            # paths, convergence, moments or decay
-    equation: &equation           # dX = drift dE + diffusion dB(E); s is operational time
+    equation: &equation           # dX = physical_drift dt + drift dE + diffusion dB(E); s is E(t)
       drift: -x^3 + a*cos(s)      # a list for a system; quote a formula that has a comma
       diffusion: sigma*x
       x0: 1
