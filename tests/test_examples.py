@@ -10,7 +10,7 @@ from support import ROOT, python, snakemake
 pytestmark = pytest.mark.examples
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.yaml")), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/**/*.yaml")), ids=lambda file: file.name)
 def test_an_examples_claims_hold(file, tmp_path):
     assert "\nstrict: true\n" in file.read_text()
     snakemake(tmp_path, "refresh", "--configfile", file)
@@ -21,7 +21,7 @@ def test_an_examples_claims_hold(file, tmp_path):
     assert set(verdicts) == {"holds"}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/papers.md"])
 def test_a_pages_examples_run(page, tmp_path):
     """A YAML block is the file that its first line names, and of the commands those of tcsde are run."""
     code = []
@@ -34,4 +34,7 @@ def test_a_pages_examples_run(page, tmp_path):
             for command in re.findall(r"^tcsde .*\.yaml.*", block, re.M):
                 output = python("-m", *shlex.split(command, comments=True), cwd=tmp_path)
                 assert not re.search("^(fails|inconclusive):", output, re.M)
-    assert python("-c", "\n".join(code), cwd=tmp_path)
+    if code:
+        assert python("-c", "\n".join(code), cwd=tmp_path)
+    else:
+        assert "| holds |" in (tmp_path / "results/claims.md").read_text()
