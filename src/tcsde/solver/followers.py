@@ -34,9 +34,9 @@ def follow(walk: Walk, dB: Doubles, lanes: int) -> int:
     for track in range(1, tracks.number):
         w = offset(tracks.w, track * tracks.size)
         add_up(walk, w, dB, lanes)
-        if _any_due(tracks.w, w, lanes, tracks.ratio[track], tracks.flow_ratio[track]):
+        if _any_due(walk, track, lanes):
             _take_increments(walk, track, padded(lanes))
-            outcome = advance(walk.method, w, tracks.side_dB, lanes, tracks.step[track])
+            outcome = advance(walk.method, w, tracks.side_dB, lanes, tracks.nominal[track])
             if outcome != FINISHED:
                 return outcome
     return FINISHED
@@ -58,25 +58,32 @@ def _reached(leader: Doubles, w: Doubles, count: int, j: int, ratio: float) -> b
 
 
 @inline
-def _any_due(leader: Doubles, w: Doubles, lanes: int, ratio: float, flow_ratio: float) -> bool:
-    due = False
+def _counted(walk: Walk, track: int) -> int:
+    """The row that counts the steps of the grid which this track thins out."""
+    return FLOWS if walk.tracks.steps_in_t[track] else STEPS
+
+
+@inline
+def _any_due(walk: Walk, track: int, lanes: int) -> bool:
+    tracks, leader, count, due = walk.tracks, walk.tracks.w, _counted(walk, track), False
+    w, ratio, flow_ratio = offset(leader, track * tracks.size), tracks.ratio[track], tracks.flow_ratio[track]
     for j in range(lanes):
-        due |= _reached(leader, w, STEPS, j, ratio) | _reached(leader, w, FLOWS, j, flow_ratio)
+        due |= _reached(leader, w, count, j, ratio) | _reached(leader, w, FLOWS, j, flow_ratio)
     return due
 
 
 @inline
 def _take_increments(walk: Walk, track: int, width: int) -> None:
     """On its grid a follower takes all that it has gathered. On the dt term's grid it takes the dt alone."""
-    tracks, leader = walk.tracks, walk.tracks.w
+    tracks, leader, count = walk.tracks, walk.tracks.w, _counted(walk, track)
     w, ratio, flow_ratio = offset(leader, track * tracks.size), tracks.ratio[track], tracks.flow_ratio[track]
     for k in range(walk.method.m):
         total = offset(w, noise_row(walk.method.d, SUM, k))
         for j in range(width):
             tracks.side_dB[k * STRIDE + j] = total[j]
-            total[j] = select(_reached(leader, w, STEPS, j, ratio), 0.0, total[j])
+            total[j] = select(_reached(leader, w, count, j, ratio), 0.0, total[j])
     for j in range(width):
-        steps, flows = _reached(leader, w, STEPS, j, ratio), _reached(leader, w, FLOWS, j, flow_ratio)
+        steps, flows = _reached(leader, w, count, j, ratio), _reached(leader, w, FLOWS, j, flow_ratio)
         t_old, s_old = w[row(T_NEW, 0) + j], w[row(S_NEW, 0) + j]
         t_new = select(steps | flows, leader[row(T_NEW, 0) + j], t_old)
         s_new = select(steps, leader[row(S_NEW, 0) + j], s_old)
@@ -118,4 +125,4 @@ def _catch_up(walk: Walk, track: int, lanes: int) -> int:
         total = offset(tracks.w, track * tracks.size + noise_row(walk.method.d, SUM, k))
         for j in range(width):
             tracks.side_dB[k * STRIDE + j] = total[j]
-    return advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.step[track])
+    return advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.nominal[track])

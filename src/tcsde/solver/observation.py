@@ -76,7 +76,7 @@ def _record(walk: Walk, track: int, j: int, n: int) -> int:
         branch_lane(walk, track, j, step)
         for k in range(WATCHED):
             tracks.side[watch(d, k)] = state[watch(d, k)]
-        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.step[track])
+        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.nominal[track])
         if outcome != FINISHED:
             return outcome
         state = tracks.side

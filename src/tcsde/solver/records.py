@@ -47,10 +47,12 @@ class Tracks(NamedTuple):
     uniform: int  # whether to watch how far the followers are from the leader
     # For each track, the fields of `drivers.base.Track`.
     step: Doubles
+    nominal: Doubles
     ratio: Doubles
     flow_ratio: Doubles
     ends_in_s: Doubles
     ends_in_t: Doubles
+    steps_in_t: Doubles
 
 
 class Output(NamedTuple):

@@ -55,7 +55,7 @@ def along(drive: Drive) -> Callable[..., int]:
 @inline
 def _take_step(walk: Walk, dB: Doubles, lanes: int) -> int:
     tracks = walk.tracks
-    outcome = advance(walk.method, tracks.w, dB, lanes, tracks.step[0])
+    outcome = advance(walk.method, tracks.w, dB, lanes, tracks.nominal[0])
     if walk.stops.ending != ON_GRID:
         add_up(walk, tracks.w, dB, lanes)
     return follow(walk, dB, lanes) if tracks.number > 1 and outcome == FINISHED else outcome

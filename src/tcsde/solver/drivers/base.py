@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,20 @@ from tcsde.native.language import Doubles
 from tcsde.solver.records import DRAW_END, NEVER, ON_GRID, Stops, Walk
 from tcsde.validation.arguments import Floats, Ints
 
+if TYPE_CHECKING:
+    from tcsde.solver.drivers.subordinated import Subordinated
+
 
 class Track(NamedTuple):
     """One solution along a driver's increments."""
 
     step: float
+    nominal: float  # the step that the scheme is told of, on which a truncation depends
     ratio: int = 1  # the driver's steps in one of its own
     flow_ratio: int = 1  # the same for the dt term's steps
     ends_in_s: bool = False  # whether a partial step takes it on to E(t)
     ends_in_t: bool = False  # and to t
+    steps_in_t: bool = False  # whether `ratio` counts the dt term's steps, and the track takes no others
 
 
 class Course(NamedTuple):
@@ -62,19 +67,20 @@ class ClockDriver(Driver):
         """Whether `clock_step` leaves an error in where a path ends."""
 
     @abstractmethod
-    def resolution(self) -> tuple[Floats, Floats]:
-        """For each time, about how many steps lead up to it; and how many of the dt term's own."""
+    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track: ...
 
     @abstractmethod
-    def refined(self, ratio: int, flow_ratio: int) -> Self: ...
+    def in_s(self) -> "Subordinated":
+        """A driver with steps in s that is at least as accurate."""
 
     @abstractmethod
-    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
-        """With the driver's own endpoint by default."""
+    def along(self, fine: "Subordinated") -> Track:
+        """This driver's solution, as a follower of a refinement of `in_s()`."""
 
-    @abstractmethod
-    def shrinkages(self, ratio: int) -> list[float]:
-        """What is left of each part of the weak error when a step `ratio` times as long gives way to this."""
+    @property
+    def ends(self) -> Floats:
+        """For each time, the one that a path is taken to, as far as that is the same for all."""
+        return self.times
 
     def open_stops(self, paths: int, noises: int, times: Floats) -> Stops:
         shape = (paths, len(times))

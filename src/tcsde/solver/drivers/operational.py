@@ -41,7 +41,8 @@ class Operational(Driver):
     given: Floats | None = None
 
     def track(self, ratio: int = 1) -> Track:
-        return Track(ratio * self.grid.step, ratio, ends_in_s=self.rest is not None)
+        step = ratio * self.grid.step
+        return Track(step, step, ratio, ends_in_s=self.rest is not None)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
         order = np.argsort(-self.index[:, -1], kind="stable")  # so that a block's paths end together

@@ -1,8 +1,8 @@
 """Equal steps in t. Each lane's ds is what its clock gains in that time: often 0, and never bounded."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from tcsde.clocks.sampling.running import Running
 from tcsde.native.language import Doubles, Integers, call, inline, offset
 from tcsde.solver.brownian import STRIDE, Grid, Noise, increments, new_noise
 from tcsde.solver.drivers.base import ClockDriver, Course, Track
+from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.observation import mark
 from tcsde.solver.records import PLACE, STOP, Walk
 from tcsde.solver.workspace import DS, S_NEW, STEPS, TAU, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
 _STEP_COST = 3.0  # in the paper's steps, with an exact clock
-_MOST_LEFT = 0.9  # of an error, by a finer step: beyond this there is no limit to extrapolate to
+_LEAST_STEPS = 64  # in s, of `in_s`, up to the last time
 
 
 class _Route(NamedTuple):
@@ -88,25 +89,33 @@ class Physical(ClockDriver):
         draws = self.clock.grid_work(self.times[-1], self.clock_step) if self.is_gridded else 0.0
         return _STEP_COST * (float(self.times[-1]) / self.step + len(self.times)) + draws
 
-    def resolution(self) -> tuple[Floats, Floats]:
-        return self.times / self.step, np.full(len(self.times), np.inf)
+    @property
+    def ends(self) -> Floats:
+        last_point, rest = on_grid(self.times, self.step)
+        return np.where((rest > 0) & self.exact, self.times, np.minimum(self.times, last_point * self.step))
 
-    def refined(self, ratio: int, flow_ratio: int) -> Self:
-        step = self.step / ratio
-        return replace(self, step=step, clock_step=min(self.clock_step, self.clock.reach(step) / 4))
+    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track:
+        step = ratio * self.step
+        return Track(step, step, ratio, ends_in_s=self.exact, ends_in_t=self.exact)
 
-    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
-        exact = self.exact if exact is None else exact
-        return Track(ratio * self.step, ratio, ends_in_s=exact, ends_in_t=exact)
+    def in_s(self) -> Subordinated:
+        """Its steps are a fraction of the clock's typical gain in one of these, and its grid in t is ours."""
+        gain = self.clock.reach(self.step)
+        parts = max(4.0, _LEAST_STEPS * gain / self.clock.reach(max(self.times[-1], self.step)))
+        step = gain / math.ceil(parts)
+        return Subordinated(
+            clock=self.clock, times=self.times, step=step, clock_step=step, exact=True, flow_step=self.step
+        )
 
-    def shrinkages(self, ratio: int) -> list[float]:
-        """One part goes with the step, and one with the clock's typical gain in a step."""
-        return [1 / ratio, min(self.clock.reach(self.step) / self.clock.reach(ratio * self.step), _MOST_LEFT)]
+    def along(self, fine: Subordinated) -> Track:
+        ratio = round(self.step / fine.flow_step)
+        return Track(self.step, self.step, ratio, ratio, ends_in_s=True, ends_in_t=True, steps_in_t=True)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
         last_point, rest = on_grid(self.times, self.step)
         clock = self.clock.running(self.clock_step, seed)
-        beyond: Ints = ((rest > 0) & self.exact).astype(np.int64)
+        has_gained = (rest > 0) | ((self.times == 0) & self.clock.has_started(self.times))
+        beyond: Ints = (has_gained & self.exact).astype(np.int64)
         noise = new_noise(Grid(1.0), seed, noises)
         route = _Route(clock, noise, self.step, self.centred * clock.step / 2, last_point, beyond)
         times = np.where(rest > 0, self.times, np.minimum(self.times, last_point * self.step))

@@ -198,18 +198,23 @@ class Subordinated(ClockDriver):
         return _STEP_COST * steps + self.clock.grid_work(last, self.cell)
 
     def resolution(self) -> tuple[Floats, Floats]:
+        """For each time, about how many steps lead up to it; and how many of the dt term's own."""
         flows = self.times / self.flow_step if self.flow_step < math.inf else np.full(len(self.times), np.inf)
         return self.clock.reaches(self.times) / self.step, flows
 
     def refined(self, ratio: int, flow_ratio: int) -> Self:
         return replace(self, step=self.step / ratio, flow_step=self.flow_step / flow_ratio)
 
-    def track(self, ratio: int = 1, flow_ratio: int = 1, exact: bool | None = None) -> Track:
-        exact = self.exact if exact is None else exact
-        return Track(ratio * self.step, ratio, flow_ratio, exact, exact or self.flow_step < math.inf)
+    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track:
+        step = ratio * self.step
+        return Track(step, step, ratio, flow_ratio, self.exact, self.exact or self.flow_step < math.inf)
 
-    def shrinkages(self, ratio: int) -> list[float]:
-        return [1 / ratio]
+    def in_s(self) -> Self:
+        return self
+
+    def along(self, fine: "Subordinated") -> Track:
+        flow_ratio = round(self.flow_step / fine.flow_step) if self.flow_step < math.inf else 1
+        return self.track()._replace(ratio=round(self.step / fine.step), flow_ratio=flow_ratio)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
         per_lane = _TAPE + (1 + noises) * _ROOM
