@@ -6,6 +6,8 @@ clock of index a gains about step^a at a time, so each order in s is multiplied 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, walk
@@ -22,7 +24,7 @@ class Setting(NamedTuple):
 
 def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
     """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
-    if "t" in _rough_in(sde):
+    if {"t", "s"} & _rough_in(sde) or _starts_singular(sde):
         return None
     if sde.is_zero("drift") and sde.is_zero("diffusion"):
         return 1.0
@@ -54,6 +56,12 @@ def _feels_jumps(sde: SDE) -> bool:
     )
 
 
+def _starts_singular(sde: SDE) -> bool:
+    """As log(t) does."""
+    timed = [formula for formula in sde.formulas(*sde.parsed) if names_in(formula) & {"t", "s"}]
+    return not all(np.isfinite(sde.evaluate(formula, np.zeros(()), sde.x0)) for formula in timed)
+
+
 def _rough_in(sde: SDE) -> set[str]:
     """The times and variables in which a formula has a kink, a jump or a root."""
     parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
@@ -61,10 +69,21 @@ def _rough_in(sde: SDE) -> set[str]:
     return {name for part in rough for name in names_in(part)} - set(sde.parameters)
 
 
+def _stays_positive(sde: SDE, part: Node) -> bool:
+    """Whether it is a formula of the times that starts above 0 and only grows, as 1 + t does."""
+    times = np.append(0, np.geomspace(1e-6, 1e6, 200))
+    values = sde.evaluate(part, times, np.tile(sde.x0, (len(times), 1)), times)
+    return (
+        names_in(part).isdisjoint(sde.variables) and values[0] > 0 and bool((values[1:] >= values[:-1]).all())
+    )
+
+
 def _is_root(sde: SDE, part: Node) -> bool:
     if part.op != "power":
         return False
-    exponent = part.args[1]
+    base, exponent = part.args
+    if _stays_positive(sde, base):
+        return False
     if names_in(exponent) - set(sde.parameters):
         return True
     return not float(sde.evaluate(exponent, sde.x0[0], sde.x0)).is_integer()
