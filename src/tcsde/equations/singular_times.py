@@ -90,14 +90,17 @@ def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> Singular
     for (line, latest), name in product(lines, sde.parsed):
         factors = {factor for formula in sde.formulas(name) for factor in singular_factors(formula)}
         in_time = [factor for factor in factors if names_in(factor) - set(sde.parameters) == {line.time}]
+        if in_time and latest > 0 and _is_fatal(line._replace(state=sde.x0), name, latest * _DISTANCES):
+            return SingularTime(name, line.time, 0.0, True)
         for at in sorted(at for factor in in_time for at in _near_zeros(line, factor, latest)):
-            far, near = line.size(name, at * (1 - _DISTANCES))
-            if (
-                at < latest * (1 - 1e-9)
-                and near > far * (_DISTANCES[0] / _DISTANCES[1]) ** _FATAL_POWER[name]
-            ):
+            if at < latest * (1 - 1e-9) and _is_fatal(line, name, at * (1 - _DISTANCES)):
                 return SingularTime(name, line.time, at, True)
     return None
+
+
+def _is_fatal(line: Line, coefficient: str, approach: Floats) -> bool:
+    far, near = line.size(coefficient, approach)
+    return bool(near > far * (_DISTANCES[0] / _DISTANCES[1]) ** _FATAL_POWER[coefficient])
 
 
 def _near_zeros(line: Line, factor: Node, latest: float) -> Iterator[float]:
