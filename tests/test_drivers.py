@@ -10,7 +10,9 @@ from support import ignoring_statistics
 import tcsde
 from tcsde.solver.engine import Grid, brownian_increments
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(solves another|taming removed|reference|no multiple)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(solves another|taming removed|reference|no multiple|The first step)"
+)
 
 SCALAR = (
     tcsde.SDE("cos(3*t) + s - x^3", "x/2 + t", 1.2, physical_drift="s - (1 + t)*x"),
@@ -103,7 +105,7 @@ def test_both_drivers_equal_numpy(sde, model, scheme):
     assert_physical(sde, model, scheme, tcsde.Stable(0.8))
 
 
-@pytest.mark.filterwarnings("ignore:.*(hardly shrink|too long)")
+@pytest.mark.filterwarnings("ignore:.*(Of the|too long)")
 @pytest.mark.parametrize("clock", CLOCKS, ids=lambda clock: clock.family)
 def test_they_do_on_every_clock(clock):
     assert_operational(*SCALAR, "semi-implicit-euler", clock)
@@ -111,7 +113,7 @@ def test_they_do_on_every_clock(clock):
 
 
 @ignoring_statistics
-@pytest.mark.filterwarnings("ignore:No weak order")
+@pytest.mark.filterwarnings("ignore:(No weak order|A path stands still)")
 @pytest.mark.parametrize("stepping", ["operational", "physical"])
 def test_each_step_of_a_convergence_study_sees_the_same_clock_and_noise(stepping):
     (sde, model), scheme, clock, h, paths = SCALAR, "euler", tcsde.Stable(0.8), 2**-6, 4

@@ -16,7 +16,7 @@ IN_T = {"stepping": "physical"}
 GEOMETRIC = SDE("-x", "x/2", 1)
 ADDITIVE = SDE("-x", 1, 1)
 ORDERS = {
-    "Euler, t in the drift": (SDE("sin(5*t) - x", "x", 1), {}, 0.5),
+    "Euler, t in the drift": (SDE("sqrt(1 + t) - x", "x", 1), {}, 0.5),
     "Milstein, t in the drift": (SDE("sin(5*t) - x", "x/2", 1), MILSTEIN, 1),
     "Milstein, t in the diffusion": (SDE(0, "cos(5*t)", 1), MILSTEIN, 0.5),
     "a dt term that commutes": (SDE(0, "x/2", 1, physical_drift="-2*x"), MILSTEIN, 1),
@@ -65,6 +65,8 @@ def test_on_the_grid_the_uniform_error_has_its_order_but_for_a_logarithm(options
     [
         (GEOMETRIC, tcsde.Gamma(2, 3), IN_T),
         (SDE("-x", "abs(t - 0.5)^0.25", 1), tcsde.Stable(ALPHA), {}),
+        (SDE(0, "x*sign(sin(7*s))", 1), tcsde.Stable(ALPHA), MILSTEIN),
+        (SDE("log(t)", 0, 1), tcsde.Stable(ALPHA), IN_T),
     ],
 )
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
@@ -130,6 +132,23 @@ def test_the_reference_gives_example_4_1s_expectations_and_noise_gets_no_order(e
         "inconclusive",
         "Use at least 80,000 paths, or larger steps.",
     )
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_a_reference_that_is_hardly_better_refutes_no_true_mean():
+    clock = tcsde.Stable(0.1)
+    result = tcsde.convergence(
+        GEOMETRIC,
+        clock,
+        steps=[2**-3, 2**-5],
+        reference_step=2**-11,
+        paths=5000,
+        observables={"m": "x"},
+        **IN_T,
+    )
+    claim = Claim(quantity="m_reference", value=clock.laplace(1, 1))
+    assert result.summary["m_reference"] - claim.value > 10 * result.summary["m_reference_se"]
+    assert claim.judge(result.tables["errors"], "step", result.summary).outcome == "inconclusive"
 
 
 def test_only_a_claim_against_the_same_reference_survives_a_close_one():

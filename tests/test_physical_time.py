@@ -1,6 +1,7 @@
 """Coefficients in t, the dt term and steps in t, against answers that are known."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ GENERAL = {
 }
 NAMES = ("force", "growth", "noise", "ramp", "volatility", "rate")
 GEOMETRIC = {"rate": 2, "growth": 0.3, "volatility": 0.5, "x0": 1}
+RELAXING = tcsde.SDE("-x*2", "x/2", 1)
 
 
 def general(x0=0, **values):
@@ -57,12 +59,48 @@ def test_moments_agree_with_quadrature(values, wanted, stepping):
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 @pytest.mark.parametrize(("values", "wanted"), KNOWN[2:])
 def test_the_bias_accounts_for_a_coarse_step(values, wanted, stepping, endpoint):
-    options = {"stepping": stepping, "endpoint": endpoint, "clock_step": 0.04 / 4}
+    options = {"stepping": stepping, "endpoint": endpoint, "clock_step": 0.01}
     row = tcsde.moments(general(**values), CLOCK, 1, 0.04, 100_000, **options).table.iloc[0]
     bias, se = row["mean_square_bias"], math.hypot(row["mean_square_se"], row["mean_square_bias_se"])
     assert_within(row["mean_square"] - bias, wanted["mean_square"], se, abs(bias) / 6)
     if values is GEOMETRIC:  # where the value alone would miss
         assert abs(row["mean_square"] - wanted["mean_square"]) > 4 * se + abs(bias) / 6
+
+
+@pytest.mark.parametrize("clock", [tcsde.Stable(0.1), tcsde.Gamma(1, 1)], ids=lambda clock: clock.family)
+@pytest.mark.filterwarnings("ignore:The (standard error|bias)")
+def test_steps_in_t_that_leave_long_steps_in_E_get_a_note_and_their_whole_bias(clock):
+    with pytest.warns(tcsde.TcsdeWarning, match="take most of the clock's gain"):
+        result = tcsde.moments(RELAXING, clock, 1, 1e-3, 4000, stepping="physical")
+    row = result.table.iloc[0]
+    error = row["x_mean"] - clock.laplace(1, 2)
+    assert error > 4 * row["x_mean_se"]
+    assert_within(row["x_mean_bias"], error, math.hypot(row["x_mean_se"], row["x_mean_bias_se"]))
+    assert any("bias" in note and "Use operational stepping" in note for note in result.notes)
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_the_advised_step_in_t_allows_for_the_clocks_order():
+    def run(step):
+        return tcsde.moments(RELAXING, tcsde.Stable(0.7), 1, step, 3000, stepping="physical")
+
+    advised = float(re.search(r"a step of about (\S+)\.", " ".join(run(0.1).notes))[1])
+    table = run(advised).table
+    assert table["x_mean_bias"][0] < table["x_mean_se"][0] / 2
+
+
+@pytest.mark.parametrize(
+    ("sde", "options", "message"),
+    [
+        (RELAXING, {"times": [0.005, 100]}, "X is still its start at t = 0.005"),
+        (RELAXING, {"clock": CLOCKS[2], "clock_step": 0.1}, "gains less than clock_step"),
+        (tcsde.SDE("1/t", 0, 0), {}, "drift is infinite at t = 0"),
+        (tcsde.SDE(lambda t, x: t, 0, 0), {}, "gets operational time s as its `t`"),
+    ],
+)
+def test_what_misleads_on_steps_in_t_gets_a_note(sde, options, message):
+    with pytest.warns(tcsde.TcsdeWarning, match=message):
+        tcsde.solve(sde, **{"clock": CLOCK, "times": 1} | options, step=0.01, stepping="physical")
 
 
 @STEPPINGS
@@ -91,6 +129,7 @@ def test_a_stiff_dt_term_is_stable(stepping):
 
 
 @STEPPINGS
+@pytest.mark.filterwarnings("ignore:Of the")
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 def test_a_coefficient_need_not_exist_beyond_the_horizon(stepping, endpoint):
     root = "(t*(1 - t))^(1/4)"
@@ -111,6 +150,7 @@ def test_the_running_stable_clock_has_the_right_joint_law(alpha):
     assert_mean(E[:, 0] == E[:, 1], beta(alpha, 1 - alpha).cdf(0.25))  # the arcsine law of the last renewal
 
 
+@pytest.mark.filterwarnings("ignore:Of the")
 def test_a_step_in_E_that_is_too_long_gets_a_note_or_an_error(example1):
     options = {"paths": 2000, "stepping": "physical"}
     with pytest.warns(tcsde.TcsdeWarning, match="too long for the implicit equation"):

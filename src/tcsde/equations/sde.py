@@ -87,8 +87,7 @@ class SDE:
             del self.parsed["physical_drift"]
         self.noises = self._checked_noises()
         if self.uses_physical_time:
-            for function in self._functions:
-                function.warn_if_named_as_in_physical_time()
+            self.warn_of_misnamed_times()
         self._as_parsed = self._written()
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -112,6 +111,11 @@ class SDE:
     @property
     def _functions(self) -> list["UserFunction"]:
         return [part for part in self.parsed.values() if not isinstance(part, tuple)]
+
+    def warn_of_misnamed_times(self) -> None:
+        """Only where physical time is in use: Deng and Liu themselves call operational time t."""
+        for function in self._functions:
+            function.warn_if_named_as_in_physical_time()
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""

@@ -36,18 +36,24 @@ def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple
     return first, second
 
 
-def remedy(step: float, also_try: str | None, bias: float, scale: float) -> str:
-    """What brings a bias of order one in the step to a third of `scale`."""
+def remedy(step: float, also_try: str | None, bias: float, scale: float, power: float = 1.0) -> str:
+    """What brings a bias that goes with step^power to a third of `scale`."""
     advice = "a smaller step"
-    if 0 < _LEAST_SHARE * 3 * abs(bias) < scale:
-        smaller = max(step * min(0.5, scale / (3 * abs(bias))), 1e-300)
+    share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
+    if share > _LEAST_SHARE:
+        smaller = max(step * share, 1e-300)
         unit = 10.0 ** math.floor(math.log10(smaller))
         advice = f"a step of about {math.floor(smaller / unit + 1e-9) * unit:.1g}"
     return f"Use {also_try}, or {advice}." if also_try else f"Use {advice}."
 
 
 def notes_on_bias(
-    columns: Mapping[str, Biased], t: Floats, pairs: int, step: float, also_try: str | None
+    columns: Mapping[str, Biased],
+    t: Floats,
+    pairs: int,
+    step: float,
+    also_try: str | None,
+    power: float = 1.0,
 ) -> list[str]:
     """A note on the biases that are surely there and exceed the standard error, and one on unknown ones."""
     sigmas = _threshold(min(len(columns) * len(np.unique(t)), _MOST_TESTS), pairs)
@@ -62,7 +68,7 @@ def notes_on_bias(
         notes.append(
             f"The bias of the step exceeds the standard error for {_named(large, t)}. At worst, {name} at "
             f"t = {t[row]:g} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
-            + remedy(step, also_try, bias, se)
+            + remedy(step, also_try, bias, se, power)
         )
     unknown = {name: np.isfinite(column.se) & np.isnan(column.bias) for name, column in columns.items()}
     if any(rows.any() for rows in unknown.values()):

@@ -44,12 +44,20 @@ class Reference(NamedTuple):
             power = (declared or self.pace / 2) if fitted is None else max(fitted, 0.01)
             # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
             adds_up = power > 0.6 * self.pace
-            hidden = ratio ** min(1, max(power, self.pace)) if adds_up else ratio ** min(1, 2 * power) / 2
+            hidden = ratio**self.pace if adds_up else ratio ** min(self.pace, 2 * power) / 2
             doubts += self._hiding(found, norm, order, hidden)
         return doubts
 
     def doubts_on_weak(self, found: Estimate, name: str) -> list[Doubt]:
-        return self._hiding(found, f"{name}_error", f"{name}_order", self._weak_share(found, name))
+        hidden = self._weak_share(found, name)
+        doubts = self._hiding(found, f"{name}_error", f"{name}_order", hidden)
+        bias, bias_se = self.bias_of_mean(found, name).values()
+        se = found.summary[f"{name}_reference_se"]
+        if None not in (bias, bias_se, se) and abs(bias) > max(se, 3 * bias_se):
+            within = 2 * abs(bias) if hidden.max() <= _MOST_HIDDEN else None
+            side = BELOW if bias > 0 else ABOVE
+            doubts.append(self._doubt._replace(quantity=f"{name}_reference", side=side, within=within))
+        return doubts
 
     def bias_of_mean(self, found: Estimate, name: str) -> dict[str, Any]:
         """The reference's own weak error, from that of the finest step."""
@@ -63,13 +71,18 @@ class Reference(NamedTuple):
 
     def _weak_share(self, found: Estimate, name: str) -> Floats:
         fitted = found.summary[f"{name}_order"]
-        return (self.step / self.h) ** (self.pace if fitted is None else max(fitted, 0.01))
+        most = self.pace if self.pace < 1 else math.inf  # a steeper fit is the reference's doing
+        return (self.step / self.h) ** (self.pace if fitted is None else min(max(fitted, 0.01), most))
+
+    @property
+    def _doubt(self) -> Doubt:
+        reason = "the reference's own error hides a part of each error, which steepens their slope"
+        remedy = f"Use reference_step: {min(self.step / 10, self.h.min() / 100):.12g}."
+        return Doubt(reason, remedy, of_reference=True)
 
     def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Doubt]:
         """`hidden` is the share of each error that the reference has too."""
-        reason = "the reference's own error hides a part of each error, which steepens their slope"
-        remedy = f"Use reference_step: {min(self.step / 10, self.h.min() / 100):.12g}."
-        doubt, doubts = Doubt(reason, remedy, of_reference=True), []
+        doubt, doubts = self._doubt, []
         hidden = np.minimum(hidden, 0.5)
         known = hidden.max() <= _MOST_HIDDEN
         short = found.table[column] * hidden / (1 - hidden)

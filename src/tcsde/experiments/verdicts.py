@@ -160,5 +160,5 @@ def _despite_bias(
     return Ruling(
         INCONCLUSIVE,
         f"the bias of the step, {with_error(found.bias, found.bias_se)}, could change the verdict",
-        bias.remedy(summary["step"], summary.get("also_try"), found.bias, scale),
+        bias.remedy(summary["step"], summary.get("also_try"), found.bias, scale, summary.get("pace", 1.0)),
     )

@@ -12,7 +12,6 @@ from tcsde.equations.sde import Formula
 from tcsde.estimators.comparison import Comparison, Ends
 from tcsde.estimators.declared_order import Setting, declared_order
 from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.fitting import slope
 from tcsde.estimators.reference import Reference
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
@@ -265,9 +264,7 @@ class Convergence(Clocked):
 
     @property
     def _reference(self) -> Reference:
-        ends = np.array([self.reference_step, 2 * self.h.max()])
-        pace = float(slope(ends, self.clock.reaches(ends))) if self.in_t else 1.0
-        return Reference(self.h, self.reference_step, pace)
+        return Reference(self.h, self.reference_step, self.pace(self.h.min()))
 
     @property
     def _off_grid(self) -> list[float]:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, and that bias is measured well
+_SLOW_PACE = 0.75  # below this, the bias falls too slowly with a step in t
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 
 
@@ -145,7 +146,9 @@ class Moments(Timed):
         table, notes = means.table(), means.notes_on_gaps()
         doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
         if self.bias:
-            notes += notes_on_bias(means.quantities(), self.t, len(probes), self.step, self._also_try)
+            notes += notes_on_bias(
+                means.quantities(), self.t, len(probes), self.step, self._also_try, self.pace(self.step)
+            )
         too_low = [d.spans[0][0] for d in doubts if d.quantity == "mean_square" and d.side == ABOVE]
         summary = {
             "diverged": int(means.diverged.max()),
@@ -154,6 +157,7 @@ class Moments(Timed):
             "companions": self._layout.companions,
             "step": self.step,
             "also_try": self._also_try,
+            "pace": self.pace(self.step),
         }
         doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
         found = Estimate(table, summary, notes, doubts)
@@ -195,6 +199,8 @@ class Moments(Timed):
         grid_in_t = self.in_t or isinstance(self.clock, Identity)
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
             remedies.append("endpoint: exact")
+        if self.pace(self.step) < _SLOW_PACE:
+            remedies.append("operational stepping")
         return ", or ".join(remedies) or None
 
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:

@@ -1,13 +1,13 @@
 """What the studies that sample the clock have in common: how they step, and so which driver they take."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
 from tcsde.clocks.base import Reader
 from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
 from tcsde.solver.drivers.base import ClockDriver
 from tcsde.solver.drivers.physical import Physical
@@ -17,7 +17,7 @@ from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
-_HARDLY_LESS = 0.95
+_FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 
 
 @dataclass(kw_only=True, eq=False)
@@ -101,6 +101,8 @@ class Clocked(Study):
 
     def compile(self) -> None:
         super().compile()
+        if self.in_t and not self.equation.uses_physical_time:  # otherwise the equation has warned
+            self.equation.warn_of_misnamed_times()
         if self.driver is not None:
             self.solver.prepare(self.driver)
         else:
@@ -110,13 +112,30 @@ class Clocked(Study):
     def read_clock(self) -> Reader:
         return self.clock.reader(self.clock_grid, self.seed)
 
-    def doubts_on_settings(self) -> Iterator[Doubt]:
+    @property
+    def _feels_uneven_steps(self) -> bool:
+        sde = self.equation
+        return self.in_t and any(sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion"))
+
+    def pace(self, step: float) -> float:
+        """The power of the step with which the steps in E shrink, near `step`, where that matters."""
+        if not self._feels_uneven_steps:
+            return 1.0
+        return min(1.0, max(0.01, math.log(self.clock.reach(step) / self.clock.reach(step / 100), 100)))
+
+    def on_settings(self) -> Estimate:
+        found = super().on_settings()
         if not isinstance(self.driver, Physical):
-            return
-        step, sde = self.driver.step, self.equation
-        feels_steps = any(sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion"))
-        if feels_steps and self.clock.reach(step / 4) > _HARDLY_LESS * self.clock.reach(step):
-            yield Doubt(
-                "this clock's gains hardly shrink with the step in t, so neither does the error",
-                "Use operational stepping.",
+            return found
+        gain, in_t = self.clock.reach(self.driver.step), self.latest / self.driver.step
+        in_s = self.clock.reach(self.latest) / gain
+        if self._feels_uneven_steps and in_s < _FEW and in_t > _FEW * in_s:
+            note = (
+                f"Of the {in_t:,.0f} steps in t, about {in_s:.0f} take most of the clock's gain, and the "
+                "error is that of so few. A smaller step helps little. Use operational stepping."
             )
+            found = found._replace(notes=[note])
+        if self.driver.is_gridded and self.clock_grid > gain * (1 + 1e-9):
+            reason = "the clock gains less than clock_step in a typical step, so that decides the steps in E"
+            found = found._replace(doubts=[Doubt(reason, "Remove clock_step, for a finer default.")])
+        return found

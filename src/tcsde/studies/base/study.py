@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,7 +14,7 @@ from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.sde import SDE, checked_sde
-from tcsde.estimators.doubts import Doubt, as_notes
+from tcsde.estimators.doubts import as_notes
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fidelity import lapses
 from tcsde.formulas.tree import Node
@@ -143,9 +143,9 @@ class Study(ABC):
     def first_start(self) -> Floats:
         return self.equation.x0
 
-    def doubts_on_settings(self) -> Iterator[Doubt]:
-        """Those that need no paths."""
-        yield from ()
+    def on_settings(self) -> Estimate:
+        """The notes and doubts that need no paths."""
+        return Estimate({}, {})
 
     def concluded(
         self, found: Estimate, incidents: Mapping[float, Floats], decisive: float
@@ -155,7 +155,7 @@ class Study(ABC):
         `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        found = found._replace(doubts=[*self.doubts_on_settings(), *found.doubts])
+        found = self.on_settings().beside(found)
         notes, doubts = self._caveats(found.summary["diverged"]), list(found.doubts)
         for step, rows in incidents.items():
             seen = Incidents.total(rows)

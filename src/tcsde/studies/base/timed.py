@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.clocks.base import on_grid
+from tcsde.estimators.estimate import Estimate
 from tcsde.solver.engine import Grid
 from tcsde.studies.base.clocked import FINER, Clocked
 from tcsde.studies.base.times import Times, observation_times
@@ -55,6 +56,17 @@ class Timed(Clocked):
     @property
     def extent(self) -> tuple[float | None, float]:
         return None if self.in_t else self.step, self.clock.reach(self.latest)
+
+    def on_settings(self) -> Estimate:
+        before_a_step = on_grid(self.distinct, self.step)[0] == 0
+        early = self.distinct[before_a_step & self.clock.has_started(self.distinct)]
+        if not (self.in_t and self.endpoint == "grid" and len(early)):
+            return super().on_settings()
+        note = (
+            f"The first step ends at t = {self.step:g}, so X is still its start at t = {early.max():g}. "
+            "Use endpoint: exact, or a smaller step."
+        )
+        return super().on_settings().beside(Estimate({}, {}, [note]))
 
     def observe(self, paths: range, control: Ints, start: Floats | None = None) -> Observed:
         if self.driver is not None:
