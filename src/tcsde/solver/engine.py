@@ -15,7 +15,7 @@ from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
 from tcsde.schemes.base import Scheme
-from tcsde.solver import advance, records, walk
+from tcsde.solver import advance, followers, records, walk
 from tcsde.solver.brownian import STRIDE, Grid, brownian_increments
 from tcsde.solver.drivers.base import Driver, Track
 from tcsde.solver.drivers.operational import Operational
@@ -152,7 +152,8 @@ class Solver:
             dB=kernels.scratch(noise),
             side=kernels.scratch(size),
             side_dB=kernels.scratch(noise),
-            uniform=uniform,
+            follow=kernels.kernel(followers.follow).address if len(tracks) > 1 else 0,
+            compare=kernels.kernel(followers.compare).address if uniform else 0,
             **{name: np.array([getattr(track, name) for track in tracks], float) for name in Track._fields},
         )
 

@@ -2,7 +2,7 @@
 
 import math
 
-from tcsde.native.language import Doubles, inline, offset, routine, select
+from tcsde.native.language import Doubles, inline, offset, select
 from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_state, partial_increment
@@ -27,9 +27,8 @@ from tcsde.solver.workspace import (
 )
 
 
-@routine
 def follow(walk: Walk, dB: Doubles, lanes: int) -> int:
-    """After the leader's step: let each follower step in the lanes that have reached a point of its grid."""
+    """Kernel, after the leader's step: each follower steps in the lanes that have reached its grid."""
     tracks = walk.tracks
     for track in range(1, tracks.number):
         w = offset(tracks.w, track * tracks.size)
@@ -92,9 +91,8 @@ def _take_increments(walk: Walk, track: int, width: int) -> None:
         w[row(FLOWS, 0) + j] += select(flows, flow_ratio, 0.0)
 
 
-@routine
 def compare(walk: Walk, lanes: int) -> int:
-    """Before the leader's step: see how far from it each follower would be, if it were observed now."""
+    """Kernel, before the leader's step: how far from it each follower would be, if it were observed."""
     tracks, d, width = walk.tracks, walk.method.d, padded(lanes)
     for track in range(1, tracks.number):
         w = state = offset(tracks.w, track * tracks.size)

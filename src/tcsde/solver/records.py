@@ -44,7 +44,9 @@ class Tracks(NamedTuple):
     dB: Doubles  # for the driver
     side: Doubles  # a workspace for partial steps, so that the path on the grid goes on unchanged
     side_dB: Doubles
-    uniform: int  # whether to watch how far the followers are from the leader
+    # The addresses of the kernels in `followers`, or 0 where they are not wanted, and so not compiled.
+    follow: int
+    compare: int
     # For each track, the fields of `drivers.base.Track`.
     step: Doubles
     nominal: Doubles

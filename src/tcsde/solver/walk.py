@@ -5,9 +5,9 @@ from typing import Any
 
 from tcsde.native import signatures
 from tcsde.native.batches import carry_on
-from tcsde.native.language import LANES, Doubles, inline
+from tcsde.native.language import LANES, Doubles, call, inline
 from tcsde.solver.advance import FINISHED, advance
-from tcsde.solver.followers import add_up, compare, follow
+from tcsde.solver.followers import add_up
 from tcsde.solver.lanes import begin, retire
 from tcsde.solver.observation import observe
 from tcsde.solver.records import ON_GRID, SOONEST, Walk
@@ -26,7 +26,7 @@ def along(drive: Drive) -> Callable[..., int]:
         step = unreported = 0
         while True:
             dB = drive(route, walk, step, lanes)
-            outcome = compare(walk, lanes) if walk.tracks.uniform else FINISHED
+            outcome = call(walk.tracks.compare, walk, lanes) if walk.tracks.compare else FINISHED
             if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
                 outcome = observe(walk, dB, step, lanes)
                 lanes = retire(walk, lanes) if outcome == FINISHED else lanes
@@ -58,4 +58,4 @@ def _take_step(walk: Walk, dB: Doubles, lanes: int) -> int:
     outcome = advance(walk.method, tracks.w, dB, lanes, tracks.nominal[0])
     if walk.stops.ending != ON_GRID:
         add_up(walk, tracks.w, dB, lanes)
-    return follow(walk, dB, lanes) if tracks.number > 1 and outcome == FINISHED else outcome
+    return call(tracks.follow, walk, dB, lanes) if tracks.follow and outcome == FINISHED else outcome
