@@ -9,7 +9,7 @@ has a loop of its own with a cheaper, stricter test. Lanes that a few more do no
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcsde.native.language import Doubles, fma, inline, interleaved, select
+from tcsde.native.language import Doubles, fma, inline, interleaved, select, to_bits
 from tcsde.native.vecmath import TINY
 from tcsde.solver.workspace import (
     EVALUATE,
@@ -76,6 +76,17 @@ def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
     """In two dimensions: the entries of wh J off the diagonal, and the determinant of 1 - wh J."""
     upper, lower = wh * w[entry(2, JACOBIAN, 0, 1) + j], wh * w[entry(2, JACOBIAN, 1, 0) + j]
     return upper, lower, fma(_slope(w, 2, 0, j, wh), _slope(w, 2, 1, j, wh), -upper * lower)
+
+
+@inline
+def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
+    """The padding counts as solved from here on."""
+    for j in range(lanes, padded(lanes)):
+        w[row(STATUS, 0) + j] = SOLVED
+    unsolved = 0
+    for j in range(padded(lanes)):
+        unsolved |= to_bits(w[row(STATUS, 0) + j])
+    return not unsolved
 
 
 def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions) -> Callable[..., int]:
@@ -155,17 +166,16 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         if per_lane:  # two short chains of dependent operations: 15% faster than one, with a dt term
             for j in range(padded(lanes)):
                 predict(w, scalars, dB, j, s_old, s_new, h)
-        unsolved = False
+        unsolved = 0  # gathered as bits, and over the padding too: a fifth faster than flags and a mask
         for j in range(padded(lanes)):
             if not per_lane:
                 predict(w, scalars, dB, j, s_old, s_new, h)
             if implicit:
                 mild = increases(w, j, wh) if per_lane else True
-                sound = iterate(w, scalars, j, True, s_new, wh) & mild
-                done = (sound & is_settled(w, j, wh)) | (j >= lanes)
-                w[row(STATUS, 0) + j] = select(done, SOLVED, select(mild, PENDING, LOST))
-                unsolved |= not done
-        if not unsolved:
+                done = iterate(w, scalars, j, True, s_new, wh) & mild & is_settled(w, j, wh)
+                w[row(STATUS, 0) + j] = status = select(done, SOLVED, select(mild, PENDING, LOST))
+                unsolved |= to_bits(status)
+        if not unsolved or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
         if per_lane and not second_iteration(w, scalars, lanes, s_new, wh):
