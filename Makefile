@@ -7,7 +7,7 @@ READY = $(VENV)/.installed
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 # A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
-PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4
+PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale calibrate reference lock
 
