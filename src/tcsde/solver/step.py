@@ -166,7 +166,7 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         if per_lane:  # two short chains of dependent operations: 15% faster than one, with a dt term
             for j in range(padded(lanes)):
                 predict(w, scalars, dB, j, s_old, s_new, h)
-        unsolved = 0  # gathered as bits, and over the padding too: a fifth faster than flags and a mask
+        flagged, bits = False, 0
         for j in range(padded(lanes)):
             if not per_lane:
                 predict(w, scalars, dB, j, s_old, s_new, h)
@@ -174,8 +174,11 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
                 mild = increases(w, j, wh) if per_lane else True
                 done = iterate(w, scalars, j, True, s_new, wh) & mild & is_settled(w, j, wh)
                 w[row(STATUS, 0) + j] = status = select(done, SOLVED, select(mild, PENDING, LOST))
-                unsolved |= to_bits(status)
-        if not unsolved or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
+                if per_lane:  # its loop has no whole register to spare
+                    flagged |= not done
+                else:  # a fifth faster than flags
+                    bits |= to_bits(status)
+        if not (flagged or bits) or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
         if per_lane and not second_iteration(w, scalars, lanes, s_new, wh):
