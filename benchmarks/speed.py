@@ -114,15 +114,17 @@ def _speed_figure(fields: list[Field]) -> None:
 
 
 def _precision_figure(curves: list[precision.Curve]) -> None:
-    figure = Figure((6.5, 4.4), layout="constrained")
+    figure = Figure((8.5, 4.4), layout="constrained")
     ax = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds for one path, on one core")
     for k, curve in enumerate(curves):
         label = curve.name if curve.name == precision.PAPER else f"{curve.name}, exact end"
         look: dict[str, Any] = {"color": colour(k - 1), "marker": marker(k), "markersize": 4, "linewidth": 1}
+        if curve.name == precision.PAPER:
+            look |= {"color": "0.5", "linestyle": ":"}
         ax.errorbar(curve.seconds, curve.errors, curve.errors_se, label=label, **look)
     ax.axhline(precision.TARGET, **GUIDE)
     ax.set(ylabel="L1 error at T = 1, ± 1 standard error", title="Example 4.1 at h = 1e-2, 1e-3 and 1e-4")
-    ax.legend(fontsize="small", frameon=False, loc="lower left")
+    figure.legend(fontsize="small", frameon=False, loc="outside right center")
     figure.savefig(DOCS / "work-precision.png")
 
 
