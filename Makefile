@@ -9,7 +9,7 @@ PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
 PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all verify expected report test test-examples test-install test-slurm lint bench bench-scale calibrate reference lock
+.PHONY: all verify expected report test test-slow test-examples test-install test-slurm lint bench bench-scale calibrate reference lock
 
 all: $(READY)
 	$(SNAKEMAKE) $(FLAGS)
@@ -33,7 +33,7 @@ report: $(READY)
 test: $(READY)
 	$(PYTEST)
 
-test-examples test-install test-slurm: test-%: $(READY)
+test-slow test-examples test-install test-slurm: test-%: $(READY)
 	$(PYTEST) -m $*
 
 lint: $(READY)

@@ -104,6 +104,7 @@ def test_a_users_scheme_may_write_its_options_into_its_step():
     assert [end(sde, scheme=Scaled(factor)).item() for factor in (1.0, 2.0)] == pytest.approx([1, 2])
 
 
+@pytest.mark.slow
 def test_code_that_was_edited_after_the_import_is_cached_under_no_key(tmp_path):
     shutil.copytree(ROOT / "src/tcsde", tmp_path / "tcsde", ignore=shutil.ignore_patterns("__pycache__"))
     run = "print(tcsde.solve(tcsde.SDE(1.25, 0, 0), tcsde.Identity(), 1, 0.5, scheme='euler').x.item())"

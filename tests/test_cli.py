@@ -57,6 +57,7 @@ def test_a_mistake_gets_a_short_message_before_any_job(tmp_path, capsys, text, o
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_run_passes_options_on_and_ends_with_a_summary(folder):
     (folder / "my: file #1.yaml").write_bytes((folder / "mine.yaml").read_text().encode("utf-16"))
     output = python("-m", "tcsde", "run", "--cores", "1", "my: file #1.yaml", cwd=folder)

@@ -14,6 +14,7 @@ from tcsde.disk import atomic_writes
 from tcsde.outputs import shards
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bytes_and_keeps_its_shards(finished, tmp_path):
     (tmp_path / "mine.yaml").write_text((finished / "mine.yaml").read_text())
     command = [

@@ -21,6 +21,7 @@ def test_the_numbers_of_1_0_0_are_kept(name):
         np.testing.assert_allclose(found[column], wanted, rtol=1e-6, atol=1e-300, err_msg=column)
 
 
+@pytest.mark.slow
 def test_a_snapshot_of_1_0_0_verifies(tmp_path):
     """Without the file's claims, which are there to use every key, and not to be true."""
     shutil.copytree(FORMAT_1 / "expected", tmp_path / "results/expected")

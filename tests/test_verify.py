@@ -4,6 +4,7 @@ import json
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from support import edit, mine
 
 
@@ -22,6 +23,7 @@ def test_it_names_a_difference_a_false_claim_and_an_edited_file(folder):
     assert "| fails |" in (folder / "results/claims.md").read_text()
 
 
+@pytest.mark.slow
 def test_it_says_what_it_did_not_recompute(folder):
     mine(folder, "refresh")
     output = mine(folder, "verify")

@@ -108,6 +108,7 @@ def test_default_shards_follow_the_work_and_not_the_number_of_paths():
     assert len(ranges(paths=2000, reference_step=1e-5)) < len(few)
 
 
+@pytest.mark.slow
 def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(tmp_path):
     source = shutil.copytree(ROOT / "src", tmp_path / "src") / "tcsde"
     (tmp_path / "mine.yaml").write_text("experiments:\n  means:" + SMALL.partition("means:")[2])
