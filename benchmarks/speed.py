@@ -117,9 +117,10 @@ def _precision_figure(curves: list[precision.Curve]) -> None:
     figure = Figure((8.5, 4.4), layout="constrained")
     ax = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds for one path, on one core")
     for k, curve in enumerate(curves):
-        label = curve.name if curve.name == precision.PAPER else f"{curve.name}, exact end"
+        label = f"{curve.name}, exact end"
         look: dict[str, Any] = {"color": colour(k - 1), "marker": marker(k), "markersize": 4, "linewidth": 1}
         if curve.name == precision.PAPER:
+            label = curve.name
             look |= {"color": "0.5", "linestyle": ":"}
         ax.errorbar(curve.seconds, curve.errors, curve.errors_se, label=label, **look)
     ax.axhline(precision.TARGET, **GUIDE)
