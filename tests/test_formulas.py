@@ -48,7 +48,7 @@ def test_a_bad_formula_is_refused_with_the_reason(formula, message):
         tcsde.SDE(formula, 0, 1, parameters={"sigma": 1})
 
 
-TOKENS = [*"xs10+-*/^(),−².'_[λ", "2.5", "1e308", "pi", "**", *FUNCTIONS, *SHORTHANDS]
+TOKENS = [*"xs10+-*/^(),<>=−².'_[λ", "2.5", "1e308", "pi", "**", *FUNCTIONS, *SHORTHANDS]
 
 
 @settings(max_examples=500)
@@ -122,3 +122,28 @@ def test_a_formula_too_long_to_vectorise_is_solved_too():
     sde = tcsde.SDE(" + ".join(f"sin({k}*x)/{k}" for k in range(1, 40)), 0, 0.3)
     x, k = tcsde.solve(sde, tcsde.Identity(), 0.01, 0.01, paths=3).x.ravel(), np.arange(1, 40)[:, None]
     np.testing.assert_allclose(x - 0.01 * (np.sin(k * x) / k).sum(axis=0), 0.3, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("formula", "wanted"),
+    [
+        ("abs(x) > 2", [1, 0, 0, 1]), ("x >= 2", [0, 0, 1, 1]), ("x ≤ 0", [1, 1, 0, 0]), ("x < 0", [1, 0, 0, 0]),
+        ("x == 2", [0, 0, 1, 0]), ("x != 2", [1, 1, 0, 1]), ("-1 < x <= 2", [0, 1, 1, 0]),
+        ("x + 1 > 2*x", [1, 1, 0, 0]), ("x*(x > 0)", [0, 0, 2, 3]), ("max(x < 0, x > 2)", [1, 0, 0, 1]),
+        ("log(x + 1) > 0", [np.nan, 0, 1, 1]), ("(2 > 1)*x", [-3, 0, 2, 3]),
+    ],
+)  # fmt: skip
+def test_a_comparison_is_worth_one_or_zero(formula, wanted):
+    x = np.array([-3.0, 0, 2, 3])
+    np.testing.assert_array_equal(evaluate(parse(formula, ["x"]), {"x": x}), wanted)
+    np.testing.assert_array_equal(tcsde.SDE(formula, 0, 1).symbolic.drift(0 * x, x[:, None]).ravel(), wanted)
+
+
+def test_nested_chains_of_comparisons_are_refused_before_they_grow():
+    with pytest.raises(tcsde.InputError, match="chain of comparisons"):
+        parse("(0 < " * 22 + "x" + " < 1)" * 22, ["x"])
+
+
+def test_a_comparison_switches_a_drift_off():
+    found = tcsde.solve(tcsde.SDE("x < 1", 0, 0), tcsde.Identity(), [0.5, 3], 0.01).x.ravel()
+    np.testing.assert_allclose(found, [0.5, 1])

@@ -57,4 +57,15 @@ SHORTHANDS = {
     "sqrt": "u^0.5",
 }
 
+# Each is worth 1 or 0. Built from `sign`, they pass a NaN on, and count as jumps wherever that matters.
+COMPARISONS = {
+    ">": "max(sign(u - v), 0)",
+    "<": "max(sign(v - u), 0)",
+    ">=": "min(sign(u - v), 0) + 1",
+    "<=": "min(sign(v - u), 0) + 1",
+    "==": "1 - abs(sign(u - v))",
+    "!=": "abs(sign(u - v))",
+}
+COMPARISONS |= {"≥": COMPARISONS[">="], "≤": COMPARISONS["<="], "≠": COMPARISONS["!="]}
+
 CONSTANTS = {"pi": math.pi, "e": math.e}

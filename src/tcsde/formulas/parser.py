@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from functools import cache
 from typing import NamedTuple, NoReturn
 
-from tcsde.formulas.functions import CONSTANTS, FUNCTIONS, SHORTHANDS
+from tcsde.formulas.functions import COMPARISONS, CONSTANTS, FUNCTIONS, SHORTHANDS
 from tcsde.formulas.tree import Node, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
@@ -18,7 +18,7 @@ _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 _NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{_RAISED}]+)"
-    rf"|(?P<name>{_NAME})|(?P<symbol>\*\*|\S)"
+    rf"|(?P<name>{_NAME})|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
 
 
@@ -92,7 +92,7 @@ class _Parser:
         raise InputError(f"{problem}\n    {excerpt}\n    {' ' * (at - start)}^ column {at + 1}")
 
     def formula(self) -> Node:
-        node = self.sum()
+        node = self.comparison()
         self.expect("")
         return node
 
@@ -108,8 +108,14 @@ class _Parser:
             self.fail("a comma belongs only between a function's arguments. A decimal comma must be a point.")
         elif token.kind == "end":
             self.fail("a closing parenthesis is missing.")
+        elif token.text in ("&", "|"):
+            self.fail(
+                f"{token.text} is not allowed. Write (a > 0)*(b > 0) for both, and max(a > 0, b > 0) for either."
+            )
         else:
-            self.fail(f"{shown(token.text)} is not allowed here. Use + - * / ^, functions and ( ).")
+            self.fail(
+                f"{shown(token.text)} is not allowed here. Use + - * / ^, < <= > >= == !=, functions and ( )."
+            )
 
     def node(self, op: str, args: list[Node], start: _Token) -> Node:
         return self.folded(Node(op, tuple(args)), start)
@@ -123,6 +129,25 @@ class _Parser:
             problem = "has no real value" if math.isnan(value) else "is too large, or divides by zero"
             self.fail(f"the part that starts here {problem}. Numbers must be finite, up to 1e308.", start)
         return Node("number", value=value)
+
+    def expanded(self, formula: str, args: list[Node], start: _Token) -> Node:
+        return self.folded(substitute(template(formula), dict(zip("uv", args, strict=False))), start)
+
+    def comparison(self) -> Node:
+        """A chain, such as 0 < x < 1, is the product of its links."""
+        start, left, links = self.token, self.sum(), []
+        while sign := self.take(*COMPARISONS):
+            right = self.sum()
+            links.append(self.expanded(COMPARISONS[sign], [left, right], start))
+            left = right
+        if len(links) < 2:
+            return links[0] if links else left
+        chain = self.node("product", links, start)
+        if len(walk(chain)) > limits.FORMULA_LENGTH.value:  # each nested chain doubles its middle
+            self.fail(
+                "this chain of comparisons is too long. Write it with fewer chains inside one another.", start
+            )
+        return chain
 
     def chain(self, op: str, plain: str, opposite: str, wrapper: str) -> Node:
         operand = self.product if op == "sum" else self.signed
@@ -174,7 +199,7 @@ class _Parser:
         if not self.take("("):
             found = "the formula ends" if token.kind == "end" else f"there is {shown(token.text)}"
             self.fail(f"{found} where a number, a name or ( should be.")
-        node = self.sum()
+        node = self.comparison()
         self.expect(")")
         return node
 
@@ -199,9 +224,9 @@ class _Parser:
                 f"For a product write {name}*(...)." if known else suggestion(name, FUNCTIONS | SHORTHANDS)
             )
             self.fail(f"{shown(name)} is not a function. {remedy}", token)
-        args = [self.sum()]
+        args = [self.comparison()]
         while self.take(","):
-            args.append(self.sum())
+            args.append(self.comparison())
         self.expect(")")
         if name in ("min", "max"):
             wanted, fits = "two or more arguments", len(args) >= 2
@@ -212,9 +237,7 @@ class _Parser:
         if not fits:
             self.fail(f"{name} takes {wanted}, not {len(args)}.", token)
         if name in SHORTHANDS:
-            return self.folded(
-                substitute(template(SHORTHANDS[name]), dict(zip("uv", args, strict=False))), token
-            )
+            return self.expanded(SHORTHANDS[name], args, token)
         while len(args) > 2:  # in pairs, so that a long list does not nest deeply
             args = [*args[2:], self.node(name, args[:2], token)]
         return self.node(name, args, token)
