@@ -1,12 +1,13 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tcsde
-from tcsde.formulas.functions import FUNCTIONS, SHORTHANDS
+from tcsde.formulas.functions import CALLABLE, FUNCTIONS
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import evaluate
 from tcsde.solver.engine import Grid, brownian_increments
@@ -48,7 +49,7 @@ def test_a_bad_formula_is_refused_with_the_reason(formula, message):
         tcsde.SDE(formula, 0, 1, parameters={"sigma": 1})
 
 
-TOKENS = [*"xs10+-*/^(),<>=−².'_[λ", "2.5", "1e308", "pi", "**", *FUNCTIONS, *SHORTHANDS]
+TOKENS = [*"xs10+-*/^(),<>=−².'_[λ", "2.5", "1e308", "pi", "**", *CALLABLE]
 
 
 @settings(max_examples=500)
@@ -85,7 +86,7 @@ def test_every_function_and_its_derivative_are_right_in_the_kernel():
     """One Milstein step moves by g dB + g g' (dB^2 - h) / 2."""
     names = [f"y{k}" for k in range(len(FUNCTIONS))]
     formulas = [
-        f"{f}({y}, 0.5)" if f in ("min", "max") else f"{f}({y})"
+        f"{f}({y}, 0.5)" if f in ("min", "max", "atan2") else f"{f}({y})"
         for f, y in zip(FUNCTIONS, names, strict=True)
     ]
     sde = tcsde.SDE([0] * len(names), formulas, [0.3] * len(names), variables=names)
@@ -127,8 +128,9 @@ def test_a_formula_too_long_to_vectorise_is_solved_too():
 @pytest.mark.parametrize(
     ("formula", "wanted"),
     [
-        ("abs(x) > 2", [1, 0, 0, 1]), ("x >= 2", [0, 0, 1, 1]), ("x ≤ 0", [1, 1, 0, 0]), ("x < 0", [1, 0, 0, 0]),
-        ("x == 2", [0, 0, 1, 0]), ("x != 2", [1, 1, 0, 1]), ("-1 < x <= 2", [0, 1, 1, 0]),
+        ("abs(x) > 2", [1, 0, 0, 1]), ("x >= 2", [0, 0, 1, 1]), ("x ≤ 0", [1, 1, 0, 0]),
+        ("x < 0", [1, 0, 0, 0]), ("x == 2", [0, 0, 1, 0]), ("x != 2", [1, 1, 0, 1]),
+        ("-1 < x <= 2", [0, 1, 1, 0]),
         ("x + 1 > 2*x", [1, 1, 0, 0]), ("x*(x > 0)", [0, 0, 2, 3]), ("max(x < 0, x > 2)", [1, 0, 0, 1]),
         ("log(x + 1) > 0", [np.nan, 0, 1, 1]), ("(2 > 1)*x", [-3, 0, 2, 3]),
     ],
@@ -147,3 +149,52 @@ def test_nested_chains_of_comparisons_are_refused_before_they_grow():
 def test_a_comparison_switches_a_drift_off():
     found = tcsde.solve(tcsde.SDE("x < 1", 0, 0), tcsde.Identity(), [0.5, 3], 0.01).x.ravel()
     np.testing.assert_allclose(found, [0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("formula", "wanted"),
+    [
+        ("gamma(x + 3)", 24), ("Γ(1/x)", math.pi**0.5), ("atan2(x, -x)", 3 * math.pi / 4),
+        ("mittag_leffler(1, -25*x)", math.exp(-50)), ("mittag_leffler(2, -x^2)", math.cos(2)),
+        ("mittag_leffler(1, 2, x)", math.expm1(2) / 2),
+        ("mittag_leffler(0.5, -x)", math.exp(4) * math.erfc(2)),
+        ("mittag_leffler(0.7, -1e9*x)", 5e-10 / math.gamma(0.3)),
+    ],
+)  # fmt: skip
+def test_special_functions_have_their_closed_forms(formula, wanted):
+    assert evaluate(parse(formula, ["x"]), {"x": 2.0}) == pytest.approx(wanted, rel=1e-9, abs=0)
+
+
+@given(st.floats(0.1, 2), st.floats(0.05, 4), st.floats(-1, 1))
+def test_mittag_leffler_is_its_series(alpha, beta, share):
+    z = share * 30**alpha
+    with mpmath.workdps(40):
+        terms = (
+            mpmath.mpf(z) ** n * mpmath.rgamma(mpmath.mpf(alpha) * n + beta) for n in range(int(130 / alpha))
+        )
+        wanted = float(mpmath.fsum(terms))
+    found = evaluate(parse("mittag_leffler(a, b, z)", "abz"), {"a": alpha, "b": beta, "z": z})
+    assert found == pytest.approx(wanted, rel=1e-11, abs=1e-11)
+
+
+def test_a_special_function_of_parameters_goes_into_a_coefficient_and_compiles_once():
+    equations = [tcsde.SDE("gamma(1 + a)/x", 0, 1, parameters={"a": a}) for a in (2, 3)]
+    found = [tcsde.solve(sde, tcsde.Identity(), 1, 1).x.item() for sde in equations]
+    assert found == pytest.approx([2, 3])  # the roots of x = 1 + a!/x
+    assert equations[0].structure == equations[1].structure
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("Gamma(x)", r"drift: gamma\(...\) cannot go into a coefficient with x"),
+        ("mittag_leffler(gamma, -t)", "cannot go into a coefficient with t"),
+        ("gamma(1 - x)", r"For a product write gamma\*.*Gamma"),
+        ("mittag_leffler(-1, 0.5)", "0 < alpha <= 2"),
+        ("Gamma(-gamma)", "no finite value"),
+        ("atan2(x)", "two arguments"),
+    ],
+)
+def test_a_misplaced_function_is_refused(formula, message):
+    with pytest.raises(tcsde.InputError, match=message):
+        tcsde.SDE(formula, 0, 1, parameters={"gamma": 1})

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.sde import SDE
+from tcsde.formulas.functions import SPECIAL
 from tcsde.formulas.tree import Node, apply, evaluate, names_in, singular_factors
 from tcsde.validation.arguments import Floats
 
@@ -111,6 +112,8 @@ def _evaluate(node: Node, names: Mapping[str, float]) -> Any:
     context, operations = _arithmetic()
     if node.op in ("number", "name"):
         return context.mpf(names[node.value] if node.op == "name" else float(node.value))
+    if node.op in SPECIAL:  # a constant, which the kernel too has in float64
+        return context.mpf(float(evaluate(node, names)))
     operation = operations.get(node.op) or getattr(context, node.op)
     value = context.mpf(operation(*(_evaluate(arg, names) for arg in node.args)))  # refuses a complex one
     if value and not abs(context.mag(value)) < 4 * _BITS:

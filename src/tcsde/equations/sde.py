@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.formulas.parser import canonical, checked_name, parse
-from tcsde.formulas.tree import Node, evaluate, names_in
+from tcsde.formulas.tree import Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats
@@ -31,7 +31,7 @@ _HINTS = {
     "": "A new name goes in `parameters` or `variables`.",
 }
 _GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus", "physical_drift")
-_DERIVED = ("dim", "noises", "parsed", "symbolic")
+_DERIVED = ("dim", "noises", "parsed", "constants", "symbolic")
 _RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
 
@@ -80,9 +80,11 @@ class SDE:
         _check_distinct(self.variables, self.parameters)
 
         self.parsed: dict[str, Parsed] = {}
+        self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
         for name in ("drift", "diffusion", "physical_drift"):
             with under(name):
                 self.parsed[name] = self._coefficient(name)
+                self.constants |= self._special_constants(name)
         if self.is_zero("physical_drift"):
             del self.parsed["physical_drift"]
         self.noises = self._checked_noises()
@@ -141,6 +143,21 @@ class SDE:
 
             return UserFunction(given, self.x0, matrix=name == "diffusion")
         return self._matrix(given) if name == "diffusion" else tuple((f,) for f in self._vector(given))
+
+    def _special_constants(self, coefficient: str) -> dict[Node, float]:
+        """The calls that no kernel can make, worked out beforehand."""
+        values = {}
+        for call in (part for formula in self.formulas(coefficient) for part in special_parts(formula)):
+            if varying := sorted(names_in(call) - set(self.parameters)):
+                raise InputError(
+                    f"{call.op}(...) cannot go into a coefficient with {varying[0]} in it, since it has no "
+                    f"compiled form. Here it takes numbers and parameters only. An observable or a theory "
+                    f"may use it freely."
+                )
+            values[call] = float(evaluate(call, self.parameters))
+            if not np.isfinite(values[call]):
+                raise InputError(f"{call.op}(...) has no finite value for these parameters. Correct them.")
+        return values
 
     def _checked_noises(self) -> int:
         diffusion = self.parsed["diffusion"]
@@ -238,7 +255,7 @@ class SDE:
     def symbolic(self) -> "SymbolicSDE":
         from tcsde.equations.symbolic import SymbolicSDE
 
-        return SymbolicSDE(self.variables, self.parameters, self.parsed, self.noises, self.calculus)
+        return SymbolicSDE(self.variables, self.constants, self.parsed, self.noises, self.calculus)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self.parameters)}

@@ -39,7 +39,7 @@ class SymbolicSDE:
     def __init__(
         self,
         variables: Sequence[str],
-        parameters: Mapping[str, float],
+        constants: Mapping[str | Node, float],
         parsed: Mapping[str, "Parsed"],
         noises: int,
         calculus: str,
@@ -47,12 +47,14 @@ class SymbolicSDE:
         d = len(variables)
         self.t, self.s = sympy.symbols("t s")
         self.x = sympy.Matrix(sympy.symbols(f"x:{d}"))
-        self.parameters = sympy.symbols(f"p:{len(parameters)}")
-        self._values = list(parameters.values())
+        self.parameters = sympy.symbols(f"p:{len(constants)}")
+        self._values = list(constants.values())
         self.namespace: dict[str, Any] = {}
         self._calls_on_arrays: dict[str, Any] = {}
         symbols = (self.t, self.s, *self.x, *self.parameters)
-        self._names = dict(zip(("t", "s", *variables, *parameters), symbols, strict=True))
+        self._names: dict[str | Node, Expression] = dict(
+            zip(("t", "s", *variables, *constants), symbols, strict=True)
+        )
         self.f = self._matrix("drift", parsed["drift"], 1)
         self.g = self._matrix("diffusion", parsed["diffusion"], noises)
         self.has_dt_term = "physical_drift" in parsed

@@ -13,7 +13,7 @@ from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, walk
 from tcsde.schemes.base import Scheme
 
-_KINKS = ("abs", "sign", "min", "max", "floor", "ceil")
+_KINKS = ("abs", "sign", "min", "max", "floor", "ceil", "atan2")
 
 
 class Setting(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from tcsde.experiments import model
-from tcsde.formulas.functions import FUNCTIONS, SHORTHANDS
+from tcsde.formulas.functions import CALLABLE
 from tcsde.validation import limits
 
 
@@ -72,7 +72,7 @@ def page() -> str:
         *_family("Clocks", "family", model.CLOCK_MODELS),
         *_family("Schemes", "name", model.SCHEME_MODELS),
         "## Functions in formulas",
-        ", ".join(f"`{name}`" for name in sorted(FUNCTIONS | SHORTHANDS)) + ".",
+        ", ".join(f"`{name}`" for name in sorted(CALLABLE, key=str.lower)) + ".",
         "## Limits",
         _table("what,limit,environment variable that raises it", rows),
     ]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from tcsde.formulas.functions import FUNCTIONS
+from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, apply
 from tcsde.messages.errors import InputError
@@ -103,7 +103,10 @@ def opaque(name: str) -> Callable[..., Expression]:
     return type(name, (sympy.Function,), {"spelling": name})
 
 
-def to_sympy(node: Node, names: Mapping[str, Expression]) -> Expression:
+def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
+    """`names` also has a symbol for each call of a function that has no compiled form."""
+    if node.op in SPECIAL:
+        return names[node]
     if node.op == "number":
         return _number(node.value)
     if node.op == "name":

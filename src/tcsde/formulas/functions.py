@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.formulas.mittag_leffler import mittag_leffler
 from tcsde.native import vecmath
 
 
@@ -21,12 +22,19 @@ def _erf(x: Any) -> Any:
     return erf(x)
 
 
+def _gamma(x: Any) -> Any:
+    from scipy.special import gamma
+
+    return gamma(x)
+
+
 FUNCTIONS = {
     "abs": Function(np.abs, abs, ("sign(u)",)),
     "acos": Function(np.arccos, math.acos, ("-1/sqrt(1 - u^2)",)),
     "asin": Function(np.arcsin, math.asin, ("1/sqrt(1 - u^2)",)),
     "asinh": Function(np.arcsinh, math.asinh, ("1/sqrt(1 + u^2)",)),
     "atan": Function(np.arctan, math.atan, ("1/(1 + u^2)",)),
+    "atan2": Function(np.arctan2, math.atan2, ("v/(u^2 + v^2)", "-u/(u^2 + v^2)")),
     "ceil": Function(np.ceil, np.ceil, ("0",)),
     "cos": Function(np.cos, vecmath.cos, ("-sin(u)",)),
     "cosh": Function(np.cosh, vecmath.cosh, ("sinh(u)",)),
@@ -45,17 +53,24 @@ FUNCTIONS = {
     "tanh": Function(np.tanh, vecmath.tanh, ("1 - tanh(u)^2",)),
 }
 
+# These have no compiled form, so in a coefficient their arguments must be constants.
+SPECIAL: dict[str, Callable[..., Any]] = {"gamma": _gamma, "mittag_leffler": mittag_leffler}
+
 # Other spellings, as formulas in the arguments u and v.
 SHORTHANDS = {
+    "Gamma": "gamma(u)",
     "arccos": "acos(u)",
     "arcsin": "asin(u)",
     "arctan": "atan(u)",
+    "arctan2": "atan2(u, v)",
     "ln": "log(u)",
     "log10": "log(u)/log(10)",
     "log2": "log(u)/log(2)",
     "pow": "u^v",
     "sqrt": "u^0.5",
 }
+
+CALLABLE = (*FUNCTIONS, *SPECIAL, *SHORTHANDS)
 
 # Each is worth 1 or 0. Built from `sign`, they pass a NaN on, and count as jumps wherever that matters.
 COMPARISONS = {

@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping
 from functools import cache
 from typing import NamedTuple, NoReturn
 
-from tcsde.formulas.functions import COMPARISONS, CONSTANTS, FUNCTIONS, SHORTHANDS
+from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
+from tcsde.formulas.mittag_leffler import DOMAIN
 from tcsde.formulas.tree import Node, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
@@ -20,6 +21,14 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<raised>⁻?[{_RAISED}]+)"
     rf"|(?P<name>{_NAME})|(?P<symbol>\*\*|[<>=!]=|\S)"
 )
+# The fewest and the most arguments of the functions that do not take just one.
+_ARGUMENTS = {
+    **dict.fromkeys(("min", "max"), (2, math.inf, "two or more arguments")),
+    **dict.fromkeys(("pow", "atan2", "arctan2"), (2, 2, "two arguments")),
+    "mittag_leffler": (2, 3, "the arguments (alpha, z) or (alpha, beta, z)"),
+}
+# Beside a parameter or a variable of such a name, gamma(1 - x) may be a product that lacks its *.
+_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2")
 
 
 class _Token(NamedTuple):
@@ -110,7 +119,8 @@ class _Parser:
             self.fail("a closing parenthesis is missing.")
         elif token.text in ("&", "|"):
             self.fail(
-                f"{token.text} is not allowed. Write (a > 0)*(b > 0) for both, and max(a > 0, b > 0) for either."
+                f"{token.text} is not allowed. Write (a > 0)*(b > 0) for both, and max(a > 0, b > 0) for "
+                f"either."
             )
         else:
             self.fail(
@@ -127,7 +137,8 @@ class _Parser:
         value = float(evaluate(node, {}))
         if not math.isfinite(value):
             problem = "has no real value" if math.isnan(value) else "is too large, or divides by zero"
-            self.fail(f"the part that starts here {problem}. Numbers must be finite, up to 1e308.", start)
+            rule = DOMAIN if node.op == "mittag_leffler" else "Numbers must be finite, up to 1e308."
+            self.fail(f"the part that starts here {problem}. {rule}", start)
         return Node("number", value=value)
 
     def expanded(self, formula: str, args: list[Node], start: _Token) -> Node:
@@ -211,33 +222,34 @@ class _Parser:
             return Node("number", value=CONSTANTS[name])
         if name in self.hints:
             self.fail(self.hints[name], token)
-        if name in FUNCTIONS or name in SHORTHANDS:
-            self.fail(f"'{name}' is a function. Write {name}(...).", token)
+        if name in CALLABLE:
+            self.fail(f"'{name}' is a function. Write {name}(...). {self.hints.get('', '')}".strip(), token)
         remedy = suggestion(name, [*self.names.values(), *CONSTANTS])
         self.fail(f"unknown name {shown(token.text)}. {remedy} {self.hints.get('', '')}".strip(), token)
 
     def call(self, token: _Token) -> Node:
-        name = token.text
-        if name not in FUNCTIONS and name not in SHORTHANDS:
-            known = canonical(name) in self.names or canonical(name) in CONSTANTS
-            remedy = (
-                f"For a product write {name}*(...)." if known else suggestion(name, FUNCTIONS | SHORTHANDS)
+        name = canonical(token.text)
+        if name in self.names and name in _YIELDING:
+            function = " For the function, write Gamma(...) or rename the other." * (name == "gamma")
+            self.fail(
+                f"{shown(token.text)} is not a function here. For a product write {name}*(...).{function}",
+                token,
             )
-            self.fail(f"{shown(name)} is not a function. {remedy}", token)
+        if name not in CALLABLE:
+            known = name in self.names or name in CONSTANTS
+            remedy = f"For a product write {token.text}*(...)." if known else suggestion(name, CALLABLE)
+            self.fail(f"{shown(token.text)} is not a function. {remedy}", token)
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.expect(")")
-        if name in ("min", "max"):
-            wanted, fits = "two or more arguments", len(args) >= 2
-        else:
-            wanted, fits = (
-                ("two arguments", len(args) == 2) if name == "pow" else ("one argument", len(args) == 1)
-            )
-        if not fits:
+        least, most, wanted = _ARGUMENTS.get(name, (1, 1, "one argument"))
+        if not least <= len(args) <= most:
             self.fail(f"{name} takes {wanted}, not {len(args)}.", token)
         if name in SHORTHANDS:
             return self.expanded(SHORTHANDS[name], args, token)
-        while len(args) > 2:  # in pairs, so that a long list does not nest deeply
+        if name == "mittag_leffler" and len(args) == 2:
+            args.insert(1, Node("number", value=1.0))
+        while name in ("min", "max") and len(args) > 2:  # in pairs, so that a long list does not nest deeply
             args = [*args[2:], self.node(name, args[:2], token)]
         return self.node(name, args, token)

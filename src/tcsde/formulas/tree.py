@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.formulas.functions import FUNCTIONS
+from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 
 
 class Node(NamedTuple):
-    """`op` is "number", "name", "sum", "product", "negate", "invert", "power" or one of FUNCTIONS."""
+    """`op` is "number", "name", "sum", "product", "negate", "invert", "power", or a function's name."""
 
     op: str
     args: tuple["Node", ...] = ()
@@ -23,6 +23,11 @@ def walk(node: Node) -> list[Node]:
 
 def names_in(node: Node) -> set[str]:
     return {inner.value for inner in walk(node) if inner.op == "name"}
+
+
+def special_parts(node: Node) -> list[Node]:
+    """The outermost calls of functions that have no compiled form."""
+    return [node] if node.op in SPECIAL else [part for arg in node.args for part in special_parts(arg)]
 
 
 def singular_factors(node: Node) -> list[Node]:
@@ -46,7 +51,7 @@ def _factors(node: Node) -> list[Node]:
 
 def substitute(node: Node, names: Mapping[str, Node]) -> Node:
     if node.op == "name":
-        return names[node.value]
+        return names.get(node.value, node)
     return node._replace(args=tuple(substitute(arg, names) for arg in node.args))
 
 
@@ -72,6 +77,8 @@ def _evaluate(node: Node, names: Mapping[str, Any]) -> Any:
 
 def apply(op: str, values: list[Any]) -> Any:
     """One operation on real or complex values."""
+    if op in SPECIAL:
+        return SPECIAL[op](*values)
     operation = _OPERATIONS.get(op) or FUNCTIONS[op].on_arrays
     return reduce(operation, values) if len(values) > 1 else operation(values[0])
 

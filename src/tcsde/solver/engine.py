@@ -83,7 +83,7 @@ class Solver:
         )
         self._step = _compiled_step(sde, scheme, per_lane)
         self._settle = kernels.kernel(advance.settle)
-        self._parameters = np.array([*sde.parameters.values(), *astuple(scheme)], dtype=np.float64)
+        self._parameters = np.array([*sde.constants.values(), *astuple(scheme)], dtype=np.float64)
 
     def prepare(self, driver: Driver) -> None:
         """Compile what walks along this driver need."""

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from tcsde.formulas.tree import Node, apply, walk
+from tcsde.formulas.tree import Node, apply, special_parts, walk
 from tcsde.messages.errors import InputError
 
-_NOT_ANALYTIC = {"abs", "ceil", "floor", "max", "min", "sign"}
+_NOT_ANALYTIC = {"abs", "atan2", "ceil", "floor", "max", "min", "sign"}
 _DERIVATIVES = 30
 
 
@@ -110,6 +110,8 @@ def require_bernstein(node: Node) -> None:
     """Refuse a formula at which a necessary condition fails somewhere in 1e-8 <= r <= 1e8."""
     for name in sorted(_NOT_ANALYTIC & {inner.op for inner in walk(node)}):
         _refuse(f"{name} is not smooth. Build it from powers, log and exp.")
+    for call in special_parts(node):
+        raise InputError(f"{call.op}(...) cannot have r in it. Build the formula from powers, log and exp.")
     r = np.logspace(-8, 8, 65)
     phi = evaluate(node, r)
     bad = ~((phi > 0) & (phi < np.inf))
