@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.equations.given import (
+    as_list,
+    check_distinct,
+    checked_parameters,
+    checked_variables,
+    copied,
+    in_order,
+    is_list,
+)
 from tcsde.equations.stratonovich import refuse_jumps
-from tcsde.formulas.parser import canonical, checked_name, parse
+from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
@@ -32,7 +41,6 @@ _HINTS = {
 }
 _GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus", "physical_drift")
 _DERIVED = ("dim", "noises", "parsed", "constants", "symbolic")
-_RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
 
 class SDE:
@@ -63,21 +71,21 @@ class SDE:
     ) -> None:
         if x0 is None:
             raise InputError("is missing. Add it.", "x0")
-        self.drift, self.diffusion, self.physical_drift = map(_copied, (drift, diffusion, physical_drift))
+        self.drift, self.diffusion, self.physical_drift = map(copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
         leading = physical_drift if drift is None else drift
-        count = arguments.array(x0, "x0").size if callable(leading) else len(_listed(leading))
-        self.variables = _variables(variables, count)
+        count = arguments.array(x0, "x0").size if callable(leading) else len(as_list(leading))
+        self.variables = checked_variables(variables, count)
         self.dim = len(self.variables)
-        self.x0 = np.atleast_1d(arguments.array(_in_order(x0, self.variables), "x0"))
+        self.x0 = np.atleast_1d(arguments.array(in_order(x0, self.variables), "x0"))
         if self.x0.shape != (self.dim,):
             raise InputError(
                 f"needs one number for each variable ({', '.join(self.variables)}), not {shown(x0)}. "
                 "For a start for each path, pass x0 to solve.",
                 "x0",
             )
-        self.parameters = MappingProxyType(_parameters(parameters))
-        _check_distinct(self.variables, self.parameters)
+        self.parameters = MappingProxyType(checked_parameters(parameters))
+        check_distinct(self.variables, self.parameters)
 
         self.parsed: dict[str, Parsed] = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
@@ -108,7 +116,7 @@ class SDE:
 
     def _written(self) -> Any:
         """The parts that can be edited in place, without an assignment."""
-        return _copied([self.drift, self.diffusion, self.physical_drift, self.x0])
+        return copied([self.drift, self.diffusion, self.physical_drift, self.x0])
 
     @property
     def _functions(self) -> list["UserFunction"]:
@@ -173,14 +181,14 @@ class SDE:
         return noises
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
-        formulas = _listed(formulas)
+        formulas = as_list(formulas)
         if len(formulas) != self.dim:
             raise InputError(self._mismatch(len(formulas)))
         return tuple(map(self.parse, formulas))
 
     def _matrix(self, formulas: Any) -> tuple[tuple[Node, ...], ...]:
-        rows = _listed(formulas)
-        if not any(map(_is_list, rows)):
+        rows = as_list(formulas)
+        if not any(map(is_list, rows)):
             zero = self.parse(0)
             diagonal = self._vector(rows)
             return tuple(
@@ -188,7 +196,7 @@ class SDE:
             )
         if len(rows) != self.dim:
             raise InputError(self._mismatch(len(rows)))
-        if not all(_is_list(row) and len(row) == len(rows[0]) > 0 for row in rows):
+        if not all(is_list(row) and len(row) == len(rows[0]) > 0 for row in rows):
             raise InputError("every row must be a list with one formula for each Brownian motion.")
         return tuple(tuple(map(self.parse, row)) for row in rows)
 
@@ -281,45 +289,3 @@ def checked_sde(value: object) -> SDE:
         raise InputError(f"must be a tcsde.SDE, not {shown(value)}.", "equation")
     value.catch_up()
     return value
-
-
-def _is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _copied(value: Any) -> Any:
-    """With lists of its own, so that an edit of the caller's does not reach it."""
-    return [_copied(entry) for entry in value] if _is_list(value) else value
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if _is_list(value) else [value]
-
-
-def _variables(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
-    default = ["x"] if count == 1 else [f"x{i + 1}" for i in range(count)]
-    names = default if given is None else _listed(given)
-    if not names:
-        raise InputError("an equation needs at least one variable and its drift.", "drift")
-    limits.DIMENSION.enforce(len(names), "Use a smaller system", "variables")
-    return tuple(checked_name(name, "variables") for name in names)
-
-
-def _in_order(x0: Any, variables: Sequence[str]) -> Any:
-    """A pandas Series whose labels are the variables is read by its labels."""
-    labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
-    return [x0[name] for name in variables] if labelled else x0
-
-
-def _parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
-    given = arguments.mapping(parameters, "parameters", "names to numbers, as in {'sigma': 0.3}")
-    return {checked_name(k, "parameters"): arguments.number(v, f"parameters.{k}") for k, v in given.items()}
-
-
-def _check_distinct(variables: Iterable[str], parameters: Iterable[str]) -> None:
-    taken = dict(_RESERVED)
-    for key, names in (("variables", variables), ("parameters", parameters)):
-        for name in names:
-            if canonical(name) in taken:
-                raise InputError(f"'{name}' already stands for {taken[canonical(name)]}. Rename it.", key)
-            taken[canonical(name)] = f"one of the {key}"
