@@ -42,5 +42,9 @@ def shown(value: object) -> str:
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     choices = list(choices)
-    close = difflib.get_close_matches(str(word)[:100].lower(), choices, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+    typed = str(word)[:100].lower()
+    close = [choice for choice in choices if typed in choice.split("-")]  # milstein, for truncated-milstein
+    close = close or difflib.get_close_matches(typed, choices, n=1)
+    return (
+        f"Did you mean {' or '.join(map(repr, close))}?" if close else f"Choose from: {', '.join(choices)}."
+    )
