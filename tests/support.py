@@ -10,6 +10,9 @@ import mpmath
 import numpy as np
 import pytest
 
+from tcsde.experiments import reader
+from tcsde.experiments.loading import from_mapping
+
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4
 
@@ -52,6 +55,11 @@ def assert_within(found, wanted, se, bias=0.0):
 
 def mittag_leffler(alpha, z):
     return float(mpmath.nsum(lambda n: mpmath.mpf(z) ** n / mpmath.gamma(1 + alpha * n), [0, 200]))
+
+
+def experiment(keys):
+    """From the inside of a YAML mapping in braces."""
+    return from_mapping(reader.parse(f"experiments: {{a: {{{keys}}}}}")).experiments["a"]
 
 
 def python(*arguments, cwd=None, ok=True, **variables):

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.formulas.parser import canonical, checked_name
-from tcsde.messages.errors import InputError
+from tcsde.formulas.functions import CONSTANTS
+from tcsde.formulas.parameters import value_of
+from tcsde.formulas.parser import canonical, checked_name, names_typed
+from tcsde.messages.errors import InputError, shown, under
 from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats
 
 _RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
@@ -34,15 +37,36 @@ def checked_variables(given: Sequence[str] | None, count: int) -> tuple[str, ...
     return tuple(checked_name(name, "variables") for name in names)
 
 
-def in_order(x0: Any, variables: Sequence[str]) -> Any:
-    """A pandas Series whose labels are the variables is read by its labels."""
-    labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
-    return [x0[name] for name in variables] if labelled else x0
+def hint_on_variables(formulas: Sequence[Any], default: Sequence[str], others: Iterable[str]) -> str | None:
+    """For a drift whose variables have names of their own, which `variables` does not declare."""
+    known = {*map(canonical, others), *CONSTANTS, *_RESERVED}
+    typed = set().union(*map(names_typed, formulas)) - known
+    if not typed or typed & set(default) or len(typed) > len(default):
+        return None
+    guess = sorted(typed, key=lambda name: (name not in ("x", "y", "z"), name))
+    listed = ", ".join(guess + ["..."] * (len(guess) < len(default)))
+    return (
+        f"If it is a variable, add `variables: [{listed}]`, in the order of the drift's entries. A constant "
+        f"goes in `parameters`."
+    )
 
 
-def checked_parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
-    given = arguments.mapping(parameters, "parameters", "names to numbers, as in {'sigma': 0.3}")
-    return {checked_name(k, "parameters"): arguments.number(v, f"parameters.{k}") for k, v in given.items()}
+def checked_start(x0: Any, variables: Sequence[str], parameters: Mapping[str, float]) -> Floats:
+    """A pandas Series whose labels are the variables is read by its labels. One number serves for all."""
+    is_labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
+    entries = [x0[name] for name in variables] if is_labelled else x0
+    if any(isinstance(entry, str) for entry in as_list(entries)):
+        with under("x0"):
+            values = [value_of(entry, parameters) for entry in as_list(entries)]
+        entries = values if is_list(entries) else values[0]
+    start = arguments.array(entries, "x0")
+    if start.shape not in ((), (len(variables),)):
+        raise InputError(
+            f"needs one number for each variable ({', '.join(variables)}), not {shown(x0)}. "
+            "For a start for each path, pass x0 to solve.",
+            "x0",
+        )
+    return np.broadcast_to(start, len(variables)).copy()
 
 
 def check_distinct(variables: Iterable[str], parameters: Iterable[str]) -> None:

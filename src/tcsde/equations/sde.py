@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from tcsde.equations.given import (
     as_list,
     check_distinct,
-    checked_parameters,
+    checked_start,
     checked_variables,
     copied,
-    in_order,
+    hint_on_variables,
     is_list,
 )
 from tcsde.equations.stratonovich import refuse_jumps
-from tcsde.formulas.parser import parse
+from tcsde.formulas.parameters import Parameters
+from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.tree import Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
@@ -47,10 +48,10 @@ class SDE:
     """A time-changed SDE in d variables, driven by m Brownian motions.
 
     drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x) that numba can compile.
-    diffusion: g, as a formula; d formulas, the diagonal of a d x d matrix; d rows of m; or a function.
-    x0: the start, a number or d numbers.
+    diffusion: g, as d formulas or one for all, the diagonal of a d x d matrix; d rows of m; or a function.
+    x0: the start: d numbers or formulas in the parameters, or one for all.
     variables: the names of the components. The default is x, or x1 ... xd.
-    parameters: named numbers for the formulas. Changing their values compiles nothing.
+    parameters: named numbers, or formulas in other parameters. Changing their values compiles nothing.
     calculus: "ito" or "stratonovich".
     physical_drift: k, the dt term, in the same forms as the drift. With it, f and g are 0 by default.
 
@@ -65,7 +66,7 @@ class SDE:
         x0: ArrayLike | None = None,
         *,
         variables: Sequence[str] | None = None,
-        parameters: Mapping[str, float] | None = None,
+        parameters: Mapping[str, Formula] | None = None,
         calculus: str = "ito",
         physical_drift: Vector | None = None,
     ) -> None:
@@ -74,18 +75,20 @@ class SDE:
         self.drift, self.diffusion, self.physical_drift = map(copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
         leading = physical_drift if drift is None else drift
-        count = arguments.array(x0, "x0").size if callable(leading) else len(as_list(leading))
-        self.variables = checked_variables(variables, count)
+        self.variables = checked_variables(
+            variables, _size(x0) if callable(leading) else len(as_list(leading))
+        )
         self.dim = len(self.variables)
-        self.x0 = np.atleast_1d(arguments.array(in_order(x0, self.variables), "x0"))
-        if self.x0.shape != (self.dim,):
-            raise InputError(
-                f"needs one number for each variable ({', '.join(self.variables)}), not {shown(x0)}. "
-                "For a start for each path, pass x0 to solve.",
-                "x0",
-            )
-        self.parameters = MappingProxyType(checked_parameters(parameters))
+        self._parameters = Parameters(parameters)
+        self.parameters = MappingProxyType(self._parameters.values)
         check_distinct(self.variables, self.parameters)
+        self.x0 = checked_start(x0, self.variables, self.parameters)
+        self._start_formulas = copied(x0) if any(isinstance(entry, str) for entry in as_list(x0)) else None
+        self._hints = _HINTS
+        if variables is None and (
+            hint := hint_on_variables(as_list(leading), self.variables, self.parameters)
+        ):
+            self._hints = _HINTS | {"": hint}
 
         self.parsed: dict[str, Parsed] = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
@@ -106,7 +109,7 @@ class SDE:
         elif name in _DERIVED:
             raise InputError(f"follows from the others. Assign to one of: {', '.join(_GIVEN)}.", name)
         else:
-            self._rebuild({name: value})
+            self._rebuild({name: self._parameters.amended(value) if name == "parameters" else value})
 
     def _rebuild(self, changes: Mapping[str, Any]) -> None:
         """If the changes are refused, the equation stays as it was."""
@@ -181,13 +184,15 @@ class SDE:
         return noises
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
+        if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):
+            formulas = [formulas] * self.dim  # a drift such as -x is not meant for every variable
         formulas = as_list(formulas)
         if len(formulas) != self.dim:
             raise InputError(self._mismatch(len(formulas)))
         return tuple(map(self.parse, formulas))
 
     def _matrix(self, formulas: Any) -> tuple[tuple[Node, ...], ...]:
-        rows = as_list(formulas)
+        rows = as_list(formulas) if is_list(formulas) else [formulas] * self.dim
         if not any(map(is_list, rows)):
             zero = self.parse(0)
             diagonal = self._vector(rows)
@@ -205,12 +210,13 @@ class SDE:
 
     def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
         """A formula in t, s, the variables, the parameters and the names in `also`."""
-        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), _HINTS)
+        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints)
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
-        """Whether a coefficient's formula, or one of `others`, mentions `name`."""
-        formulas = [*self.formulas(*self.parsed), *map(self.parse, others)]
-        return any(name in names_in(formula) for formula in formulas)
+        """Whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
+        typed = set().union(*map(names_typed, [*as_list(self._start_formulas), *others]))
+        mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
+        return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
 
     def evaluate(self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
         """A parsed formula at times `s`, of any shape, and states `x`, of that shape and then (dim,)."""
@@ -266,7 +272,13 @@ class SDE:
         return SymbolicSDE(self.variables, self.constants, self.parsed, self.noises, self.calculus)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self.parameters)}
+        state = {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self._parameters.given)}
+        formulas = self._start_formulas
+        if formulas is not None and np.array_equal(
+            self.x0, checked_start(formulas, self.variables, self.parameters)
+        ):
+            state["x0"] = formulas  # unless x0 was edited in place
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         SDE.__init__(self, **state)
@@ -278,7 +290,7 @@ class SDE:
         if self.variables != ("x",):
             parts.append(f"variables={list(self.variables)}")
         if self.parameters:
-            parts.append(f"parameters={dict(self.parameters)}")
+            parts.append(f"parameters={self._parameters.given}")
         if self.calculus != "ito":
             parts.append(f"calculus={self.calculus!r}")
         return f"SDE({', '.join(parts)})"
@@ -289,3 +301,11 @@ def checked_sde(value: object) -> SDE:
         raise InputError(f"must be a tcsde.SDE, not {shown(value)}.", "equation")
     value.catch_up()
     return value
+
+
+def _size(x0: Any) -> int:
+    return (
+        len(x0)
+        if is_list(x0) or hasattr(x0, "keys")
+        else arguments.array(0 if isinstance(x0, str) else x0, "x0").size
+    )

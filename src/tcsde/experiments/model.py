@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import operator
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import reduce
@@ -28,8 +29,9 @@ from pydantic import (
 from tcsde.clocks import CLOCKS
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.reader import comma_advice
-from tcsde.formulas.parser import constant
-from tcsde.messages.errors import InputError, shown, suggestion
+from tcsde.formulas.functions import CONSTANTS
+from tcsde.formulas.parser import constant, names_typed
+from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.times import Range
@@ -45,6 +47,11 @@ def _number(value: Any) -> float:
     if isinstance(value, str) and ", " in value and "(" not in value:
         raise InputError(f"{shown(value)} is not one number. Put a list in brackets, as in [0.5, 1].")
     return constant(value) if isinstance(value, str) else arguments.number(value, "")
+
+
+def _number_or_formula(value: Any) -> float | str:
+    """A formula in parameters stays text, until they are known."""
+    return _text(value) if names_typed(value) - CONSTANTS.keys() else _number(value)
 
 
 def _whole(value: Any) -> int:
@@ -91,6 +98,7 @@ def _list_of(kind: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string"]})]
+Constant = Annotated[Any, BeforeValidator(_number_or_formula), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
@@ -123,14 +131,18 @@ class Equation(Section):
     )
     diffusion: _one_or_list(_one_or_list(Text)) | None = Field(  # type: ignore[valid-type]
         default=None,
-        description="g: a formula; one for each variable, for diagonal noise; or d rows of m formulas. "
+        description="g: a formula for each variable or for all, for diagonal noise; or d rows of m formulas. "
         "Required without `physical_drift`.",
     )
-    x0: _one_or_list(Number) = Field(description="The start: a number, or one for each variable.")  # type: ignore[valid-type]
+    x0: _one_or_list(Constant) = Field(  # type: ignore[valid-type]
+        description="The start: a number or a formula in the parameters, for each variable or for all."
+    )
     variables: _list_of(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="The names of the components. The default is `x`, or `x1`, `x2` and so on."
     )
-    parameters: dict[str, Number] = Field(default={}, description="Named numbers for the formulas.")
+    parameters: dict[str, Constant] = Field(
+        default={}, description="Named numbers, or formulas in other parameters."
+    )
     calculus: Literal["ito", "stratonovich"] = Field(default="ito", description="How to read the noise term.")
     physical_drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="k: a formula, or one for each variable. It goes on acting inside traps."
@@ -143,6 +155,24 @@ class Equation(Section):
         for key in ("drift", "diffusion"):
             if isinstance(given, Mapping) and given.get(key, 0) is None:
                 raise InputError("is empty. Write `key: value`, with the space, or remove it.", key)
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _warn_of_hidden_constants(cls, given: Any) -> Any:
+        """Release 1.0.0 read these as constant formulas, and they keep that meaning."""
+        if isinstance(given, Mapping) and isinstance(parameters := given.get("parameters"), Mapping):
+            others = [value for name, value in parameters.items() if name not in CONSTANTS]
+            for formula in (*others, *_listed(given.get("x0"))):
+                names = names_typed(formula)
+                if names <= CONSTANTS.keys() and (hidden := sorted(names & parameters.keys())):
+                    problem = (
+                        f"In {shown(formula)}, {hidden[0]} is the mathematical constant, and not the "
+                        f"parameter."
+                    )
+                    warnings.warn(
+                        f"{problem} Rename the parameter to use it there.", TcsdeWarning, stacklevel=2
+                    )
         return given
 
 

@@ -4,7 +4,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
-from functools import cache
+from functools import cache, lru_cache
+from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
@@ -37,6 +38,7 @@ class _Token(NamedTuple):
     at: int
 
 
+@lru_cache(maxsize=10_000)
 def canonical(name: str) -> str:
     """The spelling under which names are compared, so that a Greek letter and its English name are one."""
     letters = []
@@ -64,6 +66,22 @@ def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | No
     return _Parser(formula, names, hints or {}).formula()
 
 
+def names_typed(formula: object) -> set[str]:
+    """The names in a formula that are no calls, whether or not it can be parsed."""
+    tokens = _tokens(formula) if isinstance(formula, str) else []
+    return {
+        canonical(one.text) for one, after in pairwise(tokens) if one.kind == "name" and after.text != "("
+    }
+
+
+def _tokens(text: str) -> list[_Token]:
+    found = _TOKEN.finditer(text.translate(_PLAIN))
+    return [
+        *(_Token(str(one.lastgroup), one.group(), one.start()) for one in found),
+        _Token("end", "", len(text)),
+    ]
+
+
 def constant(text: str) -> float:
     """The value of a formula with no names, such as 2^-10."""
     return parse(text, ()).value
@@ -79,9 +97,7 @@ class _Parser:
     def __init__(self, text: str, names: Collection[str], hints: Mapping[str, str]) -> None:
         self.text, self.hints = text, hints
         self.names = {canonical(name): name for name in names}
-        found = _TOKEN.finditer(text.translate(_PLAIN))
-        self.tokens = [_Token(str(match.lastgroup), match.group(), match.start()) for match in found]
-        self.tokens.append(_Token("end", "", len(text)))
+        self.tokens = _tokens(text)
         self.position = self.depth = 0
 
     @property

@@ -33,6 +33,7 @@ class Limit:
 
 FORMULA_LENGTH = Limit("TCSDE_MAX_FORMULA_LENGTH", 4000, "the number of characters in a formula")
 FORMULA_DEPTH = Limit("", 24, "the nesting of a formula")
+DEFINITIONS = Limit("TCSDE_MAX_DEFINITIONS", 1000, "the number of parameters that are formulas")
 DIMENSION = Limit("TCSDE_MAX_DIMENSION", 64, "the number of variables or Brownian motions")
 TIMES = Limit("TCSDE_MAX_TIMES", 1e6, "the number of observation times")
 LATEST = Limit("", 1e50, "the latest physical time")
