@@ -76,7 +76,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
         ("study: convergence", "stduy: convergence", "order: needs the key `study`.*'stduy'"),
         ("seed", "sead", "Did you mean 'seed'"),
         ("    steps: [1e-1, 1e-2]\n", "", "order.steps: is missing"),
-        ("alpha: 0.9", "alpha: 1.2", "order.clock.alpha: must lie strictly between"),
+        ("alpha: 0.9", "alpha: 1.2", "order.clock.alpha: must lie between 0"),
         ("x - x**3", "2x", "order.equation.drift: an operator is missing"),
         ("paths: 60", "paths: 60\n    paths: 6", "line 11: duplicate key 'paths'"),
         ("[1e-1, 1e-2]", "[0,01, 0,001]", "order.steps: .*decimal comma. Write 0.01"),

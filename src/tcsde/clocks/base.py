@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -72,6 +73,17 @@ class Clock(ABC):
     def scaling(self) -> float | None:
         """The a with which E(c t) has the law of c^a E(t), if there is one."""
         return None
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether E(t) = t."""
+        return self.scaling == 1
+
+    @property
+    def named_numbers(self) -> dict[str, float]:
+        """Those that a theory, an observable or a claim may use, such as `alpha`."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
 
     @property
     def caveat(self) -> str | None:

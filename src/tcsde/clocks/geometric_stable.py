@@ -9,6 +9,7 @@ from tcsde.clocks.base import Clock
 from tcsde.clocks.laplace.exponent import log1p
 from tcsde.clocks.sampling import variates
 from tcsde.clocks.sampling.grid import REJECTED, Increments
+from tcsde.messages.errors import InputError
 from tcsde.native.language import Doubles, inline, select
 from tcsde.validation import arguments
 
@@ -31,6 +32,10 @@ class GeometricStable(Clock):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if arguments.number(self.alpha, "alpha") == 1:
+            raise InputError(
+                "must be below 1. At 1 this is the gamma clock, with shape 1 and rate 1.", "alpha"
+            )
         arguments.fraction(self.alpha, "alpha")
 
     def phi(self, r: Any) -> Any:

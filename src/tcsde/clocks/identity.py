@@ -33,6 +33,10 @@ class Identity(Clock):
     def phi(self, r: Any) -> Any:
         return np.asarray(r)[()]
 
+    @property
+    def named_numbers(self) -> dict[str, float]:
+        return {"alpha": 1.0}
+
     def increments(self, step: float) -> Increments:
         return Increments(_no_jump, np.zeros(1), drift=step)
 

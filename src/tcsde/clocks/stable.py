@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.clocks.identity import Identity
 from tcsde.clocks.sampling import stable_passage, stable_running, variates
 from tcsde.clocks.sampling.grid import Increments
 from tcsde.clocks.sampling.running import Running
-from tcsde.messages.errors import InputError
 from tcsde.native.language import Doubles, inline
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints
@@ -27,13 +27,11 @@ class Stable(Clock):
 
     family = "stable"
 
-    alpha: float = arguments.setting("The index, between 0 and 1.")
+    alpha: float = arguments.setting("The index, above 0 and up to 1, which is no time change.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if arguments.number(self.alpha, "alpha") == 1:
-            raise InputError("must be below 1. For no time change, use the identity clock.", "alpha")
-        arguments.fraction(self.alpha, "alpha")
+        arguments.up_to_one(self.alpha, "alpha")
 
     def phi(self, r: Any) -> Any:
         return np.power(r, self.index)
@@ -43,13 +41,17 @@ class Stable(Clock):
         return float(self.alpha)
 
     def increments(self, step: float) -> Increments:
+        if self.is_steady:
+            return Identity().increments(step)
         return Increments(_candidate, np.array([self.index, math.log(step) / self.index]))
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
+        if self.is_steady:
+            return Identity().exact_passage(seed, times, paths, control)
         return stable_passage.sample(self.index, seed, times, paths, control)
 
     def exact_running(self, seed: int) -> Running:
-        return stable_running.running(self.index, seed)
+        return Identity().exact_running(seed) if self.is_steady else stable_running.running(self.index, seed)
 
     @property
     def scaling(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.clocks.identity import Identity
 from tcsde.clocks.laplace.exponent import log1p
 from tcsde.clocks.sampling import variates
 from tcsde.clocks.sampling.grid import REJECTED, Increments
@@ -31,21 +32,31 @@ class TemperedStable(Clock):
     family = "tempered-stable"
     index = 1.0
 
-    alpha: float = arguments.setting("The index at short times, between 0 and 1.")
+    alpha: float = arguments.setting(
+        "The index at short times, above 0 and up to 1, which is no time change."
+    )
     tempering: float = arguments.setting("The rate at which long traps are cut off, above 0.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        arguments.fraction(self.alpha, "alpha")
+        arguments.up_to_one(self.alpha, "alpha")
         arguments.positive(self.tempering, "tempering")
 
     def phi(self, r: Any) -> Any:
         return self.tempering**self.alpha * np.expm1(self.alpha * log1p(r / self.tempering))
 
+    @property
+    def scaling(self) -> float | None:
+        return 1.0 if self.alpha == 1 else None
+
     def pieces(self, step: float) -> float:
+        if self.is_steady:
+            return 1
         return max(1, np.ceil(step * self.tempering**self.alpha))  # at least 1/e of the candidates pass
 
     def increments(self, step: float) -> Increments:
+        if self.is_steady:
+            return Identity().increments(step)
         pieces = int(self.pieces(step))
         constants = [self.alpha, math.log(step / pieces) / self.alpha, self.tempering]
         return Increments(_candidate, np.array(constants, dtype=np.float64), pieces)

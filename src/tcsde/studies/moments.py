@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcsde.clocks import Identity
 from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
 from tcsde.estimators.bias import BIAS, notes_on_bias
@@ -179,7 +178,7 @@ class Moments(Timed):
     def _is_random(self, formula: Node, table: Columns) -> Mask:
         """For each time, whether something in the formula differs between the paths."""
         names = names_in(formula)
-        random = (self.t > 0) & ("s" in names and not isinstance(self.clock, Identity))
+        random = (self.t > 0) & ("s" in names and not self.clock.is_steady)
         for name in names.intersection(self.equation.variables):
             random |= table[f"{name}_variance"] > 0
         return random
@@ -196,7 +195,7 @@ class Moments(Timed):
             is_gridded = self.driver.is_gridded
         if is_gridded and self.clock_step is not None:
             remedies.append("a finer clock_step")
-        grid_in_t = self.in_t or isinstance(self.clock, Identity)
+        grid_in_t = self.in_t or self.clock.is_steady
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
             remedies.append("endpoint: exact")
         if self.pace(self.step) < _SLOW_PACE:

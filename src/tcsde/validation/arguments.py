@@ -45,6 +45,12 @@ def fraction(value: Any, key: str) -> float:
     return float(value)
 
 
+def up_to_one(value: Any, key: str) -> float:
+    if not 0 < number(value, key) <= 1:
+        raise InputError(f"must lie between 0 and 1, or be 1, not {shown(value)}.", key)
+    return float(value)
+
+
 def whole(value: Any, key: str, least: int = 1, most: float = math.inf) -> int:
     exact = isinstance(value, Integral) and not isinstance(value, bool)
     if not (exact or number(value, key).is_integer()) or not least <= value <= most:

@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tcsde.clocks.identity import Identity
 from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, source_of, store, value_at
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
@@ -180,7 +179,7 @@ class Subordinated(ClockDriver):
 
     @property
     def _steady(self) -> bool:
-        return isinstance(self.clock, Identity) and self.clock.is_exact
+        return self.clock.is_steady and self.clock.is_exact
 
     @property
     def cell(self) -> float:
