@@ -68,3 +68,30 @@ def test_a_part_of_a_schemes_name_leads_to_it():
 def test_a_constant_formula_in_a_file_keeps_its_meaning_with_a_warning():
     with pytest.warns(tcsde.TcsdeWarning, match="mathematical constant"):
         assert study("{drift: 0, diffusion: 1, x0: 2*e, parameters: {e: 1}}").equation.x0 == 2 * np.e
+
+
+@pytest.mark.parametrize("endpoint", ["grid", "exact"])
+@pytest.mark.parametrize(
+    ("drift", "stepping"), [("-x", "operational"), ("t - x", "operational"), ("-x", "physical")]
+)
+def test_alpha_one_is_no_time_change(drift, stepping, endpoint):
+    def solved(clock):
+        return tcsde.solve(
+            tcsde.SDE(drift, 1, 0), clock, [0.333, 1], 0.01, 5, stepping=stepping, endpoint=endpoint
+        ).x
+
+    np.testing.assert_array_equal(solved(tcsde.Stable(1)), solved(tcsde.Identity()))
+    np.testing.assert_allclose(
+        solved(tcsde.TemperedStable(1, 3)), solved(tcsde.Identity(sampling="grid")), atol=1e-9
+    )
+
+
+def test_a_bernstein_formula_takes_its_own_parameters_and_the_equations():
+    equation = "{drift: r*x, diffusion: 1, x0: 0, parameters: {r: 5, a: 0.3, b: 9}}"
+    clock = study(equation, "{family: bernstein, exponent: r^a + r^b/gamma(b), parameters: {b: 2*a}}").clock
+    plain = tcsde.Bernstein("r^0.3 + r^0.6/gamma(0.6)")
+    np.testing.assert_array_equal(*(one.sample_E(1, step=0.01, paths=20) for one in (clock, plain)))
+    other = tcsde.Bernstein("r^a", {"a": 0.5})
+    assert other.mean(1) == pytest.approx(tcsde.Stable(0.5).mean(1))
+    assert other != tcsde.Bernstein("r^a", {"a": 0.6})
+    assert pickle.loads(pickle.dumps(other)) in {other}

@@ -1,6 +1,7 @@
 """phi(r) = any Bernstein function, given as a formula."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -12,15 +13,16 @@ from tcsde.clocks.laplace import exponent
 from tcsde.clocks.sampling import quantiles
 from tcsde.clocks.sampling.grid import Increments
 from tcsde.clocks.sampling.quantiles import CELLS, LOGIT_RANGE
+from tcsde.formulas.parameters import Parameters, with_values
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import Node
-from tcsde.messages.errors import under
+from tcsde.messages.errors import InputError, under
 from tcsde.native.language import Doubles, inline, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import TINY, exp_normal, log_normal
 from tcsde.validation import arguments
 
-_HINTS = {"": "The exponent is a formula in r alone: write numbers for its parameters."}
+_HINTS = {"": "The exponent is a formula in r. Another name goes in `parameters`."}
 _FAR = 1e70  # phi(r) / r here is the drift, together with jumps too small to tabulate
 
 
@@ -43,15 +45,29 @@ class Bernstein(Clock):
     family = "bernstein"
 
     exponent: str = arguments.setting("phi, as a formula in `r`.")
+    parameters: Mapping[str, float | str] | None = arguments.setting(
+        "Named numbers for the formula. In a file it may also use those of the equation.", default=None
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.parameters is not None:
+            object.__setattr__(self, "parameters", Parameters(self.parameters).values)
+        if "r" in self.named_numbers:
+            raise InputError("'r' is the exponent's own variable. Rename the parameter.", "parameters")
         with under("exponent"):
             exponent.require_bernstein(self._parsed)
 
+    def __hash__(self) -> int:
+        return hash(self._parsed)
+
+    @cached_property
+    def named_numbers(self) -> dict[str, float]:
+        return Parameters(self.parameters).values
+
     @cached_property
     def _parsed(self) -> Node:
-        return parse(self.exponent, ["r"], _HINTS)
+        return with_values(parse(self.exponent, ["r", *self.named_numbers], _HINTS), self.named_numbers)
 
     def phi(self, r: Any) -> Any:
         return exponent.evaluate(self._parsed, r)

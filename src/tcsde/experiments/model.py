@@ -218,7 +218,10 @@ _KINDS: dict[Any, Any] = {
 }
 
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {})
-CLOCK_MODELS = {name: _section(clock, {}, {"family": name}) for name, clock in CLOCKS.items()}
+CLOCK_MODELS = {
+    name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
+    for name, clock in CLOCKS.items()
+}
 SCHEME_MODELS = {name: _section(scheme, {}, {"name": name}) for name, scheme in SCHEMES.items()}
 _STUDY_KINDS = {
     "equation": Equation,

@@ -5,6 +5,8 @@ from typing import Any
 
 from tcsde.clocks import CLOCKS
 from tcsde.equations.sde import SDE
+from tcsde.formulas.functions import CONSTANTS
+from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
@@ -20,12 +22,28 @@ def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> An
     return registry[settings[tag]](**{key: value for key, value in settings.items() if key != tag})
 
 
+def clock_formulas(clock: Settings) -> list[Any]:
+    return [clock.get("exponent"), *(clock.get("parameters") or {}).values()]
+
+
+def _with_borrowed(clock: Settings, equation: SDE) -> Settings:
+    """A Bernstein formula takes from the equation the parameters that it has not got itself."""
+    own = clock.get("parameters") or {}
+    wanted = set().union(*map(names_typed, clock_formulas(clock))) - {"r", *map(canonical, own)}
+    borrowed = {
+        name: value
+        for name, value in equation.parameters.items()
+        if canonical(name) in wanted - CONSTANTS.keys()
+    }
+    return clock | {"parameters": own | borrowed} if borrowed else clock
+
+
 def build(settings: Settings) -> Study:
     parts = {}
     with under("equation"):
         parts["equation"] = SDE(**settings["equation"])
     with under("clock"):
-        parts["clock"] = _registered(CLOCKS, "family", settings["clock"])
+        parts["clock"] = _registered(CLOCKS, "family", _with_borrowed(settings["clock"], parts["equation"]))
     with under("scheme"):
         parts["scheme"] = _registered(SCHEMES, "name", settings["scheme"])
     return _registered(STUDIES, "study", settings | parts)

@@ -13,6 +13,13 @@ from tcsde.validation import arguments, limits
 _HINTS = {"": "This is a constant, so its formula takes only numbers and parameters."}
 
 
+def with_values(node: Node, values: Mapping[str, float]) -> Node:
+    """With numbers for these names, and each part that is then constant worked out."""
+    if names_in(node) <= values.keys() and node.op != "invert":  # a quotient stays a true division
+        return Node("number", value=float(evaluate(node, values)))
+    return node._replace(args=tuple(with_values(arg, values) for arg in node.args))
+
+
 def value_of(formula: object, parameters: Mapping[str, float]) -> float:
     """Of a number, or of a formula in the parameters."""
     return _finite(parse(formula, parameters, _HINTS), formula, parameters)
