@@ -7,7 +7,7 @@ the index (two words), the path, and the stream.
 import math
 
 from tcsde.native.language import fma, from_bits, high_bits, inline, to_bits, wide_product
-from tcsde.native.vecmath import ONE_BITS, log_parts
+from tcsde.native.vecmath import ONE_BITS, ROUNDER, ROUNDER_BITS, horner, log_parts
 
 # What a stream is for is in its top byte. The low bytes number the Brownian motions, or a clock's needs.
 BROWNIAN = 0 << 24
@@ -15,8 +15,12 @@ REFINEMENT = 1 << 24
 BRIDGE = 2 << 24
 CLOCK = 3 << 24
 PASSAGE = 4 << 24
+WALL = 5 << 24
+WALL_AT_STOP = 6 << 24
+WALL_IN_PIECES = 7 << 24
 
 _LOW = 0xFFFFFFFF
+_MANTISSA, _LN2 = 0xFFFFFFFFFFFFF, math.log(2)
 _TOP_40, _TOP_22 = 0xFFFFFFFFFF000, 0xFFFFFC0000000  # of a mantissa
 
 # Chebyshev fits in z = x^2 of 2 atanh(x) / x, sin(pi x / 2) / x and cos(pi x / 2), highest power first. Their
@@ -41,6 +45,16 @@ _COS = (
     0.2536692036551135,
     -1.2337005406331623,
     0.9999999999524894,
+)
+# And of -log(1 - m/2) / m, for 0 <= m <= 1.
+_LOG = (
+    0.0075745018783736325,
+    -0.009481145985114526,
+    0.01579780437227306,
+    0.011993984684020827,
+    0.04230149341017964,
+    0.1249593564938634,
+    0.5000004166655008,
 )
 
 
@@ -71,6 +85,18 @@ def uniform_pair(seed: int, stream: int, path: int, index: int) -> tuple[float, 
 @inline
 def _quartic(z: float, c: tuple[float, ...]) -> float:
     return fma(fma(fma(fma(c[0], z, c[1]), z, c[2]), z, c[3]), z, c[4])
+
+
+@inline
+def exponential(bits: int) -> float:
+    """A standard exponential number from the top 52 bits, to a relative 1e-6.
+
+    That is -log(u) for u = (1 - m/2) / 2^k. A polynomial in m takes two thirds of the time of `log_parts`.
+    """
+    u = to_bits(uniform(bits))
+    k = (ROUNDER + 1022) - from_bits(high_bits(u, 52) | ROUNDER_BITS)
+    m = 2.0 - from_bits(u & _MANTISSA | ONE_BITS)
+    return fma(m, horner(m, _LOG), k * _LN2)
 
 
 @inline

@@ -40,14 +40,14 @@ _SINPI = (
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI = (1.5707963109016418, 1.5893254712295857e-08, 6.123233932053594e-17, 6.36831716351095e-25)
 _LN2 = math.log(2)
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
-_ROUNDER_BITS = 0x4338000000000000
+ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
+ROUNDER_BITS = 0x4338000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 ONE_BITS = 0x3FF0000000000000
 
 
 @inline
-def _horner(x: float, coefficients: tuple[float, ...]) -> float:
+def horner(x: float, coefficients: tuple[float, ...]) -> float:
     """Two chains in x^2, since one chain in x keeps the processor waiting."""
     square, a, b = x * x, coefficients[0], coefficients[1]
     for k in range(2, len(coefficients) - 1, 2):
@@ -59,7 +59,7 @@ def _horner(x: float, coefficients: tuple[float, ...]) -> float:
 def log_parts(x: float) -> tuple[float, float]:
     """(a, s) with log(x) = a + 2 atanh(s) and |s| < 0.172, for a positive, finite, normal x."""
     shifted = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
-    exponent = from_bits(high_bits(shifted, 52) | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    exponent = from_bits(high_bits(shifted, 52) | ROUNDER_BITS) - (ROUNDER + 1023)
     mantissa = from_bits((shifted & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS)
     return exponent * _LN2, (mantissa - 1.0) / (mantissa + 1.0)
 
@@ -68,7 +68,7 @@ def log_parts(x: float) -> tuple[float, float]:
 def log_normal(x: float) -> float:
     """log(x) for a positive, finite, normal x."""
     a, s = log_parts(x)
-    return fma(s, fma(s * s, _horner(s * s, _LOG), 2.0), a)
+    return fma(s, fma(s * s, horner(s * s, _LOG), 2.0), a)
 
 
 @inline
@@ -89,21 +89,21 @@ def log1p(x: float) -> float:
 def _exp_parts(x: float) -> tuple[float, float, float]:
     """(p, a, b) with exp(x) = (1 + p) a b. Two powers of two reach both overflow and the subnormals."""
     x = select(x > 720.0, 720.0, select(x < -760.0, -760.0, x))
-    rounded = fma(x, 1 / _LN2, _ROUNDER)
-    k = rounded - _ROUNDER
+    rounded = fma(x, 1 / _LN2, ROUNDER)
+    k = rounded - ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
     biased = (to_bits(rounded) + 2046) & 0xFFF
     half = high_bits(biased, 1)
-    return fma(r * r, _horner(r, _EXP), r), from_bits(half << 52), from_bits((biased - half) << 52)
+    return fma(r * r, horner(r, _EXP), r), from_bits(half << 52), from_bits((biased - half) << 52)
 
 
 @inline
 def exp_normal(x: float) -> float:
     """exp(x) for |x| < 700."""
-    rounded = fma(x, 1 / _LN2, _ROUNDER)
-    k = rounded - _ROUNDER
+    rounded = fma(x, 1 / _LN2, ROUNDER)
+    k = rounded - ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
-    return from_bits(to_bits(fma(r * r, _horner(r, _EXP), r) + 1.0) + (to_bits(rounded) << 52))
+    return from_bits(to_bits(fma(r * r, horner(r, _EXP), r) + 1.0) + (to_bits(rounded) << 52))
 
 
 @inline
@@ -131,12 +131,12 @@ def power(x: float, y: float) -> float:
 @inline
 def _sincos(x: float) -> tuple[float, float]:
     """Past |x| = 1e8 the error grows to the spacing of x; past 1e15 no digit is left, and they are NaN."""
-    rounded = fma(x, 2 / math.pi, _ROUNDER)
+    rounded = fma(x, 2 / math.pi, ROUNDER)
     r = select(abs(x) < 1e15, x, math.nan)
     for part in _HALF_PI:
-        r = fma(_ROUNDER - rounded, part, r)
+        r = fma(ROUNDER - rounded, part, r)
     z = r * r
-    s, c = fma(r * z, _horner(z, _SIN), r), fma(z, _horner(z, _COS), 1.0)
+    s, c = fma(r * z, horner(z, _SIN), r), fma(z, horner(z, _COS), 1.0)
     quadrant = to_bits(rounded)
     s, c = select(quadrant & 1 == 1, c, s), select(quadrant & 1 == 1, -s, c)
     return select(quadrant & 2 == 2, -s, s), select(quadrant & 2 == 2, -c, c)
@@ -162,7 +162,7 @@ def tan(x: float) -> float:
 def sinpi(x: float) -> float:
     """sin(pi x) for 0 <= x <= 1."""
     x = select(x > 0.5, 1.0 - x, x)
-    return x * _horner(x * x, _SINPI)
+    return x * horner(x * x, _SINPI)
 
 
 @inline
