@@ -21,6 +21,8 @@ def is_list(value: object) -> bool:
 
 def copied(value: Any) -> Any:
     """With lists of its own, so that an edit of the caller's does not reach it."""
+    if isinstance(value, dict):
+        return {key: copied(entry) for key, entry in value.items()}
     return [copied(entry) for entry in value] if is_list(value) else value
 
 

@@ -19,6 +19,7 @@ from tcsde.equations.given import (
     is_list,
 )
 from tcsde.equations.stratonovich import refuse_jumps
+from tcsde.equations.walls import Walls, WallsGiven
 from tcsde.formulas.parameters import Parameters
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.tree import Node, evaluate, names_in, special_parts
@@ -40,8 +41,18 @@ _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
     "": "A new name goes in `parameters` or `variables`.",
 }
-_GIVEN = ("drift", "diffusion", "x0", "variables", "parameters", "calculus", "physical_drift")
-_DERIVED = ("dim", "noises", "parsed", "constants", "symbolic")
+_GIVEN = (
+    "drift",
+    "diffusion",
+    "x0",
+    "variables",
+    "parameters",
+    "calculus",
+    "physical_drift",
+    "reflecting",
+    "absorbing",
+)
+_DERIVED = ("dim", "noises", "parsed", "constants", "walls", "symbolic")
 
 
 class SDE:
@@ -54,6 +65,8 @@ class SDE:
     parameters: named numbers, or formulas in other parameters. Changing their values compiles nothing.
     calculus: "ito" or "stratonovich".
     physical_drift: k, the dt term, in the same forms as the drift. With it, f and g are 0 by default.
+    reflecting, absorbing: walls, as {variable: [lower, upper]}. Each is a number, a formula in the
+        parameters, or None for no wall.
 
     In a formula, `t` is physical time and `s` operational time. Assigning to any of these arguments checks
     the equation anew.
@@ -69,6 +82,8 @@ class SDE:
         parameters: Mapping[str, Formula] | None = None,
         calculus: str = "ito",
         physical_drift: Vector | None = None,
+        reflecting: WallsGiven | None = None,
+        absorbing: WallsGiven | None = None,
     ) -> None:
         if x0 is None:
             raise InputError("is missing. Add it.", "x0")
@@ -84,6 +99,11 @@ class SDE:
         check_distinct(self.variables, self.parameters)
         self.x0 = checked_start(x0, self.variables, self.parameters)
         self._start_formulas = copied(x0) if any(isinstance(entry, str) for entry in as_list(x0)) else None
+        self.walls = Walls(reflecting, absorbing, self.variables, self.parameters)
+        self.walls.require_inside(self.x0)
+        self.reflecting, self.absorbing = (
+            copied(arguments.mapping(given, "", "")) or None for given in (reflecting, absorbing)
+        )
         self._hints = _HINTS
         if variables is None and (
             hint := hint_on_variables(as_list(leading), self.variables, self.parameters)
@@ -96,6 +116,7 @@ class SDE:
             with under(name):
                 self.parsed[name] = self._coefficient(name)
                 self.constants |= self._special_constants(name)
+        self.constants |= self.walls.just_inside(self.x0)
         if self.is_zero("physical_drift"):
             del self.parsed["physical_drift"]
         self.noises = self._checked_noises()
@@ -119,7 +140,9 @@ class SDE:
 
     def _written(self) -> Any:
         """The parts that can be edited in place, without an assignment."""
-        return copied([self.drift, self.diffusion, self.physical_drift, self.x0])
+        return copied(
+            [self.drift, self.diffusion, self.physical_drift, self.x0, self.reflecting, self.absorbing]
+        )
 
     @property
     def _functions(self) -> list["UserFunction"]:
@@ -214,7 +237,9 @@ class SDE:
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
-        typed = set().union(*map(names_typed, [*as_list(self._start_formulas), *others]))
+        typed = set().union(
+            *map(names_typed, [*as_list(self._start_formulas), *self.walls.formulas, *others])
+        )
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
 
@@ -262,14 +287,16 @@ class SDE:
     @property
     def structure(self) -> str | None:
         """All that the compiled code depends on. None if a coefficient is a Python function."""
-        names = (self.variables, tuple(self.parameters))
+        names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())
         return None if self._functions else repr((names, self.parsed, self.calculus))
 
     @cached_property
     def symbolic(self) -> "SymbolicSDE":
         from tcsde.equations.symbolic import SymbolicSDE
 
-        return SymbolicSDE(self.variables, self.constants, self.parsed, self.noises, self.calculus)
+        return SymbolicSDE(
+            self.variables, self.constants, self.parsed, self.noises, self.calculus, self.walls
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self._parameters.given)}
@@ -293,6 +320,9 @@ class SDE:
             parts.append(f"parameters={self._parameters.given}")
         if self.calculus != "ito":
             parts.append(f"calculus={self.calculus!r}")
+        parts += [
+            f"{kind}={getattr(self, kind)}" for kind in ("reflecting", "absorbing") if getattr(self, kind)
+        ]
         return f"SDE({', '.join(parts)})"
 
 

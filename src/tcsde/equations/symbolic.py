@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
+from tcsde.equations.walls import LOWER, Walls
 from tcsde.formulas.expressions import (
     ON_ARRAYS,
     Expression,
     Finite,
     Item,
+    Where,
     assignments,
     define,
     function,
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 
     Parsed = tuple[tuple[Node, ...], ...] | UserFunction  # a coefficient, with a row for each variable
 
+_SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "erf")
+
 
 class SymbolicSDE:
     """`k` and `f` (d x 1) and `g` (d x m) in the symbols `t`, `s`, `x` and `parameters`.
@@ -39,10 +43,11 @@ class SymbolicSDE:
     def __init__(
         self,
         variables: Sequence[str],
-        constants: Mapping[str | Node, float],
+        constants: Mapping[Any, float],
         parsed: Mapping[str, "Parsed"],
         noises: int,
         calculus: str,
+        walls: Walls,
     ) -> None:
         d = len(variables)
         self.t, self.s = sympy.symbols("t s")
@@ -52,9 +57,8 @@ class SymbolicSDE:
         self.namespace: dict[str, Any] = {}
         self._calls_on_arrays: dict[str, Any] = {}
         symbols = (self.t, self.s, *self.x, *self.parameters)
-        self._names: dict[str | Node, Expression] = dict(
-            zip(("t", "s", *variables, *constants), symbols, strict=True)
-        )
+        self.walls = walls
+        self._names = dict(zip(("t", "s", *variables, *constants), symbols, strict=True))
         self.f = self._matrix("drift", parsed["drift"], 1)
         self.g = self._matrix("diffusion", parsed["diffusion"], noises)
         self.has_dt_term = "physical_drift" in parsed
@@ -75,6 +79,31 @@ class SymbolicSDE:
         if parsed.diagonal:
             return sympy.diag(*(Item(call, i) for i in range(d)))
         return sympy.Matrix(d, columns, [Item(call, i) for i in range(d * columns)])
+
+    @cached_property
+    def _delicate(self) -> set[Expression]:
+        """The symbols in which a coefficient that is needed beyond a wall may have an edge or a jump."""
+        entries = (*self.f, *self.k, *(self.g if self.walls.enclose else ()))
+        parts = [part for entry in entries for part in sympy.preorder_traversal(entry)]
+        suspects = [
+            part for part in parts if part.is_Function and getattr(part, "spelling", "") not in _SMOOTH
+        ]
+        suspects += [
+            part.base for part in parts if part.is_Pow and not (part.exp.is_Integer and part.exp > 0)
+        ]
+        return set().union(*(part.free_symbols for part in suspects))
+
+    def if_inside(self, i: int, x: Expression, value: Expression, beyond: Expression = None) -> Expression:
+        """`value` if x is between the walls of variable i. Otherwise `beyond`, or else that wall's place.
+
+        Where the coefficients go on smoothly beyond them, it is always `value`.
+        """
+        for side in (
+            side for walled, side in self.walls.sides if walled == i and self.x[i] in self._delicate
+        ):
+            wall = self._names[i, side]
+            value = Where(x - wall if side == LOWER else wall - x, value, wall if beyond is None else beyond)
+        return value
 
     def derivative(self, expression: Expression, k: int) -> Expression:
         return expression.diff(self.x[k]) if self.x[k] in expression.free_symbols else sympy.S.Zero

@@ -54,6 +54,13 @@ def _number_or_formula(value: Any) -> float | str:
     return _text(value) if names_typed(value) - CONSTANTS.keys() else _number(value)
 
 
+def _ends(value: Any) -> Any:
+    """As text, since JSON has no inf. The equation checks them."""
+    if not isinstance(value, list | tuple):
+        raise InputError(f"must be [lower, upper], as in [0, null], not {shown(value)}.")
+    return [None if end is None else _text(end) for end in value]
+
+
 def _whole(value: Any) -> int:
     if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
         raise InputError(f"{value} could mean thousands. Write the whole number without a point.")
@@ -100,6 +107,13 @@ def _list_of(kind: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string"]})]
 Constant = Annotated[Any, BeforeValidator(_number_or_formula), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
+Ends = Annotated[
+    Any,
+    BeforeValidator(_ends),
+    WithJsonSchema(
+        {"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2}
+    ),
+]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 
@@ -146,6 +160,14 @@ class Equation(Section):
     calculus: Literal["ito", "stratonovich"] = Field(default="ito", description="How to read the noise term.")
     physical_drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="k: a formula, or one for each variable. It goes on acting inside traps."
+    )
+    reflecting: dict[str, Ends] | None = Field(
+        default=None,
+        description="Walls that push a variable back, as in `{x: [0, null]}`: the lower and the upper. "
+        "Each is a number, a formula in the parameters, or `null` or `inf` for none.",
+    )
+    absorbing: dict[str, Ends] | None = Field(
+        default=None, description="Walls at which a path stops for good, in the same form."
     )
 
     @model_validator(mode="before")

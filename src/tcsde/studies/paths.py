@@ -85,6 +85,7 @@ class Paths(Timed):
         starts = given[..., None] if shape[1] == 1 and given.ndim < 2 else given
         if starts.shape not in (shape, shape[1:], (1, shape[1])):
             raise InputError(f"needs the shape (paths, dim) = {shape}, but has {given.shape}.", "x0")
+        self.equation.walls.require_inside(starts)
         return np.broadcast_to(starts, shape)
 
     @property
