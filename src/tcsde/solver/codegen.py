@@ -1,7 +1,7 @@
 """The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -9,7 +9,16 @@ import sympy
 
 from tcsde.equations.sde import DRIFTS
 from tcsde.equations.symbolic import SymbolicSDE
-from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM, Expression, assignments, define, function, opaque
+from tcsde.formulas.expressions import (
+    IN_KERNELS,
+    IN_LIBM,
+    Expression,
+    Where,
+    assignments,
+    define,
+    function,
+    opaque,
+)
 from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
@@ -20,7 +29,7 @@ from tcsde.solver.symbolic_step import LaneStep, SharedStep
 # LLVM's time grows faster than the size of a vector loop, so a very long formula runs one lane at a time.
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
 _CHEAP = ("abs", "sign", "min", "max", "finite", "where")
-_MOST, _TOTAL = sympy.symbols("most total")
+_MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols("most total absorbed checked")
 
 Rows = dict[int, Expression]  # what is written to each row of the workspace
 
@@ -40,7 +49,7 @@ def lane_functions(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> LaneFunc
     step, d = _step(sde, scheme, per_lane), len(sde.x)
     to_old = dict(zip(sde.x, sympy.symbols(f"y:{d}"), strict=True))
     namespace = IN_KERNELS | sde.namespace | _pole_searches(sde)
-    known = {at: value.xreplace(to_old) for at, value in _known_rows(step, scheme).items()}
+    known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
     drift = _drift_rows(sde, step) if scheme.implicitness else {}
     side = _side_rows(sde, step, to_old) if scheme.implicitness else {}
     size = _size([*known.values(), *drift.values(), *side.values()], {*to_old.values(), *sde.x})
@@ -74,6 +83,7 @@ def _loads(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, Expre
     for i, (new, old) in enumerate(to_old.items()):
         loads |= {old: _lane(ws.row(ws.Y, i)), new: _lane(ws.row(ws.X, i))}
     loads |= {_MOST: _lane(ws.watch(d, ws.MOST_DROPPED)), _TOTAL: _lane(ws.watch(d, ws.TOTAL_DROPPED))}
+    loads |= {_ABSORBED: _lane(ws.row(ws.ABSORBED, 0)), _CHECKED: _lane(ws.row(ws.CHECKED, 0))}
     return {symbol.name: load for symbol, load in loads.items()}
 
 
@@ -85,26 +95,60 @@ def _own_increment(at_end: bool) -> dict[str, str]:
     return times | {"dt": f"{t_new} - {t_old}", "ds": ds, "size": f"scalars[{ws.SIZE}]"}
 
 
-def _known_rows(step: SharedStep, scheme: Scheme) -> Rows:
+def _unless_absorbed(sde: SymbolicSDE, value: Expression, otherwise: Expression = 0) -> Expression:
+    """As a sum, since a choice between an old and a new value becomes a slow masked store."""
+    return otherwise + Where(_ABSORBED, 0, value - otherwise) if sde.walls.absorbs.any() else value
+
+
+def _held_inside(sde: SymbolicSDE, value: Expression, *states: Iterable[Expression]) -> Expression:
+    """The search for a root may pass a wall, beyond which the drift may have no value."""
+    return value.xreplace({x: sde.if_inside(i, x, x) for state in states for i, x in enumerate(state)})
+
+
+def _known_rows(sde: SymbolicSDE, step: SharedStep, scheme: Scheme) -> Rows:
     d, dropped = len(step.y), scheme.dropped_share(step)
+    known = list(scheme.known(step))
+    if sde.walls.enclose:  # a push at a stop inside a wide step may leave its start beyond the other wall
+        known = [y + _held_inside(sde, value - y, sde.x) for y, value in zip(step.y, known, strict=True)]
     rows = {
-        ws.row(ws.KNOWN, i): step.unless_idle(value, step.y[i]) for i, value in enumerate(scheme.known(step))
+        ws.row(ws.KNOWN, i): _unless_absorbed(sde, step.unless_idle(value, step.y[i]), step.y[i])
+        for i, value in enumerate(known)
     }
     if dropped is not None:
-        dropped = step.unless_idle(dropped, 0)
+        dropped = _unless_absorbed(sde, step.unless_idle(dropped, 0))
         rows[ws.watch(d, ws.MOST_DROPPED)] = function("max")(_MOST, dropped)
         rows[ws.watch(d, ws.TOTAL_DROPPED)] = _TOTAL + dropped
+    return rows | (_wall_rows(sde, step) if sde.walls else {})
+
+
+def _wall_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
+    """The variance of each walled variable, and its covariance with the others if the wall absorbs."""
+    d, unchecked = len(sde.x), step.ds - _CHECKED
+    rows = {ws.row(ws.CHECKED, 0): Where(unchecked, 0, -unchecked)}
+    for i, side in sde.walls.sides:
+        for k in range(d) if sde.walls.absorbs[i, side] else [i]:
+            rate = sde.g[k, :].dot(sde.g[i, :])
+            rate = _held_inside(sde, rate, sde.x) if sde.walls.enclose else rate
+            if rate != 0:
+                rows[ws.entry(d, ws.COVARIANCE, k, i)] = _unless_absorbed(
+                    sde, Where(unchecked, rate * unchecked, 0)
+                )
     return rows
 
 
 def _drift_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
     d, terms = len(sde.x), list(step.terms())
-    rows = {ws.row(ws.F, i): sum(step.weighted(term, term.drift[i]) for term in terms) for i in range(d)}
+    rows = {
+        ws.row(ws.F, i): _held_inside(sde, sum(step.weighted(term, term.drift[i]) for term in terms), sde.x)
+        for i in range(d)
+    }
     for i, k in product(range(d), repeat=2):
         slope = sum(step.weighted(term, sde.slope(term.drift[i], k)) for term in terms)
         if slope != 0:
-            rows[ws.entry(d, ws.JACOBIAN, i, k)] = slope
-    return rows
+            rows[ws.entry(d, ws.JACOBIAN, i, k)] = sde.if_inside(
+                k, sde.x[k], _held_inside(sde, slope, sde.x), 0
+            )
+    return {at: _unless_absorbed(sde, value) for at, value in rows.items()}
 
 
 def _side_rows(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, Expression]) -> Rows:
@@ -115,7 +159,7 @@ def _side_rows(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, E
             when = point(sde.t if term.drift.has(sde.t) else 0, sde.s)
             tests.append(opaque(f"clear_of_{term.coefficient}")(when, point(*to_old.values()), point(*sde.x)))
         total += step.weighted(term, sum(function("min")(test, 0) for test in tests))
-    return {} if total == 0 else {ws.row(ws.SIDE, 0): total}
+    return {} if total == 0 else {ws.row(ws.SIDE, 0): _held_inside(sde, total, sde.x, to_old.values())}
 
 
 def _size(expressions: list[Expression], state: set[Expression]) -> int:

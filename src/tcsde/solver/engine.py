@@ -22,6 +22,7 @@ from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.step import step_kernel
+from tcsde.solver.walls import bridge, keeping
 from tcsde.solver.workspace import FARTHEST, PARAMETERS, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
 
@@ -83,6 +84,8 @@ class Solver:
         )
         self._step = _compiled_step(sde, scheme, per_lane)
         self._settle = kernels.kernel(advance.settle)
+        wanted = (bridge.confine, keeping.prepare, keeping.at_stop)
+        self._wall_kernels = [kernels.kernel(function).address if sde.walls else 0 for function in wanted]
         self._parameters = np.array([*sde.constants.values(), *astuple(scheme)], dtype=np.float64)
 
     def prepare(self, driver: Driver) -> None:
@@ -99,9 +102,10 @@ class Solver:
         rest: Floats | None = None,
         given: Floats | None = None,
         start: Floats | None = None,
+        needs_noise: bool = True,
     ) -> Recorded:
         """Y at given operational times. The arguments are those of `Operational` and of `walk`."""
-        driver = Operational(grid, index, rest, given)
+        driver = Operational(grid, index, rest, given, needs_noise)
         return self.walk(driver, [driver.track()], paths, control, start)[0]
 
     def walk(
@@ -127,7 +131,9 @@ class Solver:
         )
         shape = (len(tracks), len(paths), stops.number)
         out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
-        job = records.Walk(self._method(), batch, stops, self._tracks(tracks, uniform), out)
+        job = records.Walk(
+            self._method(), batch, stops, self._tracks(tracks, uniform), self._walls(driver), out
+        )
         outcome = kernels.kernel(driver.drive, walk.along)(route, job)
         raise_if_cancelled(control)
         if outcome != advance.FINISHED:
@@ -157,6 +163,15 @@ class Solver:
             **{name: np.array([getattr(track, name) for track in tracks], float) for name in Track._fields},
         )
 
+    def _walls(self, driver: Driver) -> records.Walls:
+        walls = self._sde.walls
+        may_leave = isinstance(driver, Operational) and not driver.needs_noise and walls.absorbs.any()
+        confine, prepare, at_stop = self._wall_kernels
+        absorbs = walls.absorbs.astype(np.int64)
+        return records.Walls(
+            confine, prepare, at_stop, self.dim, self._per_lane, walls.at, absorbs, self._seed, int(may_leave)
+        )
+
     def _method(self) -> advance.Method:
         """With memory of its own, for one walk."""
         d, m = self._sde.dim, self._sde.noises
@@ -181,6 +196,7 @@ class Solver:
         beyond = ~self._reach.covers(x.reshape(-1, self.dim)).reshape(x.shape[:2]) & np.isfinite(x).all(
             axis=2
         )
+        beyond &= ~self._sde.walls.touch(x)
         return int((beyond.any(axis=1) & self._reach.covers(starts)).sum())
 
 

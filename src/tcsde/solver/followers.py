@@ -7,6 +7,7 @@ from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_state, partial_increment
 from tcsde.solver.records import Walk
+from tcsde.solver.walls.keeping import after_step, project
 from tcsde.solver.workspace import (
     DS,
     FARTHEST,
@@ -27,7 +28,7 @@ from tcsde.solver.workspace import (
 )
 
 
-def follow(walk: Walk, dB: Doubles, lanes: int) -> int:
+def follow(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     """Kernel, after the leader's step: each follower steps in the lanes that have reached its grid."""
     tracks = walk.tracks
     for track in range(1, tracks.number):
@@ -38,6 +39,7 @@ def follow(walk: Walk, dB: Doubles, lanes: int) -> int:
             outcome = advance(walk.method, w, tracks.side_dB, lanes, tracks.nominal[track])
             if outcome != FINISHED:
                 return outcome
+            after_step(walk, w, step, lanes)
     return FINISHED
 
 
@@ -123,4 +125,6 @@ def _catch_up(walk: Walk, track: int, lanes: int) -> int:
         total = offset(tracks.w, track * tracks.size + noise_row(walk.method.d, SUM, k))
         for j in range(width):
             tracks.side_dB[k * STRIDE + j] = total[j]
-    return advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.nominal[track])
+    outcome = advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.nominal[track])
+    project(walk.walls, tracks.side, width)
+    return outcome

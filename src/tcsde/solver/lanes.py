@@ -3,7 +3,7 @@
 from tcsde.native.language import LANES, inline, offset, routine
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.records import CURSOR, DUE, NEVER, PLACE, SOONEST, STOP, Walk
-from tcsde.solver.workspace import FOUND, SEEN_FROM, T_OLD, X, row, watch
+from tcsde.solver.workspace import FOUND, NUMBER, ROWS, SEEN_FROM, T_OLD, X, row, watch
 
 
 @routine
@@ -52,6 +52,8 @@ def _move(walk: Walk, source: int, target: int) -> None:
         w = offset(tracks.w, track * tracks.size)
         for i in range(d):
             w[row(X, i) + target] = w[row(X, i) + source]
+            for at in range(row(NUMBER, i), row(ROWS if walk.walls.confine else NUMBER, i), LANES):
+                w[at + target] = w[at + source]
         for at in range(row(T_OLD, 0), row(FOUND, 0), LANES):
             w[at + target] = w[at + source]
         for at in range(watch(d, 0), tracks.size, LANES):

@@ -1,17 +1,19 @@
 """Recording the lanes whose next stop lies inside the coming increment."""
 
-from tcsde.native.language import Doubles, inline, offset, routine
+from tcsde.native.language import Doubles, call, inline, offset, routine
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_lane, partial_increment
 from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.walls.keeping import is_pressed
 from tcsde.solver.workspace import (
     PART,
     SEEN_AFTER,
     SEEN_FROM,
     SUM,
     WATCHED,
+    Increment,
     X,
     increment_of,
     noise_row,
@@ -30,7 +32,11 @@ def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
             if stops.ending != ON_GRID:
                 _bridge(walk, dB, j, at)
             for track in range(walk.tracks.number):
-                outcome = _record(walk, track, j, n)
+                outcome = (
+                    _repeat(walk, track, j, n)
+                    if _is_trapped(walk, track, at, n)
+                    else _record(walk, track, j, n)
+                )
                 if outcome != FINISHED:
                     walk.method.failure[FAILED_LANE] = j
                     return outcome
@@ -67,11 +73,32 @@ def _bridge(walk: Walk, dB: Doubles, j: int, at: int) -> None:
 
 
 @inline
+def _is_trapped(walk: Walk, track: int, at: int, n: int) -> bool:
+    """Whether a partial step to this stop would be the one to the last."""
+    stops = walk.stops
+    if n == 0 or stops.ending == ON_GRID or walk.tracks.ends_in_t[track]:
+        return False
+    return stops.step[at] == stops.step[at - 1] and stops.rest[at] == stops.rest[at - 1]
+
+
+@inline
+def _repeat(walk: Walk, track: int, j: int, n: int) -> int:
+    d, at = walk.method.d, (track * walk.batch.paths + walk.batch.ledger[PLACE + j]) * walk.stops.number + n
+    walk.out.s[at] = walk.out.s[at - 1]
+    for i in range(at * d, (at + 1) * d):
+        walk.out.x[i] = walk.out.x[i - d]
+    return FINISHED
+
+
+@inline
 def _record(walk: Walk, track: int, j: int, n: int) -> int:
     method, tracks, stops, d = walk.method, walk.tracks, walk.stops, walk.method.d
     place, state = walk.batch.ledger[PLACE + j], offset(tracks.w, track * tracks.size + j)
     rest = 0.0 if stops.ending == ON_GRID else stops.rest[place * stops.number + n]
     step = partial_increment(walk, track, j, stops.times[n], rest)
+    reached = step.s_new
+    if walk.walls.confine and rest > 0.0 and is_pressed(walk, track, j):
+        step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
     if step.ds > 0.0 or step.t_new > step.t_old:
         branch_lane(walk, track, j, step)
         for k in range(WATCHED):
@@ -79,10 +106,12 @@ def _record(walk: Walk, track: int, j: int, n: int) -> int:
         outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.nominal[track])
         if outcome != FINISHED:
             return outcome
+        if walk.walls.at_stop:
+            call(walk.walls.at_stop, walk, track, j, n)
         state = tracks.side
     path = track * walk.batch.paths + place
     at, watched = path * stops.number + n, offset(walk.out.watched, path * WATCHED)
-    walk.out.s[at] = step.s_new
+    walk.out.s[at] = reached
     for i in range(d):
         walk.out.x[at * d + i] = state[row(X, i)]
     for k in range(WATCHED):

@@ -3,7 +3,18 @@
 from tcsde.native.language import inline, offset
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.records import Walk
-from tcsde.solver.workspace import PART, SUM, Increment, X, increment_of, noise_row, row, set_increment
+from tcsde.solver.workspace import (
+    ABSORBED,
+    CHECKED,
+    PART,
+    SUM,
+    Increment,
+    X,
+    increment_of,
+    noise_row,
+    row,
+    set_increment,
+)
 
 _ROUNDING = 1e-12
 
@@ -26,6 +37,9 @@ def branch_state(walk: Walk, track: int, first: int, lanes: int) -> None:
     for i in range(walk.method.d):
         for j in range(lanes):
             walk.tracks.side[row(X, i) + j] = w[row(X, i) + j]
+    for j in range(lanes if walk.walls.confine else 0):
+        walk.tracks.side[row(ABSORBED, 0) + j] = w[row(ABSORBED, 0) + j]
+        walk.tracks.side[row(CHECKED, 0) + j] = w[row(CHECKED, 0) + j]
 
 
 @inline

@@ -63,9 +63,24 @@ class Output(NamedTuple):
     watched: Doubles  # (tracks, paths, WATCHED)
 
 
+class Walls(NamedTuple):
+    """The first three are the addresses of kernels, or 0 for an equation without walls."""
+
+    confine: int
+    prepare: int
+    at_stop: int
+    d: int
+    per_lane: int
+    at: Doubles  # (d, 2): the lower and the upper wall of each variable
+    absorbs: Integers  # likewise
+    seed: int
+    may_leave: int  # whether a block may end once all its paths are absorbed
+
+
 class Walk(NamedTuple):
     method: Method
     batch: Batch
     stops: Stops
     tracks: Tracks
+    walls: Walls
     out: Output

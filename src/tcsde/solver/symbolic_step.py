@@ -28,7 +28,7 @@ class SharedStep:
         self._sde = sde
         self._noise_checked = False
         self.y = sde.x
-        self.h = self.size = sympy.Symbol("h")
+        self.h = self.ds = self.size = sympy.Symbol("h")
         self.draws = sympy.symbols(f"dB:{sde.g.cols}")
         self.dB = sympy.Matrix(self.draws)
         self.options = {field.name: sympy.Symbol(f"o{k}") for k, field in enumerate(fields(scheme))}

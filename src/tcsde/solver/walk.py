@@ -11,6 +11,7 @@ from tcsde.solver.followers import add_up
 from tcsde.solver.lanes import begin, retire
 from tcsde.solver.observation import observe
 from tcsde.solver.records import ON_GRID, SOONEST, Walk
+from tcsde.solver.walls.keeping import LEFT, after_step
 
 # (its own record, the walk, the number of the increment, lanes) -> dB, as rows STRIDE apart
 Drive = Callable[[Any, Walk, int, int], Doubles]
@@ -25,13 +26,15 @@ def along(drive: Drive) -> Callable[..., int]:
     def walk_block(route: Any, walk: Walk, lanes: int) -> int:
         step = unreported = 0
         while True:
+            if walk.walls.prepare and call(walk.walls.prepare, walk, step, lanes) == LEFT:
+                return FINISHED
             dB = drive(route, walk, step, lanes)
             outcome = call(walk.tracks.compare, walk, lanes) if walk.tracks.compare else FINISHED
             if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
                 outcome = observe(walk, dB, step, lanes)
                 lanes = retire(walk, lanes) if outcome == FINISHED else lanes
             if outcome == FINISHED and lanes:
-                outcome = _take_step(walk, dB, lanes)
+                outcome = _take_step(walk, dB, step, lanes)
             step, unreported = step + 1, unreported + lanes
             ended = outcome != FINISHED or not lanes
             if ended or step % _REPORT_EVERY == 0:
@@ -53,9 +56,10 @@ def along(drive: Drive) -> Callable[..., int]:
 
 
 @inline
-def _take_step(walk: Walk, dB: Doubles, lanes: int) -> int:
+def _take_step(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     tracks = walk.tracks
     outcome = advance(walk.method, tracks.w, dB, lanes, tracks.nominal[0])
+    after_step(walk, tracks.w, step, lanes)
     if walk.stops.ending != ON_GRID:
         add_up(walk, tracks.w, dB, lanes)
-    return call(tracks.follow, walk, dB, lanes) if tracks.follow and outcome == FINISHED else outcome
+    return call(tracks.follow, walk, dB, step, lanes) if tracks.follow and outcome == FINISHED else outcome

@@ -29,10 +29,15 @@ SEEN_FROM, SEEN_AFTER = 16, 17
 STEPS, FLOWS = 18, 19
 # For a driver: the next value of D, and the next time of observation. For `settle`: the STATUS that it found.
 TAU, NEXT_TIME, FOUND = range(20, 23)
-_ROWS = 23  # odd, so that the variables' rows fall into different cache sets
-# The rows from T_OLD up to FOUND, and those from `watch(d, 0)` on, last from step to step, as X does.
-# Matrices: the drift's Jacobian at X, and a copy to factorise.
-JACOBIAN, FACTORS = 0, 1
+# For walls. With one entry: the bits of the path's number; 1 once it is absorbed; and how much of the coming
+# step in s has been checked already, for a stop inside it. With an entry for each variable: the state at
+# which the unchecked part begins, the step's exponential number, and two rows of random bits for those.
+NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(23, 29)
+ROWS = 31  # odd, so that the variables' rows fall into different cache sets
+# The rows from T_OLD up to FOUND, from NUMBER on, and from `watch(d, 0)` on last from step to step, as X
+# does.
+# Matrices: the drift's Jacobian at X; a copy to factorise; and for walls, the noise's covariance in the step.
+JACOBIAN, FACTORS, COVARIANCE = range(3)
 # Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind; the
 # largest and the sum of the shares of the drift that the scheme dropped in a step; the steps that were too
 # long for the implicit equation; and the largest distance from the leading track.
@@ -47,17 +52,17 @@ ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 @inline
 def row(quantity: int, i: int) -> int:
-    return (i * _ROWS + quantity) * LANES
+    return (i * ROWS + quantity) * LANES
 
 
 @inline
 def entry(d: int, matrix: int, i: int, k: int) -> int:
-    return (d * _ROWS + (matrix * d + i) * d + k) * LANES
+    return (d * ROWS + (matrix * d + i) * d + k) * LANES
 
 
 @inline
 def watch(d: int, quantity: int) -> int:
-    return entry(d, FACTORS + 1, 0, 0) + quantity * LANES
+    return entry(d, COVARIANCE + 1, 0, 0) + quantity * LANES
 
 
 @inline

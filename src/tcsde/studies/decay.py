@@ -114,7 +114,9 @@ class Decay(Study):
     def _squares(self, cells: Cells, batch: range, control: Ints, ratio: int = 1) -> tuple[Floats, Incidents]:
         """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
         middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
-        solved = self.solver.record(batch, Grid(self.step / ratio, refine=ratio), middles, control)
+        solved = self.solver.record(
+            batch, Grid(self.step / ratio, refine=ratio), middles, control, needs_noise=False
+        )
         with np.errstate(over="ignore"):
             return norms(solved.x) ** 2, solved.incidents
 

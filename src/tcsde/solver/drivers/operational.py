@@ -30,7 +30,8 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
 class Operational(Driver):
     """To the times index * step + rest, each (paths, times) and increasing along a path.
 
-    `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it.
+    `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it. Without
+    `needs_noise`, B at the stops is left unknown for paths that a wall has absorbed, which saves their steps.
     """
 
     drive = staticmethod(_drive)
@@ -39,6 +40,7 @@ class Operational(Driver):
     index: Ints
     rest: Floats | None = None
     given: Floats | None = None
+    needs_noise: bool = True
 
     def track(self, ratio: int = 1) -> Track:
         step = ratio * self.grid.step

@@ -75,5 +75,7 @@ class Timed(Clocked):
         s = self.read_clock(self.distinct, paths, control)
         index, rest = on_grid(s, self.step)
         partial = rest if self.endpoint == "exact" else None
-        solved = self.solver.record(paths, Grid(self.step), index, control, partial, start=start)
+        solved = self.solver.record(
+            paths, Grid(self.step), index, control, partial, start=start, needs_noise=False
+        )
         return Observed(s if self.endpoint == "exact" else solved.s, solved.x, np.array([solved.incidents]))

@@ -1,0 +1,1 @@
+"""Reflection and absorption, applied after each step of any scheme."""

@@ -1,0 +1,156 @@
+"""The walls' part in a walk: their random numbers, and what they do after a step and at a stop.
+
+A stop inside a step cuts its bridge in two. The walls act on the first part at once, and leave only the rest
+for later. So no stretch of a path is checked twice, and an absorbed path stays absorbed.
+"""
+
+from tcsde.native.language import Doubles, call, from_bits, high_bits, inline, interleaved, offset, to_bits
+from tcsde.native.random import WALL, WALL_AT_STOP, exponential, philox
+from tcsde.solver.records import ON_GRID, PLACE, STOP, Walk, Walls
+from tcsde.solver.walls.bridge import between, has_walls
+from tcsde.solver.workspace import (
+    ABSORBED,
+    ANCHOR,
+    BITS,
+    CHECKED,
+    DRAW,
+    DS,
+    NUMBER,
+    SAVED,
+    WATCHED,
+    X,
+    padded,
+    row,
+    watch,
+)
+
+GOING, LEFT = range(2)
+
+_LOOK_EVERY = 32  # steps, for whether any path is still alive
+
+
+@interleaved(2)
+def prepare(walk: Walk, step: int, lanes: int) -> int:
+    """Kernel, before each step. Returns LEFT if it has finished the block."""
+    if step == 0:
+        for track in range(walk.tracks.number):
+            _begin(walk, offset(walk.tracks.w, track * walk.tracks.size), lanes)
+    if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk.tracks.w, lanes):
+        _record_the_rest(walk, lanes)
+        return LEFT
+    for i in range(walk.walls.d):
+        if has_walls(walk.walls, i):
+            _draw(walk.tracks.w, i, walk.walls.seed, step, padded(lanes))
+    return GOING
+
+
+@inline
+def _begin(walk: Walk, w: Doubles, lanes: int) -> None:
+    walls = walk.walls
+    for j in range(padded(lanes)):
+        absorbed = False
+        for i in range(walls.d):
+            w[row(ANCHOR, i) + j] = x = w[row(X, i) + j]
+            for k in range(2 * i, 2 * i + 2):
+                absorbed |= (walls.absorbs[k] != 0) & (x == walls.at[k])
+        w[row(NUMBER, 0) + j] = from_bits(walk.batch.numbers[walk.batch.ledger[PLACE] + j])
+        w[row(ABSORBED, 0) + j], w[row(CHECKED, 0) + j] = absorbed, 0.0
+
+
+@inline
+def _draw(w: Doubles, i: int, seed: int, step: int, width: int) -> None:
+    """One counter serves eight steps, which takes a tenth off the cost of a wall.
+
+    Each number has 16 leading bits of its own. Its later bits, which shape only its far tail, are another's.
+    """
+    for j in range(0 if step & 7 else width):
+        first, second = philox(seed, WALL + i, to_bits(w[row(NUMBER, 0) + j]), step >> 3)
+        w[row(BITS, i) + j], w[row(BITS + 1, i) + j] = from_bits(first), from_bits(second)
+    word, turn = row(BITS + (step >> 2 & 1), i), 16 * (step & 3)
+    for j in range(width):
+        bits = to_bits(w[word + j])
+        w[row(DRAW, i) + j] = exponential(bits << turn | high_bits(bits, -turn & 63))
+
+
+@inline
+def _all_absorbed(w: Doubles, lanes: int) -> bool:
+    count = 0
+    for j in range(lanes):
+        count += w[row(ABSORBED, 0) + j] > 0.0
+    return count == lanes
+
+
+@inline
+def _record_the_rest(walk: Walk, lanes: int) -> None:
+    """For one track, whose stops are known beforehand."""
+    stops, ledger, w, d = walk.stops, walk.batch.ledger, walk.tracks.w, walk.walls.d
+    for j in range(lanes):
+        place = ledger[PLACE + j]
+        for at in range(place * stops.number + ledger[STOP + j], (place + 1) * stops.number):
+            walk.out.s[at] = stops.step[at] * walk.tracks.step[0] + (
+                0.0 if stops.ending == ON_GRID else stops.rest[at]
+            )
+            for i in range(d):
+                walk.out.x[at * d + i] = w[row(X, i) + j]
+        for k in range(WATCHED):
+            walk.out.watched[place * WATCHED + k] = max(
+                walk.out.watched[place * WATCHED + k], w[watch(d, k) + j]
+            )
+
+
+@inline
+def after_step(walk: Walk, w: Doubles, step: int, lanes: int) -> None:
+    """For any track's workspace. All take the leader's random numbers, of which each uses some."""
+    if walk.walls.confine:
+        call(
+            walk.walls.confine,
+            walk.walls,
+            w,
+            offset(walk.tracks.w, row(DRAW, 0)),
+            padded(lanes),
+            2 * step,
+        )
+
+
+def at_stop(walk: Walk, track: int, j: int, n: int) -> int:
+    """Kernel, after lane j's partial step in the side workspace. Its track takes over what the walls do."""
+    walls, side, w = walk.walls, walk.tracks.side, offset(walk.tracks.w, track * walk.tracks.size + j)
+    side[row(NUMBER, 0)] = w[row(NUMBER, 0)]
+    for i in range(walls.d):
+        side[row(SAVED, i)], side[row(ANCHOR, i)] = side[row(X, i)], w[row(ANCHOR, i)]
+        side[row(DRAW, i)] = exponential(
+            philox(walls.seed, WALL_AT_STOP + i, to_bits(w[row(NUMBER, 0)]), n)[0]
+        )
+    call(walls.confine, walls, side, offset(side, row(DRAW, 0)), 1, 2 * n + 1)
+    w[row(ABSORBED, 0)], w[row(CHECKED, 0)] = (
+        side[row(ABSORBED, 0)],
+        max(w[row(CHECKED, 0)], side[row(DS, 0)]),
+    )
+    for i in range(walls.d):
+        w[row(ANCHOR, i)] = x = side[row(X, i)]
+        w[row(X, i)] = x if w[row(ABSORBED, 0)] else w[row(X, i)] + (x - side[row(SAVED, i)])
+    return 0
+
+
+@inline
+def is_pressed(walk: Walk, track: int, j: int) -> bool:
+    """Whether a trapped lane is held against a wall by the dt term.
+
+    The noise of its partial step came before the trap, and the wall has since wiped it out. Adding it now
+    would lift the path off the wall by the root of a step.
+    """
+    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size + j)
+    if not walk.method.per_lane or walk.tracks.w[row(DS, 0) + j] > 0.0 or walk.tracks.steps_in_t[track]:
+        return False
+    pressed = False
+    for k in range(2 * walls.d):
+        pressed |= (w[row(X, k // 2)] == walls.at[k]) | (w[row(ANCHOR, k // 2)] == walls.at[k])
+    return pressed
+
+
+@inline
+def project(walls: Walls, w: Doubles, lanes: int) -> None:
+    """For a passing look at a track, which must not change its path."""
+    for i in range(walls.d if walls.confine else 0):
+        for j in range(lanes):
+            w[row(X, i) + j] = between(walls, i, w[row(X, i) + j])
