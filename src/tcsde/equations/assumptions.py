@@ -25,6 +25,11 @@ _NOT_DUAL = (
     "The assumptions were not checked. Deng and Liu's theorems rest on X(t) = Y(E(t)), which is false for an "
     "equation in physical time, with `t` in a coefficient or a physical_drift."
 )
+_WALLED = (
+    "Deng and Liu's theorems do not cover walls, which lower the strong order of every scheme to 1/2 or "
+    "less. "
+    "The assumptions were searched for the equation without them."
+)
 _CONDITIONS = {
     "Assumption 2.1": "<x - y, f(x) - f(y)> <= K1 |x - y|^2",
     "Assumption 2.2": "f and g are Hölder in s",
@@ -45,7 +50,8 @@ def check(
     The search covers operational times up to `horizon` and |x| up to `radius`. By default that is 1e5 times
     |x0|, or more if the coefficients change their growth further out. It stays on the start's side of a pole.
     It warns of what puts the equation outside the convergence theorems. It proves nothing.
-    The theorems do not cover an equation with `t` or a dt term: there it only warns of that.
+    The theorems do not cover an equation with `t` or a dt term: there it only warns of that. Nor do they
+    cover walls.
     """
     findings = examine(sde, step, horizon=horizon, radius=radius)
     for warning in findings.warnings():
@@ -67,7 +73,17 @@ def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: floa
         reach = Reach(sde, unit)
         findings = _Examination(sde, Region(sde.dim, horizon, radius / unit), unit, reach).findings(step)
     side = ", on the start's side of the drift's poles" * reach.fenced
-    return Findings(findings, f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}")
+    region = f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}"
+    return Findings(
+        [_within_walls(sde, found) for found in findings], region, caveat=_WALLED * bool(sde.walls)
+    )
+
+
+def _within_walls(sde: SDE, found: Finding) -> Finding:
+    states = [np.atleast_1d(found.point[name]) for name in "xy" if found.point and name in found.point]
+    if all(map(sde.walls.contain, states)):
+        return found
+    return replace(found, holds=None, point=None, reason="the violation that was found lies beyond a wall")
 
 
 class _Examination:

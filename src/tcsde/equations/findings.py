@@ -35,11 +35,14 @@ def _short(value: Any) -> str:
 
 
 class Findings(Mapping[str, Finding]):
-    """Findings by name, and the `region` that was searched; or the `obstacle` to any search."""
+    """Findings by name, and the `region` that was searched; or the `obstacle` to any search.
 
-    def __init__(self, findings: list[Finding], region: str, obstacle: str = "") -> None:
+    A `caveat` puts the equation outside the theorems, whatever was found.
+    """
+
+    def __init__(self, findings: list[Finding], region: str, obstacle: str = "", caveat: str = "") -> None:
         self._findings, self.region = {finding.name: finding for finding in findings}, region
-        self.obstacle = obstacle
+        self.obstacle, self.caveat = obstacle, caveat
 
     @classmethod
     def beyond_theorems(cls, conditions: Mapping[str, str], obstacle: str) -> "Findings":
@@ -59,7 +62,8 @@ class Findings(Mapping[str, Finding]):
         """The violations that put an equation outside the convergence theorems. Stability is optional."""
         if self.obstacle:
             return [self.obstacle]
-        return [str(found) for found in self.values() if found.holds is False and found.name not in STABILITY]
+        violated = [found for found in self.values() if found.holds is False and found.name not in STABILITY]
+        return [text for text in (self.caveat, *map(str, violated)) if text]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -76,4 +80,4 @@ class Findings(Mapping[str, Finding]):
         if self.obstacle:
             return self.obstacle
         optional = f"Only the theorems on decay need {' and '.join(STABILITY)}."
-        return "\n".join([*map(str, self.values()), f"{optional} {self._scope}"])
+        return "\n".join([*map(str, self.values()), f"{optional} {self._scope} {self.caveat}".strip()])

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.given import is_list
+from tcsde.formulas.functions import COMPARISONS
 from tcsde.formulas.parameters import value_of
-from tcsde.formulas.parser import canonical
+from tcsde.formulas.parser import canonical, template
+from tcsde.formulas.tree import Node, substitute
 from tcsde.messages.errors import InputError, shown, suggestion, under
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Mask
@@ -108,6 +110,21 @@ class Walls:
         for i, side in np.argwhere(self.absorbs):
             absorbed |= x[..., i] == self.at[i, side]
         return absorbed
+
+    @property
+    def alive(self) -> Node:
+        """The opposite of `have_absorbed`, as a formula that is worth 1 or 0."""
+        factors = [Node("number", value=1.0)]
+        for i, side in np.argwhere(self.absorbs):
+            sides = {"u": Node("name", value=self._variables[i]), "v": Node("number", value=self.at[i, side])}
+            factors.append(substitute(template(COMPARISONS["!="]), sides))
+        return Node("product", tuple(factors))
+
+    @property
+    def spare_the_origin(self) -> bool:
+        """Whether a path can come to rest at 0, and is never stopped anywhere else."""
+        stops_elsewhere = self.absorbs.any() and (len(self.at) > 1 or self.at[self.absorbs].any())
+        return bool(self.contain(np.zeros(len(self.at)))) and not stops_elsewhere
 
     def require_inside(self, starts: Floats) -> None:
         for i, name in enumerate(self._variables):

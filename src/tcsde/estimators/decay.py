@@ -75,6 +75,7 @@ class Analysis:
         }
         table |= self._bias(table["mean_square"], table["mean_square_se"])
         self._doubt_the_values(trusted)
+        self._allow_for_walls(trusted)
         worst = float(cut_off[trusted].max()) if trusted.any() and not self.diverged else None
         summary |= {"horizon": self.horizon, "cut_off": worst, "diverged": self.diverged}
         summary |= {"clock_index": self.clock.index, "step": self.step}
@@ -139,6 +140,17 @@ class Analysis:
             remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."
             self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early)))
 
+    def _allow_for_walls(self, trusted: Mask) -> None:
+        if self.equation.walls:
+            self.notes.append(
+                "The walls act on Y, so X(t) = Y(E(t)) and these values stand, but no theorem of Deng and "
+                "Liu "
+                "covers them. An absorbed path counts with the place where it stopped."
+            )
+        if self.decays and not self.equation.walls.spare_the_origin and trusted.any():
+            reason = "a rare path that a wall holds away from 0 would outweigh all others at large t"
+            self.doubts.append(Doubt(reason, "Use the moments study.", "mean_square", side=ABOVE))
+
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
         """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
         if not self.m.any():
@@ -198,6 +210,10 @@ class Analysis:
             return "paths diverged."
         if not self.m.any():
             return "the solution stays at 0."
+        if not self.equation.walls.spare_the_origin:
+            return (
+                "the walls hold paths away from 0. For the tail of the survival, fit it in the moments study."
+            )
         if not self.decays:
             return f"E|Y(s)|^2 does not decay, or too slowly to be integrated by s = {self.horizon:.4g}."
         if heavy[self._window].any():

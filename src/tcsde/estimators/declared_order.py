@@ -24,7 +24,7 @@ class Setting(NamedTuple):
 
 def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
     """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
-    if {"t", "s"} & _rough_in(sde) or _starts_singular(sde):
+    if {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorbs.any():
         return None
     if sde.is_zero("drift") and sde.is_zero("diffusion"):
         return 1.0
@@ -44,7 +44,7 @@ def _order_in_s(sde: SDE, scheme: Scheme, lags: bool) -> float:
     order = scheme.order
     if scheme.additive_order and not sde.depends("diffusion", *sde.variables) and not _rough_in(sde):
         order = max(order, scheme.additive_order)
-    if lags:
+    if lags or sde.walls:
         return min(order, 1.0 if sde.is_zero("diffusion") else 0.5)
     return order
 

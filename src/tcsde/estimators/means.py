@@ -56,6 +56,7 @@ class Means(NamedTuple):
     tally: Statistics
     probes: Statistics | None
     diverged: Ints
+    extinct: Mask  # where all paths are absorbed, although another might not be
 
     def table(self) -> Columns:
         layout, columns = self.layout, {"t": self.t, "diverged": self.diverged}
@@ -87,9 +88,11 @@ class Means(NamedTuple):
         doubts = trust.of_run()
         for k, name in enumerate(self.layout.means):
             value, se, *_ = found[name]
-            doubts += trust.of_mean(name, value, se, tally.skewness[k], random.get(name, False))
+            doubts += trust.of_mean(
+                name, value, se, tally.skewness[k], random.get(name, False) | self.extinct
+            )
         for k, name in enumerate(self.layout.variances, 1):
-            doubts += trust.of_variance(name, found[name].value, tally.kurtosis[k])
+            doubts += trust.of_variance(name, found[name].value, tally.kurtosis[k], self.extinct)
         return doubts
 
     def notes_on_gaps(self) -> list[str]:

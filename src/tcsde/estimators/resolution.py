@@ -59,7 +59,7 @@ def _frozen(sde: SDE, found: Mapping[str, Biased], t: Floats, reach: Floats) -> 
         np.stack([found[f"{name}_{kind}"].value for name in sde.variables], axis=1)
         for kind in ("mean", "variance")
     )
-    frozen = np.sqrt(variance) <= _ROUNDING * np.abs(centre)
+    frozen = (np.sqrt(variance) <= _ROUNDING * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
     rows = frozen.any(axis=1)
     if rows.any():
         for share in (0, 1):  # at the start and at the end

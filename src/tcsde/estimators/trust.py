@@ -56,9 +56,14 @@ class Trust:
             *self._doubt(name, spread & ~np.isfinite(skewness), Doubt(_TOO_WIDE, "Use other units.")),
         ]
 
-    def of_variance(self, name: str, variance: Floats, kurtosis: Floats) -> list[Doubt]:
+    def of_variance(
+        self, name: str, variance: Floats, kurtosis: Floats, random: Mask | bool = False
+    ) -> list[Doubt]:
         needed = np.where((variance > 0) & np.isfinite(kurtosis), _PER_KURTOSIS * kurtosis**2, 0)
-        return self._short(name, ABOVE, needed, _SKEWED[ABOVE])
+        return [
+            *self._short(name, ABOVE, needed, _SKEWED[ABOVE]),
+            *self._short(name, ABOVE, ((variance == 0) & random) * _NEVER_SEEN * self.paths, _NO_SPREAD),
+        ]
 
     def of_samples(self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False) -> list[Doubt]:
         """Of the mean over the first axis."""

@@ -21,7 +21,7 @@ from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.engine import Grid, Recorded
 from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.clocked import Clocked
-from tcsde.studies.base.observables import parsed_observables
+from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, setting
@@ -89,7 +89,7 @@ class Convergence(Clocked):
         default="final",
     )
     observables: Mapping[str, Formula] | None = setting(
-        "Named formulas in the variables, the parameters, `s` and `t`, for weak errors at the horizon.",
+        f"{OBSERVABLES}, for weak errors at the horizon.",
         default=None,
     )
 
@@ -101,7 +101,7 @@ class Convergence(Clocked):
             [arguments.positive(float(h), "steps") for h in arguments.times(self.steps, "steps")]
         )
         arguments.choice(self.error, "error", ("final", "uniform"))
-        self.formulas = parsed_observables(self.equation, self.observables)
+        self.formulas = parsed_observables(self.equation, self.clock, self.observables)
         if "scheme" in self.formulas:
             raise InputError(
                 "the summary would have two numbers 'scheme_order'. Rename 'scheme'.", "observables"
@@ -253,7 +253,12 @@ class Convergence(Clocked):
         return ConvergenceResult({"errors": found.table}, summary, [*notes, *self._notes_on_endpoint(order)])
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
-        if order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
+        if self.equation.walls:
+            yield (
+                "Walls limit the strong order of every scheme: to 1/2 if they reflect, and if they absorb to "
+                "about 1/4 in the root mean square."
+            )
+        elif order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
             limit = "1/2" if order == 0.5 else f"{order:g}"
             yield f"Ending on the grid limits {self.method.name} to order {limit}. Use endpoint: exact."
         elif order and self._lags and self.error == "uniform" and not self.equation.is_zero("diffusion"):

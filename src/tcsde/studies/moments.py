@@ -1,7 +1,7 @@
 """Means over the paths at given times."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -26,7 +26,7 @@ from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
-from tcsde.studies.base.observables import parsed_observables
+from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
@@ -67,9 +67,7 @@ class Moments(Timed):
 
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")
-    observables: Mapping[str, Formula] | None = setting(
-        "Named formulas in the variables, the parameters, `s` and `t`.", default=None
-    )
+    observables: Mapping[str, Formula] | None = setting(f"{OBSERVABLES}.", default=None)
     samples: int = setting("How many paths to keep for the figure.", default=5)
     bias: bool = setting(BIAS, default=True)
 
@@ -77,7 +75,9 @@ class Moments(Timed):
         self.set_times(self.times)
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
         self.bias = arguments.flag(self.bias, "bias")
-        self.formulas = parsed_observables(self.equation, self.observables)
+        self.formulas = parsed_observables(self.equation, self.clock, self.observables)
+        if self.equation.absorbing is not None:
+            self.formulas[_survival_among(self.formulas)] = self.equation.walls.alive
         self._layout = Layout(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.columns).most_common(1)[0]
         if count > 1:
@@ -111,6 +111,7 @@ class Moments(Timed):
             kept = max(0, self.samples - batch.start)
             return Tally.of(batch, self._measured(self.distinct, s, x)).arrays() | {
                 "diverged": np.isinf(x).any(axis=2).sum(axis=0),
+                "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
                 "incidents": incidents,
                 "s": s[:kept].copy(),
                 "x": x[:kept].copy(),
@@ -141,6 +142,7 @@ class Moments(Timed):
             tally=at_rows(tally.result(), self.back),
             probes=at_rows(probes.result(), self.back) if self.bias else None,
             diverged=arrays["diverged"][self.back],
+            extinct=(arrays["absorbed"][self.back] == self.paths) & self._dies_by_chance,
         )
         table, notes = means.table(), means.notes_on_gaps()
         doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
@@ -174,6 +176,12 @@ class Moments(Timed):
     def _covered(self, t: Floats) -> Floats:
         """About how much of the time that the step is in lies behind each t."""
         return t if self.in_t else self.clock.reaches(t)
+
+    @property
+    def _dies_by_chance(self) -> bool:
+        sde = self.equation
+        is_random = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
+        return is_random and not sde.walls.have_absorbed(sde.x0)
 
     def _is_random(self, formula: Node, table: Columns) -> Mask:
         """For each time, whether something in the formula differs between the paths."""
@@ -218,6 +226,13 @@ class Moments(Timed):
         return doubt
 
 
+def _survival_among(observables: Collection[str]) -> str:
+    name = "survival"
+    while name in observables or f"{name}_se" in observables:
+        name += "_"
+    return name
+
+
 def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
     """Reduce consecutive ranges of paths as they come, so that only one is ever in memory."""
     tally, probes = Tally(), Tally(PROBES)
@@ -225,7 +240,8 @@ def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
     for part in parts:
         tally.add(part)
         probes.add(part)
-        total["diverged"] = total.get("diverged", 0) + part["diverged"]
+        for name in ("diverged", "absorbed"):
+            total[name] = total.get(name, 0) + part[name]
         for name in ("s", "x", "incidents"):
             total[name] = np.concatenate([total.get(name, part[name][:0]), part[name]])
         total["incidents"] = np.array([Incidents.total(total["incidents"])])

@@ -1,0 +1,81 @@
+"""What the studies make of walls."""
+
+import numpy as np
+import pytest
+from support import assert_within, ignoring_statistics
+
+import tcsde
+from tcsde import SDE, Identity, Stable, TcsdeWarning
+
+INTERVAL = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
+quietly = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+
+
+@ignoring_statistics
+def test_survival_is_the_mean_of_alive():
+    observables = {"mine": "alive", "power": "alpha"}
+    found = tcsde.moments(INTERVAL, Stable(0.7), [1, 10], 1e-2, 40_000, observables=observables).table
+    assert_within(
+        found.survival - found.survival_bias,
+        [0.418493, 0.0757271],
+        np.hypot(found.survival_se, found.survival_bias_se),
+    )
+    np.testing.assert_array_equal(found.survival, found.mine)
+    np.testing.assert_allclose(found.power, 0.7)
+
+
+@ignoring_statistics
+def test_new_names_yield_to_the_users():
+    sde = SDE(0, 1, 0, absorbing={"x": [-1, 1]}, parameters={"alive": 3, "α": 5})
+    found = tcsde.moments(sde, Stable(0.7), 1, 0.1, 100, observables={"survival": "alive*alpha"}).table
+    assert found.survival[0] == 15
+    assert 0 < found.survival_[0] < 1
+
+
+@quietly
+def test_a_sample_that_died_out_is_not_taken_for_certain():
+    """The mean is 1 at all times, carried by the few that survive."""
+    result = tcsde.moments(SDE(0, 1, 1, absorbing={"x": [0, None]}), Identity(), 1e8, 1e7, 50)
+    assert result.table.x_mean[0] == 0
+    doubts = result.summary["doubts"]
+    assert {doubt["quantity"] for doubt in doubts} == {"mean_square", "x_mean", "x_variance", "survival"}
+    assert all("same value" in doubt["reason"] for doubt in doubts)
+
+
+@quietly
+def test_a_wall_on_a_pole_puts_the_run_in_doubt():
+    result = tcsde.moments(SDE("0.2/x", 1, 1, reflecting={"x": [0, None]}), Identity(), 1, 0.01, 100)
+    assert any("infinite at the reflecting wall at x = 0" in note for note in result.notes)
+
+
+def test_check_says_what_walls_change():
+    with pytest.warns(TcsdeWarning, match="do not cover walls") as caught:
+        findings = tcsde.check(SDE("x^3", 1, 0, reflecting={"x": [-1, 1]}))
+    assert len(caught) == 1
+    assert findings["Assumption 2.1"].holds is None
+    assert "beyond a wall" in str(findings["Assumption 2.1"])
+
+
+@quietly
+def test_decay_says_what_walls_change():
+    def decay(**walls):
+        return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.02, paths=300)
+
+    spared, held = decay(reflecting={"x": [0, 2]}), decay(absorbing={"x": [None, 9]})
+    assert spared.exponent == pytest.approx(-0.6, abs=1e-3)
+    assert any("no theorem" in note for note in spared.notes)
+    assert held.exponent is None
+    assert any("hold paths away from 0" in note for note in held.notes)
+
+
+@quietly
+@pytest.mark.parametrize(
+    ("kind", "declared", "wanted"), [("reflecting", 0.5, 0.5), ("absorbing", None, 0.25)]
+)
+def test_walls_lower_the_strong_order(kind, declared, wanted):
+    sde = SDE("-x", 1, 0.3, **{kind: {"x": [0, None]}})
+    found = tcsde.convergence(
+        sde, Identity(), steps=[2**-5, 2**-7, 2**-9], reference_step=2**-13, paths=6000, endpoint="exact"
+    )
+    assert found.summary["scheme_order"] == declared
+    assert found.order_l2 == pytest.approx(wanted, abs=0.1)
