@@ -1,14 +1,15 @@
 """The studies as functions. Each argument is also a key of the experiment file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal, cast
 
 from numpy.typing import ArrayLike
 
 from tcsde.clocks.base import Clock
-from tcsde.equations.sde import SDE, Formula, checked_sde
+from tcsde.equations.sde import SDE, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
+from tcsde.studies.base.theory import Formulas
 from tcsde.studies.base.times import Times
 from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay, DecayResult
@@ -68,7 +69,8 @@ def convergence(
     paths: int = Convergence.paths,
     seed: Seed = Convergence.seed,
     error: Literal["final", "uniform"] = "final",
-    observables: Mapping[str, Formula] | None = None,
+    observables: Formulas = None,
+    theory: Formulas = None,
     scheme: str | Scheme = DEFAULT_SCHEME,
     stepping: Stepping = "operational",
     physical_step: float | None = None,
@@ -83,8 +85,8 @@ def convergence(
     """
     study = Convergence(
         equation=sde, clock=clock, horizon=horizon, steps=steps, reference_step=reference_step, paths=paths,
-        seed=arguments.seed(seed), error=error, observables=observables, scheme=scheme, endpoint=endpoint,
-        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
+        seed=arguments.seed(seed), error=error, observables=observables, theory=theory, scheme=scheme,
+        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(ConvergenceResult, study.run(threads))
 
@@ -97,7 +99,8 @@ def moments(
     paths: int = Moments.paths,
     seed: Seed = Moments.seed,
     *,
-    observables: Mapping[str, Formula] | None = None,
+    observables: Formulas = None,
+    theory: Formulas = None,
     samples: int = Moments.samples,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -111,10 +114,11 @@ def moments(
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
+    theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}.
     """
     study = Moments(
         equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
-        observables=observables, samples=samples, bias=bias, scheme=scheme, endpoint=endpoint,
+        observables=observables, theory=theory, samples=samples, bias=bias, scheme=scheme, endpoint=endpoint,
         clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
@@ -128,6 +132,7 @@ def decay(
     step: float,
     paths: int = Decay.paths,
     seed: Seed = Decay.seed,
+    theory: Formulas = None,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
     threads: int | None = None,
@@ -140,6 +145,7 @@ def decay(
         step=step,
         paths=paths,
         seed=arguments.seed(seed),
+        theory=theory,
         bias=bias,
         scheme=scheme,
     )

@@ -255,6 +255,7 @@ _STUDY_KINDS = {
         range=RANGE,
     ),
     "observables": dict[str, Text],
+    "theory": dict[str, Text],
 }
 PRESENTATION = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),

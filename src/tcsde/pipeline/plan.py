@@ -31,8 +31,13 @@ def _param(value: Any) -> str:
     return json.dumps(value).replace("<", "\\u003c")
 
 
+def _simulated(run: Run) -> dict[str, Any]:
+    """The settings that a shard depends on."""
+    return {key: value for key, value in run.settings.items() if key not in ("paths", "theory")}
+
+
 def _key(run: Run) -> str:
-    return fingerprint({k: v for k, v in run.settings.items() if k != "paths"}, digest("numerics"))
+    return fingerprint(_simulated(run), digest("numerics"))
 
 
 class Plan:
@@ -57,7 +62,7 @@ class Plan:
 
     def settings(self, wildcards: Any) -> str:
         run = self._runs[wildcards.experiment, wildcards.key]
-        return _param(run.settings | {"paths": int(wildcards.stop)})
+        return _param(_simulated(run) | {"paths": int(wildcards.stop)})
 
     def shard_memory(self, wildcards: Any) -> int:
         return sharding.memory_mb(*self._shard(wildcards))

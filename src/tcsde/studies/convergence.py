@@ -23,6 +23,7 @@ from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.clocked import Clocked
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, setting
 
@@ -92,6 +93,7 @@ class Convergence(Clocked):
         f"{OBSERVABLES}, for weak errors at the horizon.",
         default=None,
     )
+    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         self.horizon = arguments.positive(self.horizon, "horizon")
@@ -173,7 +175,7 @@ class Convergence(Clocked):
         return None if self.in_t else float(self.h.max()), self.clock.reach(self.horizon)
 
     @property
-    def columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]
         return ["step", "l1", "l1_se", "l2", "l2_se", "diverged", *weak]
 
@@ -249,8 +251,8 @@ class Convergence(Clocked):
         found.summary.update(error=self.error, stepping=self.stepping, step=self.reference_step)
         incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
         incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
-        summary, notes = self.concluded(found, incidents, self.reference_step)
-        return ConvergenceResult({"errors": found.table}, summary, [*notes, *self._notes_on_endpoint(order)])
+        table, summary, notes, _ = self.concluded(found, incidents, self.reference_step)
+        return ConvergenceResult({"errors": table}, summary, [*notes, *self._notes_on_endpoint(order)])
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
         if self.equation.walls:

@@ -23,6 +23,7 @@ from tcsde.solver.engine import Grid, norms
 from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, setting
@@ -73,6 +74,7 @@ class Decay(Study):
     step: float = setting("The step h, in s.")
     times: Times | None = setting("The physical times. The default is 25 from 1 to 1e12.", default=None)
     bias: bool = setting(BIAS, default=True)
+    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         if self.equation.uses_physical_time:
@@ -107,7 +109,7 @@ class Decay(Study):
         return self.step, _TYPICAL_HORIZON
 
     @property
-    def columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []
         return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged", *bias]
 
@@ -172,8 +174,8 @@ class Decay(Study):
             pairs=len(probes),
         )
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
-        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
-        return DecayResult({"decay": found.table}, summary, notes)
+        table, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        return DecayResult({"decay": table}, summary, notes)
 
 
 def _weighted(squares: Floats, rows: list[Floats]) -> Floats:

@@ -28,6 +28,7 @@ from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
+from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 from tcsde.validation import arguments, limits
@@ -70,6 +71,7 @@ class Moments(Timed):
     observables: Mapping[str, Formula] | None = setting(f"{OBSERVABLES}.", default=None)
     samples: int = setting("How many paths to keep for the figure.", default=5)
     bias: bool = setting(BIAS, default=True)
+    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         self.set_times(self.times)
@@ -79,7 +81,7 @@ class Moments(Timed):
         if self.equation.absorbing is not None:
             self.formulas[_survival_among(self.formulas)] = self.equation.walls.alive
         self._layout = Layout(self.equation.variables, self.formulas, self.bias)
-        column, count = Counter(self.columns).most_common(1)[0]
+        column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
             raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
         self._values = len(self.t) * (2 + self.equation.dim + len(self.formulas))
@@ -90,7 +92,7 @@ class Moments(Timed):
         return 0
 
     @property
-    def columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         return self._layout.columns
 
     def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
@@ -162,7 +164,7 @@ class Moments(Timed):
         }
         doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
         found = Estimate(table, summary, notes, doubts)
-        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        table, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult({"moments": table, "samples": samples}, summary, notes)
 

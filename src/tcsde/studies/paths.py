@@ -101,7 +101,7 @@ class Paths(Timed):
         return len(self.t) * (1 + self.equation.dim)
 
     @property
-    def columns(self) -> list[str]:
+    def own_columns(self) -> list[str]:
         return ["path", "t", "s", *self.equation.variables]
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
@@ -116,5 +116,5 @@ class Paths(Timed):
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = joined(shards)
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
-        summary, notes = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        _, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, summary, notes)

@@ -23,7 +23,9 @@ from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
 from tcsde.solver.incidents import Incidents
+from tcsde.studies.base.observables import clock_numbers, free_names
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.theory import Theory
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
@@ -54,6 +56,8 @@ class Study(ABC):
         self.seed = arguments.seed(self.seed)
         self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
         self.check_settings()
+        given = getattr(self, "theory", None)
+        self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)
         self.paths = limits.checked_paths(self.paths, self.work, self.kept, self.step_key)
 
     @abstractmethod
@@ -96,13 +100,33 @@ class Study(ABC):
 
     @property
     @abstractmethod
+    def own_columns(self) -> list[str]:
+        """The columns of the main table, but for the theory's."""
+
+    @property
     def columns(self) -> list[str]:
-        """The columns of the main table."""
+        return self._theory.columns
 
     @property
     @abstractmethod
     def abscissa(self) -> Floats:
         """The times or steps that the main table has rows for."""
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        """The columns that label the main table's rows, each with its values."""
+        return {self.across: self.abscissa}
+
+    def axes_of(self, column: str) -> dict[str, Floats]:
+        """Those that it takes to pick a value from this column."""
+        return self.axes
+
+    @property
+    def named_numbers(self) -> dict[str, float]:
+        """What a theory or a claim may use."""
+        horizon = free_names(["horizon"] * (getattr(self, "horizon", None) is not None), self.equation)
+        own = dict.fromkeys(horizon, self.latest)
+        return own | clock_numbers(self.equation, self.clock) | dict(self.equation.parameters)
 
     @abstractmethod
     def aggregate(self, shards: Iterable[Arrays]) -> Result:
@@ -147,15 +171,13 @@ class Study(ABC):
         """The notes and doubts that need no paths."""
         return Estimate({}, {})
 
-    def concluded(
-        self, found: Estimate, incidents: Mapping[float, Floats], decisive: float
-    ) -> tuple[dict[str, Any], list[str]]:
-        """The summary and the notes: the estimate's own, and those that any study may need.
+    def concluded(self, found: Estimate, incidents: Mapping[float, Floats], decisive: float) -> Estimate:
+        """The estimate with its theory, and with the notes that any study may need.
 
         `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        found = self.on_settings().beside(found)
+        found = self._theory.added_to(self.on_settings().beside(found))
         notes, doubts = self._caveats(found.summary["diverged"]), list(found.doubts)
         for step, rows in incidents.items():
             seen = Incidents.total(rows)
@@ -169,7 +191,7 @@ class Study(ABC):
         notes += [*found.notes, *as_notes(found.doubts, self.across)]
         summary = found.summary | {"paths": self.paths, "seed": self.seed}
         summary["doubts"] = [doubt._asdict() for doubt in doubts]
-        return summary, [note for note in dict.fromkeys(notes) if note]
+        return Estimate(found.table, summary, [note for note in dict.fromkeys(notes) if note])
 
     def _caveats(self, diverged: int) -> list[str | None]:
         notes = [self.clock.caveat]

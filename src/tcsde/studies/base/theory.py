@@ -1,0 +1,70 @@
+"""Formulas for what a table's columns should be."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tcsde.equations.sde import Formula
+from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.formulas.parser import canonical, names_typed, parse
+from tcsde.formulas.tree import evaluate
+from tcsde.messages.errors import InputError, under
+from tcsde.validation import arguments
+
+THEORY = (
+    "A formula for each of some columns, drawn as a curve and written as `<name>_theory`. It may use the "
+    "columns that label the rows, the parameters and the clock's numbers, such as `alpha`."
+)
+Formulas = Mapping[str, Formula] | None
+
+_HINTS = {"": "This formula is for a row of the table, and knows nothing of a single path."}
+
+
+def value_at(formula: Formula, numbers: Mapping[str, float], row: Mapping[str, Any]) -> Any:
+    """`row` has a number or a column for each name that labels the rows."""
+    for name in names_typed(formula) & set(map(canonical, row)) & set(map(canonical, numbers)):
+        raise InputError(f"'{name}' is both a parameter and a column here. Rename the parameter.")
+    return evaluate(parse(formula, [*numbers, *row], _HINTS), {**numbers, **row})
+
+
+class Theory:
+    """For a table with these `columns`, of which the `axes` label the rows."""
+
+    def __init__(
+        self, given: Formulas, columns: Sequence[str], axes: Sequence[str], numbers: Mapping[str, float]
+    ) -> None:
+        self._formulas = arguments.mapping(given, "theory", "columns to formulas, as in {mean_square: 2*t}")
+        self._axes, self._numbers, self.columns = axes, numbers, list(columns)
+        self._names: dict[str, str] = {}
+        measured = [name for name in columns if any(c.rstrip("_") == f"{name}_se" for c in columns)]
+        for name, formula in self._formulas.items():
+            arguments.choice(name, "theory", [one for one in measured if "_bias" not in one or one == name])
+            with under(f"theory.{name}"):
+                value_at(formula, numbers, dict.fromkeys(axes, 1.0))
+            self._add_column(name)
+
+    def _add_column(self, name: str) -> None:
+        column = f"{name}_theory"
+        while column in self.columns:
+            column += "_"
+        after = f"{name}_se" if f"{name}_se" in self.columns else name
+        self.columns.insert(self.columns.index(after) + 1, column)
+        self._names[name] = column
+
+    def added_to(self, found: Estimate) -> Estimate:
+        """The summary keeps each formula with its numbers, from which a figure draws a smooth curve."""
+        if not self._formulas:
+            return found
+        table: Columns = dict(found.table)
+        row, curves, notes = {axis: table[axis] for axis in self._axes}, {}, list(found.notes)
+        for name, formula in self._formulas.items():
+            column, typed = self._names[name], names_typed(formula)
+            table[column] = np.full(len(table[name]), value_at(formula, self._numbers, row))
+            used = {key: value for key, value in self._numbers.items() if canonical(key) in typed}
+            curves[name] = {"column": column, "formula": str(formula), "numbers": used}
+            for k in np.flatnonzero(np.isnan(table[column]))[:1]:
+                where = ", ".join(f"{axis} = {values[k]:g}" for axis, values in row.items())
+                notes.append(f"The theory for {name} has no value in some rows, the first at {where}.")
+        ordered = {name: table[name] for name in self.columns}
+        return Estimate(ordered, found.summary | {"theory": curves}, notes, found.doubts)
