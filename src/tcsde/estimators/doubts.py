@@ -30,6 +30,7 @@ class Doubt(NamedTuple):
     within: float | None = None  # how far off the truth may be, if that is known
     of_reference: bool = False  # whether it is only about the error that a reference solution hides
     withheld: bool = False  # whether the quantity has no value for this reason, which another note gives
+    along: str = ""  # the column that the spans are in, if that is not the time or the step
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:
@@ -40,9 +41,9 @@ class Doubt(NamedTuple):
 
 
 def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
-    """The runs of neighbouring times, or steps, at which `chosen` is true."""
-    at, rows = np.unique(abscissa, return_index=True)
-    edges = np.flatnonzero(np.diff(chosen[rows], prepend=False, append=False))
+    """The runs of neighbouring times, or steps, at which `chosen` is true in some row."""
+    at = np.unique(abscissa)
+    edges = np.flatnonzero(np.diff(np.isin(at, abscissa[chosen]), prepend=False, append=False))
     return tuple(zip(at[edges[::2]].tolist(), at[edges[1::2] - 1].tolist(), strict=True))
 
 
@@ -81,6 +82,6 @@ def _note(alike: list[Doubt], across: str) -> str:
     worst = max(alike, key=lambda doubt: doubt.paths)
     if worst.quantity == EVERY:
         return f"{worst.reason[0].upper()}{worst.reason[1:]}. {worst.remedy}"
-    named = subjects([(doubt.quantity, doubt.spans) for doubt in alike], across)
+    named = subjects([(doubt.quantity, doubt.spans) for doubt in alike], worst.along or across)
     remedy = " ".join(dict.fromkeys([worst.remedy, *(doubt.advice for doubt in alike if doubt.advice)]))
     return f"The standard error cannot be trusted for {named}: {worst.reason}. {remedy}"

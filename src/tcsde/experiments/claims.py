@@ -9,8 +9,10 @@ import numpy as np
 
 from tcsde.experiments.measurement import Measurement
 from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
-from tcsde.messages.errors import InputError
+from tcsde.messages.errors import InputError, shown, under
+from tcsde.messages.notation import listed
 from tcsde.studies.base import Study
+from tcsde.studies.base.theory import value_at
 from tcsde.validation import arguments
 from tcsde.validation.arguments import setting
 
@@ -21,16 +23,26 @@ _BOUNDS = {
     "above": (">", 1, True),
     "below": ("<", -1, True),
 }
+NUMBERS = ("value", "tolerance", *_BOUNDS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Claim:
-    """A statement about one number that the study measures."""
+    """A statement about one number that the study measures.
+
+    Each of its numbers may be a formula, in the same names as a `theory`.
+    """
 
     quantity: str = setting("A number of the summary, such as `order`, or a column of the table.")
-    at: float | None = setting("For a column: the time or the step of the row.", default=None)
+    at: float | Mapping[str, float] | None = setting(
+        "For a column: the time, step or lag of the row. For a density, the time and the bin's centre, as in "
+        "`{t: 1, x: 0}`.",
+        default=None,
+    )
     where: Any = setting(
-        "In a sweep: the one value that the claim is about. The default is each.", default=None
+        "In a sweep: the value that the claim is about, or some keys with their values. The default is "
+        "each run.",
+        default=None,
     )
     value: float | None = setting("Holds within three standard errors, or within `tolerance`.", default=None)
     tolerance: float | None = setting("For `value`: the gap allowed.", default=None)
@@ -53,28 +65,23 @@ class Claim:
         if self.tolerance is not None and (self.value is None or self.tolerance < 0):
             raise InputError("goes with `value`, and cannot be negative.", "tolerance")
 
+    @classmethod
+    def about(cls, study: Study, given: Mapping[str, Any]) -> "Claim":
+        """From a file's keys, with its formulas worked out. The study must measure what it claims."""
+        row = _row(study, given["quantity"], given["at"])
+        if given["same_reference"] and study.name != "convergence":
+            raise InputError("only a convergence study has a reference. Remove it.", "same_reference")
+        numbers = {}
+        for key in (key for key in NUMBERS if isinstance(given[key], str)):
+            with under(key):
+                numbers[key] = float(value_at(given[key], study.named_numbers, row))
+                if not math.isfinite(numbers[key]):
+                    raise InputError(f"{shown(given[key])} has no finite value for this run. Correct it.")
+        return cls(**{**given, **numbers})
+
     @property
     def _bounds(self) -> dict[str, float]:
         return {key: getattr(self, key) for key in _BOUNDS if getattr(self, key) is not None}
-
-    def require_measured_by(self, study: Study) -> None:
-        abscissa, columns, numbers = study.across, study.columns, study.numbers(study.formulas)
-        arguments.choice(self.quantity, "quantity", dict.fromkeys([*numbers, *columns]))
-        if self.same_reference and study.name != "convergence":
-            raise InputError("only a convergence study has a reference. Remove it.", "same_reference")
-        if self.at is None and self.quantity not in numbers:
-            raise InputError(f"{self.quantity} is a column. Say at which {abscissa}, with `at`.", "at")
-        if self.at is not None:
-            if self.quantity not in columns:
-                raise InputError(f"{self.quantity} is one number for the whole study. Remove `at`.", "at")
-            rows = np.unique(study.abscissa)
-            nearest = rows[np.abs(rows - self.at).argmin()]
-            if not math.isclose(nearest, self.at, rel_tol=1e-9):
-                raise InputError(f"no row has {abscissa} = {self.at:g}. The nearest is {nearest:.12g}.", "at")
-            if "path" in columns and study.paths > 1:
-                raise InputError(
-                    "there is a row for each path. Use the moments study for a mean.", "quantity"
-                )
 
     @property
     def statement(self) -> str:
@@ -82,9 +89,13 @@ class Claim:
         if self.value is not None:
             parts.insert(0, f"= {self.value:.7g}" + (f" within {self.tolerance:g}" if self.tolerance else ""))
         against = ", against the same reference" if self.same_reference else ""
-        return (
-            f"{self.quantity}{'' if self.at is None else f' at {self.at:g}'} {' and '.join(parts)}{against}"
-        )
+        return f"{self.quantity}{self._place} {' and '.join(parts)}{against}"
+
+    @property
+    def _place(self) -> str:
+        if isinstance(self.at, Mapping):
+            return f" at ({', '.join(f'{axis} = {value:g}' for axis, value in self.at.items())})"
+        return "" if self.at is None else f" at {self.at:g}"
 
     @property
     def _conditions(self) -> list[Condition]:
@@ -99,7 +110,7 @@ class Claim:
         return conditions
 
     def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
-        found = Measurement.of(self.quantity, self.at, table, abscissa, summary)
+        found = Measurement.of(self.quantity, _by_axis(self.at, abscissa), table, abscissa, summary)
         if self.same_reference:
             doubts = [doubt for doubt in found.doubts if not doubt.of_reference]
             found = found._replace(doubts=doubts, bias=0.0, bias_se=0.0)
@@ -108,6 +119,33 @@ class Claim:
             exact = verdict(self._conditions, found._replace(se=0.0), summary)
             return ruled._replace(contradicted=exact.contradicted)
         return ruled
+
+
+def _by_axis(at: float | Mapping[str, float] | None, abscissa: str) -> dict[str, float]:
+    return {} if at is None else dict(at) if isinstance(at, Mapping) else {abscissa: at}
+
+
+def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) -> dict[str, float]:
+    """Where the quantity is in the table. It is empty for a number of the summary."""
+    columns, numbers, row = study.columns, study.numbers(study.formulas), _by_axis(at, study.across)
+    arguments.choice(quantity, "quantity", dict.fromkeys([*numbers, *columns]))
+    if not row and quantity in numbers:
+        return row
+    if quantity not in columns:
+        raise InputError(f"{quantity} is one number for the whole study. Remove `at`.", "at")
+    needed = study.axes_of(quantity)
+    if needed.keys() - row.keys():
+        example = f", as in {{{', '.join(f'{axis}: {values[0]:g}' for axis, values in needed.items())}}}"
+        how = "with `at`" + example * (len(needed) > 1)
+        raise InputError(f"{quantity} is a column. Say at which {listed(list(needed))}, {how}.", "at")
+    for axis, wanted in row.items():
+        values = study.axes[arguments.choice(axis, "at", study.axes)]
+        nearest = values[np.abs(values - wanted).argmin()]
+        if not math.isclose(nearest, wanted, rel_tol=1e-9):
+            raise InputError(f"no row has {axis} = {wanted:g}. The nearest is {nearest:.12g}.", "at")
+    if "path" in columns and study.paths > 1:
+        raise InputError("there is a row for each path. Use the moments study for a mean.", "quantity")
+    return row
 
 
 def _once_exact(quantity: str, summary: Mapping[str, Any]) -> bool:

@@ -25,17 +25,18 @@ class Measurement(NamedTuple):
     def of(
         cls,
         quantity: str,
-        at: float | None,
+        at: Mapping[str, float],
         table: Mapping[str, Any],
-        abscissa: str,
+        across: str,
         summary: Mapping[str, Any],
     ) -> "Measurement":
-        """From the row of `table` at `at`, or without that from the summary."""
+        """From the row of `table` that has the values in `at`, or without any from the summary."""
         numbers, doubts = summary, doubts_on(quantity, summary)
-        if at is not None:
-            row = np.abs(table[abscissa] - at).argmin()
+        if at:
+            nearest = [table[axis] == table[axis][np.abs(table[axis] - at[axis]).argmin()] for axis in at]
+            row = np.all(nearest, axis=0).argmax()
             numbers = {name: column[row] for name, column in table.items()}
-            doubts = [doubt for doubt in doubts if doubt.covers(numbers[abscissa])]
+            doubts = [doubt for doubt in doubts if doubt.covers(numbers[doubt.along or across])]
 
         def companion(name: str | None, kind: str) -> str | None:
             if "companions" in summary:
@@ -47,7 +48,7 @@ class Measurement(NamedTuple):
             return math.nan if found is None else float(found)
 
         if quantity in _MULTIPLES and summary.get(_MULTIPLES[quantity]):
-            base = cls.of(_MULTIPLES[quantity], None, table, abscissa, summary)
+            base = cls.of(_MULTIPLES[quantity], {}, table, across, summary)
             factor = number(quantity) / base.value
             return cls(
                 number(quantity), factor * base.se, factor * base.bias, factor * base.bias_se, base.doubts
