@@ -10,7 +10,7 @@ from pathlib import Path
 from tcsde.cli import launcher
 from tcsde.disk.package_files import PACKAGE
 from tcsde.experiments.reference import schema
-from tcsde.experiments.settings import phrase
+from tcsde.experiments.sweep import label, point_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.version import __version__
@@ -71,7 +71,7 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
     for name, experiment in plan.experiments.items():
         for run, shards in zip(experiment.runs, plan.shards[name], strict=True):
             study, steps = run.study, run.study.paths * run.study.work
-            swept = f" with {experiment.sweep} = {phrase(run.value)}" if experiment.sweep else ""
+            swept = f" with {label(point_of(experiment.sweep, run.value))}" if experiment.sweep else ""
             seconds = max(1, steps * study.equation.dim * _SECONDS_PER_STEP)
             split = f"{counted(study.paths, 'path')} in {counted(len(shards), 'shard')}"
             lines.append(f"{name}{swept}: {study.name}")

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.settings import Settings, phrase
+from tcsde.experiments.sweep import cell, packed, point_of, values_by_key
 from tcsde.studies.base import Study
 from tcsde.studies.base.result import Result
 
 
 class Run(NamedTuple):
-    """One study. `value` is the swept key's, or None without a sweep."""
+    """One study. `value` is the swept key's: a tuple for several keys, and None without a sweep."""
 
     value: Any
     settings: Settings
@@ -20,11 +21,11 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Experiment:
-    """A named study, or one for each value of the key `sweep`."""
+    """A named study, or one for each value of the key `sweep`, or each combination of a tuple of keys."""
 
     name: str
     title: str
-    sweep: str | None
+    sweep: str | tuple[str, ...] | None
     runs: tuple[Run, ...]
 
     @property
@@ -35,15 +36,13 @@ class Experiment:
         """The result, with the numbers that the workflow gives. A sweep gives a dict of them, by value."""
         if self.sweep is None:
             return self.runs[0].study.run(threads)
-        return {cell(run.value): run.study.run(threads) for run in self.runs}
+        return {
+            packed(map(cell, point_of(self.sweep, run.value).values())): run.study.run(threads)
+            for run in self.runs
+        }
 
     def __repr__(self) -> str:
-        swept = f", {self.sweep} in {phrase([run.value for run in self.runs])}" if self.sweep else ""
+        points = [point_of(self.sweep, run.value) for run in self.runs]
+        values = values_by_key(points)
+        swept = "".join(f", {key} in {phrase(own)}" for key, own in values.items())
         return f"<Experiment {self.name}: {self.study}{swept}>"
-
-
-def cell(value: Any) -> Any:
-    """A swept value as a table holds it: a number, or else text."""
-    if isinstance(value, int | float):
-        return value
-    return repr(value) if isinstance(value, list) else phrase(value)

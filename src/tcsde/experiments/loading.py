@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from tcsde.experiments import reader
-from tcsde.experiments.claims import Claim
-from tcsde.experiments.experiment import Experiment, Run, cell
-from tcsde.experiments.model import BRANCH, PRESENTATION, ExperimentFile
-from tcsde.experiments.settings import Settings, build, with_key
+from tcsde.experiments.claims import NUMBERS, Claim
+from tcsde.experiments.experiment import Experiment, Run
+from tcsde.experiments.model import BRANCH, PRESENTATION, RANGE, ExperimentFile
+from tcsde.experiments.settings import Settings, build, clock_formulas, value_in, with_values
+from tcsde.experiments.sweep import Point, Sweep, cell, packed
 from tcsde.messages.errors import InputError, shown, under
+from tcsde.studies.base.times import Range
 from tcsde.validation import arguments, limits
 from tcsde.version import FORMAT_VERSION
 
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/
-_FIXED = ("study", *PRESENTATION)
+_FIXED = ("study", "observables", *PRESENTATION)
 
 
 class Loaded(NamedTuple):
@@ -59,15 +61,17 @@ def from_mapping(given: Any) -> Loaded:
     sweeps = {}
     for name, raw in listed.items():
         with under(f"experiments.{name}"):
-            sweeps[name] = _sweep(raw)
-    limits.RUNS.enforce(sum(len(values) for _, values in sweeps.values()), "Split the file", "experiments")
-    experiments = {name: _experiment(name, raw, seed, *sweeps[name]) for name, raw in listed.items()}
+            sweeps[name] = Sweep(raw, _FIXED, _range)
+    limits.RUNS.enforce(
+        sum(sweep.size for sweep in sweeps.values()), "Sweep fewer values, or split the file", "experiments"
+    )
+    experiments = {name: _experiment(name, raw, seed, sweeps[name]) for name, raw in listed.items()}
     return Loaded(experiments, shard_paths, top.strict)
 
 
-def _validated(given: Mapping[str, Any]) -> ExperimentFile:
+def _validated(given: Mapping[str, Any], model: Any = ExperimentFile) -> Any:
     try:
-        return ExperimentFile.model_validate(given)
+        return model.model_validate(given)
     except ValidationError as failure:
         error = failure.errors()[0]
     keys = [str(part) for part in error["loc"] if isinstance(part, str) and not part.startswith(BRANCH)]
@@ -97,76 +101,49 @@ def _check_names(names: list[Any]) -> None:
         folders.add(folder)
 
 
-def _sweep(raw: Any) -> tuple[str | None, list[Any]]:
-    """The swept key in full, and its values."""
-    sweep = raw.get("sweep") if isinstance(raw, Mapping) else None
-    if sweep is None:
-        return None, [None]
-    if not isinstance(sweep, Mapping) or len(sweep) != 1:
-        raise InputError("takes one key and its values, as in {clock.alpha: [0.3, 0.6]}.", "sweep")
-    ((key, values),) = sweep.items()
-    if not isinstance(values, list) or not values:
-        raise InputError("must be a list of at least one value.", f"sweep.{key}")
-    if str(key).split(".")[0] in (*_FIXED, "observables"):
-        raise InputError(
-            "cannot be swept, since one table holds all values. Use two experiments.", f"sweep.{key}"
-        )
-    equation = raw.get("equation")
-    inner = {
-        "equation.parameters": isinstance(equation, Mapping) and equation.get("parameters"),
-        "clock": raw.get("clock"),
-    }
-    for place, keys in inner.items():  # `alpha` will do for `clock.alpha`
-        if key not in raw and isinstance(keys, Mapping) and key in keys:
-            return f"{place}.{key}", values
-    return re.sub(r"^parameters\.", "equation.parameters.", str(key)), values
+def _range(given: Any) -> Range:
+    return Range(**_validated(given, RANGE).model_dump())
 
 
-def _resolved(name: str, raw: Any, seed: int, key: str | None, value: Any) -> tuple[Any, Settings]:
-    """The swept value as the model reads it, and the experiment with every default filled in."""
-    keys = key.split(".") if key else []
-    if key:
-        with under(f"experiments.{name}"):
-            raw = with_key(raw, keys, value)
-    raw = {"seed": seed, **raw} if isinstance(raw, Mapping) else raw
-    settings = _validated({"experiments": {name: raw}}).experiments[name].model_dump(warnings=False)
-    value = settings
-    for part in keys:
-        value = value[part]
-    return value if key else None, settings
-
-
-def _experiment(name: str, raw: Any, seed: int, key: str | None, values: list[Any]) -> Experiment:
-    resolved = [_resolved(name, raw, seed, key, value) for value in values]
-    shared, values = resolved[0][1], [value for value, _ in resolved]
-    about = [
-        claim["where"]
-        if not key or claim["where"] is None
-        else _resolved(name, raw, seed, key, claim["where"])[0]
-        for claim in shared["expect"]
-    ]
+def _resolved(name: str, raw: Any, seed: int, point: Point) -> tuple[Point, Settings]:
+    """The swept values as the model reads them, and the experiment with every default filled in."""
+    if isinstance(raw, Mapping):
+        raw = {"seed": seed, **raw, "sweep": None}
     with under(f"experiments.{name}"):
-        if len({cell(value) for value in values}) < len(values):
+        raw = with_values(raw, point)
+    settings = _validated({"experiments": {name: raw}}).experiments[name].model_dump(warnings=False)
+    with under(f"experiments.{name}"):
+        return {key: value_in(settings, key) for key in point}, settings
+
+
+def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
+    given = sweep.points()
+    resolved = [_resolved(name, raw, seed, point) for point in given]
+    shared, points = resolved[0][1], [point for point, _ in resolved]
+    with under(f"experiments.{name}"):
+        parts = [sweep.part(claim["where"], raw) for claim in shared["expect"]]
+    about = [{key: _resolved(name, raw, seed, given[0] | part)[0][key] for key in part} for part in parts]
+    with under(f"experiments.{name}"):
+        if len({tuple(map(cell, point.values())) for point in points}) < len(points):
             raise InputError("a value appears twice. Remove one.", "sweep")
-        if any(where is not None and where not in values for where in about):
+        if not all(any(point | part == point for point in points) for part in about):
             raise InputError("must be one of the values of the experiment's `sweep`.", "expect.where")
-        with under("expect"):
-            claims = [Claim(**claim) for claim in shared["expect"]]
         runs = []
-        for value, everything in resolved:
+        for point, everything in resolved:
             settings = {k: v for k, v in everything.items() if k not in PRESENTATION}
             study = build(settings)
-            own = tuple(claim for claim, where in zip(claims, about, strict=True) if where in (None, value))
+            own = [
+                claim for claim, part in zip(shared["expect"], about, strict=True) if point | part == point
+            ]
             with under("expect"):
-                for claim in own:
-                    claim.require_measured_by(study)
-            runs.append(Run(value, settings, study, own))
-        if key:
-            _check_sweep(key, runs)
-    return Experiment(name, shared["title"] or name, key, tuple(runs))
+                claims = tuple(Claim.about(study, claim) for claim in own)
+            runs.append(Run(packed(point.values()), settings, study, claims))
+        for key in sweep.values:
+            _check_sweep(key, runs, shared["expect"])
+    return Experiment(name, shared["title"] or name, packed(sweep.values), tuple(runs))
 
 
-def _check_sweep(key: str, runs: list[Run]) -> None:
+def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:
     first = runs[0].study
     if any(run.study.equation.variables != first.equation.variables for run in runs):
         raise InputError(
@@ -176,11 +153,13 @@ def _check_sweep(key: str, runs: list[Run]) -> None:
         raise InputError("every value must leave the same columns. Use two experiments.", f"sweep.{key}")
     if key in first.columns:
         raise InputError(f"the table would have two columns '{key}'. Rename the other one.", "sweep")
-    if key.startswith("equation.parameters.") and not first.equation.uses(
-        key.split(".")[2], _observed(runs[0])
-    ):
-        raise InputError(f"no formula uses the parameter '{key.split('.')[2]}'. Check its name.", "sweep")
+    if key.startswith("equation.parameters."):
+        name, claimed = key.split(".")[2], [claim[number] for claim in claims for number in NUMBERS]
+        if not any(run.study.equation.uses(name, [*_formulas(run.settings), *claimed]) for run in runs):
+            raise InputError(f"no formula uses the parameter '{name}'. Check its name.", "sweep")
 
 
-def _observed(run: Run) -> list[str]:
-    return list((run.settings.get("observables") or {}).values())
+def _formulas(settings: Settings) -> list[Any]:
+    """Those outside the equation."""
+    named = [formula for key in ("observables", "theory") for formula in (settings.get(key) or {}).values()]
+    return [*named, *clock_formulas(settings["clock"])]

@@ -27,7 +27,7 @@ from pydantic import (
 )
 
 from tcsde.clocks import CLOCKS
-from tcsde.experiments.claims import Claim
+from tcsde.experiments.claims import NUMBERS, Claim
 from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.functions import CONSTANTS
 from tcsde.formulas.parser import constant, names_typed
@@ -239,7 +239,10 @@ _KINDS: dict[Any, Any] = {
     Sequence[float]: _list_of(Number),
 }
 
-RANGE, CLAIM = _section(Range, {}), _section(Claim, {})
+_PLACE = _either(
+    lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]
+)
+RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
 CLOCK_MODELS = {
     name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
     for name, clock in CLOCKS.items()
@@ -261,8 +264,14 @@ PRESENTATION = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
     "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
-        dict[str, list[Any]] | None,
-        Field(None, description="One key and its values, as in `{clock.alpha: [0.3, 0.6]}`."),
+        dict[str, list[Any] | RANGE] | None,  # type: ignore[valid-type]
+        Field(
+            None,
+            description=(
+                "Keys, each with a list or a range of values, as in `{clock.alpha: [0.3, 0.6]}`. Every "
+                "combination is run."
+            ),
+        ),
     ),
 }
 STUDY_MODELS = {

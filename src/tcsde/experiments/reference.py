@@ -64,7 +64,7 @@ def page() -> str:
     ]
     for title, section in (
         ("`equation`", model.Equation),
-        ("`times` as a range", model.RANGE),
+        ("A range", model.RANGE),
         ("`expect`", model.CLAIM),
     ):
         parts += [f"## {title}", str(section.__doc__), _keys(section.model_fields)]

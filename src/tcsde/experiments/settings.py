@@ -49,15 +49,30 @@ def build(settings: Settings) -> Study:
     return _registered(STUDIES, "study", settings | parts)
 
 
-def with_key(raw: Any, keys: list[str], value: Any) -> Any:
-    """A copy of `raw` with one nested key set."""
+def with_values(raw: Any, values: Mapping[str, Any]) -> Any:
+    """A copy of `raw` with these dotted keys set."""
+    for key, value in values.items():
+        raw = _with_key(raw, key.split("."), value)
+    return raw
+
+
+def value_in(settings: Settings, key: str) -> Any:
+    value: Any = settings
+    for part in key.split("."):
+        if not isinstance(value, Mapping) or part not in value:
+            raise InputError(f"{shown(key)} is no key of the experiment. Sweep one that is.", "sweep")
+        value = value[part]
+    return value
+
+
+def _with_key(raw: Any, keys: list[str], value: Any) -> Any:
     if not keys:
         return value
     if raw is not None and not isinstance(raw, Mapping):
         raise InputError(
             f"there is no key '{keys[0]}' to set inside {shown(raw)}. Write that as a mapping.", "sweep"
         )
-    return {**(raw or {}), keys[0]: with_key((raw or {}).get(keys[0]), keys[1:], value)}
+    return {**(raw or {}), keys[0]: _with_key((raw or {}).get(keys[0]), keys[1:], value)}
 
 
 def is_unspoken(key: str, value: Any) -> bool:

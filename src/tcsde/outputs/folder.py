@@ -9,8 +9,8 @@ import numpy as np
 from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest
 from tcsde.estimators.estimate import Columns
-from tcsde.experiments.experiment import cell
-from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_key
+from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_values
+from tcsde.experiments.sweep import Keys, Point, cell, label, point_of, unpacked, values_by_key
 from tcsde.outputs import exports, tables
 from tcsde.studies import STUDIES
 from tcsde.studies.base.result import Result
@@ -22,9 +22,13 @@ SUMMARY = "summary.json"
 class Stored(NamedTuple):
     """One run of an experiment, as read from its folder."""
 
-    label: str
+    point: Point
     tables: dict[str, Columns]
     summary: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return label(self.point)
 
 
 def table_files(study: str) -> list[str]:
@@ -43,34 +47,39 @@ def figure_files(study: str) -> list[str]:
     return [f"{study}.png", f"{study}.pdf"]
 
 
-def _cells(values: Sequence[Any]) -> Any:
-    cells = [cell(value) for value in values]
-    return np.array(cells if all(isinstance(c, int | float) for c in cells) else list(map(str, cells)))
+def _cells(points: Sequence[Point]) -> Columns:
+    """A column for each swept key, with a row for each run."""
+    columns = {}
+    for key in points[0]:
+        cells = [cell(point[key]) for point in points]
+        columns[key] = np.array(
+            cells if all(isinstance(c, int | float) for c in cells) else list(map(str, cells))
+        )
+    return columns
 
 
 def write(
     folder: Path,
-    sweep: str | None,
+    sweep: Keys,
     runs: Sequence[tuple[Any, Settings]],
     results: Sequence[Result],
     assumptions: Sequence[Mapping[str, Any]],
 ) -> None:
     values, settings = zip(*runs, strict=True)
-    study = settings[0]["study"]
+    study, points = settings[0]["study"], [point_of(sweep, value) for value in values]
+    swept_values = values_by_key(points)
     provenance = {
         "format_version": FORMAT_VERSION,
-        "experiment": {"sweep": {sweep: values}, "runs": settings} if sweep else settings[0],
-        "seed": settings[0]["seed"] if sweep != "seed" else values,
+        "experiment": {"sweep": swept_values, "runs": settings} if sweep else settings[0],
+        "seed": swept_values.get("seed", settings[0]["seed"]),
         "version": __version__,
         "digest": digest("numerics"),
     }
     for name, file in zip(STUDIES[study].tables, table_files(study), strict=True):
         parts = [result.tables[name] for result in results]
         columns = {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-        if sweep:
-            columns = {
-                sweep: np.repeat(_cells(values), [len(next(iter(p.values()))) for p in parts])
-            } | columns
+        rows = [len(next(iter(part.values()))) for part in parts]
+        columns = {key: np.repeat(cells, rows) for key, cells in _cells(points).items()} | columns
         tables.write_parquet(folder / file, columns, provenance)
         if name == STUDIES[study].tables[0]:
             for export, text in _exports(folder, columns, settings[0], sweep).items():
@@ -83,7 +92,7 @@ def write(
     tables.write_json(folder / SUMMARY, {"study": study, **(swept if sweep else summaries[0]), **provenance})
 
 
-def _exports(folder: Path, columns: Columns, settings: Settings, sweep: str | None) -> dict[Path, str]:
+def _exports(folder: Path, columns: Columns, settings: Settings, sweep: Keys) -> dict[Path, str]:
     study = STUDIES[settings["study"]]
     if not study.exported:
         return {}
@@ -104,23 +113,21 @@ def read(folder: Path) -> list[Stored]:
     summary = tables.read_json(folder / SUMMARY)
     files = table_files(summary["study"])
     whole = {Path(file).stem: tables.read_parquet(folder / file)[0] for file in files}
-    if "sweep" not in summary:
-        return [Stored("", whole, summary)]
-    key, stored = summary["sweep"], []
-    for run, value in zip(summary["runs"], _cells([run["value"] for run in summary["runs"]]), strict=True):
-        own = {
-            name: {c: v[table[key] == value] for c, v in table.items() if c != key}
-            for name, table in whole.items()
-        }
-        stored.append(
-            Stored(f"{key.removeprefix('equation.parameters.')} = {phrase(run['value'])}", own, run)
-        )
+    runs = summary.get("runs", [summary])
+    points = [point_of(summary.get("sweep"), run.get("value")) for run in runs]
+    cells, stored = _cells(points), []
+    for k, (point, run) in enumerate(zip(points, runs, strict=True)):
+        own = {}
+        for name, table in whole.items():
+            rows = np.all([table[key] == cells[key][k] for key in cells], axis=0) if cells else slice(None)
+            own[name] = {column: values[rows] for column, values in table.items() if column not in cells}
+        stored.append(Stored(point, own, run))
     return stored
 
 
-def describe(settings: Settings, sweep: str | None) -> str:
-    """The equation and the settings in a sentence, with the word "swept" for the key that is."""
-    shown = with_key(settings, sweep.split("."), "swept") if sweep else settings
+def describe(settings: Settings, sweep: Keys) -> str:
+    """The equation and the settings in a sentence, with the word "swept" for each key that is."""
+    shown = with_values(settings, dict.fromkeys(unpacked(sweep), "swept"))
     parts = shown["equation"] if isinstance(shown["equation"], dict) else {"equation": shown["equation"]}
     parts = parts | {key: value for key, value in shown.items() if key not in ("study", "equation")}
     given = [

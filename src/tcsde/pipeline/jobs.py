@@ -43,7 +43,10 @@ def aggregate(job: Any) -> None:
 def plot(job: Any) -> None:
     from tcsde import plots
 
-    series = [plots.Series(*run) for run in folder.read(Path(job.input.summary).parent)]
+    series = [
+        plots.Series(run.label, run.tables, run.summary)
+        for run in folder.read(Path(job.input.summary).parent)
+    ]
     plots.save(job.params.study, series, json.loads(job.params.title), [Path(file) for file in job.output])
 
 

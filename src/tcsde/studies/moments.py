@@ -164,9 +164,9 @@ class Moments(Timed):
         }
         doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
         found = Estimate(table, summary, notes, doubts)
-        table, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
-        return MomentsResult({"moments": table, "samples": samples}, summary, notes)
+        return MomentsResult({"moments": found.table, "samples": samples}, found.summary, found.notes)
 
     def _unresolved(self, means: Means) -> list[Doubt]:
         reach = self.clock.reaches(self.t)

@@ -5,13 +5,15 @@ import math
 import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any, Union
+from typing import Any, TypeVar, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tcsde.messages.errors import InputError, shown, suggestion
+from tcsde.messages.notation import listed
 
+Section = TypeVar("Section")
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -137,3 +139,15 @@ def ratio(coarse: float, fine: float) -> int | None:
     if not 0.5 < quotient < 2**53:
         return None
     return round(quotient) if abs(quotient - round(quotient)) <= 1e-12 * quotient else None
+
+
+def section(kind: type[Section], given: Any) -> Section:
+    """A dataclass of settings, from a mapping of them."""
+    known = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    given = mapping(given, "", f"{listed(list(known))} to their values")
+    for key in given:
+        choice(key, "", known)
+    needed = [key for key, is_needed in known.items() if is_needed]
+    if set(needed) - set(given):
+        raise InputError(f"needs {listed([f'`{key}`' for key in needed])}.")
+    return kind(**given)

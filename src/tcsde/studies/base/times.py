@@ -1,7 +1,8 @@
 """Observation times, as a list or as a range."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -16,36 +17,44 @@ Times = ArrayLike | Mapping[str, Any]
 
 @dataclass(frozen=True, kw_only=True)
 class Range:
-    """Times from `start` to `stop`, both included."""
+    """Times, lags or swept values from `start` to `stop`, both included."""
 
-    start: float = setting("The first time.", default=0.0)
-    stop: float = setting("The last time.")
-    count: int = setting("The number of times.")
-    spacing: Literal["linear", "log"] = setting("How the times are spread.", default="linear")
+    start: float = setting("The first value.", default=0.0)
+    stop: float = setting("The last value.")
+    count: int = setting("The number of values.")
+    spacing: Literal["linear", "log"] = setting("How the values are spread.", default="linear")
 
-    def values(self) -> Floats:
+    def values(self, limit: limits.Limit = limits.TIMES) -> Floats:
         ends = [arguments.number(self.start, "start"), arguments.number(self.stop, "stop")]
         count = arguments.whole(self.count, "count", 1 if ends[0] == ends[1] else 2)
-        limits.TIMES.enforce(count, "Use fewer", "count")
-        arguments.times(ends, "")
+        limit.enforce(count, "Use fewer", "count")
         if arguments.choice(self.spacing, "spacing", ("linear", "log")) == "linear":
-            times = np.linspace(ends[0], ends[1], count)
-        elif min(ends) > 0:
-            times = 10 ** np.linspace(np.log10(ends[0]), np.log10(ends[1]), count)
-        else:
+            return evenly(ends[0], ends[1], count)
+        if min(ends) <= 0:
             raise InputError("log spacing cannot reach 0. Give a `start` above 0, such as 1.")
-        return np.array([float(f"{t:.14g}") for t in times])  # 100, not 99.99999999999997
+        with np.errstate(over="ignore"):
+            return _tidied(10 ** np.linspace(np.log10(ends[0]), np.log10(ends[1]), count))
 
 
-def observation_times(times: Times) -> Floats:
+def evenly(start: float, stop: float, count: int) -> Floats:
+    if not math.isfinite(stop - start):
+        raise InputError("the ends are too far apart. Use other units.")
+    values = np.linspace(start, stop, count)
+    if min(start, stop) < 0:  # 0, not 5.6e-17
+        decimals = 13 - math.floor(math.log10(max(abs(start), abs(stop))))
+        return np.array([round(value, decimals) + 0.0 for value in values.tolist()])
+    return _tidied(values)
+
+
+def _tidied(values: Floats) -> Floats:
+    return np.array([float(f"{value:.14g}") for value in values])  # 100, not 99.99999999999997
+
+
+def observation_times(times: Times, key: str = "times", limit: limits.Limit = limits.TIMES) -> Floats:
     if isinstance(times, Mapping):
-        with under("times"):
-            for key in times:
-                arguments.choice(key, "", [field.name for field in fields(Range)])
-            if not {"stop", "count"} <= set(times):
-                raise InputError("a range needs `stop` and `count`.")
-            times = Range(**times).values()
-    result = arguments.times(times)
-    limits.TIMES.enforce(len(result), "Use fewer", "times")
-    limits.LATEST.enforce(result.max(), "Use an earlier one", "times")
+        with under(key):
+            times = arguments.section(Range, times).values(limit)
+    result = arguments.times(times, key)
+    limit.enforce(len(result), "Use fewer", key)
+    limits.LATEST.enforce(result.max(), "Use an earlier one", key)
     return result

@@ -1,0 +1,119 @@
+"""The values that an experiment sweeps over: as a file gives them, and as tables and labels hold them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from tcsde.experiments.settings import phrase
+from tcsde.messages.errors import InputError, under
+from tcsde.studies.base.times import Range
+from tcsde.validation import limits
+
+Point = dict[str, Any]  # a value for each swept key
+Keys = str | Sequence[str] | None  # as experiments and summaries have them: one key stands alone
+
+_PARAMETERS = "equation.parameters."
+
+
+def full_key(key: object, raw: Mapping[str, Any]) -> str:
+    """`alpha` will do for `clock.alpha` in an experiment `raw` that has it, and so for a parameter."""
+    equation = raw.get("equation")
+    inner = {
+        _PARAMETERS: isinstance(equation, Mapping) and equation.get("parameters"),
+        "clock.": raw.get("clock"),
+    }
+    for place, keys in inner.items():
+        if key not in raw and isinstance(keys, Mapping) and key in keys:
+            return f"{place}{key}"
+    return re.sub(r"^parameters\.", _PARAMETERS, str(key))
+
+
+class Sweep:
+    """Of an experiment `raw`, whose ranges `read_range` turns into numbers. It may have no keys."""
+
+    def __init__(self, raw: Any, fixed: Sequence[str], read_range: Callable[[Any], Range]) -> None:
+        given = raw.get("sweep") if isinstance(raw, Mapping) else None
+        if given is not None and not (isinstance(given, Mapping) and given):
+            raise InputError("takes keys and their values, as in {clock.alpha: [0.3, 0.6]}.", "sweep")
+        self.values: dict[str, list[Any]] = {}
+        for key, values in (given or {}).items():
+            with under(f"sweep.{key}"):
+                if str(key).split(".")[0] in fixed:
+                    raise InputError(
+                        "cannot be swept, since one table holds all values. Use two experiments."
+                    )
+                if isinstance(values, Mapping):
+                    values = read_range(values).values(limits.RUNS).tolist()
+                if not isinstance(values, list) or not values:
+                    raise InputError(
+                        "must be a list of at least one value, or a range with `stop` and `count`."
+                    )
+                self._add(full_key(key, raw), values)
+
+    def _add(self, key: str, values: list[Any]) -> None:
+        limits.SWEPT_KEYS.enforce(len(self.values) + 1, "Sweep fewer")
+        for other in self.values:
+            if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
+                raise InputError(f"is already set by the swept key {other}. Remove one of the two.")
+        self.values[key] = values
+
+    @property
+    def size(self) -> float:
+        return math.prod(float(len(values)) for values in self.values.values())
+
+    def points(self) -> list[Point]:
+        """Every combination. The last key changes fastest."""
+        return [dict(zip(self.values, values, strict=True)) for values in product(*self.values.values())]
+
+    def part(self, where: Any, raw: Mapping[str, Any]) -> Point:
+        """What a claim's `where` fixes: some keys by name, or else the only one."""
+        if where is None:
+            return {}
+        named = (
+            {full_key(key, raw): part for key, part in where.items()} if isinstance(where, Mapping) else {}
+        )
+        if named and named.keys() <= self.values.keys():
+            return named
+        if len(self.values) == 1:
+            return dict.fromkeys(self.values, where)
+        example = "".join(f", as in {{{key}: ...}}" for key in list(self.values)[:1])
+        raise InputError(
+            f"must give values of the keys of the experiment's `sweep`{example}.", "expect.where"
+        )
+
+
+def packed(parts: Iterable[Any]) -> Any:
+    """The keys or the values of a point: None without any, one alone, or else a tuple."""
+    parts = tuple(parts)
+    return parts if len(parts) > 1 else next(iter(parts), None)
+
+
+def unpacked(keys: Keys) -> list[str]:
+    return [keys] if isinstance(keys, str) else list(keys or ())
+
+
+def point_of(keys: Keys, value: Any) -> Point:
+    """From the packed keys and values."""
+    return {keys: value} if isinstance(keys, str) else dict(zip(keys or (), value or (), strict=True))
+
+
+def values_by_key(points: Sequence[Point]) -> dict[str, list[Any]]:
+    return {key: list({cell(point[key]): point[key] for point in points}.values()) for key in points[0]}
+
+
+def cell(value: Any) -> Any:
+    """A swept value as a table holds it: a number, or else text."""
+    if isinstance(value, int | float):
+        return value
+    return repr(value) if isinstance(value, list) else phrase(value)
+
+
+def spoken(point: Point) -> dict[str, str]:
+    """As a label has it."""
+    return {key.removeprefix(_PARAMETERS): phrase(value) for key, value in point.items()}
+
+
+def label(point: Point) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in spoken(point).items())
