@@ -49,14 +49,22 @@ def remedy(step: float, also_try: str | None, bias: float, scale: float, power: 
 
 def notes_on_bias(
     columns: Mapping[str, Biased],
-    t: Floats,
+    axes: Mapping[str, Floats],
     pairs: int,
     step: float,
     also_try: str | None,
     power: float = 1.0,
 ) -> list[str]:
-    """A note on the biases that are surely there and exceed the standard error, and one on unknown ones."""
-    sigmas = _threshold(min(len(columns) * len(np.unique(t)), _MOST_TESTS), pairs)
+    """A note on the biases that are surely there and exceed the standard error, and one on unknown ones.
+
+    `axes` has the columns that label the rows, the time first.
+    """
+    across, *others = axes
+    t = axes[across]
+    tests = min(len(columns) * len(np.unique(t)), _MOST_TESTS)
+    sigmas = threshold(
+        _FALSE_ALARMS / tests / math.prod(len(np.unique(axes[name])) for name in others), pairs
+    )
     large = {
         name: np.abs(column.bias) > np.maximum(column.se, sigmas * column.bias_se)
         for name, column in columns.items()
@@ -65,23 +73,26 @@ def notes_on_bias(
     if any(rows.any() for rows in large.values()):
         name, row = _worst(columns, large)
         value, se, bias, bias_se = (float(part[row]) for part in columns[name])
+        where = ", ".join(f"{axis} = {values[row]:g}" for axis, values in axes.items())
         notes.append(
-            f"The bias of the step exceeds the standard error for {_named(large, t)}. At worst, {name} at "
-            f"t = {t[row]:g} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
+            f"The bias of the step exceeds the standard error for {_named(large, t, across)}. At worst, "
+            f"{name} at "
+            f"{where} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
             + remedy(step, also_try, bias, se, power)
         )
     unknown = {name: np.isfinite(column.se) & np.isnan(column.bias) for name, column in columns.items()}
     if any(rows.any() for rows in unknown.values()):
         notes.append(
-            f"The bias is unknown for {_named(unknown, t)}: a solve at a finer step failed or gave no finite "
+            f"The bias is unknown for {_named(unknown, t, across)}: a solve at a finer step failed or gave "
+            "no finite "
             "value. Compare with a run at a smaller step."
         )
     return notes
 
 
-def _threshold(tests: int, pairs: int) -> float:
-    """A quantile of Student's t, in the approximation of Gaver and Kafadar (1984)."""
-    z, freedom = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / tests), pairs - 1
+def threshold(chance: float, samples: int) -> float:
+    """What |Student's t| exceeds with this chance, in the approximation of Gaver and Kafadar (1984)."""
+    z, freedom = NormalDist().inv_cdf(chance / 2), samples - 1
     return math.sqrt(freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2))
 
 
@@ -92,5 +103,5 @@ def _worst(columns: Mapping[str, Biased], large: Mapping[str, Mask]) -> tuple[st
     return name, int(ratios[name].argmax())
 
 
-def _named(chosen: Mapping[str, Mask], t: Floats) -> str:
-    return subjects([(name, spans_of(t, rows)) for name, rows in chosen.items() if rows.any()], "t")
+def _named(chosen: Mapping[str, Mask], t: Floats, across: str) -> str:
+    return subjects([(name, spans_of(t, rows)) for name, rows in chosen.items() if rows.any()], across)

@@ -108,7 +108,7 @@ class Analysis:
             mean, np.abs(mean), self.probes.mean[:-1] * started, self.probes.se[:-1] * started
         )
         column = Biased(mean, se, bias, bias_se)
-        self.notes += notes_on_bias({"mean_square": column}, self.t, self.pairs, self.step, None)
+        self.notes += notes_on_bias({"mean_square": column}, {"t": self.t}, self.pairs, self.step, None)
         self._doubt_the_decay(unresolved(self.step), is_damped(column))
         return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
 

@@ -4,7 +4,6 @@ One walk at a fine step in s leads a coarser track, and the study's own. Richard
 first two gives the limit. Finer steps in t would not: the steps in E may hardly shrink with them.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.refinement import LONG_PATH, NEXT_RATIO, TIME_COST, Measure, levels_of
-from tcsde.messages.errors import InputError, SolverError
+from tcsde.estimators.finer import LONG_PATH, NEXT_RATIO, TIME_COST, Finer, Gap, States
 from tcsde.solver.drivers.base import ClockDriver
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.engine import Recorded, Solver
+from tcsde.solver.engine import Recorded
 from tcsde.validation.arguments import Floats, Ints
 
 _RATIO = 4
@@ -27,10 +25,13 @@ class _Level(NamedTuple):
     own: ClockDriver  # the study's, at some of its times
     fine: Subordinated  # at those, and where the study's paths end
 
+    @property
+    def times(self) -> Floats:
+        return self.own.times
 
-@dataclass(frozen=True)
-class Extrapolation:
-    solver: Solver
+
+@dataclass(frozen=True, kw_only=True)
+class Extrapolation(Finer[_Level]):
     driver: ClockDriver
 
     @cached_property
@@ -42,7 +43,8 @@ class Extrapolation:
     @cached_property
     def _levels(self) -> list[_Level]:
         times, in_s = self.driver.times, self.driver.in_s()
-        extra = (levels_of(times, steps, self._ratio) * (times > 0) for steps in in_s.resolution())
+        started = (times > 0) | self.in_one_piece
+        extra = (self._levels_of(times, steps, self._ratio) * started for steps in in_s.resolution())
         levels = []
         for powers, rows in groupby(zip(times, *extra, strict=True), key=lambda row: row[1:]):
             own = replace(self.driver, times=np.array([row[0] for row in rows]))
@@ -53,40 +55,23 @@ class Extrapolation:
 
     @property
     def work(self) -> float:
-        """About how many steps one probe takes."""
         walks = (_FOLLOWERS_COST * fine.work + 2 * own.is_gridded * own.work for own, fine in self._levels)
         return TIME_COST * (1.0 + len(self.driver.times)) + sum(walks)
 
-    def differences(self, measure: Measure, paths: range, control: Ints) -> Floats:
-        """Estimates of the bias, with the times along the last axis. NaN where a finer solve fails."""
-        return np.concatenate(list(self._by_level(measure, paths, control)), axis=-1)
-
-    def _by_level(self, measure: Measure, paths: range, control: Ints) -> Iterator[Floats]:
-        for level in self._levels:
-            try:
-                with np.errstate(all="ignore"):
-                    bias = self._level(level, measure, paths, control)
-            except (SolverError, InputError):
-                s = np.zeros((len(paths), len(level.own.times)))
-                bias = np.nan * measure(level.own.times, s, np.full((*s.shape, self.solver.dim), np.nan))
-            yield bias
-
-    def _level(self, level: _Level, measure: Measure, paths: range, control: Ints) -> Floats:
+    def _gaps(self, level: _Level, paths: range, control: Ints) -> list[Gap]:
         own, fine = level
 
-        def value(solved: Recorded, columns: Ints | slice = slice(None)) -> Floats:
-            return measure(own.times, solved.s[:, columns], solved.x[:, columns])
+        def at(times: Floats, solved: Recorded) -> States:
+            columns = np.searchsorted(fine.times, times)
+            return States(solved.s[:, columns], solved.x[:, columns])
 
         nominal = own.step * fine.step / self.driver.in_s().step
         ladder = [fine.track(k, k)._replace(nominal=k * nominal) for k in (1, self._ratio)]
         *steps, reported = self.solver.walk(fine, [*ladder, own.along(fine)], paths, control)
-        finer, coarser = (value(one, np.searchsorted(fine.times, own.times)) for one in steps)
-        limit = finer + (finer - coarser) / (self._ratio - 1)
-        bias = value(reported, np.searchsorted(fine.times, own.ends)) - limit
+        finer, coarser = (at(own.times, one) for one in steps)
+        gaps = [Gap(1.0, at(own.ends, reported), finer), Gap(1 / (self._ratio - 1), coarser, finer)]
         if own.is_gridded:  # E(t) lies somewhere in the next cell of the clock's grid
-            at_start, centred = (
-                value(self.solver.walk(driver, [own.track()], paths, control)[0])
-                for driver in (own, replace(own, centred=True))
-            )
-            bias += at_start - centred
-        return bias
+            drivers = (own, replace(own, centred=True))
+            solved = (self.solver.walk(driver, [own.track()], paths, control)[0] for driver in drivers)
+            gaps.append(Gap(1.0, *(States(one.s, one.x) for one in solved)))
+        return gaps

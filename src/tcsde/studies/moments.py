@@ -8,15 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
-from tcsde.estimators.bias import BIAS, notes_on_bias
+from tcsde.estimators.bias import BIAS
 from tcsde.estimators.doubts import ABOVE, Doubt
 from tcsde.estimators.estimate import Columns, Estimate
-from tcsde.estimators.extrapolation import Extrapolation
 from tcsde.estimators.means import Layout, Means, at_rows
 from tcsde.estimators.probe import PROBES, run_probes
-from tcsde.estimators.refinement import Refinement
 from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.tally import Tally
 from tcsde.formulas.tree import Node, names_in
@@ -38,7 +35,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, and that bias is measured well
-_SLOW_PACE = 0.75  # below this, the bias falls too slowly with a step in t
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 
 
@@ -124,14 +120,7 @@ class Moments(Timed):
         return arrays | tally.arrays() | (self._probe(paths, threads) if self.bias else {})
 
     def _probe(self, paths: range, threads: int | None) -> Arrays:
-        finer: Refinement | Extrapolation
-        if self.driver is None:
-            on_its_grid = self.endpoint == "grid"
-            finer = Refinement(
-                self.solver, self.clock, self.seed, self.distinct, self.step, on_its_grid, self.clock_grid
-            )
-        else:
-            finer = Extrapolation(self.solver, self.driver)
+        finer = self.finer()
         differences = partial(finer.differences, self._measured_in_pairs)
         return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values)
 
@@ -149,18 +138,14 @@ class Moments(Timed):
         table, notes = means.table(), means.notes_on_gaps()
         doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
         if self.bias:
-            notes += notes_on_bias(
-                means.quantities(), self.t, len(probes), self.step, self._also_try, self.pace(self.step)
-            )
+            notes += self.notes_on_bias(means.quantities(), {"t": self.t}, len(probes))
         too_low = [d.spans[0][0] for d in doubts if d.quantity == "mean_square" and d.side == ABOVE]
         summary = {
             "diverged": int(means.diverged.max()),
             "observables": list(self.formulas),
             "few_paths_from": min(too_low, default=None),
             "companions": self._layout.companions,
-            "step": self.step,
-            "also_try": self._also_try,
-            "pace": self.pace(self.step),
+            **self.on_the_step,
         }
         doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
         found = Estimate(table, summary, notes, doubts)
@@ -192,25 +177,6 @@ class Moments(Timed):
         for name in names.intersection(self.equation.variables):
             random |= table[f"{name}_variance"] > 0
         return random
-
-    @property
-    def _also_try(self) -> str | None:
-        """What may remove a bias more cheaply than a smaller step."""
-        remedies = []
-        if self.physical_step is not None and self.equation.has_dt_term:
-            remedies.append("a smaller physical_step")
-        if self.driver is None:
-            is_gridded = self.endpoint == "exact" and not self.clock.is_exact
-        else:
-            is_gridded = self.driver.is_gridded
-        if is_gridded and self.clock_step is not None:
-            remedies.append("a finer clock_step")
-        grid_in_t = self.in_t or self.clock.is_steady
-        if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
-            remedies.append("endpoint: exact")
-        if self.pace(self.step) < _SLOW_PACE:
-            remedies.append("operational stepping")
-        return ", or ".join(remedies) or None
 
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
         """Point to the step, or to the decay study, where more paths are not the best remedy."""

@@ -1,12 +1,17 @@
 """What the studies of X at given times have in common."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
+from tcsde.estimators.bias import Biased, notes_on_bias
 from tcsde.estimators.estimate import Estimate
+from tcsde.estimators.extrapolation import Extrapolation
+from tcsde.estimators.finer import Finer
+from tcsde.estimators.refinement import Refinement
 from tcsde.solver.engine import Grid
 from tcsde.studies.base.clocked import FINER, Clocked
 from tcsde.studies.base.times import Times, observation_times
@@ -14,6 +19,7 @@ from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints, setting
 
 _STEPS_PER_RECORD = 10  # what recording a state costs
+_SLOW_PACE = 0.75  # below this, the bias falls too slowly with a step in t
 
 
 class Observed(NamedTuple):
@@ -56,6 +62,44 @@ class Timed(Clocked):
     @property
     def extent(self) -> tuple[float | None, float]:
         return None if self.in_t else self.step, self.clock.reach(self.latest)
+
+    @property
+    def also_try(self) -> str | None:
+        """What may remove a bias more cheaply than a smaller step."""
+        remedies = []
+        if self.physical_step is not None and self.equation.has_dt_term:
+            remedies.append("a smaller physical_step")
+        if self.driver is None:
+            is_gridded = self.endpoint == "exact" and not self.clock.is_exact
+        else:
+            is_gridded = self.driver.is_gridded
+        if is_gridded and self.clock_step is not None:
+            remedies.append("a finer clock_step")
+        grid_in_t = self.in_t or self.clock.is_steady
+        if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
+            remedies.append("endpoint: exact")
+        if self.pace(self.step) < _SLOW_PACE:
+            remedies.append("operational stepping")
+        return ", or ".join(remedies) or None
+
+    def finer(self, in_one_piece: bool = False) -> Finer[Any]:
+        """What measures the bias."""
+        if self.driver is not None:
+            return Extrapolation(solver=self.solver, driver=self.driver, in_one_piece=in_one_piece)
+        return Refinement(
+            solver=self.solver, clock=self.clock, seed=self.seed, times=self.distinct, step=self.step,
+            ends_on_grid=self.endpoint == "grid", clock_grid=self.clock_grid, in_one_piece=in_one_piece,
+        )  # fmt: skip
+
+    @property
+    def on_the_step(self) -> dict[str, Any]:
+        """For the summary, where a verdict looks for the remedy to a bias."""
+        return {"step": self.step, "also_try": self.also_try, "pace": self.pace(self.step)}
+
+    def notes_on_bias(
+        self, columns: Mapping[str, Biased], rows: Mapping[str, Floats], probes: int
+    ) -> list[str]:
+        return notes_on_bias(columns, rows, probes, self.step, self.also_try, self.pace(self.step))
 
     def on_settings(self) -> Estimate:
         before_a_step = on_grid(self.distinct, self.step)[0] == 0
