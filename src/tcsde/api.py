@@ -1,7 +1,7 @@
 """The studies as functions. Each argument is also a key of the experiment file."""
 
-from collections.abc import Sequence
-from typing import Literal, cast
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, cast
 
 from numpy.typing import ArrayLike
 
@@ -100,6 +100,7 @@ def moments(
     seed: Seed = Moments.seed,
     *,
     observables: Formulas = None,
+    fit: Mapping[str, Any] | None = None,
     theory: Formulas = None,
     samples: int = Moments.samples,
     bias: bool = True,
@@ -114,12 +115,13 @@ def moments(
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
+    fit: a power law in t, as in {"quantity": "mean_square", "start": 1, "stop": 100}.
     theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}.
     """
     study = Moments(
         equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
-        observables=observables, theory=theory, samples=samples, bias=bias, scheme=scheme, endpoint=endpoint,
-        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
+        observables=observables, fit=fit, theory=theory, samples=samples, bias=bias, scheme=scheme,
+        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
     )  # fmt: skip
     return cast(MomentsResult, study.run(threads))
 

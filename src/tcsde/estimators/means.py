@@ -38,6 +38,10 @@ class Layout:
         for name in self.all if bias else ():
             self._add(self._add(name, "bias"), "se")
 
+    def source_of(self, quantity: str) -> int:
+        """The row of the tally that a mean or a variance comes from."""
+        return self.means.index(quantity) if quantity in self.means else 1 + self.variances.index(quantity)
+
     def _add(self, quantity: str, kind: str) -> str:
         column = f"{quantity}_{kind}"
         while column in self.columns:
@@ -81,6 +85,11 @@ class Means(NamedTuple):
                 size = np.concatenate([size, size[variables] * np.sqrt(tally.variance[variables])])
             bias, bias_se = cleaned(value, size, self.probes.mean, self.probes.se)
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
+
+    def skewness(self, quantity: str) -> Floats:
+        """For a variance, the kurtosis stands in: for a normal law it is 3, against the square's 2.83."""
+        shape = self.tally.skewness if quantity in self.layout.means else self.tally.kurtosis
+        return shape[self.layout.source_of(quantity)]
 
     def doubts(self, random: Mapping[str, Mask]) -> list[Doubt]:
         """`random` says for each observable when it depends on something that differs between the paths."""

@@ -10,11 +10,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from tcsde.estimators.tally import Tally
+from tcsde.estimators.tally import Tally, group_size
 from tcsde.native.batches import in_batches
 from tcsde.validation.arguments import Floats, Ints
 
-PROBES = "probes"  # the name of their tally
+PROBES, GROUPED_PROBES = "probes", "grouped_probes"  # the names of their tallies
 
 _SHARE = 0.1  # of a large run's work
 _FREE_STEPS = 1e7  # a few hundredths of a second, for which a small run gets a probe for each path
@@ -31,15 +31,28 @@ def pairs_for(paths: int, work: float, probe_work: float) -> int:
 
 
 def run_probes(
-    differences: Differences, paths: range, threads: int | None, work: float, probe_work: float, values: int
+    differences: Differences,
+    paths: range,
+    threads: int | None,
+    work: float,
+    probe_work: float,
+    values: int,
+    grouped: Any = None,
 ) -> dict[str, NDArray[Any]]:
-    """The arrays of the tally of the probes that `paths` own."""
+    """The arrays of the tally of the probes that `paths` own.
 
-    def task(pairs: range, control: Ints) -> Tally:
-        return Tally.of(pairs, differences(range(2 * pairs.start, 2 * pairs.stop), control), PROBES)
-
+    `grouped` is an index into their rows, for a second tally of that part, in groups.
+    """
     owned = range(pairs_for(paths.start, work, probe_work), pairs_for(paths.stop, work, probe_work))
-    tally = Tally(PROBES)
+    largest = group_size(owned.stop)
+
+    def task(pairs: range, control: Ints) -> dict[str, NDArray[Any]]:
+        found = differences(range(2 * pairs.start, 2 * pairs.stop), control)
+        part = {} if grouped is None else Tally.of(pairs, found[grouped], GROUPED_PROBES, largest).arrays()
+        return Tally.of(pairs, found, PROBES).arrays() | part
+
+    tally, groups = Tally(PROBES), Tally(GROUPED_PROBES, largest)
     for part in in_batches(task, owned, threads, 2 * probe_work, 2 * values):
-        tally.add(part.arrays())
-    return tally.arrays()
+        tally.add(part)
+        groups.add(part)
+    return tally.arrays() | groups.arrays()

@@ -18,6 +18,8 @@ from tcsde.validation.arguments import Floats
 Sums = tuple[Any, Any, Any, Any]
 _SUMS = 4
 
+FEWEST_GROUPS = 256  # their scatter is then right to 4%
+
 
 class Statistics(NamedTuple):
     """One path leaves all but the mean NaN, and a sample without spread leaves the last two NaN."""
@@ -28,6 +30,21 @@ class Statistics(NamedTuple):
     variance_se: Floats
     skewness: Floats
     kurtosis: Floats
+
+
+class Groups(NamedTuple):
+    """Disjoint sets of paths, along the first axis. Their scatter gives the error of any sum of the means."""
+
+    sizes: Floats
+    means: Floats
+    squares: Floats  # the mean square deviations from the mean of all paths
+
+    def se(self, values: Floats) -> Floats:
+        """Of the mean over all paths of anything whose mean in each group is a row of `values`."""
+        sizes = self.sizes.reshape(-1, *[1] * (values.ndim - 1))
+        with np.errstate(all="ignore"):
+            deviations = values - (sizes * values).sum(axis=0) / sizes.sum()
+            return np.sqrt((sizes * deviations**2).sum(axis=0) / (len(sizes) - 1 or np.nan) / sizes.sum())
 
 
 class _Subtree(NamedTuple):
@@ -84,20 +101,29 @@ def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
         return _Subtree(a.first, a.size + b.size, np.array(_pooled(first, second, a.size, b.size)))
 
 
-class Tally:
-    """`name` tells its arrays from those of another tally in the same shard."""
+def group_size(paths: int) -> int:
+    """The `largest` that leaves FEWEST_GROUPS to twice as many. It never falls as paths are added."""
+    return 1 << max(0, (paths // FEWEST_GROUPS).bit_length() - 1)
 
-    def __init__(self, name: str = "tally") -> None:
+
+class Tally:
+    """`name` tells its arrays from those of another tally in the same shard.
+
+    No subtree grows beyond `largest` paths, which is a power of two.
+    """
+
+    def __init__(self, name: str = "tally", largest: int = 2**62) -> None:
+        self._name, self._largest = name, largest
         self._keys = f"{name}_spans", f"{name}_sums"
         self._subtrees: list[_Subtree] = []
 
     @classmethod
-    def of(cls, paths: range, values: Floats, name: str = "tally") -> "Tally":
+    def of(cls, paths: range, values: Floats, name: str = "tally", largest: int = 2**62) -> "Tally":
         """`values` has a row, of any shape, for each of `paths`."""
-        tally, first = cls(name), paths.start
+        tally, first = cls(name, largest), paths.start
         while first < paths.stop:
             size = 1 << (paths.stop - first).bit_length() - 1
-            size = min(size, first & -first or size)
+            size = min(size, first & -first or size, largest)
             tally._push(_reduced(first, values[first - paths.start :][:size]))
             first += size
         return tally
@@ -107,7 +133,9 @@ class Tally:
 
     def _push(self, tree: _Subtree) -> None:
         trees = self._subtrees
-        while trees and trees[-1].size == tree.size and trees[-1].first % (2 * tree.size) == 0:
+        while (
+            trees and trees[-1].size == tree.size < self._largest and trees[-1].first % (2 * tree.size) == 0
+        ):
             tree = _merged(trees.pop(), tree)
         trees.append(tree)
 
@@ -122,6 +150,18 @@ class Tally:
             spans: np.array([(tree.first, tree.size) for tree in self._subtrees]),
             sums: np.array([tree.sums for tree in self._subtrees]),
         }
+
+    def regrouped(self, largest: int) -> "Tally":
+        tally = Tally(self._name, largest)
+        for tree in self._subtrees:
+            tally._push(tree)
+        return tally
+
+    def groups(self) -> Groups:
+        sizes = np.array([float(tree.size) for tree in self._subtrees])
+        means, second = (np.array([tree.sums[k] for tree in self._subtrees]) for k in (0, 1))
+        with np.errstate(all="ignore"):
+            return Groups(sizes, means, (second.T / sizes).T + (means - self.result().mean) ** 2)
 
     def result(self) -> Statistics:
         total = self._subtrees[0]

@@ -130,6 +130,7 @@ def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) ->
     columns, numbers, row = study.columns, study.numbers(study.formulas), _by_axis(at, study.across)
     arguments.choice(quantity, "quantity", dict.fromkeys([*numbers, *columns]))
     if not row and quantity in numbers:
+        study.require_number(quantity)
         return row
     if quantity not in columns:
         raise InputError(f"{quantity} is one number for the whole study. Remove `at`.", "at")

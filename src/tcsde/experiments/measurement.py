@@ -39,7 +39,7 @@ class Measurement(NamedTuple):
             doubts = [doubt for doubt in doubts if doubt.covers(numbers[doubt.along or across])]
 
         def companion(name: str | None, kind: str) -> str | None:
-            if "companions" in summary:
+            if at and "companions" in summary:
                 return summary["companions"].get(name, {}).get(kind)
             return f"{name}_{kind}"
 

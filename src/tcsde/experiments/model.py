@@ -34,6 +34,7 @@ from tcsde.formulas.parser import constant, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
+from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments
 from tcsde.version import FORMAT_VERSION
@@ -243,6 +244,7 @@ _PLACE = _either(
     lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]
 )
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
+FIT = _section(Fit, {})
 CLOCK_MODELS = {
     name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
     for name, clock in CLOCKS.items()
@@ -258,6 +260,7 @@ _STUDY_KINDS = {
         range=RANGE,
     ),
     "observables": dict[str, Text],
+    "fit": FIT,
     "theory": dict[str, Text],
 }
 PRESENTATION = {

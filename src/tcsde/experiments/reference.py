@@ -65,6 +65,7 @@ def page() -> str:
     for title, section in (
         ("`equation`", model.Equation),
         ("A range", model.RANGE),
+        ("`fit`", model.FIT),
         ("`expect`", model.CLAIM),
     ):
         parts += [f"## {title}", str(section.__doc__), _keys(section.model_fields)]

@@ -41,3 +41,7 @@ def at_times(times: Any, chosen: Any) -> str:
 
 def with_error(value: float | None, se: float | None = None) -> str:
     return " ± ".join(filter(None, rounded(value, se)))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"

@@ -4,25 +4,27 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tcsde.equations.sde import Formula
-from tcsde.estimators.bias import BIAS
-from tcsde.estimators.doubts import ABOVE, Doubt
+from tcsde.estimators.bias import BIAS, Biased
+from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.means import Layout, Means, at_rows
-from tcsde.estimators.probe import PROBES, run_probes
+from tcsde.estimators.power_law import NUMBERS, Points, power_law_in_t
+from tcsde.estimators.probe import run_probes
 from tcsde.estimators.resolution import doubts_on_means
-from tcsde.estimators.tally import Tally
+from tcsde.estimators.tally import FEWEST_GROUPS, Tally, group_size
+from tcsde.estimators.totals import GROUPED, Totals
 from tcsde.formulas.tree import Node, names_in
-from tcsde.messages.errors import InputError
+from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
-from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays
+from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.theory import THEORY, Formulas
@@ -36,6 +38,8 @@ if TYPE_CHECKING:
 
 _FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, and that bias is measured well
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
+_GROUPED_COPIES = 32 * FEWEST_GROUPS
+_SUMMED, _KEPT = ("diverged", "absorbed"), ("s", "x")
 
 
 class MomentsResult(Result):
@@ -46,12 +50,25 @@ class MomentsResult(Result):
         """The first few paths, in the form of `Solution.to_frame`."""
         return frame(self.tables["samples"])
 
+    @property
+    def exponent(self) -> float | None:
+        """Of the `fit`. It is None without one, or if `notes` say why there is no power law."""
+        return self.summary.get("exponent")
+
+    @property
+    def exponent_se(self) -> float | None:
+        return self.summary.get("exponent_se")
+
     def headline(self) -> str:
         table = self.tables["moments"]
         last = table["t"].argmax()
         names = ["mean_square", *self.summary["observables"]]
         values = (f"{name} {with_error(table[name][last], table[name + '_se'][last])}" for name in names)
-        return f"{', '.join(values)} at t = {table['t'][last]:g}"
+        line = f"{', '.join(values)} at t = {table['t'][last]:g}"
+        if self.exponent is None:
+            return line
+        exponent, prefactor = (with_error(self.summary[name], self.summary[f"{name}_se"]) for name in NUMBERS)
+        return f"{line}; {self.summary['fit']['quantity']} has exponent {exponent} and prefactor {prefactor}"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,13 +77,16 @@ class Moments(Timed):
 
     name = "moments"
     tables = ("moments", "samples")
-    quantities = ("diverged",)
+    quantities = ("diverged", *NUMBERS)
 
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")
     observables: Mapping[str, Formula] | None = setting(f"{OBSERVABLES}.", default=None)
     samples: int = setting("How many paths to keep for the figure.", default=5)
     bias: bool = setting(BIAS, default=True)
+    fit: Mapping[str, Any] | None = setting(
+        "A power law in t, which gives `exponent` and `prefactor` in the summary.", default=None
+    )
     theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
@@ -81,7 +101,20 @@ class Moments(Timed):
         if count > 1:
             raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
         self._values = len(self.t) * (2 + self.equation.dim + len(self.formulas))
-        limits.MEMORY.enforce((_COPIES + 2 * self.samples) * self._values * 8e-9, "Use fewer times", "times")
+        kept = (_COPIES + 2 * self.samples) * self._values
+        if self.fit is not None:
+            with under("fit"):
+                self._fit = arguments.section(Fit, self.fit)
+                arguments.choice(self._fit.quantity, "quantity", self._layout.all)
+                self._window = self._fit.rows(self.distinct)
+            kept += _GROUPED_COPIES * len(self._window)
+        limits.MEMORY.enforce(kept * 8e-9, "Use fewer times", "times")
+
+    def require_number(self, quantity: str) -> None:
+        if quantity in NUMBERS and self.fit is None:
+            raise InputError(
+                f"{quantity} needs a power law. Add `fit: {{quantity: mean_square}}`.", "quantity"
+            )
 
     @property
     def kept(self) -> int:
@@ -107,7 +140,13 @@ class Moments(Timed):
         def task(batch: range, control: Ints) -> Arrays:
             s, x, incidents = self.observe(batch, control)
             kept = max(0, self.samples - batch.start)
-            return Tally.of(batch, self._measured(self.distinct, s, x)).arrays() | {
+            values, grouped = self._measured(self.distinct, s, x), {}
+            if self.fit is not None:
+                fitted = values[:, self._layout.source_of(self._fit.quantity), self._window]
+                grouped = Tally.of(batch, fitted, GROUPED, group_size(paths.stop)).arrays()
+            return {
+                **Tally.of(batch, values).arrays(),
+                **grouped,
                 "diverged": np.isinf(x).any(axis=2).sum(axis=0),
                 "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
                 "incidents": incidents,
@@ -116,16 +155,22 @@ class Moments(Timed):
             }
 
         self.compile()
-        tally, _, arrays = _combined(in_batches(task, paths, threads, self.work, self._values))
-        return arrays | tally.arrays() | (self._probe(paths, threads) if self.bias else {})
+        batches = in_batches(task, paths, threads, self.work, self._values)
+        return Totals(batches, paths.stop, _SUMMED, _KEPT).arrays() | (
+            self._probe(paths, threads) if self.bias else {}
+        )
 
     def _probe(self, paths: range, threads: int | None) -> Arrays:
         finer = self.finer()
         differences = partial(finer.differences, self._measured_in_pairs)
-        return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values)
+        grouped = (
+            None if self.fit is None else np.s_[:, self._layout.all.index(self._fit.quantity), self._window]
+        )
+        return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values, grouped)
 
     def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:
-        tally, probes, arrays = _combined(shards)
+        totals = Totals(shards, self.paths, _SUMMED, _KEPT)
+        tally, probes, arrays = totals.tally, totals.probes, totals.plain
         means = Means(
             layout=self._layout,
             t=self.t,
@@ -147,11 +192,29 @@ class Moments(Timed):
             "companions": self._layout.companions,
             **self.on_the_step,
         }
-        doubts = [*self._unresolved(means), *(self._with_advice(doubt, table) for doubt in doubts)]
-        found = Estimate(table, summary, notes, doubts)
+        unresolved = self._unresolved(means)
+        found = Estimate(table, summary, notes, [*unresolved, *(self._with_advice(d, table) for d in doubts)])
+        if self.fit is not None:
+            found = found.beside(
+                self._fitted(means, totals, [*unresolved, *(d for d in doubts if not d.side)])
+            )
         found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult({"moments": found.table, "samples": samples}, found.summary, found.notes)
+
+    def _fitted(self, means: Means, totals: Totals, doubts: list[Doubt]) -> Estimate:
+        """Any of `doubts` on the points is one on the fit."""
+        name, t = self._fit.quantity, self.distinct[self._window]
+        rows = np.unique(self.t, return_index=True)[1][self._window]
+        groups, probes = totals.grouped.groups(), totals.grouped_probes.groups() if self.bias else None
+        if name in self._layout.variances:
+            groups = groups._replace(means=groups.squares)
+        column = Biased(*(part[rows] for part in means.quantities()[name]))
+        found = power_law_in_t(name, Points(t, column, means.skewness(name)[rows], groups, probes))
+        found.summary["fit"] = {"quantity": name, "start": t[0], "stop": t[-1]}
+        own = [doubt for doubt in doubts if doubt.quantity == name and doubt.covers(t).any()]
+        passed_on = [d._replace(quantity=number, spans=(), side=EITHER) for d in own for number in NUMBERS]
+        return found._replace(doubts=[*found.doubts, *passed_on])
 
     def _unresolved(self, means: Means) -> list[Doubt]:
         reach = self.clock.reaches(self.t)
@@ -199,18 +262,3 @@ def _survival_among(observables: Collection[str]) -> str:
     while name in observables or f"{name}_se" in observables:
         name += "_"
     return name
-
-
-def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
-    """Reduce consecutive ranges of paths as they come, so that only one is ever in memory."""
-    tally, probes = Tally(), Tally(PROBES)
-    total: Arrays = {}
-    for part in parts:
-        tally.add(part)
-        probes.add(part)
-        for name in ("diverged", "absorbed"):
-            total[name] = total.get(name, 0) + part[name]
-        for name in ("s", "x", "incidents"):
-            total[name] = np.concatenate([total.get(name, part[name][:0]), part[name]])
-        total["incidents"] = np.array([Incidents.total(total["incidents"])])
-    return tally, probes, total

@@ -73,6 +73,9 @@ class Study(ABC):
         """The `quantities`, and those that the summary has for these observables."""
         return list(cls.quantities)
 
+    def require_number(self, quantity: str) -> None:  # noqa: B027
+        """Refuse one of `numbers` that these settings do not give."""
+
     @property
     def per_lane(self) -> bool:
         """Whether the solver's lanes need their own increments."""
