@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import mpmath
@@ -96,3 +97,25 @@ def mine(folder, *arguments, **options):
 def edit(file, old, new):
     assert old in file.read_text()
     file.write_text(file.read_text().replace(old, new, 1))
+
+
+def in_shards(study, cuts):
+    """The result as the workflow gets it, from shards that end at `cuts`."""
+    ends = [0, *cuts, study.paths]
+    return study.aggregate(study.simulate(range(a, b), 1, {}) for a, b in pairwise(ends))
+
+
+def assert_same_results(first, second):
+    assert repr((first.summary, first.notes)) == repr((second.summary, second.notes))
+    for name, table in first.tables.items():
+        assert {k: v.tobytes() for k, v in table.items()} == {
+            k: v.tobytes() for k, v in second.tables[name].items()
+        }
+
+
+def outcomes(run):
+    result, study = run.study.run(), run.study
+    return [
+        claim.judge(result.tables[study.tables[0]], study.across, result.summary).outcome
+        for claim in run.claims
+    ]

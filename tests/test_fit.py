@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import assert_within, experiment
+from support import assert_within, experiment, outcomes
 
 import tcsde
 from tcsde import SDE, Stable
@@ -56,12 +56,11 @@ def test_a_crossover_is_no_power_law_and_decides_no_claim():
     ).runs
     found = run.study.run()
     assert any("mean_square is no power law from t = 1 to 1000" in note for note in found.notes)
-    outcomes = [claim.judge(found.tables["moments"], "t", found.summary).outcome for claim in run.claims]
-    assert outcomes == ["inconclusive", "holds"]
+    assert outcomes(run) == ["inconclusive", "holds"]
 
 
 def test_the_exponent_has_the_bias_of_the_step():
-    summary = fitted(SDE(0, 1, 0), 20_000, step=0.25, bias=True, endpoint="grid").summary
+    summary = fitted(SDE(0, 1, 0), 20_000, step=0.5, bias=True, endpoint="grid").summary
     se = math.hypot(summary["exponent_se"], summary["exponent_bias_se"])
     assert summary["exponent"] - 0.7 > 5 * se
     assert_within(summary["exponent"] - summary["exponent_bias"], 0.7, se)

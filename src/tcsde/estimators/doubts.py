@@ -30,6 +30,7 @@ class Doubt(NamedTuple):
     within: float | None = None  # how far off the truth may be, if that is known
     of_reference: bool = False  # whether it is only about the error that a reference solution hides
     withheld: bool = False  # whether the quantity has no value for this reason, which another note gives
+    quiet: bool = False  # whether it needs no note, and matters only to a claim
     along: str = ""  # the column that the spans are in, if that is not the time or the step
 
     def covers(self, at: Floats) -> Mask:
@@ -49,9 +50,12 @@ def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
 
 def subjects(quantities: Iterable[tuple[str, Spans]], across: str) -> str:
     """Such as "a and b at t = 0.1, 2 to 10; c at t = 5"."""
-    by_rows: dict[str, list[str]] = {}
+    by_name: dict[str, list[Sequence[float]]] = {}
     for name, spans in quantities:
-        by_rows.setdefault(_where(spans, across), []).append(name)
+        by_name.setdefault(name, []).extend(spans)
+    by_rows: dict[str, list[str]] = {}
+    for name, spans in by_name.items():
+        by_rows.setdefault(_where(sorted(spans, key=tuple), across), []).append(name)
     return "; ".join(f"{listed(names)} {rows}".strip() for rows, names in by_rows.items())
 
 
@@ -73,7 +77,7 @@ def as_notes(doubts: Iterable[Doubt], across: str) -> list[str]:
     """One note for each reason, which names the quantities and the rows."""
     by_reason: dict[str, list[Doubt]] = {}
     for doubt in doubts:
-        if not doubt.withheld:
+        if not (doubt.withheld or doubt.quiet):
             by_reason.setdefault(doubt.reason, []).append(doubt)
     return [_note(alike, across) for alike in by_reason.values()]
 

@@ -30,6 +30,10 @@ def pairs_for(paths: int, work: float, probe_work: float) -> int:
     return _BLOCK * math.ceil(wanted / 2 / _BLOCK)
 
 
+def pairs_owned(paths: range, work: float, probe_work: float) -> range:
+    return range(pairs_for(paths.start, work, probe_work), pairs_for(paths.stop, work, probe_work))
+
+
 def run_probes(
     differences: Differences,
     paths: range,
@@ -43,7 +47,7 @@ def run_probes(
 
     `grouped` is an index into their rows, for a second tally of that part, in groups.
     """
-    owned = range(pairs_for(paths.start, work, probe_work), pairs_for(paths.stop, work, probe_work))
+    owned = pairs_owned(paths, work, probe_work)
     largest = group_size(owned.stop)
 
     def task(pairs: range, control: Ints) -> dict[str, NDArray[Any]]:

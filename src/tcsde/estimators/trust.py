@@ -11,6 +11,7 @@ from tcsde.validation.arguments import Floats, Mask
 
 FEWEST_PATHS = 30
 _PER_SKEWNESS = 25  # Cochran's rule: a mean needs this many paths times the square of the skewness
+FEWEST_EVENTS = _PER_SKEWNESS  # which is this many of a rare event
 _PER_KURTOSIS = 10  # and a variance this many times the square of the kurtosis
 _MOST_LEVERAGE = 1.2  # times paths^(-1/4), which is about a third at 200 paths
 _NEVER_SEEN = 30  # an event that none of n paths saw needs at least about this many times n
@@ -64,6 +65,12 @@ class Trust:
             *self._short(name, ABOVE, needed, _SKEWED[ABOVE]),
             *self._short(name, ABOVE, ((variance == 0) & random) * _NEVER_SEEN * self.paths, _NO_SPREAD),
         ]
+
+    def of_share(self, name: str, share: Floats) -> list[Doubt]:
+        """Of the paths that meet a condition. A small count bounds the truth, so these doubts are quiet."""
+        rare = np.minimum(share, 1 - share) * self.paths < FEWEST_EVENTS
+        doubt = Doubt(f"fewer than {FEWEST_EVENTS} paths decide it", "Use more paths.", quiet=True)
+        return self._doubt(name, rare, doubt._replace(within=FEWEST_EVENTS / self.paths))
 
     def of_samples(self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False) -> list[Doubt]:
         """Of the mean over the first axis."""

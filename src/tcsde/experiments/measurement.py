@@ -37,6 +37,8 @@ class Measurement(NamedTuple):
             row = np.all(nearest, axis=0).argmax()
             numbers = {name: column[row] for name, column in table.items()}
             doubts = [doubt for doubt in doubts if doubt.covers(numbers[doubt.along or across])]
+        elif quantity in table and "companions" not in summary:  # the summary repeats its last row
+            doubts = [doubt for doubt in doubts if doubt.covers(table[across].max())]
 
         def companion(name: str | None, kind: str) -> str | None:
             if at and "companions" in summary:

@@ -178,7 +178,7 @@ class Moments(Timed):
             tally=at_rows(tally.result(), self.back),
             probes=at_rows(probes.result(), self.back) if self.bias else None,
             diverged=arrays["diverged"][self.back],
-            extinct=(arrays["absorbed"][self.back] == self.paths) & self._dies_by_chance,
+            extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
         )
         table, notes = means.table(), means.notes_on_gaps()
         doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
@@ -226,12 +226,6 @@ class Moments(Timed):
     def _covered(self, t: Floats) -> Floats:
         """About how much of the time that the step is in lies behind each t."""
         return t if self.in_t else self.clock.reaches(t)
-
-    @property
-    def _dies_by_chance(self) -> bool:
-        sde = self.equation
-        is_random = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
-        return is_random and not sde.walls.have_absorbed(sde.x0)
 
     def _is_random(self, formula: Node, table: Columns) -> Mask:
         """For each time, whether something in the formula differs between the paths."""

@@ -1,5 +1,6 @@
 """What a study declares. The library and the workflow run the same stages, on all paths or on a shard."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -119,6 +120,10 @@ class Study(ABC):
     def axes(self) -> dict[str, Floats]:
         """The columns that label the main table's rows, each with its values."""
         return {self.across: self.abscissa}
+
+    @property
+    def rows(self) -> int:
+        return math.prod(map(len, self.axes.values()))
 
     def axes_of(self, column: str) -> dict[str, Floats]:
         """Those that it takes to pick a value from this column."""

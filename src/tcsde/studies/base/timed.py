@@ -37,8 +37,10 @@ class Timed(Clocked):
     step: float = setting("The step h: in s, or in t under physical stepping.")
 
     def set_times(self, times: Times) -> None:
-        self.step = arguments.positive(self.step, "step")
-        self.t = observation_times(times)
+        self.observe_at(observation_times(times))
+
+    def observe_at(self, times: Floats) -> None:
+        self.step, self.t = arguments.positive(self.step, "step"), times
         self.distinct, self.back = np.unique(self.t, return_inverse=True)
         self.set_driver(
             self.distinct, self.step, self.step / FINER if self.endpoint == "exact" else self.step
@@ -102,15 +104,24 @@ class Timed(Clocked):
         return notes_on_bias(columns, rows, probes, self.step, self.also_try, self.pace(self.step))
 
     def on_settings(self) -> Estimate:
+        return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
+
+    def _notes_on_start(self) -> list[str]:
         before_a_step = on_grid(self.distinct, self.step)[0] == 0
         early = self.distinct[before_a_step & self.clock.has_started(self.distinct)]
         if not (self.in_t and self.endpoint == "grid" and len(early)):
-            return super().on_settings()
-        note = (
+            return []
+        return [
             f"The first step ends at t = {self.step:g}, so X is still its start at t = {early.max():g}. "
             "Use endpoint: exact, or a smaller step."
-        )
-        return super().on_settings().beside(Estimate({}, {}, [note]))
+        ]
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two paths may differ."""
+        sde = self.equation
+        moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
+        return moves and not sde.walls.have_absorbed(sde.x0)
 
     def observe(self, paths: range, control: Ints, start: Floats | None = None) -> Observed:
         if self.driver is not None:
