@@ -27,6 +27,9 @@ class Biased(NamedTuple):
     bias: Floats  # the value, less its limit as the step vanishes
     bias_se: Floats
 
+    def columns(self, name: str) -> dict[str, Floats]:
+        return dict(zip((name, f"{name}_se", f"{name}_bias", f"{name}_bias_se"), self, strict=True))
+
 
 def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple[Floats, Floats]:
     """0 where the bias is rounding error on numbers of this `size`, and NaN where it is unknown."""

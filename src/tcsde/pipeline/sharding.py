@@ -30,7 +30,7 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
 
 
 def memory_mb(study: Study, paths: int) -> int:
-    return _BASE_MB + math.ceil(paths * study.kept * 64e-6)
+    return _BASE_MB + math.ceil((paths * study.kept + study.rows * len(study.columns)) * 64e-6)
 
 
 def minutes(study: Study, paths: int) -> int:

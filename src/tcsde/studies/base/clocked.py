@@ -16,6 +16,10 @@ from tcsde.studies.base.study import Study
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
+ENDPOINT = (
+    "`grid` ends at the last point of the grid, as the paper does. `exact` adds a partial step that lands on "
+    "t and E(t)."
+)
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 
@@ -33,11 +37,7 @@ class Clocked(Study):
         "number given as the step.",
         default=None,
     )
-    endpoint: Literal["grid", "exact"] = setting(
-        "`grid` ends at the last point of the grid, as the paper does. `exact` adds a partial step that "
-        "lands on t and E(t).",
-        default="grid",
-    )
+    endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="grid")
     clock_step: float | None = setting(
         "A step in s: the grid on which a clock that is not sampled exactly locates E(t). The default is the "
         "finest step, or `step` / 100 for `endpoint: exact`. Under physical stepping it is a hundredth of "

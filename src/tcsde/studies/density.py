@@ -1,0 +1,198 @@
+"""The density of one or two variables at given times."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from tcsde.estimators.bias import BIAS, Biased
+from tcsde.estimators.doubts import Doubt, spans_of
+from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.histogram import ELSEWHERE, Cells, bias_of_share, share
+from tcsde.estimators.probe import pairs_owned
+from tcsde.estimators.totals import Totals
+from tcsde.estimators.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import counted, listed, percent, with_error
+from tcsde.native.batches import in_batches
+from tcsde.studies.base import Arrays
+from tcsde.studies.base.bins import checked_bins
+from tcsde.studies.base.clocked import ENDPOINT
+from tcsde.studies.base.result import Result
+from tcsde.studies.base.theory import THEORY, Formulas
+from tcsde.studies.base.timed import Timed
+from tcsde.studies.base.times import Times
+from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats, Ints, setting
+
+_MASSES = ("outside", "absorbed")
+_MEASURED = ("density", *_MASSES)
+_NOTABLE = 0.01  # of the mass, outside the bins
+
+
+class DensityResult(Result):
+    """`outside` and `absorbed` are columns, and the summary has them for the last time."""
+
+    study = "density"
+
+    def headline(self) -> str:
+        table, summary = self.tables["density"], self.summary
+        masses = (f"{name} {with_error(summary[name], summary[f'{name}_se'])}" for name in _MASSES)
+        where = f"{listed(list(summary['widths']))} at {counted(len(np.unique(table['t'])), 'time')}"
+        return f"the density of {where}; mass {', '.join(masses)} at t = {table['t'].max():g}"
+
+
+@dataclass(kw_only=True, eq=False)
+class Density(Timed):
+    """The share of all paths in each bin, over its size, and the shares outside the bins and absorbed."""
+
+    name = "density"
+    tables = ("density",)
+    quantities = ELSEWHERE
+
+    paths: int = setting("The number of paths.", default=10_000)
+    endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
+    times: Times = setting("The physical times.")
+    bins: Mapping[str, Mapping[str, Any]] = setting(
+        "One or two variables with their bins, as in `{x: {start: -3, stop: 3, count: 60}}`."
+    )
+    bias: bool = setting(BIAS, default=True)
+    theory: Formulas = setting(THEORY, default=None)
+
+    def check_settings(self) -> None:
+        self.set_times(self.times)
+        self.bias = arguments.flag(self.bias, "bias")
+        self._bins = checked_bins(self.bins, self.equation.variables, len(self.t))
+        self._cells = Cells(self.equation, {name: axis.edges for name, axis in self._bins.items()})
+        for name in self._bins:
+            if self.own_columns.count(name) > 1:
+                raise InputError(f"the table would have two columns '{name}'. Rename the variable.", "bins")
+
+    @property
+    def kept(self) -> int:
+        return 0
+
+    @property
+    def own_columns(self) -> list[str]:
+        values = [name + part for name in _MEASURED for part in ("", "_se")]
+        biases = [f"{name}_bias{part}" for name in _MEASURED for part in ("", "_se") if self.bias]
+        return [*self.axes, *values, "count", "diverged", *biases]
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        return {"t": self.t} | {name: axis.centres for name, axis in self._bins.items()}
+
+    def axes_of(self, column: str) -> dict[str, Floats]:
+        return {"t": self.t} if column.startswith(ELSEWHERE) else self.axes
+
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        def task(batch: range, control: Ints) -> tuple[Ints, Floats]:
+            _, x, incidents = self.observe(batch, control)
+            return self._cells.of(x), incidents
+
+        self.compile()
+        counts, rows = np.zeros(len(self.distinct) * self._cells.per_time, np.int64), []
+        for cells, incidents in in_batches(task, paths, threads, self.work, 2 * self._values):
+            np.add.at(counts, cells.ravel(), 1)
+            rows.append(incidents)
+        return {"counts": counts, "incidents": np.concatenate(rows)} | self._probe(paths, threads)
+
+    @property
+    def _values(self) -> int:
+        return len(self.distinct) * (2 + self.equation.dim)
+
+    def _probe(self, paths: range, threads: int | None) -> Arrays:
+        if not self.bias:
+            return {}
+        finer = self.finer()
+
+        def task(batch: range, control: Ints) -> list[tuple[Ints, Ints, Ints]]:
+            levels = []
+            for times, gaps in finer.gaps(batch, control):
+                rows = np.searchsorted(self.distinct, times)
+                lost = np.any(
+                    [~np.isfinite(one.x).all(axis=(0, 2)) for _, *both in gaps for one in both], axis=0
+                )
+                levels.append((rows[lost], *self._cells.moves(gaps, rows[0])))
+            return levels
+
+        pairs = pairs_owned(paths, self.work, finer.work)
+        probes = range(2 * pairs.start, 2 * pairs.stop)
+        moves = np.zeros((2, len(self.distinct) * self._cells.per_time), np.int64)
+        unknown = np.zeros(len(self.distinct), np.int64)
+        for levels in in_batches(task, probes, threads, finer.work, 12 * self._values):
+            for lost, cells, amounts in levels:
+                unknown[lost] = 1
+                for total, amount in zip(moves, amounts, strict=True):
+                    np.add.at(total, cells, amount)
+        return {"moves": moves, "unknown": unknown, "probes": np.array(len(probes))}
+
+    def aggregate(self, shards: Iterable[Arrays]) -> DensityResult:
+        totals = Totals(shards, self.paths, ["counts", *["moves", "unknown", "probes"] * self.bias]).plain
+        counts = totals["counts"].reshape(len(self.distinct), -1)[self.back]
+        grids = np.meshgrid(*self.axes.values(), indexing="ij")
+        labels = {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
+        measured = self._measured(counts, totals)
+        table: Columns = labels | {"count": self._column(counts, "density")}
+        table["diverged"] = self._column(counts, "diverged")
+        for name, column in measured.items():
+            table |= column.columns(name)
+        table = {name: table[name] for name in self.own_columns}
+        last = table["t"].argmax()
+        masses = [name for name in table if name.startswith(ELSEWHERE) and name not in labels]
+        summary = {name: table[name][last].item() for name in masses}
+        summary |= {"widths": {name: axis.width for name, axis in self._bins.items()}, **self.on_the_step}
+        notes = self._notes_on_mass(table)
+        if self.bias:
+            notes += self.notes_on_bias({"density": measured["density"]}, labels, int(totals["probes"]))
+        found = Estimate(table, summary, notes, self._doubts(table))
+        found = self.concluded(found, {self.step: totals["incidents"]}, self.step)
+        return DensityResult({"density": found.table}, found.summary, found.notes)
+
+    def _column(self, cells: Any, name: str) -> Any:
+        """From an array of shape (times, cells). A mass is repeated in each of its time's rows."""
+        bins = self._cells.bins
+        return (
+            cells[:, :bins].ravel()
+            if name == "density"
+            else cells[:, bins + ELSEWHERE.index(name)].repeat(bins)
+        )
+
+    def _measured(self, counts: Ints, totals: Arrays) -> dict[str, Biased]:
+        """Where a path has diverged, the others give no density."""
+        parts = np.array([*share(counts, self.paths), *np.zeros((2, *counts.shape))])
+        if self.bias:
+            moves = totals["moves"].reshape(2, len(self.distinct), -1)[:, self.back]
+            parts[2:] = bias_of_share(moves, int(totals["probes"]))
+            parts[2:, totals["unknown"][self.back] > 0] = np.nan
+            parts[3, :, self._cells.bins + ELSEWHERE.index("absorbed")] *= self.equation.walls.absorbs.any()
+        parts[:, counts[:, -1] > 0] = np.nan
+        parts[..., : self._cells.bins] /= math.prod(axis.width for axis in self._bins.values())
+        return {name: Biased(*(self._column(part, name) for part in parts)) for name in _MEASURED}
+
+    def _notes_on_mass(self, table: Columns) -> list[str]:
+        outside = np.nan_to_num(table["outside"])
+        if not outside.max() > _NOTABLE:
+            return []
+        return [
+            f"At t = {table['t'][outside.argmax()]:g}, {percent(outside.max())} of the mass lies outside "
+            "the bins. The density is not renormalised. Widen the bins' range to see it."
+        ]
+
+    def _doubts(self, table: Columns) -> list[Doubt]:
+        """A count is nearly normal unless it, or the count of all the other paths, is small."""
+        trust, rows = (
+            Trust(self.paths, table["t"]),
+            self.clock.has_started(table["t"]) & (table["diverged"] == 0),
+        )
+        doubts = trust.of_run()
+        sparse = rows & (np.minimum(table["count"], self.paths - table["count"]) < FEWEST_EVENTS)
+        if sparse.any() and self.paths >= FEWEST_PATHS:
+            reason = f"{sparse.sum():,} of {rows.sum():,} bins hold too few of the paths, or nearly all"
+            spans = spans_of(table["count"], sparse)
+            doubts.append(Doubt(reason, "Use more paths, or other bins.", "density", spans, along="count"))
+        for name in _MASSES if self.equation.walls.absorbs.any() else ["outside"]:
+            doubts += trust.of_share(name, np.where(rows, table[name], np.nan))
+        return doubts
