@@ -3,8 +3,10 @@
 from tcsde.studies.base import Study
 from tcsde.studies.convergence import Convergence
 from tcsde.studies.decay import Decay
+from tcsde.studies.density import Density
+from tcsde.studies.ergodicity import Ergodicity
 from tcsde.studies.moments import Moments
 from tcsde.studies.paths import Paths
 
-_ALL: list[type[Study]] = [Paths, Convergence, Moments, Decay]
+_ALL: list[type[Study]] = [Paths, Convergence, Moments, Decay, Density, Ergodicity]
 STUDIES = {study.name: study for study in _ALL}

@@ -1,0 +1,157 @@
+"""Time averages along each path, and how much they differ between the paths."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from tcsde.estimators.bias import BIAS, Biased
+from tcsde.estimators.doubts import Doubt, spans_of
+from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.means import at_rows
+from tcsde.estimators.probe import run_probes
+from tcsde.estimators.resolution import is_damped, unresolved
+from tcsde.estimators.tally import Statistics, Tally
+from tcsde.estimators.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
+from tcsde.estimators.totals import Totals
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import with_error
+from tcsde.native.batches import in_batches
+from tcsde.studies.base import Arrays
+from tcsde.studies.base.clocked import ENDPOINT
+from tcsde.studies.base.result import Result
+from tcsde.studies.base.theory import THEORY, Formulas
+from tcsde.studies.base.timed import Timed
+from tcsde.studies.base.times import Times, observation_times
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, Ints, setting
+
+_SHORTEST = 1e-9  # a lag, or what it leaves, as a share of the horizon: times would round too coarsely
+
+
+class ErgodicityResult(Result):
+    study = "ergodicity"
+
+    def headline(self) -> str:
+        table = self.tables["ergodicity"]
+        k = table["lag"].argmin()
+        values = (
+            f"{name} {with_error(table[name][k], table[name + '_se'][k])}" for name in (TAMSD, BREAKING)
+        )
+        return f"{', '.join(values)} at lag {table['lag'][k]:g}"
+
+
+@dataclass(kw_only=True, eq=False)
+class Ergodicity(Timed):
+    """The time-averaged squared displacement: its mean `tamsd`, and its variance over its squared mean."""
+
+    name = "ergodicity"
+    tables = ("ergodicity",)
+    quantities = ("diverged",)
+    across = "lag"
+
+    paths: int = setting("The number of paths.", default=1000)
+    endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
+    horizon: float = setting("The physical time T over which each path is averaged.")
+    lags: Times = setting("The lags in physical time, each shorter than the horizon.")
+    windows: int | None = setting(
+        "About how many starts of a window each average is taken over. The default is 13 in the length of "
+        "a lag, but from 256 to 65,536 in all.",
+        default=None,
+    )
+    bias: bool = setting(BIAS, default=True)
+    theory: Formulas = setting(THEORY, default=None)
+
+    def check_settings(self) -> None:
+        self.horizon = arguments.positive(self.horizon, "horizon")
+        limits.LATEST.enforce(self.horizon, "Use an earlier one", "horizon")
+        self.bias = arguments.flag(self.bias, "bias")
+        self.lag = observation_times(self.lags, "lags", limits.LAGS)
+        for lag in self.lag[~(np.minimum(self.lag, self.horizon - self.lag) > _SHORTEST * self.horizon)][:1]:
+            raise InputError(
+                f"each must lie between 0 and the horizon, {self.horizon:g}, and not within {_SHORTEST:g} "
+                f"of that from either. Remove {lag:.12g}.",
+                "lags",
+            )
+        lags, self._lag_back = np.unique(self.lag, return_inverse=True)
+        given = None if self.windows is None else arguments.whole(self.windows, "windows", 16, 10**15)
+        self._counts = np.array([given or default_count(self.horizon, lag, len(lags)) for lag in lags])
+        limits.TIMES.enforce(self._counts.sum(), "Use fewer windows or lags", "windows")
+        self._averages = TimeAverages(list(map(partial(windows_for, self.horizon), lags, self._counts)))
+        self.observe_at(self._averages.times)
+
+    @property
+    def kept(self) -> int:
+        return 0
+
+    @property
+    def abscissa(self) -> Floats:
+        return self.lag
+
+    @property
+    def latest(self) -> float:
+        return self.horizon
+
+    @property
+    def own_columns(self) -> list[str]:
+        values = [name + part for name in (TAMSD, BREAKING) for part in ("", "_se")]
+        biases = [f"{name}_bias{part}" for name in (TAMSD, BREAKING) for part in ("", "_se") if self.bias]
+        return ["lag", *values, "diverged", *biases]
+
+    def _notes_on_start(self) -> list[str]:
+        if not (self.in_t and self.endpoint == "grid" and self.lag.min() < self.step):
+            return []
+        return ["A lag is shorter than the step, for which paths stand still. Use endpoint: exact."]
+
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        def task(batch: range, control: Ints) -> Arrays:
+            _, x, incidents = self.observe(batch, control)
+            diverged = np.isinf(x).any(axis=(1, 2)).sum()
+            return Tally.of(batch, self._averages.of(x)).arrays() | {
+                "diverged": np.array(diverged),
+                "incidents": incidents,
+            }
+
+        self.compile()
+        values = len(self.t) * (1 + self.equation.dim) // 2
+        arrays = Totals(
+            in_batches(task, paths, threads, self.work, values), paths.stop, ["diverged"]
+        ).arrays()
+        if self.bias:
+            finer = self.finer(in_one_piece=True)
+            differences = partial(finer.differences, self._averages.in_pairs)
+            arrays |= run_probes(differences, paths, threads, self.work, finer.work, 2 * values, np.s_[:])
+        return arrays
+
+    def aggregate(self, shards: Iterable[Arrays]) -> ErgodicityResult:
+        totals, back = Totals(shards, self.paths, ["diverged"]), self._lag_back
+        diverged, tally = int(totals.plain["diverged"]), at_rows(totals.tally.result(), back)
+        averages, contrasts = (
+            Statistics(*(part[k] + (np.nan if diverged else 0) for part in tally)) for k in (0, 1)
+        )
+        probes = totals.grouped_probes.groups() if self.bias else None
+        probes = probes and probes._replace(means=probes.means[..., back])
+        spread = Spread(self.lag, self.paths, averages, contrasts, probes)
+        measured = spread.quantities()
+        table: Columns = {"lag": self.lag, "diverged": np.full(len(self.lag), diverged)}
+        for name, column in measured.items():
+            table |= column.columns(name)
+        notes = [] if diverged else self._notes_on_gaps(measured)
+        if self.bias:
+            notes += self.notes_on_bias(measured, {"lag": self.lag}, len(totals.probes))
+        doubts = spread.doubts(self._counts[back], self.is_random) + self._unresolved(measured[TAMSD])
+        summary = {"diverged": diverged, "horizon": self.horizon, **self.on_the_step}
+        found = Estimate({name: table[name] for name in self.own_columns}, summary, notes, doubts)
+        found = self.concluded(found, {self.step: totals.plain["incidents"]}, self.step)
+        return ErgodicityResult({"ergodicity": found.table}, found.summary, found.notes)
+
+    def _notes_on_gaps(self, measured: dict[str, Biased]) -> list[str]:
+        lost = ~np.isfinite(measured[BREAKING].value) & (self.paths > 1)
+        why = "no path has moved, or the squares overflow"
+        return [f"{BREAKING} has no value at lag {lag:g}: {why}." for lag in self.lag[lost][:1]]
+
+    def _unresolved(self, tamsd: Biased) -> list[Doubt]:
+        doubt = unresolved(self.step)._replace(spans=spans_of(self.lag, is_damped(tamsd)))
+        return [doubt._replace(quantity=name) for name in (TAMSD, BREAKING) if doubt.spans]
