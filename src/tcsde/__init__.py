@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tcsde.api import convergence, decay, moments, solve
+from tcsde.api import convergence, decay, density, ergodicity, moments, solve
 from tcsde.clocks import Bernstein, Clock, Gamma, GeometricStable, Identity, Stable, TemperedStable
 from tcsde.disk.package_files import snakefile
 from tcsde.equations.assumptions import check
@@ -15,6 +15,8 @@ from tcsde.schemes import SCHEMES, Scheme, Theta, TruncatedEuler, TruncatedMilst
 from tcsde.studies.base.result import Result
 from tcsde.studies.convergence import ConvergenceResult
 from tcsde.studies.decay import DecayResult
+from tcsde.studies.density import DensityResult
+from tcsde.studies.ergodicity import ErgodicityResult
 from tcsde.studies.moments import MomentsResult
 from tcsde.studies.paths import Solution
 from tcsde.version import __version__
@@ -29,6 +31,8 @@ __all__ = [
     "Clock",
     "ConvergenceResult",
     "DecayResult",
+    "DensityResult",
+    "ErgodicityResult",
     "Finding",
     "Findings",
     "Gamma",
@@ -50,6 +54,8 @@ __all__ = [
     "check",
     "convergence",
     "decay",
+    "density",
+    "ergodicity",
     "load_experiments",
     "moments",
     "snakefile",

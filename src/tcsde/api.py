@@ -13,6 +13,8 @@ from tcsde.studies.base.theory import Formulas
 from tcsde.studies.base.times import Times
 from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay, DecayResult
+from tcsde.studies.density import Density, DensityResult
+from tcsde.studies.ergodicity import Ergodicity, ErgodicityResult
 from tcsde.studies.moments import Moments, MomentsResult
 from tcsde.studies.paths import Paths, Solution
 from tcsde.validation import arguments
@@ -152,3 +154,66 @@ def decay(
         scheme=scheme,
     )
     return cast(DecayResult, study.run(threads))
+
+
+def density(
+    sde: SDE,
+    clock: Clock,
+    times: Times,
+    step: float,
+    paths: int = Density.paths,
+    seed: Seed = Density.seed,
+    bins: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    theory: Formulas = None,
+    bias: bool = True,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
+    endpoint: Endpoint = "exact",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> DensityResult:
+    """The density of one or two variables at the `times`: each bin's share of all paths, over its size.
+
+    bins: required, as in {"x": {"start": -3, "stop": 3, "count": 60}}.
+    The shares outside the bins and absorbed are the columns `outside` and `absorbed`.
+    """
+    study = Density(
+        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
+        bins={} if bins is None else bins, theory=theory, bias=bias, scheme=scheme, endpoint=endpoint,
+        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
+    )  # fmt: skip
+    return cast(DensityResult, study.run(threads))
+
+
+def ergodicity(
+    sde: SDE,
+    clock: Clock,
+    horizon: float,
+    lags: Times,
+    step: float,
+    paths: int = Ergodicity.paths,
+    seed: Seed = Ergodicity.seed,
+    *,
+    windows: int | None = None,
+    theory: Formulas = None,
+    bias: bool = True,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
+    endpoint: Endpoint = "exact",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> ErgodicityResult:
+    """For each of `lags`, |X(t + lag) - X(t)|^2 averaged along each path up to `horizon`.
+
+    `tamsd` is its mean over the paths, and `ergodicity_breaking` its variance over its squared mean.
+    windows: about how many t each average is taken over. A note says when the default is too few.
+    """
+    study = Ergodicity(
+        equation=sde, clock=clock, horizon=horizon, lags=lags, step=step, paths=paths,
+        seed=arguments.seed(seed), windows=windows, theory=theory, bias=bias, scheme=scheme,
+        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
+    )  # fmt: skip
+    return cast(ErgodicityResult, study.run(threads))

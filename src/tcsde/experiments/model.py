@@ -34,6 +34,7 @@ from tcsde.formulas.parser import constant, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
+from tcsde.studies.base.bins import Bins
 from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments
@@ -235,6 +236,7 @@ _KINDS: dict[Any, Any] = {
     float: Number,
     float | None: Number,
     int: Whole,
+    int | None: Whole,
     bool: Flag,
     str: Text,
     Sequence[float]: _list_of(Number),
@@ -244,21 +246,24 @@ _PLACE = _either(
     lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]
 )
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
-FIT = _section(Fit, {})
+FIT, BINS = _section(Fit, {}), _section(Bins, {})
 CLOCK_MODELS = {
     name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
     for name, clock in CLOCKS.items()
 }
 SCHEME_MODELS = {name: _section(scheme, {}, {"name": name}) for name, scheme in SCHEMES.items()}
+_TIMES = _either(
+    lambda value: "range" if isinstance(value, Mapping | BaseModel) else "list",
+    list=_list_of(Number),
+    range=RANGE,
+)
 _STUDY_KINDS = {
     "equation": Equation,
     "clock": _registry(CLOCK_MODELS, "family"),
     "scheme": _registry(SCHEME_MODELS, "name"),
-    "times": _either(
-        lambda value: "range" if isinstance(value, Mapping | BaseModel) else "list",
-        list=_list_of(Number),
-        range=RANGE,
-    ),
+    "times": _TIMES,
+    "lags": _TIMES,
+    "bins": dict[str, BINS],  # type: ignore[valid-type]
     "observables": dict[str, Text],
     "fit": FIT,
     "theory": dict[str, Text],

@@ -65,6 +65,7 @@ def page() -> str:
     for title, section in (
         ("`equation`", model.Equation),
         ("A range", model.RANGE),
+        ("A variable's `bins`", model.BINS),
         ("`fit`", model.FIT),
         ("`expect`", model.CLAIM),
     ):
