@@ -1,7 +1,7 @@
 """Numbers as a reader wants them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -45,3 +45,11 @@ def with_error(value: float | None, se: float | None = None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def are_powers_of_two(values: Iterable[float]) -> bool:
+    """And so far from 1 that they read better as such."""
+    parts = [math.frexp(value) for value in set(values)]
+    return (
+        len(parts) > 1 and all(part == 0.5 for part, _ in parts) and any(not -1 <= k <= 6 for _, k in parts)
+    )

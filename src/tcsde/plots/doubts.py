@@ -7,11 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tcsde.estimators.doubts import EVERY, doubts_on
-from tcsde.plots.style import ALERT, Series
+from tcsde.plots.style import ALERT, Entry, Series
 from tcsde.validation.arguments import Floats
 
 _LABEL = "standard error not to be trusted"
 _ALL = "all points are in doubt: see the notes"
+
+
+def ring(ax: Axes, at: Floats, values: Floats, is_dense: bool = False) -> list[Entry]:
+    if not len(at):
+        return []
+    look: dict[str, Any] = {"markersize": 2} if is_dense else {"markersize": 8, "fillstyle": "none"}
+    return [(ax.plot(at, values, "o", color=ALERT, label=_LABEL, **look)[0], _LABEL)]
 
 
 class Marks:
@@ -19,19 +26,15 @@ class Marks:
 
     def __init__(self, ax: Axes) -> None:
         self._ax = ax
-        self.legend: list[tuple[Any, str]] = []
+        self.legend: list[Entry] = []
 
-    def add(self, series: Series, column: str, at: Floats, values: Floats) -> None:
+    def add(self, series: Series, column: str, at: Floats, values: Floats, along: Any = None) -> None:
+        """`along` has the points' values in the column that the doubts go by, if that is not `at`."""
         doubted = np.full(len(at), False)
         for doubt in doubts_on(column, series.summary):
             if doubt.quantity != EVERY:
-                doubted |= doubt.covers(at)
-        if doubted.any():
-            look: dict[str, Any] = (
-                {"markersize": 8, "fillstyle": "none"} if len(at) < 60 else {"markersize": 2}
-            )
-            (line,) = self._ax.plot(at[doubted], values[doubted], "o", color=ALERT, label=_LABEL, **look)
-            self.legend = [(line, _LABEL)]
+                doubted |= doubt.covers(at if along is None else along)
+        self.legend += ring(self._ax, at[doubted], values[doubted], len(at) >= 50 or not series.is_listed)
 
 
 def on_the_whole(series: Sequence[Series]) -> list[str]:

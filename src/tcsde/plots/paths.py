@@ -1,16 +1,15 @@
 """Sample paths. A single path's longest traps are shaded alike in D, E and X."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from tcsde.plots.style import PLAIN, Series, colour, divergence, legend, remark
+from tcsde.plots.style import PLAIN, TIME, Entry, Panel, Series, colour, legend
 
-_MOST_PATHS, _MOST_VARIABLES, _TRAPS = 10, 4, 3
-_TIME = "physical time $t$"
+_MOST_PATHS, _BEFORE_CLOCKS, _TRAPS = 10, 10, 3
 
 
 def split(table: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -29,28 +28,28 @@ def variables(table: Mapping[str, Any]) -> list[str]:
     return [name for name in table if name not in ("path", "t", "s")]
 
 
-def curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Sequence[str]) -> list[Any]:
-    """One colour for each series; or else for each variable; or else for each path. Returns the legend."""
+def _curves(ax: Axes, series: Sequence[Series], across: str, up: Sequence[str]) -> list[Entry]:
+    """One colour for each series; or else for each variable; or else for each path."""
     entries, calm = [], []
-    for k, one in enumerate(series):
-        for p, path in enumerate(split(one.tables[table])):
+    for one in series:
+        for p, path in enumerate(split(one.tables["paths"])):
             for v, name in enumerate(up):
-                shade = colour(k if len(series) > 1 else v if len(up) > 1 else p)
+                shade = one.colour or colour(v if len(up) > 1 else p)
                 dots = "." if len(path["t"]) < 30 else ""
                 (line,) = ax.plot(path[across], path[name], color=shade, linewidth=0.8, marker=dots)
                 calm += [*path[name][: 1 if np.isnan(path[name]).any() else None]]
-                entries += [(line, one.named(name if len(up) > 1 else ""))] if p == 0 else []
+                entries.append((line, one.entry(name if len(up) > 1 else "")))
     if any(one.summary["diverged"] for one in series) and (reach := np.nanmax(np.abs(calm), initial=0)):
         ax.set_ylim(-2 * reach, 2 * reach)  # or a path on its way to inf would flatten the others
     return entries
 
 
-def draw(ax: Axes, series: Sequence[Series]) -> None:
+def alone(ax: Axes, series: Sequence[Series]) -> None:
+    """All variables, for a single pair of axes."""
     names = variables(series[0].tables["paths"])
-    legend(ax, curves(ax, series, "paths", "t", names))
-    ax.set_xlabel(_TIME)
+    legend(ax, _curves(ax, series, "t", names))
+    ax.set_xlabel(TIME)
     ax.set_ylabel(f"{names[0]}(t)" if len(names) == 1 else "X(t)", **PLAIN)
-    remark(ax, [line for one in series for line in divergence(one)])
 
 
 def _traps(path: Mapping[str, Any]) -> list[tuple[float, float, float]]:
@@ -63,35 +62,38 @@ def _traps(path: Mapping[str, Any]) -> list[tuple[float, float, float]]:
     return [(t[first[k]], t[last[k]], s[first[k]]) for k in sorted(longest)]
 
 
-def compose(figure: Figure, series: Sequence[Series]) -> None:
+def _shaded(series: Sequence[Series]) -> Iterator[tuple[str, tuple[float, float, float], dict[str, Any]]]:
+    """The letter, the trap and its look, if there is just one path."""
     table = series[0].tables["paths"]
-    names = variables(table)[:_MOST_VARIABLES]
-    figure.set_size_inches(10, 2.4 + 2.2 * len(names))
-    grid = figure.add_gridspec(1 + len(names), 2, width_ratios=[2, 3])
-    subordinator = figure.add_subplot(grid[:, 0])
-    clock, *states = (figure.add_subplot(grid[k, 1]) for k in range(1 + len(names)))
-    legend(subordinator, curves(subordinator, series, "paths", "s", ["t"]))
-    subordinator.set(xlabel="operational time $s$", ylabel="subordinator $D(s)$")
-    curves(clock, series, "paths", "t", ["s"])
-    clock.set(ylabel="clock $E(t)$", ymargin=0.12)
-    for ax, name in zip(states, names, strict=True):
-        curves(ax, series, "paths", "t", [name])
-        ax.set_ylabel(f"solution {name}(t)", **PLAIN)
-        ax.sharex(clock)
-        ax.set_ymargin(0.12)
-    states[-1].set_xlabel(_TIME)
-    remark(clock, [line for one in series for line in divergence(one)])
+    for k, trap in enumerate(_traps(split(table)[0]) if len(series) == 1 and not table["path"].any() else ()):
+        yield "abc"[k], trap, {"color": colour(k + 1), "alpha": 0.3, "linewidth": 0}
 
-    if len(series) > 1 or table["path"].max() > 0:
-        return
-    for k, (start, stop, s) in enumerate(_traps(split(table)[0])):
-        shade: dict[str, Any] = {"color": colour(k + 1), "alpha": 0.3, "linewidth": 0}
-        middle, letter = (start + stop) / 2, "abc"[k]
-        subordinator.axhspan(start, stop, **shade)
-        subordinator.annotate(
-            letter, (s, middle), (-8, 0), textcoords="offset points", va="center", ha="right"
+
+def _in_time(name: str, ax: Axes, series: Sequence[Series]) -> None:
+    entries = _curves(ax, series, "t", [name])
+    ax.set(xlabel=TIME, ymargin=0.12)
+    if name == "s":
+        ax.set_ylabel("clock $E(t)$")
+    else:
+        ax.set_ylabel(f"solution {name}(t)", **PLAIN)
+        legend(ax, entries)
+    for letter, (start, stop, _), look in _shaded(series):
+        ax.axvspan(start, stop, **look)
+        ax.text((start + stop) / 2, 0.98, letter, transform=ax.get_xaxis_transform(), ha="center", va="top")
+
+
+def _subordinator(ax: Axes, series: Sequence[Series]) -> None:
+    _curves(ax, series, "s", ["t"])
+    ax.set(xlabel="operational time $s$", ylabel="subordinator $D(s)$")
+    for letter, (start, stop, s), look in _shaded(series):
+        ax.axhspan(start, stop, **look)
+        ax.annotate(
+            letter, (s, (start + stop) / 2), (-8, 0), textcoords="offset points", va="center", ha="right"
         )
-        for ax in (clock, *states):
-            ax.axvspan(start, stop, **shade)
-            ax.text(middle, 0.98, letter, transform=ax.get_xaxis_transform(), ha="center", va="top")
-        subordinator.set_title("Each shaded jump of $D$ is a trap for $E$ and $X$", loc="left")
+        ax.set_title("Each shaded jump of $D$ is a trap for $E$ and $X$", loc="left")
+
+
+def panels(series: Sequence[Series]) -> list[Panel]:
+    states = [Panel(name, partial(_in_time, name)) for name in variables(series[0].tables["paths"])]
+    clocks = [Panel("clock", partial(_in_time, "s")), Panel("subordinator", _subordinator, is_tall=True)]
+    return [*states[:_BEFORE_CLOCKS], *clocks, *states[_BEFORE_CLOCKS:]]

@@ -1,0 +1,43 @@
+"""A theory, as a smooth curve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tcsde.formulas.parser import parse
+from tcsde.formulas.tree import evaluate
+from tcsde.plots.style import Entry, Series
+from tcsde.validation.arguments import Floats
+
+LOOK: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.9, "zorder": 2.5}
+
+_POINTS = 301
+
+
+def values_of(series: Series, name: str, row: Mapping[str, Any]) -> Floats | None:
+    """At the places `row`, which has each name that labels the table's rows. None without a theory."""
+    theory = series.summary.get("theory", {}).get(name)
+    if theory is None:
+        return None
+    names = {**theory["numbers"], **row}
+    values = evaluate(parse(theory["formula"], names), names) + np.zeros(np.broadcast(*row.values()).shape)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def curve(
+    ax: Axes, series: Series, name: str, axis: str, at: Floats, shown: Any = np.asarray, **fixed: float
+) -> list[Entry]:
+    """Between the outermost points of `at` where it has a value. `shown` may take its size."""
+    known = values_of(series, name, {axis: at, **fixed})
+    if known is None or np.isnan(known).all():
+        return []
+    at = at[~np.isnan(known)]
+    fine = np.linspace(at.min(), at.max(), _POINTS)
+    if at.min() > 0:  # for a logarithmic axis
+        fine = np.append(fine, np.geomspace(at.min(), at.max(), _POINTS))
+    fine = np.unique(fine)
+    values = values_of(series, name, {axis: fine, **fixed})
+    (line,) = ax.plot(fine, shown(values), marker="x" * (len(fine) == 1), label="theory", **LOOK)
+    return [(line, "theory")]
