@@ -20,7 +20,7 @@ _KERNELS = (
 GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "estimators", "studies", "validation/arguments.py"),
-    "outputs": ("outputs", "experiments", "messages/notation.py", "version.py"),
+    "outputs": ("outputs", "experiments", "messages/notation.py", "messages/shared_notes.py", "version.py"),
     "plots": ("plots", "estimators/doubts.py", "messages/notation.py"),
 }
 

@@ -2,13 +2,16 @@
 
 import html
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tcsde.experiments.claims import Claim
+from tcsde.experiments.sweep import spoken
 from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS, Verdict
 from tcsde.messages.notation import with_error
+from tcsde.messages.shared_notes import sorted_out
 from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
 
@@ -37,6 +40,7 @@ def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]
             figure = f"{place.name}/{folder.figure_files(study.name)[0]}"
             overview["results"].append(
                 {"experiment": name, "headline": run.summary["headline"], "notes": notes, "figure": figure}
+                | {"folder": place.name, "swept": spoken(run.point)}
             )
             for claim in (Claim(**fields) for fields in own):
                 verdict = claim.judge(run.tables[study.tables[0]], study.across, run.summary)
@@ -57,6 +61,25 @@ def _record(experiment: str, claim: Claim, verdict: Verdict) -> dict[str, Any]:
         "remedy": verdict.remedy,
         "contradicted": verdict.contradicted,
     }
+
+
+class Entry(NamedTuple):
+    name: str
+    headline: str
+    notes: Sequence[str]
+
+
+def entries(overview: Overview) -> Iterator[Entry]:
+    """One for each run, and after a sweep's runs one for the notes that several of them share."""
+    for name, group in groupby(
+        overview["results"], lambda result: result.get("folder", result["experiment"])
+    ):
+        results = list(group)
+        own, shared = sorted_out([(result.get("swept", {}), result["notes"]) for result in results])
+        for result, notes in zip(results, own, strict=True):
+            yield Entry(result["experiment"], result["headline"], notes)
+        if shared:
+            yield Entry(name, "notes on several runs", shared)
 
 
 def as_line(claim: Mapping[str, Any]) -> str:
@@ -99,9 +122,9 @@ def as_markdown(overview: Overview) -> str:
             lines += [*(f"- {_markdown(reason)}" for reason in _reasons(overview)), ""]
         lines += [_RULE, ""]
     lines += ["## Results", ""]
-    for result in overview["results"]:
-        lines.append(f"- {_markdown(result['experiment'])}: {_markdown(result['headline'])}")
-        lines += [f"  - {_markdown(note)}" for note in result["notes"]]
+    for name, headline, notes in entries(overview):
+        lines.append(f"- {_markdown(name)}: {_markdown(headline)}")
+        lines += [f"  - {_markdown(note)}" for note in notes]
     return "\n".join([*lines, "", _provenance(overview), ""])
 
 
@@ -119,10 +142,8 @@ def as_html(overview: Overview) -> str:
         parts += ["<table>", *(f"<tr>{''.join(row)}</tr>" for row in rows), "</table>"]
         parts += [tag("p", text) for text in (*_reasons(overview), _RULE)]
     parts += [tag("h2", "Results"), "<ul>"]
-    for result in overview["results"]:
-        parts.append(
-            tag("li", " Note: ".join([f"{result['experiment']}: {result['headline']}.", *result["notes"]]))
-        )
+    for name, headline, notes in entries(overview):
+        parts.append(tag("li", " Note: ".join([f"{name}: {headline}.", *notes])))
     recorded = (
         "Each figure's caption has its equation, settings and seed, and each table's metadata repeats them."
     )
@@ -133,8 +154,8 @@ def as_html(overview: Overview) -> str:
 
 def as_text(overview: Overview, root: Path) -> str:
     lines = []
-    for result in overview["results"]:
-        lines += [f"{result['experiment']}: {result['headline']}", *(f"  note: {n}" for n in result["notes"])]
+    for name, headline, notes in entries(overview):
+        lines += [f"{name}: {headline}", *(f"  note: {note}" for note in notes)]
     lines += [
         "",
         *map(as_line, overview["claims"]),
