@@ -71,6 +71,7 @@ for study in STUDIES:
         params:
             study=study,
             title=plan.title,
+            figure=plan.figure,
             caption=plan.caption,
         script:
             "../scripts/plot.py"

@@ -1,11 +1,14 @@
 """An experiment, as the rest of the package sees it."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from tcsde.experiments.claims import Claim
+from tcsde.experiments.results import Results
 from tcsde.experiments.settings import Settings, phrase
-from tcsde.experiments.sweep import cell, packed, point_of, values_by_key
+from tcsde.experiments.sweep import point_of, values_by_key
+from tcsde.messages.errors import TcsdeWarning
 from tcsde.studies.base import Study
 from tcsde.studies.base.result import Result
 
@@ -27,19 +30,21 @@ class Experiment:
     title: str
     sweep: str | tuple[str, ...] | None
     runs: tuple[Run, ...]
+    figure: dict[str, Any] = field(default_factory=dict)
 
     @property
     def study(self) -> str:
         return self.runs[0].study.name
 
-    def run(self, threads: int | None = None) -> Result | dict[Any, Result]:
+    def run(self, threads: int | None = None) -> Result | Results:
         """The result, with the numbers that the workflow gives. A sweep gives a dict of them, by value."""
-        if self.sweep is None:
-            return self.runs[0].study.run(threads)
-        return {
-            packed(map(cell, point_of(self.sweep, run.value).values())): run.study.run(threads)
-            for run in self.runs
-        }
+        runs = [(point_of(self.sweep, run.value), run.study.compute(threads)) for run in self.runs]
+        for _, result in runs:
+            result.title, result.figure_keys = self.title, self.figure
+        found = runs[0][1] if self.sweep is None else Results(runs)
+        for note in found.notes:
+            warnings.warn(note, TcsdeWarning, stacklevel=2)
+        return found
 
     def __repr__(self) -> str:
         points = [point_of(self.sweep, run.value) for run in self.runs]

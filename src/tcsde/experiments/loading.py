@@ -14,8 +14,9 @@ from tcsde.experiments.claims import NUMBERS, Claim
 from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.model import BRANCH, PRESENTATION, RANGE, ExperimentFile
 from tcsde.experiments.settings import Settings, build, clock_formulas, value_in, with_values
-from tcsde.experiments.sweep import Point, Sweep, cell, packed
+from tcsde.experiments.sweep import Point, Sweep, cell, packed, values_by_key
 from tcsde.messages.errors import InputError, shown, under
+from tcsde.studies.base.figure import checked_figure
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments, limits
 from tcsde.version import FORMAT_VERSION
@@ -140,7 +141,12 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
             runs.append(Run(packed(point.values()), settings, study, claims))
         for key in sweep.values:
             _check_sweep(key, runs, shared["expect"])
-    return Experiment(name, shared["title"] or name, packed(sweep.values), tuple(runs))
+        is_swept = any(
+            len(own) > 1 and {*map(type, own)} <= {int, float} for own in values_by_key(points).values()
+        )
+        with under("figure"):
+            figure = checked_figure(shared["figure"], runs[0].study.panels(is_swept))
+    return Experiment(name, shared["title"] or name, packed(sweep.values), tuple(runs), figure)
 
 
 def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:

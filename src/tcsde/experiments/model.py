@@ -35,6 +35,7 @@ from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.bins import Bins
+from tcsde.studies.base.figure import Figure
 from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments
@@ -247,6 +248,12 @@ _PLACE = _either(
 )
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
 FIT, BINS = _section(Fit, {}), _section(Bins, {})
+_BY_PANEL = _either(
+    lambda value: "panels" if isinstance(value, Mapping) else "one", one=Text, panels=dict[str, Text]
+)
+FIGURE = _section(
+    Figure, {"panels": _list_of(Text), **dict.fromkeys(("xlabel", "ylabel", "xscale", "yscale"), _BY_PANEL)}
+)
 CLOCK_MODELS = {
     name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
     for name, clock in CLOCKS.items()
@@ -268,8 +275,9 @@ _STUDY_KINDS = {
     "fit": FIT,
     "theory": dict[str, Text],
 }
-PRESENTATION = {
+PRESENTATION: dict[str, Any] = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
+    "figure": (FIGURE | None, Field(None, description="The figure's panels, labels and scales.")),
     "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
         dict[str, list[Any] | RANGE] | None,  # type: ignore[valid-type]

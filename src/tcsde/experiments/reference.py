@@ -67,6 +67,7 @@ def page() -> str:
         ("A range", model.RANGE),
         ("A variable's `bins`", model.BINS),
         ("`fit`", model.FIT),
+        ("`figure`", model.FIGURE),
         ("`expect`", model.CLAIM),
     ):
         parts += [f"## {title}", str(section.__doc__), _keys(section.model_fields)]

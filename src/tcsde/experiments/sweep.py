@@ -115,5 +115,11 @@ def spoken(point: Point) -> dict[str, str]:
     return {key.removeprefix(_PARAMETERS): phrase(value) for key, value in point.items()}
 
 
+def drawn(point: Point) -> dict[str, Any]:
+    """As a figure has it: a number, or else text."""
+    pairs = zip(spoken(point).items(), point.values(), strict=True)
+    return {key: value if type(value) in (int, float) else text for (key, text), value in pairs}
+
+
 def label(point: Point) -> str:
     return ", ".join(f"{key} = {value}" for key, value in spoken(point).items())

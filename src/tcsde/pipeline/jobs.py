@@ -9,6 +9,7 @@ from typing import Any
 
 from tcsde.disk.atomic_writes import write_text
 from tcsde.experiments.settings import build
+from tcsde.experiments.sweep import drawn
 from tcsde.messages.notation import counted
 from tcsde.outputs import claims_report, folder, shards, snapshot, tables
 from tcsde.pipeline.failures import logged
@@ -44,10 +45,11 @@ def plot(job: Any) -> None:
     from tcsde import plots
 
     series = [
-        plots.Series(run.label, run.tables, run.summary)
+        plots.Series(drawn(run.point), run.tables, run.summary)
         for run in folder.read(Path(job.input.summary).parent)
     ]
-    plots.save(job.params.study, series, json.loads(job.params.title), [Path(file) for file in job.output])
+    title, keys = json.loads(job.params.title), json.loads(job.params.figure)
+    plots.save(job.params.study, series, title, [Path(file) for file in job.output], keys)
 
 
 @logged
@@ -56,9 +58,9 @@ def judge_claims(job: Any) -> None:
     tables.write_json(Path(job.output.data), overview)
     write_text(job.output.markdown, claims_report.as_markdown(overview))
     write_text(job.output.html, claims_report.as_html(overview))
-    for result in overview["results"]:
-        for note in result["notes"]:
-            print(f"Warning: {result['experiment']}: {note}", file=sys.stderr)
+    for entry in claims_report.entries(overview):
+        for note in entry.notes:
+            print(f"Warning: {entry.name}: {note}", file=sys.stderr)
 
 
 @logged

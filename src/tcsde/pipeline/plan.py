@@ -99,6 +99,9 @@ class Plan:
     def title(self, wildcards: Any) -> str:
         return _param(self.experiments[wildcards.experiment].title)
 
+    def figure(self, wildcards: Any) -> str:
+        return _param(self.experiments[wildcards.experiment].figure)
+
     def caption(self, wildcards: Any) -> str:
         """HTML, on one line."""
         experiment = self.experiments[wildcards.experiment]
@@ -114,7 +117,7 @@ class Plan:
     def _stamps(self, experiment: Experiment) -> list[str]:
         keys = {
             "tables": fingerprint(_resolved(experiment), digest("numerics"), digest("outputs")),
-            "figure": fingerprint(experiment.title, digest("plots")),
+            "figure": fingerprint(experiment.title, experiment.figure, digest("plots")),
         }
         return [STAMP.format(target=f"{experiment.name}.{kind}", key=key) for kind, key in keys.items()]
 

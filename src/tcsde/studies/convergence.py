@@ -174,6 +174,9 @@ class Convergence(Clocked):
     def extent(self) -> tuple[float | None, float]:
         return None if self.in_t else float(self.h.max()), self.clock.reach(self.horizon)
 
+    def panels(self, is_swept: bool) -> list[str]:
+        return ["errors", *["order"] * is_swept]
+
     @property
     def own_columns(self) -> list[str]:
         weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]

@@ -108,6 +108,9 @@ class Decay(Study):
     def extent(self) -> tuple[float, float]:
         return self.step, _TYPICAL_HORIZON
 
+    def panels(self, is_swept: bool) -> list[str]:
+        return ["mean_square", *["exponent"] * is_swept]
+
     @property
     def own_columns(self) -> list[str]:
         bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []

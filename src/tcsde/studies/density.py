@@ -74,6 +74,9 @@ class Density(Timed):
     def kept(self) -> int:
         return 0
 
+    def panels(self, is_swept: bool) -> list[str]:
+        return ["density"]
+
     @property
     def own_columns(self) -> list[str]:
         values = [name + part for name in _MEASURED for part in ("", "_se")]

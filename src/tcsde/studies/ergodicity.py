@@ -94,6 +94,9 @@ class Ergodicity(Timed):
     def latest(self) -> float:
         return self.horizon
 
+    def panels(self, is_swept: bool) -> list[str]:
+        return [TAMSD, BREAKING]
+
     @property
     def own_columns(self) -> list[str]:
         values = [name + part for name in (TAMSD, BREAKING) for part in ("", "_se")]

@@ -120,6 +120,9 @@ class Moments(Timed):
     def kept(self) -> int:
         return 0
 
+    def panels(self, is_swept: bool) -> list[str]:
+        return [*self._layout.all, *["exponent"] * (is_swept and self.fit is not None)]
+
     @property
     def own_columns(self) -> list[str]:
         return self._layout.columns

@@ -54,6 +54,11 @@ class Solution(Result):
         paths, times = counted(len(self.s), "path"), counted(len(self.t), "time")
         return f"{paths} of {', '.join(self.variables)} at {times} up to t = {self.t.max():g}"
 
+    @property
+    def _shown(self) -> "pd.DataFrame":
+        """The first few paths, since the whole table may be huge."""
+        return frame(long_form(self.t, self.s[:20], self.x[:20], self.variables))
+
     def _details(self) -> str:
         return f"t {self.t.shape}, s {self.s.shape}, x {self.x.shape}"
 
@@ -103,6 +108,9 @@ class Paths(Timed):
     @property
     def own_columns(self) -> list[str]:
         return ["path", "t", "s", *self.equation.variables]
+
+    def panels(self, is_swept: bool) -> list[str]:
+        return [*self.equation.variables, "clock", "subordinator"]
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.estimators.estimate import Columns
+from tcsde.studies.base.figure import checked_figure
+from tcsde.studies.base.html import card
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +20,8 @@ class Result:
     """`table` is a DataFrame, `summary` the fitted numbers, and `notes` what a reader should know."""
 
     study: ClassVar[str]
+    title = ""  # these two are an experiment file's, if the result comes from one
+    figure_keys: Mapping[str, Any] = {}
 
     def __init__(
         self, tables: Mapping[str, Columns], summary: Mapping[str, Any], notes: Sequence[str]
@@ -33,11 +37,13 @@ class Result:
     def table(self) -> "pd.DataFrame":
         return frame(next(iter(self.tables.values())))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw on `ax`, or on a new pyplot figure, and return the axes."""
-        from tcsde.plots import Series, draw
+    def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
+        """Draw the workflow's figure on a new pyplot figure, and return the axes of its first panel.
 
-        return draw(self.study, [Series("", self.tables, self.summary)], ax)
+        With `ax`, draw that panel alone there. `keys` are those of `figure` in an experiment file: panels,
+        xlabel, ylabel, xscale and yscale.
+        """
+        return plot_all([({}, self)], ax, keys)
 
     def headline(self) -> str:
         """What was measured, in one line."""
@@ -46,9 +52,29 @@ class Result:
     def _details(self) -> str:
         return self.table.to_string(index=False, max_rows=12, float_format="{:.5g}".format)
 
+    def _repr_html_(self) -> str:
+        return card(self.title or type(self).__name__, self.headline(), self._shown, self.notes)
+
+    @property
+    def _shown(self) -> "pd.DataFrame":
+        return self.table
+
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.headline()}", self._details()]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def plot_all(
+    runs: Sequence[tuple[Mapping[str, Any], Result]], ax: "Axes | None", keys: Mapping[str, Any]
+) -> "Axes":
+    """Each result with its swept values."""
+
+    from tcsde.plots import Series, draw, panel_names
+
+    first = runs[0][1]
+    series = [Series(swept, result.tables, result.summary) for swept, result in runs]
+    keys = checked_figure({**first.figure_keys, **keys}, panel_names(first.study, series))
+    return draw(first.study, series, ax, first.title, keys)
 
 
 def frame(columns: Columns) -> "pd.DataFrame":

@@ -137,6 +137,10 @@ class Study(ABC):
         return own | clock_numbers(self.equation, self.clock) | dict(self.equation.parameters)
 
     @abstractmethod
+    def panels(self, is_swept: bool) -> list[str]:
+        """The names of those that its figure can have, with or without a sweep over numbers."""
+
+    @abstractmethod
     def aggregate(self, shards: Iterable[Arrays]) -> Result:
         """The result, from the arrays of all stages for consecutive ranges of paths."""
 
@@ -149,15 +153,19 @@ class Study(ABC):
         return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0))
 
     def run(self, threads: int | None = None) -> Result:
+        result = self.compute(threads)
+        for note in result.notes:
+            warnings.warn(note, TcsdeWarning, stacklevel=3)
+        return result
+
+    def compute(self, threads: int | None) -> Result:
+        """`run`, without a warning for each note."""
         self.__post_init__()  # the equation may have changed since the study was made, or last run
         vars(self).pop("solver", None)
         arrays: Arrays = {}
         for stage in self.stages:
             arrays |= getattr(self, stage)(range(self.paths), threads, arrays)
-        result = self.aggregate([arrays])
-        for note in result.notes:
-            warnings.warn(note, TcsdeWarning, stacklevel=3)
-        return result
+        return self.aggregate([arrays])
 
     @cached_property
     def solver(self) -> Solver:

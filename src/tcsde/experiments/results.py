@@ -1,0 +1,42 @@
+"""What a swept experiment returns."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from tcsde.experiments.sweep import Point, cell, drawn, packed, spoken
+from tcsde.messages.notation import counted
+from tcsde.messages.shared_notes import named, sorted_out
+from tcsde.studies.base.html import card
+from tcsde.studies.base.result import Result, plot_all
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Results(dict[Any, Result]):
+    """Results by swept value, or by the tuple of them. `notes` gives once what several runs share."""
+
+    def __init__(self, runs: Sequence[tuple[Point, Result]] = ()) -> None:
+        super().__init__((packed(map(cell, point.values())), result) for point, result in runs)
+        self._runs = runs
+
+    @property
+    def notes(self) -> list[str]:
+        values = [spoken(point) for point, _ in self._runs]
+        own, shared = sorted_out(
+            [(one, result.notes) for one, (_, result) in zip(values, self._runs, strict=True)]
+        )
+        return shared + [
+            f"For {named([one])}: {note}" for one, notes in zip(values, own, strict=True) for note in notes
+        ]
+
+    def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
+        """As `Result.plot`, with all runs in one figure."""
+        return plot_all([(drawn(point), result) for point, result in self._runs], ax, keys)
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        rows = pd.DataFrame([spoken(point) | {"found": result.headline()} for point, result in self._runs])
+        with pd.option_context("display.max_colwidth", None):
+            return card(self._runs[0][1].title, counted(len(rows), "run"), rows, self.notes)
