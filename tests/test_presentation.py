@@ -14,7 +14,9 @@ from support import ignoring_statistics
 import tcsde
 from tcsde import plots
 from tcsde.messages.notation import rounded
-from tcsde.outputs import claims_report, exports
+from tcsde.outputs import claims_report
+from tcsde.outputs.csv_text import as_csv
+from tcsde.outputs.latex import as_latex
 
 AWKWARD = r"_a $\nope{ 5% <b> & |c| #1 ^~ λ é $"
 
@@ -84,7 +86,7 @@ def test_no_csv_cell_starts_a_formula():
         "=name": np.array(["=1+1", "-x", "@a", " +2", "a,b"]),
         "v": np.array([-1.5, np.nan, np.inf, 0.1, 2]),
     }
-    rows = list(csv.reader(io.StringIO(exports.as_csv(columns))))
+    rows = list(csv.reader(io.StringIO(as_csv(columns))))
     assert [row[0] for row in rows] == ["'=name", "'=1+1", "'-x", "'@a", "' +2", "a,b"]
     np.testing.assert_array_equal([float(row[1]) for row in rows[1:]], columns["v"])
 
@@ -94,7 +96,7 @@ def table(rows):
     columns = {AWKWARD: np.resize(["[x]", "*", AWKWARD, "字"], rows), "t": np.arange(rows) / 7}
     for name in ("l1", "second", "third"):
         columns |= {name: values, f"{name}_se": values / 10}
-    return exports.as_latex(columns, "t", AWKWARD)
+    return as_latex(columns, "t", AWKWARD)
 
 
 def test_latex_is_escaped():

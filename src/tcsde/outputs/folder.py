@@ -11,7 +11,9 @@ from tcsde.disk.package_files import digest
 from tcsde.estimators.estimate import Columns
 from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_values
 from tcsde.experiments.sweep import Keys, Point, cell, label, point_of, unpacked, values_by_key
-from tcsde.outputs import exports, tables
+from tcsde.outputs import tables
+from tcsde.outputs.csv_text import as_csv
+from tcsde.outputs.latex import as_latex
 from tcsde.studies import STUDIES
 from tcsde.studies.base.result import Result
 from tcsde.version import FORMAT_VERSION, __version__
@@ -98,7 +100,7 @@ def _exports(folder: Path, columns: Columns, settings: Settings, sweep: Keys) ->
         return {}
     csv, latex = (folder / file for file in export_files(study.name))
     caption = f"{folder.name}: {describe(settings, sweep)}"
-    return {csv: exports.as_csv(columns), latex: exports.as_latex(columns, study.across, caption)}
+    return {csv: as_csv(columns), latex: as_latex(columns, study.across, caption)}
 
 
 def exports_of(folder: Path) -> dict[Path, str]:

@@ -1,7 +1,5 @@
-"""A table as CSV and as LaTeX. Text stays text in both."""
+"""A table for a paper: values with their errors, on one page. Text stays text."""
 
-import csv
-import io
 import math
 import re
 import unicodedata
@@ -25,21 +23,6 @@ _SPECIAL = {c: "\\" + c for c in "$_%&#{}"} | {
     "−": "$-$", "·": r"$\cdot$", "×": r"$\times$",
 }  # fmt: skip
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
-
-
-def _csv_cell(value: Any) -> str:
-    if isinstance(value, int | float) and value != -math.inf:
-        return "NaN" if value != value else repr(value)
-    text = str(value)
-    return "'" + text if text.lstrip()[:1] in tuple("=+-@＝＋－＠") else text  # or a spreadsheet would run it
-
-
-def as_csv(columns: Columns) -> str:
-    text = io.StringIO()
-    rows = [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([_csv_cell(value) for value in row] for row in rows)
-    return text.getvalue()
 
 
 def latex_text(text: str) -> str:
