@@ -3,13 +3,19 @@
 import math
 import re
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from tcsde.estimators.estimate import Columns
 from tcsde.formulas.parser import canonical
-from tcsde.messages.notation import rounded
+from tcsde.messages.notation import are_powers_of_two, listed, rounded
+from tcsde.validation.arguments import Ints
 
-_ROWS_ON_A_PAGE, _LINE, _WIDEST = 36, 68, 28
+# For the article class at 10 pt: in lines, and then in characters.
+_PAGE, _AROUND_A_TABLE, _FEWEST_ROWS = 44, 3, 8
+_LINE, _WIDEST, _WRAPPED = 68, 28, 17
+_CAPTION_LINE, _LONGEST_CAPTION, _REMARKS = 68, 700, 110
 _HEADINGS = {
     "t": "$t$",
     "step": "$h$",
@@ -55,45 +61,105 @@ def _width(cells: list[str]) -> int:
     return 2 + min(_WIDEST, max(len(re.sub(r"\\[a-z]+", "+", re.sub(r"[${}^]", "", cell))) for cell in cells))
 
 
+class _Table(NamedTuple):
+    """`labels` are the columns that label the rows. They lead each of the `groups`, which fit a line."""
+
+    cells: dict[str, list[str]]  # with the heading first
+    labels: list[str]
+    groups: list[list[str]]
+
+    @classmethod
+    def of(cls, columns: Columns, labels: list[str], names: list[str]) -> "_Table":
+        cells = {name: _cells(columns, name, name in labels) for name in (*labels, *names)}
+        groups = [list(labels)]
+        for name in names:
+            if groups[-1] != labels and sum(_width(cells[n]) for n in [*groups[-1], name]) > _LINE:
+                groups.append(list(labels))
+            groups[-1].append(name)
+        return cls(cells, labels, groups)
+
+    def rows_that_fit(self, caption: str, groups: int) -> int:
+        """In each of that many tables on one page."""
+        tallest = max(
+            math.ceil(len(cell) / _WRAPPED) if _wraps(column) else 1
+            for column in self.cells.values()
+            for cell in column
+        )
+        room = _PAGE - math.ceil((len(caption) + _REMARKS) / _CAPTION_LINE)
+        return int((room / groups - _AROUND_A_TABLE) / tallest)
+
+
+def _cells(columns: Columns, name: str, is_label: bool) -> list[str]:
+    values = columns[name].tolist()
+    heading = _HEADINGS.get(name) or latex_text(name.rpartition(".")[2] if is_label else name)
+    if is_label and name.endswith("step") and not isinstance(values[0], str) and are_powers_of_two(values):
+        return [heading, *(f"$2^{{{math.log2(value):.0f}}}$" for value in values)]
+    errors = columns.get(f"{name}_se", [None] * len(values))
+    return [heading, *(_latex_cell(*pair, 6 if is_label else 4) for pair in zip(values, errors, strict=True))]
+
+
+def _wraps(cells: list[str]) -> bool:
+    return _width(cells) > _WIDEST and not cells[-1].endswith("$")
+
+
+def _thinned(columns: Columns, labels: list[str], most: int) -> Columns:
+    """Evenly spaced values of each label, with its first and last, in at most that many rows."""
+    sizes = [len(np.unique(columns[name])) for name in labels]
+    counts = [min(size, most) for size in sizes]
+    if len(columns[labels[0]]) <= most:
+        return columns
+    while math.prod(counts) > most:
+        counts[counts.index(max(counts))] -= 1
+    blocks = [np.arange(len(columns[labels[0]]))]
+    for name, count in zip(labels, counts, strict=True):
+        blocks = [part for rows in blocks for part in _spread(rows, columns[name][rows], count)]
+    rows = np.array([block[0] for block in blocks])
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _spread(rows: Ints, values: Any, count: int) -> list[Ints]:
+    """The rows of each of `count` values."""
+    firsts = np.sort(np.unique(values, return_index=True)[1])
+    chosen = np.unique(np.linspace(len(firsts) - 1, 0, count).round().astype(int))
+    return [rows[values == values[firsts[k]]] for k in chosen]
+
+
 def as_latex(columns: Columns, across: str, caption: str) -> str:
-    """Each value with its standard error. What is too wide for a page is split into several tables.
+    """What is too wide is split into several tables, and what is too much for a page is left out.
 
-    The columns up to `across` label the rows, and are repeated in each.
+    The biases go first, then rows, and at last the later columns. The caption says so.
     """
-    errors = {name: columns[f"{name}_se"] for name in columns if f"{name}_se" in columns}
-    labels = list(columns)[: list(columns).index(across) + 1]
-    cells = {}
-    for name, column in columns.items():
-        if name.removesuffix("_se") not in errors.keys() - {name} and (name != "diverged" or column.any()):
-            heading = _HEADINGS.get(name) or latex_text(name.rpartition(".")[2] if name in labels else name)
-            pairs = zip(column.tolist(), errors.get(name, [None] * len(column)), strict=True)
-            cells[name] = [heading, *(_latex_cell(*pair, 6 if name in labels else 4) for pair in pairs)]
-    groups = [list(labels)]
-    for name in list(cells)[len(labels) :]:
-        if groups[-1] != labels and sum(_width(cells[n]) for n in [*groups[-1], name]) > _LINE:
-            groups.append(list(labels))
-        groups[-1].append(name)
-    long = len(columns[across]) > _ROWS_ON_A_PAGE
-    lines = [rf"% Needs \usepackage{{booktabs{',longtable' * long}}}"]
+    errors = {f"{name}_se" for name in columns} & columns.keys()
+    shown = [name for name in columns if name not in errors and (name != "diverged" or columns[name].any())]
+    first = next(k for k, name in enumerate(shown) if k > shown.index(across) and f"{name}_se" in errors)
+    labels, names, total = shown[:first], shown[first:], len(columns[across])
+    caption = caption if len(caption) <= _LONGEST_CAPTION else caption[:_LONGEST_CAPTION] + "..."
+    sample = _thinned(columns, labels, _PAGE)
+    table = _Table.of(sample, labels, names)
+    if table.rows_that_fit(caption, len(table.groups)) < total:
+        unbiased = [
+            name for name in names if name.rstrip("_").removesuffix("_bias") not in set(names) - {name}
+        ]
+        table = _Table.of(sample, labels, unbiased)
+    groups = list(table.groups)
+    while len(groups) > 1 and table.rows_that_fit(caption, len(groups)) < min(total, _FEWEST_ROWS):
+        groups.pop()
+    kept = [name for group in groups for name in group[len(labels) :]]
+    columns = _thinned(columns, labels, max(1, table.rows_that_fit(caption, len(groups))))
+    cuts = [f"{len(columns[across])} of {total:,} rows"] * (len(columns[across]) < total)
+    cuts += [f"{len(kept)} of {len(names)} quantities"] * (len(kept) < len(names))
+    cut = f" This shows {listed(cuts)}. The CSV file has all." if cuts else ""
+    title = rf"{latex_text(caption)} Each $\pm$ is one standard error.{cut}"
+    return _typeset({name: _cells(columns, name, name in labels) for name in (*labels, *kept)}, groups, title)
+
+
+def _typeset(cells: dict[str, list[str]], groups: list[list[str]], title: str) -> str:
+    lines = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", rf"\caption{{{title}}}"]
     for group in groups:
-        words = {name for name in group if columns[name].dtype.kind == "U"}
         layout = "".join(
-            "r" if n not in words else "l" if _width(cells[n]) <= _WIDEST else "p{11em}" for n in group
+            "p{11em}" if _wraps(cells[n]) else "r" if cells[n][-1][-1:] in "$-" else "l" for n in group
         )
-        rows = [" & ".join(row) + r" \\" for row in zip(*(cells[name] for name in group), strict=True)]
-        title = (
-            rf"{latex_text(caption)} Each $\pm$ is one standard error."
-            if group is groups[0]
-            else "Continued."
-        )
-        lines += _environment(rf"\caption{{{title}}}", layout, rows, long)
-    return "\n".join(lines) + "\n"
-
-
-def _environment(caption: str, layout: str, rows: list[str], long: bool) -> list[str]:
-    head, body = [r"\toprule", rows[0], r"\midrule"], [*rows[1:], r"\bottomrule"]
-    if long:
-        start = [rf"\begin{{longtable}}{{{layout}}}", caption + r" \\", *head, r"\endfirsthead"]
-        return [*start, *head, r"\endhead", *body, r"\end{longtable}"]
-    start = [r"\begin{table}", r"\centering", caption, rf"\begin{{tabular}}{{{layout}}}"]
-    return [*start, *head, *body, r"\end{tabular}", r"\end{table}"]
+        head, *body = (" & ".join(row) + r" \\" for row in zip(*(cells[name] for name in group), strict=True))
+        lines += [r"\par\medskip", rf"\begin{{tabular}}{{{layout}}}", r"\toprule", head, r"\midrule"]
+        lines += [*body, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join([*lines, r"\end{table}", ""])
