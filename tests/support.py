@@ -16,6 +16,7 @@ from tcsde.experiments.loading import from_mapping
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4
+AWKWARD = r"_a $\nope{ 5% <b> & |c| #1 ^~ λ é $"  # read as mathematics, it would raise
 
 # For tests of something else, on few paths or at a coarse step.
 ignoring_statistics = pytest.mark.filterwarnings(

@@ -3,74 +3,17 @@ import io
 import shutil
 import subprocess
 
-import matplotlib
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from matplotlib import pyplot
-from support import ignoring_statistics
+from support import AWKWARD
 
-import tcsde
-from tcsde import plots
 from tcsde.messages.notation import rounded
+from tcsde.messages.shared_notes import sorted_out
 from tcsde.outputs import claims_report
 from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
-
-AWKWARD = r"_a $\nope{ 5% <b> & |c| #1 ^~ λ é $"
-
-
-@pytest.fixture(scope="module")
-def results(example2):
-    clock = tcsde.Stable(0.9)
-    return [
-        tcsde.solve(example2, clock, [1, 0, 0.5], 0.01, 3),
-        tcsde.convergence(example2, clock, steps=[0.1, 0.01], reference_step=1e-3),
-        tcsde.moments(example2, clock, [0, 1], 0.01, observables={AWKWARD: "x"}),
-        tcsde.decay(example2, clock, step=0.01, paths=1000),
-    ]
-
-
-@ignoring_statistics
-def test_every_result_plots_and_leaves_the_settings_alone(results):
-    pyplot.close(pyplot.figure())  # which picks the backend
-    before = dict(matplotlib.rcParams)
-    for result in results:
-        figure, ax = pyplot.subplots()
-        assert result.plot(ax) is ax
-        assert ax.lines
-        assert ax.get_xlabel()
-        assert result.plot().figure is not figure
-        assert result.headline() in repr(result)
-        pyplot.close("all")
-    assert dict(matplotlib.rcParams) == before
-
-
-@ignoring_statistics
-def test_text_stays_text_in_figures(results, tmp_path):
-    """Read as mathematics, AWKWARD would raise."""
-    for result in results:
-        series = [plots.Series(label, result.tables, result.summary) for label in (AWKWARD, "b")]
-        plots.save(result.study, series, AWKWARD, [tmp_path / "figure.png"])
-        ax = plots.draw(result.study, series, None)
-        assert ax.get_legend().get_texts()[0].get_text().startswith(AWKWARD)
-        pyplot.close("all")
-
-
-@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
-def test_figures_show_divergence(example2):
-    given = {"sde": example2, "clock": tcsde.Identity(), "scheme": "euler", "paths": 300}
-    for result in (
-        tcsde.solve(times=[0, 3], step=0.1, **given),
-        tcsde.moments(times=[0, 3], step=0.1, **given),
-        tcsde.convergence(horizon=3, steps=[0.2, 0.1], reference_step=0.01, **given),
-        tcsde.decay(step=0.1, **given),
-    ):
-        ax = result.plot()
-        ax.figure.canvas.draw()
-        assert "diverged" in ax.get_title(loc="left")
-        pyplot.close("all")
 
 
 @given(st.floats(-1e30, 1e30), st.floats(1e-9, 10))
@@ -106,7 +49,7 @@ def test_latex_is_escaped():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_latex_compiles_and_fits_the_page(tmp_path):
-    body = r"\documentclass{article}\usepackage{booktabs,longtable}"
+    body = r"\documentclass{article}\usepackage{booktabs}"
     body += rf"\begin{{document}}{table(4)}{table(90)}\end{{document}}"
     (tmp_path / "paper.tex").write_text(body)
     done = subprocess.run(
@@ -117,6 +60,16 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     )
     assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
     assert b"Overfull" not in done.stdout
+    assert b"Float too large" not in done.stdout
+
+
+def test_a_long_table_is_thinned_evenly_and_says_so():
+    columns = {"a": np.repeat([0.5, 0.7], 301), "step": np.tile(0.5 ** np.arange(301), 2)}
+    columns |= dict.fromkeys(["l1", "l1_se", "l1_bias", "l1_bias_se"], np.ones(602))
+    text = as_latex(columns, "step", "long")
+    assert len(text.splitlines()) < 55
+    assert "of 602 rows and 1 of 2 quantities" in text
+    assert all(f"${a}$ & $2^{{{k}}}$" in text for a in (0.5, 0.7) for k in (0, -300))
 
 
 def test_text_stays_text_in_markdown_and_html():
@@ -126,3 +79,19 @@ def test_text_stays_text_in_markdown_and_html():
     overview = {"claims": [claim], "results": [result], "version": "1", "digest": "0"}
     assert r"\_a \$\\nope{ 5% &lt;b&gt; &amp; \|c\|" in claims_report.as_markdown(overview)
     assert "<b>" not in claims_report.as_markdown(overview) + claims_report.as_html(overview)
+
+
+def test_a_shared_note_is_given_once_with_its_values():
+    runs = [
+        (
+            {"a": a, "b": b},
+            [f"Rare paths carry x at t = {a} to 9.", "All alike.", *["Diverged."] * (a + b == "21")],
+        )
+        for a in "123"
+        for b in "12"
+    ]
+    own, shared = sorted_out(runs)
+    assert own == [[], [], ["Diverged."], [], [], []]
+    assert shared[1] == "For a = 1, 2 and 3, with b = 1 and 2: All alike."
+    assert shared[0].endswith("with the numbers of a = 1, with b = 1: Rare paths carry x at t = 1 to 9.")
+    assert sorted_out([runs[0], runs[3]]).shared[1] == "For (a, b) = (1, 1) and (2, 2): All alike."
