@@ -198,3 +198,8 @@ def test_a_special_function_of_parameters_goes_into_a_coefficient_and_compiles_o
 def test_a_misplaced_function_is_refused(formula, message):
     with pytest.raises(tcsde.InputError, match=message):
         tcsde.SDE(formula, 0, 1, parameters={"gamma": 1})
+
+
+@pytest.mark.parametrize("formula", ["mittag_leffler(5e307, x)", "mittag_leffler(1, -1e300, x)"])
+def test_mittag_leffler_has_no_value_far_outside_its_domain(formula):
+    assert np.isnan(evaluate(parse(formula, ["x"]), {"x": 1.0}))

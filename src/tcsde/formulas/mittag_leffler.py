@@ -20,7 +20,7 @@ def mittag_leffler(alpha: Any, beta: Any, z: Any) -> Any:
         pole, residue = _pole(alpha, beta, z)
         total = 2 * (residue * np.exp(pole)).real
         for u in _SPACING * (np.arange(_NODES) + 0.5):
-            r = _VERTEX * (1 + 1j * u) ** 2
+            r = np.complex128(_VERTEX * (1 + 1j * u) ** 2)  # Python's own would raise where this overflows
             rest = (
                 r ** (alpha - beta) / (r**alpha - z)
                 - residue / (r - pole)
