@@ -50,7 +50,7 @@ PHYSICAL = {
 }
 
 
-def _require_agreement(sample: Any, mean: Any, variance: Any) -> None:
+def require_agreement(sample: Any, mean: Any, variance: Any) -> None:
     gap = np.abs(sample.mean(axis=0) - mean) / np.sqrt(sample.var(axis=0) / len(sample) + variance)
     if sample.dtype != np.float64 or not (gap < 4.5).all():
         raise SystemExit(f"A contender's answer is wrong, by {gap} standard errors, or is not float64.")
@@ -65,7 +65,7 @@ def check_solver(problem: Problem, solve: Solve) -> None:
         x = x + problem.drift(x) * step + problem.diffusion(x) * random.normal(0, step**0.5, count)
     wanted = np.vstack([x, x * x]).T
     found = np.vstack([np.reshape(solve(step, steps, seed), (-1, len(x))) for seed in range(2, 22)])
-    _require_agreement(np.hstack([found, found * found]), wanted.mean(axis=0), wanted.var(axis=0) / count)
+    require_agreement(np.hstack([found, found * found]), wanted.mean(axis=0), wanted.var(axis=0) / count)
 
 
 def check_against(solve: Solve, other: Solve) -> None:
@@ -74,10 +74,10 @@ def check_against(solve: Solve, other: Solve) -> None:
         np.concatenate([np.ravel(run(1e-2, 60, seed)) for seed in range(500)])[:, None] ** [1, 2]
         for run in (solve, other)
     )
-    _require_agreement(found, wanted.mean(axis=0), wanted.var(axis=0) / len(wanted))
+    require_agreement(found, wanted.mean(axis=0), wanted.var(axis=0) / len(wanted))
 
 
 def check_stable(draw: Draw) -> None:
     """The Laplace transform at three points."""
     r = np.array([0.1, 1.0, 3.0])
-    _require_agreement(np.exp(-np.ravel(draw(10**6, 2))[:, None] * r), np.exp(-(r**ALPHA)), 0.0)
+    require_agreement(np.exp(-np.ravel(draw(10**6, 2))[:, None] * r), np.exp(-(r**ALPHA)), 0.0)
