@@ -28,7 +28,8 @@ def outcome(problem: Problem, seed: int) -> Outcome:
     with warnings.catch_warnings(action="ignore", category=tcsde.TcsdeWarning):
         result = problem.run(seed=seed)
     claim = Claim(quantity=problem.quantity, at=problem.at, value=problem.truth)
-    verdict = claim.judge(next(iter(result.tables.values())), "t", result.summary)
+    table = next(iter(result.tables.values()))
+    verdict = claim.judge(table, next(iter(table)), result.summary)
     missed = verdict.measured is None or abs(verdict.measured - problem.truth) > 3 * (verdict.se or 0)
     named = any(re.search(rf"\b{problem.quantity}\b", note) for note in result.notes)
     warned = named or bool(doubts_on(EVERY, result.summary))

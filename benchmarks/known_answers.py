@@ -55,13 +55,34 @@ def _decay(name: str, step: float, paths: int) -> Problem:
     return Problem(f"{name}; h = {step:g}, {paths:,} paths", run, "mean_square", 1e3, float(truth))
 
 
+def _exponent(name: str, paths: int, **settings: Any) -> Problem:
+    times = {"start": 1, "stop": 100, "count": 9, "spacing": "log"}
+    run = partial(tcsde.moments, _BROWNIAN, _SLOW, times, 0.25, paths, fit={}, **settings)
+    return Problem(f"{name}; h = 0.25, {paths:,} paths", run, "exponent", None, _SLOW.alpha)
+
+
+def _bin(name: str, centre: float, step: float, paths: int) -> Problem:
+    """The one bin has the width 0.5."""
+    bins = {"x": {"start": centre - 0.25, "stop": centre + 0.25, "count": 1}}
+    run = partial(tcsde.density, _RELAXING, _PLAIN, 1, step, paths, bins=bins)
+    law = NormalDist(math.exp(-1), (-math.expm1(-2) / 2) ** 0.5)
+    truth = 2 * (law.cdf(centre + 0.25) - law.cdf(centre - 0.25))
+    return Problem(f"{name}; h = {step:g}, {paths:,} paths", run, "density", 1, truth)
+
+
+def _breaking(name: str, paths: int) -> Problem:
+    """Of Brownian motion, over 21 lags."""
+    run = partial(tcsde.ergodicity, _BROWNIAN, _PLAIN, 21, 1, 1, paths)
+    return Problem(f"{name}; h = 1, {paths:,} paths", run, "ergodicity_breaking", 1, 79 / 1200)
+
+
 def _call(strike: float, sigma: float) -> float:
     d = -math.log(strike) / sigma + sigma / 2
     return _NORMAL(d) - strike * _NORMAL(d - sigma)
 
 
 def _above(level: float) -> str:
-    return f"(1 + sign(x - {level}))/2"
+    return f"x > {level}"
 
 
 def _euler_errors(sigma: float) -> Any:
@@ -72,6 +93,7 @@ def _euler_errors(sigma: float) -> Any:
 _RIEMANN_ERRORS = _STEPS**2 / 3  # of the integral of s dB, by Itô's isometry
 _DAMPED = SDE(0, 1, 0, physical_drift="-2*x")
 _DAMPED_SQUARE = 0.211176  # on _SLOW: the integral of exp(-4 (1 - u)) against E[E(u)]
+_BOXED = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
 _TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
 
 # fmt: off
@@ -92,6 +114,10 @@ EASY = [
           stepping="physical"),
     _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 256, 1000),
     _decay("Decay", 2e-3, 500),
+    _mean("Survival in an interval", _BOXED, _SLOW, "alive", 0.418493, step=0.01, paths=2000,
+          endpoint="exact"),
+    _exponent("Exponent of the mean square", 4000, endpoint="exact"),
+    _breaking("Ergodicity breaking", 1000),
 ]
 HARD = [
     _mean("exp(2B)", _BROWNIAN, _PLAIN, "exp(2*x)", math.exp(2), step=0.1, paths=1000),
@@ -129,5 +155,10 @@ HARD = [
     _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 16, 1000),
     _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 16, 1000),
     _decay("Decay at a coarse step", 0.02, 2000),
+    _mean("Survival, ending on the grid", _BOXED, _SLOW, "alive", 0.418493, step=0.05, paths=20_000),
+    _exponent("Exponent, ending on the grid", 20_000),
+    _bin("Density at a coarse step", 0.4, 0.2, 50_000),
+    _bin("Density in the tail", 2.5, 0.01, 1000),
+    _breaking("Ergodicity breaking, few paths", 50),
 ]
 # fmt: on
