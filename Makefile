@@ -9,7 +9,7 @@ PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
 PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all verify expected report test test-slow test-examples test-install test-slurm lint bench bench-scale calibrate reference lock
+.PHONY: all verify expected report test test-slow test-examples test-install test-slurm lint bench bench-scale calibrate gallery reference lock
 
 all: $(READY)
 	$(SNAKEMAKE) $(FLAGS)
@@ -47,6 +47,7 @@ lint: $(READY)
 bench: $(READY)
 	$(PIP) install --constraint requirements.lock --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.walls
 
 bench-scale: $(READY)
 	$(BIN)/python -m compileall -q src && $(BIN)/python -m benchmarks.scale
@@ -54,6 +55,9 @@ bench-scale: $(READY)
 
 calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibration
+
+gallery: $(READY)
+	$(BIN)/python -m benchmarks.gallery
 
 reference: $(READY)
 	$(BIN)/python -c 'from tcsde.experiments.reference import page; print(page(), end="")' > docs/keys.md

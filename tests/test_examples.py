@@ -38,3 +38,10 @@ def test_a_pages_examples_run(page, tmp_path):
         assert python("-c", "\n".join(code), cwd=tmp_path)
     else:
         assert "| holds |" in (tmp_path / "results/claims.md").read_text()
+
+
+def test_the_gallery_draws_every_figure_that_it_shows(tmp_path):
+    python("-m", "benchmarks.gallery", tmp_path, cwd=ROOT)
+    shown = re.findall(r'src="gallery/(.*?)"', (ROOT / "docs/gallery.md").read_text())
+    for folder in (tmp_path, ROOT / "docs/gallery"):
+        assert sorted(file.name for file in folder.iterdir()) == sorted(shown)
