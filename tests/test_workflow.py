@@ -81,8 +81,12 @@ def test_only_what_changed_runs_again_even_without_snakemakes_records(folder):
     assert "Nothing to be done" in mine(folder)
     edit(folder / "mine.yaml", "value: 0.5", "value: 0.4")
     assert jobs(mine(folder, "-n")) == [("judge_claims", "")]
-    edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
+    edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    figure: {ylabel: spread}")
+    assert jobs(mine(folder, "-n")) == [("judge_claims", ""), ("plot_moments", "means")]
+    edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    theory: {x_mean: 1}")
     wanted = [("aggregate_moments", "means"), ("judge_claims", ""), ("plot_moments", "means")]
+    assert jobs(mine(folder, "-n")) == wanted
+    edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
     assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
     shutil.rmtree(folder / ".snakemake")
     assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
