@@ -79,3 +79,22 @@ def test_walls_lower_the_strong_order(kind, declared, wanted):
     )
     assert found.summary["scheme_order"] == declared
     assert found.order_l2 == pytest.approx(wanted, abs=0.1)
+
+
+@quietly
+@pytest.mark.parametrize("stepping", ["operational", "physical"])
+def test_a_dt_term_that_holds_paths_on_a_wall_has_no_false_bias(stepping):
+    held, options = SDE(0, 1, 0.5, physical_drift=-1, reflecting={"x": [0, None]}), {"stepping": stepping}
+    options |= {"endpoint": "exact", "observables": {"on": "x == 0", "mean": "x"}}
+    coarse, fine = (
+        tcsde.moments(held, Stable(0.6), 0.5, h, 10_000, **options).table for h in (2**-6, 2**-10)
+    )
+    weak = tcsde.convergence(
+        held, Stable(0.6), horizon=0.5, steps=[2**-6], reference_step=2**-10, paths=3000, **options
+    )
+    for name in ("on", "mean"):
+        gap, se = coarse[name] - fine[name], np.hypot(coarse[f"{name}_se"], fine[f"{name}_se"])
+        assert_within(
+            coarse[f"{name}_bias"] - fine[f"{name}_bias"], gap, np.hypot(se, coarse[f"{name}_bias_se"])
+        )
+        assert_within(weak.table[f"{name}_error"], gap, np.hypot(se, weak.table[f"{name}_error_se"]))

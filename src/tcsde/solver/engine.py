@@ -169,7 +169,16 @@ class Solver:
         confine, prepare, at_stop = self._wall_kernels
         absorbs = walls.absorbs.astype(np.int64)
         return records.Walls(
-            confine, prepare, at_stop, self.dim, self._per_lane, walls.at, absorbs, self._seed, int(may_leave)
+            confine,
+            prepare,
+            at_stop,
+            self.dim,
+            self._per_lane,
+            int(self._sde.has_dt_term),
+            walls.at,
+            absorbs,
+            self._seed,
+            int(may_leave),
         )
 
     def _method(self) -> advance.Method:

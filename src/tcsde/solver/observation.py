@@ -6,7 +6,7 @@ from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_lane, partial_increment
 from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, Walk
-from tcsde.solver.walls.keeping import is_pressed
+from tcsde.solver.walls.keeping import is_in_trap
 from tcsde.solver.workspace import (
     PART,
     SEEN_AFTER,
@@ -97,7 +97,7 @@ def _record(walk: Walk, track: int, j: int, n: int) -> int:
     rest = 0.0 if stops.ending == ON_GRID else stops.rest[place * stops.number + n]
     step = partial_increment(walk, track, j, stops.times[n], rest)
     reached = step.s_new
-    if walk.walls.confine and rest > 0.0 and is_pressed(walk, track, j):
+    if walk.walls.confine and is_in_trap(walk, track, j):
         step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
     if step.ds > 0.0 or step.t_new > step.t_old:
         branch_lane(walk, track, j, step)

@@ -71,6 +71,7 @@ class Walls(NamedTuple):
     at_stop: int
     d: int
     per_lane: int
+    has_dt_term: int
     at: Doubles  # (d, 2): the lower and the upper wall of each variable
     absorbs: Integers  # likewise
     seed: int

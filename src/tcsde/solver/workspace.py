@@ -33,6 +33,7 @@ TAU, NEXT_TIME, FOUND = range(20, 23)
 # step in s has been checked already, for a stop inside it. With an entry for each variable: the state at
 # which the unchecked part begins, the step's exponential number, and two rows of random bits for those.
 NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(23, 29)
+FLOWED = BITS + 2  # with one entry: how many steps the dt term has taken alone since the last in s
 ROWS = 31  # odd, so that the variables' rows fall into different cache sets
 # The rows from T_OLD up to FOUND, from NUMBER on, and from `watch(d, 0)` on last from step to step, as X
 # does.

@@ -12,7 +12,20 @@ from tcsde.native.language import Doubles, fma, inline, interleaved, offset, rou
 from tcsde.native.random import WALL_IN_PIECES, exponential, normal_pair, philox
 from tcsde.native.vecmath import TINY
 from tcsde.solver.records import Walls
-from tcsde.solver.workspace import ABSORBED, ANCHOR, CHECKED, COVARIANCE, LAST, NUMBER, TEMP, X, entry, row
+from tcsde.solver.workspace import (
+    ABSORBED,
+    ANCHOR,
+    CHECKED,
+    COVARIANCE,
+    FLOWED,
+    LAST,
+    NUMBER,
+    TEMP,
+    X,
+    entry,
+    increment_of,
+    row,
+)
 
 # A bridge that could meet both walls, with a chance above exp(-_REMOTE), is cut into pieces that cannot.
 _REMOTE = 14.0
@@ -65,6 +78,10 @@ def confine(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) 
                     w[row(X, i) + j] = free
                     _follow_bridge(walls, offset(w, j), i, own[j], counter)
     _move_anchors(walls, w, lanes)
+    for j in range(lanes if walls.has_dt_term else 0):
+        step = increment_of(w, j)
+        flowed = w[row(FLOWED, 0) + j] + select(step.t_new > step.t_old, 1.0, 0.0)
+        w[row(FLOWED, 0) + j] = select(step.ds > 0.0, 0.0, flowed)
     return 0
 
 

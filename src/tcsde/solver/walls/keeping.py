@@ -15,7 +15,10 @@ from tcsde.solver.workspace import (
     CHECKED,
     DRAW,
     DS,
+    FLOWED,
     NUMBER,
+    S_NEW,
+    S_OLD,
     SAVED,
     WATCHED,
     X,
@@ -54,7 +57,7 @@ def _begin(walk: Walk, w: Doubles, lanes: int) -> None:
             for k in range(2 * i, 2 * i + 2):
                 absorbed |= (walls.absorbs[k] != 0) & (x == walls.at[k])
         w[row(NUMBER, 0) + j] = from_bits(walk.batch.numbers[walk.batch.ledger[PLACE] + j])
-        w[row(ABSORBED, 0) + j], w[row(CHECKED, 0) + j] = absorbed, 0.0
+        w[row(ABSORBED, 0) + j], w[row(CHECKED, 0) + j], w[row(FLOWED, 0) + j] = absorbed, 0.0, 0.0
 
 
 @inline
@@ -133,19 +136,18 @@ def at_stop(walk: Walk, track: int, j: int, n: int) -> int:
 
 
 @inline
-def is_pressed(walk: Walk, track: int, j: int) -> bool:
-    """Whether a trapped lane is held against a wall by the dt term.
+def is_in_trap(walk: Walk, track: int, j: int) -> bool:
+    """Whether the dt term has moved a lane on its own since its last step in s.
 
-    The noise of its partial step came before the trap, and the wall has since wiped it out. Adding it now
-    would lift the path off the wall by the root of a step.
+    The noise of a partial step came before that. Added now, it would lift the path off a wall that holds it,
+    or carry it into one, which errs by the root of a step. Leaving it out errs by a step.
     """
-    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size + j)
-    if not walk.method.per_lane or walk.tracks.w[row(DS, 0) + j] > 0.0 or walk.tracks.steps_in_t[track]:
+    tracks, w = walk.tracks, offset(walk.tracks.w, track * walk.tracks.size + j)
+    if not walk.walls.has_dt_term or tracks.steps_in_t[0]:
         return False
-    pressed = False
-    for k in range(2 * walls.d):
-        pressed |= (w[row(X, k // 2)] == walls.at[k]) | (w[row(ANCHOR, k // 2)] == walls.at[k])
-    return pressed
+    if tracks.steps_in_t[track]:  # it has only the leader's partial step to take
+        return (w[row(S_NEW, 0)] == tracks.w[row(S_OLD, 0) + j]) & (tracks.w[row(FLOWED, 0) + j] > 0.0)
+    return w[row(FLOWED, 0)] > 0.0
 
 
 @inline
