@@ -88,3 +88,8 @@ def test_a_path_at_rest_has_no_breaking():
 def test_bad_lags_are_refused(lags, message):
     with pytest.raises(tcsde.InputError, match=message):
         tcsde.ergodicity(FREE, Identity(), 10, lags, 0.1)
+
+
+def test_ending_on_the_grid_biases_no_lag_of_free_motion():
+    found = tcsde.ergodicity(FREE, Identity(), 20, 0.25, 0.1, 1000, endpoint="grid").table
+    assert_within(found.tamsd - found.tamsd_bias, 0.25, np.hypot(found.tamsd_se, found.tamsd_bias_se))

@@ -98,3 +98,11 @@ def test_a_dt_term_that_holds_paths_on_a_wall_has_no_false_bias(stepping):
             coarse[f"{name}_bias"] - fine[f"{name}_bias"], gap, np.hypot(se, coarse[f"{name}_bias_se"])
         )
         assert_within(weak.table[f"{name}_error"], gap, np.hypot(se, weak.table[f"{name}_error_se"]))
+
+
+@quietly
+def test_the_bias_of_the_grid_does_not_depend_on_the_other_times():
+    found = tcsde.moments(INTERVAL, Identity(), np.linspace(0.01, 1, 100), 0.07, 100_000).table.iloc[-1]
+    assert_within(
+        found.survival - found.survival_bias, 0.370777, np.hypot(found.survival_se, found.survival_bias_se)
+    )

@@ -32,6 +32,7 @@ class Refinement(Finer[_Level]):
     step: float
     ends_on_grid: bool
     clock_grid: float
+    has_walls: bool
 
     @cached_property
     def _levels(self) -> list[_Level]:
@@ -76,7 +77,9 @@ class Refinement(Finer[_Level]):
         fine, brownian = solve(reached, ratio=level.ratio)
         coarse, _ = solve(reached, brownian)
         gaps = [Gap(level.ratio / (level.ratio - 1), coarse, fine)]
-        if self.ends_on_grid:  # with the last piece of B also mirrored, most of its noise cancels
+        if self.ends_on_grid and (self.in_one_piece or self.has_walls):  # these join the pieces of a path
+            gaps.append(Gap(1.0, solve(on_grid(reached, h)[0] * h)[0], coarse))
+        elif self.ends_on_grid:  # with the last piece of B also mirrored, most of its noise cancels
             reported, on_its_grid = solve(on_grid(reached, h)[0] * h)
             mirrored, _ = solve(reached, 2 * on_its_grid - brownian)
             gaps += [Gap(0.5, reported, coarse), Gap(0.5, reported, mirrored)]

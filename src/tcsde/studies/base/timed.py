@@ -91,6 +91,7 @@ class Timed(Clocked):
         return Refinement(
             solver=self.solver, clock=self.clock, seed=self.seed, times=self.distinct, step=self.step,
             ends_on_grid=self.endpoint == "grid", clock_grid=self.clock_grid, in_one_piece=in_one_piece,
+            has_walls=bool(self.equation.walls),
         )  # fmt: skip
 
     @property
