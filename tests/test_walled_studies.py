@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from support import assert_within, ignoring_statistics
+from support import assert_within, experiment, ignoring_statistics, outcomes
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning
+from tcsde.equations.singular_walls import singular_walls
 
 INTERVAL = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
 quietly = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
@@ -42,10 +43,31 @@ def test_a_sample_that_died_out_is_not_taken_for_certain():
     assert all("same value" in doubt["reason"] for doubt in doubts)
 
 
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "kind", "is_doubted"),
+    [
+        (2.2, "2*sqrt(x)", "absorbing", True),  # a squared Bessel process, which cannot reach 0
+        (1.5, "2*sqrt(x)", "absorbing", True),
+        (0.5, "2*sqrt(x)", "reflecting", True),
+        ("0.5/x", 1, "absorbing", True),
+        (0, "2*sqrt(x)", "absorbing", False),
+        (3, "2*sqrt(x)", "reflecting", False),
+        ("x", "x", "absorbing", False),
+        (-1, 0, "absorbing", False),
+    ],
+)
+def test_a_singular_wall_puts_the_run_in_doubt(drift, diffusion, kind, is_doubted):
+    sde = SDE(drift, diffusion, 0.5, **{kind: {"x": [0, None]}})
+    assert bool(list(singular_walls(sde, sde.x0))) == is_doubted
+
+
 @quietly
-def test_a_wall_on_a_pole_puts_the_run_in_doubt():
-    result = tcsde.moments(SDE("0.2/x", 1, 1, reflecting={"x": [0, None]}), Identity(), 1, 0.01, 100)
-    assert any("infinite at the reflecting wall at x = 0" in note for note in result.notes)
+def test_a_wall_that_no_path_can_reach_refutes_no_true_claim():
+    (run,) = experiment(
+        """study: moments, equation: {drift: 2.2, diffusion: 2*sqrt(x), x0: 0.5, absorbing: {x: [0, null]}},
+        clock: identity, times: 1, step: 1e-3, expect: {quantity: survival, at: 1, value: 1}"""
+    ).runs
+    assert outcomes(run) == ["inconclusive"]
 
 
 def test_check_says_what_walls_change():

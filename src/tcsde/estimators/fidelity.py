@@ -1,14 +1,12 @@
 """Whether the paths follow the equation that was asked for, judged from the solver's incidents."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
-from tcsde.equations.sde import DRIFTS, SDE
+from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import singular_time_passed
+from tcsde.equations.singular_walls import singular_walls
 from tcsde.estimators.doubts import Doubt
 from tcsde.schemes.base import Scheme
 from tcsde.solver.incidents import Incidents
@@ -52,21 +50,14 @@ def lapses(
     if singular:
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
         found.append(Lapse(Doubt(reason, singular.remedy), True))
-    for wall in _walls_at_poles(sde, start):
-        reason = f"the drift is infinite at {wall}, where the error may far exceed the measured bias"
-        remedy = "Move the wall off the pole, or remove it if no path can get there."
+    for wall in singular_walls(sde, start):
+        reason = (
+            f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
+        )
+        remedy = "Move the wall a little inwards, or remove it if no path can get there."
         found.append(Lapse(Doubt(reason, remedy), True))
     cancelled = cancelled_coefficient(sde, start, step, incidents.latest)
     if cancelled:
         reason = f"rounding leaves the {cancelled} no digits at the start, so paths may stay there"
         found.append(Lapse(Doubt(reason, REWRITE), True))
     return found
-
-
-def _walls_at_poles(sde: SDE, start: Floats) -> Iterator[str]:
-    drifts = [name for name in DRIFTS if sde.formulas(name)]
-    for i, side in sde.walls.sides:
-        x, now = start[None].copy(), np.ones(1)
-        x[0, i] = sde.walls.at[i, side]
-        if any(np.isinf(sde.values(name, now, x, now)[0, i]) for name in drifts):
-            yield sde.walls.named(i, side)
