@@ -76,6 +76,9 @@ def test_check_says_what_walls_change():
     assert len(caught) == 1
     assert findings["Assumption 2.1"].holds is None
     assert "beyond a wall" in str(findings["Assumption 2.1"])
+    for ends in ([0, None], [None, 5]):
+        with pytest.warns(TcsdeWarning):
+            assert tcsde.check(SDE("x^3", 1, 1, reflecting={"x": ends}))["Assumption 2.1"].holds is False
 
 
 @quietly

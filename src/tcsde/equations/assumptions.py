@@ -16,7 +16,7 @@ from tcsde.equations.sde import SDE, checked_sde
 from tcsde.equations.search import INNER, Quotient, Region, Supremum, length
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.validation import arguments
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Mask
 
 _F, _G = 0, 1
 _ROUNDING = 1e-15
@@ -71,19 +71,28 @@ def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: floa
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
         unit = min(unit, radius)
         reach = Reach(sde, unit)
-        findings = _Examination(sde, Region(sde.dim, horizon, radius / unit), unit, reach).findings(step)
+        searched = Region(sde.dim, horizon, radius / unit)
+        findings = _Examination(sde, searched, unit, reach).findings(step)
+        if not all(_is_inside(sde, found) for found in findings):
+            inside = _Examination(sde, searched, unit, reach, walled=True).findings(step)
+            findings = [_within_walls(sde, *both) for both in zip(findings, inside, strict=True)]
     side = ", on the start's side of the drift's poles" * reach.fenced
     region = f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}"
-    return Findings(
-        [_within_walls(sde, found) for found in findings], region, caveat=_WALLED * bool(sde.walls)
-    )
+    return Findings(findings, region, caveat=_WALLED * bool(sde.walls))
 
 
-def _within_walls(sde: SDE, found: Finding) -> Finding:
+def _is_inside(sde: SDE, found: Finding) -> bool:
     states = [np.atleast_1d(found.point[name]) for name in "xy" if found.point and name in found.point]
-    if all(map(sde.walls.contain, states)):
-        return found
-    return replace(found, holds=None, point=None, reason="the violation that was found lies beyond a wall")
+    return all(map(sde.walls.contain, states))
+
+
+def _within_walls(sde: SDE, anywhere: Finding, inside: Finding) -> Finding:
+    """The search has few points between near walls, so it may show a violation there, but not its absence."""
+    if _is_inside(sde, anywhere):
+        return anywhere
+    if inside.holds is False and _is_inside(sde, inside):
+        return inside
+    return replace(anywhere, holds=None, point=None, reason="the violation that was found lies beyond a wall")
 
 
 class _Examination:
@@ -92,7 +101,8 @@ class _Examination:
     K2, K3 and K4 do, since their conditions add 1 to a power of |x|. They are given in the user's units.
     """
 
-    def __init__(self, sde: SDE, region: Region, unit: float, reach: Reach) -> None:
+    def __init__(self, sde: SDE, region: Region, unit: float, reach: Reach, walled: bool = False) -> None:
+        self.walled = walled
         self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
 
     def at(self, points: Floats, which: int) -> Floats:
@@ -100,7 +110,12 @@ class _Examination:
         coefficient = self.sde.symbolic.drift if which == _F else self.sde.symbolic.diffusion
         x = self.unit * points[:, 1:]
         values = coefficient(points[:, 0], x) / self.unit
-        return np.where(self.reach.covers(x)[:, None], values, np.nan) if self.reach.fenced else values
+        return (
+            np.where(self.covers(x)[:, None], values, np.nan) if self.reach.fenced or self.walled else values
+        )
+
+    def covers(self, x: Floats) -> Mask:
+        return self.reach.covers(x) & (self.sde.walls.contain(x) | (not self.walled))
 
     def constant(self, weighted: Callable[[float], Quotient], found: Supremum) -> float:
         """The supremum `found` of `weighted(1)`, but with |x| in the user's units."""
@@ -160,7 +175,7 @@ class _Examination:
     ) -> Finding:
         """It holds if the coefficients that it is `about` have values, and every part is bounded."""
         condition, points = _CONDITIONS[name], self.region.pairs()[0][::-1]
-        points = points[self.reach.covers(self.unit * points[:, 1:])]
+        points = points[self.covers(self.unit * points[:, 1:])]
         for which in about:
             undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
             if undefined.any():
