@@ -53,12 +53,14 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
             "_se": points.paths.se(points.paths.means / values @ weights),
         }
         if points.probes is not None:
-            parts["_bias"] = points.column.bias / values @ weights
+            shares = points.column.bias / values
+            parts["_bias"] = np.where(shares < 1, -np.log1p(-shares), shares) @ weights
+            parts["_bias"][1] = -np.expm1(-parts["_bias"][1])
             parts["_bias_se"] = points.probes.se(points.probes.means / values @ weights)
     for part, (of_exponent, share) in parts.items():
         summary["exponent" + part] = float(of_exponent)
         summary["prefactor" + part] = float(share * (abs(prefactor) if "_se" in part else prefactor))
-    doubts = [*_if_bent(name, points, x), *_if_rough(name, points)]
+    doubts = [*_if_rough(name, points), *_if_bent(name, points)]
     if parts["_se"][1] > _ROUGHEST:
         reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
         doubts.append(Doubt(reason, "Use more paths, or times nearer to 1.", "prefactor"))
@@ -76,11 +78,14 @@ def _obstacle(name: str, t: Floats, values: Floats) -> Doubt | None:
     return None
 
 
-def _if_bent(name: str, points: Points, x: Floats) -> list[Doubt]:
-    """It tests each point's distance from the line, and the curvature. `x` is the centred log t."""
-    t, values, groups = points.t, points.column.value, points.paths
+def _if_bent(name: str, points: Points) -> list[Doubt]:
+    """It tests each point's distance from the line, and the curvature. Rough points are left out."""
+    sound = np.abs(points.column.se) <= _ROUGHEST * np.abs(points.column.value)
+    t, values = points.t[sound], points.column.value[sound]
+    groups = points.paths._replace(means=points.paths.means[:, sound])
     if len(t) < 3 or len(groups.sizes) < 5:
         return []
+    x = np.log(t) - np.log(t).mean()
 
     def departures(y: Floats) -> Floats:
         residuals = y - y.mean(axis=1, keepdims=True) - np.outer(y @ x, x) / (x @ x)
@@ -101,7 +106,7 @@ def _if_bent(name: str, points: Points, x: Floats) -> list[Doubt]:
         f"{percent(math.expm1(min(gap, 20)))} off the line, with the exponent {early:.3f} in the first "
         f"half and {late:.3f} in the second"
     )
-    doubt = Doubt(reason, "Fit over later or fewer times.")
+    doubt = Doubt(reason, "Fit over a narrower range of times.")
     within = max(abs(early - whole), abs(late - whole), gap / x[-1])
     return [doubt._replace(quantity="exponent", within=within), doubt._replace(quantity="prefactor")]
 

@@ -156,6 +156,9 @@ def _despite_bias(
         return ruling
     if other.outcome == INCONCLUSIVE and abs(found.bias) < found.se / 3:  # it was a close call anyway
         return other
+    if abs(found.bias) < 2 * found.bias_se:
+        reason = f"the bias of the step, {with_error(found.bias, found.bias_se)}, is known too roughly"
+        return Ruling(INCONCLUSIVE, reason, "Use more paths, or a smaller step.")
     scale = max(found.se, *(condition.tolerance for condition in conditions))
     return Ruling(
         INCONCLUSIVE,

@@ -113,7 +113,7 @@ class Convergence(Clocked):
         ratios = [arguments.ratio(h, h0) for h in self.h]
         self._ratios = [ratio for ratio in ratios if ratio]
         if None in ratios:
-            nearest = ", ".join(f"{max(2, round(min(h / h0, 1e15), 0)) * h0:.12g}" for h in self.h)
+            nearest = ", ".join(f"{max(2, round(min(float(h) / h0, 1e15), 0)) * h0:.12g}" for h in self.h)
             raise InputError(
                 f"{self.h[ratios.index(None)]:.12g} is no whole multiple of reference_step = {h0:.12g}, so "
                 f"the grids would not share their paths. These would do: [{nearest}].",

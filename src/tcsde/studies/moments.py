@@ -59,6 +59,14 @@ class MomentsResult(Result):
     def exponent_se(self) -> float | None:
         return self.summary.get("exponent_se")
 
+    @property
+    def prefactor(self) -> float | None:
+        return self.summary.get("prefactor")
+
+    @property
+    def prefactor_se(self) -> float | None:
+        return self.summary.get("prefactor_se")
+
     def headline(self) -> str:
         table = self.tables["moments"]
         last = table["t"].argmax()

@@ -135,7 +135,7 @@ def times(values: ArrayLike, key: str = "times") -> Floats:
 
 def ratio(coarse: float, fine: float) -> int | None:
     """coarse / fine, if that is a whole number but for rounding."""
-    quotient = coarse / fine
+    quotient = float(coarse) / float(fine)
     if not 0.5 < quotient < 2**53:
         return None
     return round(quotient) if abs(quotient - round(quotient)) <= 1e-12 * quotient else None

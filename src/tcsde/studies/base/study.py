@@ -211,6 +211,8 @@ class Study(ABC):
 
     def _caveats(self, diverged: int) -> list[str | None]:
         notes = [self.clock.caveat]
+        if self.equation.walls.have_absorbed(self.first_start):
+            notes.append("The start is on an absorbing wall, so the path never moves. Move x0 inwards.")
         if diverged:
             notes.append(
                 f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a "
