@@ -65,6 +65,14 @@ def test_a_range_may_pass_through_zero():
         (TWO_KEYS + "expect: {quantity: diverged, value: 0, where: {K: 3}}", "one of the values"),
         (TWO_KEYS + "expect: {quantity: diverged, value: 1/(1 - alpha)}", "expect.value: .* no finite value"),
         (TWO_KEYS + "expect: {quantity: diverged, value: t}", "unknown name 't'"),
+        (
+            TWO_KEYS + "expect: {quantity: diverged, value: 0, where: {K: [1, 2]}}",
+            "expect.where: must be one",
+        ),
+        (TWO_KEYS + "theory: t", "theory: .* Write it as in"),
+        (TWO_KEYS + "absorbing: {x: [0, 1]}", "Put it under `equation`"),
+        (TWO_KEYS + "clock_step: K/100", "knows no parameters"),
+        ("sweep: {alpha: {stop: 1, step: 0.1}}", "Give their number as `count`"),
         (TWO_KEYS + "theory: {mean_sqare: t}", "Did you mean 'mean_square'"),
         (TWO_KEYS + "theory: {mean_square: x}", "theory.mean_square: unknown name 'x'"),
     ],
@@ -84,3 +92,19 @@ def test_each_study_takes_a_theory_in_its_own_abscissa(example2):
     decay = tcsde.decay(example2, clock, [0, 1e10], step=0.1, paths=50, theory={"mean_square": "t/t^2"})
     assert decay.table.mean_square_theory[1] == pytest.approx(1e-10)
     assert "The theory for mean_square has no value in some rows, the first at t = 0." in decay.notes
+
+
+def test_the_clock_may_take_its_number_from_a_parameter():
+    keys = (
+        "study: moments, times: 1, step: 1, equation: {drift: 0, diffusion: g, x0: 0, parameters: {alpha: "
+        "0.5, g: 1/alpha}}"
+    )
+    tied = experiment(
+        f"{keys}, clock: {{family: stable, alpha: alpha}}, sweep: {{alpha: [0.25, 1], x0: [2]}}"
+    )
+    assert [(run.study.clock.alpha, run.study.equation.parameters["g"]) for run in tied.runs] == [
+        (0.25, 4),
+        (1, 1),
+    ]
+    with pytest.warns(tcsde.TcsdeWarning, match="write `alpha: alpha` in the clock"):
+        experiment(f"{keys}, clock: {{family: stable, alpha: 0.7}}, theory: {{mean_square: t^alpha}}")

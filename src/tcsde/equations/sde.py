@@ -39,6 +39,7 @@ DRIFTS = ("drift", "physical_drift")
 
 _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
+    "x0": "unknown name 'x0'. To use the start, make it a parameter, and set `x0` to that.",
     "": "A new name goes in `parameters` or `variables`.",
 }
 _GIVEN = (

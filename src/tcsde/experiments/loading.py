@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +16,8 @@ from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.model import BRANCH, PRESENTATION, RANGE, ExperimentFile
 from tcsde.experiments.settings import Settings, build, clock_formulas, value_in, with_values
 from tcsde.experiments.sweep import Point, Sweep, cell, packed, values_by_key
-from tcsde.messages.errors import InputError, shown, under
+from tcsde.formulas.parser import canonical, names_typed
+from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.studies.base.figure import checked_figure
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments, limits
@@ -23,6 +25,12 @@ from tcsde.version import FORMAT_VERSION
 
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/
 _FIXED = ("study", "observables", *PRESENTATION)
+_EXAMPLES = {
+    "absorbing": "{x: [-1, 1]}",
+    "reflecting": "{x: [0, null]}",
+    "bins": "{x: {start: -3, stop: 3, count: 60}}",
+    "theory": "{mean_square: 2*t^alpha}",
+}
 
 
 class Loaded(NamedTuple):
@@ -76,6 +84,8 @@ def _validated(given: Mapping[str, Any], model: Any = ExperimentFile) -> Any:
     except ValidationError as failure:
         error = failure.errors()[0]
     keys = [str(part) for part in error["loc"] if isinstance(part, str) and not part.startswith(BRANCH)]
+    if len(keys) > 1 and keys[-2] == "bins" and keys[-1] in ("start", "stop", "count"):
+        raise InputError(f"needs the variable's name, as in {_EXAMPLES['bins']}.", ".".join(keys[:-1]))
     cause = error.get("ctx", {}).get("error")
     if error["input"] is None:
         raise InputError("is empty. Write `key: value`, with the space, or remove it.", ".".join(keys))
@@ -85,7 +95,8 @@ def _validated(given: Mapping[str, Any], model: Any = ExperimentFile) -> Any:
     problem = (
         "is missing. Add it." if error["type"] == "missing" else f"{problem}, not {shown(error['input'])}."
     )
-    raise InputError(problem, ".".join(keys))
+    example = _EXAMPLES.get(keys[-1]) if keys and error["type"] == "dict_type" else None
+    raise InputError(f"{problem} Write it as in {example}." if example else problem, ".".join(keys))
 
 
 def _check_names(names: list[Any]) -> None:
@@ -123,7 +134,12 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
     shared, points = resolved[0][1], [point for point, _ in resolved]
     with under(f"experiments.{name}"):
         parts = [sweep.part(claim["where"], raw) for claim in shared["expect"]]
-    about = [{key: _resolved(name, raw, seed, given[0] | part)[0][key] for key in part} for part in parts]
+    try:
+        about = [{key: _resolved(name, raw, seed, given[0] | part)[0][key] for key in part} for part in parts]
+    except InputError as error:
+        raise InputError(
+            error.problem.partition(" For several")[0], f"experiments.{name}.expect.where"
+        ) from None
     with under(f"experiments.{name}"):
         if len({tuple(map(cell, point.values())) for point in points}) < len(points):
             raise InputError("a value appears twice. Remove one.", "sweep")
@@ -139,6 +155,7 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
             with under("expect"):
                 claims = tuple(Claim.about(study, claim) for claim in own)
             runs.append(Run(packed(point.values()), settings, study, claims))
+        _warn_of_hidden_numbers(name, runs, shared["expect"])
         for key in sweep.values:
             _check_sweep(key, runs, shared["expect"])
         is_swept = any(
@@ -163,6 +180,28 @@ def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:
         name, claimed = key.split(".")[2], [claim[number] for claim in claims for number in NUMBERS]
         if not any(run.study.equation.uses(name, [*_formulas(run.settings), *claimed]) for run in runs):
             raise InputError(f"no formula uses the parameter '{name}'. Check its name.", "sweep")
+
+
+def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) -> None:
+    """As where a parameter `alpha` stays behind while the clock's is swept."""
+    formulas = [
+        *(runs[0].settings.get("theory") or {}).values(),
+        *(c[key] for c in claims for key in NUMBERS),
+    ]
+    typed = set().union(*map(names_typed, formulas))
+    for study in (run.study for run in runs):
+        for key, value in study.equation.parameters.items():
+            if canonical(key) in typed and study.clock.named_numbers.get(canonical(key), value) != value:
+                problem = (
+                    f"In {name}, a theory or a claim takes {key} from the parameters, and the clock's "
+                    "differs."
+                )
+                warnings.warn(
+                    f"{problem} To make them one, write `{canonical(key)}: {key}` in the clock.",
+                    TcsdeWarning,
+                    stacklevel=2,
+                )
+                return
 
 
 def _formulas(settings: Settings) -> list[Any]:

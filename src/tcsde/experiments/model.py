@@ -9,7 +9,7 @@ import inspect
 import operator
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, get_type_hints
@@ -49,11 +49,15 @@ def _number(value: Any) -> float:
         raise InputError(comma_advice(value))
     if isinstance(value, str) and ", " in value and "(" not in value:
         raise InputError(f"{shown(value)} is not one number. Put a list in brackets, as in [0.5, 1].")
+    if names_typed(value) - CONSTANTS.keys() and re.search(r"[-+*/^(]|^\w$", value):
+        raise InputError(f"{shown(value)} is no number. This key takes a constant, and knows no parameters.")
     return constant(value) if isinstance(value, str) else arguments.number(value, "")
 
 
 def _number_or_formula(value: Any) -> float | str:
     """A formula in parameters stays text, until they are known."""
+    if isinstance(value, list):
+        raise InputError(f"must be one number or formula, not {shown(value)}. For several, use `sweep`.")
     return _text(value) if names_typed(value) - CONSTANTS.keys() else _number(value)
 
 
@@ -121,6 +125,16 @@ Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
 
 
+def _advice(key: object, known: Collection[str]) -> str:
+    if "equation" in known and key in Equation.model_fields:
+        return "Put it under `equation`."
+    if "absorbing" in known and key in ("walls", "wall", "boundary", "boundaries"):
+        return "Use `reflecting` or `absorbing`."
+    if "count" in known and key in ("step", "width", "num", "n"):
+        return "Give their number as `count`."
+    return suggestion(key, known)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
     tag: ClassVar[str] = ""
@@ -132,7 +146,7 @@ class Section(BaseModel):
             raise InputError(f"must be a mapping with keys such as {', '.join(list(cls.model_fields)[:3])}.")
         for key in given:
             if key not in cls.model_fields:
-                raise InputError(f"this key is not known here. {suggestion(key, cls.model_fields)}", str(key))
+                raise InputError(f"this key is not known here. {_advice(key, cls.model_fields)}", str(key))
         return given
 
 
@@ -216,6 +230,10 @@ def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {},
     return create_model(source.__name__, __base__=Section, __doc__=inspect.getdoc(source), **keys, **more)
 
 
+def _numbers_of(source: Any) -> list[str]:
+    return [name for name, hint in get_type_hints(source).items() if hint is float]
+
+
 def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
     """One of several sections, named by the key `tag`. If `bare`, the name alone will do."""
 
@@ -255,7 +273,11 @@ FIGURE = _section(
     Figure, {"panels": _list_of(Text), **dict.fromkeys(("xlabel", "ylabel", "xscale", "yscale"), _BY_PANEL)}
 )
 CLOCK_MODELS = {
-    name: _section(clock, {"parameters": dict[str, Constant]}, {"family": name})
+    name: _section(
+        clock,
+        {"parameters": dict[str, Constant], **dict.fromkeys(_numbers_of(clock), Constant)},
+        {"family": name},
+    )
     for name, clock in CLOCKS.items()
 }
 SCHEME_MODELS = {name: _section(scheme, {}, {"name": name}) for name, scheme in SCHEMES.items()}

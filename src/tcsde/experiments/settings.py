@@ -6,6 +6,7 @@ from typing import Any
 from tcsde.clocks import CLOCKS
 from tcsde.equations.sde import SDE
 from tcsde.formulas.functions import CONSTANTS
+from tcsde.formulas.parameters import value_of
 from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes import SCHEMES
@@ -16,6 +17,7 @@ Settings = dict[str, Any]
 
 # Defaults that a phrase leaves out. A swept scheme's phrase is a cell of the table, which must stay as it is.
 _UNSPOKEN = {"power": 0.25, "calculus": "ito", "stepping": "operational", "error": "final"}
+_WORDS = ("family", "sampling")  # a clock's keys that are no formulas
 
 
 def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> Any:
@@ -23,7 +25,20 @@ def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> An
 
 
 def clock_formulas(clock: Settings) -> list[Any]:
-    return [clock.get("exponent"), *(clock.get("parameters") or {}).values()]
+    return [
+        *(value for key, value in clock.items() if key not in _WORDS),
+        *(clock.get("parameters") or {}).values(),
+    ]
+
+
+def _with_numbers(clock: Settings, equation: SDE) -> Settings:
+    """A clock's number may be a formula in the equation's parameters."""
+    numbers = {}
+    for key, value in clock.items():
+        if isinstance(value, str) and key not in (*_WORDS, "exponent"):
+            with under(key):
+                numbers[key] = value_of(value, equation.parameters)
+    return clock | numbers
 
 
 def _with_borrowed(clock: Settings, equation: SDE) -> Settings:
@@ -35,7 +50,7 @@ def _with_borrowed(clock: Settings, equation: SDE) -> Settings:
         for name, value in equation.parameters.items()
         if canonical(name) in wanted - CONSTANTS.keys()
     }
-    return clock | {"parameters": own | borrowed} if borrowed else clock
+    return clock | {"parameters": own | borrowed} if borrowed and "exponent" in clock else clock
 
 
 def build(settings: Settings) -> Study:
@@ -43,7 +58,8 @@ def build(settings: Settings) -> Study:
     with under("equation"):
         parts["equation"] = SDE(**settings["equation"])
     with under("clock"):
-        parts["clock"] = _registered(CLOCKS, "family", _with_borrowed(settings["clock"], parts["equation"]))
+        clock = _with_numbers(settings["clock"], parts["equation"])
+        parts["clock"] = _registered(CLOCKS, "family", _with_borrowed(clock, parts["equation"]))
     with under("scheme"):
         parts["scheme"] = _registered(SCHEMES, "name", settings["scheme"])
     return _registered(STUDIES, "study", settings | parts)

@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
 from itertools import product
 from typing import Any
 
+from tcsde.clocks import CLOCKS
 from tcsde.experiments.settings import phrase
 from tcsde.messages.errors import InputError, under
 from tcsde.studies.base.times import Range
@@ -18,14 +20,18 @@ _PARAMETERS = "equation.parameters."
 
 
 def full_key(key: object, raw: Mapping[str, Any]) -> str:
-    """`alpha` will do for `clock.alpha` in an experiment `raw` that has it, and so for a parameter."""
-    equation = raw.get("equation")
+    """A parameter, or a key of the clock or the equation, may stand bare. They are looked up in that order."""
+    equation, clock = (
+        part if isinstance(part := raw.get(name), Mapping) else {} for name in ("equation", "clock")
+    )
+    family = CLOCKS.get(str(clock.get("family")))
     inner = {
-        _PARAMETERS: isinstance(equation, Mapping) and equation.get("parameters"),
-        "clock.": raw.get("clock"),
+        _PARAMETERS: equation.get("parameters"),
+        "clock.": {*clock, *(field.name for field in (fields(family) if family else ()))} - {"parameters"},
+        "equation.": {*equation, "x0"},
     }
     for place, keys in inner.items():
-        if key not in raw and isinstance(keys, Mapping) and key in keys:
+        if key not in raw and isinstance(keys, Mapping | set) and key in keys:
             return f"{place}{key}"
     return re.sub(r"^parameters\.", _PARAMETERS, str(key))
 
