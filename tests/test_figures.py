@@ -99,9 +99,12 @@ def test_every_mean_is_drawn_or_said_to_be_left_out():
 
 def test_a_density_of_two_variables_is_a_map_the_right_way_round():
     bins = {"x2": {"start": 0, "stop": 3, "count": 3}, "x1": {"start": 0, "stop": 2, "count": 2}}
-    ax = tcsde.density(tcsde.SDE([0, 0], 0, [0.5, 2.5]), tcsde.Identity(), 1, 1, 30, bins=bins).plot()
+    result = tcsde.density(tcsde.SDE([0, 0], 0, [0.5, 2.5]), tcsde.Identity(), 1, 1, 30, bins=bins)
+    ax = result.plot()
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("x2", "x1")
     np.testing.assert_array_equal(ax.collections[0].get_array(), [[0, 0, 1], [0, 0, 0]])
+    ax = result.plot(yscale="log")
+    assert (ax.get_yscale(), type(ax.collections[0].norm).__name__) == ("linear", "LogNorm")
 
 
 def test_steps_that_are_powers_of_two_are_labelled_so():

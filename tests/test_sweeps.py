@@ -33,6 +33,7 @@ def test_every_combination_is_run_with_its_own_claims():
 def test_a_folder_gives_back_each_run_with_its_theory(tmp_path):
     swept = experiment(SPREAD + TWO_KEYS + "theory: {mean_square: 2*K*t^alpha/gamma(1 + alpha)}")
     results = swept.run()
+    assert results.table["equation.parameters.K"].tolist() == [1, 1, 2, 2] * 6
     runs = [(run.value, run.settings) for run in swept.runs]
     folder.write(tmp_path, swept.sweep, runs, list(results.values()), [{}] * len(runs))
     for ((alpha, K), result), stored in zip(results.items(), folder.read(tmp_path), strict=True):

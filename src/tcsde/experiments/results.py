@@ -10,6 +10,7 @@ from tcsde.studies.base.html import card
 from tcsde.studies.base.result import Result, plot_all
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -29,6 +30,17 @@ class Results(dict[Any, Result]):
         return shared + [
             f"For {named([one])}: {note}" for one, notes in zip(values, own, strict=True) for note in notes
         ]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """All runs' rows, with a first column for each swept key, as the workflow writes them."""
+        import pandas as pd
+
+        parts = [
+            {key: cell(value) for key, value in point.items()} | dict(result.table)
+            for point, result in self._runs
+        ]
+        return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
     def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
         """As `Result.plot`, with all runs in one figure."""

@@ -44,6 +44,8 @@ def with_error(value: float | None, se: float | None = None) -> str:
 
 
 def percent(share: float) -> str:
+    if 0.99 < share < 1:
+        return f"{100 * share:.{min(8, math.ceil(-math.log10(1 - share)) - 1)}f}%"
     return f"{100 * share:,.0f}%" if share >= 0.0995 else f"{100 * share:.2g}%"
 
 

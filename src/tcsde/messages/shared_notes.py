@@ -36,16 +36,16 @@ def sorted_out(runs: Sequence[tuple[Values, Sequence[str]]]) -> Notes:
         if len(texts) == 1:
             found.own[first].append(text)
             continue
-        whose = f", with the numbers of {named([runs[first][0]])}" * (len(set(texts.values())) > 1)
-        found.shared.append(f"For {named([runs[k][0] for k in texts])}{whose}: {text}")
+        whose = f" (The numbers are those for {named([runs[first][0]])}.)" * (len(set(texts.values())) > 1)
+        found.shared.append(f"For {named([runs[k][0] for k in texts])}: {text}{whose}")
     return found
 
 
 def named(runs: Sequence[Values]) -> str:
-    """Such as "a = 1 and 2, with b = 3", or "(a, b) = (1, 3) and (2, 4)"."""
+    """Such as "a = 1 and 2; b = 3", or "(a, b) = (1, 3) and (2, 4)"."""
     by_key = {key: list(dict.fromkeys(run[key] for run in runs)) for key in runs[0]}
     if math.prod(map(len, by_key.values())) == len(runs):
-        return ", with ".join(f"{key} = {_some(values)}" for key, values in by_key.items())
+        return "; ".join(f"{key} = {_some(values)}" for key, values in by_key.items())
     return f"({', '.join(by_key)}) = {_some(['(' + ', '.join(run.values()) + ')' for run in runs])}"
 
 

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tcsde.disk.atomic_writes import replacing
+from tcsde.messages.errors import InputError, shown
 from tcsde.plots.composition import compose, on_axes
 from tcsde.plots.style import RC, Series
 
@@ -32,6 +33,10 @@ def draw(
 ) -> Axes:
     """Draw in the user's own matplotlib settings, and leave them as they are. `keys` are `figure`'s."""
     module = import_module(f"{__name__}.{study}")
+    if not isinstance(ax, Axes | None):
+        raise InputError(
+            f"must be one matplotlib Axes, not {shown(ax)}. To choose panels, use `panels`.", "ax"
+        )
     if ax is not None:
         return on_axes(ax, module, series, keys)
     from matplotlib import pyplot

@@ -37,7 +37,7 @@ def draw(
         if table["diverged"].any():
             first = table[across][table["diverged"] > 0].min()
             ax.axvspan(first, at[-1], facecolor="none", edgecolor=shade, hatch="//", alpha=0.4)
-        entries.append(((band, line), one.label if one.label and one.is_listed else f"measured, {BAND}"))
+        entries.append(((band, line), _words(one, name)))
         curves += _power_law(ax, one, name, shade) + theory.curve(ax, one, name, across, at)
         calm = mean[: 1 if table["diverged"].any() else None]  # the way to inf would flatten the other curves
         sizes += [*calm[np.isfinite(calm)]]
@@ -51,21 +51,29 @@ def draw(
     legend(ax, [*entries, *curves, *beside, *marks.legend])
 
 
+def _words(series: Series, name: str) -> str:
+    if not (series.label and series.is_listed):
+        return f"measured, {BAND}"
+    return series.named(_exponent(series) if _is_fitted(series, name) else "")
+
+
+def _exponent(series: Series) -> str:
+    return f"exponent {with_error(series.summary['exponent'], series.summary['exponent_se'])}"
+
+
 def _is_fitted(series: Series, name: str) -> bool:
     return series.summary.get("exponent") is not None and series.summary["fit"]["quantity"] == name
 
 
 def _power_law(ax: Axes, series: Series, name: str, shade: Any) -> list[Entry]:
-    if not (_is_fitted(series, name) and series.is_listed):
+    if not _is_fitted(series, name):
         return []
     summary = series.summary
     t = np.geomspace(summary["fit"]["start"], summary["fit"]["stop"], 50)
     with np.errstate(all="ignore"):
         values = float(summary["prefactor"]) * t ** summary["exponent"]
     (line,) = ax.plot(t, values, ":", color=shade if series.label else colour(1), linewidth=2.2, zorder=2.4)
-    return [
-        (line, series.entry("fit", f"exponent {with_error(summary['exponent'], summary['exponent_se'])}"))
-    ]
+    return [(line, "fit" if series.label else f"fit, {_exponent(series)}")]
 
 
 def _scale(ax: Axes, sizes: Any, is_fitted: bool, has_diverged: bool) -> None:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from tcsde.plots import layout, sweeps
@@ -77,6 +79,15 @@ def _apply(keys: Keys, ax: Axes, panel: Panel, first: Panel) -> None:
             continue
         if given is not None and key.endswith("label"):
             getattr(ax, f"set_{key}")(given, **PLAIN)
+        elif given is not None and key == "yscale" and panel.takes_one_run:
+            _scale_colours(ax, given)
         elif given is not None and given != getattr(ax, f"get_{key}")():
             getattr(ax, f"set_{key}")(given)
             ax.autoscale(axis="x" if key == "xscale" else "y")
+
+
+def _scale_colours(ax: Axes, scale: str) -> None:
+    for mesh in ax.collections[:1]:
+        values = np.asarray(mesh.get_array())
+        if scale != "linear" and (values > 0).any():
+            mesh.set_norm(LogNorm(values[values > 0].min(), np.nanmax(values)))

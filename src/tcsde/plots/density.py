@@ -72,7 +72,15 @@ def _all_times(ax: Axes, series: Sequence[Series]) -> None:
     (one,) = series
     times = np.unique(one.tables["density"]["t"]).tolist()
     scale = Scale("t", times, most_listed=6)
-    looks = [{"label": f"t = {t:g}", "colour": scale.colour(t), "is_listed": scale.is_listed} for t in times]
+    shades = Scale("t", range(len(times))) if scale.is_listed else None  # by rank, so that all differ
+    looks = [
+        {
+            "label": f"t = {t:g}",
+            "colour": shades.colour(times.index(t)) if shades else scale.colour(t),
+            "is_listed": scale.is_listed,
+        }
+        for t in times
+    ]
     _curves(ax, [(one._replace(**look), t) for look, t in zip(looks, times, strict=True)])
     if not scale.is_listed:
         scale.add_bar([ax])

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,9 @@ def choose(
     cells += [Cell(panel, Facet("", list(everything))) for panel in panels if panel.is_overview]
     left_out = [panel.caption or panel.name for panel in plain if panel not in kept]
     left_out += [facet.caption for facet in facets if all(facet is not other for other in shown)]
-    across = len(shown) if 1 < len(shown) <= _MOST_ACROSS else min(_MOST_ACROSS, math.ceil(len(cells) ** 0.5))
+    across = min(_MOST_ACROSS, math.ceil(len(cells) ** 0.5))
+    if len(shown) > 1:  # no row has two quantities
+        across = min(range(min(len(shown), _MOST_ACROSS), 1, -1), key=lambda count: -len(shown) % count)
     return Choice(cells, len(cells) if len(cells) == 3 else across, left_out)
 
 
@@ -66,18 +69,27 @@ def add_axes(figure: Figure, choice: Choice) -> list[Axes]:
         figure.set_size_inches(10, 0.2 + 2.3 * (count - 1))
         grid, rows = figure.add_gridspec(count - 1, 2, width_ratios=[2, 3]), iter(range(count))
         return [figure.add_subplot(grid[:, 0] if is_tall else grid[next(rows), 1]) for is_tall in tall]
-    down = math.ceil(count / choice.across)
+    places = [0]
+    for before, cell in pairwise(choice.cells):
+        begins_row = before.panel is not cell.panel and before.facet.caption and cell.facet.caption
+        places.append(places[-1] + 1 + (-(places[-1] + 1) % choice.across if begins_row else 0))
+    down = places[-1] // choice.across + 1
     figure.set_size_inches(SIZE if count == 1 else (0.6 + _WIDTH * choice.across, 0.4 + _HEIGHT * down))
-    return [figure.add_subplot(down, choice.across, k + 1) for k in range(count)]
+    return [figure.add_subplot(down, choice.across, place + 1) for place in places]
 
 
 def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
-    """A panel's facets get the same vertical range, so that they can be compared by eye."""
-    alike: dict[tuple[int, str], list[Axes]] = {}
+    """A panel's facets get the same vertical scale and range, so that they can be compared by eye."""
+    alike: dict[int, list[Axes]] = {}
     for ax, cell in zip(axes, cells, strict=True):
         if not cell.panel.takes_one_run:
-            alike.setdefault((id(cell.panel), ax.get_yscale()), []).append(ax)
+            alike.setdefault(id(cell.panel), []).append(ax)
     for group in (group for group in alike.values() if len(group) > 1):
+        if len({ax.get_yscale() for ax in group}) > 1:
+            is_positive = all(np.nanmin(line.get_ydata(), initial=1) > 0 for ax in group for line in ax.lines)
+            for ax in group:
+                ax.set_yscale("log" if is_positive else "linear")
+                ax.autoscale(axis="y")
         ends = [end for ax in group for end in ax.get_ylim()]
         for ax in group:
             ax.set_ylim(min(ends), max(ends))
@@ -100,7 +112,9 @@ def finish(figure: Figure, axes: Sequence[Axes], title: str, left_out: Sequence[
     for ax in axes:
         box = ax.get_legend()
         if box and box.get_bbox_to_anchor().y0 < ax.bbox.y0:
-            lines[ax.bbox.y0] = max(lines.get(ax.bbox.y0, 0), len(box.get_texts()))
+            lines[ax.bbox.y0] = max(
+                lines.get(ax.bbox.y0, 0), sum(1 + text.get_text().count("\n") for text in box.get_texts())
+            )
     figure.set_figheight(figure.get_figheight() + 0.18 * sum(lines.values()))
     width = int(11 * figure.get_figwidth())
     if title:

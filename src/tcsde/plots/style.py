@@ -27,7 +27,7 @@ ALERT = "#D55E00"
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")  # Okabe and Ito
 _MARKERS = "osD^vP"
-_LINE, _MOST_REMARKS = 60, 3
+_LINE, _MOST_REMARKS, _MOST_INSIDE = 60, 3, 6
 
 Entry = tuple[Any, str]  # of a legend
 
@@ -76,12 +76,13 @@ def legend(ax: Axes, entries: Sequence[Entry], below: bool = False) -> None:
     handles: dict[str, Any] = {}
     for handle, label in (entry for entry in entries if entry[1]):
         handles.setdefault(label, handle)
+    below = below or len(handles) > _MOST_INSIDE or any(len(label) > _LINE - 12 for label in handles)
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)} if below else {}
     if handles:
         box = ax.legend(list(handles.values()), ["-"] * len(handles), fontsize="small", **place)
         box.get_frame().set(linewidth=0, alpha=0.7)
         for text, label in zip(box.get_texts(), handles, strict=True):
-            text.set(text=shortened(label, _LINE + 20), **PLAIN)
+            text.set(text=textwrap.fill(shortened(label, 3 * _LINE), _LINE + 5), **PLAIN)
 
 
 def shortened(text: str, most: int = _LINE) -> str:
@@ -111,4 +112,4 @@ def ticks_at(values: Any, most: int = 7) -> tuple[Any, list[str]]:
     """At most that many of the values, with their labels."""
     values = np.unique(values)
     ticks, powers = values[:: math.ceil(len(values) / most)], are_powers_of_two(values)
-    return ticks, [f"$2^{{{math.log2(v):.0f}}}$" if powers else f"{v:.3g}" for v in ticks]
+    return ticks, [f"$2^{{{math.log2(v):.0f}}}$" if powers else f"{v:.4g}" for v in ticks]

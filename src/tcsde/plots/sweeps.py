@@ -65,7 +65,7 @@ class Facet(NamedTuple):
 def label_of(series: Series, keys: Sequence[str]) -> str:
     values = {key: series.swept[key] for key in keys}
     return ", ".join(
-        f"{key} = {v:.12g}" if isinstance(v, float) else f"{key} = {v}" for key, v in values.items()
+        f"{key} = {v:.6g}" if isinstance(v, float) else f"{key} = {v}" for key, v in values.items()
     )
 
 

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import evaluate
 from tcsde.plots.style import Entry, Series
 from tcsde.validation.arguments import Floats
 
-LOOK: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 0.9, "zorder": 2.5}
+LOOK: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 1.1, "zorder": 2.5}
 
 _POINTS = 301
 
@@ -40,4 +42,6 @@ def curve(
     fine = np.unique(fine)
     values = values_of(series, name, {axis: fine, **fixed})
     (line,) = ax.plot(fine, shown(values), marker="x" * (len(fine) == 1), label="theory", **LOOK)
-    return [(line, "theory")]
+    if series.colour:  # darker, to show on its own run's curve
+        line.set_color(tuple(0.6 * part for part in to_rgb(series.colour)))
+    return [(Line2D([], [], **LOOK), "theory")]
