@@ -2,7 +2,9 @@
 
 import math
 import re
+import textwrap
 import unicodedata
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +15,11 @@ from tcsde.messages.notation import are_powers_of_two, listed, rounded
 from tcsde.validation.arguments import Ints
 
 # For the article class at 10 pt: in lines, and then in characters.
-_PAGE, _AROUND_A_TABLE, _FEWEST_ROWS = 44, 3, 8
+_PAGE, _AROUND_A_TABLE, _FEWEST_ROWS = 44, 4, 13
 _LINE, _WIDEST, _WRAPPED = 68, 28, 17
+_HEADING, _BREAK = 14, r"\\"
 _CAPTION_LINE, _LONGEST_CAPTION, _REMARKS = 68, 700, 110
+_IDLE = ("diverged", "outside", "absorbed")  # not shown if they are 0 throughout
 _HEADINGS = {
     "t": "$t$",
     "step": "$h$",
@@ -58,7 +62,8 @@ def _latex_cell(value: Any, se: float | None, digits: int) -> str:
 
 def _width(cells: list[str]) -> int:
     """In digits, roughly, with the gap between columns."""
-    return 2 + min(_WIDEST, max(len(re.sub(r"\\[a-z]+", "+", re.sub(r"[${}^]", "", cell))) for cell in cells))
+    lines = [line for cell in cells for line in cell.removeprefix(r"\shortstack[r]").split(_BREAK)]
+    return 2 + min(_WIDEST, max(len(re.sub(r"\\[a-z]+", "+", re.sub(r"[${}^]", "", line))) for line in lines))
 
 
 class _Table(NamedTuple):
@@ -73,7 +78,12 @@ class _Table(NamedTuple):
         cells = {name: _cells(columns, name, name in labels) for name in (*labels, *names)}
         groups = [list(labels)]
         for name in names:
-            if groups[-1] != labels and sum(_width(cells[n]) for n in [*groups[-1], name]) > _LINE:
+            is_theory = name.removesuffix("_theory") == groups[-1][-1]
+            if (
+                groups[-1] != labels
+                and not is_theory
+                and sum(_width(cells[n]) for n in [*groups[-1], name]) > _LINE
+            ):
                 groups.append(list(labels))
             groups[-1].append(name)
         return cls(cells, labels, groups)
@@ -83,7 +93,7 @@ class _Table(NamedTuple):
         tallest = max(
             math.ceil(len(cell) / _WRAPPED) if _wraps(column) else 1
             for column in self.cells.values()
-            for cell in column
+            for cell in column[1:]
         )
         room = _PAGE - math.ceil((len(caption) + _REMARKS) / _CAPTION_LINE)
         return int((room / groups - _AROUND_A_TABLE) / tallest)
@@ -91,36 +101,48 @@ class _Table(NamedTuple):
 
 def _cells(columns: Columns, name: str, is_label: bool) -> list[str]:
     values = columns[name].tolist()
-    heading = _HEADINGS.get(name) or latex_text(name.rpartition(".")[2] if is_label else name)
+    heading = _HEADINGS.get(name) or _stacked(name.rpartition(".")[2] if is_label else name)
     if is_label and name.endswith("step") and not isinstance(values[0], str) and are_powers_of_two(values):
         return [heading, *(f"$2^{{{math.log2(value):.0f}}}$" for value in values)]
     errors = columns.get(f"{name}_se", [None] * len(values))
     return [heading, *(_latex_cell(*pair, 6 if is_label else 4) for pair in zip(values, errors, strict=True))]
 
 
+def _stacked(name: str) -> str:
+    """A long heading takes up to three lines."""
+    lines = textwrap.wrap(
+        name.replace("_", "_ "), max(_HEADING, len(name) // 2), max_lines=3, placeholder="..."
+    )
+    parts = [latex_text(line.replace("_ ", "_")) for line in lines]
+    return rf"\shortstack[r]{{{_BREAK.join(parts)}}}" if len(name) > _HEADING and parts else latex_text(name)
+
+
 def _wraps(cells: list[str]) -> bool:
     return _width(cells) > _WIDEST and not cells[-1].endswith("$")
 
 
-def _thinned(columns: Columns, labels: list[str], most: int) -> Columns:
-    """Evenly spaced values of each label, with its first and last, in at most that many rows."""
+def _thinned(columns: Columns, labels: list[str], bins: list[str], most: int) -> Columns:
+    """Evenly spaced values of each label, in at most that many rows."""
     sizes = [len(np.unique(columns[name])) for name in labels]
     counts = [min(size, most) for size in sizes]
     if len(columns[labels[0]]) <= most:
         return columns
+    worth = [3 if columns[name].dtype.kind == "U" else 1 for name in labels]  # names are not interpolated
     while math.prod(counts) > most:
-        counts[counts.index(max(counts))] -= 1
+        counts[max(range(len(counts)), key=lambda k: (counts[k] > 1) * counts[k] / worth[k])] -= 1
     blocks = [np.arange(len(columns[labels[0]]))]
     for name, count in zip(labels, counts, strict=True):
-        blocks = [part for rows in blocks for part in _spread(rows, columns[name][rows], count)]
+        blocks = [part for rows in blocks for part in _spread(rows, columns[name][rows], count, name in bins)]
     rows = np.array([block[0] for block in blocks])
     return {name: column[rows] for name, column in columns.items()}
 
 
-def _spread(rows: Ints, values: Any, count: int) -> list[Ints]:
-    """The rows of each of `count` values."""
+def _spread(rows: Ints, values: Any, count: int, are_bins: bool) -> list[Ints]:
+    """The rows of each of `count` values, with the first and the last. The outermost bins say too little."""
     firsts = np.sort(np.unique(values, return_index=True)[1])
-    chosen = np.unique(np.linspace(len(firsts) - 1, 0, count).round().astype(int))
+    inset = are_bins and count < len(firsts)
+    places = np.linspace(len(firsts) - 1, 0, count + 2 * inset)
+    chosen = np.unique((places[1:-1] if inset else places).round().astype(int))
     return [rows[values == values[firsts[k]]] for k in chosen]
 
 
@@ -130,11 +152,15 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
     The biases go first, then rows, and at last the later columns. The caption says so.
     """
     errors = {f"{name}_se" for name in columns} & columns.keys()
-    shown = [name for name in columns if name not in errors and (name != "diverged" or columns[name].any())]
+    shown = [
+        name for name in columns if name not in errors and (name not in _IDLE or np.any(columns[name] != 0))
+    ]
     first = next(k for k, name in enumerate(shown) if k > shown.index(across) and f"{name}_se" in errors)
     labels, names, total = shown[:first], shown[first:], len(columns[across])
     caption = caption if len(caption) <= _LONGEST_CAPTION else caption[:_LONGEST_CAPTION] + "..."
-    sample = _thinned(columns, labels, _PAGE)
+    bins = labels[labels.index(across) + 1 :]
+    names = _theories_first(names)
+    sample = _thinned(columns, labels, bins, _PAGE)
     table = _Table.of(sample, labels, names)
     if table.rows_that_fit(caption, len(table.groups)) < total:
         unbiased = [
@@ -145,7 +171,7 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
     while len(groups) > 1 and table.rows_that_fit(caption, len(groups)) < min(total, _FEWEST_ROWS):
         groups.pop()
     kept = [name for group in groups for name in group[len(labels) :]]
-    columns = _thinned(columns, labels, max(1, table.rows_that_fit(caption, len(groups))))
+    columns = _thinned(columns, labels, bins, max(1, table.rows_that_fit(caption, len(groups))))
     cuts = [f"{len(columns[across])} of {total:,} rows"] * (len(columns[across]) < total)
     cuts += [f"{len(kept)} of {len(names)} quantities"] * (len(kept) < len(names))
     cut = f" This shows {listed(cuts)}. The CSV file has all." if cuts else ""
@@ -153,8 +179,16 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
     return _typeset({name: _cells(columns, name, name in labels) for name in (*labels, *kept)}, groups, title)
 
 
+def _theories_first(names: list[str]) -> list[str]:
+    pairs = [(name, f"{name}_theory") for name in names if f"{name}_theory" in names]
+    return list(dict.fromkeys([*chain(*pairs), *names]))
+
+
 def _typeset(cells: dict[str, list[str]], groups: list[list[str]], title: str) -> str:
     lines = [r"% Needs \usepackage{booktabs}", r"\begin{table}", r"\centering", rf"\caption{{{title}}}"]
+    widest = max(sum(_width(cells[name]) for name in group) for group in groups)
+    if widest > _LINE:  # the labels leave too little room
+        lines.append((r"\scriptsize" if widest < 1.35 * _LINE else r"\tiny") + r"\setlength{\tabcolsep}{3pt}")
     for group in groups:
         layout = "".join(
             "p{11em}" if _wraps(cells[n]) else "r" if cells[n][-1][-1:] in "$-" else "l" for n in group
