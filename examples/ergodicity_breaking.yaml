@@ -8,7 +8,7 @@ experiments:
     study: ergodicity
     title: Ergodicity breaking
     equation: {drift: 0, diffusion: 1, x0: 0}
-    clock: {family: stable}
+    clock: {family: stable, alpha: 0.7}
     sweep: {clock.alpha: [0.5, 0.7]}
     horizon: 100
     lags: [0.03, 0.1, 0.3, 1, 3, 10]

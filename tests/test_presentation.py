@@ -92,6 +92,6 @@ def test_a_shared_note_is_given_once_with_its_values():
     ]
     own, shared = sorted_out(runs)
     assert own == [[], [], ["Diverged."], [], [], []]
-    assert shared[1] == "For a = 1, 2 and 3; b = 1 and 2: All alike."
-    assert shared[0].endswith("at t = 1 to 9. (The numbers are those for a = 1; b = 1.)")
-    assert sorted_out([runs[0], runs[3]]).shared[1] == "For (a, b) = (1, 1) and (2, 2): All alike."
+    assert shared[1] == "All alike. (For a = 1, 2 and 3; b = 1 and 2.)"
+    assert shared[0].endswith("1 and 2. The numbers are those for a = 1; b = 1.)")
+    assert sorted_out([runs[0], runs[3]]).shared[1] == "All alike. (For (a, b) = (1, 1) and (2, 2).)"

@@ -28,7 +28,7 @@ class Results(dict[Any, Result]):
             [(one, result.notes) for one, (_, result) in zip(values, self._runs, strict=True)]
         )
         return shared + [
-            f"For {named([one])}: {note}" for one, notes in zip(values, own, strict=True) for note in notes
+            f"{note} (For {named([one])}.)" for one, notes in zip(values, own, strict=True) for note in notes
         ]
 
     @property

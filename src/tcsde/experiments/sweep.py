@@ -20,7 +20,7 @@ _PARAMETERS = "equation.parameters."
 
 
 def full_key(key: object, raw: Mapping[str, Any]) -> str:
-    """A parameter, or a key of the clock or the equation, may stand bare. They are looked up in that order."""
+    """A parameter, or a key of the clock or the equation, may stand bare. The first that fits wins."""
     equation, clock = (
         part if isinstance(part := raw.get(name), Mapping) else {} for name in ("equation", "clock")
     )

@@ -36,8 +36,8 @@ def sorted_out(runs: Sequence[tuple[Values, Sequence[str]]]) -> Notes:
         if len(texts) == 1:
             found.own[first].append(text)
             continue
-        whose = f" (The numbers are those for {named([runs[first][0]])}.)" * (len(set(texts.values())) > 1)
-        found.shared.append(f"For {named([runs[k][0] for k in texts])}: {text}{whose}")
+        whose = f". The numbers are those for {named([runs[first][0]])}" * (len(set(texts.values())) > 1)
+        found.shared.append(f"{text} (For {named([runs[k][0] for k in texts])}{whose}.)")
     return found
 
 

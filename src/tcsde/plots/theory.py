@@ -43,5 +43,6 @@ def curve(
     values = values_of(series, name, {axis: fine, **fixed})
     (line,) = ax.plot(fine, shown(values), marker="x" * (len(fine) == 1), label="theory", **LOOK)
     if series.colour:  # darker, to show on its own run's curve
-        line.set_color(tuple(0.6 * part for part in to_rgb(series.colour)))
+        red, green, blue = 0.6 * np.array(to_rgb(series.colour))
+        line.set_color((red, green, blue))
     return [(Line2D([], [], **LOOK), "theory")]
