@@ -164,7 +164,7 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
     table = _Table.of(sample, labels, names)
     if table.rows_that_fit(caption, len(table.groups)) < total:
         unbiased = [
-            name for name in names if name.rstrip("_").removesuffix("_bias") not in set(names) - {name}
+            name for name in names if name.rstrip("_").removesuffix("_bias") not in columns.keys() - {name}
         ]
         table = _Table.of(sample, labels, unbiased)
     groups = list(table.groups)

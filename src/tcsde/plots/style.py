@@ -27,7 +27,7 @@ ALERT = "#D55E00"
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")  # Okabe and Ito
 _MARKERS = "osD^vP"
-_LINE, _MOST_REMARKS, _MOST_INSIDE = 60, 3, 6
+_LINE, _MOST_REMARKS, _MOST_INSIDE = 60, 3, 5
 
 Entry = tuple[Any, str]  # of a legend
 
