@@ -1,16 +1,17 @@
 """A power of t through the means at several times, which all come from the same paths."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.bias import Biased, threshold
+from tcsde.estimators.bias import Biased, remedy, threshold
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import slope
 from tcsde.estimators.tally import Groups
-from tcsde.messages.notation import at_times, percent, round_up
+from tcsde.messages.notation import at_times, percent, round_up, with_error
 from tcsde.validation.arguments import Floats
 
 NUMBERS = ("exponent", "prefactor")
@@ -65,6 +66,21 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
         reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
         doubts.append(Doubt(reason, "Use more paths, or times nearer to 1.", "prefactor"))
     return Estimate({}, summary, [], doubts)
+
+
+def notes_on_its_bias(
+    summary: Mapping[str, Any], probes: int, step: float, also_try: str | None, power: float
+) -> list[str]:
+    """Biases that are small at each time can add up in a slope."""
+    for name in NUMBERS if summary.get("exponent_bias") is not None else ():
+        value, se, bias, bias_se = (summary[name + part] for part in ("", "_se", "_bias", "_bias_se"))
+        if abs(bias) > max(se, threshold(_FALSE_ALARMS, probes) * bias_se, _ROUNDING * abs(value)):
+            return [
+                f"The bias of the step exceeds the standard error for the fit: its {name} is "
+                f"{with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
+                + remedy(step, also_try, bias, se, power)
+            ]
+    return []
 
 
 def _obstacle(name: str, t: Floats, values: Floats) -> Doubt | None:

@@ -13,7 +13,7 @@ from tcsde.estimators.bias import BIAS, Biased
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.means import Layout, Means, at_rows
-from tcsde.estimators.power_law import NUMBERS, Points, power_law_in_t
+from tcsde.estimators.power_law import NUMBERS, Points, notes_on_its_bias, power_law_in_t
 from tcsde.estimators.probe import run_probes
 from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.tally import FEWEST_GROUPS, Tally, group_size
@@ -225,7 +225,10 @@ class Moments(Timed):
         found.summary["fit"] = {"quantity": name, "start": t[0], "stop": t[-1]}
         own = [doubt for doubt in doubts if doubt.quantity == name and doubt.covers(t).any()]
         passed_on = [d._replace(quantity=number, spans=(), side=EITHER) for d in own for number in NUMBERS]
-        return found._replace(doubts=[*found.doubts, *passed_on])
+        notes = notes_on_its_bias(
+            found.summary, len(totals.probes), self.step, self.also_try, self.pace(self.step)
+        )
+        return found._replace(notes=[*found.notes, *notes], doubts=[*found.doubts, *passed_on])
 
     def _unresolved(self, means: Means) -> list[Doubt]:
         reach = self.clock.reaches(self.t)
