@@ -141,7 +141,7 @@ def test_harmless_rounding_is_not_blamed(drift, diffusion, start):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_cancellation_is_found_beside_every_function(name):
-    call = f"{name}(0.5, 0.6)" if name in ("min", "max") else f"{name}(0.5)"
+    call = f"{name}(0.5, 0.6)" if name in ("min", "max", "atan2") else f"{name}(0.5)"
     sde = SDE(f"(1 - cos(x))/x^2 + x*{call}", 0, 1e-9)
     assert cancelled_coefficient(sde, sde.x0, 1e-3, 1) == "drift"
 
