@@ -9,7 +9,7 @@ PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
 PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all verify expected report test test-slow test-examples test-install test-slurm lint bench bench-scale calibrate gallery reference lock
+.PHONY: all verify expected report test test-slow test-examples test-install test-rest test-slurm lint bench bench-scale calibrate gallery reference lock
 
 all: $(READY)
 	$(SNAKEMAKE) $(FLAGS)
@@ -35,6 +35,9 @@ test: $(READY)
 
 test-slow test-examples test-install test-slurm: test-%: $(READY)
 	$(PYTEST) -m $*
+
+test-rest: $(READY)
+	$(PYTEST) -m 'slow or examples or install'
 
 lint: $(READY)
 	$(BIN)/ruff check

@@ -98,6 +98,7 @@ def test_bad_bins_are_refused(given, message):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
+@pytest.mark.slow
 def test_a_million_paths_take_little_memory():
     program = """import tcsde
 bins = {"x": {"start": -9, "stop": 9, "count": 1000}}

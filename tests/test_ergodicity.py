@@ -24,6 +24,7 @@ def test_the_reference_values_of_subdiffusion():
     assert_within(found.tamsd, wanted, found.tamsd_se)
 
 
+@pytest.mark.slow
 def test_the_breaking_nears_the_limit_of_he_burov_metzler_and_barkai():
     found = tcsde.ergodicity(FREE, Stable(0.7), 100, 0.02, 1, 1500, bias=False).table
     assert_within(found.ergodicity_breaking, 0.329327, found.ergodicity_breaking_se)

@@ -42,6 +42,7 @@ def test_a_killed_run_resumes_to_the_same_bytes_and_keeps_its_shards(finished, t
     assert kept == {shard: shard.stat().st_mtime_ns for shard in kept}
 
 
+@pytest.mark.slow
 def test_a_truncated_shard_is_named_and_not_aggregated(folder, finished):
     shard = next(folder.glob("results/order/shards/*/solve_coarse_25-50.npz"))
     shard.write_bytes(shard.read_bytes()[:300])
@@ -75,6 +76,7 @@ def test_a_failed_job_says_why_and_leaves_no_table(folder):
     assert not list(folder.glob("results/broken/**/*.*"))
 
 
+@pytest.mark.slow
 def test_a_job_that_cannot_write_leaves_nothing_that_looks_complete(folder, finished, tmp_path):
     """A limit on the size of a file fails a write halfway, as a full disk does."""
     (tmp_path / "sitecustomize.py").write_text("""

@@ -21,6 +21,7 @@ def fitted(sde, paths, seed=1, step=5, bias=False, endpoint="exact", **fit):
     ("sde", "quantity", "sign"),
     [(SDE(0, 1, 0), "mean_square", 1), (SDE(0, 1, 3), "x_variance", 1), (SDE(-1, 1, 0), "x_mean", -1)],
 )
+@pytest.mark.slow
 def test_the_standard_errors_match_the_scatter_between_seeds(sde, quantity, sign):
     found = [fitted(sde, 700, seed, quantity=quantity) for seed in range(120)]
     for name, wanted in (("exponent", 0.7), ("prefactor", sign / math.gamma(1.7))):

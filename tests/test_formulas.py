@@ -119,6 +119,7 @@ def test_a_bad_equation_is_refused(arguments, message):
         tcsde.SDE(**arguments)
 
 
+@pytest.mark.slow
 def test_a_formula_too_long_to_vectorise_is_solved_too():
     sde = tcsde.SDE(" + ".join(f"sin({k}*x)/{k}" for k in range(1, 40)), 0, 0.3)
     x, k = tcsde.solve(sde, tcsde.Identity(), 0.01, 0.01, paths=3).x.ravel(), np.arange(1, 40)[:, None]

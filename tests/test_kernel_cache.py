@@ -21,6 +21,7 @@ def two_at_once(cache):
     return {value for value, _ in runs}, sum(int(count) for _, count in runs)
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_cold_or_damaged_cache_and_compile_each_kernel_once(tmp_path):
     values, compiled = two_at_once(tmp_path)
     first, second = tmp_path.glob("*.kernel")
@@ -40,6 +41,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
 
 
 @pytest.mark.parametrize("more", [0, 30], ids=["vectorised", "too long for that"])
+@pytest.mark.slow
 def test_a_warm_solve_with_any_function_and_new_parameters_loads_no_heavy_library(more):
     calls = [
         f"{name}(x/9, a)" if name in ("min", "max", "atan2") else f"{name}(2/3 + x/99)" for name in FUNCTIONS

@@ -58,6 +58,7 @@ def gap(sde, scale, step):
 
 
 @pytest.mark.parametrize("number", range(COUNT))
+@pytest.mark.slow
 def test_the_schemes_agree_or_say_why_not(number):
     """Where paths explode, the step must be smaller. No step brings a false wall down."""
     random = np.random.default_rng(number)

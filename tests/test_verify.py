@@ -34,6 +34,7 @@ def test_it_says_what_it_did_not_recompute(folder):
     assert "recomputed" not in output
 
 
+@pytest.mark.slow
 def test_strict_turns_its_warnings_into_failures(folder):
     mine(folder, "refresh")
     (folder / "results/expected/means").rename(folder / "results/expected/renamed")

@@ -108,6 +108,7 @@ def test_walls_lower_the_strong_order(kind, declared, wanted):
 
 @quietly
 @pytest.mark.parametrize("stepping", ["operational", "physical"])
+@pytest.mark.slow
 def test_a_dt_term_that_holds_paths_on_a_wall_has_no_false_bias(stepping):
     held, options = SDE(0, 1, 0.5, physical_drift=-1, reflecting={"x": [0, None]}), {"stepping": stepping}
     options |= {"endpoint": "exact", "observables": {"on": "x == 0", "mean": "x"}}

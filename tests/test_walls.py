@@ -146,6 +146,7 @@ def test_a_path_keeps_to_its_walls_whatever_its_neighbours(driver, width, share,
 
 
 @pytest.mark.parametrize("stepping", ["operational", "physical"])
+@pytest.mark.slow
 def test_the_dt_term_meets_walls_inside_a_trap(stepping):
     held = SDE(0, 1, 0, physical_drift=-1, reflecting={"x": [0, None]})
     x = states(held, Stable(0.5), [1.9, 2], 0.01, 8000, stepping=stepping)[:, 1]

@@ -67,6 +67,7 @@ experiments:
 
 
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.slow
 def test_shards_in_physical_time_give_the_librarys_numbers(tmp_path):
     (tmp_path / "mine.yaml").write_text(IN_PHYSICAL_TIME)
     assert jobs(mine(tmp_path)).count(("simulate_paths", "errors")) == 2
@@ -92,6 +93,7 @@ def test_only_what_changed_runs_again_even_without_snakemakes_records(folder):
     assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
 
 
+@pytest.mark.slow
 def test_raising_paths_keeps_the_complete_shards_and_going_back_is_noticed(folder, finished):
     edit(folder / "mine.yaml", "paths: 70", "paths: 100")
     assert jobs(mine(folder)).count(("simulate_paths", "means")) == 2
@@ -128,6 +130,7 @@ def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(t
 
 
 @ignoring_statistics
+@pytest.mark.slow
 def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
     edit(folder / "mine.yaml", "paths: 70", "paths: 20\n    sweep: {clock.alpha: [0.5]}")
     mine(folder)
@@ -155,6 +158,7 @@ def test_the_paper_is_the_default_and_a_mistake_stops_it_before_any_job(tmp_path
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_another_workflow_can_use_this_one_as_a_module(tmp_path, finished):
     (tmp_path / "mine.yaml").write_text(SMALL)
     (tmp_path / "theirs.yaml").write_text("their_key: 1")
@@ -178,6 +182,7 @@ rule theirs:
     assert (tmp_path / "copy.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_report_has_figures_captions_claims_and_provenance(folder):
     edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    title: '</script><i>$5_{{ 1 + 1 }}'")
     python("-m", "tcsde", "report", "mine.yaml", cwd=folder)
