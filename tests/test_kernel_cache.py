@@ -43,9 +43,8 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
 @pytest.mark.parametrize("more", [0, 30], ids=["vectorised", "too long for that"])
 @pytest.mark.slow
 def test_a_warm_solve_with_any_function_and_new_parameters_loads_no_heavy_library(more):
-    calls = [
-        f"{name}(x/9, a)" if name in ("min", "max", "atan2") else f"{name}(2/3 + x/99)" for name in FUNCTIONS
-    ]
+    two = {"min": "x/9, a", "max": "x/9, a", "atan2": "a, 1 + x"}  # each grows with a
+    calls = [f"{name}({two.get(name, '2/3 + x/99')})" for name in FUNCTIONS]
     calls += [f"(1 + x)^(1/{k + 3})" for k in range(more)]
     code = f"""
 import sys, tcsde
