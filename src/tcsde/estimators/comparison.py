@@ -8,6 +8,7 @@ import numpy as np
 from tcsde.equations.sde import SDE
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
+from tcsde.estimators.finer import States
 from tcsde.estimators.reference import Reference
 from tcsde.estimators.strong_errors import strong_errors
 from tcsde.estimators.weak_errors import weak_errors
@@ -16,17 +17,10 @@ from tcsde.solver.engine import norms
 from tcsde.validation.arguments import Floats
 
 
-class Ends(NamedTuple):
-    """Where the paths end, for each of some steps."""
-
-    s: Floats  # (paths, steps)
-    x: Floats  # (paths, steps, dim)
-
-
 class Comparison(NamedTuple):
     reference: Reference
-    fine: Ends
-    coarse: Ends
+    fine: States  # where the paths end, with the steps in place of the times
+    coarse: States
     farthest: Floats | None  # (paths, steps): the largest distance on the way, for the uniform error
     rounding: float  # the share of a state that may be rounding error
     misleading: Sequence[Doubt]  # settings that put the whole run in doubt, and so make finer doubts idle
@@ -69,6 +63,6 @@ class Comparison(NamedTuple):
         return total
 
 
-def _observed(sde: SDE, formula: Node, ends: Ends, horizon: float) -> Floats:
+def _observed(sde: SDE, formula: Node, ends: States, horizon: float) -> Floats:
     """NaN for a path that diverged, whatever the formula makes of inf."""
     return np.where(np.isinf(norms(ends.x)), np.nan, sde.evaluate(formula, ends.s, ends.x, horizon))

@@ -30,7 +30,7 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> 
         return 1.0
     order = _order_in_s(sde, scheme, setting.lags)
     if not setting.in_t:
-        return min(order, 0.5) if order > 0.5 and clock.scaling != 1 and _feels_jumps(sde) else order
+        return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
     if not (setting.lags or sde.walls) and not any(
         sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")
     ):

@@ -1,6 +1,6 @@
 """What an estimator returns."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -23,3 +23,10 @@ class Estimate(NamedTuple):
             [*self.notes, *other.notes],
             [*self.doubts, *other.doubts],
         )
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """A column of ours yields to the user's: it gets underscores at its end until it is free."""
+    while name in taken:
+        name += "_"
+    return name

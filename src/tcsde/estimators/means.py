@@ -7,7 +7,7 @@ import numpy as np
 
 from tcsde.estimators.bias import Biased, cleaned
 from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.estimate import Columns
+from tcsde.estimators.estimate import Columns, unused
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust
 from tcsde.messages.notation import at_times
@@ -43,9 +43,7 @@ class Layout:
         return self.means.index(quantity) if quantity in self.means else 1 + self.variances.index(quantity)
 
     def _add(self, quantity: str, kind: str) -> str:
-        column = f"{quantity}_{kind}"
-        while column in self.columns:
-            column += "_"
+        column = unused(f"{quantity}_{kind}", self.columns)
         self.columns.append(column)
         self.companions.setdefault(quantity, {})[kind] = column
         return column

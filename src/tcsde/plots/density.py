@@ -28,6 +28,10 @@ def _at(series: Series, t: float) -> Table:
     return {name: column[rows[:bins]] for name, column in table.items()}
 
 
+def _edges(centres: Any, width: float) -> Any:
+    return np.append(centres - width / 2, centres[-1] + width / 2)
+
+
 def _elsewhere(tables: Sequence[Table]) -> str:
     """The mass that the curves do not show."""
     most = {
@@ -47,7 +51,7 @@ def _curves(ax: Axes, chosen: Sequence[tuple[Series, float]]) -> None:
         if not len(table["t"]):  # the times are swept
             continue
         x, density, margin = table[name], table["density"], SIGMAS * table["density_se"]
-        edges, shade = np.append(x - width / 2, x[-1] + width / 2), one.colour or colour(0)
+        edges, shade = _edges(x, width), one.colour or colour(0)
         low, middle, high = (
             np.append(part, part[-1]) for part in (density - margin, density, density + margin)
         )
@@ -96,10 +100,7 @@ def _map(t: float, ax: Axes, series: Sequence[Series]) -> None:
     if not len(table["t"]):
         return
     (across, x), (up, y) = ((name, np.unique(table[name])) for name in one.summary["widths"])
-    edges = [
-        np.append(at - w / 2, at[-1] + w / 2)
-        for at, w in zip((x, y), one.summary["widths"].values(), strict=True)
-    ]
+    edges = list(map(_edges, (x, y), one.summary["widths"].values()))
     density = table["density"].reshape(len(x), len(y)).T
     mesh = ax.pcolormesh(*edges, density, cmap="Blues", vmin=0, rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax, label=", ".join(filter(None, ["density", _elsewhere([table])])))

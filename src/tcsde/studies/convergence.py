@@ -9,9 +9,10 @@ import numpy as np
 
 from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
-from tcsde.estimators.comparison import Comparison, Ends
+from tcsde.estimators.comparison import Comparison
 from tcsde.estimators.declared_order import Setting, declared_order
 from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.finer import States
 from tcsde.estimators.reference import Reference
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
@@ -243,8 +244,8 @@ class Convergence(Clocked):
         reached, reference = float(arrays["reference_s"].mean()), self._reference
         comparison = Comparison(
             reference=reference,
-            fine=Ends(arrays["reference_s"], arrays["reference"]),
-            coarse=Ends(arrays["coarse_s"], arrays["coarse"]),
+            fine=States(arrays["reference_s"], arrays["reference"]),
+            coarse=States(arrays["coarse_s"], arrays["coarse"]),
             farthest=arrays["coarse_farthest"] if self.error == "uniform" else None,
             rounding=1e-16 * max(1.0, self._reference_steps, 0 if self.in_t else reached / reference.step),
             misleading=[*reference.too_close(), *self._misleading_settings(reached)],

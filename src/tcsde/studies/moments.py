@@ -1,7 +1,7 @@
 """Means over the paths at given times."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 from tcsde.equations.sde import Formula
 from tcsde.estimators.bias import BIAS, Biased
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
-from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.estimate import Columns, Estimate, unused
 from tcsde.estimators.means import Layout, Means, at_rows
 from tcsde.estimators.power_law import NUMBERS, Points, notes_on_its_bias, power_law_in_t
 from tcsde.estimators.probe import run_probes
@@ -103,7 +103,8 @@ class Moments(Timed):
         self.bias = arguments.flag(self.bias, "bias")
         self.formulas = parsed_observables(self.equation, self.clock, self.observables)
         if self.equation.absorbing is not None:
-            self.formulas[_survival_among(self.formulas)] = self.equation.walls.alive
+            taken = {name.removesuffix("_se") for name in self.formulas}
+            self.formulas[unused("survival", taken)] = self.equation.walls.alive
         self._layout = Layout(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
@@ -263,10 +264,3 @@ class Moments(Timed):
         if doubt.quantity == "mean_square" and has_fallen and has_decay:
             return doubt._replace(advice="For a mean square that dies out, the decay study needs far fewer.")
         return doubt
-
-
-def _survival_among(observables: Collection[str]) -> str:
-    name = "survival"
-    while name in observables or f"{name}_se" in observables:
-        name += "_"
-    return name

@@ -40,8 +40,7 @@ def has_walls(walls: Walls, i: int) -> bool:
 
 @inline
 def between(walls: Walls, i: int, x: float) -> float:
-    low, high = walls.at[2 * i], walls.at[2 * i + 1]
-    return select(x < low, low, select(x > high, high, x))
+    return _clipped(x, walls.at[2 * i], walls.at[2 * i + 1])
 
 
 @inline

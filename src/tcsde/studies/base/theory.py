@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.sde import Formula
-from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.estimate import Columns, Estimate, unused
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.tree import evaluate
 from tcsde.messages.errors import InputError, under
@@ -45,9 +45,7 @@ class Theory:
             self._add_column(name)
 
     def _add_column(self, name: str) -> None:
-        column = f"{name}_theory"
-        while column in self.columns:
-            column += "_"
+        column = unused(f"{name}_theory", self.columns)
         after = f"{name}_se" if f"{name}_se" in self.columns else name
         self.columns.insert(self.columns.index(after) + 1, column)
         self._names[name] = column
