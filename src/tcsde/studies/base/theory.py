@@ -37,7 +37,8 @@ class Theory:
         self._formulas = arguments.mapping(given, "theory", "columns to formulas, as in {mean_square: 2*t}")
         self._axes, self._numbers, self.columns = axes, numbers, list(columns)
         self._names: dict[str, str] = {}
-        measured = [name for name in columns if any(c.rstrip("_") == f"{name}_se" for c in columns)]
+        bare = {column.rstrip("_") for column in columns}
+        measured = [name for name in columns if f"{name}_se" in bare]
         for name, formula in self._formulas.items():
             arguments.choice(name, "theory", [one for one in measured if "_bias" not in one or one == name])
             with under(f"theory.{name}"):
