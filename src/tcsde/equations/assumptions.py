@@ -27,8 +27,7 @@ _NOT_DUAL = (
 )
 _WALLED = (
     "Deng and Liu's theorems do not cover walls, which lower the strong order of every scheme to 1/2 or "
-    "less. "
-    "The assumptions were searched for the equation without them."
+    "less. The assumptions were searched for the equation without them."
 )
 _CONDITIONS = {
     "Assumption 2.1": "<x - y, f(x) - f(y)> <= K1 |x - y|^2",

@@ -79,16 +79,14 @@ def notes_on_bias(
         where = ", ".join(f"{axis} = {values[row]:g}" for axis, values in axes.items())
         notes.append(
             f"The bias of the step exceeds the standard error for {_named(large, t, across)}. At worst, "
-            f"{name} at "
-            f"{where} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
+            f"{name} at {where} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
             + remedy(step, also_try, bias, se, power)
         )
     unknown = {name: np.isfinite(column.se) & np.isnan(column.bias) for name, column in columns.items()}
     if any(rows.any() for rows in unknown.values()):
         notes.append(
             f"The bias is unknown for {_named(unknown, t, across)}: a solve at a finer step failed or gave "
-            "no finite "
-            "value. Compare with a run at a smaller step."
+            "no finite value. Compare with a run at a smaller step."
         )
     return notes
 

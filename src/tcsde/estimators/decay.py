@@ -144,8 +144,7 @@ class Analysis:
         if self.equation.walls:
             self.notes.append(
                 "The walls act on Y, so X(t) = Y(E(t)) and these values stand, but no theorem of Deng and "
-                "Liu "
-                "covers them. An absorbed path counts with the place where it stopped."
+                "Liu covers them. An absorbed path counts with the place where it stopped."
             )
         if self.decays and not self.equation.walls.spare_the_origin and trusted.any():
             reason = "a rare path that a wall holds away from 0 would outweigh all others at large t"

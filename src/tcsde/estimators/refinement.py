@@ -13,10 +13,8 @@ from tcsde.solver.engine import Grid
 from tcsde.validation.arguments import Floats, Ints
 
 _LEAST_RATIO = 4
-_FINE_COST, _COARSE_COST = (
-    1.6,
-    3.2,
-)  # in steps: a step of the fine solve, and the three coarse solves together
+# In steps: a step of the fine solve, and the three coarse solves together.
+_FINE_COST, _COARSE_COST = 1.6, 3.2
 
 
 class _Level(NamedTuple):

@@ -67,10 +67,9 @@ def _width(cells: list[str]) -> int:
 
 
 class _Table(NamedTuple):
-    """`labels` are the columns that label the rows. They lead each of the `groups`, which fit a line."""
+    """Each of the `groups` of columns fits a line, and starts with those that label the rows."""
 
     cells: dict[str, list[str]]  # with the heading first
-    labels: list[str]
     groups: list[list[str]]
 
     @classmethod
@@ -86,7 +85,7 @@ class _Table(NamedTuple):
             ):
                 groups.append(list(labels))
             groups[-1].append(name)
-        return cls(cells, labels, groups)
+        return cls(cells, groups)
 
     def rows_that_fit(self, caption: str, groups: int) -> int:
         """In each of that many tables on one page."""

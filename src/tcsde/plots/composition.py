@@ -24,17 +24,16 @@ def compose(
     scale = None if panels[0].takes_one_run else sweeps.scale_for(series)
     choice = layout.choose(panels, sweeps.facets(series, scale), series, bool(keys.get("panels")))
     figure, first = new_figure(), choice.cells[0].panel
-    axes, coloured = layout.add_axes(figure, choice), []
+    axes = layout.add_axes(figure, choice)
     for ax, cell in zip(axes, choice.cells, strict=True):
         cell.panel.draw(ax, cell.facet.series)
         if cell.panel is first:
             remark(ax, _remarks(study, cell.facet.series))
         layout.add_caption(ax, cell)
         _apply(keys, ax, cell.panel, first)
-        coloured += [] if cell.panel.is_overview else [ax]
     layout.align(axes, choice.cells)
     layout.finish(figure, axes, title, choice.left_out)
-    if scale is not None and coloured:
+    if scale is not None and not all(cell.panel.is_overview for cell in choice.cells):
         scale.add_bar(axes)
     return axes[0]
 
