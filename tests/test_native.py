@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from support import assert_mean
 
+from tcsde.formulas.functions import FUNCTIONS
 from tcsde.native import kernels, vecmath
 from tcsde.native.language import Doubles, Integers
 from tcsde.native.random import philox
@@ -67,6 +68,9 @@ def test_a_kernel_takes_records_and_refuses_what_does_not_fit_its_annotations():
             compiled(*arguments)
 
 
+ULPS = 6
+
+
 def on_arrays(function):
     def run(x: Doubles, n: int) -> int:
         for j in range(n):
@@ -89,6 +93,7 @@ def spread(low, high, signed=False):
     return np.concatenate([x, -x]) if signed else x
 
 
+BELOW_ONE = np.concatenate([spread(1e-320, 1, signed=True), 1 - spread(1e-17, 1), spread(1e-17, 1) - 1])
 RANGES = {
     "log": spread(1e-320, 1e308),
     "log1p": np.concatenate([spread(1e-300, 1e300), -spread(1e-300, 0.999999)]),
@@ -101,6 +106,11 @@ RANGES = {
     "sinh": spread(1e-300, 708, signed=True),
     "cosh": spread(1e-300, 708, signed=True),
     "tanh": spread(1e-300, 1e300, signed=True),
+    "atan": spread(1e-320, 1e308, signed=True),
+    "asinh": spread(1e-320, 1.7e308, signed=True),
+    "asin": BELOW_ONE,
+    "acos": BELOW_ONE,
+    "erf": np.concatenate([spread(1e-320, 1e308, signed=True), np.linspace(0, 7, 701)]),
 }
 
 
@@ -109,26 +119,41 @@ def test_vector_maths_is_within_a_few_units_in_the_last_place(name):
     function = on_arrays(getattr(vecmath, name))
     with mpmath.workprec(120):
         wanted = np.array([float(getattr(mpmath, name)(x)) for x in RANGES[name]])
-    assert (np.abs(function(RANGES[name]) - wanted) <= 6 * np.spacing(np.abs(wanted))).all()
+    assert (np.abs(function(RANGES[name]) - wanted) <= ULPS * np.spacing(np.abs(wanted))).all()
     if name != "sinpi":
-        edges = [0.0, np.inf, -np.inf, np.nan, -1.0, 1000.0, -1000.0]
+        edges = [0.0, np.inf, -np.inf, np.nan, 1.0, -1.0, 1000.0, -1000.0]
         with np.errstate(all="ignore"):
-            np.testing.assert_allclose(function(edges), getattr(np, name)(edges), rtol=1e-14)
+            np.testing.assert_allclose(function(edges), FUNCTIONS[name].on_arrays(edges), rtol=1e-14)
+
+
+def on_all_pairs(function, first, second):
+    """Both arguments, and the values."""
+
+    def run(x: Doubles, y: Doubles, out: Doubles, n: int) -> int:
+        for j in range(n):
+            out[j] = function(x[j], y[j])
+        return 0
+
+    x, y = (part.ravel() for part in np.meshgrid(first, second))
+    out = np.empty(len(x))
+    kernels.uncached(run)(x, y, out, len(x))
+    return x, y, out
 
 
 def test_power_follows_numpy_for_any_signs():
-    def run(x: Doubles, y: Doubles, n: int) -> int:
-        for j in range(n):
-            x[j] = vecmath.power(x[j], y[j])
-        return 0
-
-    x, y = (
-        part.ravel() for part in np.meshgrid([-2.5, -1, 0, 1e-9, 0.3, 1, 7e5], [-3, -0.4, 0, 1 / 3, 2, 5.0])
-    )
+    x, y, found = on_all_pairs(vecmath.power, [-2.5, -1, 0, 1e-9, 0.3, 1, 7e5], [-3, -0.4, 0, 1 / 3, 2, 5.0])
     with np.errstate(all="ignore"):
-        wanted = x**y
-    kernels.uncached(run)(x, y, len(x))
-    np.testing.assert_allclose(x, wanted, rtol=1e-13)
+        np.testing.assert_allclose(found, x**y, rtol=1e-13)
+
+
+def test_atan2_is_within_a_few_units_in_the_last_place_in_every_quadrant_and_at_every_edge():
+    sizes = np.concatenate([spread(1e-320, 1e308)[::12], [0, 5e-324, 1e-323, 1e308, 1.7e308, np.inf, np.nan]])
+    y, x, found = on_all_pairs(vecmath.atan2, *[np.concatenate([sizes, -sizes])] * 2)
+    wanted = np.arctan2(y.astype(np.longdouble), x.astype(np.longdouble)).astype(float)
+    known = ~np.isnan(wanted)
+    np.testing.assert_array_max_ulp(found[known], wanted[known], ULPS)
+    assert np.isnan(found[~known]).all()
+    assert (np.signbit(found) == np.signbit(wanted))[known].all()
 
 
 @pytest.mark.parametrize("grid", [Grid(0.25), Grid(0.25, refine=5), Grid(0.25, coarsen=3)])

@@ -17,7 +17,7 @@ from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, apply
 from tcsde.messages.errors import InputError
-from tcsde.native import vecmath
+from tcsde.native import language, vecmath
 
 Expression = Any
 
@@ -30,7 +30,7 @@ ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
 }
 IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
-    "sqrt": math.sqrt,
+    "sqrt": language.sqrt,
     "power": vecmath.power,
     "finite": vecmath.finite,
     "where": vecmath.where,

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsde.formulas.mittag_leffler import mittag_leffler
-from tcsde.native import vecmath
+from tcsde.native import language, vecmath
 
 
 class Function(NamedTuple):
     on_arrays: Callable[..., Any]
-    in_kernels: Callable[..., Any]  # those not from vecmath are right, but may not vectorise
+    in_kernels: Callable[..., Any]
     derivatives: tuple[str, ...]  # by each argument, as formulas in the arguments u and v
 
 
@@ -30,18 +30,18 @@ def _gamma(x: Any) -> Any:
 
 FUNCTIONS = {
     "abs": Function(np.abs, abs, ("sign(u)",)),
-    "acos": Function(np.arccos, math.acos, ("-1/sqrt(1 - u^2)",)),
-    "asin": Function(np.arcsin, math.asin, ("1/sqrt(1 - u^2)",)),
-    "asinh": Function(np.arcsinh, math.asinh, ("1/sqrt(1 + u^2)",)),
-    "atan": Function(np.arctan, math.atan, ("1/(1 + u^2)",)),
-    "atan2": Function(np.arctan2, math.atan2, ("v/(u^2 + v^2)", "-u/(u^2 + v^2)")),
-    "ceil": Function(np.ceil, np.ceil, ("0",)),
+    "acos": Function(np.arccos, vecmath.acos, ("-1/sqrt(1 - u^2)",)),
+    "asin": Function(np.arcsin, vecmath.asin, ("1/sqrt(1 - u^2)",)),
+    "asinh": Function(np.arcsinh, vecmath.asinh, ("1/sqrt(1 + u^2)",)),
+    "atan": Function(np.arctan, vecmath.atan, ("1/(1 + u^2)",)),
+    "atan2": Function(np.arctan2, vecmath.atan2, ("v/(u^2 + v^2)", "-u/(u^2 + v^2)")),
+    "ceil": Function(np.ceil, language.ceil, ("0",)),
     "cos": Function(np.cos, vecmath.cos, ("-sin(u)",)),
     "cosh": Function(np.cosh, vecmath.cosh, ("sinh(u)",)),
-    "erf": Function(_erf, math.erf, ("2/sqrt(pi) * exp(-u^2)",)),
+    "erf": Function(_erf, vecmath.erf, ("2/sqrt(pi) * exp(-u^2)",)),
     "exp": Function(np.exp, vecmath.exp, ("exp(u)",)),
     "expm1": Function(np.expm1, vecmath.expm1, ("exp(u)",)),
-    "floor": Function(np.floor, np.floor, ("0",)),
+    "floor": Function(np.floor, language.floor, ("0",)),
     "log": Function(np.log, vecmath.log, ("1/u",)),
     "log1p": Function(np.log1p, vecmath.log1p, ("1/(1 + u)",)),
     "max": Function(np.maximum, vecmath.maximum, ("(1 + sign(u - v))/2", "(1 - sign(u - v))/2")),

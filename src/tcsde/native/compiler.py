@@ -5,7 +5,7 @@ trebles the time to compile the solver. Here it only types and lowers them; LLVM
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, get_type_hints
 
 import llvmlite.binding as llvm
@@ -55,9 +55,9 @@ def _instruction(name: Callable[..., Any], emit: Callable[..., Any]) -> None:
     _define(name, typer, lambda context, builder, signature, values: emit(builder, *values))
 
 
-def _fma(builder: Any, *values: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, "llvm.fmuladd.f64"), values)
+def _intrinsic(name: str, builder: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.f64"), values)
 
 
 def _flattened(builder: Any, value: Any) -> list[Any]:
@@ -91,7 +91,9 @@ def _call(builder: Any, address: Any, *values: Any) -> Any:
 
 
 _LOW = _INT(0xFFFFFFFF)
-_instruction(language.fma, _fma)
+_instruction(language.fma, partial(_intrinsic, "fmuladd"))
+for _function in (language.sqrt, language.floor, language.ceil, language.copysign):
+    _instruction(_function, partial(_intrinsic, _function.__name__))
 _instruction(language.call, _call)
 _instruction(language.to_bits, lambda builder, x: builder.bitcast(x, _INT))
 _instruction(language.from_bits, lambda builder, bits: builder.bitcast(bits, _DOUBLE))

@@ -60,6 +60,22 @@ def fma(a: float, b: float, c: float) -> float:
     return _compiled_only()
 
 
+def sqrt(x: float) -> float:
+    return _compiled_only()
+
+
+def floor(x: float) -> float:
+    return _compiled_only()
+
+
+def ceil(x: float) -> float:
+    return _compiled_only()
+
+
+def copysign(size: float, sign: float) -> float:
+    return _compiled_only()
+
+
 def to_bits(x: float) -> int:
     return _compiled_only()
 

@@ -6,7 +6,7 @@ last place; the tests measure them against mpmath.
 
 import math
 
-from tcsde.native.language import fma, from_bits, high_bits, inline, select, to_bits
+from tcsde.native.language import copysign, fma, from_bits, high_bits, inline, select, sqrt, to_bits
 
 TINY = 2.2250738585072014e-308  # the smallest normal number
 
@@ -35,11 +35,29 @@ _SINPI = (
     7.697826768224191e-07, -2.1903497074626018e-05, 0.0004662998161898394, -0.007370430505916944,
     0.0821458865731029, -0.5992645293189447, 2.5501640398773007, -5.167712780049969, 3.141592653589793,
 )  # fmt: skip
+# (atan(x) / x - 1) / x^2 in x^2, for |x| < tan(pi/8)
+_ATAN = (
+    -0.019174543572021332, 0.03922974453661223, -0.05085383488842831, 0.058581362519061465,
+    -0.06664509989818045, 0.07692183087342026, -0.0909090457366906, 0.11111111015146714, -0.1428571428466518,
+    0.19999999999995513, -0.3333333333333333,
+)  # fmt: skip
+# erf(x) / x in x^2, for |x| < 1; and erfc(x) exp(x^2) in (x - 3) / (x + 3), for 1 < x < 6
+_ERF = (
+    -7.795898827002142e-10, 1.3720064546777686e-08, -1.6208483801871705e-07, 1.6447424703317362e-06,
+    -1.492473690741966e-05, 0.00012055294904839707, -0.0008548325975389692, 0.0052239776071164225,
+    -0.02686617064323777, 0.11283791670945006, -0.37612638903183543, 1.1283791670955126,
+)  # fmt: skip
+_ERFC = (
+    1.2801900862962662e-06, 2.023603179641757e-06, -8.008021319412685e-06, -1.284889451252353e-05,
+    6.406182073530546e-05, 4.525472635483354e-05, -0.0005970623517093284, 0.0007077464443901538,
+    0.004269136347508256, -0.024392499318273194, 0.07166583719774874, -0.15011593650078744,
+    0.24560380171233195, -0.32623356004303716, 0.17900115118138996,
+)  # fmt: skip
 
 # Constants in parts whose products with a whole number are exact (Cody and Waite).
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI = (1.5707963109016418, 1.5893254712295857e-08, 6.123233932053594e-17, 6.36831716351095e-25)
-_LN2 = math.log(2)
+_LN2, _TAN_EIGHTH = math.log(2), math.tan(math.pi / 8)
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
 ROUNDER_BITS = 0x4338000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -168,7 +186,7 @@ def sinpi(x: float) -> float:
 @inline
 def sinh(x: float) -> float:
     e = expm1(abs(x))
-    return math.copysign(0.5 * e + 0.5 / (1.0 + 1.0 / e), x)
+    return copysign(0.5 * e + 0.5 / (1.0 + 1.0 / e), x)
 
 
 @inline
@@ -180,7 +198,61 @@ def cosh(x: float) -> float:
 @inline
 def tanh(x: float) -> float:
     e = expm1(-2.0 * abs(x))
-    return math.copysign(e / (e + 2.0), x)
+    return copysign(e / (e + 2.0), x)
+
+
+@inline
+def asinh(x: float) -> float:
+    size = abs(x)
+    huge, square = size > 1e150, size * size
+    value = log1p(size + select(huge, 0.0, square / (1.0 + sqrt(1.0 + square))))
+    return copysign(value + select(huge, _LN2, 0.0), x)
+
+
+@inline
+def _angle(rise: float, run: float) -> float:
+    """atan(rise / run), for numbers that are not negative and have a finite sum, with one division."""
+    flat, steep = rise <= _TAN_EIGHTH * run, run < _TAN_EIGHTH * rise
+    t = select(flat, rise, select(steep, -run, rise - run)) / select(
+        flat, run, select(steep, rise, rise + run)
+    )
+    return fma(t * (t * t), horner(t * t, _ATAN), t) + select(
+        flat, 0.0, select(steep, math.pi / 2, math.pi / 4)
+    )
+
+
+@inline
+def atan(x: float) -> float:
+    return copysign(_angle(abs(x), 1.0), x)
+
+
+@inline
+def atan2(y: float, x: float) -> float:
+    total = abs(x) + abs(y)
+    scale = select(total > 1e300, 0.25, select(total < 1e-300, 2.0**100, 1.0))
+    angle = select(
+        abs(x) == abs(y), select(total > 0.0, math.pi / 4, 0.0), _angle(scale * abs(y), scale * abs(x))
+    )
+    return copysign(select(to_bits(x) < 0, math.pi - angle, angle), y)
+
+
+@inline
+def asin(x: float) -> float:
+    return copysign(_angle(abs(x), sqrt((1.0 - x) * (1.0 + x))), x)
+
+
+@inline
+def acos(x: float) -> float:
+    angle = _angle(sqrt((1.0 - x) * (1.0 + x)), abs(x))
+    return select(x < 0.0, math.pi - angle, angle)
+
+
+@inline
+def erf(x: float) -> float:
+    size = select(abs(x) > 6.0, 6.0, abs(x))
+    square = size * size
+    tail = exp_normal(-square) * horner((size - 3.0) / (size + 3.0), _ERFC)
+    return copysign(select(size >= 1.0, 1.0 - tail, size * horner(square, _ERF)), x)
 
 
 @inline
