@@ -5,21 +5,22 @@ trebles the time to compile the solver. Here it only types and lowers them; LLVM
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 from typing import Any, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, compiler
+from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from tcsde.native import language, signatures
+from tcsde.native import language, packs, signatures
+from tcsde.native.instructions import ARITHMETIC, DOUBLE, INT
 
 _TYPES = {
     bool: types.boolean,
@@ -28,7 +29,6 @@ _TYPES = {
     language.Doubles: types.CPointer(types.float64),
     language.Integers: types.CPointer(types.int64),
 }
-_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
 
 
 def _define(name: Callable[..., Any], typer: Callable[..., Any], lower: Callable[..., Any]) -> None:
@@ -55,9 +55,10 @@ def _instruction(name: Callable[..., Any], emit: Callable[..., Any]) -> None:
     _define(name, typer, lambda context, builder, signature, values: emit(builder, *values))
 
 
-def _intrinsic(name: str, builder: Any, *values: Any) -> Any:
-    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.f64"), values)
+def _on_stack(builder: Any, size: Any) -> Any:
+    memory = builder.alloca(DOUBLE, size)
+    memory.align = 64
+    return memory
 
 
 def _flattened(builder: Any, value: Any) -> list[Any]:
@@ -86,20 +87,16 @@ def _assembled(builder: Any, kind: Any, leaves: Iterator[Any]) -> Any:
 
 def _call(builder: Any, address: Any, *values: Any) -> Any:
     leaves = [leaf for value in values for leaf in _flattened(builder, value)]
-    signature = ir.FunctionType(_INT, [leaf.type for leaf in leaves])
+    signature = ir.FunctionType(INT, [leaf.type for leaf in leaves])
     return builder.call(builder.inttoptr(address, signature.as_pointer()), leaves)
 
 
-_LOW = _INT(0xFFFFFFFF)
-_instruction(language.fma, partial(_intrinsic, "fmuladd"))
-for _function in (language.sqrt, language.floor, language.ceil, language.copysign):
-    _instruction(_function, partial(_intrinsic, _function.__name__))
+_LOW = INT(0xFFFFFFFF)
+for _name, _emit in ARITHMETIC.items():
+    _instruction(getattr(language, _name), _emit)
 _instruction(language.call, _call)
-_instruction(language.to_bits, lambda builder, x: builder.bitcast(x, _INT))
-_instruction(language.from_bits, lambda builder, bits: builder.bitcast(bits, _DOUBLE))
-_instruction(language.high_bits, lambda builder, bits, shift: builder.lshr(bits, shift))
+_instruction(language.on_stack, _on_stack)
 _instruction(language.wide_product, lambda b, x, y: b.mul(b.and_(x, _LOW), b.and_(y, _LOW)))
-_instruction(language.select, lambda builder, *values: builder.select(*values))
 _instruction(language.offset, lambda builder, pointer, count: builder.gep(pointer, [count]))
 _instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add", at, n, "monotonic"))
 
@@ -133,13 +130,25 @@ def _register(function: Callable[..., Any], inline: bool) -> None:
     _define(function, lambda *given: _lowered(function, given, inline).signature, lower)
 
 
+def _register_unrolled(function: Callable[..., Any]) -> None:
+    """A tuple among its arguments arrives as its fields."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        leaves = [leaf for value in values for leaf in _flattened(builder, value)]
+        return builder.call(
+            packs.defined(builder.module, function, function, [v.type for v in leaves]), leaves
+        )
+
+    _define(function, types.int64, lower)
+
+
 def _entry_point(lowered: Any, name: str) -> Any:
     """A C function that calls `lowered`, and returns 0 if that raises. Its arrays must not overlap."""
     context, signature = lowered.target_context, lowered.signature
     module = context.create_module(name)
     kinds = [context.get_value_type(argument) for argument in signature.args]
     entry = ir.Function(
-        module, ir.FunctionType(_INT, [leaf for kind in kinds for leaf in _leaves(kind)]), name
+        module, ir.FunctionType(INT, [leaf for kind in kinds for leaf in _leaves(kind)]), name
     )
     for argument in entry.args:
         if argument.type.is_pointer:
@@ -149,7 +158,7 @@ def _entry_point(lowered: Any, name: str) -> Any:
     leaves = iter(entry.args)
     values = [_assembled(builder, kind, leaves) for kind in kinds]
     status, value = context.call_conv.call_function(builder, callee, types.int64, signature.args, values)
-    builder.ret(builder.select(status.is_error, _INT(0), value))
+    builder.ret(builder.select(status.is_error, INT(0), value))
     return llvm.parse_assembly(str(module))
 
 
@@ -164,7 +173,8 @@ def _numba_type(hint: Any) -> Any:
 def _linked_module(function: Callable[..., int], name: str) -> Any:
     """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
     while language.UNREGISTERED:
-        _register(*language.UNREGISTERED.pop())
+        marked, mark = language.UNREGISTERED.pop()
+        _register_unrolled(marked) if mark == "unrolled" else _register(marked, mark == "inline")
     arguments = map(_numba_type, signatures.parameters(function).values())
     lowered = _lowered(function, tuple(arguments), False)
     module, libraries = _entry_point(lowered, name), [lowered.library]

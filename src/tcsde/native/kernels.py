@@ -7,6 +7,7 @@ nor sympy, which would cost a second in every job.
 
 import ctypes
 import hashlib
+import mmap
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ Source = Callable[..., int]
 
 _ENTRY = "tcsde_kernel"
 _LOCK_SECONDS = 120
+_MAPPED = 2**17  # numbers
 _SOURCES = ("kernels", "toolchain")
 _loaded: dict[str, "Kernel"] = {}
 _loading = threading.RLock()
@@ -54,6 +56,10 @@ class Kernel:
 
 def scratch(size: int, dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own, which no other thread's writes disturb."""
+    if (
+        size > _MAPPED
+    ):  # most of a large system's matrices is never touched, and clearing them took 3 ms a batch
+        return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY), dtype)
     memory = np.zeros(size + 32, dtype)
     start = -(memory.ctypes.data // 8) % 16
     return memory[start : start + size]
@@ -85,7 +91,7 @@ def cached(name: str, source: Callable[[], Source]) -> Kernel:
     """The kernel called `name`. `source` is called only if no process has compiled it yet."""
     with _loading:
         if name not in _loaded:
-            key = fingerprint(name, *map(digest, _SOURCES), _processor(), _llvm().llvm_version_info)
+            key = fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)
             file = cache_directory() / f"{key}.kernel"
             if changed_since_import(*_SOURCES):
                 _loaded[name] = uncached(source())
@@ -148,7 +154,7 @@ def _llvm() -> Any:
 
 
 @cache
-def _processor() -> tuple[str, str, str]:
+def processor() -> tuple[str, str, str]:
     """The triple, name and features to compile for, under the environment variables that numba reads."""
     llvm = _llvm()
     name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
@@ -157,7 +163,7 @@ def _processor() -> tuple[str, str, str]:
 
 
 def _machine() -> Any:
-    triple, name, features = _processor()
+    triple, name, features = processor()
     target = _llvm().Target.from_triple(triple)
     reloc = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)

@@ -8,7 +8,7 @@ a SIMD lane as in scalar code. That is what makes a path independent of its neig
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LANES = 128  # paths that advance together
 
-UNREGISTERED: list[tuple[Callable[..., Any], bool]] = []
+UNREGISTERED: list[tuple[Callable[..., Any], Literal["inline", "routine", "unrolled"]]] = []
 
 
 if TYPE_CHECKING:  # Python passes a C-contiguous array, and the kernel gets a pointer to its first value
@@ -31,13 +31,19 @@ Pointer = TypeVar("Pointer", Doubles, Integers)
 
 def inline(function: Function) -> Function:
     """Mark a function that kernels call inside loops, which vectorise only once it is inlined."""
-    UNREGISTERED.append((function, True))
+    UNREGISTERED.append((function, "inline"))
     return function
 
 
 def routine(function: Function) -> Function:
     """Mark any other function that kernels call."""
-    UNREGISTERED.append((function, False))
+    UNREGISTERED.append((function, "routine"))
+    return function
+
+
+def unrolled(function: Callable[..., Any]) -> Callable[..., int]:
+    """Mark a function that Python runs at compile time, to write straight-line code: see `packs`."""
+    UNREGISTERED.append((function, "unrolled"))
     return function
 
 
@@ -55,38 +61,46 @@ def _compiled_only() -> Any:
     raise TypeError("this instruction exists only in compiled code")
 
 
+def _on_packs(name: str, *values: Any) -> Any:
+    """Python itself runs an instruction only within an unrolled function."""
+    for value in values:
+        if hasattr(value, "instruction"):
+            return value.instruction(name, *values)
+    return _compiled_only()
+
+
 def fma(a: float, b: float, c: float) -> float:
     """a * b + c, rounded once on a processor that can."""
-    return _compiled_only()
+    return _on_packs("fma", a, b, c)
 
 
 def sqrt(x: float) -> float:
-    return _compiled_only()
+    return _on_packs("sqrt", x)
 
 
 def floor(x: float) -> float:
-    return _compiled_only()
+    return _on_packs("floor", x)
 
 
 def ceil(x: float) -> float:
-    return _compiled_only()
+    return _on_packs("ceil", x)
 
 
 def copysign(size: float, sign: float) -> float:
-    return _compiled_only()
+    return _on_packs("copysign", size, sign)
 
 
 def to_bits(x: float) -> int:
-    return _compiled_only()
+    return _on_packs("to_bits", x)
 
 
 def from_bits(bits: int) -> float:
-    return _compiled_only()
+    return _on_packs("from_bits", bits)
 
 
 def high_bits(bits: int, shift: int) -> int:
     """A right shift that fills with zeros."""
-    return _compiled_only()
+    return _on_packs("high_bits", bits, shift)
 
 
 def wide_product(a: int, b: int) -> int:
@@ -96,10 +110,15 @@ def wide_product(a: int, b: int) -> int:
 
 def select(condition: bool, if_true: float, if_false: float) -> float:
     """A choice without a branch."""
-    return _compiled_only()
+    return _on_packs("select", condition, if_true, if_false)
 
 
 def offset(pointer: Pointer, count: int) -> Pointer:
+    return _compiled_only()
+
+
+def on_stack(size: int) -> Doubles:
+    """Memory that lasts until the kernel returns, and starts on a cache line. It is not cleared."""
     return _compiled_only()
 
 

@@ -1,0 +1,149 @@
+"""Vector code that Python writes by running: each operation on a Pack adds one instruction to LLVM's module.
+
+A function that is marked `unrolled` runs once, at compile time. Its loops and data structures vanish, and
+its arithmetic remains, on PACK lanes at once. That needs neither numba's typing nor LLVM's search for vector
+loops, whose times grow faster than the code does.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial, partialmethod
+from typing import Any
+
+from llvmlite import ir
+
+from tcsde.native.instructions import ARITHMETIC, DOUBLE, INT, intrinsic
+from tcsde.native.kernels import processor
+
+# The lanes of one register. With two, a chain of 64 outgrows the cache for code, and takes a quarter longer.
+PACK = 8 if "+avx512f" in processor()[2] else 4
+
+_FLOATS = ir.VectorType(DOUBLE, PACK)
+
+
+class Pack:
+    """A float, an integer or a truth value in each lane. The instructions of `language` accept it."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def _vectors(self, values: Sequence[Any]) -> list[Any]:
+        """A plain number takes the type of the packs beside it, and is otherwise a float."""
+        kind = next((one.value.type for one in values if isinstance(one, Pack)), _FLOATS)
+        number = float if kind == _FLOATS else int
+        return [one.value if isinstance(one, Pack) else kind([number(one)] * PACK) for one in values]
+
+    def like(self, value: Any) -> "Pack":
+        """A pack or a plain number, as a pack of this type."""
+        return Pack(self.builder, self._vectors([self, value])[1])
+
+    def instruction(self, name: str, *values: Any) -> "Pack":
+        conditions = int(name == "select")
+        vectors = [*self._vectors(values[:conditions]), *self._vectors(values[conditions:])]
+        return Pack(self.builder, ARITHMETIC[name](self.builder, *vectors))
+
+    def _operate(self, on_floats: str, on_integers: str, other: Any, swapped: bool = False) -> "Pack":
+        emit = getattr(self.builder, on_floats if self.value.type == _FLOATS else on_integers)
+        return Pack(self.builder, emit(*self._vectors([other, self] if swapped else [self, other])))
+
+    def _compare(self, sign: str, other: Any) -> "Pack":
+        on_floats = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        emit = on_floats if self.value.type == _FLOATS else self.builder.icmp_signed
+        return Pack(self.builder, emit(sign, *self._vectors([self, other])))
+
+    __add__ = __radd__ = partialmethod(_operate, "fadd", "add")
+    __mul__ = __rmul__ = partialmethod(_operate, "fmul", "mul")
+    __sub__ = partialmethod(_operate, "fsub", "sub")
+    __rsub__ = partialmethod(_operate, "fsub", "sub", swapped=True)
+    __truediv__ = partialmethod(_operate, "fdiv", "")
+    __rtruediv__ = partialmethod(_operate, "fdiv", "", swapped=True)
+    __and__ = __rand__ = partialmethod(_operate, "", "and_")
+    __or__ = __ror__ = partialmethod(_operate, "", "or_")
+    __lshift__ = partialmethod(_operate, "", "shl")
+    __lt__, __le__ = partialmethod(_compare, "<"), partialmethod(_compare, "<=")
+    __gt__, __ge__ = partialmethod(_compare, ">"), partialmethod(_compare, ">=")
+    __eq__: Any = partialmethod(_compare, "==")
+    __ne__: Any = partialmethod(_compare, "!=")
+
+    def __neg__(self) -> "Pack":
+        return Pack(self.builder, self.builder.fneg(self.value))
+
+    def __invert__(self) -> "Pack":
+        return Pack(self.builder, self.builder.not_(self.value))
+
+    def __abs__(self) -> "Pack":
+        return Pack(self.builder, intrinsic("fabs", self.builder, self.value))
+
+    def __pow__(self, exponent: int) -> "Pack":
+        """For a whole exponent of at least 1."""
+        if exponent == 1:
+            return self
+        even = (self * self) ** (exponent // 2)
+        return even * self if exponent % 2 else even
+
+    def __bool__(self) -> bool:
+        raise TypeError("lanes cannot take different branches. Use select")
+
+    def bits(self) -> Any:
+        """Truth values as the integer that an unrolled function may return: bit j is lane j's."""
+        return self.builder.zext(self.builder.bitcast(self.value, ir.IntType(PACK)), INT)
+
+    def lane_numbers(self) -> "Pack":
+        return Pack(self.builder, self.value.type(list(range(PACK))))
+
+    def call(self, function: Callable[..., Any], *values: Any) -> "Pack":
+        """`function(*values)` on floats, from code that is written only once, however often it is called."""
+        kinds = [_FLOATS] * len(values)
+        callee = defined(self.builder.module, lambda *packs: function(*packs).value, function, kinds, _FLOATS)
+        return Pack(self.builder, self.builder.call(callee, self._vectors(values)))
+
+
+class Memory:
+    """A pointer to floats. `memory[k]` is the pack that starts at number k."""
+
+    def __init__(self, builder: Any, pointer: Any) -> None:
+        self._builder, self._pointer = builder, pointer
+
+    def _address(self, k: int) -> Any:
+        return self._builder.gep(self._pointer, [INT(k)])
+
+    def __getitem__(self, k: int) -> Pack:
+        address = self._builder.bitcast(self._address(k), _FLOATS.as_pointer())
+        return Pack(self._builder, self._builder.load(address, align=8))
+
+    def __setitem__(self, k: int, value: Any) -> None:
+        address = self._builder.bitcast(self._address(k), _FLOATS.as_pointer())
+        vector = value.value if isinstance(value, Pack) else _FLOATS([float(value)] * PACK)
+        self._builder.store(vector, address, align=8)
+
+    def repeated(self, k: int) -> Pack:
+        """Number k, in every lane."""
+        return _repeated(self._builder, self._builder.load(self._address(k)))
+
+
+def _repeated(builder: Any, number: Any) -> Pack:
+    empty, index = ir.VectorType(number.type, PACK)(ir.Undefined), ir.IntType(32)
+    first = builder.insert_element(empty, number, index(0))
+    return Pack(builder, builder.shuffle_vector(first, empty, ir.VectorType(index, PACK)([0] * PACK)))
+
+
+def _wrapped(builder: Any, argument: Any) -> Pack | Memory:
+    if argument.type.is_pointer:
+        argument.add_attribute("noalias")
+        return Memory(builder, argument)
+    return Pack(builder, argument) if argument.type == _FLOATS else _repeated(builder, argument)
+
+
+def defined(
+    module: Any, body: Callable[..., Any], origin: Callable[..., Any], kinds: Sequence[Any], result: Any = INT
+) -> Any:
+    """The LLVM function that running `body` writes. A module has one for each `origin`."""
+    name = f"{origin.__module__}.{origin.__qualname__}.packed"
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(result, kinds), name)
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline")
+        function.attributes.alignstack = 64  # or a spilled pack may straddle two cache lines
+        builder = ir.IRBuilder(function.append_basic_block())
+        returned = body(*map(partial(_wrapped, builder), function.args))
+        builder.ret(result(0) if returned is None else returned)
+    return module.globals[name]
