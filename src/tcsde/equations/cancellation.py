@@ -82,7 +82,7 @@ def _exact(sde: SDE, coefficient: str, x: Floats) -> Floats:
     """The same, in high precision where there are formulas, and NaN where they have no real value."""
     values = _rounded(sde, coefficient, x).flatten()
     names = {"t": 0.0, "s": 0.0, **sde.parameters, **dict(zip(sde.variables, x.tolist(), strict=True))}
-    for k, formula in enumerate(sde.formulas(coefficient)):
+    for k, formula in enumerate(sde.entries(coefficient)):
         try:
             values[k] = float(_evaluate(formula, names))
         except (ArithmeticError, TypeError, ValueError):

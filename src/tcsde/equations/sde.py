@@ -53,7 +53,7 @@ _GIVEN = (
     "reflecting",
     "absorbing",
 )
-_DERIVED = ("dim", "noises", "parsed", "constants", "walls", "symbolic")
+_DERIVED = ("dim", "noises", "parsed", "constants", "walls", "symbolic", "structure")
 
 
 class SDE:
@@ -112,10 +112,12 @@ class SDE:
             self._hints = _HINTS | {"": hint}
 
         self.parsed: dict[str, Parsed] = {}
+        self._distinct: dict[str, list[Node]] = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
         for name in ("drift", "diffusion", "physical_drift"):
             with under(name):
                 self.parsed[name] = self._coefficient(name)
+                self._distinct[name] = list(dict.fromkeys(self.entries(name)))
                 self.constants |= self._special_constants(name)
         self.constants |= self.walls.just_inside(self.x0)
         if self.is_zero("physical_drift"):
@@ -136,7 +138,8 @@ class SDE:
     def _rebuild(self, changes: Mapping[str, Any]) -> None:
         """If the changes are refused, the equation stays as it was."""
         fresh = SDE(**{**self.__getstate__(), **changes})
-        vars(self).pop("symbolic", None)
+        for cached in ("symbolic", "structure"):
+            vars(self).pop(cached, None)
         vars(self).update(vars(fresh))
 
     def _written(self) -> Any:
@@ -249,16 +252,20 @@ class SDE:
         names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
         return np.broadcast_to(evaluate(formula, {"t": t, "s": s, **names}), x.shape[:-1])
 
+    def entries(self, coefficient: str) -> list[Node]:
+        """Row by row. A Python function that was not traced has none."""
+        parsed = self.parsed[coefficient]
+        return [entry for row in parsed for entry in row] if isinstance(parsed, tuple) else []
+
     def formulas(self, *coefficients: str) -> list[Node]:
-        """Their entries, row by row. A Python function has none."""
-        parts = [self.parsed.get(name) for name in coefficients]
-        return [entry for part in parts if isinstance(part, tuple) for row in part for entry in row]
+        """The different ones among their entries, of which a large diffusion has thousands."""
+        return [entry for name in coefficients if name in self.parsed for entry in self._distinct[name]]
 
     def values(self, coefficient: str, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
         """Those entries as they were given, of shape (n, entries), at n times and states."""
         parsed = self.parsed[coefficient]
         if isinstance(parsed, tuple):
-            return np.stack([self.evaluate(entry, s, x, t) for entry in self.formulas(coefficient)], axis=1)
+            return np.stack([self.evaluate(entry, s, x, t) for entry in self.entries(coefficient)], axis=1)
         return parsed.on_arrays(t, s, *x.T).T
 
     def is_zero(self, coefficient: str) -> bool:
@@ -285,7 +292,7 @@ class SDE:
         """If so, X(t) is not Y(E(t)) for any Y that is independent of the clock."""
         return self.has_dt_term or any(self.depends(name, "t") for name in self.parsed)
 
-    @property
+    @cached_property
     def structure(self) -> str | None:
         """All that the compiled code depends on. None if a coefficient is a Python function."""
         names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())

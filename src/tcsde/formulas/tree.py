@@ -1,7 +1,7 @@
 """A parsed formula, and its value on NumPy arrays."""
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ def walk(node: Node) -> list[Node]:
     return [node, *(inner for arg in node.args for inner in walk(arg))]
 
 
-def names_in(node: Node) -> set[str]:
-    return {inner.value for inner in walk(node) if inner.op == "name"}
+@lru_cache(maxsize=4096)  # each call of a study asks again, which took 10 ms for a chain of 64
+def names_in(node: Node) -> frozenset[str]:
+    return frozenset(inner.value for inner in walk(node) if inner.op == "name")
 
 
 def special_parts(node: Node) -> list[Node]:
@@ -30,7 +31,8 @@ def special_parts(node: Node) -> list[Node]:
     return [node] if node.op in SPECIAL else [part for arg in node.args for part in special_parts(arg)]
 
 
-def singular_factors(node: Node) -> list[Node]:
+@lru_cache(maxsize=4096)
+def singular_factors(node: Node) -> tuple[Node, ...]:
     """The parts at whose zeros a formula may be infinite or have no value."""
     found = []
     for inner in walk(node):
@@ -39,7 +41,7 @@ def singular_factors(node: Node) -> list[Node]:
             found += _factors(inner.args[0])
         elif inner.op == "tan":
             found.append(Node("cos", inner.args))
-    return found
+    return tuple(found)
 
 
 def _factors(node: Node) -> list[Node]:
