@@ -3,7 +3,7 @@
 import math
 
 from tcsde.native.language import Doubles, inline, routine, select
-from tcsde.solver.step import negligible
+from tcsde.solver.step import allowance
 from tcsde.solver.workspace import (
     FACTORS,
     IMPLICIT_H,
@@ -28,7 +28,7 @@ from tcsde.solver.workspace import (
     row,
 )
 
-_ROUNDS = 12
+ROUNDS = 12
 
 
 @routine
@@ -49,7 +49,7 @@ def residuals(block: Block, lanes: int) -> None:
         for j in range(lanes):
             x, b = w[row(X, i) + j], w[row(KNOWN, i) + j]
             residual = x - b - wh * w[row(F, i) + j]
-            w[row(TEMP, 0) + j] *= select(negligible(residual, x, b, w[row(R, i) + j]), 1.0, 0.0)
+            w[row(TEMP, 0) + j] *= select(abs(residual) < allowance(x, b, w[row(R, i) + j]), 1.0, 0.0)
             w[row(R, i) + j] = residual
 
 
@@ -64,6 +64,14 @@ def _swap_where(w: Doubles, mask: int, a: int, b: int, lanes: int) -> None:
 def _subtract_product(w: Doubles, target: int, a: int, b: int, lanes: int) -> None:
     for j in range(lanes):
         w[target + j] -= w[a + j] * w[b + j]
+
+
+@inline
+def _is_zero(w: Doubles, at: int, lanes: int) -> bool:
+    zero = True
+    for j in range(lanes):
+        zero &= w[at + j] == 0.0
+    return zero
 
 
 @inline
@@ -101,6 +109,8 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
             w[sign + j] *= select(w[pivot + j] > 0.0, 1.0, -1.0)
         for i in range(k + 1, d):
             below = entry(d, FACTORS, i, k)
+            if _is_zero(w, below, lanes):  # which takes a chain from d^3 to d^2
+                continue
             _divide(w, below, pivot, lanes)
             for c in range(k + 1, d):
                 _subtract_product(w, entry(d, FACTORS, i, c), below, entry(d, FACTORS, k, c), lanes)
@@ -121,7 +131,7 @@ def iterate(block: Block, lanes: int) -> None:
     for i in range(d):
         for j in range(lanes):
             w[row(X, i) + j] = select(w[status + j] == SOLVED, w[row(X, i) + j], w[row(Y, i) + j])
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         if not evaluate(block, lanes):
             return
         residuals(block, lanes)

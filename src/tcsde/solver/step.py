@@ -16,6 +16,7 @@ from tcsde.solver.workspace import (
     IMPLICIT_H,
     JACOBIAN,
     KNOWN,
+    LAST,
     LOST,
     PENDING,
     SIDE,
@@ -46,19 +47,25 @@ class LaneFunctions(NamedTuple):
 # a slope below this is left to `advance.settle`, which reports it.
 LEAST_SLOPE = 0.5
 
-_ROUNDS = 6
-_TOLERANCE = 1e-14
+ROUNDS = 6
+# Only a lane whose residual is below this share of its move may go on: from afar it could reach another root.
+NEARLY_THERE = 0.01
+TOLERANCE = 1e-14
+# A residual that is below CLOSE times the state, and has just fallen to QUICK times the last, is in Newton's
+# quadratic range: the next correction leaves CLOSE QUICK^2 = TOLERANCE, and is not tested. At h = 1e-3 that
+# saves one evaluation in three.
+CLOSE, QUICK = 1e-6, 1e-4
 
 
 @inline
-def negligible(residual: float, x: float, known: float, sensitivity: float) -> bool:
-    """Whether a residual is down to rounding. `sensitivity` is the size of IMPLICIT_H f'(x) x.
+def allowance(x: float, known: float, sensitivity: float) -> float:
+    """A residual below this is down to rounding. `sensitivity` is the size of IMPLICIT_H f'(x) x.
 
     A stiff drift magnifies the rounding of x, so it is allowed more; but only so much, since next to a pole
-    the slope is huge however far the root is. False for NaN.
+    the slope is huge however far the root is.
     """
-    allowed, more = _TOLERANCE * abs(x) + _TOLERANCE * abs(known), _TOLERANCE * sensitivity
-    return abs(residual) < allowed + select(more < 1e4 * allowed, more, 1e4 * allowed) + TINY
+    allowed, more = TOLERANCE * abs(x) + TOLERANCE * abs(known), TOLERANCE * sensitivity
+    return allowed + select(more < 1e4 * allowed, more, 1e4 * allowed) + TINY
 
 
 @inline
@@ -76,6 +83,14 @@ def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
     """In two dimensions: the entries of wh J off the diagonal, and the determinant of 1 - wh J."""
     upper, lower = wh * w[entry(2, JACOBIAN, 0, 1) + j], wh * w[entry(2, JACOBIAN, 1, 0) + j]
     return upper, lower, fma(_slope(w, 2, 0, j, wh), _slope(w, 2, 1, j, wh), -upper * lower)
+
+
+@inline
+def _update_status(w: Doubles, j: int, verdict: float) -> int:
+    """Of a pending lane. As a sum, since LLVM turns a choice between old and new into a slow masked store."""
+    status = w[row(STATUS, 0) + j]
+    w[row(STATUS, 0) + j] = status = status + select(status == PENDING, verdict - PENDING, 0.0)
+    return to_bits(status)
 
 
 @inline
@@ -113,17 +128,19 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
             drift(w, scalars, dB, j, s_new, h)
 
     @inline
-    def iterate(w: Doubles, scalars: Doubles, j: int, moving: bool, s: float, wh: float) -> bool:
-        """One iteration. Returns whether x - wh f increases at the new X, with no edge passed."""
+    def correct(w: Doubles, j: int, moving: bool, wh: float) -> None:
         if d == 2:
             upper, lower, determinant = _coupling(w, j, wh)
-            r, q, scale = _residual(w, 0, j, wh), _residual(w, 1, j, wh), -1.0 / determinant
-            x, y = w[row(X, 0) + j], w[row(X, 1) + j]
-            w[row(X, 0) + j] = select(moving, fma(fma(_slope(w, d, 1, j, wh), r, upper * q), scale, x), x)
-            w[row(X, 1) + j] = select(moving, fma(fma(_slope(w, d, 0, j, wh), q, lower * r), scale, y), y)
+            r, q, scale = _residual(w, 0, j, wh), _residual(w, 1, j, wh), 1.0 / determinant
+            w[row(X, 0) + j] -= select(moving, fma(_slope(w, d, 1, j, wh), r, upper * q) * scale, 0.0)
+            w[row(X, 1) + j] -= select(moving, fma(_slope(w, d, 0, j, wh), q, lower * r) * scale, 0.0)
         else:
             for i in range(d):
                 w[row(X, i) + j] -= select(moving, _residual(w, i, j, wh) / _slope(w, d, i, j, wh), 0.0)
+
+    @inline
+    def evaluate(w: Doubles, scalars: Doubles, j: int, s: float, wh: float) -> bool:
+        """Returns whether x - wh f increases at X, with no edge passed."""
         drift(w, scalars, scalars, j, s, wh)
         side(w, scalars, scalars, j, s, wh)
         return (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
@@ -133,21 +150,43 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         """The cheaper, stricter test."""
         done = True
         for i in range(d):
-            done &= abs(_residual(w, i, j, wh)) < fma(_TOLERANCE, abs(w[row(X, i) + j]), TINY)
+            done &= abs(_residual(w, i, j, wh)) < fma(TOLERANCE, abs(w[row(X, i) + j]), TINY)
         return done
 
     @inline
-    def second_iteration(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> bool:
-        """Among uneven steps some lane always needs one. Returns whether any lane is still unsolved."""
-        unsolved = False
+    def correct_pending(w: Doubles, lanes: int, is_second: bool, wh: float) -> int:
+        """A lane that was close is then solved. Returns the bits of all the lanes' statuses."""
+        bits = 0
         for j in range(padded(lanes)):
-            status = w[row(STATUS, 0) + j]
-            sound = iterate(w, scalars, j, status == PENDING, s, wh)
-            verdict = select(sound & is_settled(w, j, wh), SOLVED, select(sound, PENDING, LOST))
-            # As a sum, since LLVM turns a choice between old and new into a slow masked store.
-            w[row(STATUS, 0) + j] = status = status + select(status == PENDING, verdict - PENDING, 0.0)
-            unsolved |= status != SOLVED
-        return unsolved
+            status, close = (
+                w[row(STATUS, 0) + j],
+                (d <= 2) & (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh),
+            )
+            error, first = -0.0, -0.0
+            for i in range(d):
+                x, residual = w[row(X, i) + j], abs(_residual(w, i, j, wh))
+                close &= residual < fma(CLOSE, abs(x) + abs(w[row(Y, i) + j]), TINY)
+                error, first = error + residual, first + abs(x - w[row(KNOWN, i) + j])
+            close &= error < QUICK * select(is_second, first, w[row(LAST, 0) + j])
+            correct(w, j, status == PENDING, wh)
+            w[row(LAST, 0) + j] = error
+            bits |= _update_status(w, j, select(close, SOLVED, PENDING))
+        return bits
+
+    @inline
+    def judge_pending(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> int:
+        """Returns the same."""
+        bits = 0
+        for j in range(padded(lanes)):
+            sound, done, error, move = evaluate(w, scalars, j, s, wh), True, -0.0, -0.0
+            for i in range(d):
+                x, residual = w[row(X, i) + j], abs(_residual(w, i, j, wh))
+                sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
+                done &= residual < allowance(x, w[row(KNOWN, i) + j], sensitivity)
+                error, move = error + residual, move + abs(x - w[row(Y, i) + j])
+            going = select(error < NEARLY_THERE * move, PENDING, LOST)
+            bits |= _update_status(w, j, select(sound, select(done, SOLVED, going), LOST))
+        return bits
 
     @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
@@ -172,7 +211,8 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
                 predict(w, scalars, dB, j, s_old, s_new, h)
             if implicit:
                 mild = increases(w, j, wh) if per_lane else True
-                done = iterate(w, scalars, j, True, s_new, wh) & mild & is_settled(w, j, wh)
+                correct(w, j, True, wh)
+                done = evaluate(w, scalars, j, s_new, wh) & mild & is_settled(w, j, wh)
                 w[row(STATUS, 0) + j] = status = select(done, SOLVED, select(mild, PENDING, LOST))
                 if per_lane:  # its loop has no whole register to spare
                     flagged |= not done
@@ -181,28 +221,12 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         if not (flagged or bits) or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
-        if per_lane and not second_iteration(w, scalars, lanes, s_new, wh):
-            return 1
-
-        for _ in range(_ROUNDS):
-            pending = lost = False
-            for j in range(padded(lanes)):
-                status = w[row(STATUS, 0) + j]
-                sound, done = iterate(w, scalars, j, status == PENDING, s_new, wh), True
-                error, move = -0.0, -0.0
-                for i in range(d):
-                    x, residual = w[row(X, i) + j], _residual(w, i, j, wh)
-                    sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
-                    done &= negligible(residual, x, w[row(KNOWN, i) + j], sensitivity)
-                    error, move = error + abs(residual), move + abs(x - w[row(Y, i) + j])
-                # Only a lane that is nearly there may go on: from afar it could reach another root.
-                verdict = select(sound & done, SOLVED, select(sound & (error < 0.01 * move), PENDING, LOST))
-                status = select(status == PENDING, verdict, status)
-                w[row(STATUS, 0) + j] = status
-                pending |= status == PENDING
-                lost |= status == LOST
-            if not pending:
-                return 1 + lost
-        return 2
+        for k in range(ROUNDS):
+            bits = correct_pending(w, lanes, k == 0, wh)
+            if bits & to_bits(PENDING):
+                bits = judge_pending(w, scalars, lanes, s_new, wh)
+            if not bits & to_bits(PENDING):  # which shares no bit with the other statuses
+                break
+        return 2 if bits else 1
 
     return step
