@@ -170,6 +170,12 @@ class SymbolicSDE:
                 suspects.append(function("cos")(*part.args) if name == "tan" else part.args[0])
         factors = {factor for suspect in suspects for factor in _factors(suspect) if factor.has(*self.x)}
         real = {symbol: sympy.Dummy(real=True) for symbol in self.x}
+        calls = {call for factor in factors for call in factor.atoms(sympy.Function)}
+        real |= {
+            call: sympy.Dummy(positive=True)
+            for call in calls
+            if getattr(call, "spelling", "") in ("exp", "cosh")
+        }
         return sorted((f for f in factors if not f.xreplace(real).is_positive), key=sympy.default_sort_key)
 
     def _on_arrays(self, entries: list[Expression]) -> Callable[[Floats, Floats], Floats]:
