@@ -29,12 +29,13 @@ ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "power": np.power,
     "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
 }
-IN_KERNELS = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
+IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
     "sqrt": language.sqrt,
     "power": vecmath.power,
     "finite": vecmath.finite,
     "where": vecmath.where,
 }
+COSTLY = IN_KERNELS.keys() - {"abs", "sign", "min", "max", "floor", "ceil", "sqrt", "finite", "where"}
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
 IN_LIBM["power"] = math.pow
@@ -175,12 +176,28 @@ def _printed_power(base: Expression, exponent: Expression) -> str:
     return root if exponent.p == 1 else f"({root} ** {exponent.p})"
 
 
-def assignments(targets: Iterable[str], expressions: Iterable[Expression]) -> list[str]:
-    """Lines of Python that give each target the value of its expression, sharing common parts."""
+def assignments(
+    targets: Iterable[str], expressions: Iterable[Expression], loads: Mapping[str, str] | None = None
+) -> list[str]:
+    """Lines of Python that give each target the value of its expression, sharing common parts.
+
+    `loads` has the text for some symbols. Each value is named only just before its first use, which keeps
+    those of a long program in registers.
+    """
     shared, results = sympy.cse(list(expressions), sympy.numbered_symbols("c"), order="none")
-    return [
-        f"{target} = {_printed(value)}" for target, value in (*shared, *zip(targets, results, strict=True))
-    ]
+    unnamed, unloaded, lines = dict(shared), dict(loads or {}), []
+
+    def assign(target: str, value: Expression) -> None:
+        for symbol in sorted(value.free_symbols, key=lambda symbol: symbol.name):
+            if symbol in unnamed:
+                assign(symbol.name, unnamed.pop(symbol))
+            elif symbol.name in unloaded:
+                lines.append(f"{symbol.name} = {unloaded.pop(symbol.name)}")
+        lines.append(f"{target} = {_printed(value)}")
+
+    for target, value in zip(targets, results, strict=True):
+        assign(target, value)
+    return lines
 
 
 def define(header: str, body: list[str], namespace: Mapping[str, Any]) -> Callable[..., Any]:

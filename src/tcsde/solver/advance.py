@@ -15,6 +15,7 @@ from tcsde.solver.workspace import (
     IMPLICIT_H,
     KNOWN,
     OVERLONG,
+    ROUGH,
     SIDE,
     SIGN,
     SIZE,
@@ -71,6 +72,8 @@ def settle(method: Method, w: Doubles, lanes: int) -> int:
     status, found, left = offset(w, row(STATUS, 0)), offset(w, row(FOUND, 0)), 0
     for j in range(lanes):
         found[j] = status[j]
+        if status[j] == ROUGH:
+            status[j] = SOLVED
         if status[j] != SOLVED and w[row(SIDE, 0) + j] < 0.0:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:

@@ -1,8 +1,7 @@
 """The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
 
 import math
-from collections.abc import Iterable, Mapping
-from itertools import product
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import sympy
@@ -10,8 +9,8 @@ import sympy
 from tcsde.equations.sde import DRIFTS
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import (
+    COSTLY,
     IN_KERNELS,
-    IN_LIBM,
     Expression,
     Where,
     assignments,
@@ -19,16 +18,11 @@ from tcsde.formulas.expressions import (
     function,
     opaque,
 )
-from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver import workspace as ws
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.step import LaneFunction, LaneFunctions
 from tcsde.solver.symbolic_step import LaneStep, SharedStep
 
-# LLVM's time grows faster than the size of a vector loop, so a very long formula runs one lane at a time.
-_LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
-_CHEAP = ("abs", "sign", "min", "max", "finite", "where")
 _MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols("most total absorbed checked")
 
 Rows = dict[int, Expression]  # what is written to each row of the workspace
@@ -44,31 +38,30 @@ def step_formulas(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> tuple[Exp
     return (*scheme.known(step), scheme.dropped_share(step), *step.options)
 
 
-def lane_functions(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> LaneFunctions:
-    """With `per_lane`, each lane has its own increment. Otherwise all share the arguments s and h."""
-    step, d = _step(sde, scheme, per_lane), len(sde.x)
-    to_old = dict(zip(sde.x, sympy.symbols(f"y:{d}"), strict=True))
-    namespace = IN_KERNELS | sde.namespace | _pole_searches(sde)
-    known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
-    drift = _drift_rows(sde, step) if scheme.implicitness else {}
-    side = _side_rows(sde, step, to_old) if scheme.implicitness else {}
-    size = _size([*known.values(), *drift.values(), *side.values()], {*to_old.values(), *sde.x})
-    mark = inline if size <= _LARGEST_INLINED else routine
-    namespace |= {} if mark is inline else IN_LIBM
+class Program:
+    """What a step computes in one lane. Without `per_lane`, all lanes share their s and h."""
 
-    def generate(name: str, rows: Rows, at_end: bool) -> LaneFunction:
-        loads = _loads(sde, step, to_old) | (_own_increment(at_end) if per_lane else {})
-        used = {symbol.name for value in rows.values() for symbol in value.free_symbols}
-        body = [f"{symbol} = {load}" for symbol, load in loads.items() if symbol in used]
-        body += assignments(map(_lane, rows), rows.values())
-        return mark(define(f"{name}(w, scalars, dB, j, s, h)", [*body, "return"], namespace))
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> None:
+        step, self.d = _step(sde, scheme, per_lane), len(sde.x)
+        self.per_lane, self.implicit = per_lane, scheme.implicitness > 0
+        to_old = dict(zip(sde.x, sympy.symbols(f"y:{self.d}"), strict=True))
+        self.known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
+        self.drift = _drift_rows(sde, step) if self.implicit else {}  # F, and JACOBIAN where it is not 0
+        self.side = _side_rows(sde, step, to_old) if self.implicit else {}
+        self.calls = sde.namespace | _pole_searches(sde)  # of Python functions that were not traced
+        self.state = {*to_old.values(), *sde.x}
+        self._loads = _loads(sde, step, to_old)
 
-    return LaneFunctions(
-        known=generate("known", known, at_end=False),
-        drift=generate("drift", drift, at_end=True),
-        side=generate("side", side, at_end=True),
-        vectors=2 if size <= _LARGEST_INTERLEAVED and d <= 2 else 1,
-    )
+    @property
+    def size(self) -> int:
+        """Roughly the number of instructions."""
+        return _size([*self.known.values(), *self.drift.values(), *self.side.values()], self.state)
+
+    def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
+        """The function of (w, scalars, dB, j, s, h) that fills these rows of lane j."""
+        loads = self._loads | (_own_increment(at_end) if self.per_lane else {})
+        body = assignments(map(_lane, rows), rows.values(), loads)
+        return define("fill(w, scalars, dB, j, s, h)", [*body, "return"], {**namespace, **self.calls})
 
 
 def _lane(row: int) -> str:
@@ -137,17 +130,15 @@ def _wall_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
 
 
 def _drift_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
-    d, terms = len(sde.x), list(step.terms())
-    rows = {
-        ws.row(ws.F, i): _held_inside(sde, sum(step.weighted(term, term.drift[i]) for term in terms), sde.x)
-        for i in range(d)
-    }
-    for i, k in product(range(d), repeat=2):
-        slope = sum(step.weighted(term, sde.slope(term.drift[i], k)) for term in terms)
-        if slope != 0:
-            rows[ws.entry(d, ws.JACOBIAN, i, k)] = sde.if_inside(
-                k, sde.x[k], _held_inside(sde, slope, sde.x), 0
-            )
+    d, terms, rows = len(sde.x), list(step.terms()), {}
+    for i in range(d):
+        drift = sum(step.weighted(term, term.drift[i]) for term in terms)
+        rows[ws.row(ws.F, i)] = _held_inside(sde, drift, sde.x)
+        for k in range(d):
+            slope = sum(step.weighted(term, sde.slope(term.drift[i], k)) for term in terms)
+            if slope != 0:
+                inside = _held_inside(sde, slope, sde.x)
+                rows[ws.entry(d, ws.JACOBIAN, i, k)] = sde.if_inside(k, sde.x[k], inside, 0)
     return {at: _unless_absorbed(sde, value) for at, value in rows.items()}
 
 
@@ -168,9 +159,8 @@ def _size(expressions: list[Expression], state: set[Expression]) -> int:
     queue = list(parts)
     for part in queue:
         if not part.free_symbols.isdisjoint(state):
-            costly = getattr(part, "spelling", "abs") not in _CHEAP or (
-                part.is_Pow and not part.exp.is_Rational
-            )
+            is_call = part.is_Function and getattr(part, "spelling", "") not in IN_KERNELS.keys() - COSTLY
+            costly = is_call or (part.is_Pow and not part.exp.is_Rational)
             size += 30 if costly else len(part.args)
             queue += [arg for arg in dict.fromkeys(part.args) if arg not in parts]
             parts.update(part.args)
@@ -189,12 +179,15 @@ def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> lis
 
     sign, start = function("sign"), edge.xreplace(to_old)
     values, tests = [edge], []
-    if any(edge.diff(x).has(*to_old) for x in to_old):
+    is_wave = getattr(edge, "spelling", "") in ("sin", "cos")  # its zeros lie pi apart in its argument
+    if any(
+        (edge.args[0] if is_wave else edge).diff(x).has(*to_old) for x in edge.free_symbols & to_old.keys()
+    ):
         middle = at(sympy.S.Half)
         bend, slope = 4 * (start + edge - 2 * middle), 4 * middle - 3 * start - edge
         vertex = -slope * sign(bend) / (function("abs")(bend) + 1e-300)
         values += [middle, at(function("min")(function("max")(vertex, 0), 1))]
-    if getattr(edge, "spelling", "") in ("sin", "cos"):
+    if is_wave:
         tests.append(math.pi - function("abs")(edge.args[0] - start.args[0]))
     return tests + [(sign(value) + 0.5) * (sign(start) + 0.5) for value in values]  # 0 counts as positive
 

@@ -21,7 +21,6 @@ from tcsde.solver.drivers.base import Driver, Track
 from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
-from tcsde.solver.step import step_kernel
 from tcsde.solver.walls import bridge, keeping
 from tcsde.solver.workspace import FARTHEST, PARAMETERS, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
@@ -43,18 +42,18 @@ class Recorded(NamedTuple):
 
 def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     """Raise what compiling this pair would raise, without compiling it."""
-    from tcsde.solver.codegen import lane_functions
+    from tcsde.solver.codegen import Program
 
-    lane_functions(sde.symbolic, scheme, per_lane)
+    Program(sde.symbolic, scheme, per_lane)
 
 
 def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool) -> kernels.Kernel:
     implicit = scheme.implicitness > 0
 
     def source() -> Callable[..., int]:
-        from tcsde.solver.codegen import lane_functions
+        from tcsde.solver.step_choice import step_source
 
-        return step_kernel(sde.dim, implicit, per_lane, lane_functions(sde.symbolic, scheme, per_lane))
+        return step_source(sde.symbolic, scheme, per_lane)
 
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
         return kernels.cached(repr((sde.structure, code_of(type(scheme)), implicit, per_lane)), source)

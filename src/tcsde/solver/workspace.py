@@ -47,7 +47,8 @@ WATCHED = 5
 # Rows with an entry for each Brownian motion: the sum of its increments, and its part up to an observation.
 SUM, PART = range(2)
 
-SOLVED, PENDING, LOST = 0.0, 1.0, 2.0  # values of STATUS
+# Values of STATUS. ROUGH is solved, but with such trouble that the step may be overlong.
+SOLVED, PENDING, LOST, ROUGH = 0.0, 1.0, 2.0, 3.0
 ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 

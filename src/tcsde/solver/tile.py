@@ -1,0 +1,81 @@
+"""A pack's own copy of the rows that Newton's iteration works on, small enough for the first cache."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+from tcsde.formulas.expressions import COSTLY, IN_KERNELS
+from tcsde.native.packs import PACK, Memory, Pack
+from tcsde.solver.codegen import Program, Rows
+from tcsde.solver.workspace import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+
+# Rows that only a tile has: the 1-norms of Y and of the residual, and 1 where that has fallen far enough.
+SCALE, ERROR, SMALL = -1, -2, -3
+
+
+class Layout:
+    """Which rows of the workspace a tile holds, and where."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, d = program, program.d
+        everywhere = {(i, k): entry(d, JACOBIAN, i, k) for i, k in product(range(d), repeat=2)}
+        self.slopes = {place: at for place, at in everywhere.items() if at in program.drift}
+        # A slope that is the same in every state costs less to compute again than to store.
+        slopes = {at: program.drift[at] for at in self.slopes.values()}
+        self.steady = {
+            at: value for at, value in slopes.items() if value.free_symbols.isdisjoint(program.state)
+        }
+        self.varying = {at: value for at, value in program.drift.items() if at not in self.steady}
+        rows = [row(quantity, i) for i in range(d) for quantity in (Y, X, KNOWN, F, R)]
+        singles = [row(quantity, 0) for quantity in (STATUS, SIDE)]
+        kept = dict.fromkeys([*rows, *singles, SCALE, ERROR, SMALL, *self.varying])
+        self.slots = {at: k * PACK for k, at in enumerate(kept)}
+        self.size = len(kept) * PACK
+
+
+class _Repeated:
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
+
+    def __getitem__(self, k: int) -> Pack:
+        return self._memory.repeated(k)
+
+
+class Tile:
+    """For an unrolled function: the workspace `w`, but with the layout's rows in `memory` instead."""
+
+    def __init__(self, layout: Layout, memory: Memory, w: Memory, scalars: Memory, s: Pack, h: Pack) -> None:
+        self._layout, self._memory, self._scalars, self._times = layout, memory, scalars, (s, h)
+        self._steady: dict[int, Any] = {}
+        self.after: dict[int, Callable[[Pack], None]] = {}  # what is done with a row as soon as it is set
+        self.w: Any = w
+        self.wh = scalars.repeated(IMPLICIT_H)
+
+    def __getitem__(self, at: int) -> Any:
+        slots = self._layout.slots
+        return (
+            self._steady[at] if at in self._steady else self._memory[slots[at]] if at in slots else self.w[at]
+        )
+
+    def __setitem__(self, at: int, value: Any) -> None:
+        if at in self._layout.steady:
+            self._steady[at] = self.wh.like(value)
+        elif at in self._layout.slots:
+            self._memory[self._layout.slots[at]] = value
+        else:
+            self.w[at] = value
+        if at in self.after:
+            self.after[at](self.wh.like(value))
+
+    def fill(self, rows: Rows, dB: Memory | None = None) -> None:
+        """Compute these rows: at the step's start if they need `dB`, and otherwise at its end."""
+        calls = {name: partial(self.wh.call, IN_KERNELS[name]) for name in COSTLY}
+        function = self._layout.program.function(rows, IN_KERNELS | calls, at_end=dB is None)
+        function(self, _Repeated(self._scalars), dB, 0, *self._times)
+
+    def slope(self, i: int, k: int) -> Any:
+        """An entry of the Jacobian, as it was last evaluated."""
+        if len(self._steady) < len(self._layout.steady):
+            self.fill(self._layout.steady)
+        return self[self._layout.slopes[i, k]] if (i, k) in self._layout.slopes else 0.0
