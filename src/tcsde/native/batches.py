@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 _CANCELLED, _STEPS_DONE = 0, 1
 _BATCH_VALUES = 2**19  # recorded numbers: bounds a batch's memory
+_OVERHEAD = 16  # numbers besides, for a path. Batches that small reuse their memory, and save 100 ns a path
 _BATCH_STEPS = 2e7  # makes Python's share of a batch negligible
 _BATCH_PATHS = 1024  # enough that, once sorted by length, the paths of a block end together
 _BAR_DELAY = 1.0
@@ -60,7 +61,7 @@ def in_batches(
     memory at once. Kernels never run on the calling thread, which stays free to take Ctrl-C.
     """
     threads = thread_count(threads)
-    size = max(1, min(max(_BATCH_PATHS, _BATCH_STEPS / (steps + 100)), _BATCH_VALUES / values))
+    size = max(1, min(max(_BATCH_PATHS, _BATCH_STEPS / (steps + 100)), _BATCH_VALUES / (values + _OVERHEAD)))
     count = min(len(paths), threads * math.ceil(len(paths) / size / threads))
     control, bar = new_control(), _Bar(len(paths) * steps)
     running: deque[Future[Result]] = deque()

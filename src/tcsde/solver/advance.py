@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from tcsde.native.language import Doubles, call, inline, offset, routine
+from tcsde.native.language import LANES, Doubles, call, inline, offset, on_stack, routine
 from tcsde.solver.newton import eliminate, iterate, residuals
 from tcsde.solver.safeguard import HUGE, PROBE_LANES, solve_lane
 from tcsde.solver.step import LEAST_SLOPE
@@ -46,6 +46,7 @@ class Method(NamedTuple):
     """An equation and a scheme."""
 
     kernel: int  # the address of the equation's kernel
+    uneven: int  # of the one for partial steps of different lengths, or 0 if they are to be taken one by one
     settle: int  # and of `settle`
     scalars: Doubles
     d: int
@@ -67,9 +68,26 @@ def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) ->
     return call(method.settle, method, w, lanes)
 
 
+@routine
+def advance_unevenly(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
+    """Each lane by its own increment, and to the same bits as if it were alone."""
+    if not method.uneven:
+        return advance(method, w, dB, lanes, size)
+    method.scalars[SIZE], method.scalars[IMPLICIT_H] = size, method.implicitness
+    if call(method.uneven, w, method.scalars, dB, lanes, ADVANCE) > 1:
+        for j in range(lanes):
+            if w[row(STATUS, 0) + j] != SOLVED:
+                method.scalars[IMPLICIT_H] = method.implicitness * w[row(DS, 0) + j]
+                outcome = call(method.settle, method, offset(w, j), 1)
+                if outcome != FINISHED:
+                    method.failure[FAILED_LANE] = j
+                    return outcome
+    return FINISHED
+
+
 def settle(method: Method, w: Doubles, lanes: int) -> int:
     """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
-    status, found, left = offset(w, row(STATUS, 0)), offset(w, row(FOUND, 0)), 0
+    status, found = offset(w, row(STATUS, 0)), offset(w, row(FOUND, 0))
     for j in range(lanes):
         found[j] = status[j]
         if status[j] == ROUGH:
@@ -78,9 +96,7 @@ def settle(method: Method, w: Doubles, lanes: int) -> int:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:
                 return outcome
-        left += status[j] != SOLVED
-    if left:
-        iterate(Block(method.kernel, w, method.scalars, method.d), padded(lanes))
+    _iterate_the_unsolved(method, w, lanes)
     for j in range(lanes):
         if status[j] != SOLVED:
             outcome = _settle_lane(method, w, j)
@@ -89,6 +105,28 @@ def settle(method: Method, w: Doubles, lanes: int) -> int:
         if method.per_lane and found[j] != SOLVED and not w[watch(method.d, OVERLONG) + j]:
             w[watch(method.d, OVERLONG) + j] = _is_overlong(method, offset(w, j))
     return FINISHED
+
+
+@routine
+def _iterate_the_unsolved(method: Method, w: Doubles, lanes: int) -> None:
+    """Side by side in the probe, since they are mostly a few among many."""
+    probe, d, places, count = method.probe, method.d, on_stack(LANES), 0
+    for j in range(lanes):
+        places[count] = j
+        count += w[row(STATUS, 0) + j] != SOLVED
+    if not count:
+        return
+    for c in range(padded(count)):
+        j = int(places[min(c, count - 1)])
+        set_increment(probe, c, increment_of(w, j * method.per_lane))
+        for i in range(d):
+            probe[row(Y, i) + c], probe[row(KNOWN, i) + c] = w[row(Y, i) + j], w[row(KNOWN, i) + j]
+    iterate(Block(method.kernel, probe, method.scalars, d), padded(count))
+    for c in range(count):
+        j = int(places[c])
+        w[row(STATUS, 0) + j] = probe[row(STATUS, 0) + c]
+        for i in range(d):
+            w[row(X, i) + j] = probe[row(X, i) + c]
 
 
 @routine

@@ -39,11 +39,14 @@ def step_formulas(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> tuple[Exp
 
 
 class Program:
-    """What a step computes in one lane. Without `per_lane`, all lanes share their s and h."""
+    """What a step computes in one lane. Without `per_lane`, all lanes share their s and h.
 
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> None:
+    With `uneven`, each lane computes just what it would alone in such a step, but for its own s and h.
+    """
+
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool, uneven: bool = False) -> None:
         step, self.d = _step(sde, scheme, per_lane), len(sde.x)
-        self.per_lane, self.implicit = per_lane, scheme.implicitness > 0
+        self.per_lane, self.uneven, self.implicit = per_lane, uneven, scheme.implicitness > 0
         to_old = dict(zip(sde.x, sympy.symbols(f"y:{self.d}"), strict=True))
         self.known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
         self.drift = _drift_rows(sde, step) if self.implicit else {}  # F, and JACOBIAN where it is not 0
@@ -59,7 +62,7 @@ class Program:
 
     def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
         """The function of (w, scalars, dB, j, s, h) that fills these rows of lane j."""
-        loads = self._loads | (_own_increment(at_end) if self.per_lane else {})
+        loads = self._loads | (_own_increment(at_end) if self.per_lane or self.uneven else {})
         body = assignments(map(_lane, rows), rows.values(), loads)
         return define("fill(w, scalars, dB, j, s, h)", [*body, "return"], {**namespace, **self.calls})
 
@@ -85,7 +88,7 @@ def _own_increment(at_end: bool) -> dict[str, str]:
         _lane(ws.row(k, 0)) for k in (ws.T_OLD, ws.T_NEW, ws.S_OLD, ws.S_NEW, ws.DS)
     )
     times = {"t": t_new, "s": s_new} if at_end else {"t": t_old, "s": s_old}
-    return times | {"dt": f"{t_new} - {t_old}", "ds": ds, "size": f"scalars[{ws.SIZE}]"}
+    return times | {"dt": f"{t_new} - {t_old}", "ds": ds, "h": ds, "size": f"scalars[{ws.SIZE}]"}
 
 
 def _unless_absorbed(sde: SymbolicSDE, value: Expression, otherwise: Expression = 0) -> Expression:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -27,6 +28,7 @@ from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
 
+_MANY_STOPS, _FEW_STEPS = 10_000, 300  # in a batch; and from one stop to the next
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
 
@@ -47,20 +49,22 @@ def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     Program(sde.symbolic, scheme, per_lane)
 
 
-def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool) -> kernels.Kernel:
+def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool = False) -> kernels.Kernel:
     implicit = scheme.implicitness > 0
 
     def source() -> Callable[..., int]:
         from tcsde.solver.step_choice import step_source
 
-        return step_source(sde.symbolic, scheme, per_lane)
+        return step_source(sde.symbolic, scheme, per_lane, uneven)
 
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        return kernels.cached(repr((sde.structure, code_of(type(scheme)), implicit, per_lane)), source)
+        return kernels.cached(
+            repr((sde.structure, code_of(type(scheme)), implicit, per_lane, uneven)), source
+        )
     from tcsde.solver.codegen import step_formulas
 
     known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
-    key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane
+    key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane, uneven
     if key not in known:
         known[key] = kernels.uncached(source())
     return known[key]
@@ -131,13 +135,14 @@ class Solver:
         shape = (len(tracks), len(paths), stops.number)
         out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
         job = records.Walk(
-            self._method(), batch, stops, self._tracks(tracks, uniform), self._walls(driver), out
+            self._method(stops), batch, stops, self._tracks(tracks, uniform), self._walls(driver), out
         )
         outcome = kernels.kernel(driver.drive, walk.along)(route, job)
         raise_if_cancelled(control)
         if outcome != advance.FINISHED:
             raise SolverError(explain(self._sde, Failure.of(outcome, job)))
-        back = np.argsort(order)
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
         return [self._recorded(job, k, track, back) for k, track in enumerate(tracks)]
 
     def _recorded(self, job: records.Walk, k: int, track: Track, back: Ints) -> Recorded:
@@ -146,7 +151,9 @@ class Solver:
             x[np.logical_or.accumulate(~(np.abs(x) < advance.DIVERGED).all(axis=2), axis=1)] = np.inf
         steps, escaped = job.stops.step[:, -1] // track.ratio, self._escaped(job.batch.start, x)
         incidents = Incidents.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped)
-        return Recorded(s[back], x[back], job.stops.brownian[back], watched[back, FARTHEST], incidents)
+        return Recorded(
+            *(part.take(back, 0) for part in (s, x, job.stops.brownian, watched[:, FARTHEST])), incidents
+        )
 
     def _tracks(self, tracks: Sequence[Track], uniform: bool) -> records.Tracks:
         size, noise = workspace_size(self.dim, self._sde.noises), self._sde.noises * STRIDE
@@ -180,13 +187,24 @@ class Solver:
             int(may_leave),
         )
 
-    def _method(self) -> advance.Method:
+    @cached_property
+    def _uneven(self) -> kernels.Kernel:
+        return _compiled_step(self._sde, self._scheme, False, uneven=True)
+
+    def _gains_from_uneven(self, stops: records.Stops) -> bool:
+        """Whether partial steps are so much of the work that a kernel for them is worth compiling."""
+        if self._per_lane or not self._sde.structure or stops.rest.size < _MANY_STOPS:
+            return False
+        return stops.step[:, -1].mean() < _FEW_STEPS * stops.number
+
+    def _method(self, stops: records.Stops) -> advance.Method:
         """With memory of its own, for one walk."""
         d, m = self._sde.dim, self._sde.noises
         scalars = kernels.scratch(PARAMETERS + len(self._parameters))
         scalars[PARAMETERS:] = self._parameters
         return advance.Method(
             kernel=self._step.address,
+            uneven=self._uneven.address if self._gains_from_uneven(stops) else 0,
             settle=self._settle.address,
             scalars=scalars,
             d=d,

@@ -118,7 +118,7 @@ def compare(walk: Walk, lanes: int) -> int:
 def _catch_up(walk: Walk, track: int, lanes: int) -> int:
     """Put in the side workspace what partial steps make of a follower, where the leader stands."""
     tracks, width = walk.tracks, padded(lanes)
-    branch_state(walk, track, 0, width)
+    branch_state(walk, offset(tracks.w, track * tracks.size), tracks.side, width)
     for j in range(width):
         set_increment(tracks.side, j, partial_increment(walk, track, j, tracks.w[row(T_OLD, 0) + j], 0.0))
     for k in range(walk.method.m):

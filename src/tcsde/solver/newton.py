@@ -123,14 +123,14 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
 
 @routine
 def iterate(block: Block, lanes: int) -> None:
-    """Restart the unsolved lanes from Y. A lane is LOST once it crosses an edge or stops closing in."""
+    """Start from Y. A lane is LOST once it crosses an edge or stops closing in."""
     w, d = block.w, block.d
     status, last, size = row(STATUS, 0), row(LAST, 0), row(SAVED, 0)
     for j in range(lanes):
-        w[status + j], w[last + j] = select(w[status + j] == SOLVED, SOLVED, PENDING), math.inf
+        w[status + j], w[last + j] = PENDING, math.inf
     for i in range(d):
         for j in range(lanes):
-            w[row(X, i) + j] = select(w[status + j] == SOLVED, w[row(X, i) + j], w[row(Y, i) + j])
+            w[row(X, i) + j] = w[row(Y, i) + j]
     for _ in range(ROUNDS):
         if not evaluate(block, lanes):
             return

@@ -1,11 +1,11 @@
 """Recording the lanes whose next stop lies inside the coming increment."""
 
-from tcsde.native.language import Doubles, call, inline, offset, routine
+from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
 from tcsde.native.random import BRIDGE, normal_pair, philox
-from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
+from tcsde.solver.advance import FAILED_LANE, FINISHED, advance_unevenly
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_lane, partial_increment
-from tcsde.solver.records import DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.records import BRANCHED, DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, STOPPED, Walk
 from tcsde.solver.walls.keeping import is_in_trap
 from tcsde.solver.workspace import (
     PART,
@@ -17,59 +17,82 @@ from tcsde.solver.workspace import (
     X,
     increment_of,
     noise_row,
+    padded,
     row,
     watch,
 )
 
+_FRESH, _SHARE, _VARIANCE, _PATH, _COUNTER, _SPREAD = range(0, 6 * LANES, LANES)  # rows for `_bridge`
+
 
 @routine
 def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
-    stops, ledger = walk.stops, walk.batch.ledger
+    """In rounds, each of which takes one stop of every lane that has one left in this step."""
+    stops, ledger, count = walk.stops, walk.batch.ledger, 0
     for j in range(lanes):
-        while ledger[DUE + j] == step:
-            n = ledger[STOP + j]
-            at = ledger[PLACE + j] * stops.number + n
-            if stops.ending != ON_GRID:
-                _bridge(walk, dB, j, at)
-            for track in range(walk.tracks.number):
-                outcome = (
-                    _repeat(walk, track, j, n)
-                    if _is_trapped(walk, track, at, n)
-                    else _record(walk, track, j, n)
-                )
-                if outcome != FINISHED:
-                    walk.method.failure[FAILED_LANE] = j
-                    return outcome
-            ledger[STOP + j] = n + 1
-            ledger[DUE + j] = stops.step[at + 1] if n + 1 < stops.number else NEVER
+        ledger[STOPPED + count] = j
+        count += ledger[DUE + j] == step
+    while count:
+        if stops.ending != ON_GRID:
+            _bridge(walk, dB, count)
+        for track in range(walk.tracks.number):
+            outcome = _record(walk, track, count)
+            if outcome != FINISHED:
+                return outcome
+        stopped, count = count, 0
+        for c in range(stopped):
+            ledger[STOPPED + count] = j = ledger[STOPPED + c]
+            ledger[STOP + j] += 1
+            ledger[DUE + j] = stops.step[_stop_of(walk, j)] if ledger[STOP + j] < stops.number else NEVER
+            count += ledger[DUE + j] == step
     return FINISHED
 
 
 @inline
-def _bridge(walk: Walk, dB: Doubles, j: int, at: int) -> None:
-    """Put B(stop) - B(start of the step) in lane j's PART rows.
+def _stop_of(walk: Walk, j: int) -> int:
+    """Where lane j's next stop stands in the arrays of all paths' stops."""
+    return walk.batch.ledger[PLACE + j] * walk.stops.number + walk.batch.ledger[STOP + j]
 
-    It is drawn from a Brownian bridge, given the whole step's dB and any earlier stop in the same step.
+
+@inline
+def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
+    """Put B(stop) - B(start of the step) in the PART rows of the stopped lanes.
+
+    It is drawn from a Brownian bridge, given the whole step's dB and any earlier stop in the same step. The
+    draws have a loop of their own, which vectorises.
     """
     stops, batch, d, m = walk.stops, walk.batch, walk.method.d, walk.method.m
-    w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, j * walk.method.per_lane)
-    whole = now.ds if now.ds > 0.0 else walk.tracks.step[0]  # inside a trap, dB is that of the step to come
-    fresh = w[row(SEEN_FROM, 0)] != now.s_old
-    length, reached = stops.rest[at], 0.0 if fresh else w[row(SEEN_AFTER, 0)]
-    w[row(SEEN_FROM, 0)], w[row(SEEN_AFTER, 0)] = now.s_old, length
-    share = min(1.0, (length - reached) / (whole - reached)) if length > reached else 0.0
+    own = on_stack(_SPREAD + LANES)
+    for c in range(count):
+        j = batch.ledger[STOPPED + c]
+        w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, j * walk.method.per_lane)
+        whole = now.ds if now.ds > 0.0 else walk.tracks.step[0]  # in a trap, dB is that of the step to come
+        own[_FRESH + c] = fresh = w[row(SEEN_FROM, 0)] != now.s_old
+        length, reached = stops.rest[_stop_of(walk, j)], 0.0 if fresh else w[row(SEEN_AFTER, 0)]
+        w[row(SEEN_FROM, 0)], w[row(SEEN_AFTER, 0)] = now.s_old, length
+        own[_SHARE + c] = share = (
+            min(1.0, (length - reached) / (whole - reached)) if length > reached else 0.0
+        )
+        own[_VARIANCE + c] = (length - reached) * (1.0 - share)
+        own[_PATH + c] = from_bits(batch.numbers[batch.ledger[PLACE + j]])
+        own[_COUNTER + c] = from_bits(batch.ledger[STOP + j])
     for k in range(m):
-        on_grid, part = w[noise_row(d, SUM, k)], offset(w, noise_row(d, PART, k))
-        if stops.ending == GIVEN_END:
-            part[0] = stops.brownian[at * m + k] - on_grid
-        else:
-            before = 0.0 if fresh else part[0]
-            bits = philox(
-                batch.seed, BRIDGE + k, batch.numbers[batch.ledger[PLACE + j]], batch.ledger[STOP + j]
-            )[0]
-            spread = normal_pair(bits, (length - reached) * (1.0 - share))[0]
-            part[0] = before + share * (dB[k * STRIDE + j] - before) + spread
-            stops.brownian[at * m + k] = on_grid + part[0]
+        for c in range(0 if stops.ending == GIVEN_END else count):
+            bits = philox(batch.seed, BRIDGE + k, to_bits(own[_PATH + c]), to_bits(own[_COUNTER + c]))[0]
+            own[_SPREAD + c] = normal_pair(bits, own[_VARIANCE + c])[0]
+        on_grid, part = (
+            offset(walk.tracks.w, noise_row(d, SUM, k)),
+            offset(walk.tracks.w, noise_row(d, PART, k)),
+        )
+        for c in range(count):
+            j = batch.ledger[STOPPED + c]
+            at = _stop_of(walk, j) * m + k
+            if stops.ending == GIVEN_END:
+                part[j] = stops.brownian[at] - on_grid[j]
+            else:
+                before = 0.0 if own[_FRESH + c] else part[j]
+                part[j] = before + own[_SHARE + c] * (dB[k * STRIDE + j] - before) + own[_SPREAD + c]
+                stops.brownian[at] = on_grid[j] + part[j]
 
 
 @inline
@@ -82,41 +105,72 @@ def _is_trapped(walk: Walk, track: int, at: int, n: int) -> bool:
 
 
 @inline
-def _repeat(walk: Walk, track: int, j: int, n: int) -> int:
-    d, at = walk.method.d, (track * walk.batch.paths + walk.batch.ledger[PLACE + j]) * walk.stops.number + n
+def _repeat(walk: Walk, at: int) -> None:
+    d = walk.method.d
     walk.out.s[at] = walk.out.s[at - 1]
     for i in range(at * d, (at + 1) * d):
         walk.out.x[i] = walk.out.x[i - d]
+
+
+@inline
+def _record(walk: Walk, track: int, count: int) -> int:
+    """The partial steps are taken together where a kernel can, which is five times as fast."""
+    tracks, stops, ledger, branched = walk.tracks, walk.stops, walk.batch.ledger, 0
+    room = LANES if walk.method.per_lane or walk.method.uneven else 1
+    for c in range(count):
+        j = ledger[STOPPED + c]
+        n, at = ledger[STOP + j], _stop_of(walk, j)
+        kept = track * walk.batch.paths * stops.number + at
+        if _is_trapped(walk, track, at, n):
+            _repeat(walk, kept)
+        else:
+            step = partial_increment(
+                walk, track, j, stops.times[n], 0.0 if stops.ending == ON_GRID else stops.rest[at]
+            )
+            walk.out.s[kept] = step.s_new
+            if walk.walls.confine and is_in_trap(walk, track, j):
+                step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
+            if step.ds > 0.0 or step.t_new > step.t_old:
+                branch_lane(walk, track, j, branched, step)
+                ledger[BRANCHED + branched], branched = j, branched + 1
+            else:
+                _keep(walk, track, j, offset(tracks.w, track * tracks.size + j))
+        if branched == room or (branched and c == count - 1):
+            outcome, branched = _follow_branches(walk, track, branched), 0
+            if outcome != FINISHED:
+                return outcome
     return FINISHED
 
 
 @inline
-def _record(walk: Walk, track: int, j: int, n: int) -> int:
-    method, tracks, stops, d = walk.method, walk.tracks, walk.stops, walk.method.d
-    place, state = walk.batch.ledger[PLACE + j], offset(tracks.w, track * tracks.size + j)
-    rest = 0.0 if stops.ending == ON_GRID else stops.rest[place * stops.number + n]
-    step = partial_increment(walk, track, j, stops.times[n], rest)
-    reached = step.s_new
-    if walk.walls.confine and is_in_trap(walk, track, j):
-        step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
-    if step.ds > 0.0 or step.t_new > step.t_old:
-        branch_lane(walk, track, j, step)
-        for k in range(WATCHED):
-            tracks.side[watch(d, k)] = state[watch(d, k)]
-        outcome = advance(method, tracks.side, tracks.side_dB, 1, tracks.nominal[track])
-        if outcome != FINISHED:
-            return outcome
+def _follow_branches(walk: Walk, track: int, count: int) -> int:
+    method, tracks, lanes = walk.method, walk.tracks, offset(walk.batch.ledger, BRANCHED)
+    for c in range(count, padded(count)):  # what was left there might make a Python function raise
+        branch_lane(walk, track, lanes[0], c, increment_of(tracks.side, 0))
+    outcome = advance_unevenly(method, tracks.side, tracks.side_dB, count, tracks.nominal[track])
+    if outcome != FINISHED:
+        method.failure[FAILED_LANE] = lanes[min(int(method.failure[FAILED_LANE]), count - 1)]
+        return outcome
+    for c in range(count):
+        j, side = lanes[c], offset(tracks.side, c)
         if walk.walls.at_stop:
-            call(walk.walls.at_stop, walk, track, j, n)
-        state = tracks.side
-    path = track * walk.batch.paths + place
-    at, watched = path * stops.number + n, offset(walk.out.watched, path * WATCHED)
-    walk.out.s[at] = reached
+            call(walk.walls.at_stop, walk, track, j, walk.batch.ledger[STOP + j], side)
+        _keep(walk, track, j, side)
+    return FINISHED
+
+
+@inline
+def _keep(walk: Walk, track: int, j: int, state: Doubles) -> None:
+    """Lane 0 of `state`, as lane j's at its stop."""
+    d, path = walk.method.d, track * walk.batch.paths + walk.batch.ledger[PLACE + j]
+    at, watched = (
+        path * walk.stops.number + walk.batch.ledger[STOP + j],
+        offset(walk.out.watched, path * WATCHED),
+    )
     for i in range(d):
         walk.out.x[at * d + i] = state[row(X, i)]
     for k in range(WATCHED):
         watched[k] = max(watched[k], state[watch(d, k)])
-    return FINISHED
 
 
 @inline

@@ -1,6 +1,6 @@
 """A partial step: a branch from a track's last point on its grid to a point inside the coming increment."""
 
-from tcsde.native.language import inline, offset
+from tcsde.native.language import Doubles, inline, offset
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.records import Walk
 from tcsde.solver.workspace import (
@@ -8,12 +8,14 @@ from tcsde.solver.workspace import (
     CHECKED,
     PART,
     SUM,
+    WATCHED,
     Increment,
     X,
     increment_of,
     noise_row,
     row,
     set_increment,
+    watch,
 )
 
 _ROUNDING = 1e-12
@@ -31,23 +33,25 @@ def partial_increment(walk: Walk, track: int, j: int, t: float, rest: float) -> 
 
 
 @inline
-def branch_state(walk: Walk, track: int, first: int, lanes: int) -> None:
-    """Copy the states of the lanes from `first` on to the side workspace, from its lane 0 on."""
-    w = offset(walk.tracks.w, track * walk.tracks.size + first)
+def branch_state(walk: Walk, w: Doubles, side: Doubles, lanes: int) -> None:
+    """Copy the states of the first `lanes` lanes."""
     for i in range(walk.method.d):
         for j in range(lanes):
-            walk.tracks.side[row(X, i) + j] = w[row(X, i) + j]
+            side[row(X, i) + j] = w[row(X, i) + j]
     for j in range(lanes if walk.walls.confine else 0):
-        walk.tracks.side[row(ABSORBED, 0) + j] = w[row(ABSORBED, 0) + j]
-        walk.tracks.side[row(CHECKED, 0) + j] = w[row(CHECKED, 0) + j]
+        side[row(ABSORBED, 0) + j] = w[row(ABSORBED, 0) + j]
+        side[row(CHECKED, 0) + j] = w[row(CHECKED, 0) + j]
 
 
 @inline
-def branch_lane(walk: Walk, track: int, j: int, step: Increment) -> None:
-    """Make lane 0 of the side workspace ready to take lane j to the stop for which B has been bridged."""
+def branch_lane(walk: Walk, track: int, j: int, place: int, step: Increment) -> None:
+    """Make that place in the side workspace ready to take lane j to the stop for which B has been bridged."""
     tracks, d = walk.tracks, walk.method.d
-    set_increment(tracks.side, 0, step)
-    branch_state(walk, track, j, 1)
+    w, side = offset(tracks.w, track * tracks.size + j), offset(tracks.side, place)
+    set_increment(side, 0, step)
+    branch_state(walk, w, side, 1)
+    for k in range(WATCHED):
+        side[watch(d, k)] = w[watch(d, k)]
     for k in range(walk.method.m):
-        behind = tracks.w[track * tracks.size + noise_row(d, SUM, k) + j] if track else 0.0
-        tracks.side_dB[k * STRIDE] = behind + tracks.w[noise_row(d, PART, k) + j]
+        behind = w[noise_row(d, SUM, k)] if track else 0.0
+        tracks.side_dB[k * STRIDE + place] = behind + tracks.w[noise_row(d, PART, k) + j]

@@ -10,8 +10,9 @@ NEVER = 1 << 62  # as the number of a step
 # Where a path ends: on the grid; after a partial step, for which B is drawn; or the same with B given.
 ON_GRID, DRAW_END, GIVEN_END = range(3)
 # Rows of the ledger. For each lane: its path's place in the batch, its next stop, that stop's step, and a
-# number for the driver. Then one number: the least of those steps.
-PLACE, STOP, DUE, CURSOR, SOONEST = range(0, 5 * LANES, LANES)
+# number for the driver. Then two lists of lanes: those at a stop, and those that have branched off to the
+# side workspace. Then one number: the least of the steps.
+PLACE, STOP, DUE, CURSOR, STOPPED, BRANCHED, SOONEST = range(0, 7 * LANES, LANES)
 LEDGER_SIZE = SOONEST + 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from tcsde.formulas.expressions import COSTLY, IN_KERNELS
 from tcsde.native.packs import PACK, Memory, Pack
 from tcsde.solver.codegen import Program, Rows
-from tcsde.solver.workspace import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+from tcsde.solver.workspace import DS, IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
 
 # Rows that only a tile has: the 1-norms of Y and of the residual, and 1 where that has fallen far enough.
 SCALE, ERROR, SMALL = -1, -2, -3
@@ -50,7 +50,7 @@ class Tile:
         self._steady: dict[int, Any] = {}
         self.after: dict[int, Callable[[Pack], None]] = {}  # what is done with a row as soon as it is set
         self.w: Any = w
-        self.wh = scalars.repeated(IMPLICIT_H)
+        self.wh = scalars.repeated(IMPLICIT_H) * (w[row(DS, 0)] if layout.program.uneven else 1.0)
 
     def __getitem__(self, at: int) -> Any:
         slots = self._layout.slots

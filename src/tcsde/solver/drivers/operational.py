@@ -26,6 +26,14 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
     return increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, padded(lanes))
 
 
+def _longest_first(steps: Ints) -> Ints:
+    """So that a block's paths end together. NumPy sorts 16 bits by counting, which is five times as fast."""
+    shortfall = steps.max(initial=0) - steps
+    return np.argsort(
+        shortfall.astype(np.uint16) if shortfall.max(initial=0) < 2**16 else shortfall, kind="stable"
+    )
+
+
 @dataclass(frozen=True)
 class Operational(Driver):
     """To the times index * step + rest, each (paths, times) and increasing along a path.
@@ -47,10 +55,10 @@ class Operational(Driver):
         return Track(step, step, ratio, ends_in_s=self.rest is not None)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
-        order = np.argsort(-self.index[:, -1], kind="stable")  # so that a block's paths end together
+        order = _longest_first(self.index[:, -1])
         ending = ON_GRID if self.rest is None else DRAW_END if self.given is None else GIVEN_END
-        rest = np.empty((paths, 0)) if self.rest is None else self.rest[order]
-        brownian = np.empty((*rest.shape, noises)) if self.given is None else self.given[order]
+        rest = np.empty((paths, 0)) if self.rest is None else self.rest.take(order, 0)
+        brownian = np.empty((*rest.shape, noises)) if self.given is None else self.given.take(order, 0)
         count = self.index.shape[1]
-        stops = Stops(count, np.zeros(count), self.index[order], rest, ending, brownian)
+        stops = Stops(count, np.zeros(count), self.index.take(order, 0), rest, ending, brownian)
         return Course(_Route(new_noise(self.grid, seed, noises)), stops, order)

@@ -115,9 +115,9 @@ def after_step(walk: Walk, w: Doubles, step: int, lanes: int) -> None:
         )
 
 
-def at_stop(walk: Walk, track: int, j: int, n: int) -> int:
-    """Kernel, after lane j's partial step in the side workspace. Its track takes over what the walls do."""
-    walls, side, w = walk.walls, walk.tracks.side, offset(walk.tracks.w, track * walk.tracks.size + j)
+def at_stop(walk: Walk, track: int, j: int, n: int, side: Doubles) -> int:
+    """Kernel, after lane j's partial step in lane 0 of `side`. Its track takes over what the walls do."""
+    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size + j)
     side[row(NUMBER, 0)] = w[row(NUMBER, 0)]
     for i in range(walls.d):
         side[row(SAVED, i)], side[row(ANCHOR, i)] = side[row(X, i)], w[row(ANCHOR, i)]
