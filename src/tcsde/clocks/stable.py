@@ -9,16 +9,16 @@ import numpy as np
 from tcsde.clocks.base import Clock
 from tcsde.clocks.identity import Identity
 from tcsde.clocks.sampling import stable_passage, stable_running, variates
-from tcsde.clocks.sampling.grid import Increments
+from tcsde.clocks.sampling.grid import Increments, by_the_chunk
 from tcsde.clocks.sampling.running import Running
-from tcsde.native.language import Doubles, inline
+from tcsde.native.language import Doubles
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints
 
 
-@inline
-def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
-    return variates.stable(constants[0], constants[1], seed, path, counter)
+@by_the_chunk
+def _candidates(constants: Doubles, seed: int, path: int, first: int, out: Doubles) -> None:
+    variates.stable_chunk(constants[0], constants[1], seed, path, first, out)
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +43,7 @@ class Stable(Clock):
     def increments(self, step: float) -> Increments:
         if self.is_steady:
             return Identity().increments(step)
-        return Increments(_candidate, np.array([self.index, math.log(step) / self.index]))
+        return Increments(_candidates, np.array([self.index, math.log(step) / self.index]))
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
         if self.is_steady:

@@ -10,19 +10,20 @@ from tcsde.clocks.base import Clock
 from tcsde.clocks.identity import Identity
 from tcsde.clocks.laplace.exponent import log1p
 from tcsde.clocks.sampling import variates
-from tcsde.clocks.sampling.grid import REJECTED, Increments
-from tcsde.native.language import Doubles, inline, select
+from tcsde.clocks.sampling.grid import CHUNK, REJECTED, Increments, by_the_chunk
+from tcsde.clocks.sampling.quick_math import log
+from tcsde.native.language import Doubles, select
 from tcsde.native.random import CLOCK, uniform_pair
-from tcsde.native.vecmath import log_normal
 from tcsde.validation import arguments
 
 
-@inline
-def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
-    """A stable increment x, accepted with the probability exp(-tempering x)."""
-    x = variates.stable(constants[0], constants[1], seed, path, counter)
-    test = uniform_pair(seed, CLOCK + 1, path, counter)[0]
-    return select(log_normal(test) < -constants[2] * x, x, REJECTED)
+@by_the_chunk
+def _candidates(constants: Doubles, seed: int, path: int, first: int, out: Doubles) -> None:
+    """Stable increments x, each accepted with the probability exp(-tempering x)."""
+    variates.stable_chunk(constants[0], constants[1], seed, path, first, out)
+    for j in range(CHUNK):
+        test = uniform_pair(seed, CLOCK + 1, path, first + j)[0]
+        out[j] = select(log(test) < -constants[2] * out[j], out[j], REJECTED)
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,4 +60,4 @@ class TemperedStable(Clock):
             return Identity().increments(step)
         pieces = int(self.pieces(step))
         constants = [self.alpha, math.log(step / pieces) / self.alpha, self.tempering]
-        return Increments(_candidate, np.array(constants, dtype=np.float64), pieces)
+        return Increments(_candidates, np.array(constants, dtype=np.float64), pieces)

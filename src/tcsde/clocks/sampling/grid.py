@@ -6,40 +6,51 @@ that are accepted, in order, so they are drawn many at a time in SIMD lanes.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.clocks.sampling.quick_math import LOG_RANGE as LOG_RANGE
 from tcsde.native import kernels
 from tcsde.native.batches import carry_on, raise_if_cancelled
 from tcsde.native.language import Doubles, Integers, call, inline, interleaved
 from tcsde.validation.arguments import Floats, Ints
 
 REJECTED = -1.0
-LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows
-
 CHUNK = 64
 
 Candidate = Callable[[Doubles, int, int, int], float]
+Chunk = Callable[[Doubles, int, int, int, Doubles], None]
 
 
 class Increments(NamedTuple):
     """The law of D(step) as a sum of `pieces` independent terms, each `drift` plus an accepted candidate."""
 
-    candidate: Candidate  # (constants, seed, path, counter), marked @inline
+    candidate: Candidate | Chunk  # (constants, seed, path, counter), marked @inline or @by_the_chunk
     constants: Floats
     pieces: int = 1
     drift: float = 0.0
 
 
-def _filling(candidate: Candidate) -> Callable[..., int]:
+def by_the_chunk(function: Chunk) -> Chunk:
+    """Mark a candidate that takes one more argument, `out`, and writes CHUNK from its counter on."""
+    vars(function)["fills_chunk"] = True
+    return inline(function)
+
+
+def _filling(candidate: Callable[..., Any]) -> Callable[..., int]:
+    @interleaved(4)
+    def fill_at_once(out: Doubles, constants: Doubles, seed: int, path: int, first: int) -> int:
+        candidate(constants, seed, path, first, out)
+        return 1
+
     @interleaved(4)
     def fill(out: Doubles, constants: Doubles, seed: int, path: int, first: int) -> int:
         for j in range(CHUNK):
             out[j] = candidate(constants, seed, path, first + j)
         return 1
 
-    return fill
+    return fill_at_once if hasattr(candidate, "fills_chunk") else fill
 
 
 @inline

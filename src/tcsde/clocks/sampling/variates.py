@@ -1,35 +1,53 @@
 """The random variables from which several clocks build their increments."""
 
-from tcsde.clocks.sampling.grid import LOG_RANGE
-from tcsde.native.language import fma, inline, select
+from tcsde.clocks.sampling.grid import CHUNK
+from tcsde.clocks.sampling.quick_math import bounded_exp, log, sinpi
+from tcsde.native.language import Doubles, fma, inline, on_stack
 from tcsde.native.random import CLOCK, uniform_pair
-from tcsde.native.vecmath import exp_normal, log_normal, sinpi
+from tcsde.native.vecmath import log_normal
+
+__all__ = ["bounded_exp", "gamma_proposal", "log_gamma", "stable", "stable_chunk"]
 
 
 @inline
-def bounded_exp(x: float) -> float:
-    x = select(x < LOG_RANGE, x, LOG_RANGE)
-    return exp_normal(select(x > -LOG_RANGE, x, -LOG_RANGE))
+def _kanter(alpha: float, u: float, w: float) -> tuple[float, float]:
+    """(a, b) with S = a b^((1 - alpha) / alpha), for a uniform u and an exponential w (Kanter 1975)."""
+    inverse = 1.0 / (w * sinpi(u))
+    return sinpi(alpha * u) * w * inverse, sinpi((1.0 - alpha) * u) * inverse
 
 
 @inline
 def stable(alpha: float, log_scale: float, seed: int, path: int, counter: int) -> float:
-    """exp(log_scale) S, with E exp(-r S) = exp(-r^alpha), by Kanter's formula (1975).
+    """exp(log_scale) S, with E exp(-r S) = exp(-r^alpha).
 
     For a small alpha the scale underflows and S overflows, so they meet in the exponent.
     """
     u, v = uniform_pair(seed, CLOCK, path, counter)
-    w = -log_normal(v)
-    inverse = 1.0 / (w * sinpi(u))
-    exponent = fma((1.0 - alpha) / alpha, log_normal(sinpi((1.0 - alpha) * u) * inverse), log_scale)
-    return sinpi(alpha * u) * w * inverse * bounded_exp(exponent)
+    factor, base = _kanter(alpha, u, -log(v))
+    return factor * bounded_exp(fma((1.0 - alpha) / alpha, log(base), log_scale))
+
+
+@inline
+def stable_chunk(alpha: float, log_scale: float, seed: int, path: int, first: int, out: Doubles) -> None:
+    """CHUNK of those, from the counter `first` on. Short loops overlap better than one, and gain a fifth."""
+    own = on_stack(CHUNK)
+    for j in range(CHUNK):
+        out[j], own[j] = uniform_pair(seed, CLOCK, path, first + j)
+    for j in range(CHUNK):
+        own[j] = -log(own[j])
+    for j in range(CHUNK):
+        out[j], own[j] = _kanter(alpha, out[j], own[j])
+    for j in range(CHUNK):
+        own[j] = fma((1.0 - alpha) / alpha, log(own[j]), log_scale)
+    for j in range(CHUNK):
+        out[j] *= bounded_exp(own[j])
 
 
 @inline
 def gamma_proposal(excess: float, u: float) -> tuple[float, float]:
     """For G ~ Gamma(1 + excess), 0 < excess <= 1: log(G / (1 + excess)), and log P(accepting it)."""
-    w = -log_normal(u)
-    log_w = log_normal(w)
+    w = -log(u)
+    log_w = log(w)
     return log_w, excess * (log_w + 1.0 - w)
 
 
