@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from tcsde.native.language import LANES, Doubles, call, inline, offset, on_stack, routine
+from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
 from tcsde.solver.newton import eliminate, iterate, residuals
 from tcsde.solver.safeguard import HUGE, PROBE_LANES, solve_lane
 from tcsde.solver.step import LEAST_SLOPE
@@ -11,7 +11,6 @@ from tcsde.solver.workspace import (
     ADVANCE,
     DS,
     FACTORS,
-    FOUND,
     IMPLICIT_H,
     KNOWN,
     OVERLONG,
@@ -87,43 +86,46 @@ def advance_unevenly(method: Method, w: Doubles, dB: Doubles, lanes: int, size: 
 
 def settle(method: Method, w: Doubles, lanes: int) -> int:
     """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
-    status, found = offset(w, row(STATUS, 0)), offset(w, row(FOUND, 0))
+    status, listed, count = offset(w, row(STATUS, 0)), on_stack(2 * LANES), 0
     for j in range(lanes):
-        found[j] = status[j]
+        listed[count] = from_bits(j)
+        count += to_bits(status[j]) != to_bits(SOLVED)
+    restarted, left = offset(listed, LANES), 0
+    for c in range(count):
+        j = to_bits(listed[c])
         if status[j] == ROUGH:
             status[j] = SOLVED
-        if status[j] != SOLVED and w[row(SIDE, 0) + j] < 0.0:
+        elif w[row(SIDE, 0) + j] < 0.0:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:
                 return outcome
-    _iterate_the_unsolved(method, w, lanes)
-    for j in range(lanes):
+        else:
+            restarted[left], left = listed[c], left + 1
+    if left:
+        _iterate_in_probe(method, w, restarted, left)
+    for c in range(count):
+        j = to_bits(listed[c])
         if status[j] != SOLVED:
             outcome = _settle_lane(method, w, j)
             if outcome != FINISHED:
                 return outcome
-        if method.per_lane and found[j] != SOLVED and not w[watch(method.d, OVERLONG) + j]:
+        if method.per_lane and not w[watch(method.d, OVERLONG) + j]:
             w[watch(method.d, OVERLONG) + j] = _is_overlong(method, offset(w, j))
     return FINISHED
 
 
 @routine
-def _iterate_the_unsolved(method: Method, w: Doubles, lanes: int) -> None:
-    """Side by side in the probe, since they are mostly a few among many."""
-    probe, d, places, count = method.probe, method.d, on_stack(LANES), 0
-    for j in range(lanes):
-        places[count] = j
-        count += w[row(STATUS, 0) + j] != SOLVED
-    if not count:
-        return
+def _iterate_in_probe(method: Method, w: Doubles, listed: Doubles, count: int) -> None:
+    """The lanes whose numbers are the bits of `listed` go side by side, since they are a few among many."""
+    probe, d = method.probe, method.d
     for c in range(padded(count)):
-        j = int(places[min(c, count - 1)])
+        j = to_bits(listed[min(c, count - 1)])
         set_increment(probe, c, increment_of(w, j * method.per_lane))
         for i in range(d):
             probe[row(Y, i) + c], probe[row(KNOWN, i) + c] = w[row(Y, i) + j], w[row(KNOWN, i) + j]
     iterate(Block(method.kernel, probe, method.scalars, d), padded(count))
     for c in range(count):
-        j = int(places[c])
+        j = to_bits(listed[c])
         w[row(STATUS, 0) + j] = probe[row(STATUS, 0) + c]
         for i in range(d):
             w[row(X, i) + j] = probe[row(X, i) + c]

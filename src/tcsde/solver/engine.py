@@ -126,8 +126,10 @@ class Solver:
         route, stops, order = driver.course(len(paths), self._seed, self._sde.noises)
         batch = records.Batch(
             paths=len(paths),
+            first=paths.start,
             numbers=np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)]),
-            start=np.tile(self._sde.x0, (len(paths), 1)) if start is None else start[order],
+            start=np.ascontiguousarray(self._sde.x0[None] if start is None else start),
+            start_stride=0 if start is None else self.dim,
             seed=self._seed,
             ledger=kernels.scratch(records.LEDGER_SIZE, np.int64),
             control=control,
@@ -141,19 +143,16 @@ class Solver:
         raise_if_cancelled(control)
         if outcome != advance.FINISHED:
             raise SolverError(explain(self._sde, Failure.of(outcome, job)))
-        back = np.empty_like(order)
-        back[order] = np.arange(len(order))
-        return [self._recorded(job, k, track, back) for k, track in enumerate(tracks)]
+        return [self._recorded(job, k, track) for k, track in enumerate(tracks)]
 
-    def _recorded(self, job: records.Walk, k: int, track: Track, back: Ints) -> Recorded:
+    def _recorded(self, job: records.Walk, k: int, track: Track) -> Recorded:
         s, x, watched = (part[k] for part in job.out)
         if self._scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < advance.DIVERGED).all(axis=2), axis=1)] = np.inf
-        steps, escaped = job.stops.step[:, -1] // track.ratio, self._escaped(job.batch.start, x)
+        steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)
+        steps = steps // track.ratio if track.ratio > 1 else steps
         incidents = Incidents.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped)
-        return Recorded(
-            *(part.take(back, 0) for part in (s, x, job.stops.brownian, watched[:, FARTHEST])), incidents
-        )
+        return Recorded(s, x, job.stops.brownian, watched[:, FARTHEST], incidents)
 
     def _tracks(self, tracks: Sequence[Track], uniform: bool) -> records.Tracks:
         size, noise = workspace_size(self.dim, self._sde.noises), self._sde.noises * STRIDE
@@ -195,7 +194,7 @@ class Solver:
         """Whether partial steps are so much of the work that a kernel for them is worth compiling."""
         if self._per_lane or not self._sde.structure or stops.rest.size < _MANY_STOPS:
             return False
-        return stops.step[:, -1].mean() < _FEW_STEPS * stops.number
+        return stops.step[:LANES, -1].mean() < _FEW_STEPS * stops.number
 
     def _method(self, stops: records.Stops) -> advance.Method:
         """With memory of its own, for one walk."""

@@ -5,8 +5,8 @@ import math
 from tcsde.native.language import Doubles, inline, offset, select
 from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.partial_steps import branch_state, partial_increment
-from tcsde.solver.records import Walk
+from tcsde.solver.partial_steps import branch_states, partial_increment
+from tcsde.solver.records import BRANCHED, Walk
 from tcsde.solver.walls.keeping import after_step, project
 from tcsde.solver.workspace import (
     DS,
@@ -118,7 +118,10 @@ def compare(walk: Walk, lanes: int) -> int:
 def _catch_up(walk: Walk, track: int, lanes: int) -> int:
     """Put in the side workspace what partial steps make of a follower, where the leader stands."""
     tracks, width = walk.tracks, padded(lanes)
-    branch_state(walk, offset(tracks.w, track * tracks.size), tracks.side, width)
+    everyone = offset(walk.batch.ledger, BRANCHED)
+    for j in range(width):
+        everyone[j] = j
+    branch_states(walk, track, everyone, width)
     for j in range(width):
         set_increment(tracks.side, j, partial_increment(walk, track, j, tracks.w[row(T_OLD, 0) + j], 0.0))
     for k in range(walk.method.m):

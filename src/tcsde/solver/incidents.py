@@ -24,6 +24,8 @@ class Incidents(NamedTuple):
     @classmethod
     def of(cls, peak: float, latest: float, watched: Floats, steps: Ints, escaped: int) -> "Incidents":
         """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
+        if not watched.max(initial=0):
+            return cls(peak, latest, 0, 0, escaped, 0)
         at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
         on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
         turned_back, overlong = ((watched[:, k] > 0).sum() for k in (TURNED_BACK, OVERLONG))

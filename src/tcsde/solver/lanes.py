@@ -2,8 +2,8 @@
 
 from tcsde.native.language import LANES, inline, offset, routine
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.records import CURSOR, DUE, NEVER, PLACE, SOONEST, STOP, Walk
-from tcsde.solver.workspace import FOUND, NUMBER, ROWS, SEEN_FROM, T_OLD, X, row, watch
+from tcsde.solver.records import CURSOR, DUE, NEVER, OWNER, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.workspace import NUMBER, ROWS, SEEN_FROM, T_OLD, X, row, watch
 
 
 @routine
@@ -12,16 +12,19 @@ def begin(walk: Walk, first: int, lanes: int) -> None:
     batch, tracks, d = walk.batch, walk.tracks, walk.method.d
     for track in range(tracks.number):
         w = offset(tracks.w, track * tracks.size)
-        for at in range(row(T_OLD, 0), row(FOUND, 0)):
+        for at in range(row(T_OLD, 0), row(NUMBER, 0)):
             w[at] = 0.0
         for at in range(watch(d, 0), tracks.size):
             w[at] = 0.0
         for i in range(d):
             for j in range(LANES):
-                w[row(X, i) + j] = batch.start[(first + min(j, lanes - 1)) * d + i]
+                w[row(X, i) + j] = batch.start[
+                    (batch.numbers[first + min(j, lanes - 1)] - batch.first) * batch.start_stride + i
+                ]
     for j in range(lanes):
         batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
-        batch.ledger[DUE + j] = walk.stops.step[(first + j) * walk.stops.number]
+        batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first
+        batch.ledger[DUE + j] = walk.stops.step[owner * walk.stops.number]
         tracks.w[row(SEEN_FROM, 0) + j] = -1.0
     _find_soonest(walk, lanes)
 
@@ -44,7 +47,7 @@ def retire(walk: Walk, lanes: int) -> int:
 @inline
 def _move(walk: Walk, source: int, target: int) -> None:
     tracks, d = walk.tracks, walk.method.d
-    for at in (PLACE, STOP, DUE, CURSOR):
+    for at in (PLACE, OWNER, STOP, DUE, CURSOR):
         walk.batch.ledger[at + target] = walk.batch.ledger[at + source]
     for k in range(walk.method.m):
         tracks.dB[k * STRIDE + target] = tracks.dB[k * STRIDE + source]
@@ -54,7 +57,7 @@ def _move(walk: Walk, source: int, target: int) -> None:
             w[row(X, i) + target] = w[row(X, i) + source]
             for at in range(row(NUMBER, i), row(ROWS if walk.walls.confine else NUMBER, i), LANES):
                 w[at + target] = w[at + source]
-        for at in range(row(T_OLD, 0), row(FOUND, 0), LANES):
+        for at in range(row(T_OLD, 0), row(NUMBER, 0), LANES):
             w[at + target] = w[at + source]
         for at in range(watch(d, 0), tracks.size, LANES):
             w[at + target] = w[at + source]

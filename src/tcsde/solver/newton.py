@@ -87,6 +87,11 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
     SIGN is 0 unless the trace is positive, since two negative eigenvalues have a positive product.
     """
     sign, mask = row(SIGN, 0), row(SAVED, 0)
+    if d == 1:  # one loop for six, which saves a twentieth of a short path
+        for j in range(lanes):
+            w[sign + j] = select(w[entry(1, FACTORS, 0, 0) + j] > 0.0, 1.0, 0.0)
+            w[row(R, 0) + j] /= w[entry(1, FACTORS, 0, 0) + j]
+        return
     for k in range(d):
         for j in range(lanes):
             w[sign + j] = select(k == 0, 0.0, w[sign + j]) + w[entry(d, FACTORS, k, k) + j]

@@ -4,8 +4,20 @@ from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offse
 from tcsde.native.random import BRIDGE, normal_pair, philox
 from tcsde.solver.advance import FAILED_LANE, FINISHED, advance_unevenly
 from tcsde.solver.brownian import STRIDE
-from tcsde.solver.partial_steps import branch_lane, partial_increment
-from tcsde.solver.records import BRANCHED, DUE, GIVEN_END, NEVER, ON_GRID, PLACE, SOONEST, STOP, STOPPED, Walk
+from tcsde.solver.partial_steps import branch_lanes, partial_increment
+from tcsde.solver.records import (
+    BRANCHED,
+    DUE,
+    GIVEN_END,
+    NEVER,
+    ON_GRID,
+    OWNER,
+    PLACE,
+    SOONEST,
+    STOP,
+    STOPPED,
+    Walk,
+)
 from tcsde.solver.walls.keeping import is_in_trap
 from tcsde.solver.workspace import (
     PART,
@@ -19,6 +31,7 @@ from tcsde.solver.workspace import (
     noise_row,
     padded,
     row,
+    set_increment,
     watch,
 )
 
@@ -51,7 +64,7 @@ def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
 @inline
 def _stop_of(walk: Walk, j: int) -> int:
     """Where lane j's next stop stands in the arrays of all paths' stops."""
-    return walk.batch.ledger[PLACE + j] * walk.stops.number + walk.batch.ledger[STOP + j]
+    return walk.batch.ledger[OWNER + j] * walk.stops.number + walk.batch.ledger[STOP + j]
 
 
 @inline
@@ -62,7 +75,7 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
     draws have a loop of their own, which vectorises.
     """
     stops, batch, d, m = walk.stops, walk.batch, walk.method.d, walk.method.m
-    own = on_stack(_SPREAD + LANES)
+    own, drawn = on_stack(_SPREAD + LANES), 0 if stops.ending == GIVEN_END else padded(count)
     for c in range(count):
         j = batch.ledger[STOPPED + c]
         w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, j * walk.method.per_lane)
@@ -77,9 +90,11 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
         own[_PATH + c] = from_bits(batch.numbers[batch.ledger[PLACE + j]])
         own[_COUNTER + c] = from_bits(batch.ledger[STOP + j])
     for k in range(m):
-        for c in range(0 if stops.ending == GIVEN_END else count):
+        for c in range(drawn):
             bits = philox(batch.seed, BRIDGE + k, to_bits(own[_PATH + c]), to_bits(own[_COUNTER + c]))[0]
-            own[_SPREAD + c] = normal_pair(bits, own[_VARIANCE + c])[0]
+            own[_SPREAD + c] = from_bits(bits)
+        for c in range(drawn):
+            own[_SPREAD + c] = normal_pair(to_bits(own[_SPREAD + c]), own[_VARIANCE + c])[0]
         on_grid, part = (
             offset(walk.tracks.w, noise_row(d, SUM, k)),
             offset(walk.tracks.w, noise_row(d, PART, k)),
@@ -124,17 +139,16 @@ def _record(walk: Walk, track: int, count: int) -> int:
         if _is_trapped(walk, track, at, n):
             _repeat(walk, kept)
         else:
-            step = partial_increment(
-                walk, track, j, stops.times[n], 0.0 if stops.ending == ON_GRID else stops.rest[at]
-            )
+            rest = 0.0 if stops.ending == ON_GRID else stops.rest[at]
+            step = partial_increment(walk, track, j, stops.times[n], rest)
             walk.out.s[kept] = step.s_new
             if walk.walls.confine and is_in_trap(walk, track, j):
                 step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
             if step.ds > 0.0 or step.t_new > step.t_old:
-                branch_lane(walk, track, j, branched, step)
+                set_increment(tracks.side, branched, step)
                 ledger[BRANCHED + branched], branched = j, branched + 1
             else:
-                _keep(walk, track, j, offset(tracks.w, track * tracks.size + j))
+                _keep(walk, track, j, offset(tracks.w, track * tracks.size + j), True)
         if branched == room or (branched and c == count - 1):
             outcome, branched = _follow_branches(walk, track, branched), 0
             if outcome != FINISHED:
@@ -146,36 +160,49 @@ def _record(walk: Walk, track: int, count: int) -> int:
 def _follow_branches(walk: Walk, track: int, count: int) -> int:
     method, tracks, lanes = walk.method, walk.tracks, offset(walk.batch.ledger, BRANCHED)
     for c in range(count, padded(count)):  # what was left there might make a Python function raise
-        branch_lane(walk, track, lanes[0], c, increment_of(tracks.side, 0))
+        lanes[c] = lanes[0]
+        set_increment(tracks.side, c, increment_of(tracks.side, 0))
+    branch_lanes(walk, track, lanes, padded(count))
     outcome = advance_unevenly(method, tracks.side, tracks.side_dB, count, tracks.nominal[track])
     if outcome != FINISHED:
-        method.failure[FAILED_LANE] = lanes[min(int(method.failure[FAILED_LANE]), count - 1)]
+        method.failure[FAILED_LANE] = lanes[int(method.failure[FAILED_LANE])]
         return outcome
+    for c in range(count if walk.walls.at_stop else 0):
+        call(
+            walk.walls.at_stop,
+            walk,
+            track,
+            lanes[c],
+            walk.batch.ledger[STOP + lanes[c]],
+            offset(tracks.side, c),
+        )
+    watched = 0
+    for at in range(watch(method.d, 0), watch(method.d, WATCHED), LANES):
+        for c in range(count):
+            watched |= to_bits(tracks.side[at + c])
     for c in range(count):
-        j, side = lanes[c], offset(tracks.side, c)
-        if walk.walls.at_stop:
-            call(walk.walls.at_stop, walk, track, j, walk.batch.ledger[STOP + j], side)
-        _keep(walk, track, j, side)
+        _keep(walk, track, lanes[c], offset(tracks.side, c), watched != 0)
     return FINISHED
 
 
 @inline
-def _keep(walk: Walk, track: int, j: int, state: Doubles) -> None:
-    """Lane 0 of `state`, as lane j's at its stop."""
-    d, path = walk.method.d, track * walk.batch.paths + walk.batch.ledger[PLACE + j]
+def _keep(walk: Walk, track: int, j: int, state: Doubles, is_watched: bool) -> None:
+    """Lane 0 of `state`, as lane j's at its stop. The rows that watch it are mostly 0, and then not kept."""
+    d, path = walk.method.d, track * walk.batch.paths + walk.batch.ledger[OWNER + j]
     at, watched = (
         path * walk.stops.number + walk.batch.ledger[STOP + j],
         offset(walk.out.watched, path * WATCHED),
     )
     for i in range(d):
         walk.out.x[at * d + i] = state[row(X, i)]
-    for k in range(WATCHED):
-        watched[k] = max(watched[k], state[watch(d, k)])
+    for k in range(WATCHED if is_watched else 0):
+        if state[watch(d, k)] > 0.0:
+            watched[k] = max(watched[k], state[watch(d, k)])
 
 
 @inline
 def mark(walk: Walk, j: int, n: int, step: int) -> None:
     """For a driver that finds the stops as it goes: lane j's stop n lies in this increment."""
     ledger = walk.batch.ledger
-    walk.stops.step[ledger[PLACE + j] * walk.stops.number + n] = step
+    walk.stops.step[ledger[OWNER + j] * walk.stops.number + n] = step
     ledger[DUE + j] = ledger[SOONEST] = step

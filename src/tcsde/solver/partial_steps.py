@@ -1,6 +1,6 @@
 """A partial step: a branch from a track's last point on its grid to a point inside the coming increment."""
 
-from tcsde.native.language import Doubles, inline, offset
+from tcsde.native.language import LANES, Doubles, Integers, inline, offset
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.records import Walk
 from tcsde.solver.workspace import (
@@ -14,7 +14,6 @@ from tcsde.solver.workspace import (
     increment_of,
     noise_row,
     row,
-    set_increment,
     watch,
 )
 
@@ -33,25 +32,31 @@ def partial_increment(walk: Walk, track: int, j: int, t: float, rest: float) -> 
 
 
 @inline
-def branch_state(walk: Walk, w: Doubles, side: Doubles, lanes: int) -> None:
-    """Copy the states of the first `lanes` lanes."""
-    for i in range(walk.method.d):
-        for j in range(lanes):
-            side[row(X, i) + j] = w[row(X, i) + j]
-    for j in range(lanes if walk.walls.confine else 0):
-        side[row(ABSORBED, 0) + j] = w[row(ABSORBED, 0) + j]
-        side[row(CHECKED, 0) + j] = w[row(CHECKED, 0) + j]
+def _gather(source: Doubles, target: Doubles, lanes: Integers, count: int) -> None:
+    for c in range(count):
+        target[c] = source[lanes[c]]
 
 
 @inline
-def branch_lane(walk: Walk, track: int, j: int, place: int, step: Increment) -> None:
-    """Make that place in the side workspace ready to take lane j to the stop for which B has been bridged."""
+def branch_states(walk: Walk, track: int, lanes: Integers, count: int) -> None:
+    """Copy the states of the listed lanes to the side workspace. Row by row, which spares the cache."""
+    w, side = offset(walk.tracks.w, track * walk.tracks.size), walk.tracks.side
+    for i in range(walk.method.d):
+        _gather(offset(w, row(X, i)), offset(side, row(X, i)), lanes, count)
+    for at in range(row(ABSORBED, 0), row(CHECKED + 1 if walk.walls.confine else ABSORBED, 0), LANES):
+        _gather(offset(w, at), offset(side, at), lanes, count)
+
+
+@inline
+def branch_lanes(walk: Walk, track: int, lanes: Integers, count: int) -> None:
+    """Make the side workspace ready to take those lanes to the stops for which B has been bridged."""
     tracks, d = walk.tracks, walk.method.d
-    w, side = offset(tracks.w, track * tracks.size + j), offset(tracks.side, place)
-    set_increment(side, 0, step)
-    branch_state(walk, w, side, 1)
-    for k in range(WATCHED):
-        side[watch(d, k)] = w[watch(d, k)]
+    w = offset(tracks.w, track * tracks.size)
+    branch_states(walk, track, lanes, count)
+    for at in range(watch(d, 0), watch(d, WATCHED), LANES):
+        _gather(offset(w, at), offset(tracks.side, at), lanes, count)
     for k in range(walk.method.m):
-        behind = w[noise_row(d, SUM, k)] if track else 0.0
-        tracks.side_dB[k * STRIDE + place] = behind + tracks.w[noise_row(d, PART, k) + j]
+        dB, behind = offset(tracks.side_dB, k * STRIDE), offset(w, noise_row(d, SUM, k))
+        _gather(offset(tracks.w, noise_row(d, PART, k)), dB, lanes, count)
+        for c in range(count if track else 0):
+            dB[c] += behind[lanes[c]]

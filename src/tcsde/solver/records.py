@@ -9,17 +9,19 @@ NEVER = 1 << 62  # as the number of a step
 
 # Where a path ends: on the grid; after a partial step, for which B is drawn; or the same with B given.
 ON_GRID, DRAW_END, GIVEN_END = range(3)
-# Rows of the ledger. For each lane: its path's place in the batch, its next stop, that stop's step, and a
-# number for the driver. Then two lists of lanes: those at a stop, and those that have branched off to the
-# side workspace. Then one number: the least of the steps.
-PLACE, STOP, DUE, CURSOR, STOPPED, BRANCHED, SOONEST = range(0, 7 * LANES, LANES)
+# Rows of the ledger. For each lane: its path's place in the order of the walk and in the batch's arrays, its
+# next stop, that stop's step, and a number for the driver. Then two lists of lanes: those at a stop, and
+# those that have branched off to the side workspace. Then one number: the least of the steps.
+PLACE, OWNER, STOP, DUE, CURSOR, STOPPED, BRANCHED, SOONEST = range(0, 8 * LANES, LANES)
 LEDGER_SIZE = SOONEST + 1
 
 
 class Batch(NamedTuple):
     paths: int
-    numbers: Integers  # of the paths, and LANES more as padding
-    start: Doubles  # (paths, d)
+    first: int  # the number of the first path in the arrays
+    numbers: Integers  # of the paths in the order of the walk, and LANES more as padding
+    start: Doubles  # (paths, d), or (1, d) for all
+    start_stride: int  # d, or 0
     seed: int
     ledger: Integers
     control: Integers

@@ -162,10 +162,10 @@ def step_kernel(
         return done
 
     @inline
-    def correct_pending(w: Doubles, lanes: int, is_second: bool, shared: float) -> int:
+    def correct_pending(w: Doubles, width: int, is_second: bool, shared: float) -> int:
         """A lane that was close is then solved. Returns the bits of all the lanes' statuses."""
         bits = 0
-        for j in range(padded(lanes)):
+        for j in range(width):
             wh = weight(w, j, shared)
             status, close = (
                 w[row(STATUS, 0) + j],
@@ -233,8 +233,9 @@ def step_kernel(
         if not (flagged or bits) or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
+        width = padded(lanes)
         for k in range(ROUNDS):
-            bits = correct_pending(w, lanes, k == 0, shared)
+            bits = correct_pending(w, width, False, shared) if k else correct_pending(w, width, True, shared)
             if bits & to_bits(PENDING):
                 bits = judge_pending(w, scalars, lanes, s_new, shared)
             if not bits & to_bits(PENDING):  # which shares no bit with the other statuses

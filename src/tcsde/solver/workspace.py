@@ -27,16 +27,15 @@ T_OLD, T_NEW, S_OLD, S_NEW, DS = range(11, 16)
 SEEN_FROM, SEEN_AFTER = 16, 17
 # How many steps of the grid, and of the dt term's grid, lie behind the increment's end.
 STEPS, FLOWS = 18, 19
-# For a driver: the next value of D, and the next time of observation. For `settle`: the STATUS that it found.
-TAU, NEXT_TIME, FOUND = range(20, 23)
+# For a driver: the next value of D, and the next time of observation.
+TAU, NEXT_TIME = 20, 21
 # For walls. With one entry: the bits of the path's number; 1 once it is absorbed; and how much of the coming
 # step in s has been checked already, for a stop inside it. With an entry for each variable: the state at
 # which the unchecked part begins, the step's exponential number, and two rows of random bits for those.
-NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(23, 29)
+NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(22, 28)
 FLOWED = BITS + 2  # with one entry: how many steps the dt term has taken alone since the last in s
 ROWS = 31  # odd, so that the variables' rows fall into different cache sets
-# The rows from T_OLD up to FOUND, from NUMBER on, and from `watch(d, 0)` on last from step to step, as X
-# does.
+# The rows from T_OLD on, and from `watch(d, 0)` on, last from step to step, as X does.
 # Matrices: the drift's Jacobian at X; a copy to factorise; and for walls, the noise's covariance in the step.
 JACOBIAN, FACTORS, COVARIANCE = range(3)
 # Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind; the

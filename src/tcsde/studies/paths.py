@@ -113,13 +113,20 @@ class Paths(Timed):
         return [*self.equation.variables, "clock", "subordinator"]
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> Arrays:
+        s, x = np.empty((len(paths), len(self.t))), np.empty((len(paths), len(self.t), self.equation.dim))
+
+        def task(batch: range, control: Ints) -> Floats:
             start = None if self._starts is None else self._starts[batch.start : batch.stop]
-            s, x, incidents = self.observe(batch, control, start)
-            return {"s": s[:, self.back], "x": x[:, self.back], "incidents": incidents}
+            found, rows = (
+                self.observe(batch, control, start),
+                slice(batch.start - paths.start, batch.stop - paths.start),
+            )
+            s[rows], x[rows] = found.s.take(self.back, 1), found.x.take(self.back, 1)
+            return found.incidents
 
         self.compile()
-        return joined(in_batches(task, paths, threads, self.work, self.kept))
+        incidents = np.concatenate(list(in_batches(task, paths, threads, self.work, self.kept)))
+        return {"s": s, "x": x, "incidents": incidents}
 
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = joined(shards)

@@ -12,6 +12,8 @@ from tcsde.solver.records import DRAW_END, GIVEN_END, ON_GRID, PLACE, Stops, Wal
 from tcsde.solver.workspace import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
+_SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
+
 
 class _Route(NamedTuple):
     noise: Noise
@@ -27,10 +29,11 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
 
 
 def _longest_first(steps: Ints) -> Ints:
-    """So that a block's paths end together. NumPy sorts 16 bits by counting, which is five times as fast."""
-    shortfall = steps.max(initial=0) - steps
-    return np.argsort(
-        shortfall.astype(np.uint16) if shortfall.max(initial=0) < 2**16 else shortfall, kind="stable"
+    """So that a block's paths end together. NumPy sorts short keys by counting, five times as fast."""
+    keys = ~steps.astype(np.min_scalar_type(steps.max(initial=0)))
+    runs = range(0, max(1, len(keys)), _SORTED_RUN)
+    return np.concatenate(
+        [first + keys[first : first + _SORTED_RUN].argsort(kind="stable") for first in runs]
     )
 
 
@@ -55,10 +58,9 @@ class Operational(Driver):
         return Track(step, step, ratio, ends_in_s=self.rest is not None)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
-        order = _longest_first(self.index[:, -1])
         ending = ON_GRID if self.rest is None else DRAW_END if self.given is None else GIVEN_END
-        rest = np.empty((paths, 0)) if self.rest is None else self.rest.take(order, 0)
-        brownian = np.empty((*rest.shape, noises)) if self.given is None else self.given.take(order, 0)
+        rest = np.empty((paths, 0)) if self.rest is None else np.ascontiguousarray(self.rest)
+        brownian = np.empty((*rest.shape, noises)) if self.given is None else np.ascontiguousarray(self.given)
         count = self.index.shape[1]
-        stops = Stops(count, np.zeros(count), self.index.take(order, 0), rest, ending, brownian)
-        return Course(_Route(new_noise(self.grid, seed, noises)), stops, order)
+        stops = Stops(count, np.zeros(count), np.ascontiguousarray(self.index), rest, ending, brownian)
+        return Course(_Route(new_noise(self.grid, seed, noises)), stops, _longest_first(self.index[:, -1]))

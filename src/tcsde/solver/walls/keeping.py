@@ -6,7 +6,7 @@ for later. So no stretch of a path is checked twice, and an absorbed path stays 
 
 from tcsde.native.language import Doubles, call, from_bits, high_bits, inline, interleaved, offset, to_bits
 from tcsde.native.random import WALL, WALL_AT_STOP, exponential, philox
-from tcsde.solver.records import ON_GRID, PLACE, STOP, Walk, Walls
+from tcsde.solver.records import ON_GRID, OWNER, PLACE, STOP, Walk, Walls
 from tcsde.solver.walls.bridge import between, has_walls
 from tcsde.solver.workspace import (
     ABSORBED,
@@ -88,7 +88,7 @@ def _record_the_rest(walk: Walk, lanes: int) -> None:
     """For one track, whose stops are known beforehand."""
     stops, ledger, w, d = walk.stops, walk.batch.ledger, walk.tracks.w, walk.walls.d
     for j in range(lanes):
-        place = ledger[PLACE + j]
+        place = ledger[OWNER + j]
         for at in range(place * stops.number + ledger[STOP + j], (place + 1) * stops.number):
             walk.out.s[at] = stops.step[at] * walk.tracks.step[0] + (
                 0.0 if stops.ending == ON_GRID else stops.rest[at]

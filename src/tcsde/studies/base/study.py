@@ -227,4 +227,8 @@ class Study(ABC):
 def joined(parts: Iterable[Arrays]) -> Arrays:
     """Arrays with a row for each path or batch, from those of consecutive ranges of paths."""
     parts = list(parts)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return (
+        dict(parts[0])
+        if len(parts) == 1
+        else {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    )
