@@ -193,3 +193,57 @@ def test_a_bounded_exponent_is_simulated_and_said_to_be_so():
 def test_a_bad_clock_is_refused_with_the_reason(make, message):
     with pytest.raises(tcsde.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("alpha", "tempering"), [(0.7, 1), (0.05, 0.5), (0.999, 2), (0.5, 1e-8)])
+def test_exact_tempered_passage_has_the_law_that_inversion_gives(alpha, tempering):
+    clock, times = TemperedStable(alpha, tempering, sampling="exact"), [1e-6, 0.3, 1, 10]
+    E = clock.sample_E(times, paths=40_000)
+    assert_mean(E, clock.mean(times))
+    assert_mean(E**2, clock.moment(times, 2))
+    assert_mean(np.exp(-0.1 * E), clock.laplace(times, 0.1))
+
+
+def test_exact_tempered_passage_has_the_reference_values():
+    E = TemperedStable(0.7, 1, sampling="exact").sample_E([1, 10], paths=400_000)
+    assert_mean(E, [1.628964002, 14.49999986])
+    assert_mean(E**2, [3.044383411, 216.071429])
+    assert_mean(np.exp(-E), [0.2388123764, 1.70596589e-5])
+
+
+def test_exact_tempered_passage_agrees_with_the_grid_at_several_times_together():
+    def features(E):
+        gains = np.diff(E, axis=1, prepend=0)
+        products = (gains[:, :, None] * gains[:, None]).reshape(len(E), -1)
+        return np.hstack([products, gains < 0.05, (gains[:, 1:] < 0.05) & (gains[:, :-1] < 0.05)])
+
+    times, count = [0.2, 0.25, 0.7, 1.5], 30_000
+    exact = TemperedStable(0.6, 2, sampling="exact").sample_E(times, paths=count)
+    grid = TemperedStable(0.6, 2).sample_E(times, step=1e-3, paths=count, seed=2) + 5e-4
+    assert_mean(features(exact) - features(grid), 0)
+
+
+@pytest.mark.parametrize("clock", [Stable(0.6), TemperedStable(0.6, 3, sampling="exact")], ids=repr)
+@pytest.mark.parametrize("times", [[0.7], [0, 0.1, 0.1001, 2], np.arange(300) / 100], ids=len)
+def test_an_exact_path_does_not_depend_on_those_drawn_beside_it(clock, times):
+    many = clock.sample_E(times, paths=300, threads=1)
+    np.testing.assert_array_equal(clock.sample_E(times, paths=300, threads=7), many)
+    np.testing.assert_array_equal(clock.sample_E(times), many[:1])
+    np.testing.assert_array_equal(clock.sample_E(times[:1], paths=300), many[:, :1])
+
+
+@pytest.mark.parametrize("stepping", ["operational", "physical"])
+def test_a_solve_on_the_exact_tempered_clock_ends_on_it_at_any_step(stepping):
+    clock = TemperedStable(0.7, 1, sampling="exact")
+    found = tcsde.solve(
+        tcsde.SDE(0, 1, 0), clock, [0.3, 1], 0.4, 100_000, stepping=stepping, endpoint="exact"
+    )
+    assert_mean(found.s, clock.mean([0.3, 1]))
+    assert_mean(found.x[..., 0] ** 2, clock.mean([0.3, 1]))
+
+
+def test_the_tempered_clock_is_exact_only_on_request_and_within_a_limit():
+    assert not TemperedStable(0.7, 1).is_exact
+    assert TemperedStable(1, 1, sampling="exact").sample_E(2.5) == 2.5
+    with pytest.raises(tcsde.InputError, match="steps of one path"):
+        TemperedStable(0.7, 1, sampling="exact").sample_E(1e12)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from support import assert_mean
 
+from tcsde.clocks.sampling import quick_math
 from tcsde.formulas.functions import FUNCTIONS
 from tcsde.native import kernels, vecmath
 from tcsde.native.language import Doubles, Integers
@@ -174,3 +175,19 @@ def test_nested_grids_see_one_brownian_path():
     )
     np.testing.assert_allclose(fine.reshape(25, 12, 7, 2).sum(axis=2), base, atol=1e-14)
     np.testing.assert_allclose(base.reshape(25, 4, 3, 2).sum(axis=2), coarse, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "exact", "x"),
+    [
+        ("log", mpmath.log, np.concatenate([spread(1e-307, 1e308), 1 - spread(1e-16, 0.5)])),
+        ("bounded_exp", mpmath.exp, spread(1e-20, 650, signed=True)),
+        ("sinpi", mpmath.sinpi, np.concatenate([spread(1e-300, 1), 1 - spread(1e-16, 0.5)])),
+    ],
+    ids=["log", "exp", "sinpi"],
+)
+def test_the_clocks_quicker_maths_is_within_600_units_in_the_last_place(name, exact, x):
+    with mpmath.workprec(120):
+        np.testing.assert_array_max_ulp(
+            on_arrays(getattr(quick_math, name))(x), [float(exact(v)) for v in x], 600
+        )

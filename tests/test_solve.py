@@ -227,3 +227,20 @@ def test_a_bar_shows_in_a_notebook_and_not_in_a_log(example1, monkeypatch, capsy
         monkeypatch.setitem(sys.modules, "ipykernel", sys)
     solve(example1, Identity(), 1, 0.1)
     assert ("%|" in capsys.readouterr().err) == notebook
+
+
+@pytest.mark.parametrize(
+    ("sde", "scheme"),
+    [
+        (SDE("x - x^3 + 0.1/x + floor(4*s)", "x", 1, absorbing={"x": [None, 2]}), "semi-implicit-euler"),
+        (SDE(["x2 - x1^3", "x3*cos(s)", "-9*x1 - x3^3"], [1, "x1", 2], 1), "theta"),
+    ],
+    ids=["with a pole and a wall", "a system"],
+)
+def test_partial_steps_side_by_side_give_the_bits_of_those_taken_alone(sde, scheme):
+    def run(paths):
+        return solve(
+            sde, Stable(0.8), [0.5, 0.6, 1], 0.25, paths, scheme=scheme, endpoint="exact", threads=1
+        ).x
+
+    np.testing.assert_array_equal(run(4000)[:1000], run(1000))

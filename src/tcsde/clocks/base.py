@@ -31,7 +31,7 @@ class Clock(ABC):
     _: KW_ONLY
     sampling: Literal["auto", "grid", "exact"] = arguments.setting(
         "`grid` simulates D at every step, as in equation (2.6). `exact` draws E(t) itself, at a cost that "
-        "does not depend on the step. `auto` is exact where the family has such a sampler.",
+        "does not depend on the step. `auto` is exact for the stable and identity clocks.",
         default="auto",
     )
 
@@ -117,7 +117,13 @@ class Clock(ABC):
 
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
-        return len(times) + (0 if self.is_exact else self.grid_work(times.max(), step))
+        return len(times) + (
+            self.exact_work(times.max()) if self.is_exact else self.grid_work(times.max(), step)
+        )
+
+    def exact_work(self, t: float) -> float:
+        """What the exact sampler takes to get to t, besides its draws for each time."""
+        return 0
 
     def grid_work(self, t: float, step: float) -> float:
         return self.reach(t) / step * self.pieces(step)

@@ -9,12 +9,14 @@ import numpy as np
 from tcsde.clocks.base import Clock
 from tcsde.clocks.identity import Identity
 from tcsde.clocks.laplace.exponent import log1p
-from tcsde.clocks.sampling import variates
+from tcsde.clocks.sampling import tempered_running, variates
 from tcsde.clocks.sampling.grid import CHUNK, REJECTED, Increments, by_the_chunk
 from tcsde.clocks.sampling.quick_math import log
+from tcsde.clocks.sampling.running import Running, at_times
 from tcsde.native.language import Doubles, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.validation import arguments
+from tcsde.validation.arguments import Floats, Ints
 
 
 @by_the_chunk
@@ -61,3 +63,20 @@ class TemperedStable(Clock):
         pieces = int(self.pieces(step))
         constants = [self.alpha, math.log(step / pieces) / self.alpha, self.tempering]
         return Increments(_candidates, np.array(constants, dtype=np.float64), pieces)
+
+    @property
+    def can_be_exact(self) -> bool:
+        """Only on request: its cost grows with tempering times t, and `auto` keeps to the grid's numbers."""
+        return self.sampling == "exact"
+
+    def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
+        return at_times(self.exact_running(seed), times, paths, control)
+
+    def exact_running(self, seed: int) -> Running:
+        if self.is_steady:
+            return Identity().exact_running(seed)
+        return tempered_running.running(float(self.alpha), float(self.tempering), seed)
+
+    def exact_work(self, t: float) -> float:
+        pieces = 0 if self.is_steady else 2 + 4 * self.tempering * t / self.alpha
+        return tempered_running.STEPS_PER_PIECE * pieces

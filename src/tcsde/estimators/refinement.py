@@ -51,7 +51,9 @@ class Refinement(Finer[_Level]):
             steps = self.clock.reach(level.times[-1]) / self.step
             total += steps * (_FINE_COST * level.ratio + _COARSE_COST)
             total += (
-                0 if self.clock.can_be_exact else 2 * self.clock.work(level.times, self._clock_step(level))
+                self.clock.exact_work(level.times[-1])
+                if self.clock.can_be_exact
+                else 2 * self.clock.work(level.times, self._clock_step(level))
             )
         return total
 

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from tcsde.clocks.sampling.grid import CHUNK, Increments, Source, load, moved, source_of, store, value_at
 from tcsde.native import kernels
-from tcsde.native.language import LANES, Doubles, Integers, offset
+from tcsde.native.batches import carry_on, raise_if_cancelled
+from tcsde.native.language import LANES, Doubles, Integers, call, offset, on_stack
+from tcsde.validation.arguments import Floats, Ints
 
 _HEAD = 8  # numbers before a lane's chunk, which also keep the lanes off one another's cache sets
 _NEVER = 1 << 62
@@ -44,3 +48,28 @@ def _read_grid(clock: Running, paths: Integers, lanes: int, t: float, out: Doubl
             store(memory, at)
         out[j] = (at.pieces - 1) // clock.source.pieces * clock.step
     return 1
+
+
+def _read_all(
+    clock: Running, paths: Integers, count: int, times: Doubles, number: int, out: Doubles, control: Integers
+) -> int:
+    reached = on_stack(LANES)
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        for at in range(clock.size):
+            clock.memory[at] = 0.0
+        for k in range(number):
+            call(clock.read, clock, offset(paths, first), lanes, times[k], reached, control)
+            for j in range(lanes):
+                out[(first + j) * number + k] = reached[j]
+            if not carry_on(control, lanes):
+                return 0
+    return 0
+
+
+def at_times(clock: Running, times: Floats, paths: range, control: Ints) -> Floats:
+    """E(t), of shape (paths, times), at increasing times."""
+    out, numbers = np.empty((len(paths), len(times))), np.arange(paths.start, paths.stop, dtype=np.int64)
+    kernels.kernel(_read_all)(clock, numbers, len(paths), times, len(times), out, control)
+    raise_if_cancelled(control)
+    return out

@@ -22,6 +22,12 @@ _GAP, _GROWTH = _Y, _X  # what those later hold: log(1 - b), and the logarithm o
 
 
 @inline
+def width(count: int) -> int:
+    """Whole vectors for 1 to LANES candidates. The mask shows LLVM that no loop runs into the next row."""
+    return (count - 1 & LANES - 8) + 8
+
+
+@inline
 def order(work: Doubles, j: int, path: int, counter: int) -> None:
     """Say which candidate is to be drawn in place j."""
     work[_PATH + j], work[_COUNTER + j] = from_bits(path), from_bits(counter)
@@ -78,15 +84,15 @@ def _overshoots(work: Doubles, count: int) -> None:
 @inline
 def draw(a: float, seed: int, work: Doubles, count: int, needs_overshoots: bool) -> None:
     """Fill TIME, and OVERSHOOT if it is needed, for the candidates that were ordered."""
-    width = (count - 1 & LANES - 8) + 8  # with this bound LLVM sees that the rows do not overlap
-    _candidates(a, seed, work, width)
-    _uniforms(seed, PASSAGE + 2, work, width, OVERSHOOT, _GROWTH)
-    for j in range(width):
+    count = width(count)
+    _candidates(a, seed, work, count)
+    _uniforms(seed, PASSAGE + 2, work, count, OVERSHOOT, _GROWTH)
+    for j in range(count):
         _reject_unless(work, j, (work[_SUM + j] <= 0.0) & (log(work[OVERSHOOT + j]) < work[_CHANCE + j]))
     if needs_overshoots:
-        for j in range(width):
+        for j in range(count):
             work[_GROWTH + j] = -log(work[_GROWTH + j]) / a
-        _overshoots(work, width)
+        _overshoots(work, count)
 
 
 @inline

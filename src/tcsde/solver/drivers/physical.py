@@ -86,8 +86,11 @@ class Physical(ClockDriver):
 
     @property
     def work(self) -> float:
-        draws = self.clock.grid_work(self.times[-1], self.clock_step) if self.is_gridded else 0.0
-        return _STEP_COST * (float(self.times[-1]) / self.step + len(self.times)) + draws
+        last = float(self.times[-1])
+        draws = (
+            self.clock.grid_work(last, self.clock_step) if self.is_gridded else self.clock.exact_work(last)
+        )
+        return _STEP_COST * (last / self.step + len(self.times)) + draws
 
     @property
     def ends(self) -> Floats:
