@@ -10,6 +10,7 @@ from typing import NamedTuple, NoReturn
 
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
 from tcsde.formulas.mittag_leffler import DOMAIN
+from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import Node, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
@@ -60,6 +61,7 @@ def checked_name(name: object, key: str) -> str:
 
 def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | None = None) -> Node:
     """The tree of a formula in `names`, or of a plain number. `hints` explains names that are refused."""
+    formula = from_sympy(formula)
     if not isinstance(formula, str):
         return Node("number", value=arguments.number(formula, ""))
     limits.FORMULA_LENGTH.enforce(len(formula), "Shorten it")
@@ -68,6 +70,7 @@ def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | No
 
 def names_typed(formula: object) -> set[str]:
     """The names in a formula that are no calls, whether or not it can be parsed."""
+    formula = from_sympy(formula)
     tokens = _tokens(formula) if isinstance(formula, str) else []
     return {
         canonical(one.text) for one, after in pairwise(tokens) if one.kind == "name" and after.text != "("

@@ -8,6 +8,7 @@ import numpy as np
 from tcsde.equations.sde import Formula
 from tcsde.estimators.estimate import Columns, Estimate, unused
 from tcsde.formulas.parser import canonical, names_typed, parse
+from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import evaluate
 from tcsde.messages.errors import InputError, under
 from tcsde.validation import arguments
@@ -34,7 +35,9 @@ class Theory:
     def __init__(
         self, given: Formulas, columns: Sequence[str], axes: Sequence[str], numbers: Mapping[str, float]
     ) -> None:
-        self._formulas = arguments.mapping(given, "theory", "columns to formulas, as in {mean_square: 2*t}")
+        self._formulas = arguments.mapping(
+            from_sympy(given), "theory", "columns to formulas, as in {mean_square: 2*t}"
+        )
         self._axes, self._numbers, self.columns = axes, numbers, list(columns)
         self._names: dict[str, str] = {}
         bare = {column.rstrip("_") for column in columns}
