@@ -1,5 +1,6 @@
 """An equation's names and numbers, from the forms in which a user may give them."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -69,6 +70,19 @@ def checked_start(x0: Any, variables: Sequence[str], parameters: Mapping[str, fl
             "x0",
         )
     return np.broadcast_to(start, len(variables)).copy()
+
+
+def columns_of(shape: tuple[int, ...], dim: int, matrix: bool) -> tuple[int, bool]:
+    """From the shape of what a coefficient's function returns: its columns, and whether it is a diagonal."""
+    is_diagonal = matrix and len(shape) < 2 and dim > 1
+    columns = 1 if not matrix else dim if is_diagonal else math.prod(shape) // dim
+    fits = shape == (dim,) or (dim == 1 and shape == ())
+    if matrix:
+        fits |= (len(shape) == 2 and shape[0] == dim) or (dim == 1 and len(shape) == 1)
+    if not fits or not columns:
+        wanted = f"{dim} real number(s)" + (f", or an array of {dim} rows" if matrix else "")
+        raise InputError(f"the function must return {wanted}, but at x0 it returns the shape {shape}.")
+    return columns, is_diagonal
 
 
 def check_distinct(variables: Iterable[str], parameters: Iterable[str]) -> None:

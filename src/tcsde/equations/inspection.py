@@ -1,10 +1,14 @@
 """What a Python function shows of itself without being called: its arguments, and what it captures."""
 
 import inspect
+import pickle
+import random
 import warnings
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from types import CodeType, FunctionType, ModuleType
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,13 +16,38 @@ import numpy as np
 from tcsde.messages.errors import InputError, TcsdeWarning
 
 _STATES = {"x", "y", "z", "u", "v", "X", "Y", "state"}
+_DEPTH = 7  # of functions and containers inside one another
 _TIMES = {"t", "time", "tau"}
+
+
+def plain_function(function: Any) -> Any:
+    """The one behind numba's decorator, if it has that."""
+    return (
+        function.py_func
+        if type(function).__module__.startswith("numba") and hasattr(function, "py_func")
+        else function
+    )
+
+
+def takes_physical_time(function: Callable[..., Any]) -> bool:
+    return len(required_arguments(function)) == 3
+
+
+def warn_if_named_as_in_physical_time(function: Callable[..., Any]) -> None:
+    names = required_arguments(function)
+    if len(names) != 3 and names[:1] == ["t"]:
+        warnings.warn(
+            f"The function ({', '.join(names)}) gets operational time s as its `t`, since it has two "
+            "arguments. For physical time, write it as f(t, s, x).",
+            TcsdeWarning,
+            stacklevel=3,
+        )
 
 
 def required_arguments(function: Callable[..., Any]) -> list[str]:
     """The names of those that have no default, so that f(s, x, rate=2) is not taken for f(t, s, x)."""
     try:
-        given = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+        given = inspect.signature(plain_function(function)).parameters.values()
     except (TypeError, ValueError):
         return []
     positional = [one for one in given if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)]
@@ -32,7 +61,7 @@ def check_argument_order(function: Callable[..., Any]) -> None:
         _check_order_of_three(names)
         return
     try:
-        first, second, *_ = inspect.signature(getattr(function, "py_func", function)).parameters
+        first, second, *_ = inspect.signature(plain_function(function)).parameters
     except (TypeError, ValueError):
         return
     state_first = first.strip("_") in _STATES and second.strip("_") not in _STATES
@@ -55,11 +84,26 @@ def _check_order_of_three(names: list[str]) -> None:
 
 def captured(function: Callable[..., Any]) -> dict[str, Any]:
     """The outside values that numba freezes when it compiles a function, in a form that can be compared."""
-    function = getattr(function, "py_func", function)
+    return {name: _comparable(value) for name, value in _outside_values(function).items()}
+
+
+def changed_names(function: Callable[..., Any], before: Mapping[str, Any]) -> list[str]:
+    """Of what it had `captured` before."""
+    now = captured(function)
+    return sorted(name for name, value in before.items() if now.get(name, value) != value)
+
+
+def memory_of(function: Callable[..., Any]) -> Any:
+    """All in which a call may leave a mark that changes the next, as far as it can be seen from outside."""
+    return _contents([function, np.random.get_state(), random.getstate()], _DEPTH, {})
+
+
+def _outside_values(function: Callable[..., Any]) -> dict[str, Any]:
+    function = plain_function(function)
     if not isinstance(function, FunctionType):
         return {}
-    names = set(_names(function.__code__))
-    values = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    names = {name for code in code_within(function.__code__) for name in code.co_names}
+    values = {name: function.__globals__[name] for name in sorted(names & function.__globals__.keys())}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):
             values[name] = cell.cell_contents
@@ -68,15 +112,15 @@ def captured(function: Callable[..., Any]) -> dict[str, Any]:
         if isinstance(module, ModuleType) and module not in seen:
             seen.add(module)
             queue += [(f"{owner}.{name}", vars(module)[name]) for name in sorted(names & vars(module).keys())]
-    values = dict(queue) | {"a default argument": function.__defaults__}
-    return {name: _comparable(value) for name, value in values.items()}
+    return dict(queue) | {"a default argument": function.__defaults__}
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def code_within(code: CodeType) -> Iterator[CodeType]:
+    """Itself, and that of its lambdas and comprehensions."""
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from code_within(constant)
 
 
 def _comparable(value: Any) -> Any:
@@ -84,4 +128,31 @@ def _comparable(value: Any) -> Any:
         return value.shape, value.tobytes()
     if isinstance(value, tuple):
         return tuple(map(_comparable, value))
-    return repr(value) if isinstance(value, int | float | complex | np.generic) else id(value)
+    return repr(value) if isinstance(value, int | float | complex | str | np.generic) else id(value)
+
+
+def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
+    """`seen` also keeps each part alive, so that no other gets its id."""
+    value = plain_function(value)
+    if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+        return pickle.dumps(value)
+    if isinstance(value, np.ndarray | int | float | complex | str | np.generic):
+        return _comparable(value)
+    if not depth or id(value) in seen or isinstance(value, ModuleType | type):
+        return None
+    seen[id(value)] = value
+    if isinstance(value, FunctionType):
+        parts = [] if is_a_librarys(value) else [*_outside_values(value).values(), vars(value)]
+    elif isinstance(value, MethodType):
+        parts = [value.__func__, value.__self__]
+    elif isinstance(value, partial):
+        parts = [value.func, value.args, value.keywords]
+    elif isinstance(value, dict | list | tuple | set | deque):
+        parts = list(value.values() if isinstance(value, dict) else value)
+    else:
+        parts = list(getattr(value, "__dict__", {}).values())
+    return [_contents(part, depth - 1, seen) for part in parts]
+
+
+def is_a_librarys(function: FunctionType) -> bool:
+    return (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")

@@ -8,6 +8,9 @@ import numpy as np
 
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 
+_TOTAL = {"number", "name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
+_TOTAL |= {"sin", "cos", "tanh", "atan", "atan2", "asinh", "erf"}
+
 
 class Node(NamedTuple):
     """`op` is "number", "name", "sum", "product", "negate", "invert", "power", or a function's name."""
@@ -15,6 +18,9 @@ class Node(NamedTuple):
     op: str
     args: tuple["Node", ...] = ()
     value: Any = None  # of a number or a name
+
+
+ZERO = Node("number", value=0.0)
 
 
 def walk(node: Node) -> list[Node]:
@@ -42,6 +48,13 @@ def singular_factors(node: Node) -> tuple[Node, ...]:
         elif inner.op == "tan":
             found.append(Node("cos", inner.args))
     return tuple(found)
+
+
+def is_total(node: Node) -> bool:
+    """Whether it surely has a value wherever its names have, short of overflow in a polynomial."""
+    is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
+    is_constant = node.op == "invert" and node.args[0].op == "number"
+    return (node.op in _TOTAL or is_whole_power or is_constant) and all(map(is_total, node.args))
 
 
 def _factors(node: Node) -> list[Node]:
