@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import mpmath
+import numba
 import numpy as np
 import pytest
 
@@ -42,6 +43,14 @@ experiments:
     step: 1e-2
     paths: 70
 """
+
+
+def untraced(function):
+    """The same function behind a branch, so that numba compiles it."""
+    compiled = numba.njit(function, error_model="numpy")
+    if function.__code__.co_argcount == 3:
+        return lambda t, s, x: compiled(t, s, x) if s > -1e9 else compiled(t, -s, x)
+    return lambda s, x: compiled(s, x) if s > -1e9 else compiled(-s, x)
 
 
 def assert_mean(sample, wanted, bias=0.0):

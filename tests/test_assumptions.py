@@ -1,6 +1,7 @@
 import warnings
 
 import pytest
+from support import untraced
 
 import tcsde
 from tcsde import SDE, check
@@ -151,7 +152,7 @@ def test_a_constant_is_in_the_users_units():
     [
         (SDE("1/x - x", 1, 1), lambda x: x > 0),
         (SDE("1/x - x", 1, -1), lambda x: x < 0),
-        (SDE(lambda s, x: 1 / x - x, 1, 1), lambda x: x > 0),
+        (SDE(untraced(lambda s, x: 1 / x - x), 1, 1), lambda x: x > 0),
         (SDE("-tan(x)", 1, 0), lambda x: abs(x) < 1.5708),
         (SDE(["1/(x1 - x2) - x1", "1/(x2 - x1) - x2"], [1, 1], [1, 0]), lambda x: x[0] > x[1]),
     ],

@@ -5,7 +5,7 @@ import plain_drivers as plain
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ignoring_statistics
+from support import ignoring_statistics, untraced
 
 import tcsde
 from tcsde.solver.engine import Grid, brownian_increments
@@ -26,7 +26,7 @@ SCALAR = (
 )
 FUNCTIONS = (
     tcsde.SDE(
-        lambda t, s, x: np.cos(3 * t) + s - x**3,
+        untraced(lambda t, s, x: np.cos(3 * t) + s - x**3),
         lambda t, s, x: x / 2 + t,
         1.2,
         physical_drift=lambda t, s, x: s - (1 + t) * x,

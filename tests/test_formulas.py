@@ -111,7 +111,7 @@ def test_every_function_and_its_derivative_are_right_in_the_kernel():
         ({"drift": "x", "diffusion": 1, "x0": [0, 0]}, "x0: needs one number"),
         ({"drift": "x", "diffusion": 1, "x0": 0, "parameters": {"s": 1}}, "operational time"),
         ({"drift": [0] * 65, "diffusion": [0] * 65, "x0": [0] * 65}, "TCSDE_MAX_DIMENSION"),
-        ({"drift": lambda s, x: Exception(x).args, "diffusion": 1, "x0": 0}, "numba cannot compile"),
+        ({"drift": lambda s, x: float(str(x)), "diffusion": 1, "x0": 0}, "numba cannot compile"),
     ],
 )
 def test_a_bad_equation_is_refused(arguments, message):

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from support import assert_mean
+from support import assert_mean, untraced
 
 from tcsde import SDE, Identity, SolverError, Stable, TcsdeWarning, solve
 from tcsde.equations.cancellation import cancelled_coefficient
@@ -21,7 +21,7 @@ from tcsde.solver.engine import Grid, brownian_increments
         "x/(exp(x) - 1) - 1",
         "(1 - cos(x))/x^2 - x",
         "(x - sin(x))/x^3 - x",
-        lambda s, x: np.sin(x) / x - 1,
+        untraced(lambda s, x: np.sin(x) / x - 1),
     ],
     ids=lambda drift: drift if isinstance(drift, str) else "function",
 )

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm, solve_continuous_lyapunov
-from support import assert_mean, mittag_leffler
+from support import assert_mean, mittag_leffler, untraced
 
 import tcsde
 from tcsde import SDE, Identity, Stable, solve
@@ -59,7 +59,7 @@ def test_the_calculus_decides_the_mean(calculus, wanted):
     assert_mean(solve(SDE(0, "x", 1, calculus=calculus), Stable(0.9), 1, 1e-3, 40_000).x.ravel(), wanted)
 
 
-@pytest.mark.parametrize("drift", ["1/x - x", lambda s, x: 1 / x - x], ids=["formula", "function"])
+@pytest.mark.parametrize("drift", ["1/x - x", untraced(lambda s, x: 1 / x - x)], ids=["formula", "function"])
 def test_a_path_never_crosses_a_pole(drift):
     x = solve(SDE(drift, 1, 0.05), Identity(), np.arange(201) * 0.05, 0.05, 500).x[..., 0]
     known = x[:, :-1] + brownian_increments(range(500), 200, Grid(0.05), 1)[..., 0]
@@ -70,7 +70,7 @@ def test_a_path_never_crosses_a_pole(drift):
 @pytest.mark.parametrize(
     ("drift", "noise", "start", "low", "high"),
     [
-        (lambda s, x: 0.001 / x - 5 * x, 1, 0.1, 0, np.inf),
+        (untraced(lambda s, x: 0.001 / x - 5 * x), 1, 0.1, 0, np.inf),
         ("x/(x^2 - 0.01)", 1, 0.2, 0.1, np.inf),
         ("-tan(x)", 5, 0, -np.pi / 2, np.pi / 2),
         ("1/x", 1, 0, 0, np.inf),
@@ -118,7 +118,7 @@ def test_a_step_that_cannot_be_solved_raises(sde, message):
 def test_python_functions_give_what_formulas_do():
     formulas = SDE(["v", "x - x^3 - v*cos(s)"], [["0"], ["0.3*x"]], [1, 0], variables=["x", "v"])
     functions = SDE(
-        lambda s, x: np.array([x[1], x[0] - x[0] ** 3 - x[1] * math.cos(s)]),
+        untraced(lambda s, x: np.array([x[1], x[0] - x[0] ** 3 - x[1] * math.cos(s)])),
         lambda s, x: np.array([[0.0], [0.3 * x[0]]]),
         [1, 0],
     )

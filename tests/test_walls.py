@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_mean, assert_within
+from support import assert_mean, assert_within, untraced
 
 import tcsde
 from tcsde import SDE, Identity, Stable
@@ -166,7 +166,9 @@ def test_the_dt_term_meets_walls_inside_a_trap(stepping):
     )
 
 
-@pytest.mark.parametrize("drift", ["-sqrt(x)", lambda s, x: -np.sqrt(x)], ids=["formula", "function"])
+@pytest.mark.parametrize(
+    "drift", ["-sqrt(x)", untraced(lambda s, x: -np.sqrt(x))], ids=["formula", "function"]
+)
 def test_a_drift_needs_no_value_beyond_a_wall(drift):
     sde = SDE(drift, 1, 0.5, reflecting={"x": [0, None]})
     assert_mean(states(sde, Identity(), 15, 0.01, 3000) ** 1.5, 0.5)  # a Gamma(2/3) variable over 4/3

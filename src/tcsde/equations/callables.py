@@ -1,15 +1,15 @@
-"""Coefficients given as Python functions, compiled by numba and made to look like formulas."""
+"""Python functions that cannot be traced, compiled by numba and made to look like formulas."""
 
 import math
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from tcsde.equations.inspection import captured, check_argument_order, required_arguments
-from tcsde.messages.errors import InputError, TcsdeWarning
+from tcsde.equations.given import columns_of
+from tcsde.equations.inspection import captured, changed_names, takes_physical_time
+from tcsde.messages.errors import InputError
 from tcsde.native.compiler import compile_callable
 from tcsde.validation.arguments import Floats
 
@@ -18,40 +18,22 @@ class UserFunction:
     """f(s, x) or f(t, s, x) behind `flat(t, s, x1, ..., xd)`, which returns its entries row by row.
 
     In one dimension x is a number, or else, if the function does not compile for that, an array of one.
+    `obstacle` is what it does that kept it from being traced.
     """
 
-    def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool) -> None:
-        dim = len(x0)
-        check_argument_order(function)
-        self._function, self._captured = function, captured(function)
-        self.takes_t = len(required_arguments(function)) == 3
-        compiled, takes_number, example = _first_call(function, self.takes_t, x0)
+    def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool, obstacle: str) -> None:
+        self._function, self._captured, self.obstacle = function, captured(function), obstacle
+        self.takes_t = takes_physical_time(function)
+        compiled, takes_number, example = _first_call(function, self.takes_t, x0, obstacle)
         shape = np.shape(example)
-        self.diagonal = matrix and len(shape) < 2 and dim > 1
-        self.columns = 1 if not matrix else dim if self.diagonal else math.prod(shape) // dim
-        fits = shape == (dim,) or (dim == 1 and shape == ())
-        if matrix:
-            fits |= (len(shape) == 2 and shape[0] == dim) or (dim == 1 and len(shape) == 1)
-        if not fits or not self.columns or np.asarray(example).dtype.kind not in "iuf":
-            wanted = f"{dim} real number(s)" + (f", or an array of {dim} rows" if matrix else "")
-            raise InputError(f"the function must return {wanted}, but at x0 it returns {example!r}.")
+        if np.asarray(example).dtype.kind not in "iuf":
+            raise InputError(f"the function must return real numbers, but at x0 it returns {example!r}.")
+        self.columns, self.diagonal = columns_of(shape, len(x0), matrix)
         self.flat = _flattened(compiled, self.takes_t, takes_number, shape)
         self._size = math.prod(shape)
 
     def changed_values(self) -> list[str]:
-        """The names of what the function captures, and that has changed since it was compiled."""
-        now = captured(self._function)
-        return sorted(name for name, value in self._captured.items() if now.get(name, value) != value)
-
-    def warn_if_named_as_in_physical_time(self) -> None:
-        names = required_arguments(self._function)
-        if not self.takes_t and names[:1] == ["t"]:
-            warnings.warn(
-                f"The function ({', '.join(names)}) gets operational time s as its `t`, since it has two "
-                "arguments. For physical time, write it as f(t, s, x).",
-                TcsdeWarning,
-                stacklevel=3,
-            )
+        return changed_names(self._function, self._captured)
 
     def on_arrays(self, t: Floats | float, s: Floats, *x: Floats) -> Floats:
         """The entries, of shape (entries, n), at n times and states. NaN where the function raises."""
@@ -62,7 +44,9 @@ class UserFunction:
         return values.T
 
 
-def _first_call(function: Callable[..., Any], takes_t: bool, x0: Floats) -> tuple[Any, bool, Any]:
+def _first_call(
+    function: Callable[..., Any], takes_t: bool, x0: Floats, obstacle: str
+) -> tuple[Any, bool, Any]:
     problem, times = "", (0.0, 0.0) if takes_t else (0.0,)
     for takes_number in (True, False) if len(x0) == 1 else (False,):
         try:
@@ -73,7 +57,8 @@ def _first_call(function: Callable[..., Any], takes_t: bool, x0: Floats) -> tupl
             problem = problem or (lines[0] if lines else type(error).__name__)
     raise InputError(
         f"numba cannot compile and call this as f({'t, s' if takes_t else 's'}, x): {problem}\n"
-        "Use only arithmetic, math and NumPy in it, or give a formula."
+        f"Nor can it be traced, since it {obstacle}. Use only arithmetic, math and NumPy in it, or give a "
+        "formula."
     )
 
 

@@ -18,11 +18,15 @@ from tcsde.equations.given import (
     hint_on_variables,
     is_list,
 )
+from tcsde.equations.inspection import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.stratonovich import refuse_jumps
+from tcsde.equations.tracing.numbers import Untraceable
+from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
 from tcsde.formulas.parameters import Parameters
 from tcsde.formulas.parser import canonical, names_typed, parse
-from tcsde.formulas.tree import Node, evaluate, names_in, special_parts
+from tcsde.formulas.sympy_input import from_sympy
+from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats
@@ -59,7 +63,7 @@ _DERIVED = ("dim", "noises", "parsed", "constants", "walls", "symbolic", "struct
 class SDE:
     """A time-changed SDE in d variables, driven by m Brownian motions.
 
-    drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x) that numba can compile.
+    drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x).
     diffusion: g, as d formulas or one for all, the diagonal of a d x d matrix; d rows of m; or a function.
     x0: the start: d numbers or formulas in the parameters, or one for all.
     variables: the names of the components. The default is x, or x1 ... xd.
@@ -69,8 +73,8 @@ class SDE:
     reflecting, absorbing: walls, as {variable: [lower, upper]}. Each is a number, a formula in the
         parameters, or None for no wall.
 
-    In a formula, `t` is physical time and `s` operational time. Assigning to any of these arguments checks
-    the equation anew.
+    A formula is a string or a sympy expression, in which `t` is physical time and `s` operational time.
+    Assigning to any of these arguments checks the equation anew.
     """
 
     def __init__(
@@ -88,6 +92,12 @@ class SDE:
     ) -> None:
         if x0 is None:
             raise InputError("is missing. Add it.", "x0")
+        drift, physical_drift, x0, variables = (
+            from_sympy(v, flat=True) for v in (drift, physical_drift, x0, variables)
+        )
+        diffusion, parameters, reflecting, absorbing = map(
+            from_sympy, (diffusion, parameters, reflecting, absorbing)
+        )
         self.drift, self.diffusion, self.physical_drift = map(copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
         leading = physical_drift if drift is None else drift
@@ -112,6 +122,7 @@ class SDE:
             self._hints = _HINTS | {"": hint}
 
         self.parsed: dict[str, Parsed] = {}
+        self._functions: dict[str, Trace | UserFunction] = {}
         self._distinct: dict[str, list[Node]] = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
         for name in ("drift", "diffusion", "physical_drift"):
@@ -120,9 +131,10 @@ class SDE:
                 self._distinct[name] = list(dict.fromkeys(self.entries(name)))
                 self.constants |= self._special_constants(name)
         self.constants |= self.walls.just_inside(self.x0)
-        if self.is_zero("physical_drift"):
+        if self.is_zero("physical_drift") and not callable(self.physical_drift):
             del self.parsed["physical_drift"]
         self.noises = self._checked_noises()
+        self._compiled_form = {name: self._for_kernels(name) for name in self.parsed}
         if self.uses_physical_time:
             self.warn_of_misnamed_times()
         self._as_parsed = self._written()
@@ -149,17 +161,18 @@ class SDE:
         )
 
     @property
-    def _functions(self) -> list["UserFunction"]:
-        return [part for part in self.parsed.values() if not isinstance(part, tuple)]
+    def untraced(self) -> dict[str, "UserFunction"]:
+        """The coefficients that are Python functions for the kernel too."""
+        return {name: part for name, part in self.parsed.items() if not isinstance(part, tuple)}
 
     def warn_of_misnamed_times(self) -> None:
         """Only where physical time is in use: Deng and Liu themselves call operational time t."""
-        for function in self._functions:
-            function.warn_if_named_as_in_physical_time()
+        for name in self._functions:
+            warn_if_named_as_in_physical_time(getattr(self, name))
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""
-        changed = [name for function in self._functions for name in function.changed_values()]
+        changed = [name for function in self._functions.values() for name in function.changed_values()]
         if changed:
             warnings.warn(
                 f"{', '.join(changed)} has changed since the equation was made, and its functions now "
@@ -177,9 +190,8 @@ class SDE:
                 raise InputError("is missing. Add it.")
             given = [[0] if name == "diffusion" else 0] * self.dim
         if callable(given):
-            from tcsde.equations.callables import UserFunction
-
-            return UserFunction(given, self.x0, matrix=name == "diffusion")
+            function = self._functions[name] = _traced_or_compiled(given, self, matrix=name == "diffusion")
+            return function.rows if isinstance(function, Trace) else function
         return self._matrix(given) if name == "diffusion" else tuple((f,) for f in self._vector(given))
 
     def _special_constants(self, coefficient: str) -> dict[Node, float]:
@@ -197,6 +209,13 @@ class SDE:
                 raise InputError(f"{call.op}(...) has no finite value for these parameters. Correct them.")
         return values
 
+    def _for_kernels(self, name: str) -> "Parsed":
+        """Whether several noises commute may depend on their numbers, so those stay in the formulas."""
+        trace = self._functions.get(name)
+        if not isinstance(trace, Trace) or any(sum(entry != ZERO for entry in row) > 1 for row in trace.rows):
+            return self.parsed[name]
+        return trace.with_names(self.constants, name)
+
     def _checked_noises(self) -> int:
         diffusion = self.parsed["diffusion"]
         noises = len(diffusion[0]) if isinstance(diffusion, tuple) else diffusion.columns
@@ -205,7 +224,8 @@ class SDE:
             if self.calculus == "stratonovich":
                 if not isinstance(diffusion, tuple):
                     raise InputError(
-                        "a Stratonovich equation is converted symbolically, so give this as formulas."
+                        "a Stratonovich equation is converted symbolically, but this function "
+                        f"{diffusion.obstacle}. Give it as formulas."
                     )
                 refuse_jumps(self, diffusion)
         return noises
@@ -270,14 +290,15 @@ class SDE:
 
     def is_zero(self, coefficient: str) -> bool:
         formulas = self.formulas(coefficient)
-        return bool(formulas) and all(formula == Node("number", value=0) for formula in formulas)
+        return bool(formulas) and all(formula == ZERO for formula in formulas)
 
     def depends(self, coefficient: str, *names: str) -> bool:
-        """On any of `names`. A Python function is taken to depend on all its arguments."""
-        parsed = self.parsed[coefficient]
-        if isinstance(parsed, tuple):
-            return any(names_in(formula).intersection(names) for formula in self.formulas(coefficient))
-        return parsed.takes_t or set(names) != {"t"}
+        """On any of `names`. A function does on t if it takes it, and an untraced one on all else too."""
+        if "t" in names and coefficient in self._functions and self._functions[coefficient].takes_t:
+            return True
+        if coefficient in self.untraced:
+            return set(names) != {"t"}
+        return any(names_in(formula).intersection(names) for formula in self.formulas(coefficient))
 
     @property
     def depends_on_s(self) -> bool:
@@ -294,16 +315,16 @@ class SDE:
 
     @cached_property
     def structure(self) -> str | None:
-        """All that the compiled code depends on. None if a coefficient is a Python function."""
+        """All that the compiled code depends on. None if a coefficient is an untraced function."""
         names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())
-        return None if self._functions else repr((names, self.parsed, self.calculus))
+        return None if self.untraced else repr((names, self._compiled_form, self.calculus))
 
     @cached_property
     def symbolic(self) -> "SymbolicSDE":
         from tcsde.equations.symbolic import SymbolicSDE
 
         return SymbolicSDE(
-            self.variables, self.constants, self.parsed, self.noises, self.calculus, self.walls
+            self.variables, self.constants, self._compiled_form, self.noises, self.calculus, self.walls
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -332,6 +353,17 @@ class SDE:
             f"{kind}={getattr(self, kind)}" for kind in ("reflecting", "absorbing") if getattr(self, kind)
         ]
         return f"SDE({', '.join(parts)})"
+
+
+def _traced_or_compiled(function: PythonFunction, sde: SDE, matrix: bool) -> "Trace | UserFunction":
+    check_argument_order(function)
+    try:
+        return Trace(function, sde.variables, sde.x0, matrix)
+    except Untraceable as refusal:
+        obstacle = str(refusal)
+    from tcsde.equations.callables import UserFunction
+
+    return UserFunction(function, sde.x0, matrix, obstacle)
 
 
 def checked_sde(value: object) -> SDE:

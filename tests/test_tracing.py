@@ -1,0 +1,246 @@
+"""Python functions and sympy expressions become the formulas that they stand for, or are left alone."""
+
+import functools
+import math
+import pickle
+from math import tanh
+
+import numba
+import numpy as np
+import pytest
+import scipy.special
+import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from support import python
+
+import tcsde
+from tcsde import SDE, Identity, InputError, Stable, TcsdeWarning, solve
+from tcsde.equations.tracing.numbers import FORMULAS, Untraceable
+from tcsde.equations.tracing.trace import Trace
+
+MATRIX = np.array([[-1.0, 0.3, 0], [0.3, -1, 0.7], [0, 0.7, -2]])
+POINTS = np.random.default_rng(7).normal(size=(40, 4)) * np.geomspace(1e-3, 1e2, 40)[:, None]
+
+
+def by_entries(s, x):
+    out = np.empty(len(x))
+    for i in range(len(x)):
+        out[i] = tanh(x[i - 1]) - math.sin(s) * max(x[i], 0.5, x[0])
+    return out
+
+
+def in_place(s, x):
+    out = np.zeros_like(x)
+    out[1:] += np.diff(x) ** 2
+    out *= float(x.mean())
+    return out
+
+
+@numba.njit
+def compiled_helper(u):
+    return math.exp(-u * u)
+
+
+class Model:
+    rate = 0.4
+
+    def drift(self, s, x):
+        return -self.rate * x * math.cos(s)
+
+
+FUNCTIONS = {
+    "a matrix": lambda s, x: MATRIX @ x - np.dot(x, MATRIX) / 3 - x**3,
+    "by entries": by_entries,
+    "in place": in_place,
+    "a ring": lambda s, x: np.roll(x, 1) - 2 * x + np.concatenate([x[1:], [0.0]]),
+    "pairs": lambda s, x: np.sin(x[:, None] - x).sum(axis=1) + np.outer(x, x).max(),
+    "a norm": lambda s, x: -x * np.linalg.norm(x),
+    "a tuple": lambda s, x: (x[1], 2, compiled_helper(x[2])),
+    "choices": lambda s, x: (
+        np.where((x > 0) & ~(x > 2), x**2, np.sin(x)) + np.clip(x, -1, None) * (x[0] <= 1)
+    ),
+    "SciPy": lambda s, x: scipy.special.erf(x) + x % 2,
+    "a method": Model().drift,
+    "a partial": functools.partial(lambda k, s, x: k * np.array([math.atan(v) for v in x], dtype=float), 2.5),
+}
+
+
+@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+def test_a_trace_has_the_functions_values_far_from_where_it_was_checked(function):
+    sde = SDE(function, 1, [1, 2, 3])
+    assert not sde.untraced
+    wanted = [function(s, np.array(x)) for s, *x in POINTS]
+    np.testing.assert_allclose(
+        sde.values("drift", POINTS[:, 0], POINTS[:, 1:]), wanted, rtol=1e-9, atol=1e-14
+    )
+
+
+UFUNCS = [getattr(np, name) for name in FORMULAS if isinstance(getattr(np, name, None), np.ufunc)]
+
+
+@pytest.mark.parametrize("ufunc", [f for f in UFUNCS if "d" in "".join(f.types)], ids=lambda f: f.__name__)
+def test_each_of_numpys_functions_is_traced(ufunc):
+    def function(s, x):
+        return 1.0 * ufunc(*(x, x[::-1])[: ufunc.nin])
+
+    x = np.vstack([POINTS[:, :2], [[0, 0], [0, 1], [1, 1]]])
+    with np.errstate(all="ignore"):
+        wanted = np.array([function(0, point) for point in x])
+    found, known = SDE(function, 1, [0.3, 0.6]).values("drift", x[:, 0], x), np.isfinite(wanted)
+    np.testing.assert_allclose(found[known], wanted[known], rtol=1e-9, atol=1e-13)
+
+
+def counting():
+    calls = []
+    return lambda s, x: calls.append(1) or -x * (len(calls) < 10**6)
+
+
+def with_a_nonlocal():
+    n = 0
+
+    def function(s, x):
+        nonlocal n
+        n += 1
+        return -x
+
+    return function
+
+
+def swallowing(s, x):
+    try:
+        return -x if x < 1e9 else x
+    except Exception:
+        return -x
+
+
+def doubling(s, x):
+    for _ in range(60):
+        x = np.sin(x) + np.cos(x)
+    return x
+
+
+GENERATOR = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    ("function", "obstacle"),
+    [
+        (lambda s, x: -x if x < 1e9 else x, "branches"),
+        (lambda s, x: -x if s < 1e9 else x, "branches"),
+        (swallowing, "branches"),
+        (counting(), "keeps a state"),
+        (with_a_nonlocal(), "keeps a state"),
+        (lambda s, x: -x + (np.random.rand() < 1e-9), "random"),
+        (lambda s, x: -x + (GENERATOR.random() < 1e-9), "random"),
+        (lambda s, x: x if isinstance(x, np.floating) else -x, "other values"),
+        (lambda s, x: np.where(x > -1e9, np.sqrt(x + 1e9), 0), "may have no value"),
+        (lambda s, x: scipy.special.j0(x), "calls j0"),
+        (lambda s, x: math.gamma(x), "plain numbers"),
+        (lambda s, x: 1j * x, "complex"),
+        (doubling, "too long"),
+    ],
+)
+def test_what_a_trace_would_get_wrong_is_not_traced(function, obstacle):
+    with pytest.raises(Untraceable, match=obstacle):
+        Trace(function, ["x"], np.ones(1), matrix=False)
+
+
+def test_a_branching_function_is_compiled_with_a_note_and_follows_what_it_captures():
+    rates = np.array([1.0])
+    sde = SDE(lambda s, x: rates[0] if x < 1.495 else 0.0, 0, 0)
+    with pytest.warns(TcsdeWarning, match="drift cannot be traced.*branches.*slowly"):
+        assert solve(sde, Identity(), 1, 0.01).x.item() == pytest.approx(1)
+    rates[0] = 2
+    with pytest.warns(TcsdeWarning, match="rates has changed"):
+        sde.catch_up()
+    assert sde.values("drift", np.zeros(1), np.zeros((1, 1))) == 2
+
+
+def test_each_call_traces_anew_and_a_new_value_compiles_nothing():
+    model, settings = Model(), {"noise": 0.0}
+    sde = SDE(model.drift, lambda s, x: settings["noise"], 1)
+    structure, first = sde.structure, solve(sde, Identity(), 0.5, 0.5).x.item()
+    model.rate = 0.7
+    with pytest.warns(TcsdeWarning, match="a value that a function uses has changed"):
+        second = solve(sde, Identity(), 0.5, 0.5).x.item()
+    assert [first, second] == pytest.approx([1 / (1 + rate * math.cos(0.5) / 2) for rate in (0.4, 0.7)])
+    assert sde.structure == structure
+
+
+@pytest.mark.parametrize("options", [{"scheme": "semi-implicit-milstein"}, {"stepping": "physical"}], ids=str)
+def test_a_traced_function_has_derivatives_and_gives_its_formulas_paths(options, example1):
+    traced = SDE(lambda s, x: x[0] / 2 - x[0] ** 3, lambda s, x: x, 1, calculus="stratonovich")
+    first, second = (solve(sde, Stable(0.9), [0.5, 1], 0.01, 20, **options).x for sde in (traced, example1))
+    np.testing.assert_allclose(first, second, rtol=1e-12)
+
+
+def test_milstein_knows_whether_captured_noises_commute():
+    def noises(second):
+        return SDE([0, 0, 0], lambda s, x: np.stack([MATRIX @ x, second @ x], axis=1), [1, 2, 3])
+
+    noises(MATRIX @ MATRIX).symbolic.require_commutative_noise()
+    with pytest.raises(InputError, match="not commutative"):
+        noises(MATRIX[::-1]).symbolic.require_commutative_noise()
+
+
+def test_a_warm_solve_of_functions_loads_neither_numba_nor_sympy(example1):
+    solve(example1, Identity(), 1, 0.1)
+    code = (
+        "import sys, tcsde; tcsde.solve(tcsde.SDE(lambda s, x: x - x**3, lambda s, x: x, 1), "
+        "tcsde.Identity(), 1, 0.1)"
+    )
+    assert python("-c", f"{code}; print({{'numba', 'sympy'}} & set(sys.modules))") == "set()\n"
+
+
+X, V, A, S = sympy.symbols("x v a s")
+EXPRESSIONS = st.recursive(
+    st.sampled_from(
+        [X, V, A, S, sympy.pi, sympy.E, sympy.Rational(-2, 3), sympy.Float(1.25e-7), sympy.Integer(-3)]
+    ),
+    lambda parts: (
+        st.builds(
+            lambda f, u: f(u),
+            st.sampled_from([sympy.sin, sympy.Abs, sympy.atan, sympy.erf, sympy.Heaviside]),
+            parts,
+        )
+        | st.builds(lambda f, u, v: f(u, v), st.sampled_from([sympy.Add, sympy.Mul, sympy.Max]), parts, parts)
+        | st.builds(lambda u, v: (2 + u**2) ** -sympy.cos(v), parts, parts)
+    ),
+    max_leaves=6,
+)
+
+
+@given(EXPRESSIONS)
+def test_a_sympy_expression_is_a_formula(expression):
+    sde = SDE(
+        sympy.Matrix([expression, X]), 1, [A, 2], variables=[X, V], parameters={A: sympy.Rational(1, 4)}
+    )
+    wanted = expression.subs({X: 0.7, V: -1.3, A: 0.25, S: 0.4})
+    assert sde.values("drift", np.array([0.4]), np.array([[0.7, -1.3]]))[0, 0] == pytest.approx(float(wanted))
+    assert repr(pickle.loads(pickle.dumps(sde))) == repr(sde)
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+def test_so_it_is_as_an_observable_and_a_theory():
+    t = sympy.Symbol("t")
+    table = tcsde.moments(
+        SDE(X - X**3, X, 1), Identity(), 1, 0.1, 10, observables={"y": X**2}, theory={"y": 2 * t}
+    ).table
+    assert table["y"].item() == pytest.approx(table["mean_square"].item())
+    assert table["y_theory"].item() == 2
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        (sympy.besselj(0, X), "nothing for 'besselj"),
+        (sympy.Function("sin")(X), "nothing for"),
+        (sympy.Symbol("x + 1"), "nothing for"),
+        (sympy.I * X, "nothing for"),
+        (V, "unknown name 'v'"),
+    ],
+)
+def test_what_is_no_formula_is_refused_by_name(expression, message):
+    with pytest.raises(InputError, match=message):
+        SDE(expression, 1, 1)
