@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import AWKWARD
 
@@ -17,6 +17,7 @@ from tcsde.outputs.latex import as_latex
 
 
 @given(st.floats(-1e30, 1e30), st.floats(1e-9, 10))
+@example(1 / 6, 1e-9)
 def test_rounding_keeps_a_value_well_within_its_error(value, share):
     se = share * abs(value) + 1e-200
     shown, error = map(float, rounded(value, se))

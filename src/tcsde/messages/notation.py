@@ -16,7 +16,8 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
     if -9 < last <= 0 and first > -5 and first < 7:
         return f"{value:.{-last}f}", f"{se:.{-last}f}"
     digits = min(first - last, 11)
-    return f"{value:.{digits}{'f' if first in (-1, 0) and digits > 1 else 'e'}}", f"{se:.1e}"
+    form = f".{digits - first}f" if first in (-1, 0) and digits > 1 else f".{digits}e"
+    return f"{value:{form}}", f"{se:.1e}"
 
 
 def counted(count: int, thing: str) -> str:
