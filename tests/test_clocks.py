@@ -201,7 +201,7 @@ def test_exact_tempered_passage_has_the_law_that_inversion_gives(alpha, temperin
     E = clock.sample_E(times, paths=40_000)
     assert_mean(E, clock.mean(times))
     assert_mean(E**2, clock.moment(times, 2))
-    assert_mean(np.exp(-0.1 * E), clock.laplace(times, 0.1))
+    assert_mean(np.exp(-0.1 * E), clock.laplace(times, 0.1), bias=1e-8)  # the inversion's accuracy
 
 
 def test_exact_tempered_passage_has_the_reference_values():

@@ -109,12 +109,12 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
 def test_the_memory_of_moments_does_not_grow_with_the_paths():
     code = """
 import tcsde, tracemalloc
-for paths in (10, 2000, 20_000):
-    tracemalloc.start()
+for paths in (2000, 2000, 20_000):
     sde = tcsde.SDE("x - x**3", "x", 1)
     tcsde.moments(sde, tcsde.Stable(0.9), {"stop": 1, "count": 1000}, 0.01, paths, threads=1)
     print(tracemalloc.get_traced_memory()[1])
     tracemalloc.stop()
+    tracemalloc.start()  # only now, so that no compilation counts
 """
     _, few, many = map(int, python("-W", "ignore", "-c", code).split())
     assert many < 1.5 * few

@@ -120,14 +120,15 @@ def laplacian(links, d):
     return matrix
 
 
-ROOT = np.random.default_rng(1).integers(-3, 4, (7, 7))
+ROOT = np.random.default_rng(1).integers(-3, 4, (19, 19))
 COUPLINGS = {
     "a stiff ring": 100 * laplacian([(i, (i + 1) % 9) for i in range(9)], 9),
     "a lattice": 3
     * laplacian(
         [(i, k) for i, k in product(range(12), repeat=2) if k - i == 4 or (k - i == 1 and k % 4)], 12
     ),
-    "dense, and turning fast": 50 * (ROOT - ROOT.T) - ROOT @ ROOT.T,
+    "dense, and turning fast": 50 * (ROOT - ROOT.T)[:7, :7] - (ROOT @ ROOT.T)[:7, :7],
+    "dense, in blocks": 5 * (ROOT - ROOT.T) - ROOT @ ROOT.T,
 }
 
 

@@ -176,12 +176,14 @@ def test_a_traced_function_has_derivatives_and_gives_its_formulas_paths(options,
 
 
 def test_milstein_knows_whether_captured_noises_commute():
-    def noises(second):
-        return SDE([0, 0, 0], lambda s, x: np.stack([MATRIX @ x, second @ x], axis=1), [1, 2, 3])
+    first = np.round(10 * MATRIX)
 
-    noises(MATRIX @ MATRIX).symbolic.require_commutative_noise()
+    def noises(second):
+        return SDE([0, 0, 0], lambda s, x: np.stack([first @ x, second @ x], axis=1), [1, 2, 3])
+
+    noises(first @ first).symbolic.require_commutative_noise()
     with pytest.raises(InputError, match="not commutative"):
-        noises(MATRIX[::-1]).symbolic.require_commutative_noise()
+        noises(first[::-1]).symbolic.require_commutative_noise()
 
 
 def test_a_warm_solve_of_functions_loads_neither_numba_nor_sympy(example1):

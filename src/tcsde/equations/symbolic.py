@@ -1,7 +1,8 @@
 """An equation's Itô coefficients as sympy expressions."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +53,7 @@ class SymbolicSDE:
         d = len(variables)
         self.t, self.s = sympy.symbols("t s")
         self.x = sympy.Matrix(sympy.symbols(f"x:{d}"))
+        self._variables = list(self.x)
         self.parameters = sympy.symbols(f"p:{len(constants)}")
         self._values = list(constants.values())
         self.namespace: dict[str, Any] = {}
@@ -106,7 +108,8 @@ class SymbolicSDE:
         return value
 
     def derivative(self, expression: Expression, k: int) -> Expression:
-        return expression.diff(self.x[k]) if self.x[k] in expression.free_symbols else sympy.S.Zero
+        x = self._variables[k]
+        return sympy.Add(*(term.diff(x) for term in _terms_by_symbol(expression).get(x, ())))
 
     def slope(self, entry: Expression, k: int) -> Expression:
         """An entry of a drift's Jacobian."""
@@ -200,6 +203,16 @@ class SymbolicSDE:
     def diffusion(self) -> Callable[[Floats, Floats], Floats]:
         """Likewise the entries of g that are not identically 0."""
         return self._on_arrays([entry for entry in self.g if entry != 0])
+
+
+@lru_cache(maxsize=256)
+def _terms_by_symbol(expression: Expression) -> dict[Expression, list[Expression]]:
+    """A row of a full Jacobian then takes d small derivatives, and not d^2."""
+    terms = defaultdict(list)
+    for term in sympy.Add.make_args(expression):
+        for symbol in term.free_symbols:
+            terms[symbol].append(term)
+    return terms
 
 
 def _vanishes(gap: Expression) -> bool:

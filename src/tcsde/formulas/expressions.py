@@ -184,7 +184,10 @@ def assignments(
     `loads` has the text for some symbols. Each value is named only just before its first use, which keeps
     those of a long program in registers.
     """
-    shared, results = sympy.cse(list(expressions), sympy.numbered_symbols("c"), order="none")
+    values = list(expressions)
+    compound = [value for value in dict.fromkeys(values) if value.args]
+    shared, shortened = sympy.cse(compound, sympy.numbered_symbols("c"), order="none")
+    results = map(dict(zip(compound, shortened, strict=True)).get, values, values)
     unnamed, unloaded, lines = dict(shared), dict(loads or {}), []
 
     def assign(target: str, value: Expression) -> None:

@@ -115,6 +115,9 @@ class Memory:
         vector = value.value if isinstance(value, Pack) else _FLOATS([float(value)] * PACK)
         self._builder.store(vector, address, align=8)
 
+    def offset(self, k: int) -> "Memory":
+        return Memory(self._builder, self._address(k))
+
     def repeated(self, k: int) -> Pack:
         """Number k, in every lane."""
         return _repeated(self._builder, self._builder.load(self._address(k)))

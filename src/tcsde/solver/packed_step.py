@@ -13,7 +13,8 @@ from typing import Any
 from tcsde.native.language import Doubles, fma, inline, offset, on_stack, select, unrolled
 from tcsde.native.packs import PACK, Memory
 from tcsde.native.vecmath import TINY
-from tcsde.solver import newton, sparse
+from tcsde.solver import blocks, newton, sparse
+from tcsde.solver.blocks import eliminate as eliminate_blocks
 from tcsde.solver.codegen import Program
 from tcsde.solver.step import CLOSE, LEAST_SLOPE, QUICK, ROUNDS, TOLERANCE
 from tcsde.solver.tile import ERROR, SCALE, SMALL, Layout, Tile
@@ -34,7 +35,8 @@ from tcsde.solver.workspace import (
     row,
 )
 
-_MOST_WORK = 8000  # of a factorisation that is written out. Beyond it the iteration is on the diagonal
+# An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
+_MOST_WORK, _SMALL_WORK = 20_000, 2000
 _STATUS, _SIDE = row(STATUS, 0), row(SIDE, 0)
 _CLOSING = -1.0  # a STATUS: the next correction is the last
 _POOR = 1e-6  # as a pivot of 1 - IMPLICIT_H J, which has no units
@@ -49,10 +51,11 @@ def _larger(a: Any, b: Any) -> Any:
 
 
 def packed_kernel(program: Program) -> Callable[..., int]:
-    layout, variables = Layout(program), range(program.d)
-    size, implicit, per_lane = layout.size, program.implicit, program.per_lane
-    order, work = sparse.plan(program.d, layout.slopes)
-    is_factorised, rounds_from_y = work <= _MOST_WORK, newton.ROUNDS
+    layout, d, variables = Layout(program), program.d, range(program.d)
+    implicit, per_lane, rounds_from_y = program.implicit, program.per_lane, newton.ROUNDS
+    order, work = sparse.plan(d, layout.slopes)
+    in_blocks = work > min(_MOST_WORK, max(_SMALL_WORK, d**3 / 8))
+    blocks_at, size = layout.size, layout.size + in_blocks * blocks.Dense.size(d)
 
     def part(function: Callable[..., Any]) -> Callable[..., int]:
         """The kernel passes the arguments of a Tile, and then the function's others."""
@@ -63,15 +66,25 @@ def packed_kernel(program: Program) -> Callable[..., int]:
         run.__qualname__ = function.__name__
         return unrolled(run)
 
-    def eliminated(at: Tile, rate: Any) -> sparse.Elimination:
+    def entry(at: Tile, rate: Any, i: int, k: int) -> Any:
         """The equation is divided by IMPLICIT_H, whose inverse is `rate`. That saves a product an entry."""
+        return at[row(R, i)] if k == sparse.RIGHT else rate - at.slope(i, k) if i == k else -at.slope(i, k)
 
-        def value(i: int, k: int) -> Any:
-            return (
-                at[row(R, i)] if k == sparse.RIGHT else rate - at.slope(i, k) if i == k else -at.slope(i, k)
-            )
+    def eliminated(at: Tile, share: float) -> blocks.Dense | sparse.Elimination:
+        """For a step that is longer by 1 / `share`. In blocks, `prepare` has done the work."""
+        if in_blocks:
+            return blocks.Dense(at.beyond(), d)
+        return sparse.Elimination(layout.slopes, order, partial(entry, at, share / at.wh))
 
-        return sparse.Elimination(layout.slopes if is_factorised else (), order, value)
+    @part
+    def assemble(at: Tile, share: Any) -> None:
+        blocks.Dense(at.beyond(), d).assemble(partial(entry, at, share / at.wh))
+
+    @inline
+    def prepare(at: Any, share: float) -> None:
+        if in_blocks:
+            assemble(at, share)
+            eliminate_blocks(offset(at[0], blocks_at), d)
 
     @part
     def begin(at: Tile, dB: Memory) -> None:
@@ -111,14 +124,14 @@ def packed_kernel(program: Program) -> Callable[..., int]:
             residual, scale = abs(at[row(R, i)]), abs(at[row(X, i)]) + abs(at[row(Y, i)])
             over_close = _larger(fma(close, scale, residual), over_close)
             over_exact = _larger(fma(exact, scale, residual), over_exact)
-        is_close = (at.wh * over_close < TINY) & is_factorised
+        is_close = at.wh * over_close < TINY
         verdict = select(at.wh * over_exact < TINY, solved, select(is_close, _CLOSING, PENDING))
         at[_STATUS] = select((at[_STATUS] == PENDING) & (at[SMALL] > 0.0), verdict, at[_STATUS])
 
     @part
     def correct(at: Tile, solved: Any) -> Any:
         """A lane is LOST at a poor pivot. Returns those that are still pending."""
-        system, status, total = eliminated(at, 1.0 / at.wh), at[_STATUS], -0.0
+        system, status, total = eliminated(at, 1.0), at[_STATUS], -0.0
         moves = (status == PENDING) | (status == _CLOSING)
         for i, correction in system.solution():
             at[row(X, i)] -= select(moves, correction, 0.0)
@@ -132,7 +145,7 @@ def packed_kernel(program: Program) -> Callable[..., int]:
     @part
     def require_mild(at: Tile) -> None:
         """A lane is LOST where x - IMPLICIT_H F has a slope below LEAST_SLOPE."""
-        at[_STATUS] = select(eliminated(at, (1.0 - LEAST_SLOPE) / at.wh).least > 0.0, at[_STATUS], LOST)
+        at[_STATUS] = select(eliminated(at, 1.0 - LEAST_SLOPE).least > 0.0, at[_STATUS], LOST)
 
     @part
     def moving(at: Tile) -> Any:
@@ -178,6 +191,7 @@ def packed_kernel(program: Program) -> Callable[..., int]:
     def iterate(at: Any, wanted: int, rounds: int, share: float, solved: float) -> None:
         """`wanted` has a bit for each lane that holds a path."""
         for k in range(rounds):
+            prepare(at, 1.0)
             if not correct(at, solved) & wanted:
                 return
             if evaluate(at, share if k else _ANY) & wanted:
@@ -189,11 +203,13 @@ def packed_kernel(program: Program) -> Callable[..., int]:
     def settles(at: Any, wanted: int) -> bool:
         evaluate(at, _UNJUDGED)
         if per_lane:
+            prepare(at, 1.0 - LEAST_SLOPE)
             require_mild(at)
         iterate(at, wanted, 1 + ROUNDS, _FROM_KNOWN, SOLVED)
         if per_lane:
+            prepare(at, 1.0 - LEAST_SLOPE)
             require_mild(at)
-        if is_factorised and unsolved(at) & wanted:
+        if unsolved(at) & wanted:
             restart(at)
             evaluate(at, _UNJUDGED)
             iterate(at, wanted, rounds_from_y, _FROM_Y, ROUGH if per_lane else SOLVED)

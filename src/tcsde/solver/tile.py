@@ -68,6 +68,10 @@ class Tile:
         if at in self.after:
             self.after[at](self.wh.like(value))
 
+    def beyond(self) -> Memory:
+        """What follows the layout's rows."""
+        return self._memory.offset(self._layout.size)
+
     def fill(self, rows: Rows, dB: Memory | None = None) -> None:
         """Compute these rows: at the step's start if they need `dB`, and otherwise at its end."""
         calls = {name: partial(self.wh.call, IN_KERNELS[name]) for name in COSTLY}
