@@ -49,6 +49,8 @@ lint: $(READY)
 
 bench: $(READY)
 	$(PIP) install --constraint requirements.lock --editable '.[bench]'
+	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.exact_clocks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.walls
 

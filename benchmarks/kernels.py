@@ -1,12 +1,13 @@
 """Time per step and per increment, for tcsde and its peers.
 
 Each contender lives in its own pinned process, with a cold kernel cache. They take turns, so that a noisy
-spell on the machine hits all alike, and each keeps its best time. On all cores tcsde uses its threads, and a
+spell on the machine hits all alike, and each keeps its median. On all cores tcsde uses its threads, and a
 peer gets one process for each core, which is the best that it could do.
 """
 
 import multiprocessing
 import os
+import statistics
 import tempfile
 import time
 from importlib import import_module
@@ -14,19 +15,17 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from benchmarks import first_release, problems
+from benchmarks.turns import AVX2, TURNS
 
 STABLE = "stable increments"
 FLOOR = "its random numbers alone"
-_ROUNDS = 25
 _STEPS = (1e-6, 1e-3)
-_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
 class Contender(NamedTuple):
     name: str
     source: str
-    size: int  # steps of each path, or increments: about 60 ms, to fall between other programs' bursts
-    target: float | None = None  # how many times as fast tcsde aims to be
+    size: int  # steps of each path, or increments: about 60 ms
 
     @property
     def is_ours(self) -> bool:
@@ -44,34 +43,34 @@ def _ours(source: str, floor: str | None, size: int) -> list[Contender]:
 
 def _in_physical_time() -> list[Contender]:
     """The size is the horizon over the step. It is the same for both, since E(t) is not linear in t."""
-    return [*_ours("in_physical_time", None, 8_000), Contender(_NUMBA, "peers_physical.loop", 8_000, 4)]
+    return [*_ours("in_physical_time", None, 8_000), Contender(_NUMBA, "peers_physical.loop", 8_000)]
 
 
-_RELEASED = [Contender("tcsde 1.0.0", "first_release.solver", 100_000, 0.95)]
+_RELEASED = [Contender("tcsde 1.0.0", "first_release.solver", 100_000)]
 _NUMBA = "plain numba Newton loop"
 FIELDS = {
     "Example 4.1": [
         *_ours("solver", "normals", 100_000),
-        Contender(_NUMBA, "peers_numba.newton", 15_000, 10),
-        Contender("JAX scan", "peers_jax.scan", 15_000, 8),
-        Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 4_000, 35),
-        Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 2_000, 70),
+        Contender(_NUMBA, "peers_numba.newton", 15_000),
+        Contender("JAX scan", "peers_jax.scan", 15_000),
+        Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 4_000),
+        Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 2_000),
         *(_RELEASED if first_release.is_at_hand() else []),
     ],
     "Duffing oscillator": [
         *_ours("solver", "normals", 60_000),
-        Contender(_NUMBA, "peers_numba.newton", 15_000, 4),
+        Contender(_NUMBA, "peers_numba.newton", 15_000),
     ],
     "drift with sin and exp": [
         *_ours("solver", "normals", 30_000),
-        Contender(_NUMBA, "peers_numba.newton", 4_000, 4),
+        Contender(_NUMBA, "peers_numba.newton", 4_000),
     ],
     **{work: _in_physical_time() for work in problems.PHYSICAL},
     STABLE: [
         *_ours("stable", "uniforms", 8_000_000),
-        Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 1_000_000, 6),
-        Contender("SciPy", "peers_arrays.scipy_stable", 500_000, 6),
-        Contender("stochastic-rs", "peers_arrays.rust_stable", 1_000_000, 6),
+        Contender("Kanter's formula in NumPy", "peers_arrays.kanter", 1_000_000),
+        Contender("SciPy", "peers_arrays.scipy_stable", 500_000),
+        Contender("stochastic-rs", "peers_arrays.rust_stable", 1_000_000),
     ],
 }
 
@@ -87,7 +86,7 @@ def _check(work: str, run: Any) -> None:
 
 def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> None:
     """Answer each request (cores, step) with the seconds that one run takes."""
-    os.environ.update({"TCSDE_CACHE": cache} | (_AVX2 if "AVX2" in contender.name else {}))
+    os.environ.update({"TCSDE_CACHE": cache} | (AVX2 if "AVX2" in contender.name else {}))
     cores, step = pipe.recv()
     os.sched_setaffinity(0, cores)  # before any library starts its threads
 
@@ -139,19 +138,20 @@ def measure(work: str) -> list[dict[str, Any]]:
     )
     with tempfile.TemporaryDirectory() as cache:
         runners = [_Runner(work, contender, cores, cache) for contender in FIELDS[work]]
-        times: list[dict[str, float]] = [{} for _ in runners]
-        for _ in range(_ROUNDS):
+        times: list[dict[str, list[float]]] = [{} for _ in runners]
+        for _ in range(TURNS):
             for trial, request in trials.items():
-                for runner, best in zip(runners, times, strict=True):
+                for runner, taken in zip(runners, times, strict=True):
                     if trial == "one" or not runner.contender.is_floor:
-                        best[trial] = min(best.get(trial, float("inf")), runner.seconds(*request))
+                        taken.setdefault(trial, []).append(runner.seconds(*request))
         for runner in runners:
             runner.close()
     rows = []
-    for runner, best in zip(runners, times, strict=True):
+    for runner, taken in zip(runners, times, strict=True):
+        usual = {trial: statistics.median(seconds) for trial, seconds in taken.items()}
         units = runner.contender.size * (1 if work == STABLE else problems.PATHS)
-        row = {"work": work, "name": runner.contender.name, "target": runner.contender.target}
+        row: dict[str, Any] = {"work": work, "name": runner.contender.name}
         row["is_peer"] = not runner.contender.is_ours
-        row |= {trial: 1e9 * seconds / units / trials[trial][0] for trial, seconds in best.items()}
-        rows.append(row | {"compile": max(0.0, runner.first - best["one"])})
+        row |= {trial: 1e9 * seconds / units / trials[trial][0] for trial, seconds in usual.items()}
+        rows.append(row | {"compile": max(0.0, runner.first - usual["one"])})
     return rows

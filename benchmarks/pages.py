@@ -16,6 +16,10 @@ def machine() -> str:
     return f"Measured on {cores} cores of a `{name}` processor, {vectors} AVX-512."
 
 
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if value < 1.5 else f"{value:.1f}" if value < 50 else f"{value:.0f}"
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 

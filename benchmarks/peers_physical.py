@@ -7,28 +7,25 @@ they skip a step in which nothing moves.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
+from benchmarks.peers_numba import TOLERANCE, fast
 from benchmarks.problems import ALPHA, PATHS, PHYSICAL, Solve
 
-_fast = numba.njit(fastmath=True, error_model="numpy")
-_TOLERANCE = 1e-12
 
-
-@_fast
+@fast
 def _root(known: float, ds: float, force: float, loss: float) -> float:
     """Of x - ds (x - x^3 + force) + loss x = known, by Newton's method from an explicit predictor."""
     x = known + ds * (known - known * known * known + force) - loss * known
     for _ in range(50):
         change = (x - known - ds * (x - x * x * x + force) + loss * x) / (1 - ds * (1 - 3 * x * x) + loss)
         x -= change
-        if abs(change) <= _TOLERANCE * (1 + abs(x)):
+        if abs(change) <= TOLERANCE * (1 + abs(x)):
             break
     return x
 
 
-@_fast
+@fast
 def _stable(random: Any) -> float:
     """Kanter's formula."""
     u, w = math.pi * random.random(), random.standard_exponential()
@@ -36,7 +33,7 @@ def _stable(random: Any) -> float:
     return math.sin(ALPHA * u) / sine * (math.sin((1 - ALPHA) * u) / (w * sine)) ** ((1 - ALPHA) / ALPHA)
 
 
-@_fast
+@fast
 def _passage(random: Any) -> tuple[float, float]:
     """The time to pass the level 1, and the overshoot."""
     a, c = ALPHA, 1 - ALPHA
@@ -54,7 +51,7 @@ def _passage(random: Any) -> tuple[float, float]:
     return time, y / (x + y) * (random.random() ** (-1 / a) - 1)
 
 
-@_fast
+@fast
 def _in_s(h: float, horizon: float, random: Any, forced: bool, damping: float) -> Any:
     out, root, scale = np.empty(PATHS), math.sqrt(h), h ** (1 / ALPHA)
     for p in range(PATHS):
@@ -71,7 +68,7 @@ def _in_s(h: float, horizon: float, random: Any, forced: bool, damping: float) -
     return out
 
 
-@_fast
+@fast
 def _in_t(dt: float, steps: int, random: Any) -> Any:
     out = np.empty(PATHS)
     for p in range(PATHS):

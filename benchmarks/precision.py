@@ -1,13 +1,14 @@
 """Error against time for every scheme on Example 4.1, and the time to an L1 error of 1e-3."""
 
-import time
 import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import tcsde
 from benchmarks.problems import ALPHA, PROBLEMS
+from benchmarks.turns import in_turns
 
 TARGET = 1e-3
 PAPER, BEST = "the paper's method", "semi-implicit-milstein"
@@ -24,12 +25,11 @@ class Curve(NamedTuple):
 
 
 def _seconds(sde: tcsde.SDE, clock: tcsde.Clock, step: float, **options: Any) -> float:
-    paths, best = max(128, int(2e7 * step)), np.inf
-    for _ in range(5):
-        start = time.perf_counter()
-        tcsde.solve(sde, clock, 1.0, step, paths, threads=1, **options)
-        best = min(best, time.perf_counter() - start)
-    return best / paths
+    paths = max(128, int(2e7 * step))
+    return (
+        np.median(in_turns(partial(tcsde.solve, sde, clock, 1.0, step, paths, threads=1, **options), turns=5))
+        / paths
+    )
 
 
 def _curve(name: str, clock: tcsde.Clock, **options: Any) -> Curve:

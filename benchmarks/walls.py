@@ -1,7 +1,7 @@
 """Part of `make bench`: what a step costs with walls, beside the same step without them."""
 
 import math
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 import tcsde
 from benchmarks import pages
 from benchmarks.problems import PATHS, PROBLEMS, require_agreement
+from benchmarks.turns import in_turns
 
-_TURNS = 25
 _FREE = {"drift": 0, "diffusion": 1, "x0": 1}
 _WORKS: dict[str, tuple[dict[str, Any], tcsde.Clock, dict[str, Any]]] = {
     "Brownian motion, the cheapest step": (_FREE, tcsde.Identity(), {}),
@@ -43,14 +43,11 @@ def _ratios(
 ) -> list[float]:
     equations = [tcsde.SDE(**formulas, **walls) for walls in ({}, *_WALLS.values())]
 
-    def seconds(sde: tcsde.SDE, steps: int) -> float:
-        start = time.perf_counter()
-        tcsde.solve(sde, clock, step * steps, step, PATHS, threads=1, **options)
-        return time.perf_counter() - start
-
-    steps = 5000 if options else 40_000
-    turns = np.array([[seconds(sde, steps) for sde in equations] for _ in range(1 + _TURNS)])[1:]
-    return list(np.median(turns[:, 1:] / turns[:, :1], axis=0))
+    t = step * (5000 if options else 40_000)
+    free, *walled = in_turns(
+        *(partial(tcsde.solve, sde, clock, t, step, PATHS, threads=1, **options) for sde in equations)
+    )
+    return [np.median(seconds / free) for seconds in walled]
 
 
 def main() -> None:

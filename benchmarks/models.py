@@ -1,0 +1,87 @@
+"""Part of `make bench`: systems, Python functions and every function of formulas, beside numba loops."""
+
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import tcsde
+from benchmarks import pages, turns
+from benchmarks.model_list import IN_PYTHON, SYSTEMS, WITH_FUNCTIONS, Model
+from benchmarks.peers_numba import NOT_GIVEN
+from benchmarks.problems import PATHS
+from tcsde.solver.engine import Grid, brownian_increments
+
+_GROUPS = {"system": SYSTEMS, "coefficients": IN_PYTHON, "drift": WITH_FUNCTIONS}
+_TURNS, _SECONDS = 9, 0.2  # the latter for the slower contender's run
+_FINE = 1e-6
+
+
+class Measured(NamedTuple):
+    compilation: float  # seconds, once the solver's own kernels are compiled
+    ours: float  # ns for one step of one path
+    peer: float
+    ratio: float
+    fine_ratio: float
+
+
+def _solve(sde: tcsde.SDE, step: float, steps: int) -> Any:
+    return tcsde.solve(sde, tcsde.Identity(), step * steps, step, PATHS, threads=1).x
+
+
+def _measure(model: Model) -> Measured:
+    sde, loop, random = tcsde.SDE(*model.arguments), model.peer(), np.random.default_rng(1)
+    compilation = turns.seconds(partial(_solve, sde, model.step, 1))
+
+    def compare(step: float) -> tuple[float, float, float]:
+        wanted = loop(step, 20, random, brownian_increments(range(PATHS), 20, Grid(step), 1, sde.noises))
+        if not np.allclose(_solve(sde, step, 20).ravel(), wanted.ravel(), rtol=1e-10, atol=1e-10):
+            raise SystemExit(f"On the same increments, tcsde and its peer disagree about {sde}.")
+
+        def runs(steps: int) -> Any:
+            return partial(_solve, sde, step, steps), partial(loop, step, steps, random, NOT_GIVEN)
+
+        steps = 10
+        while (slower := max(map(turns.seconds, runs(steps)))) < _SECONDS / 4:
+            steps *= 4
+        steps = max(30, int(steps * _SECONDS / slower))
+        ours, peer = turns.in_turns(*runs(steps), turns=_TURNS) * 1e9 / steps / PATHS
+        return np.median(ours), np.median(peer), np.median(peer / ours)
+
+    return Measured(compilation, *compare(model.step), compare(_FINE)[2])
+
+
+def measure() -> dict[str, Measured]:
+    warnings.filterwarnings("ignore", ".*cannot be traced")
+    _solve(tcsde.SDE("-x", 1, 1), 1, 1)
+    found = {}
+    for name, model in (SYSTEMS | IN_PYTHON | WITH_FUNCTIONS).items():
+        found[name] = _measure(model)
+        print(name, *(f"{value:.1f}" for value in found[name]), sep="\t", flush=True)
+    return found
+
+
+def main() -> None:
+    native, avx2 = turns.on_both_processors(measure)
+    header = ["ns", "the loop's ns", "times as fast", "AVX2 only", "h = 1e-6", "compilation, s"]
+
+    def cells(name: str) -> list[str]:
+        found = native[name]
+        ratios = (found.ratio, avx2[name].ratio, found.fine_ratio)
+        first, *others = (pages.ratio(ratio) for ratio in ratios)
+        return [
+            name,
+            f"{found.ours:,.0f}",
+            f"{found.peer:,.0f}",
+            f"**{first}**",
+            *others,
+            f"{found.compilation:.1f}",
+        ]
+
+    tables = [pages.table([kind, *header], list(map(cells, group))) for kind, group in _GROUPS.items()]
+    pages.fill("models", [pages.machine(), *tables])
+
+
+if __name__ == "__main__":
+    main()

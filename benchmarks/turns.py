@@ -1,0 +1,43 @@
+"""Times that are taken in turns, so that a noisy spell on the machine hits all contenders alike."""
+
+import multiprocessing
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+Result = TypeVar("Result")
+
+TURNS = 25
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+
+
+def seconds(run: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    run()
+    return time.perf_counter() - start
+
+
+def in_turns(*runs: Callable[[], object], turns: int = TURNS) -> Any:
+    """Seconds, of shape (runs, turns), after one turn to warm up."""
+    return np.array([[seconds(run) for run in runs] for _ in range(1 + turns)])[1:].T
+
+
+def _alone(task: Callable[[], Result], variables: dict[str, str]) -> Result:
+    os.environ.update(variables)
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    return task()
+
+
+def on_both_processors(task: Callable[[], Result]) -> list[Result]:
+    """Compiled for this processor, and for one with AVX2 alone. Each has a new process, core and cache."""
+    results = []
+    for variables in ({}, AVX2):
+        context = multiprocessing.get_context("spawn")
+        with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, context) as pool:
+            results.append(pool.submit(_alone, task, variables | {"TCSDE_CACHE": cache}).result())
+    return results
