@@ -13,8 +13,8 @@ from tcsde import SDE, Identity, solve
 from tcsde.native import kernels
 from tcsde.native.language import Doubles, unrolled
 from tcsde.native.packs import PACK
-from tcsde.solver import sparse
 from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.packed import sparse
 
 
 class Lanes(np.ndarray):

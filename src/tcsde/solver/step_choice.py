@@ -7,7 +7,7 @@ from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM
 from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
 from tcsde.solver.codegen import Program
-from tcsde.solver.packed_step import packed_kernel
+from tcsde.solver.packed.kernel import packed_kernel
 from tcsde.solver.step import LaneFunctions, step_kernel
 
 # LLVM's time grows faster than the size of a vector loop.

@@ -13,11 +13,12 @@ from typing import Any
 from tcsde.native.language import Doubles, fma, inline, offset, on_stack, select, unrolled
 from tcsde.native.packs import PACK, Memory
 from tcsde.native.vecmath import TINY
-from tcsde.solver import blocks, newton, sparse
-from tcsde.solver.blocks import eliminate as eliminate_blocks
+from tcsde.solver import newton
 from tcsde.solver.codegen import Program
+from tcsde.solver.packed import blocks, sparse
+from tcsde.solver.packed.blocks import eliminate as eliminate_blocks
+from tcsde.solver.packed.tile import ERROR, SCALE, SMALL, Layout, Tile
 from tcsde.solver.step import CLOSE, LEAST_SLOPE, QUICK, ROUNDS, TOLERANCE
-from tcsde.solver.tile import ERROR, SCALE, SMALL, Layout, Tile
 from tcsde.solver.workspace import (
     EVALUATE,
     KNOWN,
