@@ -1,9 +1,10 @@
 """The kernel that is compiled for each equation and scheme: one step of a block, when that step is easy.
 
-It solves X - IMPLICIT_H F(X) = KNOWN by Newton's iteration from KNOWN: in full in one and two
-dimensions, and on the Jacobian's diagonal in more. At a small step one iteration is enough, so the first
-has a loop of its own with a cheaper, stricter test. Lanes that a few more do not settle are left to
-`newton`. A solved lane never moves again, so no path depends on its neighbours.
+It solves X - IMPLICIT_H F(X) = KNOWN by Newton's iteration from KNOWN, in one and two dimensions. A larger
+system comes here only with a function that was not traced, and iterates on the Jacobian's diagonal. At a
+small step one iteration is enough, so the first has a loop of its own with a cheaper, stricter test. Lanes
+that a few more do not settle are left to `newton`. A solved lane never moves again, so no path depends on
+its neighbours.
 """
 
 from collections.abc import Callable

@@ -8,14 +8,17 @@ from typing import Any
 from tcsde.formulas.expressions import COSTLY, IN_KERNELS
 from tcsde.native.packs import PACK, Memory, Pack
 from tcsde.solver.codegen import Program, Rows
+from tcsde.solver.packed.sparse import plan
 from tcsde.solver.workspace import DS, IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
 
+# An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
+_MOST_WORK, _SMALL_WORK = 20_000, 2000
 # Rows that only a tile has: the 1-norms of Y and of the residual, and 1 where that has fallen far enough.
 SCALE, ERROR, SMALL = -1, -2, -3
 
 
 class Layout:
-    """Which rows of the workspace a tile holds, and where."""
+    """Which rows of the workspace a tile holds, and where; and how the Jacobian is eliminated."""
 
     def __init__(self, program: Program) -> None:
         self.program, d = program, program.d
@@ -32,6 +35,8 @@ class Layout:
         kept = dict.fromkeys([*rows, *singles, SCALE, ERROR, SMALL, *self.varying])
         self.slots = {at: k * PACK for k, at in enumerate(kept)}
         self.size = len(kept) * PACK
+        self.order, work = plan(d, self.slopes)
+        self.in_blocks = work > min(_MOST_WORK, max(_SMALL_WORK, d**3 / 8))
 
 
 class _Repeated:
@@ -46,23 +51,24 @@ class Tile:
     """For an unrolled function: the workspace `w`, but with the layout's rows in `memory` instead."""
 
     def __init__(self, layout: Layout, memory: Memory, w: Memory, scalars: Memory, s: Pack, h: Pack) -> None:
-        self._layout, self._memory, self._scalars, self._times = layout, memory, scalars, (s, h)
+        self.layout, self._memory, self._scalars, self._times = layout, memory, scalars, (s, h)
+        self.program, self.variables = layout.program, range(layout.program.d)
         self._steady: dict[int, Any] = {}
         self.after: dict[int, Callable[[Pack], None]] = {}  # what is done with a row as soon as it is set
         self.w: Any = w
         self.wh = scalars.repeated(IMPLICIT_H) * (w[row(DS, 0)] if layout.program.uneven else 1.0)
 
     def __getitem__(self, at: int) -> Any:
-        slots = self._layout.slots
+        slots = self.layout.slots
         return (
             self._steady[at] if at in self._steady else self._memory[slots[at]] if at in slots else self.w[at]
         )
 
     def __setitem__(self, at: int, value: Any) -> None:
-        if at in self._layout.steady:
+        if at in self.layout.steady:
             self._steady[at] = self.wh.like(value)
-        elif at in self._layout.slots:
-            self._memory[self._layout.slots[at]] = value
+        elif at in self.layout.slots:
+            self._memory[self.layout.slots[at]] = value
         else:
             self.w[at] = value
         if at in self.after:
@@ -70,16 +76,16 @@ class Tile:
 
     def beyond(self) -> Memory:
         """What follows the layout's rows."""
-        return self._memory.offset(self._layout.size)
+        return self._memory.offset(self.layout.size)
 
     def fill(self, rows: Rows, dB: Memory | None = None) -> None:
         """Compute these rows: at the step's start if they need `dB`, and otherwise at its end."""
         calls = {name: partial(self.wh.call, IN_KERNELS[name]) for name in COSTLY}
-        function = self._layout.program.function(rows, IN_KERNELS | calls, at_end=dB is None)
+        function = self.program.function(rows, IN_KERNELS | calls, at_end=dB is None)
         function(self, _Repeated(self._scalars), dB, 0, *self._times)
 
     def slope(self, i: int, k: int) -> Any:
         """An entry of the Jacobian, as it was last evaluated."""
-        if len(self._steady) < len(self._layout.steady):
-            self.fill(self._layout.steady)
-        return self[self._layout.slopes[i, k]] if (i, k) in self._layout.slopes else 0.0
+        if len(self._steady) < len(self.layout.steady):
+            self.fill(self.layout.steady)
+        return self[self.layout.slopes[i, k]] if (i, k) in self.layout.slopes else 0.0

@@ -1,0 +1,145 @@
+"""The parts of a packed step. Each method runs at compile time, and leaves one straight-line function."""
+
+import math
+from functools import partial
+from typing import Any
+
+from tcsde.native.language import fma, select
+from tcsde.native.packs import Memory
+from tcsde.native.vecmath import TINY
+from tcsde.solver.packed import blocks, sparse
+from tcsde.solver.packed.tile import ERROR, SCALE, SMALL, Tile
+from tcsde.solver.step import CLOSE, LEAST_SLOPE, QUICK, TOLERANCE
+from tcsde.solver.workspace import KNOWN, LOST, PENDING, SIDE, SOLVED, STATUS, F, R, X, Y, row
+
+_STATUS, _SIDE = row(STATUS, 0), row(SIDE, 0)
+_CLOSING = -1.0  # a STATUS: the next correction is the last
+_POOR = 1e-6  # as a pivot of 1 - IMPLICIT_H J, which has no units
+_ROUNDING = 1e-10  # of the state: what a stiff drift may leave of a residual, which then falls no further
+
+
+def _larger(a: Any, b: Any) -> Any:
+    return select(a > b, a, b)
+
+
+class Parts(Tile):
+    """Those that return lanes do so as the bits of an integer."""
+
+    def _entry(self, rate: Any, i: int, k: int) -> Any:
+        """The equation is divided by IMPLICIT_H, whose inverse is `rate`. That saves a product an entry."""
+        return (
+            self[row(R, i)] if k == sparse.RIGHT else rate - self.slope(i, k) if i == k else -self.slope(i, k)
+        )
+
+    def _eliminated(self, share: float) -> blocks.Dense | sparse.Elimination:
+        """For a step that is longer by 1 / `share`. In blocks, the kernel has done the work."""
+        if self.layout.in_blocks:
+            return blocks.Dense(self.beyond(), self.program.d)
+        return sparse.Elimination(
+            self.layout.slopes, self.layout.order, partial(self._entry, share / self.wh)
+        )
+
+    def assemble(self, share: Any) -> None:
+        blocks.Dense(self.beyond(), self.program.d).assemble(partial(self._entry, share / self.wh))
+
+    def begin(self, dB: Memory) -> None:
+        self[_STATUS], self[_SIDE], self[ERROR], scale = (
+            PENDING if self.program.implicit else SOLVED,
+            0.0,
+            0.0,
+            -0.0,
+        )
+        for i in self.variables:
+            self[row(Y, i)] = y = self.w[row(X, i)]
+            scale += abs(y)
+        self[SCALE], self.after = (
+            scale,
+            {row(KNOWN, i): partial(self.__setitem__, row(X, i)) for i in self.variables},
+        )
+        self.fill(self.program.known, dB)
+
+    def evaluate(self, share: Any) -> Any:
+        """Fill R. A lane is LOST beyond an edge, or if its residual is over that `share` of the last.
+
+        Returns the lanes that are worth judging. Not judging the others saves a sixth of a chain's step.
+        """
+        rate, errors = 1.0 / self.wh, [-0.0, -0.0]  # two sums, which do not wait for one another
+
+        def keep_residual(i: int, drift: Any) -> None:
+            self[row(R, i)] = residual = fma(rate, self[row(X, i)] - self[row(KNOWN, i)], -drift)
+            errors[i % 2] += abs(residual)
+
+        self.after = {row(F, i): partial(keep_residual, i) for i in self.variables}
+        side = self[_SIDE]
+        self.fill(self.layout.varying | self.program.side)
+        self[_SIDE] = select(
+            self[_STATUS] == PENDING, self[_SIDE], side
+        )  # or it would depend on the neighbours
+        error, is_judged = self.wh * (errors[0] + errors[1]), (self[_STATUS] == PENDING) & (share > 0.0)
+        is_small = error < fma(QUICK, self[ERROR], fma(_ROUNDING, self[SCALE], TINY))
+        going = (self[_SIDE] >= 0.0) & (is_small | (error < share * self[ERROR]))
+        self[_STATUS], self[ERROR] = select(is_judged & ~going, LOST, self[_STATUS]), error
+        self[SMALL] = select(is_small, 1.0, 0.0)
+        return (is_judged & going & is_small).bits()
+
+    def judge(self, solved: Any) -> None:
+        """By each variable's own size, since one may be far smaller than another."""
+        close, exact, over_close, over_exact = -CLOSE / self.wh, -TOLERANCE / self.wh, -TINY, -TINY
+        for i in self.variables:
+            residual, scale = abs(self[row(R, i)]), abs(self[row(X, i)]) + abs(self[row(Y, i)])
+            over_close = _larger(fma(close, scale, residual), over_close)
+            over_exact = _larger(fma(exact, scale, residual), over_exact)
+        is_close = self.wh * over_close < TINY
+        verdict = select(self.wh * over_exact < TINY, solved, select(is_close, _CLOSING, PENDING))
+        self[_STATUS] = select((self[_STATUS] == PENDING) & (self[SMALL] > 0.0), verdict, self[_STATUS])
+
+    def correct(self, solved: Any) -> Any:
+        """A lane is LOST at a poor pivot. Returns those that are still pending."""
+        system, status, total = self._eliminated(1.0), self[_STATUS], -0.0
+        moves = (status == PENDING) | (status == _CLOSING)
+        for i, correction in system.solution():
+            self[row(X, i)] -= select(moves, correction, 0.0)
+            total += correction
+        is_sound = (self.wh * system.least > _POOR) & (abs(total) < math.inf)
+        self[_STATUS] = select(
+            moves, select(is_sound, select(status == PENDING, PENDING, solved), LOST), status
+        )
+        return (self[_STATUS] == PENDING).bits()
+
+    def require_mild(self) -> None:
+        """A lane is LOST where x - IMPLICIT_H F has a slope below LEAST_SLOPE."""
+        self[_STATUS] = select(self._eliminated(1.0 - LEAST_SLOPE).least > 0.0, self[_STATUS], LOST)
+
+    def moving(self) -> Any:
+        return ((self[_STATUS] == PENDING) | (self[_STATUS] == _CLOSING)).bits()
+
+    def unsolved(self) -> Any:
+        return (self[_STATUS] != SOLVED).bits()
+
+    def restart(self) -> None:
+        """A lane that has passed an edge is left for the safeguard."""
+        again = (self[_STATUS] != SOLVED) & (self[_SIDE] >= 0.0)
+        self[_STATUS] = select(again, PENDING, self[_STATUS])
+        for i in self.variables:
+            self[row(X, i)] = select(again, self[row(Y, i)], self[row(X, i)])
+
+    def finish(self, lanes: Any) -> None:
+        self.w[_STATUS] = select(lanes.lane_numbers() < lanes, self[_STATUS], SOLVED)
+        for i in self.variables:
+            self.w[row(X, i)] = self[row(X, i)]
+
+    def hand_over(self) -> None:
+        """What `advance.settle` needs besides."""
+        for own in (_SIDE, *(row(quantity, i) for quantity in (Y, KNOWN) for i in self.variables)):
+            self.w[own] = self[own]
+
+    def take_state(self) -> None:
+        for own in (row(quantity, i) for quantity in (Y, X, KNOWN) for i in self.variables):
+            self[own] = self.w[own]
+        self[_STATUS] = PENDING
+
+    def give_drift(self, lanes: Any) -> None:
+        """The lanes beyond these may be those of other paths."""
+        self.fill(self.layout.steady)
+        for own in self.program.drift | self.program.side:
+            self.w[own] = select(lanes.lane_numbers() < lanes, self[own], self.w[own])
