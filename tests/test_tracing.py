@@ -37,6 +37,13 @@ def in_place(s, x):
     return out
 
 
+def from_integers(s, x):
+    out, rates = np.array([0, 0, 0], dtype=float), np.full(3, 1, np.float64)
+    out[0], rates[1] = x[1], 0.5
+    with np.errstate(all="ignore"):
+        return out + rates * np.maximum(x - 1, 0)
+
+
 @numba.njit
 def compiled_helper(u):
     return math.exp(-u * u)
@@ -61,6 +68,16 @@ FUNCTIONS = {
         np.where((x > 0) & ~(x > 2), x**2, np.sin(x)) + np.clip(x, -1, None) * (x[0] <= 1)
     ),
     "SciPy": lambda s, x: scipy.special.erf(x) + x % 2,
+    "a base": lambda s, x: [math.log(1 + v * v, 10) for v in x],
+    "from integers": from_integers,
+    "a badly conditioned sine": lambda s, x: np.sin(MATRIX @ x),
+    "moving entries": lambda s, x: (
+        np.pad(x, 1)[:3] + np.tile(x, 2)[1:4] * np.flip(x) + np.insert(x, 1, s)[:3]
+    ),
+    "products": lambda s, x: np.cross(x, MATRIX[0]) + np.kron(x, x)[2:5] + np.einsum("ij,j", MATRIX, x),
+    "polynomials": lambda s, x: (
+        np.convolve(x, [1, -2, 1], "same") + np.polyval([1, 0, 2], x) / (1 + np.var(x))
+    ),
     "a method": Model().drift,
     "a partial": functools.partial(lambda k, s, x: k * np.array([math.atan(v) for v in x], dtype=float), 2.5),
 }
@@ -109,9 +126,9 @@ def with_a_nonlocal():
 
 def swallowing(s, x):
     try:
-        return -x if x < 1e9 else x
-    except Exception:
-        return -x
+        return math.sqrt(1e9 - x)
+    except ValueError:
+        return 0.0
 
 
 def doubling(s, x):
@@ -128,12 +145,17 @@ GENERATOR = np.random.default_rng(0)
     [
         (lambda s, x: -x if x < 1e9 else x, "branches"),
         (lambda s, x: -x if s < 1e9 else x, "branches"),
-        (swallowing, "branches"),
+        (swallowing, "catches exceptions"),
         (counting(), "keeps a state"),
         (with_a_nonlocal(), "keeps a state"),
         (lambda s, x: -x + (np.random.rand() < 1e-9), "random"),
         (lambda s, x: -x + (GENERATOR.random() < 1e-9), "random"),
-        (lambda s, x: x if isinstance(x, np.floating) else -x, "other values"),
+        (lambda s, x: min(x, 100.0) if x.__class__ is np.float64 else x, "other values"),
+        (lambda s, x: min(x, 1e9) if np.isscalar(x) else x, "type"),
+        (lambda s, x: min(x, 1e9) if isinstance(x, np.floating) else x, "type"),
+        (lambda s, x: max(0.0, np.sqrt(1e9 - x)), "max of something"),
+        (lambda s, x: np.nan_to_num(np.sqrt(1e9 - x)), "calls nan_to_num"),
+        (lambda s, x: math.hypot(x, 1e9, 1e-9), "3 arguments"),
         (lambda s, x: np.where(x > -1e9, np.sqrt(x + 1e9), 0), "may have no value"),
         (lambda s, x: scipy.special.j0(x), "calls j0"),
         (lambda s, x: math.gamma(x), "plain numbers"),

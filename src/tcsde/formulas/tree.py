@@ -57,6 +57,14 @@ def is_total(node: Node) -> bool:
     return (node.op in _TOTAL or is_whole_power or is_constant) and all(map(is_total, node.args))
 
 
+def has_limited_domain(node: Node) -> bool:
+    """Whether it may have no value on a whole interval, as a root or a logarithm."""
+    is_root = node.op == "power" and not (
+        node.args[1].op == "number" and float(node.args[1].value).is_integer()
+    )
+    return is_root or node.op in ("log", "log1p", "asin", "acos") or any(map(has_limited_domain, node.args))
+
+
 def _factors(node: Node) -> list[Node]:
     """The parts whose zeros are those of `node`, without the squares and moduli that hide a sign."""
     if node.op == "product":

@@ -9,7 +9,7 @@ import numpy as np
 
 from tcsde.formulas.functions import COMPARISONS, FUNCTIONS, SHORTHANDS
 from tcsde.formulas.parser import template
-from tcsde.formulas.tree import Node, apply, is_total
+from tcsde.formulas.tree import Node, apply, is_total, names_in
 from tcsde.validation import limits
 
 _DEEPEST = 3 * limits.FORMULA_DEPTH.default  # a typed formula has up to three levels within each parenthesis
@@ -104,7 +104,10 @@ def _built(node: Node, names: dict[str, Any]) -> Any:
 
 def operate(name: str, *args: Any) -> Any:
     """One of FORMULAS, on Numbers or plain numbers."""
-    return _built(template(FORMULAS[name]), dict(zip("uv", map(_plain, args), strict=False)))
+    formula = template(FORMULAS[name])
+    if len(args) != len(names_in(formula)):
+        _refuse(f"calls {name} with {len(args)} arguments")
+    return _built(formula, dict(zip("uv", map(_plain, args), strict=False)))
 
 
 def _choice(condition: Any, a: Any, b: Any) -> Any:
@@ -148,9 +151,25 @@ _ARRAY_FUNCTIONS: dict[Any, Any] = {
 }
 
 
+# These only move entries, or call ufuncs. Others may treat floats apart, as nan_to_num does.
+_AS_ON_FLOATS = {
+    getattr(np, name)
+    for names in (
+        "shape size ndim copy reshape ravel transpose squeeze broadcast_to atleast_1d atleast_2d flip roll "
+        "take",
+        "concatenate stack hstack vstack column_stack append insert delete pad tile repeat diag diagonal",
+        "zeros_like ones_like empty_like full_like sum prod mean var std max min amax amin cumsum diff trace",
+        "dot inner outer cross kron tensordot einsum convolve polyval copyto moveaxis expand_dims",
+    )
+    for name in names.split()
+}
+
+
 def _function(_: Any, function: Any, kinds: Any, args: Any, options: Any) -> Any:
     if function in _ARRAY_FUNCTIONS:
         return wrapped(_ARRAY_FUNCTIONS[function](*args, **options))
+    if function not in _AS_ON_FLOATS:
+        _refuse(f"calls {function.__name__}, which formulas do not have")
     return wrapped(np.empty(0).__array_function__(function, (np.ndarray,), args, options))
 
 

@@ -1,17 +1,20 @@
 """A copy of a function in which math, NumPy's new arrays and the built-in min and max accept Numbers."""
 
 import builtins
+import dis
 import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, reduce
-from types import CellType, FunctionType, MethodType, ModuleType
+from itertools import pairwise
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from tcsde.equations.inspection import code_within, is_a_librarys, plain_function
-from tcsde.equations.tracing.numbers import FORMULAS, Array, Number, operate
+from tcsde.equations.tracing.numbers import FORMULAS, Array, Number, Untraceable, operate
+from tcsde.formulas.tree import has_limited_domain
 
 _MAKERS = (
     "array",
@@ -31,10 +34,29 @@ def _from_math(real: Callable[..., Any], *args: Any) -> Any:
     return operate(real.__name__, *args) if any(isinstance(arg, Number) for arg in args) else real(*args)
 
 
+def _logarithm(x: Any, base: Any = math.e) -> Any:
+    return _from_math(math.log, x) / _from_math(math.log, base)
+
+
 def _extreme(real: Callable[..., Any], *args: Any) -> Any:
+    """Python's min and max may pass over a NaN, and those of formulas do not."""
     values = list(args[0]) if len(args) == 1 else args
-    is_traced = any(isinstance(value, Number) for value in values)
-    return reduce(partial(operate, real.__name__), values) if is_traced else real(values)
+    traced = [value for value in values if isinstance(value, Number)]
+    if any(has_limited_domain(value.node) for value in traced):
+        raise Untraceable(f"takes Python's {real.__name__} of something that may have no value")
+    return reduce(partial(operate, real.__name__), values) if traced else real(values)
+
+
+def _asking_the_type(real: Callable[..., Any], value: Any, *others: Any) -> Any:
+    if isinstance(value, Number | Array):
+        raise Untraceable("asks for the type of its arguments")
+    return real(value, *others)
+
+
+def _catches_exceptions(code: CodeType) -> bool:
+    """A handler that is not that of a `with`."""
+    names = (instruction.opname for instruction in dis.get_instructions(code))
+    return any(one == "PUSH_EXC_INFO" and after != "WITH_EXCEPT_START" for one, after in pairwise(names))
 
 
 def _to_float(value: Any) -> Any:
@@ -43,11 +65,11 @@ def _to_float(value: Any) -> Any:
 
 def _new_array(real: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """One of floats can take Numbers later."""
-    floats = (float, np.float64, _to_float)
-    kept = [arg for arg in args if not any(arg is kind for kind in floats)]
-    made = real(
-        *kept, **{key: value for key, value in options.items() if not any(value is k for k in floats)}
-    )
+
+    def widened(value: Any) -> Any:
+        return object if any(value is kind for kind in (float, np.float64, _to_float)) else value
+
+    made = real(*map(widened, args), **{key: widened(value) for key, value in options.items()})
     if made.dtype not in (np.float64, object):
         return made
     return np.asarray(np.zeros(made.shape) if real is np.empty else made, object).view(Array)
@@ -67,12 +89,15 @@ _STAND_INS: dict[int, Any] = {
     **{id(real): partial(_from_math, real) for real in _IN_MATH},
     **{id(getattr(np, name)): partial(_new_array, getattr(np, name)) for name in _MAKERS},
     **{id(module): _Module(module) for module in (math, np)},
+    id(math.log): _logarithm,
     id(np.float64): _to_float,
+    id(np.isscalar): partial(_asking_the_type, np.isscalar),
 }
 _BUILTINS = vars(builtins) | {
     "min": partial(_extreme, min),
     "max": partial(_extreme, max),
     "float": _to_float,
+    **{real.__name__: partial(_asking_the_type, real) for real in (isinstance, type, hasattr)},
 }
 
 
@@ -104,6 +129,8 @@ class Copier:
         )
         twin.__kwdefaults__ = function.__kwdefaults__
         for code in code_within(function.__code__):
+            if _catches_exceptions(code):
+                raise Untraceable("catches exceptions")
             scope |= {
                 name: self.copy(function.__globals__[name])
                 for name in code.co_names

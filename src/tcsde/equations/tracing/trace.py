@@ -12,7 +12,7 @@ from tcsde.equations.tracing.stand_ins import Copier
 from tcsde.formulas.tree import ZERO, Node, evaluate
 from tcsde.validation.arguments import Floats
 
-_POINTS, _AGREEMENT = 25, 1e-9
+_POINTS, _AGREEMENT = 49, 1e-9
 
 
 class Trace:
@@ -68,22 +68,27 @@ class Trace:
         return self._recorded()
 
     def _agrees(self, x0: Floats) -> bool:
-        """At the start, and at points of several sizes around it, wherever the function has a value."""
+        """At the start, and near and far around it, wherever the function has a value."""
         random = np.random.default_rng(0)
-        sizes = np.append(0, np.geomspace(0.01, 30, _POINTS - 1))
-        x = x0 + sizes[:, None] * np.where(x0 == 0, 1, np.abs(x0)) * random.normal(size=(_POINTS, len(x0)))
-        x[1::3] = np.abs(x[1::3])
-        t, s = sizes * random.random((2, _POINTS))
-        names = {"t": t, "s": s, **dict(zip(self._variables, x.T, strict=True))}
-        values = {entry: np.broadcast_to(evaluate(entry, names), _POINTS) for entry in set(self._entries)}
-        traced = np.array([values[entry] for entry in self._entries]).reshape(-1, _POINTS).T
-        wanted = np.array([self._values(*point) for point in zip(t, s, x.copy(), strict=True)])
-        known = np.isfinite(wanted)
+        sizes = np.append(0, np.geomspace(0.01, 1e6, _POINTS - 1))
+        units = np.where((x0 == 0) | (np.arange(_POINTS)[:, None] % 2 == 0), 1, np.abs(x0))
         with np.errstate(all="ignore"):
-            scale = np.abs(wanted) + 1e-3 * np.where(known, np.abs(wanted), 0).max(
-                axis=1, keepdims=True, initial=0
-            )
-            return bool(known.any() and (np.abs(traced - wanted) <= _AGREEMENT * scale)[known].all())
+            x = x0 + sizes[:, None] * units * random.normal(size=(_POINTS, len(x0)))
+            x[1::3] = np.abs(x[1::3])
+            points = np.column_stack([*(sizes * random.random((2, _POINTS))), x])
+            wanted = np.array([self._values(t, s, np.array(state)) for t, s, *state in points])
+            known, traced = np.isfinite(wanted), self._formulas_at(points)
+            largest = np.where(known, np.abs(wanted), 0).max(axis=1, keepdims=True, initial=0)
+            allowed = _AGREEMENT * (np.abs(wanted) + 1e-3 * largest)
+            for _ in range(3):  # what rounding does to a value such as the sine of a large sum
+                nudged = self._formulas_at(points * (1 + 1e-14 * random.normal(size=points.shape)))
+                allowed = np.fmax(allowed, 100 * np.abs(nudged - traced))
+            return bool(known.any() and (np.abs(traced - wanted) <= allowed)[known].all())
+
+    def _formulas_at(self, points: Floats) -> Floats:
+        names = dict(zip(("t", "s", *self._variables), points.T, strict=True))
+        values = {entry: np.broadcast_to(evaluate(entry, names), len(points)) for entry in set(self._entries)}
+        return np.array([values[entry] for entry in self._entries]).reshape(-1, len(points)).T
 
     def _values(self, t: float, s: float, x: Floats) -> Floats:
         try:
