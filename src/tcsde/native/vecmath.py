@@ -41,17 +41,18 @@ _ATAN = (
     -0.06664509989818045, 0.07692183087342026, -0.0909090457366906, 0.11111111015146714, -0.1428571428466518,
     0.19999999999995513, -0.3333333333333333,
 )  # fmt: skip
-# erf(x) / x in x^2, for |x| < 1; and erfc(x) exp(x^2) in (x - 3) / (x + 3), for 1 < x < 6
-_ERF = (
-    -7.795898827002142e-10, 1.3720064546777686e-08, -1.6208483801871705e-07, 1.6447424703317362e-06,
-    -1.492473690741966e-05, 0.00012055294904839707, -0.0008548325975389692, 0.0052239776071164225,
-    -0.02686617064323777, 0.11283791670945006, -0.37612638903183543, 1.1283791670955126,
+# (asin(x) / x - 1) / x^2 in x^2, for |x| < 1/2
+_ASIN = (
+    0.028169218060881414, -0.010749050339697808, 0.01603551434914882, 0.0078029494773533175,
+    0.011875494382636922, 0.013929652902326633, 0.017355259955786323, 0.02237204763174451,
+    0.03038194736709848, 0.044642857103423646, 0.07500000000020764, 0.1666666666666665,
 )  # fmt: skip
-_ERFC = (
-    1.2801900862962662e-06, 2.023603179641757e-06, -8.008021319412685e-06, -1.284889451252353e-05,
-    6.406182073530546e-05, 4.525472635483354e-05, -0.0005970623517093284, 0.0007077464443901538,
-    0.004269136347508256, -0.024392499318273194, 0.07166583719774874, -0.15011593650078744,
-    0.24560380171233195, -0.32623356004303716, 0.17900115118138996,
+# (1 - erfc(x) exp(x^2)) / t in t = x / (x + 4), for 0 < x < 6
+_ERF = (
+    0.015427422161810917, -0.08160113369303026, 0.15911818533133482, -0.10001004566109982,
+    -0.043858745506146025, -0.09872208620821397, 0.41664581726028094, 0.11855060625835319, -1.596245764023374,
+    1.0979320480753183, 5.078349084175697, -16.09768326302782, 25.50132137374342, -27.053949944400188,
+    20.65769446447303, -11.486483331618048, 4.51351666838205,
 )  # fmt: skip
 
 # Constants in parts whose products with a whole number are exact (Cody and Waite).
@@ -237,22 +238,33 @@ def atan2(y: float, x: float) -> float:
 
 
 @inline
+def _small_asin(x: float) -> tuple[bool, float]:
+    """Whether |x| < 1/2; and asin|x| if so, or else half of acos|x|."""
+    small = abs(x) < 0.5
+    square = select(small, x * x, fma(-0.5, abs(x), 0.5))
+    root = select(small, abs(x), sqrt(square))
+    return small, fma(root * square, horner(square, _ASIN), root)
+
+
+@inline
 def asin(x: float) -> float:
-    return copysign(_angle(abs(x), sqrt((1.0 - x) * (1.0 + x))), x)
+    small, angle = _small_asin(x)
+    return copysign(select(small, angle, fma(-2.0, angle, math.pi / 2)), x)
 
 
 @inline
 def acos(x: float) -> float:
-    angle = _angle(sqrt((1.0 - x) * (1.0 + x)), abs(x))
-    return select(x < 0.0, math.pi - angle, angle)
+    small, angle = _small_asin(x)
+    angle = copysign(angle, x)
+    return select(small, math.pi / 2 - angle, fma(2.0, angle, select(x < 0.0, math.pi, 0.0)))
 
 
 @inline
 def erf(x: float) -> float:
+    """Its exponential is that of its derivative, so a kernel computes it once."""
     size = select(abs(x) > 6.0, 6.0, abs(x))
-    square = size * size
-    tail = exp_normal(-square) * horner((size - 3.0) / (size + 3.0), _ERFC)
-    return copysign(select(size >= 1.0, 1.0 - tail, size * horner(square, _ERF)), x)
+    t = size / (size + 4.0)
+    return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)
 
 
 @inline
