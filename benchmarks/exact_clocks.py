@@ -73,7 +73,7 @@ def measure() -> dict[str, float]:
 
 
 def main() -> None:
-    native, avx2 = turns.on_both_processors(measure)
+    native, avx2 = turns.natively(measure), turns.with_avx2(measure)
     rows = [
         [*work.split(" | "), f"**{pages.ratio(native[work])}**", pages.ratio(avx2[work])] for work in native
     ]

@@ -14,7 +14,7 @@ from benchmarks.problems import PATHS
 from tcsde.solver.engine import Grid, brownian_increments
 
 _GROUPS = {"system": SYSTEMS, "coefficients": IN_PYTHON, "drift": WITH_FUNCTIONS}
-_TURNS, _SECONDS = 9, 0.2  # the latter for the slower contender's run
+_TURNS, _SECONDS = 9, 0.15  # the latter for the slower contender's run
 _FINE = 1e-6
 
 
@@ -30,7 +30,7 @@ def _solve(sde: tcsde.SDE, step: float, steps: int) -> Any:
     return tcsde.solve(sde, tcsde.Identity(), step * steps, step, PATHS, threads=1).x
 
 
-def _measure(model: Model) -> Measured:
+def _measure(model: Model, is_native: bool) -> Measured:
     sde, loop, random = tcsde.SDE(*model.arguments), model.peer(), np.random.default_rng(1)
     compilation = turns.seconds(partial(_solve, sde, model.step, 1))
 
@@ -49,21 +49,21 @@ def _measure(model: Model) -> Measured:
         ours, peer = turns.in_turns(*runs(steps), turns=_TURNS) * 1e9 / steps / PATHS
         return np.median(ours), np.median(peer), np.median(peer / ours)
 
-    return Measured(compilation, *compare(model.step), compare(_FINE)[2])
+    return Measured(compilation, *compare(model.step), compare(_FINE)[2] if is_native else np.nan)
 
 
-def measure() -> dict[str, Measured]:
+def measure(is_native: bool) -> dict[str, Measured]:
     warnings.filterwarnings("ignore", ".*cannot be traced")
     _solve(tcsde.SDE("-x", 1, 1), 1, 1)
     found = {}
     for name, model in (SYSTEMS | IN_PYTHON | WITH_FUNCTIONS).items():
-        found[name] = _measure(model)
+        found[name] = _measure(model, is_native)
         print(name, *(f"{value:.1f}" for value in found[name]), sep="\t", flush=True)
     return found
 
 
 def main() -> None:
-    native, avx2 = turns.on_both_processors(measure)
+    native, avx2 = turns.natively(partial(measure, True)), turns.with_avx2(partial(measure, False))
     header = ["ns", "the loop's ns", "times as fast", "AVX2 only", "h = 1e-6", "compilation, s"]
 
     def cells(name: str) -> list[str]:

@@ -33,11 +33,13 @@ def _alone(task: Callable[[], Result], variables: dict[str, str]) -> Result:
     return task()
 
 
-def on_both_processors(task: Callable[[], Result]) -> list[Result]:
-    """Compiled for this processor, and for one with AVX2 alone. Each has a new process, core and cache."""
-    results = []
-    for variables in ({}, AVX2):
-        context = multiprocessing.get_context("spawn")
-        with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, context) as pool:
-            results.append(pool.submit(_alone, task, variables | {"TCSDE_CACHE": cache}).result())
-    return results
+def natively(task: Callable[[], Result], **variables: str) -> Result:
+    """In a new process on one core, with an empty cache."""
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(_alone, task, variables | {"TCSDE_CACHE": cache}).result()
+
+
+def with_avx2(task: Callable[[], Result]) -> Result:
+    """The same, but compiled for a processor with AVX2 alone."""
+    return natively(task, **AVX2)
