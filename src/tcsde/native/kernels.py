@@ -58,7 +58,7 @@ def scratch(size: int, dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own, which no other thread's writes disturb."""
     if (
         size > _MAPPED
-    ):  # most of a large system's matrices is never touched, and clearing them took 3 ms a batch
+    ):  # most of a large system's matrices is never touched, and clearing it took milliseconds
         return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY), dtype)
     memory = np.zeros(size + 32, dtype)
     start = -(memory.ctypes.data // 8) % 16

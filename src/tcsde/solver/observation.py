@@ -129,7 +129,7 @@ def _repeat(walk: Walk, at: int) -> None:
 
 @inline
 def _record(walk: Walk, track: int, count: int) -> int:
-    """The partial steps are taken together where a kernel can, which is five times as fast."""
+    """The partial steps are taken together where a kernel can, which takes a fifth off a short path."""
     tracks, stops, ledger, branched = walk.tracks, walk.stops, walk.batch.ledger, 0
     room = LANES if walk.method.per_lane or walk.method.uneven else 1
     for c in range(count):
