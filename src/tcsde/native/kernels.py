@@ -56,9 +56,7 @@ class Kernel:
 
 def scratch(size: int, dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own, which no other thread's writes disturb."""
-    if (
-        size > _MAPPED
-    ):  # most of a large system's matrices is never touched, and clearing it took milliseconds
+    if size > _MAPPED:  # mostly never touched, as a large system's matrices. Clearing it took milliseconds
         return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY), dtype)
     memory = np.zeros(size + 32, dtype)
     start = -(memory.ctypes.data // 8) % 16

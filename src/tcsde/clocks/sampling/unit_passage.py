@@ -5,7 +5,7 @@ G ~ Gamma(2 - a), Zolotarev's A(z) = sin(az)^a sin((1-a)z)^(1-a) / sin(z), and Z
 proportional to 1/A. Other levels follow by scaling, and D starts afresh after each passage. Everything is in
 logarithms, since b or 1 - b underflows for a near 0 or 1.
 
-Candidates are drawn up to LANES at a time, in short loops over the rows of `work`, which overlap better than one.
+Candidates are drawn up to LANES at a time, in short loops over the rows of `work`.
 """
 
 import math
