@@ -6,6 +6,7 @@ nor sympy, which would cost a second in every job.
 """
 
 import ctypes
+import gc
 import hashlib
 import mmap
 import os
@@ -139,7 +140,13 @@ def _one_at_a_time(file: Path) -> Iterator[None]:
 def _object_code(function: Source) -> bytes:
     from tcsde.native.compiler import object_code
 
-    return object_code(function, _ENTRY, _machine())
+    was_collecting = gc.isenabled()
+    gc.disable()  # numba keeps nearly all that it makes, and searching that for garbage took 7% of the time
+    try:
+        return object_code(function, _ENTRY, _machine())
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 @cache
