@@ -25,6 +25,7 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp
         "--python",
         tmp_path / "new env/bin/python",
         "install",
+        "--no-compile",  # the first run then compiles only what it imports
         "-c",
         ROOT / "requirements.lock",
         package,
@@ -34,7 +35,7 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp
     (folder := tmp_path / "my work").mkdir()
 
     def run(*arguments):
-        variables = os.environ | {"PATH": os.defpath, "PYTHONPATH": ""}
+        variables = os.environ | {"PATH": os.defpath, "PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
         done = subprocess.run(
             [tmp_path / "new env/bin/tcsde", *arguments],
             cwd=folder,
