@@ -37,7 +37,7 @@ test-slow test-examples test-install test-slurm: test-%: $(READY)
 	$(PYTEST) -m $*
 
 test-rest: $(READY)
-	$(PYTEST) -m 'slow or examples or install'
+	$(PYTEST) -m '(slow or examples or install) and not extra'
 
 lint: $(READY)
 	$(BIN)/ruff check

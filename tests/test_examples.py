@@ -40,6 +40,7 @@ def test_a_pages_examples_run(page, tmp_path):
         assert "| holds |" in (tmp_path / "results/claims.md").read_text()
 
 
+@pytest.mark.extra
 def test_the_gallery_draws_every_figure_that_it_shows(tmp_path):
     python("-m", "benchmarks.gallery", tmp_path, cwd=ROOT)
     shown = re.findall(r'src="gallery/(.*?)"', (ROOT / "docs/gallery.md").read_text())

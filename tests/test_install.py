@@ -12,7 +12,7 @@ import tcsde
 pytestmark = pytest.mark.install
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.extra)])
 def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp_path):
     python("-m", "venv", "--without-pip", tmp_path / "new env")
     package = f"git+{ROOT.as_uri()}"
