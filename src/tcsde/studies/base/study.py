@@ -214,10 +214,8 @@ class Study(ABC):
         for name, function in self.equation.untraced.items():
             notes.append(
                 f"The {name} cannot be traced into formulas, since it {function.obstacle}. So it is called "
-                "for "
-                "one path at a time, about 30 times as slowly, and compiled anew in each process. To avoid "
-                "that, "
-                "write it with arithmetic and functions such as np.maximum and np.where."
+                "for one path at a time, about 20 times as slowly, and compiled anew in each process. To "
+                "avoid that, write it with arithmetic and functions such as np.maximum and np.where."
             )
         if self.equation.walls.have_absorbed(self.first_start):
             notes.append("The start is on an absorbing wall, so the path never moves. Move x0 inwards.")
