@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcsde.equations.crossings import Axis
-from tcsde.formulas.tree import Node, names_in, singular_factors, walk
+from tcsde.formulas.tree import ZERO, Node, names_in, singular_factors, walk
 from tcsde.messages.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def refuse_jumps(sde: "SDE", diffusion: tuple[tuple[Node, ...], ...]) -> None:
     """At a jump the conversion needs a local time, which a derivative of 0 would silently leave out."""
     base = sde.x0 + 0.137 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)  # off any jump at x0
     for column in zip(*diffusion, strict=True):
-        moved = [i for i, entry in enumerate(column) if entry != Node("number", value=0)]
+        moved = [i for i, entry in enumerate(column) if entry != ZERO]
         for entry in column:
             named = [i for i in moved if sde.variables[i] in names_in(entry)]
             for switch, i, s in product(_switches(entry), named, _TIMES):

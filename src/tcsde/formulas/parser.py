@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
 from tcsde.formulas.mittag_leffler import DOMAIN
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import Node, evaluate, substitute, walk
+from tcsde.formulas.tree import ZERO, Node, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
 
@@ -184,7 +184,7 @@ class _Parser:
         start, args = self.token, [operand()]
         while sign := self.take(plain, opposite):
             here, arg = self.token, operand()
-            if sign == "/" and arg == Node("number", value=0.0):
+            if sign == "/" and arg == ZERO:
                 self.fail("this divides by zero.", here)
             args.append(Node(wrapper, (arg,)) if sign == opposite else arg)
         return args[0] if len(args) == 1 else self.node(op, args, start)

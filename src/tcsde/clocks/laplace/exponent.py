@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from tcsde.formulas.tree import Node, apply, special_parts, walk
+from tcsde.formulas.tree import ZERO, Node, apply, special_parts, walk
 from tcsde.messages.errors import InputError
 
 _NOT_ANALYTIC = {"abs", "atan2", "ceil", "floor", "max", "min", "sign"}
@@ -40,7 +40,7 @@ def without_linear_terms(node: Node) -> Node:
     varying = [arg for arg in node.args if any(inner.op == "name" for inner in walk(arg))]
     if node.op in ("sum", "negate") or (node.op == "product" and len(varying) == 1):
         return node._replace(args=tuple(map(without_linear_terms, node.args)))
-    return Node("number", value=0.0) if node.op == "name" else node
+    return ZERO if node.op == "name" else node
 
 
 def _plain(value: Any) -> _Split:
