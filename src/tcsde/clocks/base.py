@@ -170,7 +170,7 @@ class Clock(ABC):
         index, rest = on_grid(s, step)
         if rest.any():
             raise InputError(
-                f"{s[rest > 0][0]:g} is no whole multiple of the step {step:g}. Change either.", "s"
+                f"{s[rest > 0][0]:.12g} is no whole multiple of the step {step:.12g}. Change either.", "s"
             )
         distinct, back = np.unique(index, return_inverse=True)
         draw = GridSampler(self.increments(step), arguments.seed(seed)).positions

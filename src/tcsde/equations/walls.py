@@ -64,7 +64,9 @@ class Walls:
                 self.at[i, side], self.absorbs[i, side] = place, absorbs
         low, high = self.at[i]
         if not low < high:
-            raise InputError(f"the lower wall, {low:g}, must lie below the upper, {high:g}. Correct them.")
+            raise InputError(
+                f"the lower wall, {low:.12g}, must lie below the upper, {high:.12g}. Correct them."
+            )
 
     def _place(self, given: Any) -> float | None:
         if isinstance(given, str):

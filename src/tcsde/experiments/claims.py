@@ -143,7 +143,7 @@ def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) ->
         values = study.axes[arguments.choice(axis, "at", study.axes)]
         nearest = values[np.abs(values - wanted).argmin()]
         if not math.isclose(nearest, wanted, rel_tol=1e-9):
-            raise InputError(f"no row has {axis} = {wanted:g}. The nearest is {nearest:.12g}.", "at")
+            raise InputError(f"no row has {axis} = {wanted:.12g}. The nearest is {nearest:.12g}.", "at")
     if "path" in columns and study.paths > 1:
         raise InputError("there is a row for each path. Use the moments study for a mean.", "quantity")
     return row

@@ -20,6 +20,12 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
     return f"{value:{form}}", f"{se:.1e}"
 
 
+def told_apart(first: float, second: float) -> tuple[str, str]:
+    """Both to six digits, or to as many more as it takes to show that they differ."""
+    digits = next((n for n in range(6, 17) if f"{first:.{n}g}" != f"{second:.{n}g}"), 17)
+    return f"{first:.{digits}g}", f"{second:.{digits}g}"
+
+
 def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'s' * (count != 1)}"
 

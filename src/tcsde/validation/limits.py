@@ -5,6 +5,7 @@ import os
 from dataclasses import dataclass
 
 from tcsde.messages.errors import InputError
+from tcsde.messages.notation import told_apart
 from tcsde.validation import arguments
 
 
@@ -26,9 +27,10 @@ class Limit:
 
     def enforce(self, amount: float, remedy: str, key: str = "") -> None:
         if not amount <= self.value:
-            size = f"{amount:.6g}" if math.isfinite(amount) else "beyond counting"
+            size, limit = told_apart(amount, self.value)
+            size = size if math.isfinite(amount) else "beyond counting"
             how = f", or raise the limit with {self.variable} in the environment" if self.variable else ""
-            raise InputError(f"{self.what} is {size}, over the limit of {self.value:g}. {remedy}{how}.", key)
+            raise InputError(f"{self.what} is {size}, over the limit of {limit}. {remedy}{how}.", key)
 
 
 FORMULA_LENGTH = Limit("TCSDE_MAX_FORMULA_LENGTH", 4000, "the number of characters in a formula")
