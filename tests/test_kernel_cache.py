@@ -3,7 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from support import python
 
+from tcsde import SolverError
 from tcsde.formulas.functions import FUNCTIONS
+from tcsde.native import kernels, symbols
 
 CLOCK = """
 import tcsde
@@ -55,3 +57,31 @@ print([name for name in ("numba", "sympy", "matplotlib", "snakemake", "pandas") 
     first, second = python("-c", code, 1).splitlines(), python("-c", code, -1).splitlines()
     assert second[1] == "[]"
     assert float(second[0]) < float(first[0])
+
+
+def calling(names, triple):
+    """An object file whose entry calls these functions."""
+    llvm = kernels._llvm()
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    calls = "".join(f"call double @{name}(double 0.5)\n" for name in names)
+    declared = "".join(f"declare double @{name}(double)\n" for name in names)
+    module = llvm.parse_assembly(f"{declared}define i64 @tcsde_kernel() {{\n{calls}ret i64 7\n}}")
+    machine = llvm.Target.from_triple(triple).create_target_machine(opt=0, codemodel="jitdefault", jit=True)
+    return machine.emit_object(module)
+
+
+@pytest.mark.parametrize(
+    "triple", ["x86_64-linux-gnu", "aarch64-linux-gnu", "x86_64-apple-darwin", "arm64-apple-darwin"]
+)
+def test_the_symbols_that_code_needs_are_read_on_every_platform(triple):
+    assert symbols.needed(calling(["erf", "_private"], triple)) == ["_private", "erf"]
+
+
+def test_a_symbol_that_the_process_lacks_is_named_before_any_call():
+    def entry() -> int: ...
+
+    triple = kernels.processor()[0]
+    assert kernels.Kernel(calling(["erf"], triple), lambda: entry)() == 7
+    with pytest.raises(SolverError, match="calls no_such_function, which"):
+        kernels.Kernel(calling(["erf", "no_such_function"], triple), lambda: entry)

@@ -15,7 +15,7 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """A step of the scheme that has no acceptable solution."""
+    """A step of the scheme that has no acceptable solution, or a kernel that cannot be loaded."""
 
 
 class TcsdeWarning(UserWarning):

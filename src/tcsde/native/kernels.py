@@ -21,7 +21,9 @@ import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
 from tcsde.disk.package_files import changed_since_import, digest, fingerprint
-from tcsde.native import signatures
+from tcsde.messages.errors import SolverError
+from tcsde.messages.notation import listed
+from tcsde.native import signatures, symbols
 
 Source = Callable[..., int]
 
@@ -39,6 +41,11 @@ class Kernel:
     def __init__(self, code: bytes, source: Callable[[], Source]) -> None:
         llvm = _llvm()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())  # it owns the code
+        if missing := [name for name in symbols.needed(code) if not llvm.address_of_symbol(name)]:
+            raise SolverError(
+                f"The compiled code calls {listed(missing)}, which this Python's libraries do not provide. "
+                "Try NUMBA_CPU_NAME=generic in the environment, or another build of Python and numba."
+            )
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(_ENTRY)
