@@ -85,3 +85,16 @@ def test_a_symbol_that_the_process_lacks_is_named_before_any_call():
     assert kernels.Kernel(calling(["erf"], triple), lambda: entry)() == 7
     with pytest.raises(SolverError, match="calls no_such_function, which"):
         kernels.Kernel(calling(["erf", "no_such_function"], triple), lambda: entry)
+
+
+def test_a_disabled_jit_is_named(tmp_path):
+    code = """
+import tcsde
+for drift in ("-x", lambda s, x: -x if x > 0 else x):
+    try:
+        tcsde.solve(tcsde.SDE(drift, 1, 1), tcsde.Stable(0.9), 1, 0.1)
+    except tcsde.InputError as error:
+        print(error)
+"""
+    lines = python("-c", code, NUMBA_DISABLE_JIT="1", TCSDE_CACHE=str(tmp_path)).splitlines()
+    assert [line.endswith("NUMBA_DISABLE_JIT forbids that. Unset it.") for line in lines] == [True, True]

@@ -10,7 +10,7 @@ import numpy as np
 from tcsde.equations.given import columns_of
 from tcsde.equations.inspection import captured, changed_names, takes_physical_time
 from tcsde.messages.errors import InputError
-from tcsde.native.compiler import compile_callable
+from tcsde.native.compiler import compile_callable, require_jit
 from tcsde.validation.arguments import Floats
 
 
@@ -22,6 +22,7 @@ class UserFunction:
     """
 
     def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool, obstacle: str) -> None:
+        require_jit()
         self._function, self._captured, self.obstacle = function, captured(function), obstacle
         self.takes_t = takes_physical_time(function)
         compiled, takes_number, example = _first_call(function, self.takes_t, x0, obstacle)

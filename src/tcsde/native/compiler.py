@@ -19,6 +19,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from tcsde.messages.errors import InputError
 from tcsde.native import language, packs, signatures
 from tcsde.native.instructions import ARITHMETIC, DOUBLE, INT
 
@@ -190,8 +191,14 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
     return module
 
 
+def require_jit() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError("tcsde has to compile its solver, and NUMBA_DISABLE_JIT forbids that. Unset it.")
+
+
 @global_compiler_lock
 def object_code(function: Callable[..., int], name: str, machine: Any) -> bytes:
+    require_jit()
     module = _linked_module(function, name)
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != name:
