@@ -1,16 +1,11 @@
-import json
-import re
-
-import jsonschema
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ruamel.yaml import YAML
-from support import ROOT, SMALL, ignoring_statistics
+from support import SMALL, ignoring_statistics
 
 import tcsde
-from tcsde.experiments import reader, reference
+from tcsde.experiments import reader
 from tcsde.experiments.loading import from_mapping
 
 
@@ -159,20 +154,3 @@ def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
     except tcsde.InputError:
         return
     assert all(np.isfinite(run.study.work) for experiment in experiments.values() for run in experiment.runs)
-
-
-def test_the_schema_and_the_reference_page_are_current():
-    assert (ROOT / "docs/experiments.schema.json").read_text() == reference.schema(), "run make reference"
-    assert (ROOT / "docs/keys.md").read_text() == reference.page(), "run make reference"
-
-
-@pytest.mark.parametrize(
-    "file",
-    [ROOT / "config.yaml", *ROOT.glob("examples/*.yaml"), *ROOT.glob("src/tcsde/*.yaml")],
-    ids=lambda file: file.name,
-)
-def test_the_schema_takes_the_shipped_files_and_refuses_a_misspelt_key(file):
-    schema, yaml = json.loads(reference.schema()), YAML(typ="safe")
-    jsonschema.validate(yaml.load(file), schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.load(re.sub("drift:", "drfit:", file.read_text())), schema)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tcsde.cli import launcher
 from tcsde.disk.package_files import PACKAGE
-from tcsde.experiments.reference import schema
+from tcsde.experiments.schema import schema
 from tcsde.experiments.sweep import label, point_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted

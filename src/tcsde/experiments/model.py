@@ -121,8 +121,8 @@ Ends = Annotated[
         {"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2}
     ),
 ]
-Flag = Annotated[bool, BeforeValidator(_flag)]
-Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Flag = Annotated[bool, BeforeValidator(_flag), WithJsonSchema({"enum": [True, False, "true", "false"]})]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number", "boolean"]})]
 
 
 def _advice(key: object, known: Collection[str]) -> str:
@@ -144,18 +144,15 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             raise InputError(f"must be a mapping with keys such as {', '.join(list(cls.model_fields)[:3])}.")
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in given:
-            if key not in cls.model_fields:
-                raise InputError(f"this key is not known here. {_advice(key, cls.model_fields)}", str(key))
+            if key not in known:
+                raise InputError(f"this key is not known here. {_advice(key, known)}", str(key))
         return given
 
 
 class Equation(Section):
     """dX = k dt + f dE + g dB(E). In a formula, `t` is physical time and `s` operational time."""
-
-    model_config = ConfigDict(
-        json_schema_extra={"anyOf": [{"required": ["drift", "diffusion"]}, {"required": ["physical_drift"]}]}
-    )
 
     drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="f: a formula, or one for each variable. Required without `physical_drift`."
@@ -302,7 +299,7 @@ PRESENTATION: dict[str, Any] = {
     "figure": (FIGURE | None, Field(None, description="The figure's panels, labels and scales.")),
     "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
-        dict[str, list[Any] | RANGE] | None,  # type: ignore[valid-type]
+        Annotated[dict[str, Annotated[list[Any], Field(min_length=1)] | RANGE], Field(min_length=1)] | None,
         Field(
             None,
             description=(
@@ -321,7 +318,11 @@ class ExperimentFile(Section):
     """A tcsde experiment file."""
 
     experiments: dict[str, _registry(STUDY_MODELS, "study", bare=False)] = Field(  # type: ignore[valid-type]
-        description="The experiments by name. Each writes to `results/<name>/`."
+        description="The experiments by name. Each writes to `results/<name>/`.",
+        json_schema_extra={
+            "minProperties": 1,
+            "propertyNames": {"pattern": r"^[^\s/\\:*?.+-][^\s/\\:*?]{0,59}$"},
+        },
     )
     seed: Whole = Field(default=1, description="The seed of every experiment that does not set its own.")
     shard_paths: Whole | None = Field(
@@ -331,4 +332,11 @@ class ExperimentFile(Section):
         default=False,
         description="Whether `verify` fails on any inconclusive claim, and a missing or orphaned snapshot.",
     )
-    format_version: Whole = Field(default=FORMAT_VERSION, description="The version of this format.")
+    format_version: Whole = Field(
+        default=FORMAT_VERSION,
+        description="The version of this format.",
+        json_schema_extra={"enum": [FORMAT_VERSION, str(FORMAT_VERSION)]},
+    )
+    schema_: Text = Field(
+        default="", alias="$schema", description="Where an editor finds the schema. Unused."
+    )

@@ -1,16 +1,11 @@
-"""The JSON Schema and the reference page, both generated from the model."""
+"""The reference page of the experiment file, generated from the model."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from tcsde.experiments import model
 from tcsde.formulas.functions import CALLABLE
 from tcsde.validation import limits
-
-
-def schema() -> str:
-    return json.dumps(model.ExperimentFile.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
 
 
 def _table(header: str, rows: Iterable[Iterable[str]]) -> str:
@@ -29,7 +24,7 @@ def _keys(fields: Mapping[str, Any]) -> str:
         )
         options = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         listed = f" One of {', '.join(f'`{option}`' for option in options)}." if options else ""
-        return [f"`{key}`", default, field.description + listed]
+        return [f"`{field.alias or key}`", default, field.description + listed]
 
     return _table("key,default,meaning", [row(*item) for item in fields.items()]) if fields else ""
 

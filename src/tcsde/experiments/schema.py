@@ -1,0 +1,89 @@
+"""The JSON Schema of the experiment file, generated from the model.
+
+The model sees an experiment once its swept values are filled in, and an editor sees it before. So each
+required key of a section moves up to the experiment, as a condition that the key is there or is swept.
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from tcsde.experiments import model
+
+Schema = dict[str, Any]
+Keys = tuple[str, ...]  # from the experiment down
+
+_ANY_NAME = "[^.]+"
+_NEVER_SWEPT = ("study", "expect")
+_TAGS = ("study", "family", "name")
+
+
+def schema() -> str:
+    whole = model.ExperimentFile.model_json_schema()
+    sections, experiments = whole["$defs"], whole["properties"]["experiments"]
+    studies = [_resolved(branch, sections) for branch in experiments["additionalProperties"]["oneOf"]]
+    shared = {key: part for study in studies for key, part in study["properties"].items()}
+    needs = [
+        *_needs({"properties": {k: v for k, v in shared.items() if k not in _NEVER_SWEPT}}, (), sections),
+        *((("equation", key), _coefficient(key)) for key in ("drift", "diffusion")),
+    ]
+    experiments["additionalProperties"]["allOf"] = [_unless_swept(*need) for need in needs]
+    for study in studies:
+        own = [key for key in study["required"] if key not in _NEVER_SWEPT]
+        study["allOf"] = [_unless_swept((key,), {"required": [key]}) for key in own]
+    for key in ("clock", "scheme"):
+        for study in studies:
+            study["properties"][key]["anyOf"] = _choices(study["properties"][key], sections)
+    for section in sections.values():
+        if section["title"] != model.CLAIM.__name__:
+            section["required"] = [key for key in section.get("required", ()) if key in _NEVER_SWEPT]
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | whole, indent=1, ensure_ascii=False) + "\n"
+
+
+def _resolved(part: Schema, sections: Schema) -> Schema:
+    return sections[part["$ref"].rpartition("/")[2]] if "$ref" in part else part
+
+
+def _needs(part: Schema, keys: Keys, sections: Schema) -> Iterator[tuple[Keys, Schema]]:
+    """Each required key inside `part`, with the condition on `part` that it is there."""
+    part = _resolved(part, sections)
+    fields = part.get("properties", {})
+    tag = {key: {"const": fields[key]["const"]} for key in _TAGS if "const" in fields.get(key, {})}
+    for key in part.get("required", ()):
+        need: Schema = {"required": [key]}
+        if tag and key not in tag:
+            need = {"if": {"properties": tag, "required": list(tag)}, "then": need}
+        yield (*keys, key), need
+    for key, field in fields.items():
+        for inner, need in _needs(field, (*keys, key), sections):
+            yield inner, {"properties": {key: need}}
+    if isinstance(part.get("additionalProperties"), dict):
+        for inner, need in _needs(part["additionalProperties"], (*keys, _ANY_NAME), sections):
+            yield inner, {"additionalProperties": need}
+    branches = (*part.get("anyOf", ()), *part.get("oneOf", ()))
+    yield from {repr(n): n for branch in branches for n in _needs(branch, keys, sections)}.values()
+
+
+def _coefficient(key: str) -> Schema:
+    """It may be left out beside a dt term."""
+    either = {"anyOf": [{"required": [key]}, {"required": ["physical_drift"]}]}
+    return _unless_swept(("equation", "physical_drift"), {"properties": {"equation": either}})
+
+
+def _unless_swept(keys: Keys, need: Schema) -> Schema:
+    """A sweep supplies a key by its name, by that of a section around it, or by one inside it."""
+    *around, own = (r"\.".join(keys[: k + 1]) for k in range(len(keys)))
+    may_stand_bare = (keys[0] == "clock" and keys[-1] not in _TAGS) or keys == ("equation", "x0")
+    bare = keys[1:] if may_stand_bare else ()
+    spelling = {"pattern": f"^({'|'.join([*around, *bare, own + '([.].*)?'])})$"}
+    has_it = {"type": "object", "not": {"propertyNames": {"not": spelling}}}
+    return {"if": {"required": ["sweep"], "properties": {"sweep": has_it}}, "else": need}
+
+
+def _choices(registry: Schema, sections: Schema) -> list[Schema]:
+    """A clock's or a scheme's sections, and the names of those that need nothing but their name."""
+    (tagged, names) = registry["anyOf"]
+    pairs = zip(names["enum"], tagged["oneOf"], strict=True)
+    bare = [name for name, branch in pairs if len(_resolved(branch, sections)["required"]) == 1]
+    return [*tagged["oneOf"], names | {"enum": bare}]
