@@ -40,6 +40,8 @@ for study in STUDIES:
             runtime=30,
         params:
             runs=plan.runs,
+            splits=plan.splits,
+            code=plan.code,
         script:
             "../scripts/aggregate.py"
 

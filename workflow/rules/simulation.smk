@@ -1,4 +1,4 @@
-# Each job takes one shard: the paths from `first` up to `stop`.
+# A job takes one shard, the paths from `first` up to `stop`, or else several small runs of a sweep.
 
 
 rule generate_clock:
@@ -14,7 +14,7 @@ rule generate_clock:
         mem_mb=plan.shard_memory,
         runtime=plan.shard_minutes,
     params:
-        settings=plan.settings,
+        tasks=plan.tasks,
         code=plan.code,
     script:
         "../scripts/generate_clock.py"
@@ -35,7 +35,7 @@ rule solve_reference:
         mem_mb=plan.shard_memory,
         runtime=plan.shard_minutes,
     params:
-        settings=plan.settings,
+        tasks=plan.tasks,
         code=plan.code,
     script:
         "../scripts/solve_reference.py"
@@ -57,7 +57,7 @@ rule solve_coarse:
         mem_mb=plan.shard_memory,
         runtime=plan.shard_minutes,
     params:
-        settings=plan.settings,
+        tasks=plan.tasks,
         code=plan.code,
     script:
         "../scripts/solve_coarse.py"
@@ -76,7 +76,7 @@ rule simulate_paths:
         mem_mb=plan.shard_memory,
         runtime=plan.shard_minutes,
     params:
-        settings=plan.settings,
+        tasks=plan.tasks,
         code=plan.code,
     script:
         "../scripts/simulate_paths.py"

@@ -13,9 +13,8 @@ from tcsde.experiments.schema import schema
 from tcsde.experiments.sweep import label, point_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
+from tcsde.pipeline import sharding
 from tcsde.version import __version__
-
-_SECONDS_PER_STEP = 1e-8
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -72,7 +71,7 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
         for run, shards in zip(experiment.runs, plan.shards[name], strict=True):
             study, steps = run.study, run.study.paths * run.study.work
             swept = f" with {label(point_of(experiment.sweep, run.value))}" if experiment.sweep else ""
-            seconds = max(1, steps * study.equation.dim * _SECONDS_PER_STEP)
+            seconds = max(1, sharding.seconds(shards))
             split = f"{counted(study.paths, 'path')} in {counted(len(shards), 'shard')}"
             lines.append(f"{name}{swept}: {study.name}")
             lines.append(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
-from tcsde.messages.errors import InputError
 from tcsde.studies.base import Arrays
 
 _LABEL = "_label"
@@ -22,18 +21,13 @@ def write(path: Path, arrays: Arrays) -> None:
         np.savez(stream, **content)
 
 
-def read(paths: list[Path]) -> Arrays:
-    """The arrays of several stages for the same range."""
-    arrays: Arrays = {}
-    for path in paths:
-        try:
-            with path.open("rb") as stream, np.load(stream) as archive:
-                arrays |= {name: archive[name] for name in archive.files}
-            intact = str(arrays.pop(_LABEL)) == _label(path)
-        except MemoryError:
-            raise
-        except Exception:  # damage shows as any of a dozen errors from zipfile and NumPy
-            intact = False
-        if not intact:
-            raise InputError("this shard is truncated or damaged. Delete it and run again.", str(path))
-    return arrays
+def read(path: Path) -> Arrays | None:
+    """None if the file is missing, truncated or damaged, or is another shard."""
+    try:
+        with path.open("rb") as stream, np.load(stream) as archive:
+            arrays = {name: archive[name] for name in archive.files}
+        return arrays if str(arrays.pop(_LABEL)) == _label(path) else None
+    except MemoryError:
+        raise
+    except Exception:  # damage shows as any of a dozen errors from zipfile and NumPy
+        return None

@@ -1,5 +1,6 @@
 """Which experiments a run is asked for: those of its files and its --config, or else the paper's."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from tcsde.messages.errors import InputError
 class Input(NamedTuple):
     content: Any
     source: str  # what a message blames
+    file: str  # the last, as the working folder sees it
     is_paper: bool
 
 
@@ -40,7 +42,8 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
         with blaming(files[0]):
             given = merged(reader.read(Path(files[0])), given)
     content = merged(given, overrides) if overrides else given
-    return Input(content, " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)]), is_paper)
+    source = " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)])
+    return Input(content, source, os.path.relpath(files[-1]) if files else "--config", is_paper)
 
 
 def merged(base: Any, extra: Any) -> Any:

@@ -2,8 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
-from itertools import islice
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +10,22 @@ from tcsde.disk.atomic_writes import write_text
 from tcsde.experiments.settings import build
 from tcsde.experiments.sweep import drawn
 from tcsde.messages.notation import counted
-from tcsde.outputs import claims_report, folder, shards, snapshot, tables
+from tcsde.outputs import claims_report, folder, snapshot, tables
 from tcsde.pipeline.failures import logged
+from tcsde.pipeline.stages import Store
 from tcsde.pipeline.verification import Verification
-from tcsde.studies.base import Arrays, Study
-
-
-def _shards_of(study: Study, files: Iterator[Path]) -> Iterator[Arrays]:
-    """Read the next of `files`, one range of paths at a time, up to the study's last path."""
-    while True:
-        stages = list(islice(files, len(study.stages)))
-        yield shards.read(stages)
-        if stages[0].stem.endswith(f"-{study.paths}"):
-            return
 
 
 @logged
 def aggregate(job: Any) -> None:
-    experiment = json.loads(job.params.runs)
-    files = map(Path, job.input.shards)
+    experiment, place = json.loads(job.params.runs), Path(job.output.summary).parent
     results, assumptions = [], []
-    for _, settings in experiment["runs"]:
+    for (_, settings), (key, stops) in zip(experiment["runs"], json.loads(job.params.splits), strict=True):
         study = build(settings)
-        results.append(study.aggregate(_shards_of(study, files)))
+        store = Store(job, place / "shards" / key, study)
+        results.append(study.aggregate(store.read(range(*ends)) for ends in pairwise([0, *stops])))
         assumptions.append(study.assumptions().to_dict())
-    folder.write(
-        Path(job.output.summary).parent, experiment["sweep"], experiment["runs"], results, assumptions
-    )
+    folder.write(place, experiment["sweep"], experiment["runs"], results, assumptions)
 
 
 @logged

@@ -12,14 +12,16 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tcsde.disk.package_files import digest, fingerprint
 from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.loading import blaming, from_mapping
+from tcsde.experiments.sweep import label, point_of
 from tcsde.messages.errors import under
 from tcsde.outputs import folder
 from tcsde.pipeline import inputs, sharding
+from tcsde.pipeline.sharding import Shard
 
 SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
 STAMP = "results/.stamps/{target}/{key}"
@@ -36,8 +38,19 @@ def _simulated(run: Run) -> dict[str, Any]:
     return {key: value for key, value in run.settings.items() if key not in ("paths", "theory")}
 
 
-def _key(run: Run) -> str:
-    return fingerprint(_simulated(run), digest("numerics"))
+class _Job(NamedTuple):
+    """The wildcards of SHARD."""
+
+    key: str
+    first: int
+    stop: int
+
+
+def _job_name(shards: Sequence[Shard]) -> _Job:
+    """That of its shard. A job of several has a file of its own, to stand for theirs."""
+    if len(shards) == 1:
+        return _Job(shards[0].key, shards[0].paths.start, shards[0].paths.stop)
+    return _Job("several-" + fingerprint([(shard.key, shard.paths) for shard in shards]), 0, len(shards))
 
 
 class Plan:
@@ -45,56 +58,77 @@ class Plan:
 
     def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
         self.began, self.code = time.time(), digest("numerics")
-        content, source, self.is_paper = inputs.gather(files, overrides)
+        self.content, source, self.file, self.is_paper = inputs.gather(files, overrides)
+        self.shards: dict[str, list[list[Shard]]] = {}  # for each run of each experiment
+        self.jobs: dict[str, dict[_Job, list[Shard]]] = {}
+        self._runs: dict[tuple[str, str], Run] = {}
         with blaming(source):
-            self.experiments, shard_paths, self.strict = from_mapping(content)
-            self.shards = {}
+            self.experiments, shard_paths, self.strict = from_mapping(self.content)
             for name, experiment in self.experiments.items():
                 with under(f"experiments.{name}"):
-                    for run in experiment.runs:
-                        run.study.preflight()
-                    self.shards[name] = [sharding.ranges(run.study, shard_paths) for run in experiment.runs]
-        self._runs = {(name, _key(run)): run for name, e in self.experiments.items() for run in e.runs}
+                    self._add(experiment, shard_paths)
+
+    def _add(self, experiment: Experiment, shard_paths: int | None) -> None:
+        by_run = self.shards[experiment.name] = []
+        for run in experiment.runs:
+            run.study.preflight()
+            key = fingerprint(_simulated(run), self.code)
+            self._runs[experiment.name, key] = run
+            by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
+        distinct = {(shard.key, shard.paths): shard for shards in by_run for shard in shards}
+        jobs = sharding.jobs(list(distinct.values()), shard_paths)
+        self.jobs[experiment.name] = {_job_name(job): job for job in jobs}
 
     def names(self, study: str) -> str:
         """A regular expression for the experiments of one study."""
         return "|".join(re.escape(name) for name, e in self.experiments.items() if e.study == study) or "(?!)"
 
-    def settings(self, wildcards: Any) -> str:
-        run = self._runs[wildcards.experiment, wildcards.key]
-        return _param(_simulated(run) | {"paths": int(wildcards.stop)})
+    def swept_values(self, experiment: str, key: str) -> str:
+        """Those of the run whose shards have this key, as a label."""
+        run = self._runs.get((experiment, key))
+        return label(point_of(self.experiments[experiment].sweep, run.value)) if run else ""
 
-    def shard_memory(self, wildcards: Any) -> int:
-        return sharding.memory_mb(*self._shard(wildcards))
+    def _shards(self, wildcards: Any) -> list[Shard]:
+        return self.jobs[wildcards.experiment][_Job(wildcards.key, int(wildcards.first), int(wildcards.stop))]
 
-    def shard_minutes(self, wildcards: Any) -> int:
-        return sharding.minutes(*self._shard(wildcards))
-
-    def _shard(self, wildcards: Any) -> tuple[Any, int]:
-        return self._runs[wildcards.experiment, wildcards.key].study, int(wildcards.stop) - int(
-            wildcards.first
+    def tasks(self, wildcards: Any) -> str:
+        """The key, the first path and the settings of each of a job's shards."""
+        return _param(
+            [
+                (key, paths.start, _simulated(self._runs[wildcards.experiment, key]) | {"paths": paths.stop})
+                for key, _, paths in self._shards(wildcards)
+            ]
         )
 
+    def shard_memory(self, wildcards: Any) -> int:
+        return max(sharding.memory_mb([shard]) for shard in self._shards(wildcards))
+
+    def shard_minutes(self, wildcards: Any) -> int:
+        return sharding.minutes(self._shards(wildcards))
+
+    def shard_seconds(self, wildcards: Any) -> float:
+        """For one stage."""
+        shards = self._shards(wildcards)
+        return sharding.seconds(shards) / len(shards[0].study.stages)
+
     def shard_files(self, wildcards: Any) -> list[str]:
-        name = wildcards.experiment
-        files = []
-        for run, shards in zip(self.experiments[name].runs, self.shards[name], strict=True):
-            key = _key(run)
-            files += [
-                (SHARD % stage).format(experiment=name, key=key, first=paths.start, stop=paths.stop)
-                for paths in shards
-                for stage in run.study.stages
-            ]
-        return files
+        return [
+            (SHARD % stage).format(experiment=wildcards.experiment, **job._asdict())
+            for job, shards in self.jobs[wildcards.experiment].items()
+            for stage in shards[0].study.stages
+        ]
 
     def runs(self, wildcards: Any) -> str:
         return _param(_resolved(self.experiments[wildcards.experiment]))
 
+    def splits(self, wildcards: Any) -> str:
+        """For each run, its key and the paths at which its shards stop."""
+        by_run = self.shards[wildcards.experiment]
+        return _param([(shards[0].key, [shard.paths.stop for shard in shards]) for shards in by_run])
+
     def table_memory(self, wildcards: Any) -> int:
-        return sum(
-            sharding.memory_mb(run.study, run.study.paths)
-            for run in self.experiments[wildcards.experiment].runs
-        )
+        runs = self.experiments[wildcards.experiment].runs
+        return sharding.memory_mb([Shard("", run.study, range(run.study.paths)) for run in runs])
 
     def title(self, wildcards: Any) -> str:
         return _param(self.experiments[wildcards.experiment].title)

@@ -1,15 +1,31 @@
-"""How an experiment's paths are split into jobs, and what a job needs."""
+"""How paths are split into shards, how those are shared out among jobs, and what a job needs."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from tcsde.studies.base import Study
 from tcsde.validation import limits
 
 _FIRST_WORK = 2e8  # steps: about a second, so that starting a job is not most of it
+_WORK_OF_A_RUN = 2e6  # what it costs with no paths at all, in steps
 _FEWEST_PATHS = 32  # fewer would leave most SIMD lanes empty
 _DOUBLINGS, _OF_EACH_SIZE = 4, 4
 _BASE_MB = 600
-_SECONDS_PER_STEP = 1e-7  # in one dimension, on a slow core, with a costly formula
+_SECONDS_PER_STEP = 1e-8  # for one variable
+_SLOWEST = 10  # times that, on a slow core and with a costly formula
+
+
+class Shard(NamedTuple):
+    """Some paths of one run. `key` names the run's folder."""
+
+    key: str
+    study: Study
+    paths: range
+
+    @property
+    def work(self) -> float:
+        return len(self.paths) * self.study.work * self.study.equation.dim + _WORK_OF_A_RUN
 
 
 def ranges(study: Study, shard_paths: int | None) -> list[range]:
@@ -29,11 +45,37 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
     return shards
 
 
-def memory_mb(study: Study, paths: int) -> int:
-    return _BASE_MB + math.ceil((paths * study.kept + study.rows * len(study.columns)) * 64e-6)
+def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
+    """Each shard has a job of its own, but runs that are smaller than a shard fill one together."""
+
+    def share(shard: Shard) -> float:
+        return len(shard.paths) / shard_paths if shard_paths else shard.work / _FIRST_WORK
+
+    found: list[list[Shard]] = []
+    filling: dict[tuple[str, ...], list[Shard]] = {}  # by their stages
+    for shard in shards:
+        if len(shard.paths) < shard.study.paths:
+            found.append([shard])
+            continue
+        job = filling.get(shard.study.stages)
+        if job is None or sum(map(share, [*job, shard])) > 1:
+            found.append(job := [])
+            filling[shard.study.stages] = job
+        job.append(shard)
+    return found
 
 
-def minutes(study: Study, paths: int) -> int:
-    """A generous time limit, with ten minutes to compile."""
-    size = study.equation.dim * max(study.equation.dim, study.equation.noises)
-    return 10 + math.ceil(paths * study.work * size * _SECONDS_PER_STEP / 60)
+def memory_mb(shards: Sequence[Shard]) -> int:
+    numbers = sum(len(paths) * study.kept + study.rows * len(study.columns) for _, study, paths in shards)
+    return _BASE_MB + math.ceil(numbers * 64e-6)
+
+
+def seconds(shards: Sequence[Shard]) -> float:
+    """A guess at the time on one core, for all their stages, with no compilation."""
+    return sum(shard.work for shard in shards) * _SECONDS_PER_STEP
+
+
+def minutes(shards: Sequence[Shard]) -> int:
+    """A generous time limit, with ten minutes to compile, and more if several runs may need to."""
+    widest = max(max(study.equation.dim, study.equation.noises) for _, study, _ in shards)
+    return 10 + len(shards) // 4 + math.ceil(_SLOWEST * widest * seconds(shards) / 60)

@@ -79,7 +79,7 @@ class Verification:
         old = [
             fresh.name
             for fresh in self._folders
-            if not any(shard.stat().st_mtime >= since for shard in fresh.glob("shards/*/*.npz"))
+            if not any(shard.stat().st_mtime >= since for shard in fresh.glob("shards/[0-9a-f]*/*.npz"))
         ]
         if len(old) == len(self._folders):
             self._remarks.append(f"Nothing was recomputed: these are an earlier run's results. {_RECOMPUTE}")
