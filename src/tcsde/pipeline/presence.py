@@ -1,0 +1,94 @@
+"""Which runs are alive in a working folder, so that the locks of a killed one can be cleared.
+
+Snakemake's locks alone decide who may run. They do not say whose they are, so each run also keeps a record.
+The system locks it until the run ends, in any way. Some shared file systems show such a lock to one host
+only, so the run also renews the record's date.
+"""
+
+import atexit
+import fcntl
+import os
+import re
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from tcsde.disk.package_files import fingerprint
+
+FOLDER = Path(".snakemake/tcsde")
+_BEAT, _SILENCE = 2.0, 20.0  # seconds between renewals; without any, until a run counts as dead
+_OURS = re.compile(r"results/(\.stamps|[^/\n]+/shards)/")
+
+
+class Presence:
+    """This run's record. `others` describes the live runs that were there before it."""
+
+    def __init__(self) -> None:
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        self._host = fingerprint(socket.gethostname())
+        self._file = (FOLDER / f"{self._host}-{uuid.uuid4().hex}.run").absolute()
+        draft = self._file.with_suffix(".draft")  # under its name it must never be seen unlocked
+        self._stream = draft.open("w", buffering=1, encoding="utf-8")
+        self._stream.write(f"process {os.getpid()} on {socket.gethostname()}\n")
+        with suppress(OSError):
+            fcntl.flock(self._stream, fcntl.LOCK_EX)
+        draft.replace(self._file)
+        atexit.register(self._file.unlink, missing_ok=True)
+        threading.Thread(target=self._beat, daemon=True).start()
+        self.others = self._clear_up()
+
+    def _beat(self) -> None:
+        while True:
+            time.sleep(_BEAT)
+            with suppress(OSError):
+                os.utime(self._file)
+
+    def _clear_up(self) -> list[str]:
+        """A run that starts meanwhile finds this one's record, and so clears nothing."""
+        records = [file for file in self._file.parent.glob("*.run") if file != self._file]
+        owners = {file: self._owner(file) for file in records}
+        if alive := [owner for owner in owners.values() if owner]:
+            return alive
+        if any(file.exists() for file in records):
+            for lock in FOLDER.with_name("locks").glob("*.lock"):
+                with suppress(OSError):
+                    if _OURS.search(lock.read_text(errors="replace")):
+                        lock.unlink()
+        for file in records:
+            file.unlink(missing_ok=True)
+        return []
+
+    def _owner(self, record: Path) -> str | None:
+        """None if it has ended."""
+        try:
+            with record.open(encoding="utf-8", errors="replace") as stream:
+                owner, is_certain = stream.read(200).strip() or "a run", record.name.startswith(self._host)
+                try:
+                    fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    return owner
+                except OSError:
+                    is_certain = False
+            return owner if not is_certain and self._is_renewed(record) else None
+        except FileNotFoundError:
+            return None
+        except OSError:
+            return "another user's run"
+
+    def _is_renewed(self, record: Path) -> bool:
+        """Its age is taken against this run's record, so that both dates are the file server's."""
+        first = _date(record)
+        deadline = time.monotonic() + min(_SILENCE, _SILENCE - (_date(self._file) - first))
+        while time.monotonic() < deadline:
+            time.sleep(_BEAT / 8)
+            if _date(record) != first:
+                return True
+        return False
+
+
+def _date(file: Path) -> float:
+    with file.open("rb") as stream:  # NFS caches dates, but asks the server when a file is opened
+        return os.fstat(stream.fileno()).st_mtime
