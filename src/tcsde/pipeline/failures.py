@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from tcsde.messages.errors import InputError, SolverError
+from tcsde.pipeline import leash
+
+MARK = "tcsde"  # starts the message in a log
 
 
 class Mismatch(Exception):
@@ -16,23 +19,32 @@ class Mismatch(Exception):
 
 
 def logged(task: Callable[..., None]) -> Callable[..., None]:
-    """A failure that the user can mend gets a short message. Any other leaves its traceback in the log."""
+    """Make `task` a job. Its log gets the reason of a failure, after the traceback of an unforeseen one."""
 
     @wraps(task)
     def run(job: Any, *arguments: Any) -> None:
+        leash.end_with_the_run()
         log = Path(job.log[0])
         try:
             log.write_bytes(b"")
             task(job, *arguments)
-            return
-        except (InputError, SolverError, Mismatch) as error:
-            message = details = str(error)
-        except OSError as error:
-            message = details = f"{error}. Free some space or mend the folder, and run again."
         except Exception as error:
-            message, details = f"{type(error).__name__}: {error}. See {log}.", traceback.format_exc()
-        with suppress(OSError):
-            log.write_text(details + "\n", encoding="utf-8")
-        sys.exit(f"tcsde: {message}")
+            details, problem = _explained(error, log)
+            message = ": ".join(filter(None, [MARK, job.wildcards.get("experiment"), problem]))
+            with suppress(OSError):
+                log.write_text(f"{details}{message}\n", encoding="utf-8")
+            sys.exit(message)
 
     return run
+
+
+def _explained(error: Exception, log: Path) -> tuple[str, str]:
+    """The details, and the cause with its remedy."""
+    where = "".join(f"{note}\n" for note in getattr(error, "__notes__", ()))
+    if isinstance(error, InputError | SolverError | Mismatch):
+        return where, str(error)
+    if isinstance(error, OSError):
+        return where, f"{error}. Free some space or mend the folder, and run again."
+    if isinstance(error, MemoryError):
+        return where, "the memory ran out. Use fewer --cores, or a smaller shard_paths."
+    return traceback.format_exc(), f"{type(error).__name__}: {error}. Please report this, with {log}."

@@ -10,6 +10,7 @@ from tcsde.outputs import claims_report, folder, snapshot
 from tcsde.pipeline.failures import Mismatch
 
 _RENEW = "If a change of numbers is intended, the target `refresh` renews the snapshot."
+_RESTATE = "Correct each claim that its number contradicts, or the experiment's settings."
 _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--forceall."
 
 
@@ -21,7 +22,7 @@ class Verification:
         self._problems: list[str] = []
         self._remarks: list[str] = []
         self._claims = self._snapshots = 0
-        self._stale = False
+        self._remedies: dict[str, None] = {}
 
     def _lapse(self, text: str) -> None:
         if self._strict:
@@ -34,6 +35,7 @@ class Verification:
         for claim in overview["claims"]:
             if claim["verdict"] == FAILS or (claim["verdict"] != HOLDS and claim["contradicted"]):
                 self._problems.append(claims_report.as_line(claim))
+                self._remedies[_RESTATE] = None
             elif claim["verdict"] != HOLDS:
                 self._lapse(claims_report.as_line(claim))
 
@@ -70,7 +72,8 @@ class Verification:
         if found and (expected / folder.SUMMARY).exists() and not snapshot.same_settings(fresh, expected):
             found.append(f"{expected} was made with other settings")
         self._problems += found
-        self._stale |= bool(found)
+        if found:
+            self._remedies[_RENEW] = None
         if not found and (new := snapshot.uncompared(fresh, expected)):
             self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
 
@@ -92,7 +95,7 @@ class Verification:
         if not self._snapshots and not self._claims:
             problems.append("there is nothing to verify: no claim under `expect`, and no snapshot")
         if problems:
-            lines = [*(f"  {problem}" for problem in problems), *self._remarks, *[_RENEW] * self._stale]
+            lines = [*(f"  {problem}" for problem in problems), *self._remarks, *self._remedies]
             raise Mismatch("\n".join(["verify failed.", *lines]))
         checked = f"{counted(self._snapshots, 'snapshot')} and {counted(self._claims, 'claim')}"
         return "\n".join([f"Verified {checked}.", *self._remarks])
