@@ -5,6 +5,5 @@ scheduler: greedy
 rerun-incomplete: true
 show-failed-logs: true
 latency-wait: 60
-# squeue works on any cluster. sacct hangs where accounting is off.
-slurm-status-command: squeue
+# The Snakefile chooses between sacct and squeue, from what the cluster offers.
 slurm-init-seconds-before-status-checks: 10
