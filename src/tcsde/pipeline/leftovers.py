@@ -1,0 +1,58 @@
+"""What earlier runs left in results/, and could be taken for this one's. Nothing is deleted."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from tcsde.disk.atomic_writes import write_text
+from tcsde.messages.notation import listed
+from tcsde.outputs import folder
+from tcsde.pipeline.plan import CLAIMS, Plan
+from tcsde.studies import STUDIES
+
+_RESULTS = Path("results")
+_SOURCE = _RESULTS / ".source"  # names the file whose claims are in claims.md
+_MOST_NAMED = 5
+
+
+def _source(plan: Plan) -> str:
+    return "the paper" if plan.is_paper else plan.file
+
+
+def record(plan: Plan) -> None:
+    if Path(plan.claims_stamp).exists():
+        write_text(_SOURCE, ascii(_source(plan))[1:-1])
+
+
+def notices(plan: Plan) -> list[str]:
+    found = []
+    with suppress(OSError):
+        earlier = _SOURCE.read_text(errors="replace")
+        if earlier != ascii(_source(plan))[1:-1] and not all(Path(file).exists() for file in plan.targets):
+            found.append(
+                f"This run overwrites {CLAIMS['markdown']}, which held the claims of {earlier}, and the "
+                "tables "
+                "of any experiment with the same name. To keep both, give each file its own --directory."
+            )
+    if stale := _stale(plan):
+        names = [*stale[:_MOST_NAMED], *[f"{len(stale) - _MOST_NAMED} more"] * (len(stale) > _MOST_NAMED)]
+        found.append(
+            f"Left by earlier runs, and not current for {_source(plan)}: {listed(names)}. "
+            "Delete what you no longer need."
+        )
+    return found
+
+
+def _files(study: str) -> set[str]:
+    return {*folder.table_files(study), *folder.export_files(study), *folder.figure_files(study)}
+
+
+def _stale(plan: Plan) -> list[str]:
+    """The folders of other experiments, and in an experiment's own the files of another study."""
+    of_any, stale = set().union(*map(_files, STUDIES)), []
+    for place in sorted(summary.parent for summary in _RESULTS.glob(f"*/{folder.SUMMARY}")):
+        if experiment := plan.experiments.get(place.name):
+            others = sorted(of_any - _files(experiment.study))
+            stale += [str(place / name) for name in others if (place / name).exists()]
+        else:
+            stale.append(f"{place}/")
+    return stale
