@@ -4,22 +4,30 @@ from snakemake.utils import min_version
 
 from tcsde import InputError
 from tcsde.outputs import folder
-from tcsde.pipeline import interpreter
-from tcsde.pipeline.plan import CLAIMS, SHARD, STAMP, Plan
+from tcsde.pipeline.plan import CLAIMS, SHARD, STAMP
+from tcsde.pipeline.session import Session
 from tcsde.studies import STUDIES
 
 min_version("9.27")
-interpreter.name_it_safely()
 
-# Files given with --configfile are read again, by a reader that catches what Snakemake's lets through.
-# As a module, this workflow sees only the config that it is handed.
 try:
-    if workflow.modifier.is_main_snakefile():
-        plan = Plan(workflow.overwrite_configfiles or [], workflow.config_settings.config or {})
-    else:
-        plan = Plan([], config)
+    session = Session(workflow, config)
 except InputError as error:
     sys.exit(f"tcsde: {error}")
+plan = session.plan
+
+
+def own_environment(wildcards):
+    """Even under --sdm conda, jobs stay in Snakemake's environment: no other holds this very tcsde."""
+    return None
+
+
+onstart:
+    session.start()
+
+
+onsuccess:
+    session.succeed()
 
 
 report: "workflow/report/workflow.rst"

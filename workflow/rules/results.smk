@@ -5,7 +5,7 @@ rule stamp_settings:
     log:
         "results/logs/.stamps/{target}/{key}.log",
     conda:
-        "../../environment.yml"
+        own_environment
     threads: 1
     resources:
         mem_mb=10,
@@ -33,7 +33,7 @@ for study in STUDIES:
         wildcard_constraints:
             experiment=plan.names(study),
         conda:
-            "../../environment.yml"
+            own_environment
         threads: 1
         resources:
             mem_mb=plan.table_memory,
@@ -65,7 +65,7 @@ for study in STUDIES:
         wildcard_constraints:
             experiment=plan.names(study),
         conda:
-            "../../environment.yml"
+            own_environment
         threads: 1
         resources:
             mem_mb=plan.table_memory,

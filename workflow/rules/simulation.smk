@@ -8,7 +8,7 @@ rule generate_clock:
     log:
         "results/logs/{experiment}/{key}/generate_clock_{first}-{stop}.log",
     conda:
-        "../../environment.yml"
+        own_environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -29,7 +29,7 @@ rule solve_reference:
     log:
         "results/logs/{experiment}/{key}/solve_reference_{first}-{stop}.log",
     conda:
-        "../../environment.yml"
+        own_environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -51,7 +51,7 @@ rule solve_coarse:
     log:
         "results/logs/{experiment}/{key}/solve_coarse_{first}-{stop}.log",
     conda:
-        "../../environment.yml"
+        own_environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -70,7 +70,7 @@ rule simulate_paths:
     log:
         "results/logs/{experiment}/{key}/simulate_{first}-{stop}.log",
     conda:
-        "../../environment.yml"
+        own_environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
