@@ -1,0 +1,70 @@
+"""One display of a run's progress: a bar in a terminal, and a few lines in a log."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping
+from typing import TextIO
+
+from tqdm import tqdm
+
+from tcsde.messages.notation import counted
+
+_LINES = 4  # in a log
+_TRUST = 3.0  # seconds of the run, after which its own pace counts as much as the guesses
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+class Progress:
+    """Of jobs by their ids, each with a guess at its seconds. `at_once` of them can run side by side."""
+
+    def __init__(self, stream: TextIO, seconds: Mapping[int, float], at_once: int) -> None:
+        self._stream, self._left, self._count = stream, dict(seconds), len(seconds)
+        self._total, self._done = sum(seconds.values()), 0.0
+        self._at_once = max(1, min(at_once, self._total / max(seconds.values())))
+        self._began = self._latest = time.monotonic()
+        self._lines, self._closed = 0, threading.Event()
+        self._bar = None
+        if stream.isatty():
+            form = "{percentage:3.0f}%|{bar:20}| {desc}"
+            self._bar = tqdm(total=1.0, desc=self._text(), file=stream, bar_format=form, leave=False)
+            threading.Thread(target=self._tick, daemon=True).start()
+        self._show()
+
+    def finish(self, job: int) -> None:
+        self._done += self._left.pop(job, 0.0)
+        self._latest = time.monotonic()
+        self._show()
+
+    def close(self) -> None:
+        with tqdm.get_lock():
+            self._closed.set()
+            if self._bar is not None:
+                self._bar.close()
+
+    def _tick(self) -> None:
+        while not self._closed.wait(1):
+            self._show()
+
+    def _text(self) -> str:
+        pace = (self._latest - self._began + _TRUST) / (self._done + _TRUST * self._at_once)
+        left = (self._total - self._done) * pace - (time.monotonic() - self._latest)
+        outlook = f"about {duration(max(left, 1))} left" if left > -2 else "taking longer than estimated"
+        return f"{self._count - len(self._left)} of {counted(self._count, 'job')} done, {outlook}"
+
+    def _show(self) -> None:
+        share = min(1.0, self._done / self._total)
+        with tqdm.get_lock():
+            if self._closed.is_set():
+                return
+            if self._bar is not None:
+                self._bar.n = share
+                self._bar.set_description_str(self._text())
+            elif self._lines <= share * _LINES < _LINES - 0.01:
+                self._lines = int(share * _LINES) + 1
+                print(f"{share:4.0%}  {self._text()}", file=self._stream, flush=True)
