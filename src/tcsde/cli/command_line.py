@@ -6,12 +6,11 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from tcsde.messages.errors import InputError
-
 _TARGETS = ("verify", "refresh")
 # Snakemake's "utilities" run no job, but for those that only amend a run. Nor do a few of its other options.
 _AMEND_A_RUN = {"skip_script_cleanup", "keep_incomplete", "drop_metadata"}
 _ALSO_IDLE = {"dryrun", "touch", "dag", "list_conda_envs", "conda_cleanup_envs", "cleanup_containers"}
+_LOUD = ("verbose", "printshellcmds", "debug", "debug_dag", "logger")
 
 
 class CommandLine(NamedTuple):
@@ -21,6 +20,9 @@ class CommandLine(NamedTuple):
     settings: Sequence[str] = ()  # the words KEY=VALUE of every --config, in order
     directory: Path = Path()
     idle: bool = False
+    configfiles: Sequence[Path] = ()
+    is_loud: bool = False  # whether an option asks for output of Snakemake's
+    is_quiet: bool = False
 
     def for_snakemake(self, *more: str) -> list[str]:
         """Snakemake keeps only the last --config, so one more has all the settings and names the file."""
@@ -35,10 +37,14 @@ def read(words: Sequence[str]) -> CommandLine:
     if not line.options:  # Snakemake takes a second to import
         return line
     given = _snakemakes_parser().parse_args(line.options)
-    if given.configfile:
-        raise InputError("give the experiment file without --configfile: tcsde run FILE.")
-    idle = any(vars(given).get(name) for name in _idle_options())
-    return line._replace(settings=given.config or [], directory=Path(given.directory or ""), idle=idle)
+    return line._replace(
+        settings=given.config or [],
+        directory=Path(given.directory or ""),
+        idle=any(vars(given).get(name) for name in _idle_options()),
+        configfiles=[Path(file) for file in given.configfile or ()],
+        is_loud=any(vars(given).get(name) for name in _LOUD),
+        is_quiet=given.quiet is not None,
+    )
 
 
 def _sorted(words: Sequence[str]) -> CommandLine:
@@ -46,7 +52,7 @@ def _sorted(words: Sequence[str]) -> CommandLine:
     file, targets, options = None, [], []
     for before, word in zip(["", *words], words, strict=False):
         free = not word.startswith(("-", "results/"))
-        first = not before and word != "all"
+        first = not before and word not in ("all", "judge_claims")
         loose = word.endswith((".yaml", ".yml", ".json")) and "=" not in word
         if word in _TARGETS and not _takes(before):
             targets.append(word)

@@ -27,11 +27,12 @@ def _parser() -> argparse.ArgumentParser:
         ("run", "run an experiment file, or else the paper's experiments, into ./results"),
         ("report", "run, and then build the self-contained report.html"),
     ):
-        usage = f"tcsde {name} [FILE] [verify | refresh] [Snakemake's options]"
+        usage = f"tcsde {name} [FILE] [verify | refresh] [--show-log] [Snakemake's options]"
         examples = "For example: -n, --cores 4, --config seed=2, --workflow-profile slurm."
-        commands.add_parser(
+        command = commands.add_parser(
             name, help=text, description=text, usage=usage, epilog=examples, allow_abbrev=False
         )
+        command.add_argument("--show-log", action="store_true", help="show Snakemake's full output")
     check = commands.add_parser("check", help="check the assumptions and estimate the work; run nothing")
     check.add_argument("file", nargs="?", help="the default is the paper's experiments")
     check.add_argument("--config", "-C", nargs="+", action="extend", metavar="KEY=VALUE", help="as for run")
@@ -48,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given, rest = parser.parse_known_args(arguments)
     try:
         if given.command in ("run", "report"):
-            return launcher.run(rest, report=given.command == "report")
+            return launcher.run(rest, report=given.command == "report", show_log=given.show_log)
         if rest:
             parser.error(f"unrecognized arguments: {' '.join(rest)}")
         if given.command == "schema":
@@ -83,7 +84,7 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
 
 
 def _init(name: str | None) -> str:
-    file = Path(name or "experiments.yaml")
+    file = Path(name or launcher.STARTER)
     try:
         with file.open("xb") as stream:
             stream.write((PACKAGE / "starter.yaml").read_bytes())
