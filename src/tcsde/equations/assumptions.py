@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.cancellation import rounding_bound
+from tcsde.equations.coefficients import coefficients
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.reach import Reach
 from tcsde.equations.scales import scales_of
@@ -101,14 +102,13 @@ class _Examination:
     """
 
     def __init__(self, sde: SDE, region: Region, unit: float, reach: Reach, walled: bool = False) -> None:
-        self.walled = walled
+        self.walled, self.coefficients = walled, coefficients(sde)
         self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
 
     def at(self, points: Floats, which: int) -> Floats:
         """NaN where no path can get."""
-        coefficient = self.sde.symbolic.drift if which == _F else self.sde.symbolic.diffusion
         x = self.unit * points[:, 1:]
-        values = coefficient(points[:, 0], x) / self.unit
+        values = self.coefficients[which](points[:, 0], x) / self.unit
         return (
             np.where(self.covers(x)[:, None], values, np.nan) if self.reach.fenced or self.walled else values
         )

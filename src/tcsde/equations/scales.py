@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcsde.equations.coefficients import coefficients
 from tcsde.equations.sde import SDE
 from tcsde.validation.arguments import Floats
 
@@ -35,7 +36,7 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
 def _size_at_zero(sde: SDE, horizon: float) -> float:
     """How far the coefficients move a path from 0 in a unit of time."""
     s, x = horizon * np.array([0.0, 0.37, 0.83]), np.zeros((3, sde.dim))
-    sizes = np.abs(np.hstack([sde.symbolic.drift(s, x), sde.symbolic.diffusion(s, x)]))
+    sizes = np.abs(np.hstack([coefficient(s, x) for coefficient in coefficients(sde)]))
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
@@ -48,7 +49,7 @@ def _bends(sde: SDE, anchor: float, horizon: float) -> Floats:
     radii = anchor * 10.0**decades
     x = (radii[:, None, None] * np.concatenate([directions, -directions])).reshape(-1, sde.dim)
     s = np.full(len(x), 0.37 * horizon)
-    values = np.abs(np.hstack([sde.symbolic.drift(s, x), sde.symbolic.diffusion(s, x)]))
+    values = np.abs(np.hstack([coefficient(s, x) for coefficient in coefficients(sde)]))
     sizes = np.fmax.reduce(values.reshape(len(radii), 2 * _SAMPLES, -1), axis=1)
     sizes[_DECADES:] = np.fmax.accumulate(sizes[_DECADES:])  # far out, terms may cancel to nothing
     logs = np.log10(np.hstack([sizes, sizes + radii[:, None]]))

@@ -97,13 +97,21 @@ def cached(name: str, source: Callable[[], Source]) -> Kernel:
     """The kernel called `name`. `source` is called only if no process has compiled it yet."""
     with _loading:
         if name not in _loaded:
-            key = fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)
-            file = cache_directory() / f"{key}.kernel"
+            file = _file(name)
             if changed_since_import(*_SOURCES):
                 _loaded[name] = uncached(source())
             else:
                 _loaded[name] = Kernel(_read(file) or _build(file, source), source)
         return _loaded[name]
+
+
+def is_compiled(name: str) -> bool:
+    return name in _loaded or os.access(_file(name), os.R_OK)
+
+
+def _file(name: str) -> Path:
+    key = fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)
+    return cache_directory() / f"{key}.kernel"
 
 
 def _read(file: Path) -> bytes | None:

@@ -29,6 +29,7 @@ from tcsde.validation.arguments import Floats, Ints
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
 
 _MANY_STOPS, _FEW_STEPS = 10_000, 300  # in a batch; and from one stop to the next
+_compatible: set[str | None] = set()
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
 
@@ -44,9 +45,19 @@ class Recorded(NamedTuple):
 
 def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     """Raise what compiling this pair would raise, without compiling it."""
-    from tcsde.solver.codegen import Program
+    name = _kernel_name(sde, scheme, per_lane, False)
+    if name is None or not (name in _compatible or kernels.is_compiled(name)):
+        from tcsde.solver.codegen import Program
 
-    Program(sde.symbolic, scheme, per_lane)
+        Program(sde.symbolic, scheme, per_lane)
+        _compatible.add(name)
+
+
+def _kernel_name(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool) -> str | None:
+    """None for a user's own code."""
+    if sde.structure and type(scheme).__module__.startswith("tcsde."):
+        return repr((sde.structure, code_of(type(scheme)), scheme.implicitness > 0, per_lane, uneven))
+    return None
 
 
 def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool = False) -> kernels.Kernel:
@@ -57,10 +68,8 @@ def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool = Fals
 
         return step_source(sde.symbolic, scheme, per_lane, uneven)
 
-    if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        return kernels.cached(
-            repr((sde.structure, code_of(type(scheme)), implicit, per_lane, uneven)), source
-        )
+    if name := _kernel_name(sde, scheme, per_lane, uneven):
+        return kernels.cached(name, source)
     from tcsde.solver.codegen import step_formulas
 
     known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
