@@ -14,7 +14,7 @@ from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.reach import Reach
 from tcsde.equations.scales import scales_of
 from tcsde.equations.sde import SDE, checked_sde
-from tcsde.equations.search import INNER, Quotient, Region, Supremum, length
+from tcsde.equations.search import INNER, BriefRegion, Quotient, Region, Supremum, length
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Mask
@@ -59,11 +59,28 @@ def check(
     return findings
 
 
-def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None) -> Findings:
-    """`check`, without the warnings."""
+def examine(
+    sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None, brief: bool = False
+) -> Findings:
+    """`check`, without the warnings. A `brief` search would miss a jump or a cusp."""
     checked_sde(sde)
     horizon = arguments.positive(horizon, "horizon")
     step = None if step is None else arguments.positive(step, "step")
+    return _searched(sde, lambda examination: examination.findings(step), horizon, radius, brief)
+
+
+def is_stable(sde: SDE, horizon: float) -> bool:
+    """Whether no violation of (3.9) is found."""
+    return bool(_searched(sde, lambda examination: [examination.decay()], horizon)["(3.9)"].holds)
+
+
+def _searched(
+    sde: SDE,
+    ask: Callable[["_Examination"], list[Finding]],
+    horizon: float,
+    radius: float | None = None,
+    brief: bool = False,
+) -> Findings:
     if sde.uses_physical_time:
         return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL)
     with np.errstate(all="ignore"):
@@ -71,12 +88,12 @@ def examine(sde: SDE, step: float | None = None, *, horizon: float, radius: floa
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
         unit = min(unit, radius)
         reach = Reach(sde, unit)
-        searched = Region(sde.dim, horizon, radius / unit)
-        findings = _Examination(sde, searched, unit, reach).findings(step)
+        searched = (BriefRegion if brief else Region)(sde.dim, horizon, radius / unit)
+        findings = ask(_Examination(sde, searched, unit, reach))
         if not all(_is_inside(sde, found) for found in findings):
-            inside = _Examination(sde, searched, unit, reach, walled=True).findings(step)
+            inside = ask(_Examination(sde, searched, unit, reach, walled=True))
             findings = [_within_walls(sde, *both) for both in zip(findings, inside, strict=True)]
-    side = ", on the start's side of the drift's poles" * reach.fenced
+    side = ", on the start's side of the drift's poles" * reach.fenced + ", in its brief form" * brief
     region = f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}"
     return Findings(findings, region, caveat=_WALLED * bool(sde.walls))
 
@@ -188,7 +205,8 @@ class _Examination:
     def findings(self, step: float | None) -> list[Finding]:
         one_sided, in_time, in_space = self.one_sided(), self.in_time(), self.in_space()
         p = 2 * max(in_time.constants.get("a", 2), in_space.constants.get("b", 0)) + 1  # as Theorem 3.2 needs
-        return [one_sided, in_time, in_space, self.moments(p), *self.stability(), *_steps(one_sided, step)]
+        stability = [self.decay(), self.decay_by_parts()]
+        return [one_sided, in_time, in_space, self.moments(p), *stability, *_steps(one_sided, step)]
 
     def moments(self, p: float) -> Finding:
         def weighted(unit: float) -> Quotient:
@@ -259,20 +277,22 @@ class _Examination:
         )
         return found._replace(bounded=found.bounded and found.value < 1e12)
 
-    def stability(self) -> list[Finding]:
-        both, drift = self.rate(0.5), self.rate(0.0)
+    def decay(self) -> Finding:
+        both = self.rate(0.5)
+        return _of_stability(self.judged("(3.9)", [both], False, {"L1": float(1 / np.float64(both.value))}))
+
+    def decay_by_parts(self) -> Finding:
+        drift = self.rate(0.0)
         noise = self.region.supremum(lambda a, b: (length(self.at(a, _G)) / length(a[:, 1:])) ** 2)
-        l1, l2 = (float(1 / np.float64(found.value)) for found in (both, drift))
-        findings = [
-            self.judged("(3.9)", [both], False, {"L1": l1}),
-            self.judged("(3.10)", [drift, noise], False, {"L2": l2, "L3": noise.value}),
-        ]
-        if findings[1].holds and not 2 * l2 > noise.value * (1 + 1e-9):
-            findings[1] = replace(
-                findings[1], holds=False, point=self.point(drift, False), reason="2 L2 <= L3"
-            )
-        reason = "no such constants exist"
-        return [replace(f, reason=reason) if f.reason == _GROWING else f for f in findings]
+        l2 = float(1 / np.float64(drift.value))
+        found = self.judged("(3.10)", [drift, noise], False, {"L2": l2, "L3": noise.value})
+        if found.holds and not 2 * l2 > noise.value * (1 + 1e-9):
+            return replace(found, holds=False, point=self.point(drift, False), reason="2 L2 <= L3")
+        return _of_stability(found)
+
+
+def _of_stability(found: Finding) -> Finding:
+    return replace(found, reason="no such constants exist") if found.reason == _GROWING else found
 
 
 def _steps(one_sided: Finding, step: float | None) -> list[Finding]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Ints
 
 # Points are rows (s, x1, ..., xd). A quotient takes two arrays of them, and is NaN where it cannot tell.
 Quotient = Callable[[Floats, Floats], Floats]
@@ -32,7 +32,7 @@ class Region:
     """0 <= s <= horizon and INNER <= |x| <= radius, in shells of a decade that share their directions."""
 
     def __init__(self, dim: int, horizon: float, radius: float) -> None:
-        self.horizon, self.radius = horizon, radius
+        self.horizon, self.radius, self._moves = horizon, radius, 60
         self._random = np.random.default_rng(0)
         self._radii = radius / 10.0 ** np.arange(max(4, round(np.log10(radius / INNER))))
         self._s = horizon * np.concatenate([[0, 1], self._random.random(_PAIRS - 2)])[:, None]
@@ -108,7 +108,7 @@ class Region:
     def _climbed(self, quotient: Quotient, best: Supremum) -> Supremum:
         """Improve on the best pair by random moves, which matters most in many dimensions."""
         random = np.random.default_rng(1)
-        for size in np.geomspace(0.5, 0.005, 60):
+        for size in np.geomspace(0.5, 0.005, self._moves):
             gap = best.b - best.a
             moves = size * random.normal(size=(2, 64, len(gap))) / np.sqrt(len(gap))
             moves[0, :32] = moves[1, :, 0] = 0
@@ -118,6 +118,29 @@ class Region:
             found = _best(self._inside(quotient, a, b), a, b)
             best = found if found.value > best.value else best
         return best
+
+
+class BriefRegion(Region):
+    """For coefficients that are locally Lipschitz. Its pairs close up where they are, and follow no slope."""
+
+    def __init__(self, dim: int, horizon: float, radius: float) -> None:
+        super().__init__(dim, horizon, radius)
+        self._moves = min(self._moves, 8 * dim)
+
+    def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
+        a, b = self.pairs(in_time)
+        values = self._inside(quotient, a, a + _closed(b - a, a, 20))
+        k = values.argmax()
+        starts = np.tile(a[k], (_HALVINGS, 1))
+        ends = starts + _closed(b[k] - starts, starts, 1 + np.arange(_HALVINGS))
+        history = map(Supremum, self._inside(quotient, starts, ends).tolist(), starts, ends)
+        return list(history), self._shell_maxima(values)
+
+
+def _closed(gap: Floats, a: Floats, halvings: int | Ints) -> Floats:
+    """As far as rounding allows."""
+    least = np.minimum(1, 2e-12 * (1 + length(a[:, 1:])) / length(gap))
+    return gap * np.maximum(0.5**halvings, least)[:, None]
 
 
 def _oddity(values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.equations.assumptions import examine
+from tcsde.equations.assumptions import is_stable
 from tcsde.equations.sde import SDE
 from tcsde.estimators.bias import Biased, cleaned, notes_on_bias
 from tcsde.estimators.doubts import ABOVE, Doubt, spans_of
@@ -165,7 +165,7 @@ class Analysis:
         """Whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
         near, far = max(1000.0, self.horizon), 10 * self.clock.reach(self.t.max())
         horizons = (near, far) if far > near and self.equation.depends_on_s else (near,)
-        return all(examine(self.equation, horizon=horizon)["(3.9)"].holds for horizon in horizons)
+        return all(is_stable(self.equation, horizon) for horizon in horizons)
 
     @cached_property
     def _window(self) -> Ints:

@@ -9,6 +9,7 @@ from typing import Any
 from tcsde.disk.atomic_writes import write_text
 from tcsde.experiments.settings import build
 from tcsde.experiments.sweep import drawn
+from tcsde.experiments.swept_assumptions import assumptions
 from tcsde.messages.notation import counted
 from tcsde.outputs import claims_report, folder, snapshot, tables
 from tcsde.pipeline.failures import logged
@@ -19,13 +20,12 @@ from tcsde.pipeline.verification import Verification
 @logged
 def aggregate(job: Any) -> None:
     experiment, place = json.loads(job.params.runs), Path(job.output.summary).parent
-    results, assumptions = [], []
-    for (_, settings), (key, stops) in zip(experiment["runs"], json.loads(job.params.splits), strict=True):
-        study = build(settings)
+    studies, results = [build(settings) for _, settings in experiment["runs"]], []
+    for study, (key, stops) in zip(studies, json.loads(job.params.splits), strict=True):
         store = Store(job, place / "shards" / key, study)
         results.append(study.aggregate(store.read(range(*ends)) for ends in pairwise([0, *stops])))
-        assumptions.append(study.assumptions().to_dict())
-    folder.write(place, experiment["sweep"], experiment["runs"], results, assumptions)
+    findings = [found.to_dict() for found in assumptions(studies)]
+    folder.write(place, experiment["sweep"], experiment["runs"], results, findings)
 
 
 @logged

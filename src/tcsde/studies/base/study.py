@@ -148,9 +148,9 @@ class Study(ABC):
         """Raise now what a job would raise about the input, without compiling anything."""
         check_compatible(self.equation, self.method, self.per_lane)
 
-    def assumptions(self) -> Findings:
+    def assumptions(self, brief: bool = False) -> Findings:
         step, horizon = self.extent
-        return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0))
+        return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0), brief=brief)
 
     def run(self, threads: int | None = None) -> Result:
         result = self.compute(threads)

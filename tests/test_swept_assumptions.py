@@ -1,0 +1,33 @@
+"""A long sweep's brief searches, against the full search of every run."""
+
+import pytest
+from support import experiment
+
+from tcsde.experiments.swept_assumptions import assumptions
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "values", "is_brief"),
+    [
+        ("a*x - x^3", "x", [-2, -0.3, 0.5, 9, 11, 4], True),
+        ("-x + a*x^2", "1", [0, 1e-3, -1, 2, 0.0001], True),
+        ("a*sin(x) + cos(s) - x", "sqrt(1 + x^2)/a", [1, 2, 3, 20, 5], True),
+        ("-x/(x^2 + a)", "1", [1, 2, -4, 3, 5], False),
+        ("-x + a*sign(x - 3)", "1", [0, 1, 2, 3, -1], False),
+        ("-x", "abs(x - 2)^a", [1, 0.5, 2, 3, 4], False),
+        ("tanh(1e5*(x - a))", "1", [3, 4, 5, 6, 7], False),
+    ],
+)
+def test_each_run_gets_the_verdicts_of_the_full_search(drift, diffusion, values, is_brief):
+    runs = experiment(
+        "study: paths, equation: "
+        f"{{drift: '{drift}', diffusion: '{diffusion}', x0: 1, parameters: {{a: 1}}}}, "
+        f"clock: identity, horizon: 1, step: 0.1, sweep: {{a: {values}}}"
+    ).runs
+    found = assumptions([run.study for run in runs])
+    assert ["brief" in one.region for one in found] == [False, *[is_brief] * (len(runs) - 2), False]
+    for run, one in zip(runs, found, strict=True):
+        for name, wanted in run.study.assumptions().items():
+            assert one[name].holds == wanted.holds, (run.value, name)
+            if wanted.holds:
+                assert one[name].constants == pytest.approx(wanted.constants, rel=0.03, abs=1e-6), name
