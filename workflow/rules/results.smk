@@ -32,6 +32,7 @@ for study in STUDIES:
             "results/logs/{experiment}/aggregate.log",
         wildcard_constraints:
             experiment=plan.names(study),
+        priority: 1
         conda:
             own_environment
         threads: 1

@@ -1,4 +1,5 @@
 # A job takes one shard, the paths from `first` up to `stop`, or else several small runs of a sweep.
+# They go first, so that the figures are left to fill the cores at the end.
 
 
 rule generate_clock:
@@ -7,6 +8,7 @@ rule generate_clock:
         SHARD % "generate_clock",
     log:
         "results/logs/{experiment}/{key}/generate_clock_{first}-{stop}.log",
+    priority: 2
     conda:
         own_environment
     threads: 1
@@ -28,6 +30,7 @@ rule solve_reference:
         SHARD % "solve_reference",
     log:
         "results/logs/{experiment}/{key}/solve_reference_{first}-{stop}.log",
+    priority: 2
     conda:
         own_environment
     threads: 1
@@ -50,6 +53,7 @@ rule solve_coarse:
         SHARD % "solve_coarse",
     log:
         "results/logs/{experiment}/{key}/solve_coarse_{first}-{stop}.log",
+    priority: 2
     conda:
         own_environment
     threads: 1
@@ -69,6 +73,7 @@ rule simulate_paths:
         SHARD % "simulate",
     log:
         "results/logs/{experiment}/{key}/simulate_{first}-{stop}.log",
+    priority: 2
     conda:
         own_environment
     threads: 1

@@ -13,6 +13,7 @@ from tcsde.cli.progress import duration
 from tcsde.experiments import reader
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
 from tcsde.outputs import claims_report, tables
+from tcsde.pipeline import garbage
 from tcsde.pipeline.inputs import merged
 from tcsde.pipeline.plan import CLAIMS, Plan
 from tcsde.pipeline.session import Session
@@ -39,6 +40,7 @@ def plan_of(file: str | None, settings: Sequence[str], beneath: Sequence[Path] =
 
 
 def run(words: Sequence[str], report: bool, show_log: bool = False) -> int:
+    garbage.collect_seldom()
     began, line = time.monotonic(), command_line.read(words)
     Session.checked, Session.latest = plan_of(line.file, line.settings, line.configfiles), None
     if Session.checked.is_paper and Path(STARTER).exists():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tcsde.messages.errors import InputError, SolverError
-from tcsde.pipeline import leash
+from tcsde.pipeline import garbage, leash
 
 MARK = "tcsde"  # starts the message in a log
 
@@ -23,6 +23,7 @@ def logged(task: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(task)
     def run(job: Any, *arguments: Any) -> None:
+        garbage.collect_seldom()
         leash.end_with_the_run()
         log = Path(job.log[0])
         try:

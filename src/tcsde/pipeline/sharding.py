@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tcsde.studies.base import Study
 from tcsde.validation import limits
 
-_FIRST_WORK = 2e8  # steps: about a second, so that starting a job is not most of it
+_FIRST_WORK = 4e8  # steps: a few seconds, so that starting a job is not most of it
 _WORK_OF_A_RUN = 2e6  # what it costs with no paths at all, in steps
 _FEWEST_PATHS = 32  # fewer would leave most SIMD lanes empty
 _DOUBLINGS, _OF_EACH_SIZE = 4, 4

@@ -53,6 +53,9 @@ def save(
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(RC)
         figure: Any = compose(partial(Figure, layout="constrained"), module, series, title, keys).figure
+        figure.set_dpi(RC["savefig.dpi"])
+        figure.get_layout_engine().execute(figure)
+        figure.set_layout_engine(None)  # or each file would be laid out anew, and drawn twice
         for file in files:
             with replacing(file) as stream:
                 figure.savefig(stream, format=file.suffix[1:], metadata=_UNDATED[file.suffix[1:]])
