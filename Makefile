@@ -55,7 +55,9 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.walls
 
 bench-scale: $(READY)
-	$(BIN)/python -m compileall -q src && $(BIN)/python -m benchmarks.scale
+	$(COMPILE)
+	$(BIN)/python -m benchmarks.workflow
+	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.bias
 
 calibrate: $(READY)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.problems import PATHS, PROBLEMS, Solve
 
-_ARCHIVE = ["git", "-C", str(Path(__file__).parents[1]), "archive", "49041a4", "src"]
+_ARCHIVE = ["git", "-C", str(Path(__file__).parents[1]), "archive", "49041a4"]
 
 
 def is_at_hand() -> bool:
@@ -21,11 +21,15 @@ def is_at_hand() -> bool:
         return False
 
 
-def solver(work: str) -> Solve:
-    """It takes the place of today's tcsde in this process, and lives in the run's temporary cache."""
-    folder = Path(os.environ["TCSDE_CACHE"], f"release-{os.getpid()}")
+def unpack(folder: Path) -> Path:
     with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(_ARCHIVE))) as archive:
         archive.extractall(folder, filter="data")
+    return folder
+
+
+def solver(work: str) -> Solve:
+    """It takes the place of today's tcsde in this process, and lives in the run's temporary cache."""
+    folder = unpack(Path(os.environ["TCSDE_CACHE"], f"release-{os.getpid()}"))
     for name in [name for name in sys.modules if name.partition(".")[0] == "tcsde"]:
         del sys.modules[name]
     sys.path.insert(0, str(folder / "src"))

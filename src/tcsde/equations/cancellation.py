@@ -46,11 +46,11 @@ def rounding_bound(sde: SDE, coefficient: str, s: Floats, x: Floats) -> Floats:
     """About the most that cancellation adds to the error of any entry, at n times and states."""
     names = {"t": 0.0, "s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
     bound = np.zeros(len(s))
-    with np.errstate(all="ignore"):
-        for formula in sde.formulas(coefficient):
-            if _divides(sde, formula):
+    for formula in sde.formulas(coefficient):
+        if _divides(sde, formula):
+            with np.errstate(all="ignore"):
                 bound = np.fmax(bound, _with_bound(formula, names)[1])
-    return np.nan_to_num(bound, posinf=0)
+    return np.where(bound < np.inf, bound, 0)
 
 
 def _divides(sde: SDE, formula: Node) -> bool:

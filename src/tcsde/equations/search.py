@@ -11,7 +11,6 @@ from tcsde.validation.arguments import Floats, Ints
 Quotient = Callable[[Floats, Floats], Floats]
 
 INNER = 1e-6
-_PAIRS = 256  # for each decade of |x|
 _HALVINGS = 32
 _NOTHING = 1e-9  # a quotient this small may be rounding
 _OVERFLOWING = 1e200  # a quotient this large stopped growing only where the coefficients overflow
@@ -25,29 +24,34 @@ class Supremum(NamedTuple):
 
 
 def length(vectors: Floats) -> Floats:
-    return np.sqrt((vectors * vectors).sum(axis=-1))
+    return np.sqrt(np.einsum("...k,...k->...", vectors, vectors))
 
 
 class Region:
     """0 <= s <= horizon and INNER <= |x| <= radius, in shells of a decade that share their directions."""
 
+    _pairs = 256  # in each shell
+    _moves = 60
+
     def __init__(self, dim: int, horizon: float, radius: float) -> None:
-        self.horizon, self.radius, self._moves = horizon, radius, 60
+        self.horizon, self.radius = horizon, radius
         self._random = np.random.default_rng(0)
         self._radii = radius / 10.0 ** np.arange(max(4, round(np.log10(radius / INNER))))
-        self._s = horizon * np.concatenate([[0, 1], self._random.random(_PAIRS - 2)])[:, None]
-        self._x = self._directions(dim) * 10 ** -self._random.random((_PAIRS, 1))
+        self._s = horizon * np.concatenate([[0, 1], self._random.random(self._pairs - 2)])[:, None]
+        self._x = self._directions(dim) * 10 ** -self._random.random((self._pairs, 1))
         self._gap = (
             self._directions(dim)
             * length(self._x)[:, None]
             * 3
-            * 10 ** (-3 * self._random.random((_PAIRS, 1)))
+            * 10 ** (-3 * self._random.random((self._pairs, 1)))
         )
 
     def _directions(self, dim: int) -> Floats:
         """Unit vectors, a third of them along an axis."""
-        vectors = self._random.normal(size=(_PAIRS, dim))
-        axis = (self._random.random((_PAIRS, 1)) < 1 / 3) & (abs(vectors) < abs(vectors).max(axis=1)[:, None])
+        vectors = self._random.normal(size=(self._pairs, dim))
+        axis = (self._random.random((self._pairs, 1)) < 1 / 3) & (
+            abs(vectors) < abs(vectors).max(axis=1)[:, None]
+        )
         vectors[axis] = 0
         return vectors / length(vectors)[:, None]
 
@@ -123,9 +127,11 @@ class Region:
 class BriefRegion(Region):
     """For coefficients that are locally Lipschitz. Its pairs close up where they are, and follow no slope."""
 
+    _pairs = 64
+
     def __init__(self, dim: int, horizon: float, radius: float) -> None:
         super().__init__(dim, horizon, radius)
-        self._moves = min(self._moves, 8 * dim)
+        self._moves = min(self._moves, 6 * dim)
 
     def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
         a, b = self.pairs(in_time)

@@ -28,6 +28,7 @@ ALERT = "#D55E00"
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")  # Okabe and Ito
 _MARKERS = "osD^vP"
 _LINE, _MOST_REMARKS, _MOST_INSIDE = 60, 3, 5
+_MANY_LINES = 20
 
 Entry = tuple[Any, str]  # of a legend
 
@@ -80,6 +81,7 @@ def legend(ax: Axes, entries: Sequence[Entry], below: bool = False) -> None:
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)} if below else {}
     if handles:
         box = ax.legend(list(handles.values()), ["-"] * len(handles), fontsize="small", **place)
+        box.set_in_layout(below or len(ax.lines) < _MANY_LINES)  # among many, its place is slow to find
         box.get_frame().set(linewidth=0, alpha=0.7)
         for text, label in zip(box.get_texts(), handles, strict=True):
             text.set(text=textwrap.fill(shortened(label, 3 * _LINE), _LINE + 5), **PLAIN)

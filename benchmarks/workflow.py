@@ -1,0 +1,90 @@
+"""What a whole run costs: the paper beside release 1.0.0, and a sweep beside one of its values."""
+
+import compileall
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import first_release
+from benchmarks.pages import fill, machine, ratio, table
+from benchmarks.turns import in_turns
+
+_TURNS = 5
+_MOMENTS = "study: moments, times: [0.5, 1], step: 1e-2, paths: 100"
+_CONVERGENCE = "study: convergence, steps: [2^-3, 2^-5], reference_step: 2^-9, paths: 100"
+_SWEEPS = {  # the study, the drift and the swept key
+    "`moments`, over alpha": (_MOMENTS, "a*x - x^3", "alpha"),
+    "`moments`, over a parameter": (_MOMENTS, "a*x - x^3", "a"),
+    "`convergence`, over a parameter": (_CONVERGENCE, "a*x - x^3", "a"),
+    "`moments`, over a parameter of a drift with a jump": (_MOMENTS, "-a*sign(x)", "a"),
+}
+
+
+def _file(study: str, drift: str, key: str, count: int) -> str:
+    equation = f"{{drift: {drift}, diffusion: x, x0: 1, parameters: {{a: 1}}}}"
+    sweep = f"{{{key}: {np.linspace(0.5, 0.89, count).round(3).tolist()}}}"
+    return (
+        "experiments: "
+        f"{{e: {{{study}, equation: {equation}, clock: {{family: stable, alpha: 0.7}}, sweep: {sweep}}}}}"
+    )
+
+
+def _run(root: Path, *command: str, file: str = "", source: Path | None = None) -> Callable[[], None]:
+    """In a new folder each time."""
+    variables = os.environ | {"TCSDE_CACHE": str(root / "cache"), "PYTHONPATH": str(source or "")}
+
+    def run() -> None:
+        folder = Path(tempfile.mkdtemp(dir=root))
+        (folder / "e.yaml").write_text(file)
+        subprocess.run(
+            [sys.executable, "-m", *command], cwd=folder, env=variables, check=True, capture_output=True
+        )
+
+    return run
+
+
+def _row(what: str, seconds: np.ndarray, beside: np.ndarray) -> list[str]:
+    ratios = seconds / beside
+    spread = f"{ratio(ratios.min())} to {ratio(ratios.max())}"
+    return [
+        what,
+        *(f"{np.median(times):.1f}" for times in (seconds, beside)),
+        f"**{np.median(ratios):.2f}**",
+        spread,
+    ]
+
+
+def _paper(root: Path) -> str:
+    old = first_release.unpack(root / "first")
+    compileall.compile_dir(old / "src", quiet=1)
+    now, by_command, by_make = in_turns(
+        _run(root, "tcsde", "run"),
+        _run(root, "tcsde", "run", source=old / "src"),
+        _run(root, "snakemake", "--snakefile", str(old / "Snakefile"), source=old / "src"),
+        turns=_TURNS,
+    )
+    rows = [_row("`tcsde run`", by_command, now), _row("`make`", by_make, now)]
+    return table(["the paper, by", "1.0.0, s", "today, s", "times as fast", "in single turns"], rows)
+
+
+def _sweeps(root: Path) -> str:
+    rows = []
+    for what, keys in _SWEEPS.items():
+        runs = [_run(root, "tcsde", "run", "e.yaml", file=_file(*keys, count)) for count in (40, 1)]
+        rows.append(_row(what, *in_turns(*runs, turns=_TURNS)))
+    return table(["a sweep of", "40 values, s", "one, s", "times the cost", "in single turns"], rows)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        paper = [_paper(Path(name))] if first_release.is_at_hand() else []
+        fill("workflow", [machine(), *paper, _sweeps(Path(name))])
+
+
+if __name__ == "__main__":
+    main()
