@@ -12,6 +12,7 @@ from tcsde.experiments.swept_assumptions import assumptions
         ("a*x - x^3", "x", [-2, -0.3, 0.5, 9, 11, 4], True),
         ("-x + a*x^2", "1", [0, 1e-3, -1, 2, 0.0001], True),
         ("a*sin(x) + cos(s) - x", "sqrt(1 + x^2)/a", [1, 2, 3, 20, 5], True),
+        ("a*(1 - x)", "sqrt(abs(x))", [1, 2, 3, 4, 5], True),
         ("-x/(x^2 + a)", "1", [1, 2, -4, 3, 5], False),
         ("-x + a*sign(x - 3)", "1", [0, 1, 2, 3, -1], False),
         ("-x", "abs(x - 2)^a", [1, 0.5, 2, 3, 4], False),
@@ -31,3 +32,16 @@ def test_each_run_gets_the_verdicts_of_the_full_search(drift, diffusion, values,
             assert one[name].holds == wanted.holds, (run.value, name)
             if wanted.holds:
                 assert one[name].constants == pytest.approx(wanted.constants, rel=0.03, abs=1e-6), name
+
+
+@pytest.mark.parametrize(("drift", "searches"), [("9*x - sign(x)", 1), ("s*x", 2)])
+def test_runs_of_one_equation_share_a_search_and_keep_their_own_steps(drift, searches):
+    runs = experiment(
+        f"study: paths, equation: {{drift: {drift}, diffusion: 1, x0: 1}}, clock: identity, "
+        "sweep: {horizon: [1, 4], step: [0.01, 0.2]}"
+    ).runs
+    found = assumptions([run.study for run in runs])
+    assert len({one.region for one in found}) == searches
+    assert {one["Unique root"].holds for one in found} == {True, False}
+    for run, one in zip(runs, found, strict=True):
+        assert [f.holds for f in one.values()] == [f.holds for f in run.study.assumptions().values()]

@@ -69,6 +69,14 @@ def examine(
     return _searched(sde, lambda examination: examination.findings(step), horizon, radius, brief)
 
 
+def with_step(findings: Findings, step: float | None) -> Findings:
+    """The same search, for another step."""
+    if findings.obstacle:
+        return findings
+    renewed = dict(findings) | {found.name: found for found in _steps(findings["Assumption 2.1"], step)}
+    return Findings(list(renewed.values()), findings.region, caveat=findings.caveat)
+
+
 def is_stable(sde: SDE, horizon: float) -> bool:
     """Whether no violation of (3.9) is found."""
     return bool(_searched(sde, lambda examination: [examination.decay()], horizon)["(3.9)"].holds)

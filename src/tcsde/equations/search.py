@@ -125,7 +125,7 @@ class Region:
 
 
 class BriefRegion(Region):
-    """For coefficients that are locally Lipschitz. Its pairs close up where they are, and follow no slope."""
+    """Its pairs are fewer and close up where they are, so it misses a jump or a cusp away from 0."""
 
     _pairs = 64
 

@@ -4,35 +4,48 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+from tcsde.equations.assumptions import with_step
 from tcsde.equations.findings import Findings
-from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import Node, names_in
+from tcsde.formulas.tree import names_in, walk
 from tcsde.studies.base import Study
 
-_SMOOTH = {"name", "sum", "product", "negate", "exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan"}
-_SMOOTH |= {"asinh", "erf"}
-_KINKED = {"abs", "min", "max"}
+_LIPSCHITZ = {"name", "sum", "product", "negate", "abs", "min", "max", "exp", "expm1", "sin", "cos", "sinh"}
+_LIPSCHITZ |= {"cosh", "tanh", "atan", "asinh", "erf"}
 _FEW = 4
 _AGREEMENT = 0.02
 
 
 def assumptions(studies: Sequence[Study]) -> list[Findings]:
-    """Of many runs with the same formulas, the first and the last are searched in full.
-
-    The others get the brief search if it finds the same in those two, and they can have no jump or cusp.
-    """
-    alike, found = defaultdict(list), {}
+    """Runs of the very same equation share one search, unless their horizons matter."""
+    same = defaultdict(list)
     for study in studies:
-        alike[study.equation.structure].append(study)
-    for group in alike.values():
-        full = {study: study.assumptions() for study in dict.fromkeys((group[0], group[-1]))}
-        brief = (
-            len(group) > _FEW
-            and all(_is_locally_lipschitz(study.equation) for study in group)
-            and all(_agree(findings, study.assumptions(brief=True)) for study, findings in full.items())
-        )
-        found |= full | {study: study.assumptions(brief) for study in group[1:-1]}
+        sde = study.equation
+        same[
+            sde.structure, repr((sde.constants, sde.x0.tolist())), sde.depends_on_s and study.extent[1]
+        ].append(study)
+    alike, found = defaultdict(list), {}
+    for (structure, *_), group in same.items():
+        alike[structure].append(group)
+    for groups in alike.values():
+        furthest = [max(group, key=lambda study: study.extent[1]) for group in groups]
+        for group, findings in zip(groups, _searches(furthest), strict=True):
+            found |= {study: with_step(findings, study.extent[0]) for study in group}
     return [found[study] for study in studies]
+
+
+def _searches(studies: Sequence[Study]) -> list[Findings]:
+    """Of many equations with the same formulas, the first and the last are searched in full.
+
+    The others get the brief search if it finds the same in those two, and they can have no jump or cusp
+    that those lack.
+    """
+    full = {study: study.assumptions() for study in dict.fromkeys((studies[0], studies[-1]))}
+    brief = (
+        len(studies) > _FEW
+        and not _moves_a_singularity(studies)
+        and all(_agree(findings, study.assumptions(brief=True)) for study, findings in full.items())
+    )
+    return [full.get(study) or study.assumptions(brief) for study in studies]
 
 
 def _agree(full: Findings, brief: Findings) -> bool:
@@ -46,29 +59,16 @@ def _agree(full: Findings, brief: Findings) -> bool:
     )
 
 
-def _is_locally_lipschitz(sde: SDE) -> bool:
-    """Surely, by the form of its formulas. A Stratonovich correction would turn a kink into a jump."""
-    safe, moving = _SMOOTH | (_KINKED if sde.calculus == "ito" else set()), {"t", "s", *sde.variables}
-
-    def constant(node: Node) -> float:
-        """NaN if it is none."""
-        is_one = names_in(node).isdisjoint(moving)
-        return float(sde.evaluate(node, sde.x0[0], sde.x0)) if is_one else math.nan
-
-    def least(node: Node) -> float:
-        """A lower bound that is at least 0, or else NaN."""
-        if constant(node) >= 0:
-            return constant(node)
-        if node.op in ("abs", "exp") or (node.op == "power" and constant(node.args[1]) % 2 == 0):
-            return 0.0
-        bounds = map(least, node.args)
-        return sum(bounds) if node.op == "sum" else math.prod(bounds) if node.op == "product" else math.nan
-
-    def is_safe(node: Node) -> bool:
-        if names_in(node).isdisjoint(moving):
+def _moves_a_singularity(studies: Sequence[Study]) -> bool:
+    """Whether a part that may be singular is so in different places, or is reached in only some runs."""
+    sde = studies[0].equation
+    swept = {name for name in sde.parameters if len({one.equation.parameters[name] for one in studies}) > 1}
+    swept |= {"s", *sde.variables} if any((one.equation.x0 != sde.x0).any() for one in studies) else {"s"}
+    for part in (part for formula in sde.formulas("drift", "diffusion") for part in walk(formula)):
+        is_whole_power = (
+            part.op == "power" and part.args[1].op == "number" and part.args[1].value in range(65)
+        )
+        names = names_in(part)
+        if not (part.op in _LIPSCHITZ or is_whole_power) and names & swept and names & {"s", *sde.variables}:
             return True
-        is_whole_power = node.op == "power" and constant(node.args[1]) in range(65)
-        is_clear_of_zero = node.op in ("power", "invert", "log") and least(node.args[0]) > 0
-        return (node.op in safe or is_whole_power or is_clear_of_zero) and all(map(is_safe, node.args))
-
-    return not sde.untraced and all(map(is_safe, sde.formulas("drift", "diffusion")))
+    return False
