@@ -14,15 +14,22 @@ import tcsde
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def test_the_lock_and_the_conda_environment_agree_with_pyproject():
-    pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
-    extras = PROJECT["optional-dependencies"]
-    for wanted in map(Requirement, PROJECT["dependencies"] + extras["test"] + extras["lint"]):
-        versions = [
-            next(iter(pin.specifier)).version for pin in pins if pin.name == canonicalize_name(wanted.name)
-        ]
-        assert versions, wanted
-        assert all(version in wanted.specifier for version in versions), wanted
+@pytest.mark.parametrize("system", ["linux x86_64", "darwin x86_64", "darwin arm64"])
+def test_the_lock_has_one_allowed_version_of_each_requirement(system):
+    def applying(lines):
+        where = dict(zip(("sys_platform", "platform_machine"), system.split(), strict=True))
+        return [one for one in map(Requirement, lines) if not one.marker or one.marker.evaluate(where)]
+
+    pins, extras = (
+        applying((ROOT / "requirements.lock").read_text().splitlines()),
+        PROJECT["optional-dependencies"],
+    )
+    for wanted in applying(PROJECT["dependencies"] + extras["test"] + extras["lint"]):
+        (pin,) = (pin for pin in pins if pin.name == canonicalize_name(wanted.name))
+        assert next(iter(pin.specifier)).version in wanted.specifier, wanted
+
+
+def test_the_conda_environment_and_the_citation_agree_with_pyproject():
     conda = YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"]
     assert conda == [f"python{PROJECT['requires-python']}", "pip", {"pip": ["-r requirements.lock"]}]
     assert YAML(typ="safe").load(ROOT / "CITATION.cff")["version"] == tcsde.__version__
