@@ -1,39 +1,45 @@
 PYTHON ?= python3
 VENV ?= .venv
-# For Snakemake, as in: make verify FLAGS=--forceall
+# For `tcsde run`, as in: make verify FLAGS=--forceall
 FLAGS =
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
 # A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
-SNAKEMAKE = $(BIN)/python -m compileall -q src && $(BIN)/snakemake
-PYTEST = $(BIN)/python -m compileall -q src && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+COMPILE = $(BIN)/python -m compileall -q src
+PYTEST = $(COMPILE) && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: all verify expected report test test-slow test-examples test-install test-rest test-slurm lint bench bench-scale calibrate gallery reference lock
+.PHONY: all compiled verify expected report lint lock
+.PHONY: test test-slow test-examples test-install test-rest test-slurm test-browser test-arm
+.PHONY: bench bench-scale calibrate gallery reference
 
-all: $(READY)
-	$(SNAKEMAKE) $(FLAGS)
+all: compiled
+	@$(BIN)/tcsde run $(FLAGS)
 
 $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tcsde needs Python 3.11 or later: make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) install --no-deps --requirement requirements.lock
-	$(PIP) install --no-deps --editable .
-	touch $@
+	@echo "Installing into $(VENV), which takes a minute or two."
+	@$(PYTHON) -m venv $(VENV)
+	@$(PIP) install --no-deps --requirement requirements.lock
+	@$(PIP) install --no-deps --editable .
+	@touch $@
 
-verify: $(READY)
-	$(SNAKEMAKE) verify $(FLAGS)
+compiled: $(READY)
+	@$(COMPILE)
 
-expected: $(READY)
-	$(SNAKEMAKE) refresh $(FLAGS)
+verify: compiled
+	@$(BIN)/tcsde run verify $(FLAGS)
 
-report: $(READY)
-	$(SNAKEMAKE) --report report.html --report-after-run
+expected: compiled
+	@$(BIN)/tcsde run refresh $(FLAGS)
+
+report: compiled
+	@$(BIN)/tcsde report $(FLAGS)
 
 test: $(READY)
 	$(PYTEST)
 
-test-slow test-examples test-install test-slurm: test-%: $(READY)
+test-slow test-examples test-install test-slurm test-browser test-arm: test-%: $(READY)
 	$(PYTEST) -m $*
 
 test-rest: $(READY)
@@ -54,8 +60,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.walls
 
-bench-scale: $(READY)
-	$(COMPILE)
+bench-scale: compiled
 	$(BIN)/python -m benchmarks.workflow
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.bias
