@@ -56,6 +56,11 @@ def _of_snakemake(errors: list[Any], session: Session | None) -> str:
     if kind == "MissingRuleException":
         target = "".join(re.findall(r"produce (.*?) \(if", errors[0].getMessage()))
         return f"{MARK}: nothing makes {target}. Give verify, refresh, or a file under results/."
+    if "Is conda installed" in errors[0].getMessage():
+        return (
+            f"{MARK}: there is no conda. Leave out --sdm conda: with or without it, jobs use this "
+            "environment."
+        )
     return f"{MARK}: Snakemake stopped. {errors[0].getMessage().strip()}"
 
 
