@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -102,6 +103,23 @@ def contents(folder):
 
 def mine(folder, *arguments, **options):
     return snakemake(folder, *arguments, "--configfile", "mine.yaml", **options)
+
+
+def command(folder, *arguments, **options):
+    return python("-m", "tcsde", *arguments, cwd=folder, **options)
+
+
+def rows(output):
+    """Of a terminal with 80 columns."""
+    return sum(max(1, -(-len(line) // 80)) for line in output.splitlines())
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
 
 
 def edit(file, old, new):

@@ -2,7 +2,7 @@ import pytest
 from support import SMALL, python
 
 import tcsde
-from tcsde.cli import command_line, launcher
+from tcsde.cli import command_line, driver
 from tcsde.cli.commands import main
 from tcsde.pipeline.plan import Plan
 
@@ -96,7 +96,7 @@ def test_every_spelling_of_config_reaches_the_named_file(tmp_path, monkeypatch, 
 
     (tmp_path / "mine.yaml").write_text(SMALL)
     commands = []
-    monkeypatch.setattr(launcher, "_snakemake", lambda options: commands.append(options) or 0)
+    monkeypatch.setattr(driver, "_main", lambda options: commands.append(options) or 0)
     assert main(["run", *words]) == 0
     seen = parse_config(get_argument_parser().parse_args(commands[0]).config)
     study = Plan([], seen).experiments["means"].runs[0].study

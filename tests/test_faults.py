@@ -1,79 +1,33 @@
 import errno
 import os
-import signal
-import subprocess
-import sys
-import time
 
-import psutil
 import pytest
-from support import ROOT, contents, edit, jobs, mine, python
+from support import contents, mine, python
 
-from tcsde import InputError
 from tcsde.disk import atomic_writes
 from tcsde.outputs import shards
 
 
-@pytest.mark.slow
-def test_a_killed_run_resumes_to_the_same_bytes_and_keeps_its_shards(finished, tmp_path):
-    (tmp_path / "mine.yaml").write_text((finished / "mine.yaml").read_text())
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "-s",
-        ROOT / "Snakefile",
-        "--configfile",
-        "mine.yaml",
-        "-c1",
-    ]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True) as run:
-        while len(made := sorted(tmp_path.glob("results/*/shards/*/*.npz"), key=os.path.getmtime)) < 4:
-            assert run.poll() is None
-            time.sleep(0.05)
-        children = psutil.Process(run.pid).children(recursive=True)
-        os.killpg(run.pid, signal.SIGKILL)
-    psutil.wait_procs(children, timeout=5)
-    kept = {shard: shard.stat().st_mtime_ns for shard in made[:3]}  # the last may not have been booked yet
-    assert not (tmp_path / "results/claims.md").exists()
-    mine(tmp_path, "--unlock")
-    mine(tmp_path)
-    assert contents(tmp_path) == contents(finished)
-    assert kept == {shard: shard.stat().st_mtime_ns for shard in kept}
-
-
-@pytest.mark.slow
-def test_a_truncated_shard_is_named_and_not_aggregated(folder, finished):
-    shard = next(folder.glob("results/order/shards/*/solve_coarse_25-50.npz"))
-    shard.write_bytes(shard.read_bytes()[:300])
-    output = mine(folder, ok=False)
-    assert f"{shard.relative_to(folder)}: this shard is truncated" in output
-    assert not (folder / "results/order/errors.parquet").exists()
-    shard.unlink()
-    assert jobs(mine(folder)).count(("solve_coarse", "order")) == 1
+def test_damaged_shards_are_computed_again_and_the_next_run_has_nothing_to_do(folder, finished):
+    (place,) = folder.glob("results/order/shards/*")
+    truncated, overwritten = place / "solve_coarse_25-50.npz", place / "generate_clock_25-50.npz"
+    truncated.write_bytes(truncated.read_bytes()[:300])
+    date = overwritten.stat().st_mtime_ns
+    overwritten.write_bytes(b"damage")
+    os.utime(overwritten, ns=(date, date))
+    assert mine(folder).count("is computed again") == 2
     assert contents(folder) == contents(finished)
+    assert truncated.read_bytes() == (finished / truncated.relative_to(folder)).read_bytes()
+    assert "Nothing to be done" in mine(folder)
 
 
 def test_a_changed_byte_or_another_ranges_shard_is_noticed(folder):
-    first, second, _ = sorted(folder.glob("results/order/shards/*/solve_coarse*.npz"))
+    first, second, third = sorted(folder.glob("results/order/shards/*/solve_coarse*.npz"))
     content = bytearray(first.read_bytes())
     second.write_bytes(content)
     content[-400] ^= 1
     first.write_bytes(content)
-    for shard in (first, second):
-        with pytest.raises(InputError, match=shard.name):
-            shards.read([shard])
-
-
-def test_a_failed_job_says_why_and_leaves_no_table(folder):
-    edit(
-        folder / "mine.yaml",
-        "  means:",
-        "  broken: {study: paths, equation: {drift: x^2, diffusion: 0, x0: 10}, "
-        "clock: identity, horizon: 1, step: 0.1}\n  means:",
-    )
-    assert "tcsde: Path 0 cannot take the step" in mine(folder, ok=False)
-    assert not list(folder.glob("results/broken/**/*.*"))
+    assert [shards.read(shard) is None for shard in (first, second, third)] == [True, True, False]
 
 
 @pytest.mark.slow

@@ -1,0 +1,125 @@
+"""Signals, kill -9 and locks."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+from support import ROOT, SMALL, command, contents, rows, wait_for
+
+from tcsde.pipeline import presence
+
+ENDLESS = SMALL.partition("  order:")[0] + "  means:" + SMALL.partition("means:")[2].replace("1e-2", "1e-9")
+TCSDE = ["-m", "tcsde", "run", "mine.yaml", "-c1"]
+SNAKEMAKE = ["-m", "snakemake", "-s", ROOT / "Snakefile", "--configfile", "mine.yaml", "-c1"]
+
+
+@contextmanager
+def running(folder, text, words=TCSDE):
+    (folder / "mine.yaml").write_text(text)
+    with psutil.Popen(
+        [sys.executable, *words], cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:  # fmt: skip
+        try:
+            yield run
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for process in [*run.children(recursive=True), run]:
+                    process.kill()
+
+
+def simulating(run, folder):
+    wait_for(lambda: list(folder.glob("results/logs/means/*/simulate*.log")))
+    return run.children(recursive=True)
+
+
+def have_ended(processes):
+    def has_ended(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    return all(map(has_ended, processes))
+
+
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL]
+)
+def test_a_signal_to_the_command_alone_ends_its_jobs(tmp_path, number):
+    with running(tmp_path, ENDLESS) as run:
+        jobs = simulating(run, tmp_path)
+        assert jobs
+        run.send_signal(number)
+        output = run.communicate(timeout=60)[0]
+        wait_for(lambda: have_ended(jobs), 30)
+    if number != signal.SIGKILL:
+        assert run.returncode == 128 + number
+        assert output.endswith("run it again to resume.\n")
+        assert not list(tmp_path.glob(".snakemake/locks/*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", [TCSDE, SNAKEMAKE], ids=["tcsde", "snakemake"])
+def test_after_kill_9_the_same_command_resumes_to_the_same_bytes(finished, tmp_path, words):
+    text = (finished / "mine.yaml").read_text()
+    with running(tmp_path, text, words) as run:
+        wait_for(lambda: len(list(tmp_path.glob("results/*/shards/*/*.npz"))) >= 4)
+        run.kill()
+    made = sorted(tmp_path.glob("results/*/shards/*/*.npz"), key=os.path.getmtime)
+    kept = {shard: shard.stat().st_mtime_ns for shard in made[:3]}  # the last may not have been booked yet
+    assert list(tmp_path.glob(".snakemake/locks/*"))
+    with running(tmp_path, text, words) as run:
+        output = run.communicate()[0]
+    assert run.returncode == 0, output
+    assert contents(tmp_path) == contents(finished)
+    assert kept == {shard: shard.stat().st_mtime_ns for shard in kept}
+
+
+def test_a_live_runs_lock_is_respected_and_its_owner_is_named(tmp_path):
+    with running(tmp_path, ENDLESS) as run:
+        jobs = simulating(run, tmp_path)
+        output = command(tmp_path, "run", "mine.yaml", ok=False)
+        assert f"another run works in this folder: process {run.pid} on {socket.gethostname()}." in output
+        assert rows(output) <= 20
+        assert not have_ended(jobs)
+        assert list(tmp_path.glob(".snakemake/locks/*"))
+
+
+@pytest.fixture
+def locks(tmp_path, monkeypatch):
+    """One of a run of ours, and one of another workflow."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(presence, "_BEAT", 0.1)
+    monkeypatch.setattr(presence, "_SILENCE", 2.0)
+    (folder := tmp_path / ".snakemake/locks").mkdir(parents=True)
+    (folder / "0.output.lock").write_text("results/.stamps/claims/0123\nresults/claims.md\n")
+    (folder / "1.output.lock").write_text("results/theirs.csv\n")
+    return lambda: sorted(file.name[0] for file in folder.iterdir())
+
+
+def test_a_lock_without_a_record_stays(locks):
+    assert (presence.Presence().others, locks()) == ([], ["0", "1"])
+
+
+def test_a_run_on_another_host_lives_while_it_renews_its_record_though_its_lock_is_not_seen(
+    locks, monkeypatch
+):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(socket, "gethostname", lambda: "node7")
+        elsewhere.setattr(presence.fcntl, "flock", lambda *_: None)
+        presence.Presence()
+    assert (presence.Presence().others, locks()) == ([f"process {os.getpid()} on node7"], ["0", "1"])
+
+
+@pytest.mark.parametrize("age", [0, 1000])
+def test_a_run_on_another_host_that_has_fallen_silent_loses_its_locks_alone(locks, age):
+    presence.FOLDER.mkdir()
+    (record := presence.FOLDER / "elsewhere-1.run").write_text("process 1 on node7")
+    os.utime(record, (time.time() - age,) * 2)
+    assert (presence.Presence().others, locks(), record.exists()) == ([], ["1"], False)
