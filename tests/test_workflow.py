@@ -9,6 +9,7 @@ import pytest
 from support import ROOT, SMALL, contents, edit, ignoring_statistics, jobs, mine, python, snakemake
 
 import tcsde
+from tcsde.experiments import reader
 from tcsde.pipeline import sharding
 from tcsde.pipeline.plan import Plan
 
@@ -148,6 +149,37 @@ def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
     assert [(c["experiment"], c["value"]) for c in claim] == [("means (clock.alpha = 0.5)", wanted.x_mean[1])]
 
 
+def swept(values, **keys):
+    experiments = reader.parse(SMALL)["experiments"]
+    return Plan([], {"experiments": {"means": experiments["means"] | keys | {"sweep": {"x0": values}}}})
+
+
+def test_small_runs_share_a_job_and_a_large_sweep_has_many():
+    assert len(swept(list(range(40))).jobs["means"]) == 1
+    assert len(swept(list(range(600))).jobs["means"]) >= 3
+    assert len(swept(list(range(8)), step=1e-6, paths=100).jobs["means"]) == 8
+
+
+@ignoring_statistics
+@pytest.mark.slow
+def test_runs_that_share_a_job_give_the_librarys_numbers_and_are_kept_unless_forced(tmp_path):
+    def dates():
+        return {file: file.stat().st_mtime_ns for file in tmp_path.glob("results/*/shards/[0-9a-f]*/*.npz")}
+
+    file = tmp_path / "mine.yaml"
+    file.write_text(SMALL.partition("  means:")[0] + "    sweep: {x0: [1, 2, 3]}")
+    assert jobs(mine(tmp_path)).count(("solve_coarse", "order")) == 1
+    first = dates()
+    edit(file, "[1, 2", "[0.5, 1, 2")
+    mine(tmp_path)
+    assert (len(first), len(dates())) == (9, 12)
+    assert first.items() <= dates().items()
+    wanted = tcsde.load_experiments(file)["order"].run().table
+    assert pd.read_parquet(tmp_path / "results/order/errors.parquet").equals(wanted)
+    mine(tmp_path, "--forceall")
+    assert not first.items() & dates().items()
+
+
 def test_the_paper_is_the_default_and_a_mistake_stops_it_before_any_job(tmp_path):
     planned = jobs(snakemake(tmp_path, "-n", "--config", "shard_paths=100"))
     assert planned.count(("solve_reference", "example1_convergence")) == 2
@@ -177,7 +209,9 @@ rule theirs:
     output: "copy.csv"
     shell: "cp sub/results/order/errors.csv {output}"
 """)
-    snakemake(tmp_path, "theirs", "--cores", "2", "--configfile", "theirs.yaml", root=tmp_path)
+    reporting = ("--report", "report.html", "--report-after-run")
+    snakemake(tmp_path, "theirs", "--cores", "2", "--configfile", "theirs.yaml", *reporting, root=tmp_path)
+    assert "hold: 1 of 1" in (tmp_path / "report.html").read_text()
     assert contents(tmp_path / "sub") == contents(finished)
     assert (tmp_path / "copy.csv").exists()
 
