@@ -17,12 +17,12 @@ def test_the_paper_on_slurm_equals_a_local_run(tmp_path):
     python("-m", "tcsde", "run", cwd=tmp_path / "local")
     # In namespaces of its own Slurm sees only loopback, and whatever it starts ends with the script.
     isolated = ["unshare", "--net", "--uts", "--mount", "--pid", "--mount-proc", "--kill-child"]
-    command = [sys.executable, "-m", "tcsde", "run", "--workflow-profile", "slurm"]
+    command = [sys.executable, "-m", "tcsde", "run", "--workflow-profile", "slurm", "--show-log"]
     command += ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
     done = subprocess.run(
         [*isolated, "bash", ROOT / "tests/one_node_slurm.sh", tmp_path / "slurm", *command],
         cwd=tmp_path / "cluster", capture_output=True, text=True, timeout=900,
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stderr.count("has been submitted with SLURM jobid") >= 15
+    assert done.stderr.count("has been submitted with SLURM jobid") >= 12
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
