@@ -3,33 +3,55 @@
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, python
 
 import tcsde
+from tcsde.studies import STUDIES
 
 pytestmark = pytest.mark.install
 
+EACH_STUDY = """
+experiments:
+  paths: &common
+    study: paths
+    equation: {drift: x - x**3, diffusion: x, x0: 1}
+    clock: {family: stable, alpha: 0.9, sampling: grid}
+    times: [0.5, 1]
+    step: 0.01
+    paths: 200
+  moments: {<<: *common, study: moments}
+  density: {<<: *common, study: density, bins: {x: {start: 0, stop: 3, count: 6}}}
+  decay: {<<: *common, study: decay, equation: {drift: -x - x**3, diffusion: x, x0: 5}, times: [1, 1e3, 1e6]}
+  ergodicity:
+    {study: ergodicity, equation: {drift: x - x**3, diffusion: x, x0: 1}, clock: {family: stable, alpha: 0.9},
+     horizon: 2, lags: [0.1, 0.5], step: 0.01, paths: 200}
+  convergence:
+    {study: convergence, equation: {drift: [-x1 + x2, -x2^3, x1 - x3], diffusion: 1, x0: [1, 0, 0]},
+     clock: {family: stable, alpha: 0.9}, steps: [2^-3, 2^-5], reference_step: 2^-10, paths: 200,
+     expect: {quantity: order, at_least: 0.4}}
+"""
 
-@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.extra)])
-def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp_path):
+
+def lower_bounds():
+    declared = map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    return [f"{one.name}=={end.version}" for one in declared for end in one.specifier if end.operator == ">="]
+
+
+@pytest.mark.parametrize(("source", "versions"), [("wheel", "lowest"), ("git", "newest")])
+def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, versions, tmp_path):
     python("-m", "venv", "--without-pip", tmp_path / "new env")
     package = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
         package = next(tmp_path.glob("tcsde-*.whl"))
-    python(
-        "-m",
-        "pip",
-        "--python",
-        tmp_path / "new env/bin/python",
-        "install",
-        "--no-compile",  # the first run then compiles only what it imports
-        "-c",
-        ROOT / "requirements.lock",
-        package,
-    )
+    install = ("-m", "pip", "--python", tmp_path / "new env/bin/python", "install", "--no-compile")
+    python(*install, package, *lower_bounds() * (versions == "lowest"))
     installed = tmp_path / f"new env/lib/python3.{sys.version_info.minor}/site-packages/tcsde"
     assert (installed / "py.typed").exists()
     (folder := tmp_path / "my work").mkdir()
@@ -47,11 +69,11 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_a_new_file(source, tmp
         return done.stdout + done.stderr
 
     assert tcsde.__version__ in run("--version")
-    assert "hold: 4 of 4" in run("run")
     output = run("run", "verify")
+    assert "hold: 4 of 4" in output
     assert "Verified 4 snapshots" in output
     assert str(ROOT) not in output
-    run("init")
-    assert "Estimated work" in run("check", "experiments.yaml")
-    assert "hold: 1 of 1" in run("run", "experiments.yaml", "--cores", "2")
-    assert (folder / "results/my_moments/moments.pdf").exists()
+    assert "Wrote experiments.yaml" in run("init")
+    (folder / "each.yaml").write_text(EACH_STUDY)
+    assert "hold: 1 of 1" in run("run", "each.yaml")
+    assert all((folder / f"results/{study}/{study}.pdf").exists() for study in STUDIES)
