@@ -17,11 +17,6 @@ except InputError as error:
 plan = session.plan
 
 
-def own_environment(wildcards):
-    """Even under --sdm conda, jobs stay in Snakemake's environment: no other holds this very tcsde."""
-    return None
-
-
 onstart:
     session.start()
 

@@ -9,7 +9,7 @@ rule judge_claims:
     log:
         "results/logs/judge_claims.log",
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=600,
@@ -29,7 +29,7 @@ rule verify:
     log:
         "results/logs/verify.log",
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=600,
@@ -51,7 +51,7 @@ rule refresh:
     log:
         "results/logs/refresh.log",
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=600,

@@ -5,7 +5,7 @@ rule stamp_settings:
     log:
         "results/logs/.stamps/{target}/{key}.log",
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=10,
@@ -34,7 +34,7 @@ for study in STUDIES:
             experiment=plan.names(study),
         priority: 1
         conda:
-            own_environment
+            plan.environment
         threads: 1
         resources:
             mem_mb=plan.table_memory,
@@ -66,7 +66,7 @@ for study in STUDIES:
         wildcard_constraints:
             experiment=plan.names(study),
         conda:
-            own_environment
+            plan.environment
         threads: 1
         resources:
             mem_mb=plan.table_memory,

@@ -10,7 +10,7 @@ rule generate_clock:
         "results/logs/{experiment}/{key}/generate_clock_{first}-{stop}.log",
     priority: 2
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -32,7 +32,7 @@ rule solve_reference:
         "results/logs/{experiment}/{key}/solve_reference_{first}-{stop}.log",
     priority: 2
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -55,7 +55,7 @@ rule solve_coarse:
         "results/logs/{experiment}/{key}/solve_coarse_{first}-{stop}.log",
     priority: 2
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,
@@ -75,7 +75,7 @@ rule simulate_paths:
         "results/logs/{experiment}/{key}/simulate_{first}-{stop}.log",
     priority: 2
     conda:
-        own_environment
+        plan.environment
     threads: 1
     resources:
         mem_mb=plan.shard_memory,

@@ -65,6 +65,6 @@ class Progress:
             if self._bar is not None:
                 self._bar.n = share
                 self._bar.set_description_str(self._text())
-            elif self._lines <= share * _LINES < _LINES - 0.01:
+            elif self._lines <= share * _LINES and share < 0.99:
                 self._lines = int(share * _LINES) + 1
                 print(f"{share:4.0%}  {self._text()}", file=self._stream, flush=True)

@@ -294,12 +294,13 @@ _STUDY_KINDS = {
     "fit": FIT,
     "theory": dict[str, Text],
 }
+_VALUES = Annotated[list[Any], Field(min_length=1)] | RANGE
 PRESENTATION: dict[str, Any] = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
     "figure": (FIGURE | None, Field(None, description="The figure's panels, labels and scales.")),
     "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
-        Annotated[dict[str, Annotated[list[Any], Field(min_length=1)] | RANGE], Field(min_length=1)] | None,
+        Annotated[dict[str, _VALUES], Field(min_length=1)] | None,  # type: ignore[valid-type]
         Field(
             None,
             description=(

@@ -23,7 +23,8 @@ def assumptions(studies: Sequence[Study]) -> list[Findings]:
         same[
             sde.structure, repr((sde.constants, sde.x0.tolist())), sde.depends_on_s and study.extent[1]
         ].append(study)
-    alike, found = defaultdict(list), {}
+    alike = defaultdict(list)
+    found: dict[Study, Findings] = {}
     for (structure, *_), group in same.items():
         alike[structure].append(group)
     for groups in alike.values():

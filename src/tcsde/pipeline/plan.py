@@ -83,6 +83,9 @@ class Plan:
         """A regular expression for the experiments of one study."""
         return "|".join(re.escape(name) for name, e in self.experiments.items() if e.study == study) or "(?!)"
 
+    def environment(self, wildcards: Any) -> None:
+        """None, so that under --sdm conda too a job stays in Snakemake's. No other holds this very tcsde."""
+
     def swept_values(self, experiment: str, key: str) -> str:
         """Those of the run whose shards have this key, as a label."""
         run = self._runs.get((experiment, key))

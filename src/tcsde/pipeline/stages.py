@@ -28,7 +28,8 @@ class Store:
 
     def read(self, paths: range, before: str | None = None) -> Arrays:
         """The arrays of all stages, or of those before one."""
-        stages, arrays = self._study.stages, {}
+        stages = self._study.stages
+        arrays: Arrays = {}
         for stage in stages[: stages.index(before) if before else None]:
             found = shards.read(self._file(stage, paths))
             arrays |= self._mend(stage, paths) if found is None else found
