@@ -1,5 +1,5 @@
 """The release, and the version of the files it writes."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 FORMAT_VERSION = 1
