@@ -4,7 +4,7 @@ VENV ?= .venv
 FLAGS =
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
-PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check
+PIP = $(BIN)/python -m pip --quiet --quiet --disable-pip-version-check
 # A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
 COMPILE = $(BIN)/python -m compileall -q src
 PYTEST = $(COMPILE) && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
