@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from tcsde.equations.assumptions import with_step
 from tcsde.equations.findings import Findings
-from tcsde.formulas.tree import names_in, walk
+from tcsde.formulas.tree import Node, names_in
 from tcsde.studies.base import Study
 
-_LIPSCHITZ = {"name", "sum", "product", "negate", "abs", "min", "max", "exp", "expm1", "sin", "cos", "sinh"}
-_LIPSCHITZ |= {"cosh", "tanh", "atan", "asinh", "erf"}
+_ONE = Node("number", value=1.0)
 _FEW = 4
 _AGREEMENT = 0.02
 
@@ -35,18 +36,62 @@ def assumptions(studies: Sequence[Study]) -> list[Findings]:
 
 
 def _searches(studies: Sequence[Study]) -> list[Findings]:
-    """Of many equations with the same formulas, the first and the last are searched in full.
+    """Of many equations with the same formulas, a few are searched in full.
 
-    The others get the brief search if it finds the same in those two, and they can have no jump or cusp
-    that those lack.
+    If the brief search finds the same in those, the others get that.
     """
-    full = {study: study.assumptions() for study in dict.fromkeys((studies[0], studies[-1]))}
-    brief = (
-        len(studies) > _FEW
-        and not _moves_a_singularity(studies)
-        and all(_agree(findings, study.assumptions(brief=True)) for study, findings in full.items())
+    full = {study: study.assumptions() for study in _telling(studies)}
+    brief = len(full) < len(studies) and all(
+        _agree(findings, study.assumptions(brief=True)) for study, findings in full.items()
     )
     return [full.get(study) or study.assumptions(brief) for study in studies]
+
+
+def _telling(studies: Sequence[Study]) -> Sequence[Study]:
+    """Those in which any narrow feature of the coefficients is at its strongest. If in doubt, all."""
+    sde, others = studies[0].equation, [study.equation for study in studies]
+    swept = {name for name in sde.parameters if len({other.parameters[name] for other in others}) > 1}
+    parts = [
+        _weights(formula, swept, {"s", *sde.variables}) for formula in sde.formulas("drift", "diffusion")
+    ]
+    is_moved = any((other.x0 != sde.x0).any() or (other.walls.at != sde.walls.at).any() for other in others)
+    if len(studies) <= _FEW or None in parts or (is_moved and any(parts)):
+        return studies
+    chosen = [studies[0], studies[-1]]
+    for weight in (weight for weights in parts for weight in weights or ()):
+        values = [float(other.evaluate(weight, sde.x0[0], sde.x0)) for other in others]
+        chosen += [studies[np.argmin(values)], studies[np.argmax(values)]]
+        chosen += [max(studies, key=lambda study: study.extent[1])] * sde.depends_on_s
+    return list(dict.fromkeys(chosen))
+
+
+def _weights(node: Node, swept: set[str], state: set[str]) -> list[Node] | None:
+    """The constants that multiply the parts of a formula that are no polynomials in the `state`.
+
+    Only those parts can have a jump, a cusp or a narrow bump. None if the sweep does more than scale them.
+    """
+    if _is_polynomial(node, state):
+        return []
+    if names_in(node).isdisjoint(swept):
+        return [_ONE]
+    if node.op in ("sum", "negate"):
+        parts = [_weights(term, swept, state) for term in node.args]
+        return None if None in parts else [weight for part in parts for weight in part or ()]
+    constants = tuple(factor for factor in node.args if names_in(factor).isdisjoint(state))
+    rest = tuple(factor for factor in node.args if factor not in constants)
+    if node.op != "product" or not constants:
+        return None
+    inner = _weights(rest[0] if len(rest) == 1 else Node("product", rest), swept, state)
+    return None if inner is None else [Node("product", (*constants, weight)) for weight in inner]
+
+
+def _is_polynomial(node: Node, state: set[str]) -> bool:
+    """On each side of 0."""
+    if names_in(node).isdisjoint(state) or node.op == "name" or (node.op == "abs" and not node.args[0].args):
+        return True
+    is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
+    is_arithmetic = is_whole_power or node.op in ("sum", "product", "negate")
+    return is_arithmetic and all(_is_polynomial(part, state) for part in node.args)
 
 
 def _agree(full: Findings, brief: Findings) -> bool:
@@ -58,18 +103,3 @@ def _agree(full: Findings, brief: Findings) -> bool:
         )
         for one, other in zip(full.values(), brief.values(), strict=True)
     )
-
-
-def _moves_a_singularity(studies: Sequence[Study]) -> bool:
-    """Whether a part that may be singular is so in different places, or is reached in only some runs."""
-    sde = studies[0].equation
-    swept = {name for name in sde.parameters if len({one.equation.parameters[name] for one in studies}) > 1}
-    swept |= {"s", *sde.variables} if any((one.equation.x0 != sde.x0).any() for one in studies) else {"s"}
-    for part in (part for formula in sde.formulas("drift", "diffusion") for part in walk(formula)):
-        is_whole_power = (
-            part.op == "power" and part.args[1].op == "number" and part.args[1].value in range(65)
-        )
-        names = names_in(part)
-        if not (part.op in _LIPSCHITZ or is_whole_power) and names & swept and names & {"s", *sde.variables}:
-            return True
-    return False
