@@ -5,6 +5,7 @@ import os
 import pty
 import re
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -101,6 +102,25 @@ def test_a_job_that_is_killed_is_explained(tmp_path):
     )
     output = command(tmp_path, "run", "mine.yaml", ok=False, PYTHONPATH=str(tmp_path))
     assert output.splitlines()[-1].startswith("tcsde: means: the job simulate_paths ended without a word")
+
+
+@pytest.mark.parametrize(
+    "words", [["results/means/summary.json"], ["--until", "aggregate_moments"]], ids=["file", "until"]
+)
+@pytest.mark.slow
+def test_a_partial_run_does_not_repeat_the_old_verdicts(folder, words):
+    edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
+    output = command(folder, "run", "mine.yaml", *words)
+    assert "Only the targets that were asked for" in output
+    assert "mean_square" not in output
+
+
+def test_a_reader_that_leaves_early_does_not_stop_the_run(folder):
+    (folder / "results/claims.md").unlink()
+    words = [sys.executable, "-m", "tcsde", "run", "mine.yaml"]
+    with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as run:
+        run.stdout.close()
+    assert (run.returncode, (folder / "results/claims.md").exists()) == (128 + signal.SIGPIPE, True)
 
 
 def test_an_unknown_target_is_named(folder):

@@ -10,6 +10,7 @@ _TARGETS = ("verify", "refresh")
 # Snakemake's "utilities" run no job, but for those that only amend a run. Nor do a few of its other options.
 _AMEND_A_RUN = {"skip_script_cleanup", "keep_incomplete", "drop_metadata"}
 _ALSO_IDLE = {"dryrun", "touch", "dag", "list_conda_envs", "conda_cleanup_envs", "cleanup_containers"}
+_ALSO_IDLE |= {"immediate_submit"}  # which waits for none
 _LOUD = ("verbose", "printshellcmds", "debug", "debug_dag", "logger")
 
 
@@ -53,7 +54,7 @@ def _sorted(words: Sequence[str]) -> CommandLine:
     for before, word in zip(["", *words], words, strict=False):
         free = not word.startswith(("-", "results/"))
         first = not before and word not in ("all", "judge_claims")
-        loose = word.endswith((".yaml", ".yml", ".json")) and "=" not in word
+        loose = word.lower().endswith((".yaml", ".yml", ".json")) and "=" not in word
         if word in _TARGETS and not _takes(before):
             targets.append(word)
         elif file is None and free and (first or (loose and not _takes(before))):

@@ -84,8 +84,10 @@ def _new_log(root: Path) -> Path:
 
 def _summary(session: Session, line: command_line.CommandLine, report: bool) -> list[str]:
     root, parts = line.directory, []
-    if all((root / target).exists() for target in session.plan.targets):
+    if not session.is_whole:
+        parts += ["Only the targets that were asked for are up to date. For the verdicts, run without any."]
+    else:
         parts += ["", claims_report.as_text(tables.read_json(root / CLAIMS["data"]), root / "results")]
         parts += [(root / f"results/logs/{name}.log").read_text("utf-8").strip() for name in line.targets]
     parts += [f"The report is {root / 'report.html'}."] * report
-    return [*parts, *(f"Note: {notice}" for notice in session.notices), ""]
+    return [*parts, *(f"Note: {notice}" for notice in session.notices if session.is_whole), ""]

@@ -69,7 +69,14 @@ class Session:
                 sys.exit(f"tcsde: {error}")
 
     def succeed(self) -> None:
-        leftovers.record(self.plan)
+        if self.is_whole:
+            leftovers.record(self.plan)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the run covers all results. If not, the claims and the figures may be an earlier run's."""
+        jobs = self.workflow.dag.jobs if self.workflow.dag else ()
+        return {str(file) for job in jobs for file in job.output} >= set(self.plan.targets)
 
 
 def _frozen(name: str) -> Path:
