@@ -1,5 +1,5 @@
 import sys
 
-from tcsde.cli.commands import main
+from tcsde.cli import main
 
 sys.exit(main())

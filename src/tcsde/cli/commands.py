@@ -59,8 +59,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"tcsde: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        return 130
     return 0
 
 

@@ -1,5 +1,6 @@
 """Runs Snakemake in this process: its output goes to a log, and a signal ends its jobs."""
 
+import io
 import logging
 import os
 import signal
@@ -91,9 +92,9 @@ def _diverted(log: Path) -> Iterator[TextIO]:
             stream.flush()
             os.dup2(target, number)
 
-    with log.open("ab") as file, os.fdopen(os.dup(1), "w") as out, os.fdopen(os.dup(2), "w") as err:
+    with log.open("ab") as file, os.fdopen(os.dup(1), "wb", 0) as out, os.fdopen(os.dup(2), "wb", 0) as err:
         point(file.fileno(), file.fileno())
         try:
-            yield err
+            yield io.TextIOWrapper(err, sys.stderr.encoding, "backslashreplace", write_through=True)
         finally:
             point(out.fileno(), err.fileno())

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TextIO
 
 from tqdm import tqdm
@@ -67,4 +68,5 @@ class Progress:
                 self._bar.set_description_str(self._text())
             elif self._lines <= share * _LINES and share < 0.99:
                 self._lines = int(share * _LINES) + 1
-                print(f"{share:4.0%}  {self._text()}", file=self._stream, flush=True)
+                with suppress(OSError):  # the run outlives a reader that has left
+                    print(f"{share:4.0%}  {self._text()}", file=self._stream, flush=True)
