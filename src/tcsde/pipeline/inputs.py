@@ -1,6 +1,5 @@
 """Which experiments a run is asked for: those of its files and its --config, or else the paper's."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from tcsde.messages.errors import InputError
 class Input(NamedTuple):
     content: Any
     source: str  # what a message blames
-    file: str  # the last, as the working folder sees it
+    file: Path | None  # the last
     is_paper: bool
 
 
@@ -43,7 +42,7 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
             given = merged(reader.read(Path(files[0])), given)
     content = merged(given, overrides) if overrides else given
     source = " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)])
-    return Input(content, source, os.path.relpath(files[-1]) if files else "--config", is_paper)
+    return Input(content, source, Path(files[-1]).resolve() if files else None, is_paper)
 
 
 def merged(base: Any, extra: Any) -> Any:

@@ -1,5 +1,6 @@
 """What earlier runs left in results/, and could be taken for this one's. Nothing is deleted."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,23 +16,24 @@ _MOST_NAMED = 5
 
 
 def _source(plan: Plan) -> str:
-    return "the paper" if plan.is_paper else plan.file
+    """As the working folder sees it, so that both may move together."""
+    name = "the paper" if plan.is_paper else os.path.relpath(plan.file) if plan.file else "--config"
+    return "".join(c if c.isprintable() else "?" for c in name)
 
 
 def record(plan: Plan) -> None:
-    if Path(plan.claims_stamp).exists():
-        write_text(_SOURCE, ascii(_source(plan))[1:-1])
+    write_text(_SOURCE, _source(plan))
 
 
 def notices(plan: Plan) -> list[str]:
     found = []
     with suppress(OSError):
-        earlier = _SOURCE.read_text(errors="replace")
-        if earlier != ascii(_source(plan))[1:-1] and not all(Path(file).exists() for file in plan.targets):
+        earlier = _SOURCE.read_text(encoding="utf-8", errors="replace")
+        if earlier != _source(plan) and not all(Path(file).exists() for file in plan.targets):
             found.append(
                 f"This run overwrites {CLAIMS['markdown']}, which held the claims of {earlier}, and the "
-                "tables "
-                "of any experiment with the same name. To keep both, give each file its own --directory."
+                "tables of any experiment with the same name. To keep both, give each file its own "
+                "--directory."
             )
     if stale := _stale(plan):
         names = [*stale[:_MOST_NAMED], *[f"{len(stale) - _MOST_NAMED} more"] * (len(stale) > _MOST_NAMED)]
