@@ -29,6 +29,8 @@ def test_it_says_what_it_did_not_recompute(folder):
     output = mine(folder, "verify")
     assert "Verified 2 snapshots and 1 claim.\nNothing was recomputed" in output
     assert "--forceall" in output
+    next(folder.glob("results/means/shards/*/*.npz")).write_bytes(b"damage")
+    assert "kept from an earlier run: order and means in part." in mine(folder, "verify")
     output = mine(folder, "verify", "--forceall")
     assert "Verified 2 snapshots" in output
     assert "recomputed" not in output

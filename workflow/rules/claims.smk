@@ -39,6 +39,7 @@ rule verify:
         strict=plan.strict,
         is_paper=plan.is_paper,
         began=plan.began,
+        shards=plan.own_shards,
     script:
         "../scripts/verify.py"
 

@@ -60,7 +60,7 @@ def verify(job: Any) -> None:
     verification.check_unedited({Path(job.input.markdown): claims_report.as_markdown(overview)})
     for fresh in _folders(job):
         verification.check_unedited(folder.exports_of(fresh))
-    verification.check_recomputed(job.params.began)
+    verification.check_recomputed(job.params.began, json.loads(job.params.shards))
     _say(job, verification.outcome())
 
 

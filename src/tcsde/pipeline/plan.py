@@ -11,6 +11,7 @@ import re
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from tcsde.messages.errors import under
 from tcsde.outputs import folder
 from tcsde.pipeline import inputs, sharding
 from tcsde.pipeline.sharding import Shard
+from tcsde.pipeline.stages import shard_name
 
 SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
 STAMP = "results/.stamps/{target}/{key}"
@@ -128,6 +130,19 @@ class Plan:
         """For each run, its key and the paths at which its shards stop."""
         by_run = self.shards[wildcards.experiment]
         return _param([(shards[0].key, [shard.paths.stop for shard in shards]) for shards in by_run])
+
+    def own_shards(self, wildcards: Any) -> str:
+        """For each experiment, the files in its folder of shards that its tables are made from."""
+        return _param(
+            {
+                name: [
+                    f"{key}/{shard_name(stage, paths)}"
+                    for key, study, paths in chain(*by_run)
+                    for stage in study.stages
+                ]
+                for name, by_run in self.shards.items()
+            }
+        )
 
     def table_memory(self, wildcards: Any) -> int:
         runs = self.experiments[wildcards.experiment].runs

@@ -17,6 +17,10 @@ from tcsde.studies.base import Arrays, Study
 KEEP = "TCSDE_KEEP_SHARDS"  # set in a run that forces nothing
 
 
+def shard_name(stage: str, paths: range) -> str:
+    return f"{stage}_{paths.start}-{paths.stop}.npz"
+
+
 class Store:
     """The shards of one run, for a job. A shard that cannot be read is computed again."""
 
@@ -24,7 +28,7 @@ class Store:
         self._job, self._folder, self._study = job, folder, study
 
     def _file(self, stage: str, paths: range) -> Path:
-        return self._folder / f"{stage}_{paths.start}-{paths.stop}.npz"
+        return self._folder / shard_name(stage, paths)
 
     def read(self, paths: range, before: str | None = None) -> Arrays:
         """The arrays of all stages, or of those before one."""

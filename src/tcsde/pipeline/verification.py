@@ -77,14 +77,18 @@ class Verification:
         if not found and (new := snapshot.uncompared(fresh, expected)):
             self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
 
-    def check_recomputed(self, since: float) -> None:
-        """`since` is when this run of the workflow began."""
-        old = [
-            fresh.name
+    def check_recomputed(self, since: float, shards: Mapping[str, Sequence[str]]) -> None:
+        """`since` is when this run began. `shards` has the files that each experiment is made from."""
+
+        def is_new(file: Path) -> bool:
+            return file.exists() and file.stat().st_ctime >= since  # a mended one keeps its other date
+
+        new = {
+            fresh.name: [is_new(fresh / "shards" / file) for file in shards[fresh.name]]
             for fresh in self._folders
-            if not any(shard.stat().st_mtime >= since for shard in fresh.glob("shards/[0-9a-f]*/*.npz"))
-        ]
-        if len(old) == len(self._folders):
+        }
+        old = [name + " in part" * any(own) for name, own in new.items() if not all(own)]
+        if not any(map(any, new.values())):
             self._remarks.append(f"Nothing was recomputed: these are an earlier run's results. {_RECOMPUTE}")
         elif old:
             self._remarks.append(f"Not recomputed, but kept from an earlier run: {listed(old)}. {_RECOMPUTE}")
