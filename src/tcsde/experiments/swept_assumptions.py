@@ -4,8 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from tcsde.equations.assumptions import with_step
 from tcsde.equations.findings import Findings
 from tcsde.formulas.tree import Node, names_in
@@ -60,7 +58,7 @@ def _telling(studies: Sequence[Study]) -> Sequence[Study]:
     chosen = [studies[0], studies[-1]]
     for weight in (weight for weights in parts for weight in weights or ()):
         values = [float(other.evaluate(weight, sde.x0[0], sde.x0)) for other in others]
-        chosen += [studies[np.argmin(values)], studies[np.argmax(values)]]
+        chosen += [studies[values.index(extreme(values))] for extreme in (min, max)]
         chosen += [max(studies, key=lambda study: study.extent[1])] * sde.depends_on_s
     return list(dict.fromkeys(chosen))
 
