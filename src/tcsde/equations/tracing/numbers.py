@@ -29,7 +29,7 @@ FORMULAS = {
     **dict.fromkeys(("power", "float_power"), "u^v"),
     **dict.fromkeys(("maximum", "bitwise_or"), "max(u, v)"),
     **dict.fromkeys(("minimum", "bitwise_and"), "min(u, v)"),
-    **dict.fromkeys(("positive", "conjugate"), "u"),
+    **dict.fromkeys(("positive", "conjugate", "real"), "u"),
     **dict.fromkeys(("arctanh", "atanh"), "(log1p(u) - log1p(-u))/2"),
     "add": "u + v",
     "subtract": "u - v",
