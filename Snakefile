@@ -2,7 +2,7 @@ import sys
 
 from snakemake.utils import min_version
 
-from tcsde import InputError
+from tcsde import InputError, SolverError
 from tcsde.outputs import folder
 from tcsde.pipeline.plan import CLAIMS, SHARD, STAMP
 from tcsde.pipeline.session import Session
@@ -12,7 +12,7 @@ min_version("9.27")
 
 try:
     session = Session(workflow, config)
-except InputError as error:
+except (InputError, SolverError) as error:
     sys.exit(f"tcsde: {error}")
 plan = session.plan
 

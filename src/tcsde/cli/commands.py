@@ -11,7 +11,7 @@ from tcsde.cli import launcher
 from tcsde.disk.package_files import PACKAGE
 from tcsde.experiments.schema import schema
 from tcsde.experiments.sweep import label, point_of
-from tcsde.messages.errors import InputError
+from tcsde.messages.errors import InputError, SolverError
 from tcsde.messages.notation import counted
 from tcsde.pipeline import sharding
 from tcsde.version import __version__
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(schema(), end="")
         else:
             print(_check(given.file, given.config or []) if given.command == "check" else _init(given.file))
-    except InputError as error:
+    except (InputError, SolverError) as error:
         print(f"tcsde: {error}", file=sys.stderr)
         return 2
     return 0

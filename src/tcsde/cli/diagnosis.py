@@ -16,8 +16,8 @@ _ROWS, _COLUMNS = 11, 80  # of a terminal
 def explain(watcher: Watcher, root: Path, log: Path | None) -> str:
     session = Session.latest
     reasons = list(dict.fromkeys(_of_job(job, root, session) for job in watcher.failed_jobs))
-    reason = reasons[0] if reasons else _of_snakemake(watcher.errors, session)
-    more = f", and so is {counted(len(reasons) - 1, 'more failure')}" * (len(reasons) > 1)
+    reason = reasons[0] if reasons else f"{MARK}: {_of_snakemake(watcher.errors, session)}"
+    more = f", with {counted(len(reasons) - 1, 'more failure')}" * (len(reasons) > 1)
     return "\n".join([*[f"Snakemake's output is in {log}{more}."] * bool(log), *_shortened(reason)])
 
 
@@ -31,9 +31,8 @@ def _of_job(job: Any, root: Path, session: Session | None) -> str:
         said = " ".join(str(job.rule_msg or "").split())
         return (
             f"{MARK}: {experiment or job.rule_name}: the job {job.rule_name} ended without a word, as when "
-            "it is "
-            f"killed for its memory or time. {said and textwrap.shorten(said, 200) + ' '}Run it again, with "
-            "fewer --cores, a smaller shard_paths, or on a cluster more under --set-resources."
+            f"it is killed for its memory or time. {said and textwrap.shorten(said, 200) + ' '}Run it again, "
+            "with fewer --cores, a smaller shard_paths, or on a cluster more under --set-resources."
         )
     message = text[start.start() :].strip()
     shard = re.search(r"results/([^/]+)/shards/(\w+)/", text[: start.start()])
@@ -44,24 +43,19 @@ def _of_job(job: Any, root: Path, session: Session | None) -> str:
 
 def _of_snakemake(errors: list[Any], session: Session | None) -> str:
     if not errors:
-        return f"{MARK}: Snakemake stopped without a reason. Run it again with --show-log."
-    kind = getattr(errors[0], "exception", "")
+        return "Snakemake stopped without a reason. Run it again with --show-log."
+    kind, text = getattr(errors[0], "exception", ""), errors[0].getMessage().strip()
     if kind == "LockException" and session and session.presence.others:
         who = listed(session.presence.others)
-        return f"{MARK}: another run works in this folder: {who}. Wait for it, end it, or use --directory."
+        return f"another run works in this folder: {who}. Wait for it, end it, or use --directory."
     if kind == "LockException":
-        return (
-            f"{MARK}: another workflow has locked this folder. If none is running, clear that with --unlock."
-        )
+        return "another workflow has locked this folder. If none is running, clear that with --unlock."
     if kind == "MissingRuleException":
-        target = "".join(re.findall(r"produce (.*?) \(if", errors[0].getMessage()))
-        return f"{MARK}: nothing makes {target}. Give verify, refresh, or a file under results/."
-    if "Is conda installed" in errors[0].getMessage():
-        return (
-            f"{MARK}: there is no conda. Leave out --sdm conda: with or without it, jobs use this "
-            "environment."
-        )
-    return f"{MARK}: Snakemake stopped. {errors[0].getMessage().strip()}"
+        target = "".join(re.findall(r"produce (.*?) \(if", text))
+        return f"nothing makes {target}. Give verify, refresh, or a file under results/."
+    if "Is conda installed" in text:
+        return "there is no conda. Leave out --sdm conda: with or without it, jobs use this environment."
+    return f"Snakemake stopped. {text}"
 
 
 def _shortened(message: str) -> list[str]:

@@ -1,17 +1,12 @@
 """What the Snakefile does around its rules: before the run, at its start and at its end."""
 
-import json
 import os
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, ClassVar
 
-from tcsde.disk.atomic_writes import write_text
-from tcsde.disk.package_files import fingerprint
 from tcsde.messages.errors import InputError
-from tcsde.outputs import tables
-from tcsde.pipeline import inputs, interpreter, leash, leftovers, presence, slurm, stages
+from tcsde.pipeline import frozen, inputs, interpreter, leash, leftovers, presence, slurm, stages
 from tcsde.pipeline.plan import Plan
 
 _FROZEN = "TCSDE_INPUT_"  # and a number, since a workflow may use this one as several modules
@@ -29,7 +24,7 @@ class Session:
         variable = f"{_FROZEN}{sum(name.startswith(_FROZEN) for name in workflow.envvars)}"
         if workflow.is_main_process:
             self.plan = self._planned(config)
-            os.environ[variable] = _freeze(self.plan.content)
+            os.environ[variable] = frozen.keep(self.plan.content)
             if variable == f"{_FROZEN}0":
                 os.environ.pop(stages.KEEP, None)
                 self.leash, self.presence = leash.Leash(), presence.Presence()
@@ -39,7 +34,7 @@ class Session:
         else:
             if workflow.remote_exec:
                 os.environ.pop(leash.VARIABLE, None)
-            self.plan = Plan([], tables.read_json(_frozen(os.environ.get(variable, ""))))
+            self.plan = Plan([], frozen.read(os.environ.get(variable, "")))
         workflow.register_envvars(variable)
         for notice in self.notices:
             print(f"tcsde: {notice}", file=sys.stderr)
@@ -77,16 +72,3 @@ class Session:
         """Whether the run covers all results. If not, the claims and the figures may be an earlier run's."""
         jobs = self.workflow.dag.jobs if self.workflow.dag else ()
         return {str(file) for job in jobs for file in job.output} >= set(self.plan.targets)
-
-
-def _frozen(name: str) -> Path:
-    return presence.FOLDER / f"input-{name}.json"
-
-
-def _freeze(content: Any) -> str:
-    """Keep the experiments for the jobs that start later, and return their name."""
-    text = json.dumps(
-        content, default=lambda value: dict(value) if isinstance(value, Mapping) else str(value)
-    )
-    write_text(_frozen(fingerprint(text)), text)
-    return fingerprint(text)
