@@ -131,7 +131,7 @@ class BriefRegion(Region):
 
     def __init__(self, dim: int, horizon: float, radius: float) -> None:
         super().__init__(dim, horizon, radius)
-        self._moves = min(self._moves, 6 * dim)
+        self._moves = min(self._moves, 4 * dim)
 
     def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
         a, b = self.pairs(in_time)
