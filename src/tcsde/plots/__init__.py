@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from tcsde.disk.atomic_writes import replacing
 from tcsde.messages.errors import InputError, shown
 from tcsde.plots.composition import compose, on_axes
-from tcsde.plots.style import RC, Series
+from tcsde.plots.style import RC, Series, settle_legend
 
 __all__ = ["Series", "draw", "panel_names", "save"]
 
@@ -56,6 +56,8 @@ def save(
         figure.set_dpi(RC["savefig.dpi"])
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # or each file would be laid out anew, and drawn twice
+        for ax in figure.axes:
+            settle_legend(ax)
         for file in files:
             with replacing(file) as stream:
                 figure.savefig(stream, format=file.suffix[1:], metadata=_UNDATED[file.suffix[1:]])

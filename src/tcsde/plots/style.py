@@ -87,6 +87,13 @@ def legend(ax: Axes, entries: Sequence[Entry], below: bool = False) -> None:
             text.set(text=textwrap.fill(shortened(label, 3 * _LINE), _LINE + 5), **PLAIN)
 
 
+def settle_legend(ax: Axes) -> None:
+    """Once the axes are final, a legend among many lines keeps its place, and is not placed at each draw."""
+    if (box := ax.get_legend()) and not box.get_in_layout():
+        x, y = ax.transAxes.inverted().transform(box.get_window_extent().min)
+        box.set_loc((x, y))
+
+
 def shortened(text: str, most: int = _LINE) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
