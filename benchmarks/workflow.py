@@ -14,14 +14,14 @@ from benchmarks import first_release
 from benchmarks.pages import fill, machine, ratio, table
 from benchmarks.turns import in_turns
 
-_TURNS = 5
+_TURNS = 3
 _MOMENTS = "study: moments, times: [0.5, 1], step: 1e-2, paths: 100"
 _CONVERGENCE = "study: convergence, steps: [2^-3, 2^-5], reference_step: 2^-9, paths: 100"
 _SWEEPS = {  # the study, the drift and the swept key
     "`moments`, over alpha": (_MOMENTS, "a*x - x^3", "alpha"),
     "`moments`, over a parameter": (_MOMENTS, "a*x - x^3", "a"),
     "`convergence`, over a parameter": (_CONVERGENCE, "a*x - x^3", "a"),
-    "`moments`, over a parameter of a drift with a jump": (_MOMENTS, "-a*sign(x)", "a"),
+    "`moments`, over the place of a jump": (_MOMENTS, "-sign(x - a)", "a"),
 }
 
 

@@ -5,7 +5,7 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, python, snakemake
+from support import ROOT, command, python
 
 pytestmark = pytest.mark.examples
 
@@ -13,8 +13,8 @@ pytestmark = pytest.mark.examples
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/**/*.yaml")), ids=lambda file: file.name)
 def test_an_examples_claims_hold(file, tmp_path):
     assert "\nstrict: true\n" in file.read_text()
-    snakemake(tmp_path, "refresh", "--configfile", file)
-    snakemake(tmp_path, "verify", "--configfile", file)
+    command(tmp_path, "run", file, "refresh")
+    command(tmp_path, "run", file, "verify")
     verdicts = [
         claim["verdict"] for claim in json.loads((tmp_path / "results/claims.json").read_text())["claims"]
     ]
@@ -31,8 +31,8 @@ def test_a_pages_examples_run(page, tmp_path):
         elif language == "python":
             code.append(block)
         else:
-            for command in re.findall(r"^tcsde .*\.yaml.*", block, re.M):
-                output = python("-m", *shlex.split(command, comments=True), cwd=tmp_path)
+            for line in re.findall(r"^tcsde .*\.yaml.*", block, re.M):
+                output = python("-m", *shlex.split(line, comments=True), cwd=tmp_path)
                 assert not re.search("^(fails|inconclusive):", output, re.M)
     if code:
         assert python("-c", "\n".join(code), cwd=tmp_path)

@@ -43,7 +43,9 @@ def lower_bounds():
     return [f"{one.name}=={end.version}" for one in declared for end in one.specifier if end.operator == ">="]
 
 
-@pytest.mark.parametrize(("source", "versions"), [("wheel", "lowest"), ("git", "newest")])
+@pytest.mark.parametrize(
+    ("source", "versions"), [("wheel", "lowest"), pytest.param("git", "newest", marks=pytest.mark.extra)]
+)
 def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, versions, tmp_path):
     python("-m", "venv", "--without-pip", tmp_path / "new env")
     package = f"git+{ROOT.as_uri()}"

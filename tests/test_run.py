@@ -82,6 +82,7 @@ def test_a_failure_ends_with_the_experiment_the_cause_and_the_remedy(tmp_path):
     assert not list(tmp_path.glob("results/broken/*.*"))
 
 
+@pytest.mark.slow
 def test_many_false_claims_fail_verify_in_twenty_lines(folder):
     edit(
         folder / "mine.yaml",
@@ -115,6 +116,7 @@ def test_a_partial_run_does_not_repeat_the_old_verdicts(folder, words):
     assert "mean_square" not in output
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_early_does_not_stop_the_run(folder):
     (folder / "results/claims.md").unlink()
     words = [sys.executable, "-m", "tcsde", "run", "mine.yaml"]
@@ -123,6 +125,7 @@ def test_a_reader_that_leaves_early_does_not_stop_the_run(folder):
     assert (run.returncode, (folder / "results/claims.md").exists()) == (128 + signal.SIGPIPE, True)
 
 
+@pytest.mark.slow
 def test_an_unknown_target_is_named(folder):
     output = command(folder, "run", "mine.yaml", "results/nothing.png", ok=False)
     assert output.splitlines()[-1].startswith("tcsde: nothing makes results/nothing.png.")
@@ -157,6 +160,7 @@ def test_a_bare_run_beside_a_users_file_says_what_it_runs(tmp_path, monkeypatch,
     assert not capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_it_runs_without_a_home(folder, finished):
     (folder / "a file").touch()
     command(
@@ -183,3 +187,12 @@ esac
 """)
     (tools / "conda").chmod(0o755)
     assert "holds: order" in command(folder, *words, PATH=str(tools))
+
+
+@pytest.mark.slow
+def test_jobs_start_as_usual_if_the_warm_server_is_gone(folder, finished):
+    (folder / "sitecustomize.py").write_text(
+        "import os, sys\nif 'tcsde.pipeline.warm_server' in sys.orig_argv: os._exit(1)"
+    )
+    command(folder, "run", "mine.yaml", "-R", "aggregate_moments", PYTHONPATH=str(folder))
+    assert contents(folder) == contents(finished)
