@@ -50,14 +50,7 @@ def main() -> None:
         def python(what: str, code: str) -> list[str]:
             return _run(what, root, "-c", _EXAMPLE + code)
 
-        figures = ("example1_paths/paths", "example1_convergence/convergence", "example2_stability/moments")
-        rows = [
-            workflow("all of `config.yaml`, cold cache"),
-            workflow("all of `config.yaml`, warm cache"),
-            workflow(
-                "the paper's three figures, warm cache", *(f"results/{figure}.png" for figure in figures)
-            ),
-        ]
+        rows = [workflow("all of `config.yaml`, cold cache")]
         small = "tcsde.solve(sde, clock, 1, 1e-3, 100)"
         python("warming up", small)
         rows.append(python("a new Python process to its first small `solve`, warm cache", small))
