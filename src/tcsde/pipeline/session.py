@@ -70,5 +70,5 @@ class Session:
     @property
     def is_whole(self) -> bool:
         """Whether the run covers all results. If not, the claims and the figures may be an earlier run's."""
-        jobs = self.workflow.dag.jobs if self.workflow.dag else ()
+        jobs = () if self.workflow.dag is None else self.workflow.dag.jobs
         return {str(file) for job in jobs for file in job.output} >= set(self.plan.targets)
