@@ -30,9 +30,8 @@ def drive(options: list[str], log: Path | None, progress: bool) -> Outcome:
     with ExitStack() as stack:
         stopper = stack.enter_context(_stopping())
         terminal = stack.enter_context(_diverted(log)) if log else None
-        watcher = Watcher(
-            terminal if progress else None, stopper.listen
-        )  # Snakemake has taken SIGTERM by then
+        # Snakemake takes SIGTERM for itself before the first job, so the stopper listens again then.
+        watcher = Watcher(terminal if progress else None, stopper.listen)
         stack.callback(watcher.close)
         logging.getLogger("snakemake").addHandler(watcher)
         stack.callback(logging.getLogger("snakemake").removeHandler, watcher)

@@ -14,6 +14,8 @@ import sys
 import traceback
 from importlib import import_module
 
+from tcsde.pipeline import garbage
+
 STARTED, SUCCEEDED = b"(", b")"
 
 _MODULES = ("tcsde.pipeline.jobs", "tcsde.plots", "snakemake.logging", "snakemake.iocontainers")
@@ -44,7 +46,7 @@ def _run(job: socket.socket) -> None:
 
 
 def _serve(control: socket.socket) -> None:
-    gc.set_threshold(200_000)
+    garbage.collect_seldom()
     for name in (*_MODULES, *_MODULES_FOR_FILES):
         import_module(name)
     gc.freeze()
