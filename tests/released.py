@@ -72,13 +72,14 @@ def _runs():
 RUNS = dict(_runs())
 
 
-def numbers(name):
+def numbers(run):
     """The columns of a run's table, and the numbers of its summary."""
     with warnings.catch_warnings(action="ignore", category=tcsde.TcsdeWarning):
-        result = RUNS[name]()
+        result = run()
     summary = {f"summary {key}": [value] for key, value in result.summary.items() if isinstance(value, float)}
     return result.table.to_dict("list") | summary
 
 
 if __name__ == "__main__":
-    print("{\n" + ",\n".join(f"{json.dumps(name)}: {json.dumps(numbers(name))}" for name in RUNS) + "\n}")
+    lines = (f"{json.dumps(name)}: {json.dumps(numbers(run))}" for name, run in RUNS.items())
+    print("{\n" + ",\n".join(lines) + "\n}")
