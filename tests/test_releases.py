@@ -1,24 +1,67 @@
-"""What release 1.0.0 computed and wrote stays valid. tests/formats/1 is never regenerated."""
+"""What earlier releases computed and wrote stays valid. Nothing in tests/formats is ever regenerated."""
 
 import json
 import shutil
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import released
-from support import ROOT, python
+import released_1_1_0
+from support import ROOT, edit, python
 
 import tcsde
+from tcsde.outputs import snapshot
 from tcsde.outputs.tables import read_parquet
 
-FORMAT_1 = ROOT / "tests/formats/1"
+FORMAT_1, RELEASE_1_1_0 = ROOT / "tests/formats/1", ROOT / "tests/formats/1.1.0"
+
+
+def assert_kept(folder, runs, name):
+    found = released.numbers(runs[name])
+    for column, wanted in json.loads((folder / "numbers.json").read_text())[name].items():
+        if "_bias" not in column:
+            np.testing.assert_allclose(found[column], wanted, rtol=1e-6, atol=1e-300, err_msg=column)
 
 
 @pytest.mark.parametrize("name", released.RUNS)
 def test_the_numbers_of_1_0_0_are_kept(name):
-    found = released.numbers(name)
-    for column, wanted in json.loads((FORMAT_1 / "numbers.json").read_text())[name].items():
-        np.testing.assert_allclose(found[column], wanted, rtol=1e-6, atol=1e-300, err_msg=column)
+    assert_kept(FORMAT_1, released.RUNS, name)
+
+
+@pytest.mark.parametrize("name", released_1_1_0.RUNS)
+def test_the_numbers_of_1_1_0_are_kept(name):
+    assert_kept(RELEASE_1_1_0, released_1_1_0.RUNS, name)
+
+
+@pytest.mark.slow
+def test_a_snapshot_of_1_1_0_verifies(tmp_path):
+    shutil.copytree(RELEASE_1_1_0 / "expected", tmp_path / "results/expected")
+    output = python("-m", "tcsde", "run", RELEASE_1_1_0 / "experiments.yaml", "verify", cwd=tmp_path)
+    assert "Verified 5 snapshots" in output
+    assert "Release 1.1.0 wrote the snapshot of forced, boxed, averaged and exit, so the `_bias`" in output
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "is_diagnostic"),
+    [
+        ("forced/moments.parquet", "mean_square_bias", True),
+        ("forced/moments.parquet", "x_mean_bias__se", True),
+        ("forced/moments.parquet", "x_mean_bias", False),  # an observable
+        ("boxed/density.parquet", "density_bias_se", True),
+        ("boxed/density.parquet", "density_se", False),
+    ],
+)
+def test_only_another_releases_biases_are_left_out(tmp_path, file, column, is_diagnostic):
+    shutil.copytree(RELEASE_1_1_0 / "expected", tmp_path, dirs_exist_ok=True)
+    table, changed = pq.read_table(tmp_path / file), (tmp_path / file).parent
+    moved = pa.array(table[column].to_numpy() + 1)
+    pq.write_table(table.set_column(table.column_names.index(column), column, moved), tmp_path / file)
+    original = RELEASE_1_1_0 / "expected" / changed.name
+    assert len(list(snapshot.differences(original, changed))) == (not is_diagnostic)
+    edit(changed / "summary.json", '"version": "1.1.0"', f'"version": "{tcsde.__version__}"')
+    assert len(list(snapshot.differences(original, changed))) == 1
 
 
 @pytest.mark.slow

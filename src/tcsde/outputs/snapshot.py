@@ -8,7 +8,9 @@ import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
 from tcsde.outputs import folder, tables
+from tcsde.outputs.corrections import corrections_since
 from tcsde.studies import STUDIES
+from tcsde.version import __version__
 
 RELATIVE = 1e-6  # far above what another processor's rounding does, and far below any standard error
 _SMALL_BIAS = 0.01  # a bias is a difference, so it is no more exact than this share of its value
@@ -24,18 +26,48 @@ def refresh(fresh: Path, expected: Path) -> None:
 def differences(fresh: Path, expected: Path) -> Iterator[str]:
     """One line for each file and column in which `fresh` differs from the snapshot `expected`.
 
-    What only `fresh` has is no difference: a later release may measure more than the snapshot's did.
+    What only `fresh` has is no difference: a later release may measure more than the snapshot's did. Nor is
+    a bias that another release measured, since that is a diagnostic, which a release may improve.
     """
     summary = tables.read_json(fresh / folder.SUMMARY)
+    left_out = biases_left_out(expected)
     for name in (*folder.table_files(summary["study"]), folder.SUMMARY):
         if not (expected / name).exists():
             yield f"{expected / name} is missing"
             continue
         new, old = (_values(place / name) for place in (fresh, expected))
-        for column in old:
+        for column in (column for column in old if column not in left_out):
             problem = _difference(new.get(column), old[column], _least_size(column, old))
             if problem:
                 yield f"{fresh / name}, column {column}: {problem}"
+
+
+def other_release(expected: Path) -> str | None:
+    """The release that wrote the snapshot, unless it is this one."""
+    file = expected / folder.SUMMARY
+    release = tables.read_json(file).get("version") if file.exists() else None
+    return None if release == __version__ else release
+
+
+def biases_left_out(expected: Path) -> list[str]:
+    """The columns with a bias or its standard error, in a snapshot that another release wrote."""
+    if not other_release(expected):
+        return []
+    summary = tables.read_json(expected / folder.SUMMARY)
+    companions = summary.get("runs", [summary])[0].get("companions")
+    if companions:  # an observable may have a name that ends as a bias's does
+        biases = [own["bias"] for own in companions.values() if "bias" in own]
+        return [*biases, *(companions[bias]["se"] for bias in biases)]
+    file = expected / folder.table_files(summary["study"])[0]
+    columns = _values(file) if file.exists() else {}
+    biases = [f"{name}_bias" for name in columns if {f"{name}_se", f"{name}_bias_se"} <= columns.keys()]
+    return [*biases, *(f"{bias}_se" for bias in biases)]
+
+
+def corrections(fresh: Path, expected: Path) -> list[str]:
+    """What has been corrected since the snapshot was written, as far as it concerns this experiment."""
+    release, experiment = other_release(expected), tables.read_json(fresh / folder.SUMMARY)["experiment"]
+    return corrections_since(release, experiment.get("runs", [experiment])) if release else []
 
 
 def uncompared(fresh: Path, expected: Path) -> list[str]:

@@ -10,6 +10,7 @@ from tcsde.outputs import claims_report, folder, snapshot
 from tcsde.pipeline.failures import Mismatch
 
 _RENEW = "If a change of numbers is intended, the target `refresh` renews the snapshot."
+_REFRESH = "Run the target `refresh`, to put the corrected values in the snapshot."
 _RESTATE = "Correct each claim that its number contradicts, or the experiment's settings."
 _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--forceall."
 
@@ -23,6 +24,7 @@ class Verification:
         self._remarks: list[str] = []
         self._claims = self._snapshots = 0
         self._remedies: dict[str, None] = {}
+        self._without_biases: dict[str, list[str]] = {}  # the experiments, by the release of their snapshots
 
     def _lapse(self, text: str) -> None:
         if self._strict:
@@ -58,6 +60,11 @@ class Verification:
                     f"{fresh.name} has no snapshot in {root}, so it was NOT compared. "
                     "The target `refresh` makes one."
                 )
+        for release, experiments in self._without_biases.items():
+            self._remarks.append(
+                f"Release {release} wrote the snapshot of {listed(experiments)}, so the `_bias` columns, "
+                "which are diagnostics, were left out. The target `refresh` brings them in."
+            )
         names = {fresh.name for fresh in self._folders}
         for orphan in sorted({file.parent for file in root.glob("*/*")}):
             if orphan.name not in names and not orphan.name.startswith("."):
@@ -71,9 +78,16 @@ class Verification:
         found = list(snapshot.differences(fresh, expected))
         if found and (expected / folder.SUMMARY).exists() and not snapshot.same_settings(fresh, expected):
             found.append(f"{expected} was made with other settings")
-        self._problems += found
+        release, corrections = snapshot.other_release(expected), []
         if found:
-            self._remedies[_RENEW] = None
+            corrections = snapshot.corrections(fresh, expected)
+            self._remedies[_REFRESH if corrections else _RENEW] = None
+        self._problems += found
+        self._problems += [
+            f"{expected} is from release {release}, and needs a correction: {one}" for one in corrections
+        ]
+        if release and snapshot.biases_left_out(expected):
+            self._without_biases.setdefault(release, []).append(fresh.name)
         if not found and (new := snapshot.uncompared(fresh, expected)):
             self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
 
