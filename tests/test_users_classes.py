@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from support import assert_mean
 from tcsde.clocks.grid import Increments
 from tcsde.errors import InputError
 
@@ -55,3 +56,23 @@ def test_they_work_with_every_driver(rate, stepping):
 
 def test_the_old_modules_are_the_new_ones():
     assert InputError is tcsde.InputError
+
+
+@dataclass(frozen=True)
+class TamedBySize(tcsde.Scheme):
+    """Its taming depends on the drift alone, and not on its product with the length of the step."""
+
+    name = "tamed-by-size"
+    order = 0.5
+
+    def known(self, step):
+        f = step.f(step.y)
+        return step.y + f * step.h / (1 + step.size**0.5 * step.norm(f)) + step.g(step.y) @ step.dB
+
+
+@pytest.mark.parametrize("stepping", ["operational", "physical"])
+def test_a_scheme_sees_the_real_drift_inside_a_trap(stepping):
+    sde = tcsde.SDE(0, 0.3, 1, physical_drift="-x")
+    for step in (1e-2, 1e-4):
+        x = tcsde.solve(sde, tcsde.Stable(0.7), 1, step, 2000, scheme=TamedBySize(), stepping=stepping).x
+        assert_mean(x, np.exp(-1), bias=0.4 * step**0.5)  # the taming slows the decay by under sqrt(h) |x|

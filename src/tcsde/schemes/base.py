@@ -11,7 +11,7 @@ class Step(Protocol):
     """One step from (t_i, y_i), as symbols. The solver turns what a scheme builds from them into code."""
 
     y: Symbolic  # y_i, d x 1
-    h: Symbolic  # the length of this step
+    h: Symbolic  # the length of this step: in s, or in t where a dt term makes that the longer
     size: Symbolic  # the step that the user chose, where h varies from step to step
     dB: Symbolic  # B(t_i + h) - B(t_i), m x 1
 

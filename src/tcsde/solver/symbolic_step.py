@@ -10,8 +10,6 @@ from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import Expression, Where, function
 from tcsde.schemes.base import Scheme
 
-_LEAST_SHARE = 1e-100  # of dt: a length for a step inside a trap, too small to count beside any other
-
 
 class Term(NamedTuple):
     """A drift, and the increment of its time."""
@@ -75,14 +73,16 @@ class SharedStep:
 class LaneStep(SharedStep):
     """The `Step` of lanes that each have their own dt and ds, either of which may be 0. F is k dt + f ds.
 
-    A scheme sees one drift and one length h, whose product is k dt + f ds. So it needs to know of neither.
+    A scheme sees an ordinary SDE over the length h, which is the longer of dt and ds. Its drift times h is
+    k dt + f ds, and its noise is scaled so that dB has the variance h. Inside a trap that leaves k and dt.
     """
 
     def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
         super().__init__(sde, scheme)
         self.dt, self.ds, self.size = sympy.symbols("dt ds size")
-        self.h = self.max(self.ds, _LEAST_SHARE * self.dt) if sde.has_dt_term else self.ds
-        self.dB = self._unless_trapped(self.dB)
+        self.h = self.max(self.ds, self.dt) if sde.has_dt_term else self.ds
+        self._share = Where(self.ds, self.ds / self.h, 1) if sde.has_dt_term else sympy.S.One
+        self.dB = self._unless_trapped(self.dB) / sympy.sqrt(self._share)
 
     def _unless_trapped(self, matrix: Expression) -> Expression:
         """Without a dt term, a trapped lane is idle altogether."""
@@ -90,13 +90,13 @@ class LaneStep(SharedStep):
 
     def f(self, y: Expression) -> Expression:
         in_t = self._at(self._sde.k, y).applyfunc(lambda entry: Where(self.dt, entry * self.dt / self.h, 0))
-        return self._unless_trapped(super().f(y)) + in_t
+        return self._unless_trapped(super().f(y)) * self._share + in_t
 
     def g(self, y: Expression) -> Expression:
-        return self._unless_trapped(super().g(y))
+        return self._unless_trapped(super().g(y)) * sympy.sqrt(self._share)
 
     def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
-        return self._unless_trapped(super().Lg(j, k, y))
+        return self._unless_trapped(super().Lg(j, k, y)) * self._share
 
     def terms(self) -> Iterator[Term]:
         yield Term("drift", self._sde.f, self.ds)
