@@ -1,6 +1,7 @@
 """What earlier releases computed and wrote stays valid. Nothing in tests/formats is ever regenerated."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -36,10 +37,13 @@ def test_the_numbers_of_1_1_0_are_kept(name):
 
 
 @pytest.mark.slow
-def test_a_snapshot_of_1_1_0_verifies(tmp_path):
+def test_a_snapshot_of_1_1_0_verifies_but_for_a_correction_that_is_named(tmp_path):
     shutil.copytree(RELEASE_1_1_0 / "expected", tmp_path / "results/expected")
-    output = python("-m", "tcsde", "run", RELEASE_1_1_0 / "experiments.yaml", "verify", cwd=tmp_path)
-    assert "Verified 5 snapshots" in output
+    file = RELEASE_1_1_0 / "experiments.yaml"
+    output = python("-m", "tcsde", "run", file, "verify", cwd=tmp_path, ok=False)
+    assert set(re.findall(r"results/(\w+)/\S+, column", output)) == {"exit"}
+    assert "results/expected/exit is from release 1.1.0, and needs a correction: where a wall" in output
+    assert "Run the target `refresh`" in output
     assert "Release 1.1.0 wrote the snapshot of forced, boxed, averaged and exit, so the `_bias`" in output
 
 

@@ -29,7 +29,7 @@ from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Mask
 
 if TYPE_CHECKING:
     from tcsde.equations.callables import UserFunction
@@ -291,6 +291,13 @@ class SDE:
     def is_zero(self, coefficient: str) -> bool:
         formulas = self.formulas(coefficient)
         return bool(formulas) and all(formula == ZERO for formula in formulas)
+
+    def moved_by(self, coefficient: str) -> Mask:
+        """Which variables have an entry of it that is not 0. An untraced function may move them all."""
+        parsed = self.parsed.get(coefficient)
+        if not isinstance(parsed, tuple):
+            return np.full(self.dim, parsed is not None)
+        return np.array([row.count(ZERO) < len(row) for row in parsed])
 
     def depends(self, coefficient: str, *names: str) -> bool:
         """On any of `names`. A function does on t if it takes it, and an untraced one on all else too."""

@@ -13,7 +13,13 @@ class Correction(NamedTuple):
     what: str
 
 
-_CORRECTIONS: list[Correction] = []
+_CORRECTIONS = [
+    Correction(
+        ("1.1.0",),
+        lambda study: study.equation.dim > 1 and bool(study.equation.walls.absorbs.any()),
+        "where a wall absorbs one variable, the others now stop at a moment that is drawn from its law.",
+    ),
+]
 
 
 def corrections_since(release: str, runs: Iterable[Settings]) -> list[str]:

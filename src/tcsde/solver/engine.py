@@ -181,18 +181,19 @@ class Solver:
         walls = self._sde.walls
         may_leave = isinstance(driver, Operational) and not driver.needs_noise and walls.absorbs.any()
         confine, prepare, at_stop = self._wall_kernels
-        absorbs = walls.absorbs.astype(np.int64)
         return records.Walls(
-            confine,
-            prepare,
-            at_stop,
-            self.dim,
-            self._per_lane,
-            int(self._sde.has_dt_term),
-            walls.at,
-            absorbs,
-            self._seed,
-            int(may_leave),
+            confine=confine,
+            prepare=prepare,
+            at_stop=at_stop,
+            d=self.dim,
+            per_lane=self._per_lane,
+            has_dt_term=int(self._sde.has_dt_term),
+            moves_in_t=self._sde.moved_by("physical_drift").astype(np.int64),
+            steady=int(driver.is_steady),
+            at=walls.at,
+            absorbs=walls.absorbs.astype(np.int64),
+            seed=self._seed,
+            may_leave=int(may_leave),
         )
 
     @cached_property

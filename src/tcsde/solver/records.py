@@ -58,6 +58,7 @@ class Tracks(NamedTuple):
     ends_in_s: Doubles
     ends_in_t: Doubles
     steps_in_t: Doubles
+    traps_lead: Doubles
 
 
 class Output(NamedTuple):
@@ -75,6 +76,8 @@ class Walls(NamedTuple):
     d: int
     per_lane: int
     has_dt_term: int
+    moves_in_t: Integers  # (d,): whether each variable has a dt term
+    steady: int  # whether D has no jumps
     at: Doubles  # (d, 2): the lower and the upper wall of each variable
     absorbs: Integers  # likewise
     seed: int

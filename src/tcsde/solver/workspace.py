@@ -34,7 +34,10 @@ TAU, NEXT_TIME = 20, 21
 # which the unchecked part begins, the step's exponential number, and two rows of random bits for those.
 NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(22, 28)
 FLOWED = BITS + 2  # with one entry: how many steps the dt term has taken alone since the last in s
-ROWS = 31  # odd, so that the variables' rows fall into different cache sets
+# For an exit. With an entry for each variable: the state before those steps of the dt term. With one entry: 1
+# if the track takes such steps, ahead of the step in s whose gain of D they cover.
+BEFORE_TRAP, TRAPS_LEAD = FLOWED + 1, FLOWED + 2
+ROWS = 33  # odd, so that the variables' rows fall into different cache sets
 # The rows from T_OLD on, and from `watch(d, 0)` on, last from step to step, as X does.
 # Matrices: the drift's Jacobian at X; a copy to factorise; and for walls, the noise's covariance in the step.
 JACOBIAN, FACTORS, COVARIANCE = range(3)

@@ -25,6 +25,7 @@ class Track(NamedTuple):
     ends_in_s: bool = False  # whether a partial step takes it on to E(t)
     ends_in_t: bool = False  # and to t
     steps_in_t: bool = False  # whether `ratio` counts the dt term's steps, and the track takes no others
+    traps_lead: bool = False  # whether the dt term crosses the gain of D before the step in s is taken
 
 
 class Course(NamedTuple):
@@ -39,6 +40,11 @@ class Driver(ABC):
     """`drive` is its part of the kernel: see `walk.along`."""
 
     drive: ClassVar["staticmethod[[Any, Walk, int, int], Doubles]"]
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it runs a clock with E(t) = t."""
+        return False
 
     @abstractmethod
     def course(self, paths: int, seed: int, noises: int) -> Course:
@@ -55,6 +61,10 @@ class ClockDriver(Driver):
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
     exact: bool  # whether it provides for partial steps to E(t)
     centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
+
+    @property
+    def is_steady(self) -> bool:
+        return self.clock.is_steady
 
     @property
     @abstractmethod

@@ -205,8 +205,8 @@ class Subordinated(ClockDriver):
         return replace(self, step=self.step / ratio, flow_step=self.flow_step / flow_ratio)
 
     def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track:
-        step = ratio * self.step
-        return Track(step, step, ratio, flow_ratio, self.exact, self.exact or self.flow_step < math.inf)
+        step, flows = ratio * self.step, self.flow_step < math.inf
+        return Track(step, step, ratio, flow_ratio, self.exact, self.exact or flows, traps_lead=flows)
 
     def in_s(self) -> Self:
         return self

@@ -12,15 +12,18 @@ from tcsde.native.language import Doubles, fma, inline, interleaved, offset, rou
 from tcsde.native.random import WALL_IN_PIECES, exponential, normal_pair, philox
 from tcsde.native.vecmath import TINY
 from tcsde.solver.records import Walls
+from tcsde.solver.walls.exits import absorb, moment_of_exit
 from tcsde.solver.workspace import (
     ABSORBED,
     ANCHOR,
+    BEFORE_TRAP,
     CHECKED,
     COVARIANCE,
     FLOWED,
     LAST,
     NUMBER,
     TEMP,
+    TRAPS_LEAD,
     X,
     entry,
     increment_of,
@@ -77,6 +80,9 @@ def confine(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) 
                     w[row(X, i) + j] = free
                     _follow_bridge(walls, offset(w, j), i, own[j], counter)
     _move_anchors(walls, w, lanes)
+    for i in range(walls.d):
+        if walls.moves_in_t[i]:
+            _follow_dt_term(walls, w, i, lanes)
     for j in range(lanes if walls.has_dt_term else 0):
         step = increment_of(w, j)
         flowed = w[row(FLOWED, 0) + j] + select(step.t_new > step.t_old, 1.0, 0.0)
@@ -136,6 +142,21 @@ def _move_anchors(walls: Walls, w: Doubles, lanes: int) -> None:
 
 
 @inline
+def _follow_dt_term(walls: Walls, w: Doubles, i: int, lanes: int) -> None:
+    """Keep what an exit needs of variable i: where it stood before the trap that it is now crossing.
+
+    If a stop has checked a part of the step in s, the trap lies at that stop, and so before any later exit.
+    """
+    is_free = not has_walls(walls, i)
+    for j in range(lanes):
+        step, is_checked = increment_of(w, j), w[row(CHECKED, 0) + j] > 0.0
+        if is_free and step.t_new > step.t_old:
+            w[row(ANCHOR, i) + j] = w[row(X, i) + j]
+        if step.ds > 0.0 or is_checked or not w[row(TRAPS_LEAD, 0) + j]:
+            w[row(BEFORE_TRAP, i) + j] = w[row(ANCHOR, i) + j]
+
+
+@inline
 def _clipped(x: float, lowest: float, highest: float) -> float:
     """NaN stays, as the sign of a path that has diverged."""
     x = select(x < lowest, lowest, x)
@@ -168,22 +189,10 @@ def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) 
         for side in range(2):
             wall = walls.at[2 * i + side]
             if walls.absorbs[2 * i + side] and (x + part >= highest if side else x + part <= lowest):
-                before, after = abs(x - wall), abs(x + part - wall)
-                _absorb(walls, w, i, wall, 1 - left + left * share * before / (before + after or 1.0))
+                before, after, length = abs(x - wall), abs(x + part - wall), left * share
+                inside = moment_of_exit(walls, w, i, before, after, length * variance, counter)
+                absorb(walls, w, i, wall, 1 - left + length * inside, counter)
                 return
         x = between(walls, i, _clipped(x + part, lowest, highest))
         move, left = move - part, left * (1 - share)
     w[row(X, i)], w[entry(walls.d, COVARIANCE, i, i)] = x, 0.0  # nothing of the bridge is left to check
-
-
-@routine
-def _absorb(walls: Walls, w: Doubles, i: int, wall: float, when: float) -> None:
-    """Stop the path `when` of the way along its step. Variables that share i's noise make its detour too."""
-    d, variance = walls.d, w[entry(walls.d, COVARIANCE, i, i)]
-    detour = wall - fma(when, w[row(X, i)] - w[row(ANCHOR, i)], w[row(ANCHOR, i)])
-    for k in range(d):
-        x = fma(when, w[row(X, k)] - w[row(ANCHOR, k)], w[row(ANCHOR, k)])
-        x += w[entry(d, COVARIANCE, k, i)] / variance * detour if variance > 0.0 else 0.0
-        w[row(X, k)] = w[row(ANCHOR, k)] = wall if k == i else between(walls, k, x)
-        w[entry(d, COVARIANCE, k, k)] = 0.0
-    w[row(ABSORBED, 0)] = 1.0

@@ -11,6 +11,7 @@ from tcsde.solver.walls.bridge import between, has_walls
 from tcsde.solver.workspace import (
     ABSORBED,
     ANCHOR,
+    BEFORE_TRAP,
     BITS,
     CHECKED,
     DRAW,
@@ -20,6 +21,7 @@ from tcsde.solver.workspace import (
     S_NEW,
     S_OLD,
     SAVED,
+    TRAPS_LEAD,
     WATCHED,
     X,
     padded,
@@ -37,7 +39,7 @@ def prepare(walk: Walk, step: int, lanes: int) -> int:
     """Kernel, before each step. Returns LEFT if it has finished the block."""
     if step == 0:
         for track in range(walk.tracks.number):
-            _begin(walk, offset(walk.tracks.w, track * walk.tracks.size), lanes)
+            _begin(walk, track, lanes)
     if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk.tracks.w, lanes):
         _record_the_rest(walk, lanes)
         return LEFT
@@ -48,16 +50,17 @@ def prepare(walk: Walk, step: int, lanes: int) -> int:
 
 
 @inline
-def _begin(walk: Walk, w: Doubles, lanes: int) -> None:
-    walls = walk.walls
+def _begin(walk: Walk, track: int, lanes: int) -> None:
+    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size)
     for j in range(padded(lanes)):
         absorbed = False
         for i in range(walls.d):
-            w[row(ANCHOR, i) + j] = x = w[row(X, i) + j]
+            w[row(ANCHOR, i) + j] = w[row(BEFORE_TRAP, i) + j] = x = w[row(X, i) + j]
             for k in range(2 * i, 2 * i + 2):
                 absorbed |= (walls.absorbs[k] != 0) & (x == walls.at[k])
         w[row(NUMBER, 0) + j] = from_bits(walk.batch.numbers[walk.batch.ledger[PLACE] + j])
         w[row(ABSORBED, 0) + j], w[row(CHECKED, 0) + j], w[row(FLOWED, 0) + j] = absorbed, 0.0, 0.0
+        w[row(TRAPS_LEAD, 0) + j] = walk.tracks.traps_lead[track]
 
 
 @inline
@@ -121,6 +124,7 @@ def at_stop(walk: Walk, track: int, j: int, n: int, side: Doubles) -> int:
     side[row(NUMBER, 0)] = w[row(NUMBER, 0)]
     for i in range(walls.d):
         side[row(SAVED, i)], side[row(ANCHOR, i)] = side[row(X, i)], w[row(ANCHOR, i)]
+        side[row(BEFORE_TRAP, i)] = w[row(ANCHOR, i)]
         side[row(DRAW, i)] = exponential(
             philox(walls.seed, WALL_AT_STOP + i, to_bits(w[row(NUMBER, 0)]), n)[0]
         )
@@ -132,6 +136,8 @@ def at_stop(walk: Walk, track: int, j: int, n: int, side: Doubles) -> int:
     for i in range(walls.d):
         w[row(ANCHOR, i)] = x = side[row(X, i)]
         w[row(X, i)] = x if w[row(ABSORBED, 0)] else w[row(X, i)] + (x - side[row(SAVED, i)])
+        if side[row(DS, 0)] > 0.0 or not w[row(TRAPS_LEAD, 0)]:
+            w[row(BEFORE_TRAP, i)] = x
     return 0
 
 
