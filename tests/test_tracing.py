@@ -268,3 +268,51 @@ def test_so_it_is_as_an_observable_and_a_theory():
 def test_what_is_no_formula_is_refused_by_name(expression, message):
     with pytest.raises(InputError, match=message):
         SDE(expression, 1, 1)
+
+
+class Model:
+    def drift(self, s, y, k=2.0):
+        return -k * y
+
+
+def with_a_branch(s, y, k):
+    return -k * y if s >= 0 else 0.0
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        lambda t, y, k: -k * y,
+        lambda t, y, k=2.0: -k * y,
+        lambda t, y, one=1.0, *, k=2.0: -k * one * y,
+        lambda t, s, y, k, one=1.0: -k * one * y,
+        Model().drift,
+        functools.partial(lambda one, s, y, k: -k * one * y, 1.0),
+        with_a_branch,
+    ],
+)
+def test_an_argument_with_a_parameters_name_gets_that_parameter(drift):
+    sde = SDE(drift, 0, 1, parameters={"k": 5})
+    assert sde.values("drift", np.ones(1), np.array([[3.0]])) == -15
+    sde.parameters = {"k": 7}
+    assert sde.values("drift", np.ones(1), np.array([[3.0]])) == -21
+
+
+def test_the_logistic_equation_as_scipy_takes_it():
+    sde = SDE(lambda t, N, r: r * N * (1 - N), 0, 0.1, parameters={"r": 2})
+    assert tcsde.solve(sde, tcsde.Identity(), 1, 1e-5).x.item() == pytest.approx(0.45085, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "drift",
+    [
+        lambda k, s, y: -k * y,
+        lambda s, k, y: -k * y,
+        lambda t, s, k: -k,
+        lambda s, k: -k,
+        functools.partial(lambda s, y, k: -k * y, k=2.0),
+    ],
+)
+def test_one_that_cannot_be_given_it_is_refused(drift):
+    with pytest.raises(tcsde.InputError, match="argument k has the name of a parameter"):
+        SDE(drift, 0, 1, parameters={"k": 5})

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.equations.binding import with_parameters
 from tcsde.equations.given import (
     as_list,
     check_distinct,
@@ -73,6 +74,7 @@ class SDE:
     reflecting, absorbing: walls, as {variable: [lower, upper]}. Each is a number, a formula in the
         parameters, or None for no wall.
 
+    A function's further arguments get the values of the parameters of the same names.
     A formula is a string or a sympy expression, in which `t` is physical time and `s` operational time.
     Assigning to any of these arguments checks the equation anew.
     """
@@ -168,7 +170,7 @@ class SDE:
     def warn_of_misnamed_times(self) -> None:
         """Only where physical time is in use: Deng and Liu themselves call operational time t."""
         for name in self._functions:
-            warn_if_named_as_in_physical_time(getattr(self, name))
+            warn_if_named_as_in_physical_time(with_parameters(getattr(self, name), self.parameters))
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""
@@ -363,6 +365,7 @@ class SDE:
 
 
 def _traced_or_compiled(function: PythonFunction, sde: SDE, matrix: bool) -> "Trace | UserFunction":
+    function = with_parameters(function, sde.parameters)
     check_argument_order(function)
     try:
         return Trace(function, sde.variables, sde.x0, matrix)
