@@ -247,3 +247,27 @@ def test_the_tempered_clock_is_exact_only_on_request_and_within_a_limit():
     assert TemperedStable(1, 1, sampling="exact").sample_E(2.5) == 2.5
     with pytest.raises(tcsde.InputError, match="steps of one path"):
         TemperedStable(0.7, 1, sampling="exact").sample_E(1e12)
+
+
+def test_an_exponent_may_have_a_removable_singularity():
+    """The distributed order. Its means are from mpmath's inversion of 1 / (r phi)."""
+    clock = tcsde.Bernstein("(r - 1)/log(r)")
+    np.testing.assert_allclose(clock.mean([1, 1e6]), [1.173563, 14.392727], rtol=1e-6)
+    assert_mean(clock.sample_E([1, 1e6], step=0.01, paths=4000), [1.173563, 14.392727], bias=0.01)
+    near = 1 + np.array([0, 2e-16, -1e-12, 1e-8])
+    for formula in ("(r^0.8 - r^0.3)/log(r)", "(r^0.8 - r^0.3)*log(r)^-1"):
+        np.testing.assert_allclose(tcsde.Bernstein(formula).phi(near), 0.5 + 0.275 * (near - 1), rtol=1e-12)
+
+
+def test_times_beyond_a_tabulated_clocks_range_are_noted_or_refused():
+    clock, motion = tcsde.Bernstein("0.01*log(1 + r)"), tcsde.SDE(0, 1, 0)
+    with pytest.warns(tcsde.TcsdeWarning, match="jumps below 1e-60 as 0.* at t = 1e-70"):
+        clock.sample_E(1e-70, step=0.01)
+    with pytest.warns(tcsde.TcsdeWarning, match="jumps below 1e-60 as 0.* at t = 1e-70"):
+        tcsde.solve(motion, clock, [1e-70, 1], 0.01)
+    with pytest.raises(tcsde.InputError, match=r"no jump above 1e\+60"):
+        tcsde.solve(motion, tcsde.Bernstein("r^0.01"), 1e70, 0.01)
+
+
+def test_a_mean_is_right_at_any_small_time():
+    assert tcsde.Stable(0.5).mean(1e-240) * 1e120 == pytest.approx(2 / np.sqrt(np.pi))

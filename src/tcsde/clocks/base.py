@@ -1,6 +1,7 @@
 """What a clock declares, and what every clock can then do on its own."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, fields
@@ -11,15 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde.clocks.laplace.inversion import invert
-from tcsde.clocks.sampling.grid import GridSampler, Increments
+from tcsde.clocks.sampling.grid import LOG_RANGE, GridSampler, Increments
 from tcsde.clocks.sampling.running import Running, on_a_grid
-from tcsde.messages.errors import InputError, shown
+from tcsde.messages.errors import InputError, TcsdeWarning, shown
 from tcsde.native.batches import in_batches
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, Mask, Seed
 
 # (increasing times, paths, control) -> E(t), of shape (paths, times)
 Reader = Callable[[Floats, range, Ints], Floats]
+
+
+OTHER_UNIT = "Use a smaller unit of time."
+_CLEAR_OF_FLOOR = 1e6  # a time this many times the smallest jump is not moved by those that count as 0
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,6 +96,25 @@ class Clock(ABC):
         return None
 
     @property
+    def sizes(self) -> tuple[float, float]:
+        """The smallest and the largest increment of D that can be drawn."""
+        return math.exp(-LOG_RANGE), math.exp(LOG_RANGE)
+
+    def out_of_range(self, times: Floats) -> str | None:
+        """Why E(t) is wrong at the earliest times, if it is. Times that are too late are refused."""
+        smallest, largest = self.sizes
+        if times.max() > largest:
+            raise InputError(
+                f"this clock draws no jump above {largest:.0e}, so it cannot reach t = {times.max():g}. "
+                "Use a larger unit of time, or a named family such as stable.",
+                "clock",
+            )
+        early = times[(times > 0) & (times < _CLEAR_OF_FLOOR * smallest)]
+        if not len(early):
+            return None
+        return f"this clock counts jumps below {smallest:.0e} as 0, so E is too large at t = {early.min():g}"
+
+    @property
     def can_be_exact(self) -> bool:
         return type(self).exact_passage is not Clock.exact_passage
 
@@ -108,12 +132,11 @@ class Clock(ABC):
 
     def reach(self, t: float) -> float:
         """1 / phi(1/t), which is within a constant factor of E[E(t)]."""
-        with np.errstate(all="ignore"):
-            return float(1 / self.phi(np.float64(1 / max(t, 1e-100))))
+        return float(self.reaches(np.asarray(t)))
 
     def reaches(self, times: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return 1 / self.phi(1 / np.maximum(times, 1e-100))
+            return 1 / self.phi(1 / above_zero(times))
 
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
@@ -126,7 +149,7 @@ class Clock(ABC):
         return 0
 
     def grid_work(self, t: float, step: float) -> float:
-        return self.reach(t) / step * self.pieces(step)
+        return self.reach(max(t, self.sizes[0])) / step * self.pieces(step)
 
     def reader(self, step: float, seed: int) -> Reader:
         """What draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""
@@ -154,6 +177,8 @@ class Clock(ABC):
         h = math.inf if step is None else arguments.positive(step, "step")
         distinct, back = np.unique(arguments.times(times), return_inverse=True)
         work = self.work(distinct, h)
+        if problem := self.out_of_range(distinct):
+            warnings.warn(f"In sampling, {problem}. {OTHER_UNIT}", TcsdeWarning, stacklevel=2)
         count = limits.checked_paths(paths, work, len(back), "step")
         read = self.reader(h, arguments.seed(seed))
         batches = in_batches(lambda *batch: read(distinct, *batch), range(count), threads, work, len(back))
@@ -194,7 +219,7 @@ class Clock(ABC):
 
     def _inverted(self, of_phi: Callable[[Any], Any], t: ArrayLike, absolute: float) -> Any:
         times = arguments.times(np.ravel(arguments.array(t, "t")), "t")
-        result = invert(lambda r: of_phi(self.phi(r)), np.maximum(times, 1e-100))
+        result = invert(lambda r: of_phi(self.phi(r)), above_zero(times))
         unsettled = ~(result.error <= 1e-6 * np.abs(result.value) + absolute)
         if unsettled.any():
             where = f"the Laplace inversion does not settle at t = {times[unsettled][0]:g}"
@@ -207,6 +232,11 @@ class Clock(ABC):
         given = [field for field in fields(self) if getattr(self, field.name) != field.default]
         given.sort(key=lambda field: field.kw_only is True)
         return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
+
+
+def above_zero(times: Floats) -> Floats:
+    """Times whose inverses are finite. A tiny one stands in for 0."""
+    return np.where(times > 0, np.maximum(times, 1e-300), 1e-100)
 
 
 def on_grid(s: Floats, step: float) -> tuple[Ints, Floats]:

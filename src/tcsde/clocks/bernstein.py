@@ -87,6 +87,10 @@ class Bernstein(Clock):
             "compound Poisson, E jumps, and E(0) > 0. It is simulated as such."
         )
 
+    @property
+    def sizes(self) -> tuple[float, float]:
+        return quantiles.SMALLEST, quantiles.LARGEST
+
     def increments(self, step: float) -> Increments:
         return _increments(self, step)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.clocks.base import Clock
+from tcsde.clocks.base import Clock, above_zero
 from tcsde.clocks.laplace.inversion import invert
 from tcsde.validation.arguments import Floats, Ints
 
@@ -52,7 +52,7 @@ def weights(clock: Clock, cells: Cells, step: float, times: Floats) -> Weights:
         return np.exp(-cells.first[:, None] * phi) * -np.expm1(-cells.width[:, None] * phi)
 
     rows, bound = [], partial(_chernoff, clock, step * np.append(cells.first, cells.end))
-    for t in np.maximum(times, 1e-100):
+    for t in above_zero(times):
         inverse, limit = invert(transform, np.asarray(t), _TERMS), bound(t)
         far = (limit[:-1] < _NEGLIGIBLE) & (np.abs(inverse.value) < _NEGLIGIBLE)
         value, rough = (np.where(far, 0.0, part) for part in (inverse.value, inverse.rough))

@@ -1,15 +1,17 @@
 """A Laplace exponent given as a formula: its value at complex r, and whether it is a Bernstein function."""
 
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from tcsde.formulas.tree import ZERO, Node, apply, special_parts, walk
+from tcsde.formulas.tree import ZERO, Node, apply, names_in, special_parts, walk
 from tcsde.messages.errors import InputError
 
 _NOT_ANALYTIC = {"abs", "atan2", "ceil", "floor", "max", "min", "sign"}
 _DERIVATIVES = 30
+_RADIUS, _NEAR = 0.01, 0.01  # as a share of r; and how near to a divisor's zero r must be, as a share of that
+_CIRCLE = 1 + _RADIUS * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)  # its mean is right to _RADIUS^8
 
 
 def log1p(z: Any) -> Any:
@@ -30,9 +32,26 @@ class _Split(NamedTuple):
 
 
 def evaluate(node: Node, r: Any) -> Any:
+    """Next to a 0/0, as that of (r - 1)/log(r) at 1, the value is the mean over a small circle around r."""
     r = np.asarray(r) * 1.0
     with np.errstate(all="ignore"):
-        return (_split(node, r).value + 0 * r)[()]
+        value, near = np.array(_split(node, r).value + 0 * r), np.full(r.shape, False)
+        for divisor in _divisors(node):
+            here, beside = (np.abs(_split(divisor, at).value) for at in (r, r * (1 + _RADIUS)))
+            near |= (here < _NEAR * beside) & (beside < np.inf)
+        if near.any():
+            mean = _split(node, r[near][:, None] * _CIRCLE).value.mean(axis=1)
+            value[near] = mean if np.iscomplexobj(value) else mean.real
+        return value[()]
+
+
+@cache
+def _divisors(node: Node) -> list[Node]:
+    """Those that may vanish at some r > 0."""
+    powers = [part.args for part in walk(node) if part.op == "power"]
+    found = [part.args[0] for part in walk(node) if part.op == "invert"]
+    found += [base for base, power in powers if not names_in(power) and evaluate(power, 1.0) < 0]
+    return [divisor for divisor in found if divisor.args and names_in(divisor)]
 
 
 def without_linear_terms(node: Node) -> Node:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from tcsde.clocks.base import Reader
+from tcsde.clocks.base import OTHER_UNIT, Reader
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
@@ -21,6 +21,7 @@ ENDPOINT = (
     "t and E(t)."
 )
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
+_OTHER_UNITS = 1e5  # a step in t that is this much finer still cannot serve as a grid in s
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 
 
@@ -41,7 +42,7 @@ class Clocked(Study):
     clock_step: float | None = setting(
         "A step in s: the grid on which a clock that is not sampled exactly locates E(t). The default is the "
         "finest step, or `step` / 100 for `endpoint: exact`. Under physical stepping it is a hundredth of "
-        "E's typical gain in the finest step, or that step if it is less.",
+        "E's typical gain in the finest step, or that step if it is up to 1e5 times less.",
         default=None,
     )
 
@@ -49,6 +50,7 @@ class Clocked(Study):
         """For increasing `times`. `clock_grid` is the default under operational stepping."""
         arguments.choice(self.stepping, "stepping", ("operational", "physical"))
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
+        self._out_of_range = self.clock.out_of_range(times)
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         flow_step = self._checked_flow_step(float(times[-1]), finest)
         common: dict[str, Any] = {"clock": self.clock, "times": times, "step": finest}
@@ -61,8 +63,11 @@ class Clocked(Study):
             self.driver = Subordinated(**common, flow_step=flow_step)
 
     def _checked_clock_grid(self, finest: float, default: float) -> float:
+        if self.clock_step is None and self.in_t:
+            share = self.clock.reach(finest) / FINER
+            return finest if share / _OTHER_UNITS < finest < share else share
         if self.clock_step is None:
-            return min(finest, self.clock.reach(finest) / FINER) if self.in_t else default
+            return default
         grid = arguments.positive(self.clock_step, "clock_step")
         nested = arguments.ratio(finest, grid) is not None
         if not self.in_t and not nested and (self.endpoint == "grid" or grid > finest):
@@ -125,6 +130,8 @@ class Clocked(Study):
 
     def on_settings(self) -> Estimate:
         found = super().on_settings()
+        if self._out_of_range:
+            found = found._replace(doubts=[Doubt(self._out_of_range, OTHER_UNIT)])
         if not isinstance(self.driver, Physical):
             return found
         gain, in_t = self.clock.reach(self.driver.step), self.latest / self.driver.step
@@ -137,5 +144,7 @@ class Clocked(Study):
             found = found._replace(notes=[note])
         if self.driver.is_gridded and self.clock_grid > gain * (1 + 1e-9):
             reason = "the clock gains less than clock_step in a typical step, so that decides the steps in E"
-            found = found._replace(doubts=[Doubt(reason, "Remove clock_step, for a finer default.")])
+            found = found._replace(
+                doubts=[*found.doubts, Doubt(reason, "Remove clock_step, for a finer default.")]
+            )
         return found
