@@ -12,7 +12,7 @@ from tcsde.equations.cancellation import rounding_bound
 from tcsde.equations.coefficients import coefficients
 from tcsde.equations.findings import Finding, Findings
 from tcsde.equations.reach import Reach
-from tcsde.equations.scales import scales_of
+from tcsde.equations.scales import scales_of, slowest_time
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.equations.search import INNER, BriefRegion, Quotient, Region, Supremum, length
 from tcsde.messages.errors import TcsdeWarning
@@ -78,8 +78,9 @@ def with_step(findings: Findings, step: float | None) -> Findings:
 
 
 def is_stable(sde: SDE, horizon: float) -> bool:
-    """Whether no violation of (3.9) is found."""
-    return bool(_searched(sde, lambda examination: [examination.decay()], horizon)["(3.9)"].holds)
+    """Whether no violation of (3.9) is found, whatever the unit of time."""
+    found = _searched(sde, lambda examination: [examination.decay(slowest_time(sde))], horizon)
+    return bool(found["(3.9)"].holds)
 
 
 def _searched(
@@ -278,16 +279,18 @@ class _Examination:
         constants = {"K3": max(self.constant(weighted, drift), noise.value), "b": power}
         return self.judged("Assumption 2.3", [drift, noise], True, constants)
 
-    def rate(self, noise: float) -> Supremum:
-        """1 / L for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
+    def rate(self, noise: float, time: float = 1.0) -> Supremum:
+        """1 / L, in units of `time`, for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
         found = self.region.supremum(
-            lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(self.energy(a, noise), 0))
+            lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(time * self.energy(a, noise), 0))
         )
         return found._replace(bounded=found.bounded and found.value < 1e12)
 
-    def decay(self) -> Finding:
-        both = self.rate(0.5)
-        return _of_stability(self.judged("(3.9)", [both], False, {"L1": float(1 / np.float64(both.value))}))
+    def decay(self, time: float = 1.0) -> Finding:
+        both = self.rate(0.5, time)
+        return _of_stability(
+            self.judged("(3.9)", [both], False, {"L1": float(1 / np.float64(both.value) / time)})
+        )
 
     def decay_by_parts(self) -> Finding:
         drift = self.rate(0.0)

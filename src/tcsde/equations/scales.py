@@ -33,6 +33,30 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
     return Scales(unit, max(start, unit, (anchor or 1.0) * 10.0 ** (bends.max() - 2)))
 
 
+def free_move(sde: SDE, t: float, s: float) -> float:
+    """How far the coefficients would move a path by these times, if they kept their sizes at the start."""
+    shares, lengths = np.array([0.0, 0.37, 0.83]), {"drift": s, "diffusion": s**0.5, "physical_drift": t}
+    x = np.tile(sde.x0, (len(shares), 1))
+    with np.errstate(all="ignore"):
+        moves = np.hstack(
+            [np.abs(sde.values(name, s * shares, x, t * shares)) * lengths[name] for name in sde.parsed]
+        )
+    return float(moves[np.isfinite(moves)].max(initial=0))
+
+
+def slowest_time(sde: SDE) -> float:
+    """The longest operational time in which the coefficients change a state by its own size, or else 1.
+
+    It is taken at the start, and at states that are up to a million times nearer to 0.
+    """
+    x = np.outer([1, 1e-3, 1e-6], sde.x0)
+    with np.errstate(all="ignore"):
+        f, g = (np.abs(sde.values(name, np.zeros(len(x)), x)).max(axis=1) for name in ("drift", "diffusion"))
+        size = np.abs(x).max(axis=1)
+        times = 1 / np.maximum(f / size, (g / size) ** 2)
+    return float(times[np.isfinite(times)].max(initial=0)) or 1.0
+
+
 def _size_at_zero(sde: SDE, horizon: float) -> float:
     """How far the coefficients move a path from 0 in a unit of time."""
     s, x = horizon * np.array([0.0, 0.37, 0.83]), np.zeros((3, sde.dim))

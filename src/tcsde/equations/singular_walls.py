@@ -17,24 +17,20 @@ _DISTANCES = np.array([1e-9, 1e-7])  # as shares of the problem's size
 _LEAST_ORDER = 0.49  # down to 1/2, a verdict's allowance for the bias covers what the probes miss
 
 
-def singular_walls(sde: SDE, start: Floats) -> Iterator[str]:
-    """What is wrong at each. The other variables are taken at their `start`."""
+def singular_walls(sde: SDE, start: Floats, unit: float, t: float, s: float) -> Iterator[str]:
+    """What is wrong at each, at the times t and s. The other variables are taken at their `start`."""
     for i, side in sde.walls.sides:
-        wall, inwards, now = sde.walls.at[i, side], 1 if side == LOWER else -1, np.ones(2)
-        d = _DISTANCES * (max(abs(wall), abs(start[i])) or min(1.0, np.ptp(sde.walls.at[i])))
+        wall, inwards, now = sde.walls.at[i, side], 1 if side == LOWER else -1, np.full(2, s)
+        d = _DISTANCES * (max(abs(wall), abs(start[i])) or min(unit, np.ptp(sde.walls.at[i])))
         x = np.tile(start, (2, 1))
         x[:, i] = wall + inwards * d
         with np.errstate(all="ignore"):
-            squares = _variance(sde, i, now, x)
+            noise = sde.values("diffusion", now, x, t).reshape(2, sde.dim, -1)[:, i]  # or the diagonal alone
+            squares = ((noise / d[0]) ** 2).sum(axis=1)
             p = np.log(squares[1] / squares[0]) / np.log(d[1] / d[0])
-            k = 2 * inwards * sde.values("drift", now, x, now)[0, i] * d[0] / squares[0]
+            k = 2 * inwards * sde.values("drift", now, x, t)[0, i] / d[0] / squares[0]
             k += p / 2 if sde.calculus == "stratonovich" else 0
             order = (abs(1 - k) if sde.walls.absorbs[i, side] else 1 + k - p) / (2 - p)
         if p < 1.9 and (abs(p) > 0.05 or abs(k) > 0.01) and (order < _LEAST_ORDER or sde.has_dt_term):
             cause = "the noise vanishes" if p > 0.05 else "a coefficient is infinite"
             yield f"{cause} at {sde.walls.named(i, side)}"
-
-
-def _variance(sde: SDE, i: int, now: Floats, x: Floats) -> Floats:
-    """A Python function may give the diagonal alone."""
-    return (sde.values("diffusion", now, x, now).reshape(len(x), sde.dim, -1)[:, i] ** 2).sum(axis=1)

@@ -90,12 +90,15 @@ class Walls:
         """(variable, side) of each wall."""
         return [(int(i), int(side)) for i, side in np.argwhere(np.isfinite(self.at))]
 
-    def just_inside(self, x0: Floats) -> dict[tuple[int, int], float]:
-        """Where the drift is taken for a state beyond each wall. On the wall itself it may have no value."""
+    def just_inside(self, x0: Floats, unit: float = 1.0) -> dict[tuple[int, int], float]:
+        """Where the drift is taken for a state beyond each wall. On the wall itself it may have no value.
+
+        `unit` is a typical size of the state, for a wall and a start that are both at 0.
+        """
         places = {}
         for i, side in self.sides:
             wall, width = self.at[i, side], self.at[i, UPPER] - self.at[i, LOWER]
-            scale = max(abs(wall), abs(x0[i])) or min(width, 1.0)
+            scale = max(abs(wall), abs(x0[i])) or min(width, 1.0, 1e3 * unit)
             places[i, side] = float(wall + min(_INSET * scale, width / 4) * (1 if side == LOWER else -1))
         return places
 

@@ -13,6 +13,7 @@ from tcsde.estimators.bias import Biased, cleaned, notes_on_bias
 from tcsde.estimators.doubts import ABOVE, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
+from tcsde.estimators.horizon import time_unit
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
 from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.tally import Statistics
@@ -163,7 +164,10 @@ class Analysis:
     @cached_property
     def _is_stable(self) -> bool:
         """Whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
-        near, far = max(1000.0, self.horizon), 10 * self.clock.reach(self.t.max())
+        near, far = (
+            max(1000 * time_unit(self.equation, self.step), self.horizon),
+            10 * self.clock.reach(self.t.max()),
+        )
         horizons = (near, far) if far > near and self.equation.depends_on_s else (near,)
         return all(is_stable(self.equation, horizon) for horizon in horizons)
 

@@ -33,7 +33,14 @@ class Lapse(NamedTuple):
 
 
 def lapses(
-    sde: SDE, start: Floats, scheme: Scheme, step: float, horizon: float, paths: int, incidents: Incidents
+    sde: SDE,
+    start: Floats,
+    unit: float,
+    scheme: Scheme,
+    step: float,
+    horizon: float,
+    paths: int,
+    incidents: Incidents,
 ) -> list[Lapse]:
     """`horizon` is the latest physical time."""
     found = []
@@ -50,7 +57,7 @@ def lapses(
     if singular:
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
         found.append(Lapse(Doubt(reason, singular.remedy), True))
-    for wall in singular_walls(sde, start):
+    for wall in singular_walls(sde, start, unit, 0.37 * horizon, 0.37 * incidents.latest):
         reason = (
             f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
         )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcsde.estimators.units import unit_of
 from tcsde.validation.arguments import Floats
 
 
@@ -32,5 +33,7 @@ def power_law(x: Floats, samples: Floats) -> Fit:
 def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:
     """Over the first axis. One path, or one that diverged, leaves the standard error NaN."""
     with np.errstate(all="ignore"):
-        mean = samples.mean(axis=0)
-        return mean, np.sqrt(((samples - mean) ** 2).mean(axis=0) / (len(samples) - 1 or np.nan))
+        unit = unit_of(samples)
+        scaled = samples / unit
+        mean = scaled.mean(axis=0)
+        return unit * mean, unit * np.sqrt(((scaled - mean) ** 2).mean(axis=0) / (len(samples) - 1 or np.nan))

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcsde.equations.scales import slowest_time
+from tcsde.equations.sde import SDE
 from tcsde.estimators.occupation import Cells, cells_up_to
 from tcsde.validation.arguments import Floats
 
 _FEWEST_STEPS = 64
+_FAST, _FINEST = 1e-3, 1e-9  # a time that calls for a unit of its own; and a step that does
 _SETTLED = 1e-3  # the run is twice as long as it takes to leave this share of the integral of E|Y|^2
 _INTEGRABLE = 0.35  # E|Y|^2 must fall to this share when s doubles; 1/s, which has no integral, falls to 0.5
 _LEVEL = 0.9  # if it keeps this share when s doubles, a longer pilot will not see it decay
@@ -20,8 +23,15 @@ class Horizon(NamedTuple):
     decays: bool
 
 
+def time_unit(sde: SDE, step: float) -> float:
+    """What the pilot's length is measured in: 1, unless the equation or the step is far faster than that."""
+    slowest = slowest_time(sde)
+    unit = slowest if slowest < _FAST else 1.0
+    return unit if step > _FINEST * unit else step / _FAST
+
+
 def choose_horizon(pilot: Callable[[Cells], Floats], step: float) -> Horizon:
-    """`pilot(cells)` estimates E|y|^2 in each cell.
+    """`pilot(cells)` estimates E|y|^2 in each cell. `step` is in the unit of `time_unit`.
 
     It runs on long after a transient has died out, since that may hide a plateau or slow growth.
     """
@@ -30,7 +40,7 @@ def choose_horizon(pilot: Callable[[Cells], Floats], step: float) -> Horizon:
     while True:
         cells = cells_up_to(steps)
         m = pilot(cells)
-        if not m.max() <= _EXPLODED * max(1.0, m[0]):
+        if not m.max() / _EXPLODED <= (m[0] or m[:_FEWEST_STEPS].max() or m.max()) < np.inf:
             return Horizon(steps, decays=False)
         if steps >= earliest_verdict:
             late, before = _mean_from(cells, m, steps / 2), _mean_from(cells, m, steps / 4)

@@ -67,7 +67,7 @@ class Means(NamedTuple):
             columns |= {name: found.value, own["se"]: found.se}
             if "bias" in own:
                 columns |= {own["bias"]: found.bias, layout.companions[own["bias"]]["se"]: found.bias_se}
-        columns["mean_square"] = np.where(self.diverged, np.inf, columns["mean_square"])
+        columns["mean_square"] = np.where(np.isnan(columns["mean_square"]), np.inf, columns["mean_square"])
         return {name: columns[name] for name in layout.columns}
 
     def quantities(self) -> dict[str, Biased]:
@@ -79,8 +79,8 @@ class Means(NamedTuple):
         bias_se = bias
         if self.probes is not None:
             with np.errstate(all="ignore"):
-                size = np.abs(tally.mean) + np.nan_to_num(np.sqrt(tally.variance))
-                size = np.concatenate([size, size[variables] * np.sqrt(tally.variance[variables])])
+                size = np.abs(tally.mean) + np.nan_to_num(tally.deviation)
+                size = np.concatenate([size, size[variables] * tally.deviation[variables]])
             bias, bias_se = cleaned(value, size, self.probes.mean, self.probes.se)
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
 

@@ -9,6 +9,7 @@ from tcsde.estimators.bias import Biased
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt, spans_of
 from tcsde.estimators.means import Means
 from tcsde.formulas.tree import Node, names_in
+from tcsde.native.vecmath import TINY
 from tcsde.validation.arguments import Floats, Mask
 
 _DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
@@ -36,7 +37,7 @@ def doubts_on_means(
     damped = tested & is_damped(found["mean_square"])
     lost = {
         name: damped | (tested & (is_damped(found[f"{name}_variance"]) | frozen))
-        for name, frozen in zip(sde.variables, _frozen(sde, found, means.t, reach), strict=True)
+        for name, frozen in zip(sde.variables, _frozen(sde, found, means.paths, means.t, reach), strict=True)
     }
     rows = {"mean_square": np.all(list(lost.values()), axis=0)}
     rows |= {f"{name}_{kind}": lost[name] for name in lost for kind in ("mean", "variance")}
@@ -53,17 +54,16 @@ def doubts_on_means(
     ]
 
 
-def _frozen(sde: SDE, found: Mapping[str, Biased], t: Floats, reach: Floats) -> Mask:
+def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach: Floats) -> Mask:
     """Of shape (dim, rows): where all paths sit on one value, although the variable has noise there."""
-    centre, variance = (
-        np.stack([found[f"{name}_{kind}"].value for name in sde.variables], axis=1)
-        for kind in ("mean", "variance")
+    centre, se = (
+        np.stack([found[f"{name}_mean"][part] for name in sde.variables], axis=1) for part in (0, 1)
     )
-    frozen = (np.sqrt(variance) <= _ROUNDING * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
+    frozen = (se * paths**0.5 <= _ROUNDING * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
     rows = frozen.any(axis=1)
     if rows.any():
         for share in (0, 1):  # at the start and at the end
-            with np.errstate(over="ignore"):  # squared, to underflow where the variance does
-                squares = sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]) ** 2
-            frozen[rows] &= squares.reshape(len(squares), sde.dim, -1).sum(axis=2) > 0
+            noise = np.abs(sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]))
+            moves = noise.reshape(len(noise), sde.dim, -1).max(axis=2) * np.sqrt(reach[rows, None])
+            frozen[rows] &= moves > TINY / _ROUNDING  # below that, it is underflow that holds the paths
     return frozen.T

@@ -2,21 +2,28 @@
 
 Paths are merged in pairs (Chan, Golub and LeVeque 1979; Pébay 2008) along one fixed binary tree over their
 numbers. A range of paths is kept as the few whole subtrees that it covers.
+
+A subtree measures each quantity in a power of two near its largest value. So the fourth powers have a value
+over the whole range of float64, and no digit depends on the user's units.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tcsde.estimators.units import unit_of
 from tcsde.native import kernels
-from tcsde.native.language import Doubles, inline, offset
+from tcsde.native.language import Doubles, from_bits, inline, offset, select, to_bits
+from tcsde.native.vecmath import TINY
 from tcsde.validation.arguments import Floats
 
 # The mean, and the sums of the second, third and fourth powers of the deviations from it.
 Sums = tuple[Any, Any, Any, Any]
 _SUMS = 4
+_EXPONENT = 0x7FF << 52  # the bits of a float that hold its power of two
 
 FEWEST_GROUPS = 256  # their scatter is then right to 4%
 
@@ -26,6 +33,7 @@ class Statistics(NamedTuple):
 
     mean: Floats
     se: Floats
+    deviation: Floats  # the root of the variance, which has a value where that overflows or underflows
     variance: Floats  # unbiased
     variance_se: Floats
     skewness: Floats
@@ -43,14 +51,26 @@ class Groups(NamedTuple):
         """Of the mean over all paths of anything whose mean in each group is a row of `values`."""
         sizes = self.sizes.reshape(-1, *[1] * (values.ndim - 1))
         with np.errstate(all="ignore"):
-            deviations = values - (sizes * values).sum(axis=0) / sizes.sum()
-            return np.sqrt((sizes * deviations**2).sum(axis=0) / (len(sizes) - 1 or np.nan) / sizes.sum())
+            unit = unit_of(values)
+            deviations = values / unit - (sizes * (values / unit)).sum(axis=0) / sizes.sum()
+            spread = (sizes * deviations**2).sum(axis=0) / (len(sizes) - 1 or np.nan)
+            return unit * np.sqrt(spread / sizes.sum())
 
 
 class _Subtree(NamedTuple):
     first: int
     size: int
-    sums: Floats  # its first axis is that of Sums
+    sums: Floats  # along its first axis: Sums, and then the unit that they are measured in
+
+    def in_unit(self, unit: Floats) -> Sums:
+        share = self.sums[_SUMS] / unit
+        square = share * share
+        return (
+            self.sums[0] * share,
+            self.sums[1] * square,
+            self.sums[2] * square * share,
+            self.sums[3] * square * square,
+        )
 
 
 @inline
@@ -70,13 +90,24 @@ def _sums_at(sums: Doubles, k: int, width: int) -> Sums:
     return sums[k], sums[width + k], sums[2 * width + k], sums[3 * width + k]
 
 
-def _reduce(values: Doubles, paths: int, width: int, stack: Doubles) -> int:
-    """Kernel: leave the sums of a power of two of rows in the first entry of `stack`."""
+def _reduce(values: Doubles, paths: int, width: int, stack: Doubles, inverse: Doubles) -> int:
+    """Kernel: leave the sums of a power of two of rows in the first entry of `stack`.
+
+    `inverse` receives 1 over the unit that they are measured in.
+    """
+    for k in range(width):
+        inverse[k] = TINY
+    for path in range(paths):
+        for k in range(width):
+            size = abs(values[path * width + k])
+            inverse[k] = select((size > inverse[k]) & (size < math.inf), size, inverse[k])
+    for k in range(width):
+        inverse[k] = 1.0 / from_bits(to_bits(inverse[k]) & _EXPONENT)
     depth = 0
     for path in range(paths):
         top = offset(stack, depth * _SUMS * width)
         for k in range(width):
-            top[k] = values[path * width + k]
+            top[k] = values[path * width + k] * inverse[k]
         for k in range(width, _SUMS * width):
             top[k] = 0.0
         depth, size = depth + 1, 1
@@ -91,14 +122,16 @@ def _reduce(values: Doubles, paths: int, width: int, stack: Doubles) -> int:
 
 def _reduced(first: int, values: Floats) -> _Subtree:
     stack = np.empty((len(values).bit_length(), _SUMS, *values.shape[1:]))
-    kernels.kernel(_reduce)(np.ascontiguousarray(values), len(values), values[0].size, stack)
-    return _Subtree(first, len(values), stack[0].copy())
+    inverse = np.empty((1, *values.shape[1:]))
+    kernels.kernel(_reduce)(np.ascontiguousarray(values), len(values), values[0].size, stack, inverse)
+    return _Subtree(first, len(values), np.concatenate([stack[0], 1 / inverse]))
 
 
 def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
-    first, second = ((tree.sums[0], tree.sums[1], tree.sums[2], tree.sums[3]) for tree in (a, b))
+    unit = np.maximum(a.sums[_SUMS], b.sums[_SUMS])
     with np.errstate(all="ignore"):
-        return _Subtree(a.first, a.size + b.size, np.array(_pooled(first, second, a.size, b.size)))
+        sums = _pooled(a.in_unit(unit), b.in_unit(unit), a.size, b.size)
+    return _Subtree(a.first, a.size + b.size, np.array([*sums, unit]))
 
 
 def group_size(paths: int) -> int:
@@ -159,24 +192,26 @@ class Tally:
 
     def groups(self) -> Groups:
         sizes = np.array([float(tree.size) for tree in self._subtrees])
-        means, second = (np.array([tree.sums[k] for tree in self._subtrees]) for k in (0, 1))
+        means, second, units = (np.array([tree.sums[k] for tree in self._subtrees]) for k in (0, 1, _SUMS))
         with np.errstate(all="ignore"):
-            return Groups(sizes, means, (second.T / sizes).T + (means - self.result().mean) ** 2)
+            means, within = means * units, (second.T / sizes).T * units * units
+            return Groups(sizes, means, within + (means - self.result().mean) ** 2)
 
     def result(self) -> Statistics:
         total = self._subtrees[0]
         for tree in self._subtrees[1:]:
             total = _merged(total, tree)
-        n, (mean, second, third, fourth) = total.size, total.sums
+        n, (mean, second, third, fourth, unit) = total.size, total.sums
         with np.errstate(all="ignore"):
             variance = second / (n - 1 or np.nan)
             kurtosis = n * (fourth / second) / second
             scatter = np.sqrt(np.maximum(kurtosis - (n - 3) / (n - 1 or np.nan), 0) / n)
             return Statistics(
-                mean=mean,
-                se=np.sqrt(variance / n),
-                variance=variance,
-                variance_se=np.where(variance == 0, 0.0, variance * scatter),
+                mean=unit * mean,
+                se=unit * np.sqrt(variance / n),
+                deviation=unit * np.sqrt(variance),
+                variance=variance * unit * unit,
+                variance_se=np.where(variance == 0, 0.0, variance * scatter) * unit * unit,
                 skewness=third / second / np.sqrt(second / n),
                 kurtosis=kurtosis,
             )

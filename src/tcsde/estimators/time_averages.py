@@ -56,10 +56,10 @@ def windows_for(horizon: float, lag: float, count: int) -> Windows:
 
 
 class TimeAverages:
-    """`times` are all at which a path is needed."""
+    """`times` are all at which a path is needed. States are divided by `unit`, since fourth powers arise."""
 
-    def __init__(self, windows: list[Windows]) -> None:
-        self.windows = windows
+    def __init__(self, windows: list[Windows], unit: float) -> None:
+        self.windows, self.unit = windows, unit
         self.times = np.unique(np.concatenate([part for one in windows for part in (one.starts, one.ends)]))
         self._places = [np.searchsorted(self.times, [one.starts, one.ends]) for one in windows]
 
@@ -67,10 +67,9 @@ class TimeAverages:
         """The average and the contrast, of shape (paths, 2, lags), from the states at `times`."""
         found = np.empty((len(x), 2, len(self.windows)))
         with np.errstate(all="ignore"):
+            variables = np.moveaxis(x, 2, 0) / self.unit
             for k, (one, (starts, ends)) in enumerate(zip(self.windows, self._places, strict=True)):
-                squares = sum(
-                    (np.take(own, ends, 1) - np.take(own, starts, 1)) ** 2 for own in np.moveaxis(x, 2, 0)
-                )
+                squares = sum((np.take(own, ends, 1) - np.take(own, starts, 1)) ** 2 for own in variables)
                 for row, weights in enumerate((one.weights, one.contrast)):
                     found[:, row, k] = (squares * weights).sum(
                         axis=1
@@ -91,8 +90,14 @@ class Spread(NamedTuple):
     averages: Statistics
     contrasts: Statistics
     probes: Groups | None  # of `TimeAverages.in_pairs`
+    unit: float  # that of the states in all three
 
     def quantities(self) -> dict[str, Biased]:
+        found = self._in_unit()
+        with np.errstate(over="ignore"):
+            return found | {TAMSD: Biased(*(part * self.unit * self.unit for part in found[TAMSD]))}
+
+    def _in_unit(self) -> dict[str, Biased]:
         """The breaking is the variance over the squared mean. Its errors follow by the delta method."""
         own, none = self.averages, np.zeros(len(self.lags))
         with np.errstate(all="ignore"):
@@ -122,7 +127,7 @@ class Spread(NamedTuple):
 
     def _too_few_windows(self, counts: Ints) -> list[Doubt]:
         """The contrast's variance is one to three times what the rule adds to the averages' own."""
-        found, mean = self.quantities(), self.averages.mean
+        found, mean = self._in_unit(), self.averages.mean
         with np.errstate(all="ignore"):
             errors = {TAMSD: np.abs(self.contrasts.mean), BREAKING: self.contrasts.variance / mean / mean}
             errors[TAMSD][~(errors[TAMSD] > 4 * self.contrasts.se)] = 0
@@ -141,8 +146,9 @@ class Spread(NamedTuple):
                 )
                 doubt = Doubt(reason, f"Use windows: {round_up(4 * counts[rows].max())}, or more.", name)
                 doubt = doubt._replace(side=BELOW * (name == BREAKING))
+                unit = self.unit if name == TAMSD else 1.0
                 doubts += [
-                    doubt._replace(spans=((lag, lag),), within=float(size))
+                    doubt._replace(spans=((lag, lag),), within=float(size) * unit * unit)
                     for lag, size in sorted(set(zip(self.lags[rows].tolist(), error[rows], strict=True)))
                 ]
         return doubts

@@ -22,7 +22,6 @@ _SKEWED = {
     BELOW: "rare paths carry the value, so it is likely too high",
 }
 _NO_SPREAD = "all paths give the same value, which may miss an event that none of them saw"
-_TOO_WIDE = "the values are too large or too small to tell the shape of their law"
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,6 @@ class Trust:
             *self._short(name, ABOVE, np.where(skewness > 0, needed, 0), _SKEWED[ABOVE]),
             *self._short(name, BELOW, np.where(skewness < 0, needed, 0), _SKEWED[BELOW]),
             *self._short(name, EITHER, (flat & random) * _NEVER_SEEN * self.paths, _NO_SPREAD),
-            *self._doubt(name, spread & ~np.isfinite(skewness), Doubt(_TOO_WIDE, "Use other units.")),
         ]
 
     def of_variance(

@@ -33,7 +33,8 @@ from tcsde.solver.workspace import (
     watch,
 )
 
-DIVERGED = 1e75  # a state beyond this has no fourth power, which the error of its mean square needs
+# Under an explicit scheme a state has diverged if it is beyond this, and also this many times the start.
+DIVERGED, GROWN = 1e75, 1e60
 
 # How a step, and so a walk, ends.
 FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
@@ -51,6 +52,7 @@ class Method(NamedTuple):
     d: int
     m: int
     implicitness: float
+    diverged: float  # the size from which a state counts as that
     per_lane: int  # 1 if each lane has its own increment, and F is the drifts' whole move. Otherwise 0
     probe: Doubles  # a workspace for the safeguard
     failure: Doubles
@@ -179,7 +181,7 @@ def _settle_lane(method: Method, block: Doubles, j: int) -> int:
     for i in range(d):
         size += abs(w[row(KNOWN, i)])
         method.failure[FAILED_STATE + i] = w[row(Y, i)]
-    if method.implicitness < 0.5 and not size < DIVERGED:  # unstable, like an explicit scheme
+    if method.implicitness < 0.5 and not size < method.diverged:  # unstable, like an explicit scheme
         for i in range(d):
             w[row(X, i)] = math.inf
         return FINISHED

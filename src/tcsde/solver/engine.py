@@ -83,22 +83,31 @@ class Solver:
     """An equation and a scheme, compiled. One instance may serve many threads.
 
     `per_lane` gives each lane its own increment, which every walk needs but a single operational track.
-    `horizon` is the latest physical time at which a coefficient may be asked for.
+    `horizon` is the latest physical time at which a coefficient may be asked for, and `unit` a typical
+    size of the state.
     """
 
     def __init__(
-        self, sde: SDE, scheme: Scheme, seed: int, per_lane: bool = False, horizon: float = 1.0
+        self,
+        sde: SDE,
+        scheme: Scheme,
+        seed: int,
+        per_lane: bool = False,
+        horizon: float = 1.0,
+        unit: float = 1.0,
     ) -> None:
         self._sde, self._scheme, self._seed, self._per_lane = sde, scheme, seed, per_lane
-        self.dim = sde.dim
+        self.dim, self._unit = sde.dim, unit
         self._reach = (
-            None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20, horizon)
+            None if scheme.implicitness else Reach(sde, float(np.abs(sde.x0).max()) or 1e-20 * unit, horizon)
         )
         self._step = _compiled_step(sde, scheme, per_lane)
         self._settle = kernels.kernel(advance.settle)
         wanted = (bridge.confine, keeping.prepare, keeping.at_stop)
         self._wall_kernels = [kernels.kernel(function).address if sde.walls else 0 for function in wanted]
-        self._parameters = np.array([*sde.constants.values(), *astuple(scheme)], dtype=np.float64)
+        self._diverged = max(advance.DIVERGED, advance.GROWN * unit)
+        constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
+        self._parameters = np.array([*constants.values(), *astuple(scheme)], dtype=np.float64)
 
     def prepare(self, driver: Driver) -> None:
         """Compile what walks along this driver need."""
@@ -157,9 +166,9 @@ class Solver:
     def _recorded(self, job: records.Walk, k: int, track: Track) -> Recorded:
         s, x, watched = (part[k] for part in job.out)
         if self._scheme.implicitness < 0.5:
-            x[np.logical_or.accumulate(~(np.abs(x) < advance.DIVERGED).all(axis=2), axis=1)] = np.inf
+            x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)
-        steps = steps // track.ratio if track.ratio > 1 else steps
+        steps = steps // float(track.ratio) if track.ratio > 1 else steps
         incidents = Incidents.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped)
         return Recorded(s, x, job.stops.brownian, watched[:, FARTHEST], incidents)
 
@@ -174,6 +183,7 @@ class Solver:
             side_dB=kernels.scratch(noise),
             follow=kernels.kernel(followers.follow).address if len(tracks) > 1 else 0,
             compare=kernels.kernel(followers.compare).address if uniform else 0,
+            unit=self._unit,
             **{name: np.array([getattr(track, name) for track in tracks], float) for name in Track._fields},
         )
 
@@ -219,6 +229,7 @@ class Solver:
             d=d,
             m=m,
             implicitness=self._scheme.implicitness,
+            diverged=self._diverged,
             per_lane=self._per_lane,
             probe=kernels.scratch(workspace_size(d, m)),
             failure=np.zeros(advance.FAILED_STATE + d),

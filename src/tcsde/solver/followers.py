@@ -104,12 +104,13 @@ def compare(walk: Walk, lanes: int) -> int:
                 return outcome
             state = tracks.side
         squares, farthest = offset(w, row(TEMP, 0)), offset(w, watch(d, FARTHEST))
+        inverse = 1.0 / tracks.unit
         for i in range(d):
             for j in range(width):
-                gap = state[row(X, i) + j] - tracks.w[row(X, i) + j]
+                gap = (state[row(X, i) + j] - tracks.w[row(X, i) + j]) * inverse
                 squares[j] = select(i == 0, 0.0, squares[j]) + gap * gap
         for j in range(width):
-            distance = select(squares[j] < math.inf, math.sqrt(squares[j]), math.inf)
+            distance = select(squares[j] < math.inf, tracks.unit * math.sqrt(squares[j]), math.inf)
             farthest[j] = select(distance > farthest[j], distance, farthest[j])
     return FINISHED
 

@@ -50,6 +50,7 @@ class Tracks(NamedTuple):
     # The addresses of the kernels in `followers`, or 0 where they are not wanted, and so not compiled.
     follow: int
     compare: int
+    unit: float  # a size of the state, in which `compare` takes squares
     # For each track, the fields of `drivers.base.Track`.
     step: Doubles
     nominal: Doubles

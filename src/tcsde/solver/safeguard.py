@@ -182,7 +182,10 @@ def _damped(lane: Block, fenced: bool) -> bool:
         correction, size = 0.0, 0.0
         for i in range(d):
             w[row(SAVED, i)] = w[row(X, i)]
-            correction, size = correction + abs(w[row(R, i)]), size + abs(w[row(X, i)])
+            correction, size = (
+                correction + abs(w[row(R, i)]),
+                size + abs(w[row(X, i)]) + 1e-4 * abs(w[row(KNOWN, i)]),
+            )
         length, longest, better = 1.0, 0.0, False
         while not better and length > max(1e-4 * longest, 1e-300):
             _move(lane, length)
@@ -190,7 +193,7 @@ def _damped(lane: Block, fenced: bool) -> bool:
             longest = max(longest, length) if trial < math.inf else longest
             better, length = trial < error, length / 2
         if not better:
-            if correction <= 1e-11 * size + 1e-15:  # rounding in the drift hides the rest
+            if correction <= 1e-11 * size + TINY:  # rounding in the drift hides the rest
                 _move(lane, 0.0)
                 return increasing
             leaps += 1

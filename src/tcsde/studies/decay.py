@@ -12,7 +12,7 @@ import numpy as np
 
 from tcsde.estimators.bias import BIAS
 from tcsde.estimators.decay import Analysis, Sums
-from tcsde.estimators.horizon import choose_horizon
+from tcsde.estimators.horizon import choose_horizon, time_unit
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.probe import PROBES, run_probes
 from tcsde.estimators.tally import Tally
@@ -84,13 +84,14 @@ class Decay(Study):
                 "equation",
             )
         self.step = arguments.positive(self.step, "step")
+        self._time_unit = time_unit(self.equation, self.step)
         self.bias = arguments.flag(self.bias, "bias")
         self.t = observation_times(DEFAULT_TIMES if self.times is None else self.times)
         limits.MEMORY.enforce(len(self.t) * 1e-4, "Use fewer times", "times")
 
     @property
     def work(self) -> float:
-        return _TYPICAL_HORIZON / self.step + 200 * (20 + len(self.t))
+        return self.extent[1] / self.step + 200 * (20 + len(self.t))
 
     @property
     def kept(self) -> int:
@@ -106,7 +107,7 @@ class Decay(Study):
 
     @property
     def extent(self) -> tuple[float, float]:
-        return self.step, _TYPICAL_HORIZON
+        return self.step, _TYPICAL_HORIZON * self._time_unit
 
     def panels(self, is_swept: bool) -> list[str]:
         return ["mean_square", *["exponent"] * is_swept]
@@ -132,7 +133,7 @@ class Decay(Study):
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         self.compile()
-        steps, decays = choose_horizon(partial(self._pilot, threads=threads), self.step)
+        steps, decays = choose_horizon(partial(self._pilot, threads=threads), self.step / self._time_unit)
         cells = cells_up_to(steps)
         rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
         values = len(cells.first) * self.equation.dim

@@ -16,6 +16,7 @@ from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.tally import Statistics, Tally
 from tcsde.estimators.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
 from tcsde.estimators.totals import Totals
+from tcsde.estimators.units import power_of_two
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
@@ -79,7 +80,8 @@ class Ergodicity(Timed):
         given = None if self.windows is None else arguments.whole(self.windows, "windows", 16, 10**15)
         self._counts = np.array([given or default_count(self.horizon, lag, len(lags)) for lag in lags])
         limits.TIMES.enforce(self._counts.sum(), "Use fewer windows or lags", "windows")
-        self._averages = TimeAverages(list(map(partial(windows_for, self.horizon), lags, self._counts)))
+        unit = float(power_of_two(max(self.unit, self.free_move)))
+        self._averages = TimeAverages(list(map(partial(windows_for, self.horizon), lags, self._counts)), unit)
         self.observe_at(self._averages.times)
 
     @property
@@ -136,7 +138,7 @@ class Ergodicity(Timed):
         )
         probes = totals.grouped_probes.groups() if self.bias else None
         probes = probes and probes._replace(means=probes.means[..., back])
-        spread = Spread(self.lag, self.paths, averages, contrasts, probes)
+        spread = Spread(self.lag, self.paths, averages, contrasts, probes, self._averages.unit)
         measured = spread.quantities()
         table: Columns = {"lag": self.lag, "diverged": np.full(len(self.lag), diverged)}
         for name, column in measured.items():

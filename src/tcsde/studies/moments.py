@@ -247,7 +247,7 @@ class Moments(Timed):
         names = names_in(formula)
         random = (self.t > 0) & ("s" in names and not self.clock.is_steady)
         for name in names.intersection(self.equation.variables):
-            random |= table[f"{name}_variance"] > 0
+            random |= table[f"{name}_mean_se"] > 0
         return random
 
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:

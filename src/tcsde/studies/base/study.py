@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
+from tcsde.equations.scales import free_move
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.estimators.doubts import as_notes
 from tcsde.estimators.estimate import Estimate
@@ -169,7 +170,7 @@ class Study(ABC):
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.equation, self.method, self.seed, self.per_lane, self.latest)
+        return Solver(self.equation, self.method, self.seed, self.per_lane, self.latest, self.unit)
 
     def compile(self) -> None:
         """Compile now, on the calling thread, and not in the first of the batches."""
@@ -178,6 +179,15 @@ class Study(ABC):
     @property
     def start_size(self) -> float:
         return float(norms(self.equation.x0))
+
+    @property
+    def free_move(self) -> float:
+        return free_move(self.equation, self.latest, self.clock.reach(self.latest))
+
+    @property
+    def unit(self) -> float:
+        """A size of the state that changes with its unit. It stands in wherever a threshold needs one."""
+        return self.start_size or self.free_move or 1.0
 
     @property
     def first_start(self) -> Floats:
@@ -200,7 +210,7 @@ class Study(ABC):
             if not seen.drift_dropped:
                 notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
             for doubt, widespread in lapses(
-                self.equation, self.first_start, self.method, step, self.latest, self.paths, seen
+                self.equation, self.first_start, self.unit, self.method, step, self.latest, self.paths, seen
             ):
                 notes += as_notes([doubt], self.across)
                 doubts += [doubt] if widespread and step == decisive else []
