@@ -11,6 +11,7 @@ import numpy as np
 from tcsde.disk.package_files import code_of
 from tcsde.equations.reach import Reach
 from tcsde.equations.sde import SDE
+from tcsde.equations.underflow import only_multiplied, underflowed
 from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
@@ -23,12 +24,13 @@ from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.walls import bridge, keeping
-from tcsde.solver.workspace import FARTHEST, PARAMETERS, WATCHED, workspace_size
+from tcsde.solver.workspace import FARTHEST, PARAMETERS, UNDERFLOWED, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
 
 _MANY_STOPS, _FEW_STEPS = 10_000, 300  # in a batch; and from one stop to the next
+_REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
 _compatible: set[str | None] = set()
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
@@ -169,7 +171,9 @@ class Solver:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)
         steps = steps // float(track.ratio) if track.ratio > 1 else steps
-        incidents = Incidents.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped)
+        incidents = Incidents.of(
+            norms(x).max(), s[:, -1].max(), watched, steps, escaped, self._underflow(x, watched)
+        )
         return Recorded(s, x, job.stops.brownian, watched[:, FARTHEST], incidents)
 
     def _tracks(self, tracks: Sequence[Track], uniform: bool) -> records.Tracks:
@@ -234,6 +238,14 @@ class Solver:
             probe=kernels.scratch(workspace_size(d, m)),
             failure=np.zeros(advance.FAILED_STATE + d),
         )
+
+    def _underflow(self, x: Floats, watched: Floats) -> tuple[int, int]:
+        """The numbers of paths for `Incidents`."""
+        seen, regrown = watched[:, UNDERFLOWED].astype(np.int64) - 1, np.full(len(x), False)
+        if seen.max() >= 0:
+            last = np.abs(x[np.arange(len(x)), -1, seen])
+            regrown = (seen >= 0) & only_multiplied(self._sde)[seen] & (last > _REGROWN)
+        return int((underflowed(self._sde, x).any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())
 
     def _escaped(self, starts: Floats, x: Floats) -> int:
         """An implicit step keeps to its side of a pole by itself."""

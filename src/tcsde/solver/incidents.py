@@ -20,16 +20,26 @@ class Incidents(NamedTuple):
     drift_dropped: float  # the number of paths that lost much of it to taming or truncation
     escaped: float  # the number of paths that were recorded beyond a pole, which an explicit step had leapt
     overlong: float  # the number of paths with a step that was too long for the implicit equation
+    underflowed: float  # the number of paths that were recorded below the range of float64, or grew again
+    regrown: float  # the number that grew again from there, although their equation only multiplies them
 
     @classmethod
-    def of(cls, peak: float, latest: float, watched: Floats, steps: Ints, escaped: int) -> "Incidents":
+    def of(
+        cls,
+        peak: float,
+        latest: float,
+        watched: Floats,
+        steps: Ints,
+        escaped: int,
+        underflow: tuple[int, int],
+    ) -> "Incidents":
         """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
         if not watched.max(initial=0):
-            return cls(peak, latest, 0, 0, escaped, 0)
+            return cls(peak, latest, 0, 0, escaped, 0, *underflow)
         at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
         on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
         turned_back, overlong = ((watched[:, k] > 0).sum() for k in (TURNED_BACK, OVERLONG))
-        return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong)
+        return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong, *underflow)
 
     @classmethod
     def total(cls, rows: Floats) -> "Incidents":

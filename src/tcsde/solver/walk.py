@@ -5,18 +5,21 @@ from typing import Any
 
 from tcsde.native import signatures
 from tcsde.native.batches import carry_on
-from tcsde.native.language import LANES, Doubles, call, inline
+from tcsde.native.language import LANES, Doubles, call, inline, offset, select
+from tcsde.native.vecmath import TINY
 from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.followers import add_up
 from tcsde.solver.lanes import begin, retire
 from tcsde.solver.observation import observe
 from tcsde.solver.records import ON_GRID, SOONEST, Walk
 from tcsde.solver.walls.keeping import LEFT, after_step
+from tcsde.solver.workspace import UNDERFLOWED, X, padded, row, watch
 
 # (its own record, the walk, the number of the increment, lanes) -> dB, as rows STRIDE apart
 Drive = Callable[[Any, Walk, int, int], Doubles]
 
 _REPORT_EVERY = 128  # steps
+_LOOK_EVERY = 32  # steps, for underflow. A path that sticks there does so for longer
 
 
 def along(drive: Drive) -> Callable[..., int]:
@@ -60,6 +63,17 @@ def _take_step(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     tracks = walk.tracks
     outcome = advance(walk.method, tracks.w, dB, lanes, tracks.nominal[0])
     after_step(walk, tracks.w, step, lanes)
+    if (step + 1) % _LOOK_EVERY == 0:
+        _watch_for_underflow(tracks.w, walk.method.d, lanes)
     if walk.stops.ending != ON_GRID:
         add_up(walk, tracks.w, dB, lanes)
     return call(tracks.follow, walk, dB, step, lanes) if tracks.follow and outcome == FINISHED else outcome
+
+
+@inline
+def _watch_for_underflow(w: Doubles, d: int, lanes: int) -> None:
+    seen = offset(w, watch(d, UNDERFLOWED))
+    for i in range(d):
+        for j in range(padded(lanes)):
+            size = abs(w[row(X, i) + j])
+            seen[j] = max(seen[j], select((size > 0.0) & (size < TINY), i + 1.0, 0.0))

@@ -43,9 +43,10 @@ ROWS = 33  # odd, so that the variables' rows fall into different cache sets
 JACOBIAN, FACTORS, COVARIANCE = range(3)
 # Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind; the
 # largest and the sum of the shares of the drift that the scheme dropped in a step; the steps that were too
-# long for the implicit equation; and the largest distance from the leading track.
-TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED, OVERLONG, FARTHEST = range(5)
-WATCHED = 5
+# long for the implicit equation; the largest distance from the leading track; and 1 more than the number of
+# a variable that was seen to underflow.
+TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED, OVERLONG, FARTHEST, UNDERFLOWED = range(6)
+WATCHED = 6
 # Rows with an entry for each Brownian motion: the sum of its increments, and its part up to an observation.
 SUM, PART = range(2)
 
