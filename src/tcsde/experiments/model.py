@@ -101,9 +101,13 @@ def _either(choose: Any, **branches: Any) -> Any:
     return Annotated[reduce(operator.or_, tagged), Discriminator(lambda value: BRANCH + choose(value))]
 
 
-def _one_or_list(kind: Any) -> Any:
+def _one_or_list(kind: Any, entry: Any = None) -> Any:
+    """A list has entries of the kind `entry`, or else of the same kind."""
+    entries = entry or kind
     return _either(
-        lambda value: "list" if isinstance(value, list | tuple) else "one", one=kind, list=list[kind]
+        lambda value: "list" if isinstance(value, list | tuple) else "one",
+        one=kind,
+        list=list[entries],  # type: ignore[valid-type]
     )
 
 
@@ -157,7 +161,7 @@ class Equation(Section):
     drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="f: a formula, or one for each variable. Required without `physical_drift`."
     )
-    diffusion: _one_or_list(_one_or_list(Text)) | None = Field(  # type: ignore[valid-type]
+    diffusion: _one_or_list(Text, _one_or_list(Text)) | None = Field(  # type: ignore[valid-type]
         default=None,
         description="g: a formula for each variable or for all, for diagonal noise; or d rows of m formulas. "
         "Required without `physical_drift`.",
