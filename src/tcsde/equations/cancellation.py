@@ -20,6 +20,7 @@ REWRITE = "Write it without the cancellation, as 2*sin(x/2)^2 is for 1 - cos(x),
 
 _ROUNDING = 4e-16
 _BITS = 1200
+_SMALL = 1e-30  # no usual power of a larger state underflows
 _NUDGE = 1e-10  # as the implicit step moves a start that is on the 0/0 itself
 _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more than both
 
@@ -39,6 +40,21 @@ def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -
             matters = error * step**power > _SHARE_OF_MOVE * move
             if (matters & (error * latest**power > _SHARE_OF_STATE * np.abs(start))).any():
                 return name
+    return None
+
+
+def underflowing_coefficient(sde: SDE, x: Floats) -> str | None:
+    """The name of one that loses a power of the state x to underflow, as x^3/L^2 does at 1e-120."""
+    if sde.untraced or not 0 < np.abs(x[x != 0]).min(initial=1) < _SMALL:
+        return None
+    for name in sde.parsed:
+        exact = _exact(sde, name, x)
+        found = [_rounded(sde, name, x)]
+        if name == "drift" and sde.calculus == "ito":  # the kernel has it as sympy has regrouped it
+            found.append(sde.symbolic.drift(np.zeros(1), x[None]).T)
+        size = np.abs(exact) + np.abs(_exact(sde, name, x / 2))
+        if any((np.abs(one - exact) > 1e-6 * size).any() for one in found):
+            return name
     return None
 
 

@@ -16,6 +16,7 @@ from tcsde.formulas.expressions import (
     Finite,
     Item,
     Where,
+    Whole,
     assignments,
     define,
     function,
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 
     Parsed = tuple[tuple[Node, ...], ...] | UserFunction  # a coefficient, with a row for each variable
 
-_SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "erf")
+_SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "whole")
 
 
 class SymbolicSDE:
@@ -165,7 +166,7 @@ class SymbolicSDE:
     def edges(self, drift: Expression) -> list[Expression]:
         """Expressions in x that change sign where `f` or `k` may be singular."""
         suspects = []
-        for part in (part for f in drift for part in sympy.preorder_traversal(f)):
+        for part in sympy.preorder_traversal(sympy.Tuple(*drift).replace(Whole, lambda part: part)):
             name = getattr(part, "spelling", "")
             if part.is_Pow and not part.exp.is_nonnegative:
                 suspects.append(part.base)
@@ -216,6 +217,7 @@ def _terms_by_symbol(expression: Expression) -> dict[Expression, list[Expression
 
 
 def _vanishes(gap: Expression) -> bool:
+    gap = gap.replace(Whole, lambda part: part)
     exact = gap.xreplace({c: sympy.Rational(f"{float(c):.13g}") for c in gap.atoms(sympy.Float)})
     return bool(gap == 0 or sympy.expand(sympy.numer(sympy.together(exact))) == 0)
 

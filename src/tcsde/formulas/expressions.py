@@ -22,6 +22,7 @@ from tcsde.native import language, vecmath
 Expression = Any
 
 _DIFFERENCE_STEP = 2.0**-26
+_ORDINARY = 1e6  # a number up to this size is no change of units
 _LARGEST_WHOLE_POWER = 64  # up to here a power is a few multiplications
 
 ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
@@ -81,6 +82,15 @@ class Where(sympy.Function):
         return Where(self.args[0], self.args[1].diff(x), self.args[2].diff(x))
 
 
+class Whole(sympy.Function):
+    """Its argument, which sympy may not take apart: (x/L)^3 has a value where x^3 underflows."""
+
+    spelling = "whole"
+
+    def _eval_derivative(self, x: Expression) -> Expression:
+        return self.args[0].diff(x)
+
+
 def guarded(derivative: Expression) -> Expression:
     """A derivative that has a value wherever its function has, as at and beyond the edge of max(x, 0)^b.
 
@@ -116,9 +126,23 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     if all(arg.is_Number for arg in args):  # the names cancelled
         with np.errstate(all="ignore"):
             return _number(float(apply(node.op, [np.float64(_real(arg)) for arg in args])))
+    if (
+        node.op == "power"
+        and args[0].is_Mul
+        and args[1].is_Integer
+        and abs(args[1]) > 1
+        and _has_unit(args[0])
+    ):
+        args[0] = Whole(args[0])
     result = (_OPERATIONS.get(node.op) or function(node.op))(*args)
     _real(result.as_coeff_Mul()[0])  # refuse a coefficient that outgrows a float before it grows again
     return result
+
+
+def _has_unit(product: Expression) -> bool:
+    """Whether one factor may make up for the size of another."""
+    coefficient, rest = product.as_coeff_Mul()
+    return rest.is_Mul or not 1 / _ORDINARY < abs(coefficient) < _ORDINARY
 
 
 def _number(value: float) -> Expression:
@@ -159,6 +183,8 @@ def _printed(expression: Expression) -> str:
     args = [_printed(arg) for arg in expression.args]
     if expression.is_Add:
         return f"({' + '.join(args)})"
+    if expression.func is Whole:
+        return args[0]
     if expression.func is Item:
         return f"{args[0]}[{expression.args[1]}]"
     if expression.func is sympy.log:  # from the derivative of a power

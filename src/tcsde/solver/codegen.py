@@ -13,6 +13,7 @@ from tcsde.formulas.expressions import (
     IN_KERNELS,
     Expression,
     Where,
+    Whole,
     assignments,
     define,
     function,
@@ -25,6 +26,7 @@ from tcsde.solver.symbolic_step import LaneStep, SharedStep
 
 _MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols("most total absorbed checked")
 
+_CHEAP = {*IN_KERNELS, Whole.spelling} - COSTLY
 Rows = dict[int, Expression]  # what is written to each row of the workspace
 
 
@@ -162,7 +164,7 @@ def _size(expressions: list[Expression], state: set[Expression]) -> int:
     queue = list(parts)
     for part in queue:
         if not part.free_symbols.isdisjoint(state):
-            is_call = part.is_Function and getattr(part, "spelling", "") not in IN_KERNELS.keys() - COSTLY
+            is_call = part.is_Function and getattr(part, "spelling", "") not in _CHEAP
             costly = is_call or (part.is_Pow and not part.exp.is_Rational)
             size += 30 if costly else len(part.args)
             queue += [arg for arg in dict.fromkeys(part.args) if arg not in parts]
