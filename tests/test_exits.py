@@ -47,3 +47,9 @@ def test_a_timer_in_t_has_the_law_of_D_at_the_exit(physical_step):
     """E exp(-r G) = E exp(-phi(r) T). Ending at t = 6 changes that by under exp(-12)."""
     ends = solve(timed(), Stable(0.6), 6, 0.05, 100_000, physical_step=physical_step).x[:, 0, 2]
     assert_mean(np.exp(-2 * ends), np.cosh(0.96) / np.cosh(0.8 * np.sqrt(1.2**2 + 2 * 2**0.6)))
+
+
+def test_the_earlier_of_two_exits_in_a_step_counts():
+    walls = {"a": [None, 0.32], "b": [None, 0.305]}
+    sde = SDE([1, 1, 1], [1e-3, 1e-3, 0], 0, variables=["a", "b", "T"], absorbing=walls)
+    assert_mean(solve(sde, Identity(), 2, 0.1, 1000).x[:, 0, 2], 0.305)

@@ -22,6 +22,7 @@ from tcsde.solver.workspace import (
     FLOWED,
     LAST,
     NUMBER,
+    SIGN,
     TEMP,
     TRAPS_LEAD,
     X,
@@ -65,13 +66,10 @@ def confine(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) 
 
     `counter` tells this step from the path's others.
     """
+    _absorb_at_first_exits(walls, w, draws, lanes, counter)
     for i in range(walls.d):
         low, high, own = walls.at[2 * i], walls.at[2 * i + 1], offset(draws, row(0, i))
         absorbs_low, absorbs_high = walls.absorbs[2 * i], walls.absorbs[2 * i + 1]
-        if (absorbs_low or absorbs_high) and _screen(walls, w, i, own, lanes):
-            for j in range(lanes):
-                if w[row(TEMP, 0) + j] < 0.0:
-                    _follow_bridge(walls, offset(w, j), i, own[j], counter)
         reflects = (low > -math.inf and not absorbs_low) or (high < math.inf and not absorbs_high)
         if reflects and _reflect(walls, w, i, own, lanes):
             for j in range(lanes):
@@ -88,6 +86,26 @@ def confine(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) 
         flowed = w[row(FLOWED, 0) + j] + select(step.t_new > step.t_old, 1.0, 0.0)
         w[row(FLOWED, 0) + j] = select(step.ds > 0.0, 0.0, flowed)
     return 0
+
+
+@inline
+def _absorb_at_first_exits(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) -> None:
+    """Several variables may meet a wall in one step. LAST has the earliest moment, and SIGN that wall."""
+    earliest, which, is_any = offset(w, row(LAST, 0)), offset(w, row(SIGN, 0)), False
+    for i in range(walls.d):
+        own = offset(draws, row(0, i))
+        if (walls.absorbs[2 * i] or walls.absorbs[2 * i + 1]) and _screen(walls, w, i, own, lanes):
+            for j in range(lanes):
+                if not is_any:
+                    earliest[j] = math.inf
+                if w[row(TEMP, 0) + j] < 0.0:
+                    when, side = _follow_bridge(walls, offset(w, j), i, own[j], counter)
+                    if when < earliest[j]:
+                        earliest[j], which[j] = when, 2 * i + side
+            is_any = True
+    for j in range(lanes if is_any else 0):
+        if earliest[j] < math.inf:
+            absorb(walls, offset(w, j), int(which[j]) // 2, walls.at[int(which[j])], earliest[j], counter)
 
 
 @inline
@@ -164,12 +182,12 @@ def _clipped(x: float, lowest: float, highest: float) -> float:
 
 
 @routine
-def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) -> None:
-    """For one lane, in as many pieces as it takes."""
+def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) -> tuple[float, int]:
+    """For one lane, in as many pieces as it takes. Returns the moment of its exit, or inf, and the side."""
     low, high, x = walls.at[2 * i], walls.at[2 * i + 1], w[row(ANCHOR, i)]
     move, variance, width = w[row(X, i)] - x, w[entry(walls.d, COVARIANCE, i, i)], high - low
     if not abs(move) + variance < math.inf:
-        return
+        return math.inf, 0
     needed = 1.0
     if variance > 0.0 and _room(width, move, variance) < 0.0:
         needed += max(_PIECES_PER_VARIANCE * variance / width / width, 2 * abs(move) / width)
@@ -191,8 +209,8 @@ def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) 
             if walls.absorbs[2 * i + side] and (x + part >= highest if side else x + part <= lowest):
                 before, after, length = abs(x - wall), abs(x + part - wall), left * share
                 inside = moment_of_exit(walls, w, i, before, after, length * variance, counter)
-                absorb(walls, w, i, wall, 1 - left + length * inside, counter)
-                return
+                return 1 - left + length * inside, side
         x = between(walls, i, _clipped(x + part, lowest, highest))
         move, left = move - part, left * (1 - share)
     w[row(X, i)], w[entry(walls.d, COVARIANCE, i, i)] = x, 0.0  # nothing of the bridge is left to check
+    return math.inf, 0
