@@ -270,7 +270,7 @@ def test_what_is_no_formula_is_refused_by_name(expression, message):
         SDE(expression, 1, 1)
 
 
-class Model:
+class WithADefault:
     def drift(self, s, y, k=2.0):
         return -k * y
 
@@ -284,9 +284,10 @@ def with_a_branch(s, y, k):
     [
         lambda t, y, k: -k * y,
         lambda t, y, k=2.0: -k * y,
+        lambda t, y, k_=2: -sum(y for _ in range(k_)),
         lambda t, y, one=1.0, *, k=2.0: -k * one * y,
         lambda t, s, y, k, one=1.0: -k * one * y,
-        Model().drift,
+        WithADefault().drift,
         functools.partial(lambda one, s, y, k: -k * one * y, 1.0),
         with_a_branch,
     ],
@@ -310,6 +311,8 @@ def test_the_logistic_equation_as_scipy_takes_it():
         lambda s, k, y: -k * y,
         lambda t, s, k: -k,
         lambda s, k: -k,
+        np.vectorize(lambda s, y, k=2.0: -k * y),
+        (lambda f: lambda *given: f(*given))(lambda s, y, k=2.0: -k * y),
         functools.partial(lambda s, y, k: -k * y, k=2.0),
     ],
 )

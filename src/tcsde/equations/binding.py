@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from inspect import Parameter
+from numbers import Real
 from types import FunctionType
 from typing import Any
 
@@ -17,26 +18,66 @@ Function = Callable[..., Any]
 def with_parameters(function: Function, parameters: Mapping[str, float]) -> Function:
     """The function of (s, x) or (t, s, x) that is left once those arguments have their values."""
     plain, known = plain_function(function), {canonical(name): value for name, value in parameters.items()}
-    try:
-        given = inspect.signature(plain).parameters.values()
-    except (TypeError, ValueError):
-        return function
-    arguments = [one for one in given if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
-    values = {one.name: known[canonical(one.name)] for one in arguments if canonical(one.name) in known}
-    if not values:
+    arguments = _arguments(plain)
+    values = _values(arguments, known)
+    if not arguments:  # a wrapper that passes on whatever it gets
+        for inner in _wrapped_by(plain):
+            _refuse_unless_given(_arguments(inner), known)
+    if all(_is_given(one, values) for one in arguments if one.name in values):
         return function
     positional = [one for one in arguments if one.kind != one.KEYWORD_ONLY]
     _require_them_last(positional, values)
     if isinstance(plain, FunctionType) and not hasattr(plain, "__wrapped__"):
         return _with_defaults(plain, positional, values)
     fixed = plain.keywords if isinstance(plain, partial) else {}
-    for one in (one for one in arguments if one.name in values):
-        if one.kind == one.POSITIONAL_ONLY or fixed.get(one.name, values[one.name]) != values[one.name]:
+    passes_names = any(one.kind == one.VAR_KEYWORD for one in _signature(plain, follow_wrapped=False))
+    is_opaque = hasattr(plain, "__wrapped__") and isinstance(plain, FunctionType) and not passes_names
+    _refuse_unless_given(
+        [one for one in arguments if is_opaque or one.kind == one.POSITIONAL_ONLY or one.name in fixed], known
+    )
+    return partial(plain, **values)
+
+
+def _signature(function: Function, follow_wrapped: bool = True) -> list[Parameter]:
+    try:
+        return list(inspect.signature(function, follow_wrapped=follow_wrapped).parameters.values())
+    except (TypeError, ValueError):
+        return []
+
+
+def _arguments(function: Function) -> list[Parameter]:
+    return [one for one in _signature(function) if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+
+
+def _values(arguments: Sequence[Parameter], known: Mapping[str, float]) -> dict[str, float]:
+    """By the arguments' names, which may end in an underscore, as lambda_ must. An int stays one."""
+    values = {}
+    for one in arguments:
+        name = canonical(one.name)
+        value = known.get(name, known.get(canonical(name.removesuffix("_"))))
+        if value is not None:
+            values[one.name] = int(value) if type(one.default) is int and float(value).is_integer() else value
+    return values
+
+
+def _is_given(argument: Parameter, values: Mapping[str, float]) -> bool:
+    return isinstance(argument.default, Real) and argument.default == values[argument.name]
+
+
+def _wrapped_by(wrapper: Function) -> list[Function]:
+    """What np.vectorize or a decorator holds."""
+    held = [cell.cell_contents for cell in getattr(wrapper, "__closure__", None) or ()]
+    return [inner for inner in (getattr(wrapper, "pyfunc", None), *held) if callable(inner)]
+
+
+def _refuse_unless_given(arguments: Sequence[Parameter], known: Mapping[str, float]) -> None:
+    values = _values(arguments, known)
+    for one in arguments:
+        if one.name in values and not _is_given(one, values):
             raise InputError(
                 f"the function's argument {one.name} has the name of a parameter, but is fixed to another "
-                "value or cannot be passed by name. Rename one of the two, or wrap the function in a lambda."
+                "value or hidden by a wrapper. Rename one of the two, or pass the value on in a lambda."
             )
-    return partial(plain, **values)
 
 
 def _require_them_last(positional: Sequence[Parameter], values: Mapping[str, float]) -> None:
