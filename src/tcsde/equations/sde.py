@@ -301,6 +301,15 @@ class SDE:
             return np.full(self.dim, parsed is not None)
         return np.array([row.count(ZERO) < len(row) for row in parsed])
 
+    def row(self, i: int, *coefficients: str) -> list[Node]:
+        """The different formulas that move variable i, in these coefficients or else in all."""
+        tables = (self.parsed.get(name) for name in coefficients or self.parsed)
+        entries = (entry for rows in tables if isinstance(rows, tuple) for entry in rows[i])
+        return [entry for entry in dict.fromkeys(entries) if entry != ZERO]
+
+    def names_in_row(self, i: int, *coefficients: str) -> set[str]:
+        return set().union(*map(names_in, self.row(i, *coefficients)))
+
     def depends(self, coefficient: str, *names: str) -> bool:
         """On any of `names`. A function does on t if it takes it, and an untraced one on all else too."""
         if "t" in names and coefficient in self._functions and self._functions[coefficient].takes_t:

@@ -10,10 +10,9 @@ import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE
+from tcsde.equations.smoothness import KINKS
 from tcsde.formulas.tree import Node, names_in, walk
 from tcsde.schemes.base import Scheme
-
-_KINKS = ("abs", "sign", "min", "max", "floor", "ceil", "atan2")
 
 
 class Setting(NamedTuple):
@@ -65,7 +64,7 @@ def _starts_singular(sde: SDE) -> bool:
 def _rough_in(sde: SDE) -> set[str]:
     """The times and variables in which a formula has a kink, a jump or a root."""
     parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
-    rough = [part for part in parts if part.op in _KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
+    rough = [part for part in parts if part.op in KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
     return {name for part in rough for name in names_in(part)} - set(sde.parameters)
 
 

@@ -30,8 +30,14 @@ __all__ = [
     "TruncatedEuler",
     "TruncatedMilstein",
     "checked_scheme",
+    "is_plain",
 ]
 
 
 def checked_scheme(scheme: str | Scheme) -> Scheme:
     return scheme if isinstance(scheme, Scheme) else SCHEMES[arguments.choice(scheme, "scheme", SCHEMES)]()
+
+
+def is_plain(scheme: Scheme) -> bool:
+    """Whether it is ours and neither tames nor truncates, and so is exact for constant coefficients."""
+    return type(scheme) in _ALL and type(scheme).dropped_share is Scheme.dropped_share

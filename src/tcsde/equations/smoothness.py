@@ -1,0 +1,46 @@
+"""What a formula shows of its own roughness, and so of the weak order that a scheme can have."""
+
+import math
+
+from tcsde.equations.sde import SDE
+from tcsde.formulas.bounds import Interval, bounds
+from tcsde.formulas.tree import Node, names_in, walk
+
+JUMPS = ("sign", "floor", "ceil", "atan2")
+KINKS = (*JUMPS, "abs", "min", "max")
+
+
+def range_of(sde: SDE, formula: Node) -> Interval:
+    """Of its values between the walls, at any time."""
+    names = {name: (value, value) for name, value in sde.parameters.items()} | dict.fromkeys(
+        "ts", (0.0, math.inf)
+    )
+    return bounds(formula, names | dict(zip(sde.variables, map(tuple, sde.walls.at.tolist()), strict=True)))
+
+
+def has(operations: tuple[str, ...], sde: SDE, formula: Node) -> bool:
+    """Whether one of these acts on a variable."""
+    return any(part.op in operations and names_in(part).intersection(sde.variables) for part in walk(formula))
+
+
+def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
+    for part in walk(formula):
+        power = range_of(sde, part.args[1]) if part.op == "power" else (-1.0, -1.0)
+        is_polynomial = power[0] == power[1] >= 0 and float(power[0]).is_integer()
+        if part.op in ("power", "invert", "log") and not is_polynomial:
+            low, high = range_of(sde, part.args[0])
+            if low <= 0 <= high:
+                return True
+    return False
+
+
+def is_rough(sde: SDE) -> bool:
+    """Whether the weak order of every mean may be below one."""
+    if sde.untraced or (sde.walls and (sde.dim > 1 or sde.has_dt_term)):
+        return True
+    return any(has(JUMPS, sde, one) or _has_root_or_pole(sde, one) for one in sde.formulas(*sde.parsed))
+
+
+def is_rough_observable(sde: SDE, formula: Node) -> bool:
+    """The same for one mean. In a system the law may sit on a kink, as that of x - y does for twins."""
+    return _has_root_or_pole(sde, formula) or (sde.dim > 1 and has(KINKS, sde, formula))
