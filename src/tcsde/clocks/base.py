@@ -138,6 +138,16 @@ class Clock(ABC):
         with np.errstate(all="ignore"):
             return 1 / self.phi(1 / above_zero(times))
 
+    def lasts(self, s: float) -> float:
+        """The inverse of `reach`: about how much physical time a step of this length in s takes."""
+        if self.is_steady:
+            return s
+        exponents = np.arange(-300, 300.1, 0.25)
+        with np.errstate(all="ignore"):
+            logs = np.log10(self.reaches(10**exponents))
+        known = np.isfinite(logs)
+        return float(10 ** np.interp(math.log10(s), np.maximum.accumulate(logs[known]), exponents[known]))
+
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
         return len(times) + (

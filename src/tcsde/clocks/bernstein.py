@@ -84,7 +84,8 @@ class Bernstein(Clock):
             return None
         return (
             "The clock's exponent is bounded, against the paper's assumption that phi(inf) = inf. D is then "
-            "compound Poisson, E jumps, and E(0) > 0. It is simulated as such."
+            "compound Poisson, E jumps, and E(0) > 0. It is simulated as such. For an E that starts at 0, "
+            "add a drift, such as 0.01*r."
         )
 
     @property

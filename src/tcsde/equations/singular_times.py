@@ -14,6 +14,8 @@ from tcsde.validation.arguments import Floats
 _POINTS = 65
 _ZOOMS = 12  # each narrows an interval 32 times
 _MOST_SUSPECTS = 8
+_SUMMED = 100  # steps, over which a stand-in for the time 0 makes the integral right
+_WEAK = 0.05  # up to this power of 1/t, the middle of the first step will do
 _DISTANCES = np.array([1e-5, 1e-8])  # from a suspect, as shares of its time
 # The power of 1/distance from which the drift has no integral, and the diffusion's square has none.
 _FATAL_POWER = {"drift": 0.98, "diffusion": 0.49, "physical_drift": 0.98}
@@ -24,6 +26,7 @@ class SingularTime(NamedTuple):
     time: str  # "t" or "s"
     at: float
     infinite: bool  # or else it has no value
+    stand_in: float | None = None  # for the time 0, which gives the first steps their right weight
 
     @property
     def problem(self) -> str:
@@ -33,12 +36,15 @@ class SingularTime(NamedTuple):
     @property
     def remedy(self) -> str:
         time, clock = self.time, "E(t)" if self.time == "s" else "t"
-        if self.at == 0:
-            how = f"Keep the formula off that time, with max({time}, 1e-6)"
-        else:
+        if self.at > 0:
             how = f"End the run before {clock} gets there, or hold the formula back, "
-            how += f"with min({time}, {0.999 * self.at:.6g})"
-        return f"No step mends that. {how} in place of {time}."
+            return f"No step mends that. {how}with min({time}, {0.999 * self.at:.6g}) in place of {time}."
+        if self.stand_in is None:
+            return f"No solution starts there. Start later, with {time} + 1 or the like in place of {time}."
+        return (
+            f"Write max({time}, {self.stand_in:.3g}) in place of {time}, which gives the first "
+            "steps their right weight. That number belongs to this step, and must shrink with it."
+        )
 
 
 class Line(NamedTuple):
@@ -75,6 +81,27 @@ def singular_time_near(line: Line, old: float, new: float) -> SingularTime | Non
                 infinite = peak == np.inf or (beside / 100 > np.nanmin(usual)).any()
                 return SingularTime(name, line.time, at if at > 1e-9 * h else 0.0, bool(infinite))
     return None
+
+
+def with_stand_in(
+    singular: SingularTime, line: Line, step: float, time_after: Callable[[float], float]
+) -> SingularTime:
+    """For a singularity at 0. `time_after(u)` is the line's time after steps of the total length u.
+
+    Let the coefficient, or the diffusion's square, go as u^-p. The sum over the left ends of n steps then
+    equals the integral if the first is taken at c steps, with c^-p = n^(1-p) / (1-p) less the other terms.
+    """
+    far, near = line.size(
+        singular.coefficient, np.array([time_after(step * share) for share in (1e-2, 1e-4)])
+    )
+    with np.errstate(all="ignore"):
+        p = float(np.log(near / far) / np.log(100)) * (2 if singular.coefficient == "diffusion" else 1)
+    if p >= _FATAL_POWER["drift"]:
+        return singular
+    share = 0.5
+    if p > _WEAK:
+        share = (_SUMMED ** (1 - p) / (1 - p) - (np.arange(1, _SUMMED) ** -p).sum()) ** (-1 / p)
+    return singular._replace(stand_in=time_after(step * share))
 
 
 def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> SingularTime | None:

@@ -11,7 +11,7 @@ import numpy as np
 from tcsde.disk.package_files import code_of
 from tcsde.equations.reach import Reach
 from tcsde.equations.sde import SDE
-from tcsde.equations.underflow import only_multiplied, underflowed
+from tcsde.equations.underflow import may_grow_again, only_multiplied, underflowed
 from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
@@ -21,6 +21,7 @@ from tcsde.solver import advance, followers, records, walk
 from tcsde.solver.brownian import STRIDE, Grid, brownian_increments
 from tcsde.solver.drivers.base import Driver, Track
 from tcsde.solver.drivers.operational import Operational
+from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.incidents import Incidents
 from tcsde.solver.walls import bridge, keeping
@@ -162,7 +163,8 @@ class Solver:
         outcome = kernels.kernel(driver.drive, walk.along)(route, job)
         raise_if_cancelled(control)
         if outcome != advance.FINISHED:
-            raise SolverError(explain(self._sde, Failure.of(outcome, job)))
+            clock = driver.clock if isinstance(driver, Subordinated) else None
+            raise SolverError(explain(self._sde, Failure.of(outcome, job), clock, tracks[0].step))
         return [self._recorded(job, k, track) for k, track in enumerate(tracks)]
 
     def _recorded(self, job: records.Walk, k: int, track: Track) -> Recorded:
@@ -170,9 +172,14 @@ class Solver:
         if self._scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)
-        steps = steps // float(track.ratio) if track.ratio > 1 else steps
+        steps = steps // min(track.ratio, records.NEVER) if track.ratio > 1 else steps
         incidents = Incidents.of(
-            norms(x).max(), s[:, -1].max(), watched, steps, escaped, self._underflow(x, watched)
+            norms(x).max(),
+            s[:, -1].max(),
+            watched,
+            steps,
+            escaped,
+            self._underflow(job.batch.start, x, watched),
         )
         return Recorded(s, x, job.stops.brownian, watched[:, FARTHEST], incidents)
 
@@ -239,13 +246,17 @@ class Solver:
             failure=np.zeros(advance.FAILED_STATE + d),
         )
 
-    def _underflow(self, x: Floats, watched: Floats) -> tuple[int, int]:
+    def _underflow(self, starts: Floats, x: Floats, watched: Floats) -> tuple[int, int]:
         """The numbers of paths for `Incidents`."""
         seen, regrown = watched[:, UNDERFLOWED].astype(np.int64) - 1, np.full(len(x), False)
         if seen.max() >= 0:
             last = np.abs(x[np.arange(len(x)), -1, seen])
             regrown = (seen >= 0) & only_multiplied(self._sde)[seen] & (last > _REGROWN)
-        return int((underflowed(self._sde, x).any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())
+        lost = underflowed(self._sde, x, starts[:, None])
+        if not (lost.any() or regrown.any()):
+            return 0, 0
+        regrown |= (lost & may_grow_again(self._sde)).any(axis=(1, 2))
+        return int((lost.any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())
 
     def _escaped(self, starts: Floats, x: Floats) -> int:
         """An implicit step keeps to its side of a pole by itself."""

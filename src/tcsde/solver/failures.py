@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcsde.clocks.base import Clock
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
-from tcsde.equations.singular_times import Line, singular_time_near
+from tcsde.equations.singular_times import Line, singular_time_near, with_stand_in
 from tcsde.solver import advance
 from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.workspace import Increment
@@ -41,7 +42,8 @@ class Failure(NamedTuple):
         return cls(outcome, path, step, kept[advance.FAILED_STATE :])
 
 
-def explain(sde: SDE, failure: Failure) -> str:
+def explain(sde: SDE, failure: Failure, clock: Clock | None, size: float) -> str:
+    """`clock` is the one that runs beside steps of this `size` in s, if any does."""
     if failure.outcome == advance.RAISED:
         return "a coefficient's function raised an exception. Make it return NaN outside its domain."
     outcome, path, step, state = failure
@@ -52,17 +54,25 @@ def explain(sde: SDE, failure: Failure) -> str:
         where = f"the step of {step.t_new - step.t_old:g} in t and {step.ds:g} in E from t = {step.t_old:.9g}"
         where += f", s = {step.s_old:.9g}"
         advice = _TOO_LONG if outcome == advance.NO_ROOT else advice
-    cause = _cause_in_coefficients(sde, step, state) if np.isfinite(state).all() else None
+    cause = _cause_in_coefficients(sde, step, state, clock, size) if np.isfinite(state).all() else None
     return f"Path {path} cannot take {where} and state {named}: {cause or advice}"
 
 
-def _cause_in_coefficients(sde: SDE, step: Increment, state: Floats) -> str | None:
+def _cause_in_coefficients(
+    sde: SDE, step: Increment, state: Floats, clock: Clock | None, size: float
+) -> str | None:
     in_t = (
         singular_time_near(Line(sde, "t", step.s_old, state), step.t_old, step.t_new)
         if sde.uses_physical_time
         else None
     )
     singular = in_t or singular_time_near(Line(sde, "s", step.t_old, state), step.s_old, step.s_new)
+    if singular and singular.at == 0:
+        line = Line(sde, singular.time, step.s_new if in_t else step.t_new, state)
+        if in_t and clock and singular.coefficient != "physical_drift":
+            singular = with_stand_in(singular, line, size, clock.lasts)
+        else:
+            singular = with_stand_in(singular, line, step.t_new - step.t_old if in_t else step.ds, float)
     if singular:
         return f"{singular.problem}. {singular.remedy}"
     length = max(step.ds, step.t_new - step.t_old)

@@ -21,7 +21,7 @@ class Incidents(NamedTuple):
     escaped: float  # the number of paths that were recorded beyond a pole, which an explicit step had leapt
     overlong: float  # the number of paths with a step that was too long for the implicit equation
     underflowed: float  # the number of paths that were recorded below the range of float64, or grew again
-    regrown: float  # the number that grew again from there, although their equation only multiplies them
+    regrown: float  # the number that did or might grow again, and whose equation only multiplies them
 
     @classmethod
     def of(
