@@ -19,7 +19,7 @@ def test_version():
 def test_init_writes_a_file_that_check_takes_and_never_overwrites_it(tmp_path, capsys):
     assert main(["init"]) == main(["check", "experiments.yaml"]) == 0
     printed = capsys.readouterr().out
-    assert printed.count("Estimated work") == printed.count("Assumption 2.1") == 4
+    assert printed.count("Estimated work") == printed.count("Assumption 2.1") == 2
     assert [file.name for file in tmp_path.iterdir()] == ["experiments.yaml"]
     (tmp_path / "experiments.yaml").write_text("mine")
     assert main(["init"]) == 2

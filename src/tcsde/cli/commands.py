@@ -5,14 +5,17 @@ import io
 import shlex
 import sys
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from tcsde.cli import launcher
 from tcsde.disk.package_files import PACKAGE
 from tcsde.experiments.schema import schema
-from tcsde.experiments.sweep import label, point_of
+from tcsde.experiments.sweep import point_of, spoken
+from tcsde.experiments.swept_assumptions import assumptions, in_one_block
 from tcsde.messages.errors import InputError, SolverError
 from tcsde.messages.notation import counted
+from tcsde.messages.shared_notes import named
 from tcsde.pipeline import sharding
 from tcsde.version import __version__
 
@@ -67,17 +70,17 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
         *settings, file = settings
     plan, lines = launcher.plan_of(file, settings), []
     for name, experiment in plan.experiments.items():
-        for run, shards in zip(experiment.runs, plan.shards[name], strict=True):
-            study, steps = run.study, run.study.paths * run.study.work
-            swept = f" with {label(point_of(experiment.sweep, run.value))}" if experiment.sweep else ""
-            seconds = max(1, sharding.seconds(shards))
-            split = f"{counted(study.paths, 'path')} in {counted(len(shards), 'shard')}"
-            lines.append(f"{name}{swept}: {study.name}")
-            lines.append(
-                f"  Estimated work: {steps:.2g} steps, for {split}; "
-                f"roughly {float(f'{seconds:.1g}'):g} s on one core, besides compiling."
-            )
-            lines += [f"  {line}" for line in repr(study.assumptions()).splitlines()]
+        studies, shards = [run.study for run in experiment.runs], list(chain(*plan.shards[name]))
+        steps, seconds = sum(study.paths * study.work for study in studies), max(1, sharding.seconds(shards))
+        values = [spoken(point_of(experiment.sweep, run.value)) for run in experiment.runs]
+        swept = f", for {named(values)}" if experiment.sweep else ""
+        split = f"{counted(sum(study.paths for study in studies), 'path')} in {counted(len(shards), 'shard')}"
+        lines.append(f"{name}: {experiment.study}{swept}")
+        lines.append(
+            f"  Estimated work: {steps:.2g} steps, for {split}; "
+            f"roughly {float(f'{seconds:.1g}'):g} s on one core, besides compiling."
+        )
+        lines += [f"  {line}" for line in in_one_block(values, assumptions(studies))]
     return "\n".join(lines)
 
 

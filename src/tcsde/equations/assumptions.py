@@ -73,7 +73,7 @@ def with_step(findings: Findings, step: float | None) -> Findings:
     """The same search, for another step."""
     if findings.obstacle:
         return findings
-    renewed = dict(findings) | {found.name: found for found in _steps(findings["Assumption 2.1"], step)}
+    renewed = dict(findings) | {found.name: found for found in _steps(list(findings.values())[:3], step)}
     return Findings(list(renewed.values()), findings.region, caveat=findings.caveat)
 
 
@@ -215,7 +215,14 @@ class _Examination:
         one_sided, in_time, in_space = self.one_sided(), self.in_time(), self.in_space()
         p = 2 * max(in_time.constants.get("a", 2), in_space.constants.get("b", 0)) + 1  # as Theorem 3.2 needs
         stability = [self.decay(), self.decay_by_parts()]
-        return [one_sided, in_time, in_space, self.moments(p), *stability, *_steps(one_sided, step)]
+        return [
+            one_sided,
+            in_time,
+            in_space,
+            self.moments(p),
+            *stability,
+            *_steps([one_sided, in_time, in_space], step),
+        ]
 
     def moments(self, p: float) -> Finding:
         def weighted(unit: float) -> Quotient:
@@ -306,7 +313,10 @@ def _of_stability(found: Finding) -> Finding:
     return replace(found, reason="no such constants exist") if found.reason == _GROWING else found
 
 
-def _steps(one_sided: Finding, step: float | None) -> list[Finding]:
+def _steps(assumptions: Sequence[Finding], step: float | None) -> list[Finding]:
+    """From what was found of Assumptions 2.1 to 2.3."""
+    one_sided, in_time, in_space = assumptions
+    is_constant = in_time.constants.get("K2") == in_space.constants.get("K3") == 0
     findings = []
     for name, factor, shift in (("Unique root", 1, 0), ("Step of Theorem 3.2", 2, 1)):
         condition = _CONDITIONS[name]
@@ -316,6 +326,11 @@ def _steps(one_sided: Finding, step: float | None) -> list[Finding]:
         k1 = max(0.0, one_sided.constants["K1"]) * (1 + 1e-6)  # the search approaches it from below
         inverse = factor * (k1 + shift)
         holds, bound = step * inverse < 1, {"bound": 1 / inverse} if inverse > 1e-9 else {}
+        if is_constant and not holds:
+            findings.append(
+                Finding(name, condition, None, reason="f and g are constant, so any step is exact")
+            )
+            continue
         findings.append(
             Finding(
                 name, condition, holds, {"h": step, **bound}, reason="" if holds else "use a smaller step"

@@ -1,8 +1,10 @@
 """What a check of the paper's assumptions found."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
+
+from tcsde.messages.notation import listed
 
 STABILITY = ("(3.9)", "(3.10)")
 
@@ -19,7 +21,12 @@ class Finding:
     reason: str = ""
 
     def __str__(self) -> str:
-        constants = ", ".join(f"{name} = {value:.4g}" for name, value in self.constants.items())
+        constants = {name: f"{value:.4g}" for name, value in self.constants.items()}
+        return f"{self.name}, {self.condition}: {self.outcome(constants)}"
+
+    def outcome(self, values: Mapping[str, str]) -> str:
+        """What was found, with these `values` for the constants."""
+        constants = ", ".join(f"{name} = {value}" for name, value in values.items())
         where = ", ".join(f"{name} = {_short(value)}" for name, value in (self.point or {}).items())
         verdict = {True: "no violation found", False: "violated", None: "not checked"}[self.holds]
         details = [
@@ -27,7 +34,7 @@ class Finding:
             where and f"at {where}",
             self.reason and f"({self.reason})",
         ]
-        return f"{self.name}, {self.condition}: " + " ".join(filter(None, [verdict, *details]))
+        return " ".join(filter(None, [verdict, *details]))
 
 
 def _short(value: Any) -> str:
@@ -79,5 +86,29 @@ class Findings(Mapping[str, Finding]):
     def __repr__(self) -> str:
         if self.obstacle:
             return self.obstacle
-        optional = f"Only the theorems on decay need {' and '.join(STABILITY)}."
-        return "\n".join([*map(str, self.values()), f"{optional} {self._scope} {self.caveat}".strip()])
+        return "\n".join([*map(str, self.values()), self.scope()])
+
+    def scope(self) -> str:
+        """What the findings do and do not say."""
+        return (
+            f"Only the theorems on decay need {' and '.join(STABILITY)}. {self._scope} {self.caveat}".strip()
+        )
+
+
+def note_on_assumptions(searched: Mapping[str, Any], needed: Container[str]) -> list[str]:
+    """At most one note, on the violations of those that a study needs. `searched` is from `to_dict`."""
+    violated = [
+        Finding(**one) for one in searched["findings"] if one["holds"] is False and one["name"] in needed
+    ]
+    if not violated:
+        return []
+    bounds = [one.constants["bound"] for one in violated if "bound" in one.constants]
+    if len(bounds) == len(violated):
+        return [
+            f"The theorems of Deng and Liu need {violated[-1].condition}. Use steps below {min(bounds):.3g}."
+        ]
+    names = listed([one.name for one in violated if "bound" not in one.constants])
+    return [
+        f"The equation violates {names} of Deng and Liu, so their theorems promise nothing for it. "
+        "`tcsde check` shows where."
+    ]

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tcsde.equations.assumptions import with_step
-from tcsde.equations.findings import Findings
+from tcsde.equations.findings import Finding, Findings
 from tcsde.formulas.tree import Node, names_in
+from tcsde.messages.shared_notes import Values, named
 from tcsde.studies.base import Study
 
 _ONE = Node("number", value=1.0)
@@ -31,6 +32,33 @@ def assumptions(studies: Sequence[Study]) -> list[Findings]:
         for group, findings in zip(groups, _searches(furthest), strict=True):
             found |= {study: with_step(findings, study.extent[0]) for study in group}
     return [found[study] for study in studies]
+
+
+def in_one_block(values: Sequence[Values], searches: Sequence[Findings]) -> list[str]:
+    """The lines that `tcsde check` gives for the runs with these swept values."""
+    if len({repr(findings) for findings in searches}) == 1:
+        return repr(searches[0]).splitlines()
+    lines = []
+    for name, first in searches[0].items():
+        by_verdict = defaultdict(list)
+        for run, findings in zip(values, searches, strict=True):
+            by_verdict[findings[name].holds].append((run, findings[name]))
+        parts = []
+        for alike in by_verdict.values():
+            runs, found = zip(*alike, strict=True)
+            whose = f" for {named(runs)}" if len(by_verdict) > 1 else ""
+            parts.append(f"{found[0].outcome(_ranges(found))}{whose}")
+        lines.append(f"{name}, {first.condition}: {'; '.join(parts)}")
+    return [*lines, next((findings for findings in searches if not findings.obstacle), searches[0]).scope()]
+
+
+def _ranges(found: Sequence[Finding]) -> dict[str, str]:
+    """Of each constant, over the runs."""
+    ranges = {}
+    for name in found[0].constants:
+        own = [one.constants[name] for one in found if name in one.constants]
+        ranges[name] = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (min(own), max(own))))
+    return ranges
 
 
 def _searches(studies: Sequence[Study]) -> list[Findings]:
