@@ -38,10 +38,11 @@ class Axis(NamedTuple):
         positions = np.append(start, start + side * (abs(start) or 1.0) * _OFFSETS)
         levels = self.values(switch, positions)
         changes = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:most]
-        return _bisected(lambda at: self.values(switch, at), positions[changes], positions[changes + 1])
+        return bisected(lambda at: self.values(switch, at), positions[changes], positions[changes + 1])
 
 
-def _bisected(step_function: Callable[[Floats], Floats], near: Floats, far: Floats) -> Floats:
+def bisected(step_function: Callable[[Floats], Floats], near: Floats, far: Floats) -> Floats:
+    """For each pair of ends, the first place towards `far` at which the function has another value."""
     level = step_function(near)
     for _ in range(_HALVINGS if len(near) else 0):
         middle = near / 2 + far / 2
