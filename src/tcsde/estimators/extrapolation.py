@@ -38,7 +38,7 @@ class Extrapolation(Finer[_Level]):
     def _ratio(self) -> int:
         """Between one track and the next."""
         steps = np.array(self.driver.in_s().resolution())[:, -1]
-        return 2 if steps[np.isfinite(steps)].max(initial=0) > LONG_PATH else _RATIO
+        return max(self.least_ratio, 2 if steps[np.isfinite(steps)].max(initial=0) > LONG_PATH else _RATIO)
 
     @cached_property
     def _levels(self) -> list[_Level]:

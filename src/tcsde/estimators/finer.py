@@ -11,7 +11,8 @@ from tcsde.messages.errors import InputError, SolverError
 from tcsde.solver.engine import Solver
 from tcsde.validation.arguments import Floats, Ints
 
-NEXT_RATIO, LEVELS = 16, 8
+NEXT_RATIO = 16
+_LEVELS, _LEVELS_AT_0 = 220, 7  # the first spans the range of float64
 LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
 TIME_COST = 250  # in steps: all that one time costs
 
@@ -42,8 +43,12 @@ def _levels_of(times: Floats, steps: Floats, ratio: int) -> Ints:
     """
     octaves = np.where(times > 0, np.frexp(times)[1], -2000)
     _, first, octave = np.unique(octaves, return_index=True, return_inverse=True)
-    ratios = ratio * NEXT_RATIO ** np.arange(LEVELS - 1)
-    return (np.maximum.accumulate(steps[first])[:, None] * ratios < _FINE_STEPS).sum(axis=1)[octave]
+    behind = np.maximum(np.maximum.accumulate(steps[first]), 1e-250)
+    ratios = ratio * float(NEXT_RATIO) ** np.arange(_LEVELS)
+    levels = (behind[:, None] < _FINE_STEPS / ratios).sum(axis=1)[octave]
+    return np.where(
+        times > 0, levels, np.minimum(levels, np.maximum(_LEVELS_AT_0, levels[times > 0].max(initial=0)))
+    )
 
 
 class _HasTimes(Protocol):
@@ -60,6 +65,7 @@ class Finer(ABC, Generic[Level]):
 
     solver: Solver
     in_one_piece: bool = False  # one level for all, where a quantity joins the states at several times
+    least_ratio: int = 1  # of the study's step to the fine one, where a switch calls for more than usual
 
     def _levels_of(self, times: Floats, steps: Floats, ratio: int) -> Ints:
         levels = _levels_of(times, steps, ratio)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.clocks.base import Clock, Reader, on_grid
-from tcsde.estimators.finer import LEVELS, LONG_PATH, NEXT_RATIO, TIME_COST, Finer, Gap, States
+from tcsde.estimators.finer import LONG_PATH, NEXT_RATIO, TIME_COST, Finer, Gap, States
 from tcsde.solver.engine import Grid
 from tcsde.validation.arguments import Floats, Ints
 
 _LEAST_RATIO = 4
+_NO_WHOLE_STEP = 2**40  # at this ratio no path ends a step of the study's, so B need not be drawn on those
 # In steps: a step of the fine solve, and the three coarse solves together.
 _FINE_COST, _COARSE_COST = 1.6, 3.2
 
@@ -35,11 +36,12 @@ class Refinement(Finer[_Level]):
     @cached_property
     def _levels(self) -> list[_Level]:
         steps = self.clock.reaches(self.times) / self.step
+        first = max(self.least_ratio, 2 if steps.max() > LONG_PATH else _LEAST_RATIO)
         level = self._levels_of(self.times, steps, _LEAST_RATIO)
-        ratios = _LEAST_RATIO * NEXT_RATIO ** np.arange(LEVELS)
-        if steps.max() > LONG_PATH:
-            ratios[0] = 2
-        return [_Level(self.times[level == k], int(ratios[k])) for k in np.unique(level)[::-1]]
+        ratios = {
+            k: max(first, _LEAST_RATIO * NEXT_RATIO ** int(k)) if k else first for k in np.unique(level)
+        }
+        return [_Level(self.times[level == k], ratio) for k, ratio in reversed(ratios.items())]
 
     def _clock_step(self, level: _Level) -> float:
         return self.clock_grid / math.ceil(self.clock_grid * level.ratio / self.step - 1e-9)
@@ -71,7 +73,8 @@ class Refinement(Finer[_Level]):
 
         def solve(s: Floats, given: Floats | None = None, ratio: int = 1) -> tuple[States, Floats]:
             index, rest = on_grid(s, h / ratio)
-            solved = self.solver.record(paths, Grid(h / ratio, refine=ratio), index, control, rest, given)
+            grid = Grid(h / ratio, refine=ratio if ratio < _NO_WHOLE_STEP else 1)
+            solved = self.solver.record(paths, grid, index, control, rest, given)
             return States(s, solved.x), solved.brownian
 
         fine, brownian = solve(reached, ratio=level.ratio)
