@@ -1,4 +1,4 @@
-"""What a measured bias means for the reader: whether it is large, and which step would remove it."""
+"""What a measured bias means for the reader: whether it is large, or may be."""
 
 import math
 from collections.abc import Mapping
@@ -7,16 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.doubts import spans_of, subjects
+from tcsde.estimators.doubts import LONG_STEP, Doubt, spans_of
+from tcsde.estimators.steps import Steps
 from tcsde.messages.notation import with_error
-from tcsde.validation.arguments import Floats, Mask
+from tcsde.native.vecmath import TINY
+from tcsde.validation.arguments import Floats
 
 BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. It changes no other number."
 
 _FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
 _MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
 _ROUNDING = 1e-11
-_LEAST_SHARE = 1e-5  # of the step: advice that goes further rests on rounding, and cannot be followed
+_WITHOUT_NOISE = 1e-4  # of a value that all paths share: this stands in for its standard error
+_TOO_ROUGH = 1.5  # a bias with a standard error of this many times the value's may hide a large one
+_STEPS_PER_DEVIATION = 3  # after n steps a bias is seldom over a standard deviation divided by n times this
+
+_LARGE = "the bias of the step exceeds the standard error"
+_ROUGH = "the bias of the step is known too roughly to rule out that it exceeds the standard error"
+_UNKNOWN = "a finer solve failed or gave no finite value, so the bias is unknown"
+_COMPARE = "Compare with a run at a smaller step."
 
 
 class Biased(NamedTuple):
@@ -39,70 +48,52 @@ def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple
     return first, second
 
 
-def remedy(step: float, also_try: str | None, bias: float, scale: float, power: float = 1.0) -> str:
-    """What brings a bias that goes with step^power to a third of `scale`."""
-    advice = "a smaller step"
-    share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
-    if share > _LEAST_SHARE:
-        smaller = max(step * share, 1e-300)
-        unit = 10.0 ** math.floor(math.log10(smaller))
-        advice = f"a step of about {math.floor(smaller / unit + 1e-9) * unit:.1g}"
-    return f"Use {also_try}, or {advice}." if also_try else f"Use {advice}."
+def doubts_on_bias(
+    columns: Mapping[str, Biased], axes: Mapping[str, Floats], pairs: int, paths: int, steps: Steps
+) -> list[Doubt]:
+    """On the biases that are surely there and exceed the standard error, that may do so, or that are unknown.
 
-
-def notes_on_bias(
-    columns: Mapping[str, Biased],
-    axes: Mapping[str, Floats],
-    pairs: int,
-    step: float,
-    also_try: str | None,
-    power: float = 1.0,
-) -> list[str]:
-    """A note on the biases that are surely there and exceed the standard error, and one on unknown ones.
-
-    `axes` has the columns that label the rows, the time first.
+    `axes` has the columns that label the rows, the time or the lag first. Single numbers have none.
     """
-    across, *others = axes
-    t = axes[across]
+    if steps.is_exact:
+        return []
+    t, *others = axes.values() or [np.full(1, steps.latest)]
     tests = min(len(columns) * len(np.unique(t)), _MOST_TESTS)
-    sigmas = threshold(
-        _FALSE_ALARMS / tests / math.prod(len(np.unique(axes[name])) for name in others), pairs
-    )
-    large = {
-        name: np.abs(column.bias) > np.maximum(column.se, sigmas * column.bias_se)
-        for name, column in columns.items()
-    }
-    notes = []
-    if any(rows.any() for rows in large.values()):
-        name, row = _worst(columns, large)
-        value, se, bias, bias_se = (float(part[row]) for part in columns[name])
-        where = ", ".join(f"{axis} = {values[row]:g}" for axis, values in axes.items())
-        notes.append(
-            f"The bias of the step exceeds the standard error for {_named(large, t, across)}. At worst, "
-            f"{name} at {where} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
-            + remedy(step, also_try, bias, se, power)
+    sigmas = threshold(_FALSE_ALARMS / tests / math.prod(len(np.unique(values)) for values in others), pairs)
+    times = t if "t" in axes else np.full(len(t), steps.latest)
+    counts = np.maximum(steps.count(times), 1)
+    could_be = math.sqrt(paths) / (_STEPS_PER_DEVIATION * counts)  # the bias, in standard errors
+    doubts = []
+    for name, column in columns.items():
+        value, se, bias, bias_se = column
+        scale = np.where(
+            se * math.sqrt(paths) > _ROUNDING * np.abs(value), se, _WITHOUT_NOISE * np.abs(value)
         )
-    unknown = {name: np.isfinite(column.se) & np.isnan(column.bias) for name, column in columns.items()}
-    if any(rows.any() for rows in unknown.values()):
-        notes.append(
-            f"The bias is unknown for {_named(unknown, t, across)}: a solve at a finer step failed or gave "
-            "no finite value. Compare with a run at a smaller step."
-        )
-    return notes
+        large = np.abs(bias) > np.maximum(np.maximum(scale, sigmas * bias_se), TINY)
+        rough = (bias_se > _TOO_ROUGH * se) & (se > 0) & (could_be > 3) & ~large.any()
+        with np.errstate(all="ignore"):
+            kinds = ((_LARGE, large, np.minimum(np.abs(bias) / scale, 1e300)), (_ROUGH, rough, could_be / 3))
+        for reason, rows, excess in (kind for kind in kinds if kind[1].any()):
+            k = int(np.where(rows, excess, 0).argmax())
+            remedy = f"{_at_worst(name, column, axes, k)} {steps.remedy(name, excess[k], 1.0, times[k])}"
+            doubt = Doubt(
+                reason, remedy, name, spans_of(t, rows) if axes else (), cause=LONG_STEP, of_bias=True
+            )
+            doubts.append(doubt._replace(excess=float(excess[k]) if reason == _LARGE else 0.0))
+        unknown = np.isfinite(se) & np.isnan(bias)
+        if unknown.any():
+            doubts.append(Doubt(_UNKNOWN, _COMPARE, name, spans_of(t, unknown) if axes else (), of_bias=True))
+    return doubts
+
+
+def _at_worst(name: str, column: Biased, axes: Mapping[str, Floats], row: int) -> str:
+    value, se, bias, bias_se = (float(part[row]) for part in column)
+    where = ", ".join(f"{axis} = {values[row]:g}" for axis, values in axes.items())
+    subject = f"{name} at {where}" if axes else name
+    return f"At worst, {subject} is {with_error(value, se)} with a bias of {with_error(bias, bias_se)}."
 
 
 def threshold(chance: float, samples: int) -> float:
     """What |Student's t| exceeds with this chance, in the approximation of Gaver and Kafadar (1984)."""
     z, freedom = NormalDist().inv_cdf(chance / 2), samples - 1
     return math.sqrt(freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2))
-
-
-def _worst(columns: Mapping[str, Biased], large: Mapping[str, Mask]) -> tuple[str, int]:
-    with np.errstate(all="ignore"):
-        ratios = {name: np.where(large[name], np.abs(c.bias) / c.se, 0) for name, c in columns.items()}
-    name = max(ratios, key=lambda name: ratios[name].max())
-    return name, int(ratios[name].argmax())
-
-
-def _named(chosen: Mapping[str, Mask], t: Floats, across: str) -> str:
-    return subjects([(name, spans_of(t, rows)) for name, rows in chosen.items() if rows.any()], across)

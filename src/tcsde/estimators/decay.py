@@ -9,15 +9,17 @@ import numpy as np
 from tcsde.clocks.base import Clock
 from tcsde.equations.assumptions import is_stable
 from tcsde.equations.sde import SDE
-from tcsde.estimators.bias import Biased, cleaned, notes_on_bias
-from tcsde.estimators.doubts import ABOVE, Doubt, spans_of
+from tcsde.equations.smoothness import is_rough
+from tcsde.estimators.bias import Biased, cleaned, doubts_on_bias
+from tcsde.estimators.doubts import ABOVE, EVERY, FEW_PATHS, LONG_STEP, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
 from tcsde.estimators.horizon import time_unit
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
 from tcsde.estimators.resolution import is_damped, unresolved
+from tcsde.estimators.steps import Steps
 from tcsde.estimators.tally import Statistics
-from tcsde.estimators.trust import Trust
+from tcsde.estimators.trust import Trust, shape_of
 from tcsde.messages.notation import at_times
 from tcsde.validation.arguments import Floats, Ints, Mask
 
@@ -45,6 +47,7 @@ class Analysis:
         self.diverged, self.probes, self.pairs = sums.diverged, sums.probes, sums.pairs
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
+        self.steps = Steps(step, low_order=[EVERY] if is_rough(equation) else [])
         self.horizon = sums.cells.end * step
         self.decays = sums.decays and not sums.diverged
 
@@ -79,15 +82,18 @@ class Analysis:
         self._allow_for_walls(trusted)
         worst = float(cut_off[trusted].max()) if trusted.any() and not self.diverged else None
         summary |= {"horizon": self.horizon, "cut_off": worst, "diverged": self.diverged}
-        summary |= {"clock_index": self.clock.index, "step": self.step}
-        return Estimate(table, summary, self.notes, self.doubts)
+        summary |= {"clock_index": self.clock.index, **self.steps.in_summary()}
+        trust = Trust(len(self.values))
+        leeway = trust.leeway("mean_square", shape_of(self.values[:, trusted])[2]) if trusted.any() else []
+        leeway += [one for name in _POWER_LAW[1:] for one in trust.leeway(name, shape_of(self.integrals)[2])]
+        return Estimate(table, summary, self.notes, self.doubts, leeway=leeway)
 
     def _power_law(self, mean: Floats, trusted: Mask, heavy: Mask) -> dict[str, Any]:
         """The summary's numbers, which are None where there is no power law."""
         names = [name + part for name in _POWER_LAW for part in ("", "_se")]
         obstacle = self._obstacle(trusted, heavy)
         if obstacle:
-            self.notes.append(f"There is no power law to report: {obstacle}")
+            self.notes += [] if self.diverged else [f"There is no power law to report: {obstacle}"]
             return dict.fromkeys(names)
         if not self._is_stable:
             self._doubt_the_future(trusted)
@@ -109,7 +115,9 @@ class Analysis:
             mean, np.abs(mean), self.probes.mean[:-1] * started, self.probes.se[:-1] * started
         )
         column = Biased(mean, se, bias, bias_se)
-        self.notes += notes_on_bias({"mean_square": column}, {"t": self.t}, self.pairs, self.step, None)
+        self.doubts += doubts_on_bias(
+            {"mean_square": column}, {"t": self.t}, self.pairs, len(self.values), self.steps
+        )
         self._doubt_the_decay(unresolved(self.step), is_damped(column))
         return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
 
@@ -139,14 +147,9 @@ class Analysis:
         if early.any():
             reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
             remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."
-            self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early)))
+            self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early), cause=LONG_STEP))
 
     def _allow_for_walls(self, trusted: Mask) -> None:
-        if self.equation.walls:
-            self.notes.append(
-                "The walls act on Y, so X(t) = Y(E(t)) and these values stand, but no theorem of Deng and "
-                "Liu covers them. An absorbed path counts with the place where it stopped."
-            )
         if self.decays and not self.equation.walls.spare_the_origin and trusted.any():
             reason = "a rare path that a wall holds away from 0 would outweigh all others at large t"
             self.doubts.append(Doubt(reason, "Use the moments study.", "mean_square", side=ABOVE))
@@ -201,7 +204,9 @@ class Analysis:
             reason = (
                 f"the tail is heavy (index {1 / inverse_index.max():.2g}), so the value is likely too low"
             )
-            doubt = Doubt(reason, "Use many more paths. The exponent is not affected.", side=ABOVE)
+            doubt = Doubt(
+                reason, "Use many more paths. The exponent is not affected.", side=ABOVE, cause=FEW_PATHS
+            )
             self.doubts.append(
                 doubt._replace(quantity="mean_square", spans=spans_of(self.t, inverse_index > 0.6))
             )

@@ -12,6 +12,8 @@ from tcsde.messages.notation import listed
 from tcsde.validation.arguments import Floats, Mask
 
 BELOW, EITHER, ABOVE = -1, 0, 1
+# Causes that several doubts may have, which then share a note.
+FEW_PATHS, LONG_STEP, DRIFTING = "paths", "step", "drift"
 EVERY = ""  # as a quantity: all that a run measured
 
 Spans = Sequence[Sequence[float]]
@@ -32,6 +34,9 @@ class Doubt(NamedTuple):
     withheld: bool = False  # whether the quantity has no value for this reason, which another note gives
     quiet: bool = False  # whether it needs no note, and matters only to a claim
     along: str = ""  # the column that the spans are in, if that is not the time or the step
+    cause: str = ""  # one of those above. Without it, the reason is a cause of its own
+    of_bias: bool = False  # whether it reports a bias, which a verdict allows for by the bias's own columns
+    excess: float = 0.0  # that bias, in standard errors, if it is surely there
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:
@@ -39,6 +44,28 @@ class Doubt(NamedTuple):
         first, last = np.transpose(self.spans)
         span = np.searchsorted(first, at, side="right") - 1
         return (span >= 0) & (at <= last[span])
+
+
+class Leeway(NamedTuple):
+    """How much further than three standard errors the truth may lie, though nothing shows that it does.
+
+    It needs no note. It keeps a claim from being refuted, or shown, by a hair.
+    """
+
+    quantity: str
+    side: int
+    reason: str
+    remedy: str
+    within: float = 0.0
+    standard_errors: float = 0.0  # so many are added to `within`
+    cause: str = ""
+
+    def as_doubt(self, se: float) -> Doubt:
+        within = self.within + self.standard_errors * se
+        return Doubt(
+            self.reason, self.remedy, self.quantity, side=self.side, within=within, cause=self.cause,
+            of_reference=self.cause == DRIFTING,
+        )  # fmt: skip
 
 
 def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
@@ -55,7 +82,7 @@ def subjects(quantities: Iterable[tuple[str, Spans]], across: str) -> str:
         by_name.setdefault(name, []).extend(spans)
     by_rows: dict[str, list[str]] = {}
     for name, spans in by_name.items():
-        by_rows.setdefault(_where(sorted(spans, key=tuple), across), []).append(name)
+        by_rows.setdefault(_where(sorted(set(map(tuple, spans))), across), []).append(name)
     return "; ".join(f"{listed(names)} {rows}".strip() for rows, names in by_rows.items())
 
 
@@ -70,22 +97,5 @@ def _where(spans: Spans, across: str) -> str:
 def doubts_on(quantity: str, summary: Mapping[str, Any]) -> list[Doubt]:
     """A count of diverged paths is a fact about the run, which no doubt on the whole of it touches."""
     names = (quantity,) if quantity == "diverged" else (quantity, EVERY)
-    return [Doubt(**doubt) for doubt in summary.get("doubts", ()) if doubt["quantity"] in names]
-
-
-def as_notes(doubts: Iterable[Doubt], across: str) -> list[str]:
-    """One note for each reason, which names the quantities and the rows."""
-    by_reason: dict[str, list[Doubt]] = {}
-    for doubt in doubts:
-        if not (doubt.withheld or doubt.quiet):
-            by_reason.setdefault(doubt.reason, []).append(doubt)
-    return [_note(alike, across) for alike in by_reason.values()]
-
-
-def _note(alike: list[Doubt], across: str) -> str:
-    worst = max(alike, key=lambda doubt: doubt.paths)
-    if worst.quantity == EVERY:
-        return f"{worst.reason[0].upper()}{worst.reason[1:]}. {worst.remedy}"
-    named = subjects([(doubt.quantity, doubt.spans) for doubt in alike], worst.along or across)
-    remedy = " ".join(dict.fromkeys([worst.remedy, *(doubt.advice for doubt in alike if doubt.advice)]))
-    return f"The standard error cannot be trusted for {named}: {worst.reason}. {remedy}"
+    found = [Doubt(**doubt) for doubt in summary.get("doubts", ()) if doubt["quantity"] in names]
+    return [doubt for doubt in found if not doubt.of_bias]

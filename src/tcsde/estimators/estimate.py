@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.doubts import Doubt, Leeway
 
 Columns = dict[str, NDArray[Any]]
 
@@ -13,8 +13,10 @@ Columns = dict[str, NDArray[Any]]
 class Estimate(NamedTuple):
     table: Columns
     summary: dict[str, Any]
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # on what is missing from the results
     doubts: Sequence[Doubt] = ()
+    remarks: Sequence[str] = ()  # notes that put no number in doubt
+    leeway: Sequence[Leeway] = ()
 
     def beside(self, other: "Estimate") -> "Estimate":
         return Estimate(
@@ -22,6 +24,8 @@ class Estimate(NamedTuple):
             self.summary | other.summary,
             [*self.notes, *other.notes],
             [*self.doubts, *other.doubts],
+            [*self.remarks, *other.remarks],
+            [*self.leeway, *other.leeway],
         )
 
 

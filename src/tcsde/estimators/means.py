@@ -1,17 +1,20 @@
 """The table of the moments study: means and variances, each with its standard error and its bias."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcsde.estimators.bias import Biased, cleaned
-from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.doubts import Doubt, Leeway
 from tcsde.estimators.estimate import Columns, unused
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust
+from tcsde.formulas.bounds import Interval
 from tcsde.messages.notation import at_times
 from tcsde.validation.arguments import Floats, Ints, Mask
+
+_WEIGHT = 4 / 3  # of a probe's difference, in the bias
 
 
 class Layout:
@@ -59,6 +62,8 @@ class Means(NamedTuple):
     probes: Statistics | None
     diverged: Ints
     extinct: Mask  # where all paths are absorbed, although another might not be
+    pairs: int  # of probes
+    may_jump: Mask  # (quantities, times): where a finer step may change one path's value by all of its spread
 
     def table(self) -> Columns:
         layout, columns = self.layout, {"t": self.t, "diverged": self.diverged}
@@ -82,36 +87,60 @@ class Means(NamedTuple):
                 size = np.abs(tally.mean) + np.nan_to_num(tally.deviation)
                 size = np.concatenate([size, size[variables] * tally.deviation[variables]])
             bias, bias_se = cleaned(value, size, self.probes.mean, self.probes.se)
+            bias_se = np.maximum(bias_se, self.unseen_bias())
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
+
+    def unseen_bias(self) -> Floats:
+        """The least standard error of each bias: that of one probe whose value jumps.
+
+        A law on two values has them sqrt(4 + skewness^2) standard deviations apart.
+        """
+        tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
+        with np.errstate(all="ignore"):
+            deviations = np.concatenate([tally.deviation, tally.variance_se[variables] * self.paths**0.5])
+            jumps = deviations * np.hypot(2, [self.skewness(name) for name in self.layout.all])
+            return np.where(self.may_jump & np.isfinite(jumps), _WEIGHT * jumps / (2 * self.pairs), 0.0)
 
     def skewness(self, quantity: str) -> Floats:
         """For a variance, the kurtosis stands in: for a normal law it is 3, against the square's 2.83."""
         shape = self.tally.skewness if quantity in self.layout.means else self.tally.kurtosis
         return shape[self.layout.source_of(quantity)]
 
-    def doubts(self, random: Mapping[str, Mask]) -> list[Doubt]:
-        """`random` says for each observable when it depends on something that differs between the paths."""
+    def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Doubt]:
+        """`random` says for a mean when it depends on something that differs between the paths.
+
+        `spans` has the range of each mean's values. That all paths were absorbed needs no note.
+        """
         trust, found, tally = Trust(self.paths, self.t), self.quantities(), self.tally
         doubts = trust.of_run()
         for k, name in enumerate(self.layout.means):
             value, se, *_ = found[name]
-            doubts += trust.of_mean(
-                name, value, se, tally.skewness[k], random.get(name, False) | self.extinct
-            )
+            alive = random.get(name, False) & ~self.extinct
+            doubts += trust.of_mean(name, value, se, tally.skewness[k], alive, spans[name])
+            at_rest = trust.of_mean(name, value, se, np.zeros(len(value)), self.extinct, spans[name])
+            doubts += [doubt._replace(quiet=True) for doubt in at_rest]
         for k, name in enumerate(self.layout.variances, 1):
-            doubts += trust.of_variance(name, found[name].value, tally.kurtosis[k], self.extinct)
+            own = trust.of_variance(name, found[name].value, tally.kurtosis[k], self.extinct)
+            doubts += [doubt._replace(quiet=not doubt.paths) for doubt in own]
         return doubts
 
-    def notes_on_gaps(self) -> list[str]:
+    def leeway(self) -> list[Leeway]:
+        return [
+            one for name in self.layout.all for one in Trust(self.paths).leeway(name, self.skewness(name))
+        ]
+
+    def notes_on_gaps(self, explained: Container[str]) -> list[str]:
+        """But for the quantities whose gaps another note has `explained`."""
         notes, found = [], self.quantities()
         for name in ("mean_square", *self.layout.observables):
             with np.errstate(all="ignore"):
                 lost = ~np.isfinite(found[name].value + (found[name].se if self.paths > 1 else 0.0))
             lost &= self.diverged == 0
-            if lost.any():
+            if lost.any() and name not in explained:
                 notes.append(
                     f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
-                    "on some path it overflows or its formula has no value."
+                    "on some path it overflows or its formula has no value. Use another unit, "
+                    "or extend the formula."
                 )
         return notes
 

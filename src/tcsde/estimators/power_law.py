@@ -1,17 +1,16 @@
 """A power of t through the means at several times, which all come from the same paths."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.bias import Biased, remedy, threshold
-from tcsde.estimators.doubts import Doubt
+from tcsde.estimators.bias import Biased, threshold
+from tcsde.estimators.doubts import FEW_PATHS, Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import slope
 from tcsde.estimators.tally import Groups
-from tcsde.messages.notation import at_times, percent, round_up, with_error
+from tcsde.messages.notation import at_times, percent, round_up
 from tcsde.validation.arguments import Floats
 
 NUMBERS = ("exponent", "prefactor")
@@ -19,6 +18,7 @@ NUMBERS = ("exponent", "prefactor")
 _FALSE_ALARMS = 1e-3  # the share of true power laws that are said to be none
 _MOST_TESTS = 30  # beyond this many times, neighbours are no longer independent
 _ROUNDING = 1e-9
+_SURE = 3  # standard errors
 _ROUGHEST = 0.2  # a standard error, as a share of its mean, up to which a logarithm is nearly linear
 _PER_SKEWNESS = 4  # paths, times its square. A sixth of what a mean needs: it largely cancels in a slope
 
@@ -31,6 +31,7 @@ class Points(NamedTuple):
     skewness: Floats
     paths: Groups
     probes: Groups | None
+    unseen_bias: Floats  # the least standard error of each value's bias
 
 
 def power_law_in_t(name: str, points: Points) -> Estimate:
@@ -54,33 +55,24 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
             "_se": points.paths.se(points.paths.means / values @ weights),
         }
         if points.probes is not None:
-            shares = points.column.bias / values
-            parts["_bias"] = np.where(shares < 1, -np.log1p(-shares), shares) @ weights
+            shares, noise = points.column.bias / values, _SURE * np.abs(points.column.bias_se / values)
+            sure = shares - np.clip(shares, -noise, noise)  # the logarithm is linearised here
+            sure = np.where(sure < 1, sure, 0.0)
+            parts["_bias"] = ((shares - sure) / (1 - sure) - np.log1p(-sure)) @ weights
             parts["_bias"][1] = -np.expm1(-parts["_bias"][1])
-            parts["_bias_se"] = points.probes.se(points.probes.means / values @ weights)
+            slopes = 1 / (values * (1 - sure))
+            unseen = np.linalg.norm((points.unseen_bias * slopes)[:, None] * weights, axis=0)
+            parts["_bias_se"] = np.maximum(points.probes.se(points.probes.means * slopes @ weights), unseen)
     for part, (of_exponent, share) in parts.items():
         summary["exponent" + part] = float(of_exponent)
         summary["prefactor" + part] = float(share * (abs(prefactor) if "_se" in part else prefactor))
-    doubts = [*_if_rough(name, points), *_if_bent(name, points)]
-    if parts["_se"][1] > _ROUGHEST:
-        reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
-        doubts.append(Doubt(reason, "Use more paths, or times nearer to 1.", "prefactor"))
-    return Estimate({}, summary, [], doubts)
+    return Estimate({}, summary, [], [*_if_rough(name, points), *_if_bent(name, points)])
 
 
-def notes_on_its_bias(
-    summary: Mapping[str, Any], probes: int, step: float, also_try: str | None, power: float
-) -> list[str]:
-    """Biases that are small at each time can add up in a slope."""
-    for name in NUMBERS if summary.get("exponent_bias") is not None else ():
-        value, se, bias, bias_se = (summary[name + part] for part in ("", "_se", "_bias", "_bias_se"))
-        if abs(bias) > max(se, threshold(_FALSE_ALARMS, probes) * bias_se, _ROUNDING * abs(value)):
-            return [
-                f"The bias of the step exceeds the standard error for the fit: its {name} is "
-                f"{with_error(value, se)} with a bias of {with_error(bias, bias_se)}. "
-                + remedy(step, also_try, bias, se, power)
-            ]
-    return []
+def doubts_on_prefactor(value: float, se: float) -> list[Doubt]:
+    """For a claim on it. The prefactor depends on the unit of time, so this is no doubt of the run's own."""
+    reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
+    return [Doubt(reason, "Use more paths, or times nearer to 1.")] if se > _ROUGHEST * abs(value) else []
 
 
 def _obstacle(name: str, t: Floats, values: Floats) -> Doubt | None:
@@ -135,5 +127,7 @@ def _if_rough(name: str, points: Points) -> list[Doubt]:
         return []
     wanted = round_up(min(4 * needed.max(), 1e18))
     reason = f"too few paths carry {name} {at_times(points.t, needed > paths)}"
-    doubt = Doubt(reason, f"Use about {wanted:,} paths, or fit over other times.", paths=wanted)
+    doubt = Doubt(
+        reason, f"Use about {wanted:,} paths, or fit over other times.", paths=wanted, cause=FEW_PATHS
+    )
     return [doubt._replace(quantity=number) for number in NUMBERS]

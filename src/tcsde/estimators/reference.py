@@ -9,6 +9,8 @@ import numpy as np
 from tcsde.estimators.doubts import ABOVE, BELOW, Doubt, spans_of
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fitting import slope
+from tcsde.estimators.order_limit import SETTLED
+from tcsde.messages.notation import as_step, finer_step
 from tcsde.validation.arguments import Floats
 
 _AS_LARGE = 0.5  # of the solution: an error this large is no longer a power of the step
@@ -27,7 +29,7 @@ class Reference(NamedTuple):
             yield Doubt(
                 f"the reference step is only {ratio} times finer than the finest step, which biases that "
                 "error and the order",
-                f"Use reference_step: {self.h.min() / 100:.12g}.",
+                f"Use reference_step: {as_step(finer_step(self.h.min(), 100))}.",
                 of_reference=True,
             )
 
@@ -38,18 +40,22 @@ class Reference(NamedTuple):
                 "the error at the finest step is as large as the solution, so the reference may be wrong too"
             )
             return [Doubt(reason, "Use smaller steps and a smaller reference_step.")]
-        doubts, ratio = [], self.step / self.h
+        doubts = []
         for norm, order in (("l1", "order"), ("l2", "order_l2")):
-            fitted = found.summary[order]
-            power = (declared or self.pace / 2) if fitted is None else max(fitted, 0.01)
-            # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
-            adds_up = power > 0.6 * self.pace
-            hidden = ratio**self.pace if adds_up else ratio ** min(self.pace, 2 * power) / 2
-            doubts += self._hiding(found, norm, order, hidden)
+            doubts += self._hiding(found, norm, order, self.strong_share(found.summary[order], declared))
         return doubts
 
+    def strong_share(self, fitted: float | None, declared: float | None) -> Floats:
+        """Of each strong error, that the reference has too and so hides."""
+        power, ratio = (
+            (declared or self.pace / 2) if fitted is None else max(fitted, 0.01),
+            self.step / self.h,
+        )
+        # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
+        return ratio**self.pace if power > 0.6 * self.pace else ratio ** min(self.pace, 2 * power) / 2
+
     def doubts_on_weak(self, found: Estimate, name: str) -> list[Doubt]:
-        hidden = self._weak_share(found, name)
+        hidden = self.weak_share(found, name)
         doubts = self._hiding(found, f"{name}_error", f"{name}_order", hidden)
         bias, bias_se = self.bias_of_mean(found, name).values()
         se = found.summary[f"{name}_reference_se"]
@@ -62,14 +68,14 @@ class Reference(NamedTuple):
     def bias_of_mean(self, found: Estimate, name: str) -> dict[str, Any]:
         """The reference's own weak error, from that of the finest step."""
         row = self.h.argmin()
-        hidden = min(self._weak_share(found, name)[row], 0.9)
+        hidden = min(self.weak_share(found, name)[row], 0.9)
         bias = (
             float(found.table[f"{name}_error{part}"][row]) * hidden / (1 - hidden) for part in ("", "_se")
         )
         names = (f"{name}_reference_bias", f"{name}_reference_bias_se")
         return {key: part if math.isfinite(part) else None for key, part in zip(names, bias, strict=True)}
 
-    def _weak_share(self, found: Estimate, name: str) -> Floats:
+    def weak_share(self, found: Estimate, name: str) -> Floats:
         fitted = found.summary[f"{name}_order"]
         most = self.pace if self.pace < 1 else math.inf  # a steeper fit is the reference's doing
         return (self.step / self.h) ** (self.pace if fitted is None else min(max(fitted, 0.01), most))
@@ -77,7 +83,9 @@ class Reference(NamedTuple):
     @property
     def _doubt(self) -> Doubt:
         reason = "the reference's own error hides a part of each error, which steepens their slope"
-        remedy = f"Use reference_step: {min(self.step / 10, self.h.min() / 100):.12g}."
+        remedy = (
+            f"Use reference_step: {as_step(min(finer_step(self.step, 10), finer_step(self.h.min(), 100)))}."
+        )
         return Doubt(reason, remedy, of_reference=True)
 
     def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Doubt]:
@@ -95,5 +103,8 @@ class Reference(NamedTuple):
                 )
         order_se = found.summary[f"{order}_se"]
         if order_se is not None and (excess := float(slope(self.h, 1 - hidden))) > order_se:
-            doubts.append(doubt._replace(quantity=order, side=BELOW, within=excess if known else None))
+            within = excess if known else None
+            doubts.append(
+                doubt._replace(quantity=order, side=BELOW, within=within, quiet=excess < SETTLED / 2)
+            )
         return doubts

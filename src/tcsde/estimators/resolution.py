@@ -6,7 +6,7 @@ import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.estimators.bias import Biased
-from tcsde.estimators.doubts import ABOVE, EITHER, Doubt, spans_of
+from tcsde.estimators.doubts import ABOVE, EITHER, LONG_STEP, Doubt, spans_of
 from tcsde.estimators.means import Means
 from tcsde.formulas.tree import Node, names_in
 from tcsde.native.vecmath import TINY
@@ -26,7 +26,7 @@ def is_damped(square: Biased) -> Mask:
 
 def unresolved(step: float) -> Doubt:
     reason = "the step damps or freezes the motion, so the error may far exceed the measured bias"
-    return Doubt(reason, f"Use a step of {step / 20:.1g} or less.")
+    return Doubt(reason, f"Use a step of {step / 20:.1g} or less.", cause=LONG_STEP)
 
 
 def doubts_on_means(

@@ -21,7 +21,8 @@ def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:
     doubts = [*whole.of_run(), *rows.of_samples("l1", real), *rows.of_samples("l2", squares)]
     obstacle = _obstacle(table, rounding)
     if obstacle:
-        return Estimate(table, summary, [f"No order is fitted: {obstacle}"], doubts)
+        notes = [] if table["diverged"].any() else [f"No order is fitted: {obstacle}"]  # those have their own
+        return Estimate(table, summary, notes, doubts)
     summary["order"], summary["order_se"] = power_law(h, errors)
     twice, twice_se = power_law(h, (errors / errors.max()) ** 2)
     summary["order_l2"] = twice / 2
@@ -51,7 +52,7 @@ def _norms(h: Floats, errors: Floats) -> Columns:
 def _obstacle(table: Columns, rounding: float) -> str | None:
     """Why no line can be fitted through the errors."""
     for wrong, reason in (
-        (table["diverged"] > 0, "paths diverged at step {:g}."),
+        (table["diverged"] > 0, "paths diverged."),
         (table["l1"] == 0, "the error at step {:g} is exactly zero, which has no logarithm."),
         (table["l1"] <= rounding, "the error at step {:g} is zero but for rounding."),
     ):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.estimators.bias import Biased, cleaned
-from tcsde.estimators.doubts import BELOW, Doubt
+from tcsde.estimators.doubts import BELOW, Doubt, Leeway
 from tcsde.estimators.tally import Groups, Statistics
 from tcsde.estimators.trust import Trust
 from tcsde.messages.notation import percent, round_up
@@ -124,6 +124,10 @@ class Spread(NamedTuple):
             *trust.of_variance(BREAKING, own.variance, own.kurtosis, is_random),
             *self._too_few_windows(counts),
         ]
+
+    def leeway(self) -> list[Leeway]:
+        trust = Trust(self.paths)
+        return [*trust.leeway(TAMSD, self.averages.skewness), *trust.leeway(BREAKING, self.averages.kurtosis)]
 
     def _too_few_windows(self, counts: Ints) -> list[Doubt]:
         """The contrast's variance is one to three times what the rule adds to the averages' own."""

@@ -54,7 +54,8 @@ class Claim:
     below: float | None = setting("Holds if the result is lower by over three standard errors.", default=None)
     same_reference: bool = setting(
         "In a convergence study: the claimed number was measured against the same `reference_step`, as in a "
-        "paper's table. What the reference hides is then no ground for doubt.",
+        "paper's table. Then neither what the reference hides nor a drift of the slopes is a ground "
+        "for doubt.",
         default=False,
     )
     source: str = setting("Who claims it.", default="")
@@ -113,7 +114,8 @@ class Claim:
         found = Measurement.of(self.quantity, _by_axis(self.at, abscissa), table, abscissa, summary)
         if self.same_reference:
             doubts = [doubt for doubt in found.doubts if not doubt.of_reference]
-            found = found._replace(doubts=doubts, bias=0.0, bias_se=0.0)
+            leeway = [doubt for doubt in found.leeway if not doubt.of_reference]
+            found = found._replace(doubts=doubts, leeway=leeway, bias=0.0, bias_se=0.0)
         ruled = verdict(self._conditions, found, summary)
         if ruled.outcome == INCONCLUSIVE and _once_exact(self.quantity, summary):
             exact = verdict(self._conditions, found._replace(se=0.0), summary)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from tcsde.version import FORMAT_VERSION
 
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/
 _FIXED = ("study", "observables", *PRESENTATION)
+_DRAWN = {"errors": ("l1", "l2"), "order": ("order_l2",)}  # by a panel, besides the quantity of its name
 _EXAMPLES = {
     "absorbing": "{x: [-1, 1]}",
     "reflecting": "{x: [0, null]}",
@@ -163,7 +164,16 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
         )
         with under("figure"):
             figure = checked_figure(shared["figure"], runs[0].study.panels(is_swept))
+    for run in runs:
+        run.study.wanted = _wanted(run, figure.get("panels", ()))
     return Experiment(name, shared["title"] or name, packed(sweep.values), tuple(runs), figure)
+
+
+def _wanted(run: Run, panels: Sequence[str]) -> list[str]:
+    """The quantities that a run's claims name, and those that these panels of its figure draw."""
+    drawn = [name for panel in panels for name in (panel, f"{panel}_mean", *_DRAWN.get(panel, ()))]
+    known = {*run.study.columns, *run.study.numbers(run.study.formulas)}
+    return sorted(known.intersection([*drawn, *(claim.quantity for claim in run.claims)]))
 
 
 def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:

@@ -1,12 +1,13 @@
 """One number of a result, with all that is known of how good it is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.doubts import Doubt, doubts_on
+from tcsde.estimators.doubts import Doubt, Leeway, doubts_on
+from tcsde.estimators.power_law import doubts_on_prefactor
 
 # A column that is another number times a known factor, and so shares its errors and its doubts.
 _MULTIPLES = {"asymptote": "constant"}
@@ -20,6 +21,9 @@ class Measurement(NamedTuple):
     bias: float
     bias_se: float
     doubts: list[Doubt]
+    leeway: Sequence[Doubt] = ()  # doubts that count only against refuting a claim, or showing it
+    quantity: str = ""
+    t: float | None = None  # the physical time of its row
 
     @classmethod
     def of(
@@ -52,9 +56,18 @@ class Measurement(NamedTuple):
         if quantity in _MULTIPLES and summary.get(_MULTIPLES[quantity]):
             base = cls.of(_MULTIPLES[quantity], {}, table, across, summary)
             factor = number(quantity) / base.value
-            return cls(
-                number(quantity), factor * base.se, factor * base.bias, factor * base.bias_se, base.doubts
-            )
+            leeway = [one._replace(within=factor * (one.within or 0)) for one in base.leeway]
+            errors = factor * base.se, factor * base.bias, factor * base.bias_se
+            return cls(number(quantity), *errors, base.doubts, leeway, base.quantity)
         bias = companion(quantity, "bias")
         se, bias_se = companion(quantity, "se"), companion(bias, "se")
-        return cls(number(quantity), number(se), number(bias), number(bias_se), doubts)
+        leeway = [
+            Leeway(**one).as_doubt(number(se))
+            for one in summary.get("leeway", ())
+            if one["quantity"] == quantity
+        ]
+        if quantity == "prefactor" and not at:
+            doubts += doubts_on_prefactor(number(quantity), number(se))
+        return cls(
+            number(quantity), number(se), number(bias), number(bias_se), doubts, leeway, quantity, at.get("t")
+        )

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tcsde.estimators import bias
-from tcsde.estimators.doubts import ABOVE, BELOW, Doubt
+from tcsde.estimators.doubts import ABOVE, BELOW, DRIFTING, EITHER, Doubt
+from tcsde.estimators.steps import Steps
 from tcsde.experiments.measurement import Measurement
 from tcsde.messages.notation import round_up, with_error
 
@@ -14,6 +14,7 @@ SIGMAS = 3
 
 _ROUNDING = 1e-12
 _EXTRAPOLATION = 1 / 6  # a bias is right to three times this share of itself, beside its standard error
+_UNDERSTATED = (1.5, 2, 2.5, 3)  # the true bias over the measured one, for weak orders from 1/2 down to 1/5
 
 
 class Condition(NamedTuple):
@@ -35,6 +36,10 @@ class Condition(NamedTuple):
     def depth(self, value: float) -> float:
         """How far inside a value is. It is negative outside."""
         return min(value - self.low, self.high - value)
+
+    def side_from(self, value: float) -> int:
+        """On which side of a value that is outside it lies."""
+        return ABOVE if value <= self.low else BELOW
 
 
 class Ruling(NamedTuple):
@@ -71,10 +76,16 @@ def verdict(conditions: Sequence[Condition], found: Measurement, summary: Mappin
         )
     if not math.isfinite(se):
         return Verdict(value, None, INCONCLUSIVE, "there is no standard error", "Use more paths.", True)
-    ruling = _on_all(conditions, found, summary.get("paths", 1))
-    if ruling.outcome != INCONCLUSIVE or abs(found.bias) > se + SIGMAS * found.bias_se:
-        ruling = _despite_bias(conditions, found, summary, ruling)
-    contradicted = not all(_at_face_value(condition, value, se) for condition in conditions)
+    paths, steps = summary.get("paths", 1), Steps.of(summary)
+    ruling = _on_all(conditions, found, paths)
+    if not steps.is_exact and (
+        ruling.outcome != INCONCLUSIVE or abs(found.bias) > se + SIGMAS * found.bias_se
+    ):
+        ruling = _despite_bias(conditions, found, paths, steps, ruling)
+        for times in _UNDERSTATED if steps.may_understate(found.quantity, found.t) else ():
+            if ruling.outcome != INCONCLUSIVE:
+                ruling = _despite_bias(conditions, found, paths, steps, ruling, times)
+    contradicted = not all(_at_face_value(condition, found) for condition in conditions)
     return Verdict(value, se or None, *ruling, contradicted)
 
 
@@ -82,9 +93,14 @@ def _margin(value: float, se: float) -> float:
     return SIGMAS * se + _ROUNDING * abs(value)
 
 
-def _at_face_value(condition: Condition, value: float, se: float) -> bool:
-    depth, margin = condition.depth(value), _margin(value, se)
-    return depth > margin if condition.strict else depth >= min(0.0, condition.tolerance - margin)
+def _at_face_value(condition: Condition, found: Measurement) -> bool:
+    """The drift of an order's slopes is a part of its uncertainty."""
+    depth, margin = condition.depth(found.value), _margin(found.value, found.se)
+    if condition.strict:
+        return depth > margin
+    drifts = [one for one in (*found.doubts, *found.leeway) if one.cause == DRIFTING]
+    drift = sum(one.within or 0 for one in drifts if one.side == condition.side_from(found.value))
+    return depth + drift >= min(0.0, condition.tolerance - margin)
 
 
 def _on_all(conditions: Sequence[Condition], found: Measurement, paths: int) -> Ruling:
@@ -97,13 +113,13 @@ def _on_one(condition: Condition, found: Measurement, paths: int) -> Ruling:
     depth, margin = condition.depth(value), _margin(value, se)
     refuted = depth <= (0.0 if se == 0 else -margin) if condition.strict else depth < -margin
     if refuted:  # unless the truth may be far off, towards the claim
-        doubt = _doubt_towards(found, [ABOVE if value <= condition.low else BELOW], -depth - margin)
+        doubt = _doubt_towards([*found.doubts, *found.leeway], condition.side_from(value), -depth - margin)
         return _doubted(doubt) if doubt else Ruling(FAILS)
-    sides = [side for side, end in ((BELOW, condition.low), (ABOVE, condition.high)) if math.isfinite(end)]
-    room = depth - margin if condition.strict else depth if condition.tolerance else depth + margin
-    doubt = _doubt_towards(found, sides, room)
-    if doubt:
-        return _doubted(doubt)
+    allowed = -margin if condition.strict else 0.0 if condition.tolerance else margin
+    for side, room in ((BELOW, value - condition.low + allowed), (ABOVE, condition.high - value + allowed)):
+        leeway = found.leeway if condition.strict and room > 0 else ()
+        if math.isfinite(room) and (doubt := _doubt_towards([*found.doubts, *leeway], side, room)):
+            return _doubted(doubt)
     if depth > margin:
         return Ruling(HOLDS)
     if se == 0:
@@ -130,12 +146,14 @@ def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ru
     return Ruling(HOLDS)
 
 
-def _doubt_towards(found: Measurement, sides: Sequence[int], distance: float) -> Doubt | None:
-    """The first doubt by which the truth may lie over `distance` away, on one of these sides."""
-    for doubt in found.doubts:
-        if (not doubt.side or doubt.side in sides) and (doubt.within is None or doubt.within > distance):
-            return doubt
-    return None
+def _doubt_towards(doubts: Sequence[Doubt], side: int, distance: float) -> Doubt | None:
+    """The worst doubt, if together they let the truth lie over `distance` away on this side."""
+    own = [doubt for doubt in doubts if doubt.side in (side, EITHER)]
+    sizes = [math.inf if doubt.within is None else doubt.within for doubt in own]
+    if not (own and sum(sizes) > distance):
+        return None
+    worst = own[sizes.index(max(sizes))]
+    return next(doubt for doubt in own if doubt is worst or doubt.cause == worst.cause == DRIFTING)
 
 
 def _doubted(doubt: Doubt) -> Ruling:
@@ -143,25 +161,27 @@ def _doubted(doubt: Doubt) -> Ruling:
 
 
 def _despite_bias(
-    conditions: Sequence[Condition], found: Measurement, summary: Mapping[str, Any], ruling: Ruling
+    conditions: Sequence[Condition],
+    found: Measurement,
+    paths: int,
+    steps: Steps,
+    ruling: Ruling,
+    times: float = 1,
 ) -> Ruling:
-    """A ruling stands only if the value without its bias gets the same."""
+    """A ruling stands only if the value gets the same without so many `times` its bias."""
     if not math.isfinite(found.bias + found.bias_se):
         reason = "the bias of the step is unknown, since a solve at a finer step failed"
         return Ruling(INCONCLUSIVE, reason, "Use a smaller step.")
-    se = math.hypot(found.se, found.bias_se, _EXTRAPOLATION * found.bias)
-    corrected = found._replace(value=found.value - found.bias, se=se)
-    other = _on_all(conditions, corrected, summary.get("paths", 1))
+    se = math.hypot(found.se, times * found.bias_se, _EXTRAPOLATION * found.bias)
+    other = _on_all(conditions, found._replace(value=found.value - times * found.bias, se=se), paths)
     if other.outcome == ruling.outcome != INCONCLUSIVE or (ruling.outcome == INCONCLUSIVE and found.doubts):
         return ruling
-    if other.outcome == INCONCLUSIVE and abs(found.bias) < found.se / 3:  # it was a close call anyway
-        return other
+    if other.outcome == INCONCLUSIVE and times * math.hypot(found.bias, found.bias_se) < found.se / 3:
+        return other  # it was a close call anyway
+    bias = f"the bias of the step, {with_error(found.bias, found.bias_se)},"
     if abs(found.bias) < 2 * found.bias_se:
-        reason = f"the bias of the step, {with_error(found.bias, found.bias_se)}, is known too roughly"
-        return Ruling(INCONCLUSIVE, reason, "Use more paths, or a smaller step.")
+        return Ruling(INCONCLUSIVE, f"{bias} is known too roughly", "Use more paths, or a smaller step.")
+    understated = " may be understated, and" * (times > 1)
     scale = max(found.se, *(condition.tolerance for condition in conditions))
-    return Ruling(
-        INCONCLUSIVE,
-        f"the bias of the step, {with_error(found.bias, found.bias_se)}, could change the verdict",
-        bias.remedy(summary["step"], summary.get("also_try"), found.bias, scale, summary.get("pace", 1.0)),
-    )
+    remedy = steps.remedy(found.quantity, found.bias, scale, found.t)
+    return Ruling(INCONCLUSIVE, f"{bias}{understated} could change the verdict", remedy)

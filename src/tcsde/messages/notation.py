@@ -62,3 +62,15 @@ def are_powers_of_two(values: Iterable[float]) -> bool:
     return (
         len(parts) > 1 and all(part == 0.5 for part, _ in parts) and any(not -1 <= k <= 6 for _, k in parts)
     )
+
+
+def finer_step(step: float, times: float) -> float:
+    """One that is at least so many `times` smaller: by a power of two if `step` is one, and else of ten."""
+    base = 2 if math.frexp(step)[0] == 0.5 else 10
+    return step / base ** math.ceil(math.log(times, base) - 1e-9)
+
+
+def as_step(step: float) -> str:
+    """As an experiment file takes it, with all its digits."""
+    fraction, exponent = math.frexp(step)
+    return f"2^{exponent - 1}" if fraction == 0.5 else f"{step:.12g}"

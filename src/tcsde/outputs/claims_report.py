@@ -7,6 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tcsde.equations.findings import note_on_assumptions
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.sweep import spoken
 from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS, Verdict
@@ -36,7 +37,7 @@ def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]
         overview |= {key: summary[key] for key in ("format_version", "version", "digest")}
         for run, own in zip(folder.read(place), claims[place.name], strict=True):
             name = f"{place.name} ({run.label})" if run.label else place.name
-            notes = [*run.summary["notes"], *run.summary["assumptions"]["warnings"]]
+            notes = [*run.summary["notes"], *note_on_assumptions(run.summary["assumptions"], study.rests_on)]
             figure = f"{place.name}/{folder.figure_files(study.name)[0]}"
             overview["results"].append(
                 {"experiment": name, "headline": run.summary["headline"], "notes": notes, "figure": figure}

@@ -20,7 +20,8 @@ from tcsde.pipeline.verification import Verification
 @logged
 def aggregate(job: Any) -> None:
     experiment, place = json.loads(job.params.runs), Path(job.output.summary).parent
-    studies, results = [build(settings) for _, settings in experiment["runs"]], []
+    runs, results = zip(experiment["runs"], experiment["wanted"], strict=True), []
+    studies = [build(settings | {"wanted": wanted}) for (_, settings), wanted in runs]
     for study, (key, stops) in zip(studies, json.loads(job.params.splits), strict=True):
         store = Store(job, place / "shards" / key, study)
         results.append(study.aggregate(store.read(range(*ends)) for ends in pairwise([0, *stops])))

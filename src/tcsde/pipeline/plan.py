@@ -206,4 +206,5 @@ class Plan:
 
 
 def _resolved(experiment: Experiment) -> dict[str, Any]:
-    return {"sweep": experiment.sweep, "runs": [(run.value, run.settings) for run in experiment.runs]}
+    runs = [(run.value, run.settings) for run in experiment.runs]
+    return {"sweep": experiment.sweep, "runs": runs, "wanted": [run.study.wanted for run in experiment.runs]}

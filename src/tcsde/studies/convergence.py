@@ -9,11 +9,14 @@ import numpy as np
 
 from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
-from tcsde.estimators.comparison import Comparison
+from tcsde.equations.smoothness import range_of
+from tcsde.estimators.comparison import WEAK, Comparison
 from tcsde.estimators.declared_order import Setting, declared_order
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.finer import States
 from tcsde.estimators.reference import Reference
+from tcsde.estimators.steps import Steps
+from tcsde.formulas.tree import names_in
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
@@ -73,6 +76,15 @@ class Convergence(Clocked):
     name = "convergence"
     tables = ("errors",)
     quantities = ("order", "order_l2", "diverged")
+    main_quantities = ("order", "order_l2")
+    rests_on = (
+        "Assumption 2.1",
+        "Assumption 2.2",
+        "Assumption 2.3",
+        "Assumption 2.4",
+        "Unique root",
+        "Step of Theorem 3.2",
+    )
     across = "step"
     step_key = "reference_step"
 
@@ -179,6 +191,10 @@ class Convergence(Clocked):
         return ["errors", *["order"] * is_swept]
 
     @property
+    def named_by_settings(self) -> list[str]:
+        return [f"{name}_{kind}" for name in self.formulas for kind in WEAK]
+
+    @property
     def own_columns(self) -> list[str]:
         weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]
         return ["step", "l1", "l1_se", "l2", "l2_se", "diverged", *weak]
@@ -249,20 +265,24 @@ class Convergence(Clocked):
             farthest=arrays["coarse_farthest"] if self.error == "uniform" else None,
             rounding=1e-16 * max(1.0, self._reference_steps, 0 if self.in_t else reached / reference.step),
             misleading=[*reference.too_close(), *self._misleading_settings(reached)],
+            covered=self.horizon if self.in_t else max(reached, self.reference_step),
+            lacks_milstein_term=self._lacks_milstein_term,
         )
         order = self._declared_order(self._lags)
         found = comparison.strong(order).beside(comparison.weak(self.equation, self.formulas, self.horizon))
         found.summary.update(error=self.error, stepping=self.stepping, step=self.reference_step)
+        found.summary["steps"] = Steps(self.reference_step, pace=reference.pace, key=self.step_key)._asdict()
         incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
         incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
-        table, summary, notes, _ = self.concluded(found, incidents, self.reference_step)
-        return ConvergenceResult({"errors": table}, summary, [*notes, *self._notes_on_endpoint(order)])
+        found = found._replace(remarks=list(self._notes_on_endpoint(order)))
+        found = self.concluded(found, incidents, self.reference_step)
+        return ConvergenceResult({"errors": found.table}, found.summary, found.notes)
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
-        if self.equation.walls:
+        if self.equation.walls and self.method.order > 0.5:
             yield (
-                "Walls limit the strong order of every scheme: to 1/2 if they reflect, and if they absorb to "
-                "about 1/4 in the root mean square."
+                "Walls limit every scheme to a strong order of 1/2 or less, so "
+                f"{self.method.name} gains nothing."
             )
         elif order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
             limit = "1/2" if order == 0.5 else f"{order:g}"
@@ -278,13 +298,24 @@ class Convergence(Clocked):
         return Reference(self.h, self.reference_step, self.pace(self.h.min()))
 
     @property
+    def _lacks_milstein_term(self) -> bool:
+        """Whether the scheme has none, although the noise depends on a variable that it moves."""
+        sde = self.equation
+        noisy = [name for name, moved in zip(sde.variables, sde.moved_by("diffusion"), strict=True) if moved]
+        terms = [one for one in sde.formulas("diffusion") if range_of(sde, one) != (0, 0)]
+        return self.method.order <= 0.5 and any(names_in(one).intersection(noisy) for one in terms)
+
+    @property
     def _off_grid(self) -> list[float]:
         """The steps in t that the horizon is no multiple of."""
         return [h for h in self.h if self.in_t and arguments.ratio(self.horizon, h) is None]
 
     @property
     def _lags(self) -> bool:
-        return self.endpoint == "grid" and (not self.in_t or self.error == "uniform" or bool(self._off_grid))
+        ends_on_time = (self.in_t or self.clock.is_steady) and all(
+            arguments.ratio(self.horizon, h) for h in self.h
+        )
+        return self.endpoint == "grid" and (self.error == "uniform" or not ends_on_time)
 
     def _declared_order(self, lags: bool) -> float | None:
         setting = Setting(self.in_t, lags, self.error == "uniform")
@@ -301,7 +332,20 @@ class Convergence(Clocked):
         elif self._off_grid and self.endpoint == "grid" and self.error == "final":
             reason = f"the horizon is no multiple of the step {self._off_grid[0]:g}, whose paths so end early"
             yield Doubt(reason, "Use endpoint: exact, or steps that divide the horizon.")
-        if sde.has_dt_term and (self.physical_step or 0) > self.reference_step:
+        elif (
+            sde.has_dt_term
+            and not self.in_t
+            and self.physical_step is None
+            and self.horizon < _FEW_STEPS * largest
+        ):
+            reason = (
+                f"the horizon is {self.horizon:g}, under {_FEW_STEPS} of the dt term's steps, so "
+                "the errors do not show the order"
+            )
+            yield Doubt(
+                reason, f"Use a physical_step below {self.horizon / 1000:.1g}, or stepping: physical."
+            )
+        if sde.has_dt_term and (self.physical_step or 0) * reached > 2 * self.reference_step * self.horizon:
             reason = "the reference has the same physical_step, so the errors leave out most of the dt term's"
             yield Doubt(reason, "Remove physical_step, and it shrinks with each step.", of_reference=True)
 

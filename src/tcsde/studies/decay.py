@@ -69,6 +69,9 @@ class Decay(Study):
     name = "decay"
     tables = ("decay",)
     quantities = ("exponent", "integral", "constant", "horizon", "cut_off", "diverged")
+    main_quantities = ("mean_square", "exponent", "constant")
+    measures_squares = True
+    rests_on = ("Assumption 2.1", "Unique root")  # it has notes of its own on (3.9)
 
     paths: int = setting("The number of paths of Y.", default=10_000)
     step: float = setting("The step h, in s.")
@@ -178,8 +181,8 @@ class Decay(Study):
             pairs=len(probes),
         )
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
-        table, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
-        return DecayResult({"decay": table}, summary, notes)
+        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        return DecayResult({"decay": found.table}, found.summary, found.notes)
 
 
 def _weighted(squares: Floats, rows: list[Floats]) -> Floats:

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS, Biased
-from tcsde.estimators.doubts import Doubt, spans_of
+from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
+from tcsde.estimators.doubts import FEW_PATHS, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.histogram import ELSEWHERE, Cells, bias_of_share, share
 from tcsde.estimators.probe import pairs_owned
@@ -30,6 +30,8 @@ from tcsde.validation.arguments import Floats, Ints, setting
 _MASSES = ("outside", "absorbed")
 _MEASURED = ("density", *_MASSES)
 _NOTABLE = 0.01  # of the mass, outside the bins
+_TAILS = 0.2  # sparse bins with less than this share of the paths are the tails, and need no note
+_BEYOND = 10  # paths: how far the truth in a sparse bin may lie beyond three standard errors
 
 
 class DensityResult(Result):
@@ -51,6 +53,7 @@ class Density(Timed):
     name = "density"
     tables = ("density",)
     quantities = ELSEWHERE
+    main_quantities = ("density",)
 
     paths: int = setting("The number of paths.", default=10_000)
     endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
@@ -146,11 +149,18 @@ class Density(Timed):
         last = table["t"].argmax()
         masses = [name for name in table if name.startswith(ELSEWHERE) and name not in labels]
         summary = {name: table[name][last].item() for name in masses}
-        summary |= {"widths": {name: axis.width for name, axis in self._bins.items()}, **self.on_the_step}
-        notes = self._notes_on_mass(table)
+        summary |= {
+            "widths": {name: axis.width for name, axis in self._bins.items()},
+            **self.steps.in_summary(),
+        }
+        doubts = self._doubts(table)
         if self.bias:
-            notes += self.notes_on_bias({"density": measured["density"]}, labels, int(totals["probes"]))
-        found = Estimate(table, summary, notes, self._doubts(table))
+            known = {
+                name: column for name, column in measured.items() if name == "density" or name in self.named
+            }
+            doubts += doubts_on_bias(known, labels, int(totals["probes"]), self.paths, self.steps)
+        leeway = Trust(self.paths).leeway("density", np.sqrt(self.paths / np.maximum(table["count"], 1)))
+        found = Estimate(table, summary, (), doubts, self._notes_on_mass(table), leeway)
         found = self.concluded(found, {self.step: totals["incidents"]}, self.step)
         return DensityResult({"density": found.table}, found.summary, found.notes)
 
@@ -195,7 +205,12 @@ class Density(Timed):
         if sparse.any() and self.paths >= FEWEST_PATHS:
             reason = f"{sparse.sum():,} of {rows.sum():,} bins hold too few of the paths, or nearly all"
             spans = spans_of(table["count"], sparse)
-            doubts.append(Doubt(reason, "Use more paths, or other bins.", "density", spans, along="count"))
+            doubt = Doubt(
+                reason, "Use more paths, or other bins.", "density", spans, along="count", cause=FEW_PATHS
+            )
+            in_tails = table["count"][sparse].sum() < _TAILS * table["count"][rows].sum()
+            within = _BEYOND / self.paths / math.prod(axis.width for axis in self._bins.values())
+            doubts.append(doubt._replace(quiet=bool(in_tails), within=within))
         for name in _MASSES if self.equation.walls.absorbs.any() else ["outside"]:
             doubts += trust.of_share(name, np.where(rows, table[name], np.nan))
         return doubts

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS, Biased
+from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
 from tcsde.estimators.doubts import Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.means import at_rows
@@ -51,6 +51,8 @@ class Ergodicity(Timed):
     name = "ergodicity"
     tables = ("ergodicity",)
     quantities = ("diverged",)
+    main_quantities = (TAMSD, BREAKING)
+    measures_squares = True
     across = "lag"
 
     paths: int = setting("The number of paths.", default=1000)
@@ -144,11 +146,13 @@ class Ergodicity(Timed):
         for name, column in measured.items():
             table |= column.columns(name)
         notes = [] if diverged else self._notes_on_gaps(measured)
-        if self.bias:
-            notes += self.notes_on_bias(measured, {"lag": self.lag}, len(totals.probes))
         doubts = spread.doubts(self._counts[back], self.is_random) + self._unresolved(measured[TAMSD])
-        summary = {"diverged": diverged, "horizon": self.horizon, **self.on_the_step}
-        found = Estimate({name: table[name] for name in self.own_columns}, summary, notes, doubts)
+        if self.bias:
+            doubts += doubts_on_bias(measured, {"lag": self.lag}, len(totals.probes), self.paths, self.steps)
+        summary = {"diverged": diverged, "horizon": self.horizon, **self.steps.in_summary()}
+        found = Estimate(
+            {name: table[name] for name in self.own_columns}, summary, notes, doubts, leeway=spread.leeway()
+        )
         found = self.concluded(found, {self.step: totals.plain["incidents"]}, self.step)
         return ErgodicityResult({"ergodicity": found.table}, found.summary, found.notes)
 

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcsde.equations.sde import Formula
-from tcsde.estimators.bias import BIAS, Biased
+from tcsde.equations.underflow import underflowed
+from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
 from tcsde.estimators.estimate import Columns, Estimate, unused
+from tcsde.estimators.integrands import Integrands
 from tcsde.estimators.means import Layout, Means, at_rows
-from tcsde.estimators.power_law import NUMBERS, Points, notes_on_its_bias, power_law_in_t
+from tcsde.estimators.power_law import NUMBERS, Points, power_law_in_t
 from tcsde.estimators.probe import run_probes
 from tcsde.estimators.resolution import doubts_on_means
+from tcsde.estimators.steps import Steps
 from tcsde.estimators.tally import FEWEST_GROUPS, Tally, group_size
 from tcsde.estimators.totals import GROUPED, Totals
-from tcsde.formulas.tree import Node, names_in
+from tcsde.estimators.underflow import Underflow
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
@@ -31,15 +34,16 @@ from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Ints, Mask, setting
+from tcsde.validation.arguments import Floats, Ints, setting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, and that bias is measured well
+_TAIL = 0.05  # of a curve's range: a doubt that is bounded by less is on its tail, and needs no note
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 _GROUPED_COPIES = 32 * FEWEST_GROUPS
-_SUMMED, _KEPT = ("diverged", "absorbed"), ("s", "x")
+_SUMMED, _KEPT = ("diverged", "absorbed", "underflowed"), ("s", "x")
 
 
 class MomentsResult(Result):
@@ -86,6 +90,7 @@ class Moments(Timed):
     name = "moments"
     tables = ("moments", "samples")
     quantities = ("diverged", *NUMBERS)
+    main_quantities = ("mean_square",)
 
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")
@@ -102,9 +107,11 @@ class Moments(Timed):
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
         self.bias = arguments.flag(self.bias, "bias")
         self.formulas = parsed_observables(self.equation, self.clock, self.observables)
+        self._survival = None
         if self.equation.absorbing is not None:
             taken = {name.removesuffix("_se") for name in self.formulas}
-            self.formulas[unused("survival", taken)] = self.equation.walls.alive
+            self._survival = unused("survival", taken)
+            self.formulas[self._survival] = self.equation.walls.alive
         self._layout = Layout(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
@@ -136,6 +143,11 @@ class Moments(Timed):
     def own_columns(self) -> list[str]:
         return self._layout.columns
 
+    @property
+    def named_by_settings(self) -> list[str]:
+        fitted = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
+        return [*self.formulas, *fitted]
+
     def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
         """Of shape (paths, means, times), in the order of the layout."""
         observed = [self.equation.evaluate(formula, s, x, t) for formula in self.formulas.values()]
@@ -161,6 +173,7 @@ class Moments(Timed):
                 **grouped,
                 "diverged": np.isinf(x).any(axis=2).sum(axis=0),
                 "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
+                "underflowed": underflowed(self.equation, x).sum(axis=0),
                 "incidents": incidents,
                 "s": s[:kept].copy(),
                 "x": x[:kept].copy(),
@@ -183,6 +196,7 @@ class Moments(Timed):
     def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:
         totals = Totals(shards, self.paths, _SUMMED, _KEPT)
         tally, probes, arrays = totals.tally, totals.probes, totals.plain
+        integrands = Integrands(self.equation, self.formulas, self._layout)
         means = Means(
             layout=self._layout,
             t=self.t,
@@ -191,30 +205,48 @@ class Moments(Timed):
             probes=at_rows(probes.result(), self.back) if self.bias else None,
             diverged=arrays["diverged"][self.back],
             extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
+            pairs=len(probes),
+            may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
-        table, notes = means.table(), means.notes_on_gaps()
-        doubts = means.doubts({name: self._is_random(f, table) for name, f in self.formulas.items()})
-        if self.bias:
-            notes += self.notes_on_bias(means.quantities(), {"t": self.t}, len(probes))
-        too_low = [d.spans[0][0] for d in doubts if d.quantity == "mean_square" and d.side == ABOVE]
+        table, found, steps = means.table(), means.quantities(), self.steps
+        counts = arrays["underflowed"][self.back]
+        lost = Underflow(self.equation, self.t, self.clock.reaches(self.t), counts, self.paths).on_table(
+            found, self.formulas, self.is_random
+        )
+        varies = (
+            np.array([found[name].se > 0 for name in self._layout.variable_means])
+            | (counts.T > 0) & self.is_random
+        )
+        random = integrands.random(varies, (self.t > 0) & (not self.clock.is_steady))
+        sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
+        too_low = [d.spans[0][0] for d in sampled if d.quantity == "mean_square" and d.side == ABOVE]
+        if self.fit is not None and steps.may_be_slow(self._fit.quantity):
+            steps = steps._replace(low_order=[*steps.low_order, *NUMBERS])
         summary = {
             "diverged": int(means.diverged.max()),
             "observables": list(self.formulas),
             "few_paths_from": min(too_low, default=None),
             "companions": self._layout.companions,
-            **self.on_the_step,
+            **steps.in_summary(),
         }
         unresolved = self._unresolved(means)
-        found = Estimate(table, summary, notes, [*unresolved, *(self._with_advice(d, table) for d in doubts)])
+        biased = doubts_on_bias(found, {"t": self.t}, len(probes), self.paths, steps) if self.bias else []
+        gaps = means.notes_on_gaps({doubt.quantity for doubt in lost})
+        estimate = Estimate(
+            table, summary, gaps, [*lost, *unresolved, *biased, *sampled], leeway=means.leeway()
+        )
         if self.fit is not None:
-            found = found.beside(
-                self._fitted(means, totals, [*unresolved, *(d for d in doubts if not d.side)])
+            without_spread = [doubt for doubt in sampled if doubt.spans and not doubt.paths]
+            estimate = estimate.beside(
+                self._fitted(means, totals, steps, [*lost, *unresolved, *without_spread])
             )
-        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        estimate = self.concluded(estimate, {self.step: arrays["incidents"]}, self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
-        return MomentsResult({"moments": found.table, "samples": samples}, found.summary, found.notes)
+        return MomentsResult(
+            {"moments": estimate.table, "samples": samples}, estimate.summary, estimate.notes
+        )
 
-    def _fitted(self, means: Means, totals: Totals, doubts: list[Doubt]) -> Estimate:
+    def _fitted(self, means: Means, totals: Totals, steps: Steps, doubts: list[Doubt]) -> Estimate:
         """Any of `doubts` on the points is one on the fit."""
         name, t = self._fit.quantity, self.distinct[self._window]
         rows = np.unique(self.t, return_index=True)[1][self._window]
@@ -222,14 +254,20 @@ class Moments(Timed):
         if name in self._layout.variances:
             groups = groups._replace(means=groups.squares)
         column = Biased(*(part[rows] for part in means.quantities()[name]))
-        found = power_law_in_t(name, Points(t, column, means.skewness(name)[rows], groups, probes))
+        unseen = means.unseen_bias()[self._layout.all.index(name), rows]
+        found = power_law_in_t(name, Points(t, column, means.skewness(name)[rows], groups, probes, unseen))
         found.summary["fit"] = {"quantity": name, "start": t[0], "stop": t[-1]}
         own = [doubt for doubt in doubts if doubt.quantity == name and doubt.covers(t).any()]
-        passed_on = [d._replace(quantity=number, spans=(), side=EITHER) for d in own for number in NUMBERS]
-        notes = notes_on_its_bias(
-            found.summary, len(totals.probes), self.step, self.also_try, self.pace(self.step)
-        )
-        return found._replace(notes=[*found.notes, *notes], doubts=[*found.doubts, *passed_on])
+        passed_on = [
+            d._replace(quantity=number, spans=(), side=EITHER, within=None) for d in own for number in NUMBERS
+        ]
+        if found.summary.get("exponent_bias") is not None:
+            parts = ("", "_se", "_bias", "_bias_se")
+            numbers = {
+                one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS
+            }
+            passed_on += doubts_on_bias(numbers, {}, len(totals.probes), self.paths, steps)
+        return found._replace(doubts=[*found.doubts, *passed_on])
 
     def _unresolved(self, means: Means) -> list[Doubt]:
         reach = self.clock.reaches(self.t)
@@ -242,18 +280,13 @@ class Moments(Timed):
         """About how much of the time that the step is in lies behind each t."""
         return t if self.in_t else self.clock.reaches(t)
 
-    def _is_random(self, formula: Node, table: Columns) -> Mask:
-        """For each time, whether something in the formula differs between the paths."""
-        names = names_in(formula)
-        random = (self.t > 0) & ("s" in names and not self.clock.is_steady)
-        for name in names.intersection(self.equation.variables):
-            random |= table[f"{name}_mean_se"] > 0
-        return random
-
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
-        """Point to the step, or to the decay study, where more paths are not the best remedy."""
+        """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""
         if not doubt.spans:
             return doubt
+        in_tail = doubt.within is not None and doubt.within < _TAIL * np.ptp(table[doubt.quantity])
+        if in_tail or doubt.quantity == self._survival:  # a small count of paths speaks for itself
+            return doubt._replace(quiet=True)
         first, last = doubt.spans[0][0], doubt.spans[-1][1]
         if self.endpoint == "grid" and self._covered(np.array(first)) < self.step:
             return doubt._replace(

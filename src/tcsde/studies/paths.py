@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.underflow import LOGARITHM, counted_as_underflowed
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
+from tcsde.solver.incidents import Incidents
 from tcsde.studies.base import Arrays, joined
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
@@ -71,6 +73,7 @@ class Paths(Timed):
     tables = ("paths",)
     quantities = ("diverged",)
     exported = False
+    measures_bias = False
 
     times: Times | None = setting("The physical times to record. Give this or `horizon`.", default=None)
     horizon: float | None = setting(f"Record {_DRAWN_TIMES} even times from 0 to this.", default=None)
@@ -131,5 +134,10 @@ class Paths(Timed):
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = joined(shards)
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
-        _, summary, notes, _ = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
-        return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, summary, notes)
+        seen = Incidents.total(arrays["incidents"])
+        if seen.underflowed > seen.regrown:
+            found = found._replace(
+                remarks=[f"{counted_as_underflowed(int(seen.underflowed), self.paths)}. {LOGARITHM}"]
+            )
+        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, found.summary, found.notes)

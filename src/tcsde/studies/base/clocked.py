@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from tcsde.clocks.base import OTHER_UNIT, Reader
+from tcsde.equations.switches import Lengths
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
@@ -128,6 +129,15 @@ class Clocked(Study):
             return 1.0
         return min(1.0, max(0.01, math.log(self.clock.reach(step) / self.clock.reach(step / 100), 100)))
 
+    def step_lengths(self, step: float) -> Lengths:
+        if self.in_t:
+            return Lengths(self.clock.reach(step), step, step)
+        lengths = super().step_lengths(step)
+        if not self.equation.has_dt_term:
+            return lengths
+        own = step if self.physical_step is None else self.physical_step
+        return lengths._replace(dt_term=min(own, step) if self.clock.is_steady else own)
+
     def on_settings(self) -> Estimate:
         found = super().on_settings()
         if self._out_of_range:
@@ -141,7 +151,7 @@ class Clocked(Study):
                 f"Of the {in_t:,.0f} steps in t, about {in_s:.0f} take most of the clock's gain, and the "
                 "error is that of so few. A smaller step helps little. Use operational stepping."
             )
-            found = found._replace(notes=[note])
+            found = found._replace(remarks=[note])
         if self.driver.is_gridded and self.clock_grid > gain * (1 + 1e-9):
             reason = "the clock gains less than clock_step in a typical step, so that decides the steps in E"
             found = found._replace(

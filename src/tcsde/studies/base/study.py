@@ -3,7 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,9 +16,10 @@ from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.scales import free_move
 from tcsde.equations.sde import SDE, checked_sde
-from tcsde.estimators.doubts import as_notes
+from tcsde.equations.switches import Lengths
 from tcsde.estimators.estimate import Estimate
-from tcsde.estimators.fidelity import lapses
+from tcsde.estimators.fidelity import Run, fidelity
+from tcsde.estimators.notes import notes_of
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
@@ -41,6 +42,9 @@ class Study(ABC):
     name: ClassVar[str]
     tables: ClassVar[tuple[str, ...]]  # the first is the main one
     quantities: ClassVar[tuple[str, ...]] = ()  # the numbers in the summary
+    main_quantities: ClassVar[tuple[str, ...]] = ()  # those that it is run for, unless others are named
+    measures_squares: ClassVar[bool] = False  # whether it measures nothing else
+    rests_on: ClassVar[tuple[str, ...]] = ()  # the paper's assumptions whose violation is worth a note
     across: ClassVar[str] = "t"  # the main table's abscissa
     exported: ClassVar[bool] = True  # whether the main table is small enough for CSV and LaTeX
     step_key: ClassVar[str] = "step"  # the setting that decides the work
@@ -50,6 +54,8 @@ class Study(ABC):
     scheme: str | Scheme = setting("The scheme's name, or a mapping with `name`.", default=DEFAULT_SCHEME)
     seed: int = setting("The seed. In a file, the default is the file's own.", default=1)
     paths: int = setting("The number of paths.", default=1)
+
+    wanted: Collection[str] = ()  # the quantities that an experiment's claims and panels name
 
     def __post_init__(self) -> None:
         checked_sde(self.equation)
@@ -197,47 +203,65 @@ class Study(ABC):
         """The notes and doubts that need no paths."""
         return Estimate({}, {})
 
+    @property
+    def named(self) -> set[str]:
+        """The quantities whose doubts get notes: those that the user asks for, or else the main ones."""
+        return {*self.wanted, *self._theory.quantities, *self.named_by_settings} or set(self.main_quantities)
+
+    @property
+    def named_by_settings(self) -> list[str]:
+        return list(self.formulas)
+
+    def step_lengths(self, step: float) -> Lengths:
+        in_t = self.clock.lasts(step)
+        return Lengths(step, in_t, in_t)
+
+    @property
+    def measures_bias(self) -> bool:
+        """Whether a finer solve shows what the step does to the results."""
+        return bool(getattr(self, "bias", True))
+
     def concluded(self, found: Estimate, incidents: Mapping[float, Floats], decisive: float) -> Estimate:
-        """The estimate with its theory, and with the notes that any study may need.
+        """The estimate with its theory, and with its doubts as notes and in the summary.
 
         `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        found = self._theory.added_to(self.on_settings().beside(found))
-        notes, doubts = self._caveats(found.summary["diverged"]), list(found.doubts)
-        for step, rows in incidents.items():
-            seen = Incidents.total(rows)
-            if not seen.drift_dropped:
-                notes.append(self.method.caveat(max(self.start_size, seen.peak), step))
-            for doubt, widespread in lapses(
-                self.equation, self.first_start, self.unit, self.method, step, self.latest, self.paths, seen
-            ):
-                notes += as_notes([doubt], self.across)
-                doubts += [doubt] if widespread and step == decisive else []
-        notes += [*found.notes, *as_notes(found.doubts, self.across)]
+        seen = {float(step): Incidents.total(rows) for step, rows in incidents.items()}
+        run = Run(
+            self.equation, self.method, self.first_start, self.unit, self.latest, self.paths,
+            self.step_lengths(decisive), self.measures_bias, self.measures_squares,
+        )  # fmt: skip
+        found = self._theory.added_to(fidelity(run, seen, decisive).beside(self.on_settings()).beside(found))
+        remarks = [*found.remarks, *self._caveats()]
+        notes = notes_of(found.doubts, found.notes, remarks, self.named, self.across)
         summary = found.summary | {"paths": self.paths, "seed": self.seed}
-        summary["doubts"] = [doubt._asdict() for doubt in doubts]
-        return Estimate(found.table, summary, [note for note in dict.fromkeys(notes) if note])
+        summary["doubts"] = [doubt._asdict() for doubt in found.doubts]
+        summary["leeway"] = [leeway._asdict() for leeway in found.leeway]
+        return Estimate(found.table, summary, [*self._on_divergence(summary["diverged"]), *notes])
 
-    def _caveats(self, diverged: int) -> list[str | None]:
-        notes = [self.clock.caveat]
+    def _on_divergence(self, diverged: int) -> Iterator[str]:
+        if diverged:
+            other = "" if self.method.implicitness >= 0.5 else " or a semi-implicit scheme"
+            yield (
+                f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a formula's "
+                "domain. Their states are inf, and no mean or fit is taken over the survivors. Use a smaller "
+                f"step{other}."
+            )
+
+    def _caveats(self) -> Iterator[str]:
+        if self.equation.walls.have_absorbed(self.first_start):
+            yield "The start is on an absorbing wall, so the path never moves. Move x0 inwards."
+        if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
+            yield "One path gives no standard errors, so they are NaN. Use more paths."
+        if self.clock.caveat:
+            yield self.clock.caveat
         for name, function in self.equation.untraced.items():
-            notes.append(
+            yield (
                 f"The {name} cannot be traced into formulas, since it {function.obstacle}. So it is called "
                 "for one path at a time, about 20 times as slowly, and compiled anew in each process. To "
                 "avoid that, write it with arithmetic and functions such as np.maximum and np.where."
             )
-        if self.equation.walls.have_absorbed(self.first_start):
-            notes.append("The start is on an absorbing wall, so the path never moves. Move x0 inwards.")
-        if diverged:
-            notes.append(
-                f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a "
-                "formula's domain. Their states are inf, and no mean is taken over the survivors. Use a "
-                "smaller step or a semi-implicit scheme."
-            )
-        if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
-            notes.append("One path gives no standard errors, so they are NaN. Use more paths.")
-        return notes
 
 
 def joined(parts: Iterable[Arrays]) -> Arrays:

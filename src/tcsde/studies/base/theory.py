@@ -48,6 +48,10 @@ class Theory:
                 value_at(formula, numbers, dict.fromkeys(axes, 1.0))
             self._add_column(name)
 
+    @property
+    def quantities(self) -> list[str]:
+        return list(self._formulas)
+
     def _add_column(self, name: str) -> None:
         column = unused(f"{name}_theory", self.columns)
         after = f"{name}_se" if f"{name}_se" in self.columns else name
@@ -59,7 +63,7 @@ class Theory:
         if not self._formulas:
             return found
         table: Columns = dict(found.table)
-        row, curves, notes = {axis: table[axis] for axis in self._axes}, {}, list(found.notes)
+        row, curves, notes = {axis: table[axis] for axis in self._axes}, {}, list(found.remarks)
         for name, formula in self._formulas.items():
             column, typed = self._names[name], names_typed(formula)
             table[column] = np.full(len(table[name]), value_at(formula, self._numbers, row))
@@ -69,4 +73,4 @@ class Theory:
                 where = ", ".join(f"{axis} = {values[k]:g}" for axis, values in row.items())
                 notes.append(f"The theory for {name} has no value in some rows, the first at {where}.")
         ordered = {name: table[name] for name in self.columns}
-        return Estimate(ordered, found.summary | {"theory": curves}, notes, found.doubts)
+        return found._replace(table=ordered, summary=found.summary | {"theory": curves}, remarks=notes)

@@ -1,17 +1,21 @@
 """What the studies of X at given times have in common."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
-from tcsde.estimators.bias import Biased, notes_on_bias
+from tcsde.equations.smoothness import is_rough, is_rough_observable
+from tcsde.equations.switches import Extent
+from tcsde.estimators.doubts import EVERY
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.extrapolation import Extrapolation
 from tcsde.estimators.finer import Finer
 from tcsde.estimators.refinement import Refinement
+from tcsde.estimators.stepped_over import ratio_for_switches
+from tcsde.estimators.steps import Steps
+from tcsde.schemes import is_plain
 from tcsde.solver.engine import Grid
 from tcsde.studies.base.clocked import FINER, Clocked
 from tcsde.studies.base.times import Times, observation_times
@@ -66,16 +70,17 @@ class Timed(Clocked):
         return None if self.in_t else self.step, self.clock.reach(self.latest)
 
     @property
+    def _is_gridded(self) -> bool:
+        """Whether `clock_step` leaves an error in where a path ends."""
+        if self.driver is None:
+            return self.endpoint == "exact" and not self.clock.is_exact
+        return self.driver.is_gridded
+
+    @property
     def also_try(self) -> str | None:
         """What may remove a bias more cheaply than a smaller step."""
         remedies = []
-        if self.physical_step is not None and self.equation.has_dt_term:
-            remedies.append("a smaller physical_step")
-        if self.driver is None:
-            is_gridded = self.endpoint == "exact" and not self.clock.is_exact
-        else:
-            is_gridded = self.driver.is_gridded
-        if is_gridded and self.clock_step is not None:
+        if self._is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
             remedies.append("a finer clock_step")
         grid_in_t = self.in_t or self.clock.is_steady
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
@@ -86,31 +91,59 @@ class Timed(Clocked):
 
     def finer(self, in_one_piece: bool = False) -> Finer[Any]:
         """What measures the bias."""
+        sde, reach = self.equation, self.clock.reach(self.latest)
+        ratio = ratio_for_switches(sde, Extent(self.latest, reach, self.unit), self.step_lengths(self.step))
+        common: dict[str, Any] = {"solver": self.solver, "in_one_piece": in_one_piece, "least_ratio": ratio}
         if self.driver is not None:
-            return Extrapolation(solver=self.solver, driver=self.driver, in_one_piece=in_one_piece)
+            return Extrapolation(**common, driver=self.driver)
         return Refinement(
-            solver=self.solver, clock=self.clock, seed=self.seed, times=self.distinct, step=self.step,
-            ends_on_grid=self.endpoint == "grid", clock_grid=self.clock_grid, in_one_piece=in_one_piece,
-            has_walls=bool(self.equation.walls),
+            **common, clock=self.clock, seed=self.seed, times=self.distinct, step=self.step,
+            ends_on_grid=self.endpoint == "grid", clock_grid=self.clock_grid, has_walls=bool(sde.walls),
         )  # fmt: skip
 
     @property
-    def on_the_step(self) -> dict[str, Any]:
-        """For the summary, where a verdict looks for the remedy to a bias."""
-        return {"step": self.step, "also_try": self.also_try, "pace": self.pace(self.step)}
+    def steps(self) -> Steps:
+        sde, times = (
+            self.equation,
+            np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5),
+        )
+        has_own = sde.has_dt_term and not self.in_t
+        slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
+        covered = times if self.in_t else self.clock.reaches(times)
+        if has_own and sde.is_zero("drift") and sde.is_zero("diffusion"):  # steps in s then make no error
+            covered = np.full(len(times), 1e30 * self.step)
+        return Steps(
+            step=self.step,
+            also_try=self.also_try,
+            pace=self.pace(self.step),
+            physical_step=(self.physical_step or self.step) if has_own else None,
+            is_tied=self.physical_step is None,
+            covered=[times.tolist(), covered.tolist()],
+            low_order=[EVERY] if is_rough(sde) else slow,
+            is_exact=self._is_solved_exactly,
+        )
 
-    def notes_on_bias(
-        self, columns: Mapping[str, Biased], rows: Mapping[str, Floats], probes: int
-    ) -> list[str]:
-        return notes_on_bias(columns, rows, probes, self.step, self.also_try, self.pace(self.step))
+    @property
+    def _is_solved_exactly(self) -> bool:
+        """With constant coefficients a step has no error, nor has the bridge of the only noisy variable."""
+        sde, walled = self.equation, {i for i, _ in self.equation.walls.sides}
+        is_constant = not (
+            sde.has_dt_term or any(sde.depends(name, "t", "s", *sde.variables) for name in sde.parsed)
+        )
+        ends_exactly = self.endpoint == "exact" and not self._is_gridded
+        ends_exactly |= self.clock.is_steady and not on_grid(self.t, self.step)[1].any()
+        walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
+        return is_constant and ends_exactly and walls_fit and is_plain(self.method)
 
     def on_settings(self) -> Estimate:
         return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
 
     def _notes_on_start(self) -> list[str]:
+        if not (self.in_t and self.endpoint == "grid"):
+            return []
         before_a_step = on_grid(self.distinct, self.step)[0] == 0
         early = self.distinct[before_a_step & self.clock.has_started(self.distinct)]
-        if not (self.in_t and self.endpoint == "grid" and len(early)):
+        if not len(early):
             return []
         return [
             f"The first step ends at t = {self.step:g}, so X is still its start at t = {early.max():g}. "
