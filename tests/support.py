@@ -147,3 +147,13 @@ def outcomes(run):
         claim.judge(result.tables[study.tables[0]], study.across, result.summary).outcome
         for claim in run.claims
     ]
+
+
+def judged(keys, *claims):
+    """An experiment's result, and the verdicts on claims that are each written as "order, value: 0.5"."""
+    expect = ", ".join(f"{{quantity: {claim}}}" for claim in claims)
+    (run,) = experiment(f"{keys}, expect: [{expect}]").runs
+    result, study = run.study.run(), run.study
+    return result, [
+        claim.judge(result.tables[study.tables[0]], study.across, result.summary) for claim in run.claims
+    ]

@@ -57,7 +57,7 @@ def test_every_scheme_finds_its_limit(scheme):
 
 def test_a_large_bias_gets_a_note_and_a_small_one_none():
     with pytest.warns(
-        TcsdeWarning, match=r"exceeds the standard error for mean_square .* at t = 0.001\. .*exact"
+        TcsdeWarning, match=r"exceeds the standard error for mean_square at t = 0.001\. .*exact"
     ):
         moments(BROWNIAN, Stable(0.7), [1e-3, 1], 0.01, 10_000)
     exact = moments(BROWNIAN, Stable(0.7), [1e-3, 1], 0.01, 10_000, endpoint="exact")

@@ -65,6 +65,15 @@ def test_a_verdict_stands_only_if_it_is_the_same_without_the_bias(claim, outcome
     assert ("a step of about 0.0003" in verdict.remedy) == (outcome == "inconclusive")
 
 
+@pytest.mark.parametrize(
+    ("steps", "outcome"),
+    [({}, "fails"), ({"low_order": ["order"]}, "inconclusive"), ({"low_order": ["other"]}, "fails"),
+     ({"physical_step": 0.25, "covered": [[1], [1]]}, "inconclusive"), ({"is_exact": True}, "fails")],
+)  # fmt: skip
+def test_a_bias_that_may_be_understated_refutes_nothing_within_three_times_itself(steps, outcome):
+    assert judged({"value": 0.3}, order_bias=0.1, order_bias_se=0.001, steps=steps).outcome == outcome
+
+
 @given(
     key=st.sampled_from(["value", "at_least", "at_most", "above", "below"]),
     number=st.floats(0.4, 0.6),

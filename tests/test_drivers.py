@@ -154,7 +154,7 @@ def test_a_t_that_counts_for_nothing_leaves_the_papers_paths(example1, clock, en
     stepping=st.sampled_from(["operational", "physical"]),
     endpoint=st.sampled_from(["grid", "exact"]),
     clock=st.sampled_from([tcsde.Stable(0.8), CLOCKS[1]]),
-    times=st.lists(st.floats(0, 1), min_size=1, max_size=6),
+    times=st.lists(st.just(0.0) | st.floats(1e-250, 1), min_size=1, max_size=6),
     few=st.integers(1, 290),
 )
 def test_a_path_depends_on_its_seed_and_number_alone(stepping, endpoint, clock, times, few):

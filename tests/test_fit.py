@@ -63,7 +63,9 @@ def test_a_crossover_is_no_power_law_and_decides_no_claim():
 def test_the_exponent_has_the_bias_of_the_step():
     found = fitted(SDE(0, 1, 0), 20_000, step=0.5, bias=True, endpoint="grid")
     summary = found.summary
-    assert any("for the fit: its exponent is" in note for note in found.notes)
+    assert any(
+        "exceeds the standard error" in note and "exponent and prefactor" in note for note in found.notes
+    )
     se = math.hypot(summary["exponent_se"], summary["exponent_bias_se"])
     assert summary["exponent"] - 0.7 > 5 * se
     assert_within(summary["exponent"] - summary["exponent_bias"], 0.7, se)

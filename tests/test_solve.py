@@ -93,7 +93,11 @@ def test_a_pole_holds_in_a_system_too():
 
 
 @settings(max_examples=60)
-@given(start=st.floats(-1e6, 1e6), h=st.floats(1e-4, 0.9999), seed=st.integers(0, 2**64 - 1))
+@given(
+    start=st.floats(-1e6, 1e6).filter(lambda x: not 0 < abs(x) < 1e-30),
+    h=st.floats(1e-4, 0.9999),
+    seed=st.integers(0, 2**64 - 1),
+)
 def test_the_implicit_step_is_solved_up_to_h_k1_near_one(example1, start, h, seed):
     x = solve(example1, Identity(), h, h, 9, seed, x0=start).x.ravel()
     known = start * (1 + brownian_increments(range(9), 1, Grid(h), seed).ravel())

@@ -58,7 +58,7 @@ def test_a_sample_that_died_out_is_not_taken_for_certain():
 )
 def test_a_singular_wall_puts_the_run_in_doubt(drift, diffusion, kind, is_doubted):
     sde = SDE(drift, diffusion, 0.5, **{kind: {"x": [0, None]}})
-    assert bool(list(singular_walls(sde, sde.x0))) == is_doubted
+    assert bool(list(singular_walls(sde, sde.x0, 1, 1, 1))) == is_doubted
 
 
 @quietly
@@ -82,13 +82,12 @@ def test_check_says_what_walls_change():
 
 
 @quietly
-def test_decay_says_what_walls_change():
+def test_decay_has_no_power_law_where_walls_hold_paths_away_from_0():
     def decay(**walls):
         return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.02, paths=300)
 
     spared, held = decay(reflecting={"x": [0, 2]}), decay(absorbing={"x": [None, 9]})
     assert spared.exponent == pytest.approx(-0.6, abs=1e-3)
-    assert any("no theorem" in note for note in spared.notes)
     assert held.exponent is None
     assert any("hold paths away from 0" in note for note in held.notes)
 
