@@ -1,12 +1,13 @@
-"""Problems whose answer is known without a simulation, for the calibration of the notes."""
+"""Problems whose answer is known without a simulation, for the calibration of the notes and the verdicts."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import integrate, special
 
 import tcsde
 from tcsde import SDE, Gamma, Identity, Stable, TemperedStable
@@ -14,7 +15,8 @@ from tcsde import SDE, Gamma, Identity, Stable, TemperedStable
 
 class Problem(NamedTuple):
     name: str
-    run: Callable[..., tcsde.Result]  # takes the seed
+    run: Callable[..., tcsde.Result]  # takes the seed and the number of paths
+    paths: int  # one at which the problem is of its kind
     quantity: str
     at: float | None
     truth: float
@@ -23,7 +25,6 @@ class Problem(NamedTuple):
 _NORMAL = NormalDist().cdf
 _BROWNIAN, _RELAXING = SDE(0, 1, 0), SDE("-x", 1, 1)
 _PLAIN, _SLOW = Identity(), Stable(0.7)
-_STEPS = np.array([2.0**-4, 2.0**-6, 2.0**-8])
 
 
 def _geometric(rate: float, sigma: float, x0: float = 1) -> SDE:
@@ -36,44 +37,52 @@ def _mean(
     """`quantity` is a column, or else the formula of an observable."""
     if quantity not in ("mean_square", "x_mean", "x_variance"):
         settings["observables"], quantity = {"observed": quantity}, "observed"
-    name = f"{name}; h = {settings['step']:g}, {settings['paths']:,} paths"
-    return Problem(name, partial(tcsde.moments, sde, clock, t, **settings), quantity, t, float(truth))
+    name, paths = f"{name}; h = {settings['step']:g}", settings.pop("paths")
+    return Problem(name, partial(tcsde.moments, sde, clock, t, **settings), paths, quantity, t, float(truth))
 
 
-def _order(name: str, sde: SDE, squared_errors: Any, finer: int, paths: int) -> Problem:
-    """`squared_errors` are against the exact solution. The reference is `finer` than the finest step."""
-    reference = _STEPS.min() / finer
-    run = partial(tcsde.convergence, sde, _PLAIN, steps=list(_STEPS), reference_step=reference, paths=paths)
-    name = f"{name}; a reference {finer} times finer, {paths:,} paths"
-    truth = np.polyfit(np.log(_STEPS), np.log(squared_errors), 1)[0] / 2
-    return Problem(name, run, "order_l2", None, float(truth))
+def _order(
+    name: str,
+    sde: SDE,
+    clock: tcsde.Clock,
+    order: float,
+    halvings: Sequence[int],
+    finest: int,
+    paths: int,
+    **settings: Any,
+) -> Problem:
+    """The steps are 2^-k for each k in `halvings`, and the reference's is 2^-finest."""
+    steps = [2.0**-k for k in halvings]
+    run = partial(tcsde.convergence, sde, clock, steps=steps, reference_step=2.0**-finest, **settings)
+    name = f"{name}; {len(steps)} steps from 2^-{halvings[0]}, against 2^-{finest}"
+    return Problem(name, run, paths, "order", None, order)
 
 
 def _decay(name: str, step: float, paths: int) -> Problem:
-    run = partial(tcsde.decay, _geometric(-1, 0.3), _SLOW, [1e3, 1e6], step=step, paths=paths)
+    run = partial(tcsde.decay, _geometric(-1, 0.3), _SLOW, [1e3, 1e6], step=step)
     truth = _SLOW.laplace(1e3, 2 - 0.3**2)
-    return Problem(f"{name}; h = {step:g}, {paths:,} paths", run, "mean_square", 1e3, float(truth))
+    return Problem(f"{name}; h = {step:g}", run, paths, "mean_square", 1e3, float(truth))
 
 
 def _exponent(name: str, paths: int, **settings: Any) -> Problem:
     times = {"start": 1, "stop": 100, "count": 9, "spacing": "log"}
-    run = partial(tcsde.moments, _BROWNIAN, _SLOW, times, 0.25, paths, fit={}, **settings)
-    return Problem(f"{name}; h = 0.25, {paths:,} paths", run, "exponent", None, _SLOW.alpha)
+    run = partial(tcsde.moments, _BROWNIAN, _SLOW, times, 0.25, fit={}, **settings)
+    return Problem(f"{name}; h = 0.25", run, paths, "exponent", None, _SLOW.alpha)
 
 
 def _bin(name: str, centre: float, step: float, paths: int) -> Problem:
     """The one bin has the width 0.5."""
     bins = {"x": {"start": centre - 0.25, "stop": centre + 0.25, "count": 1}}
-    run = partial(tcsde.density, _RELAXING, _PLAIN, 1, step, paths, bins=bins)
+    run = partial(tcsde.density, _RELAXING, _PLAIN, 1, step, bins=bins)
     law = NormalDist(math.exp(-1), (-math.expm1(-2) / 2) ** 0.5)
     truth = 2 * (law.cdf(centre + 0.25) - law.cdf(centre - 0.25))
-    return Problem(f"{name}; h = {step:g}, {paths:,} paths", run, "density", 1, truth)
+    return Problem(f"{name}; h = {step:g}", run, paths, "density", 1, truth)
 
 
 def _breaking(name: str, paths: int) -> Problem:
     """Of Brownian motion, over 21 lags."""
-    run = partial(tcsde.ergodicity, _BROWNIAN, _PLAIN, 21, 1, 1, paths)
-    return Problem(f"{name}; h = 1, {paths:,} paths", run, "ergodicity_breaking", 1, 79 / 1200)
+    run = partial(tcsde.ergodicity, _BROWNIAN, _PLAIN, 21, 1, 1)
+    return Problem(f"{name}; h = 1", run, paths, "ergodicity_breaking", 1, 79 / 1200)
 
 
 def _call(strike: float, sigma: float) -> float:
@@ -85,12 +94,32 @@ def _above(level: float) -> str:
     return f"x > {level}"
 
 
-def _euler_errors(sigma: float) -> Any:
-    """Of dX = sigma X dB. Euler's solution is the conditional mean of the exact one."""
-    return math.exp(sigma**2) - (1 + sigma**2 * _STEPS) ** (1 / _STEPS)
+def _in_wedge(correlation: float) -> float:
+    """The chance that two correlated Brownian motions from (1, 1) stay positive up to t = 1."""
+    angle, square = math.acos(-correlation), 2 / (1 + correlation)
+    n = np.arange(1, 60, 2)
+    orders = n * math.pi / angle
+    bessels = special.ive((orders - 1) / 2, square / 4) + special.ive((orders + 1) / 2, square / 4)
+    return float(math.sqrt(2 * square / math.pi) * (np.sin(n * math.pi / 2) / n * bessels).sum())
 
 
-_RIEMANN_ERRORS = _STEPS**2 / 3  # of the integral of s dB, by Itô's isometry
+_CUBIC, _STABLE = SDE("x - x^3", "x", 1), Stable(0.8)
+_MILSTEIN: dict[str, Any] = {"scheme": "semi-implicit-milstein", "endpoint": "exact"}
+_DECISION: dict[str, Any] = {"diffusion": [1, 0], "x0": 0, "absorbing": {"x": [-0.8, 0.8]}}
+_TIMED = SDE([1.2, 1], variables=["x", "T"], **_DECISION)
+_TIMED_IN_T = SDE([1.2, 0], physical_drift=[0, 1], variables=["x", "G"], **_DECISION)
+_PULLED = SDE(["-x", 1], variables=["x", "T"], **_DECISION)
+_EXIT = 0.8 / 1.2 * math.tanh(0.96)
+_DISCOUNTED = math.cosh(0.96) / math.cosh(0.8 * math.sqrt(1.2**2 + 2 * 2**0.7))  # E exp(-phi(2) T)
+_PULLED_EXIT = math.sqrt(math.pi) * integrate.quad(lambda x: math.exp(x * x) * math.erf(x), 0, 0.8)[0]
+_BARRIERS = SDE("0.05*x", "0.25*x", 100, absorbing={"x": [85, 115]})
+_POSITIVE = {"x": [0, None], "y": [0, None]}
+_TWINS = SDE(0, [[1], [1]], 0, variables=["x", "y"], reflecting=_POSITIVE)
+_QUADRANT = SDE(0, 1, 1, variables=["x", "y"], absorbing=_POSITIVE)
+_WEDGE, _IN_WEDGE = (
+    SDE(0, [[1.0, 0.0], [0.8, 0.6]], 1, variables=["x", "y"], absorbing=_POSITIVE),
+    _in_wedge(0.8),
+)
 _DAMPED = SDE(0, 1, 0, physical_drift="-2*x")
 _DAMPED_SQUARE = 0.211176  # on _SLOW: the integral of exp(-4 (1 - u)) against E[E(u)]
 _BOXED = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
@@ -112,8 +141,13 @@ EASY = [
     _mean("A dt term", _DAMPED, _SLOW, "mean_square", _DAMPED_SQUARE, step=2e-3, paths=3000),
     _mean("Steps in t", _DAMPED, _SLOW, "mean_square", _DAMPED_SQUARE, step=2e-3, paths=3000,
           stepping="physical"),
-    _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 256, 1000),
-    _decay("Decay", 2e-3, 500),
+    _order("Order for additive noise", SDE(0, "s", 0), _PLAIN, 1, (4, 6, 8), 15, 400),
+    _order("Order of Example 4.1", _CUBIC, Stable(0.9), 0.5, (7, 9, 11), 16, 200),
+    _mean("Time of an exit", _TIMED, _PLAIN, "T", _EXIT, t=8, step=0.25, paths=2000),
+    _mean("Physical time of an exit", _TIMED_IN_T, _GAMMA, "G", 2 * _EXIT, t=40, step=0.1, paths=1000),
+    _mean("Survival in a quadrant", _QUADRANT, _PLAIN, "alive", math.erf(0.5**0.5) ** 2,
+          step=0.05, paths=2000),
+    _decay("Decay", 4e-3, 200),
     _mean("Survival in an interval", _BOXED, _SLOW, "alive", 0.418493, step=0.01, paths=2000,
           endpoint="exact"),
     _exponent("Exponent of the mean square", 4000, endpoint="exact"),
@@ -152,8 +186,19 @@ HARD = [
           step=0.01, paths=10_000, physical_step=0.25),
     _mean("Steps in t, alpha = 0.3", _geometric(-1, 0.3), Stable(0.3), "x_mean", Stable(0.3).laplace(1, 1),
           step=0.01, paths=4000, stepping="physical"),
-    _order("Order for the noise 2x", _geometric(0, 2), _euler_errors(2), 16, 1000),
-    _order("Order for additive noise", SDE(0, "s", 0), _RIEMANN_ERRORS, 16, 1000),
+    _order("Order for the noise 2x", _geometric(0, 2), _PLAIN, 0.5, (4, 6, 8), 12, 1000),
+    _order("Order for additive noise", SDE(0, "s", 0), _PLAIN, 1, (4, 6, 8), 12, 1000),
+    _order("Euler's order", _CUBIC, _STABLE, 0.5, (4, 5, 6, 7), 13, 500, endpoint="exact"),
+    _order("Milstein's order", _CUBIC, _STABLE, 1, (3, 4, 5, 6), 12, 500, **_MILSTEIN),
+    _order("Milstein's order", _CUBIC, _STABLE, 1, (3, 5), 12, 500, **_MILSTEIN),
+    _order("Order under small noise", _geometric(-1, 0.3), _PLAIN, 0.5, (4, 5, 6, 7), 13, 200),
+    _mean("Exit with a force", _PULLED, _PLAIN, "T", _PULLED_EXIT, t=20, step=0.1, paths=4000),
+    _mean("Physical time of an exit, stable clock", _TIMED_IN_T, _SLOW, "exp(-2*G)", _DISCOUNTED, t=8,
+          step=0.25, paths=4000),
+    _mean("Double barrier option", _BARRIERS, _PLAIN, "alive*exp(-0.05*t)*max(x - 100, 0)", 0.534965, t=0.5,
+          step=1 / 12, paths=40_000),
+    _mean("Reflected twins", _TWINS, _SLOW, "abs(x - y)", 0, step=0.02, paths=400, endpoint="exact"),
+    _mean("Survival in a wedge", _WEDGE, _PLAIN, "alive", _IN_WEDGE, step=0.25, paths=4000),
     _decay("Decay at a coarse step", 0.02, 2000),
     _mean("Survival, ending on the grid", _BOXED, _SLOW, "alive", 0.418493, step=0.05, paths=20_000),
     _exponent("Exponent, ending on the grid", 20_000),
