@@ -137,8 +137,9 @@ def test_moments_say_when_a_number_is_missing_or_rests_on_few_paths(example1, ex
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"root": "sqrt(x - 1)"})
     with pytest.warns(TcsdeWarning, match="One path"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, paths=1)
-    with pytest.warns(TcsdeWarning, match="mean_square.*rare paths carry"):
+    with pytest.warns(TcsdeWarning, match="cannot be trusted") as caught:
         tcsde.moments(example2, Stable(0.9), 30, 0.01, paths=200)
+    assert "for mean_square at t = 30: rare paths carry" in str(caught[0].message)
     with pytest.raises(tcsde.InputError, match="two columns 'x_mean'"):
         tcsde.moments(example1, Stable(0.9), 1, 0.01, observables={"x_mean": "x"})
 

@@ -82,10 +82,12 @@ class Verification:
         if found:
             corrections = snapshot.corrections(fresh, expected)
             self._remedies[_REFRESH if corrections else _RENEW] = None
-        self._problems += found
-        self._problems += [
-            f"{expected} is from release {release}, and needs a correction: {one}" for one in corrections
-        ]
+        told = f"{expected} is from release {release}, and needs a correction"
+        self._problems = [
+            *(f"{told}: {one}" for one in corrections),
+            *self._problems,
+            *found,
+        ]  # never cut off
         if release and snapshot.biases_left_out(expected):
             self._without_biases.setdefault(release, []).append(fresh.name)
         if not found and (new := snapshot.uncompared(fresh, expected)):
