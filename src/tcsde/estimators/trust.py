@@ -138,7 +138,12 @@ class Trust:
         paths = round_up(FEWEST_PATHS + 2 * needed.max())  # a sample understates its law's skewness
         remedy = f"Use about {paths:,} paths, or more."
         if needed.max() > _PER_SKEWNESS * self.paths / 4:  # one path is most of the sample's spread
-            remedy = f"Use at least {paths:,} paths; this sample cannot tell how many would do."
+            remedy = f"It takes over {paths:,} paths"
+            remedy += (
+                "."
+                if within is not None and np.isfinite(within).all()
+                else ", and a heavy tail may defeat any number."
+            )
         doubt = Doubt(reason, remedy, side=side, paths=paths, cause=FEW_PATHS)
         return self._doubt(name, (needed > 0) & (needed > self.paths - FEWEST_PATHS), doubt, within)
 
