@@ -44,7 +44,9 @@ def test_a_snapshot_of_1_1_0_verifies_but_for_a_correction_that_is_named(tmp_pat
     assert set(re.findall(r"results/(\w+)/\S+, column", output)) == {"exit"}
     assert "results/expected/exit is from release 1.1.0, and needs a correction: where a wall" in output
     assert "Run the target `refresh`" in output
-    assert "Release 1.1.0 wrote the snapshot of forced, boxed, averaged and exit, so the `_bias`" in output
+    log = (tmp_path / "results/logs/verify.log").read_text()  # the terminal shortens a long failure
+    assert set(re.findall(r"results/(\w+)/\S+, column", log)) == {"exit"}
+    assert "Release 1.1.0 wrote the snapshot of forced, boxed, averaged and exit, so the `_bias`" in log
 
 
 @pytest.mark.parametrize(
