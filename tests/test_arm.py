@@ -14,7 +14,7 @@ from support import ROOT, python
 
 pytestmark = pytest.mark.arm
 
-NEEDED = ("filelock", "llvmlite", "mpmath", "numba", "numpy", "platformdirs", "scipy", "sympy", "tqdm")
+NEEDED = ("llvmlite", "mpmath", "numba", "numpy", "platformdirs", "scipy", "sympy", "tqdm")
 SOLVES = """
 import json, platform, tcsde
 models = {

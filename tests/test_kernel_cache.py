@@ -98,3 +98,29 @@ for drift in ("-x", lambda s, x: -x if x > 0 else x):
 """
     lines = python("-c", code, NUMBA_DISABLE_JIT="1", TCSDE_CACHE=str(tmp_path)).splitlines()
     assert [line.endswith("NUMBA_DISABLE_JIT forbids that. Unset it.") for line in lines] == [True, True]
+
+
+def test_a_child_that_is_forked_while_another_thread_compiles_can_solve():
+    code = """
+import os, signal, threading, time, tcsde
+from tcsde.native import kernels
+
+def solve():
+    return tcsde.solve(tcsde.SDE("x - x**3", "x", 1), tcsde.Identity(), 1, 0.1).x.item()
+
+def slow_read(file, read=kernels._read):
+    is_compiling.set()
+    time.sleep(0.1)
+    return read(file)
+
+is_compiling, kernels._read = threading.Event(), slow_read
+threading.Thread(target=solve).start()
+is_compiling.wait()
+if not os.fork():
+    signal.alarm(120)
+    print(solve(), flush=True)
+    os._exit(0)
+print(os.wait()[1], solve())
+"""
+    child, status, parent = python("-W", "ignore", "-c", code).split()
+    assert (child, status) == (parent, "0")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, under
 from tcsde.native.language import Doubles, inline, select
+from tcsde.native.properties import cached_property
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import TINY, exp_normal, log_normal
 from tcsde.validation import arguments

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +28,7 @@ from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
+from tcsde.native.properties import cached_property
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Mask
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,7 @@ from tcsde.formulas.expressions import (
 )
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, under
+from tcsde.native.properties import cached_property
 from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:

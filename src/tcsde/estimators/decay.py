@@ -1,7 +1,6 @@
 """What the decay study may report: the values that can be trusted, and the power law if there is one."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from tcsde.estimators.steps import Steps
 from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust, shape_of
 from tcsde.messages.notation import at_times
+from tcsde.native.properties import cached_property
 from tcsde.validation.arguments import Floats, Ints, Mask
 
 _POWER_LAW = ("exponent", "integral", "constant")

@@ -5,13 +5,13 @@ first two gives the limit. Finer steps in t would not: the steps in E may hardly
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.estimators.finer import LONG_PATH, NEXT_RATIO, TIME_COST, Finer, Gap, States
+from tcsde.native.properties import cached_property
 from tcsde.solver.drivers.base import ClockDriver
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.engine import Recorded

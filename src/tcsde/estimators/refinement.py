@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.clocks.base import Clock, Reader, on_grid
 from tcsde.estimators.finer import LONG_PATH, NEXT_RATIO, TIME_COST, Finer, Gap, States
+from tcsde.native.properties import cached_property
 from tcsde.solver.engine import Grid
 from tcsde.validation.arguments import Floats, Ints
 

@@ -8,12 +8,14 @@ nor sympy, which would cost a second in every job.
 import ctypes
 import gc
 import hashlib
+import logging  # noqa: F401
 import mmap
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,7 @@ from tcsde.disk.package_files import changed_since_import, digest, fingerprint
 from tcsde.messages.errors import SolverError
 from tcsde.messages.notation import listed
 from tcsde.native import signatures, symbols
+from tcsde.native.properties import cached_property
 
 Source = Callable[..., int]
 
@@ -33,6 +36,13 @@ _MAPPED = 2**17  # numbers
 _SOURCES = ("kernels", "toolchain")
 _loaded: dict[str, "Kernel"] = {}
 _loading = threading.RLock()
+
+# A fork waits until no thread is compiling, since the child would inherit the compiler's locks closed. The
+# compiler needs the lock of `logging`, which takes its own at a fork. Imported first, it does so after us.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+    )
 
 
 class Kernel:
@@ -144,11 +154,17 @@ def _write(file: Path, code: bytes) -> None:
 @contextmanager
 def _one_at_a_time(file: Path) -> Iterator[None]:
     """Wait for a job that is compiling the same kernel. Without the lock the work is merely done twice."""
-    from filelock import FileLock
-
     with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):
-            stack.enter_context(FileLock(file.with_suffix(".lock"), timeout=_LOCK_SECONDS))
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            file.parent.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context(file.with_suffix(".lock").open("ab"))
+            for _ in range(_LOCK_SECONDS * 20):
+                with suppress(BlockingIOError):
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.05)
         yield
 
 

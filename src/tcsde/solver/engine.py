@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
-from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -16,6 +15,7 @@ from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
+from tcsde.native.properties import cached_property
 from tcsde.schemes.base import Scheme
 from tcsde.solver import advance, followers, records, walk
 from tcsde.solver.brownian import STRIDE, Grid, brownian_increments

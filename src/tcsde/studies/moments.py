@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from tcsde.estimators.underflow import Underflow
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
+from tcsde.native.properties import cached_property
 from tcsde.solver.engine import norms
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.fit import Fit

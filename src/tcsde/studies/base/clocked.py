@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 from tcsde.clocks.base import OTHER_UNIT, Reader
@@ -10,6 +9,7 @@ from tcsde.equations.switches import Lengths
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
+from tcsde.native.properties import cached_property
 from tcsde.solver.drivers.base import ClockDriver
 from tcsde.solver.drivers.physical import Physical
 from tcsde.solver.drivers.subordinated import Subordinated

@@ -1,13 +1,13 @@
 """What a study returns."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.estimators.estimate import Columns
+from tcsde.native.properties import cached_property
 from tcsde.studies.base.figure import checked_figure
 from tcsde.studies.base.html import card
 

@@ -5,7 +5,6 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +21,7 @@ from tcsde.estimators.fidelity import Run, fidelity
 from tcsde.estimators.notes import notes_of
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import TcsdeWarning
+from tcsde.native.properties import cached_property
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
