@@ -1,8 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SMALL, ignoring_statistics
+from support import SMALL, experiment, ignoring_statistics
 
 import tcsde
 from tcsde.experiments import reader
@@ -154,3 +156,26 @@ def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
     except tcsde.InputError:
         return
     assert all(np.isfinite(run.study.work) for experiment in experiments.values() for run in experiment.runs)
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "study: moments, times: [0.5, 1], step: 0.1, sweep: {x0: [1, 2]}",
+        "study: moments, times: [0.5, 1], step: 0.1, stepping: physical",
+        "study: paths, horizon: 1, step: 0.1",
+        "study: convergence, steps: [0.1, 0.05], reference_step: 0.01",
+        "study: density, times: [1], step: 0.1, bins: {x: {start: 0, stop: 2, count: 4}}",
+        "study: ergodicity, horizon: 1, lags: [0.1], step: 0.1",
+    ],
+)
+def test_an_experiment_that_has_run_can_be_pickled_and_so_can_its_result(keys):
+    first = experiment(
+        f"{keys}, paths: 40, equation: {{drift: x - x**3, diffusion: x, x0: 1}}, "
+        "clock: {family: stable, alpha: 0.9}"
+    )
+    result = first.run()
+    second, copied = pickle.loads(pickle.dumps((first, result)))
+    assert second.run().table.equals(result.table)
+    assert copied.table.equals(result.table)

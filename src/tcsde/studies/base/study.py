@@ -4,7 +4,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -67,6 +67,13 @@ class Study(ABC):
         given = getattr(self, "theory", None)
         self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)
         self.paths = limits.checked_paths(self.paths, self.work, self.kept, self.step_key)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The settings alone. What a run adds to them holds compiled code, which cannot be pickled."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.init}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self, **state)
 
     @abstractmethod
     def check_settings(self) -> None:
