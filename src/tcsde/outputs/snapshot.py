@@ -67,7 +67,7 @@ def biases_left_out(expected: Path) -> list[str]:
 def corrections(fresh: Path, expected: Path) -> list[str]:
     """What has been corrected since the snapshot was written, as far as it concerns this experiment."""
     release, experiment = other_release(expected), tables.read_json(fresh / folder.SUMMARY)["experiment"]
-    return corrections_since(release, experiment.get("runs", [experiment])) if release else []
+    return corrections_since(release, experiment) if release else []
 
 
 def uncompared(fresh: Path, expected: Path) -> list[str]:

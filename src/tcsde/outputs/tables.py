@@ -22,7 +22,8 @@ def _to_arrow(column: Any) -> Any:
     """pyarrow's own conversions import pandas, which would double the time of a job."""
     if column.dtype.kind == "U":
         return pa.array(column.tolist(), pa.string())
-    buffer = pa.py_buffer(np.ascontiguousarray(column))
+    is_flag = column.dtype.kind == "b"  # Arrow keeps one in a bit, and NumPy in a byte
+    buffer = pa.py_buffer(np.packbits(column, bitorder="little") if is_flag else np.ascontiguousarray(column))
     return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, buffer])
 
 
