@@ -36,6 +36,9 @@ class Layout:
         for mean, variance in zip(self.variable_means, self.variances, strict=True):
             self.columns += [mean, f"{mean}_se", variance]
         self.columns += [*(name + part for name in self.observables for part in ("", "_se")), "diverged"]
+        self._taken = set(self.columns)
+        self._sources = {name: k for k, name in enumerate(self.variances, 1)}
+        self._sources |= {name: k for k, name in enumerate(self.means)}
         for name in self.variances:
             self._add(name, "se")
         for name in self.all if bias else ():
@@ -43,10 +46,11 @@ class Layout:
 
     def source_of(self, quantity: str) -> int:
         """The row of the tally that a mean or a variance comes from."""
-        return self.means.index(quantity) if quantity in self.means else 1 + self.variances.index(quantity)
+        return self._sources[quantity]
 
     def _add(self, quantity: str, kind: str) -> str:
-        column = unused(f"{quantity}_{kind}", self.columns)
+        column = unused(f"{quantity}_{kind}", self._taken)
+        self._taken.add(column)
         self.columns.append(column)
         self.companions.setdefault(quantity, {})[kind] = column
         return column
@@ -103,7 +107,7 @@ class Means(NamedTuple):
 
     def skewness(self, quantity: str) -> Floats:
         """For a variance, the kurtosis stands in: for a normal law it is 3, against the square's 2.83."""
-        shape = self.tally.skewness if quantity in self.layout.means else self.tally.kurtosis
+        shape = self.tally.kurtosis if quantity in self.layout.variances else self.tally.skewness
         return shape[self.layout.source_of(quantity)]
 
     def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Doubt]:

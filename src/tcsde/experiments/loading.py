@@ -25,6 +25,7 @@ from tcsde.version import FORMAT_VERSION
 
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/
 _FIXED = ("study", "observables", *PRESENTATION)
+_AXES = ("times", "lags", "bins")  # the keys that can give a run many rows
 _DRAWN = {"errors": ("l1", "l2"), "order": ("order_l2",)}  # by a panel, besides the quantity of its name
 _EXAMPLES = {
     "absorbing": "{x: [-1, 1]}",
@@ -129,8 +130,23 @@ def _resolved(name: str, raw: Any, seed: int, point: Point) -> tuple[Point, Sett
         return {key: value_in(settings, key) for key in point}, settings
 
 
+def _check_size(name: str, raw: Any, seed: int, sweep: Sweep) -> None:
+    """Before every run is built, which would take a second for each million rows."""
+    by_size: dict[str, list[Point]] = {}
+    for point in sweep.points():
+        sizes = {key: value for key, value in point.items() if key.split(".")[0] in _AXES}
+        by_size.setdefault(repr(sizes), []).append(point)
+    rows = 0
+    for points in by_size.values() if sweep.size > 1 else ():
+        settings = _resolved(name, raw, seed, points[0])[1]
+        with under(f"experiments.{name}"):
+            rows += len(points) * build({k: v for k, v in settings.items() if k not in PRESENTATION}).rows
+            limits.ROWS.enforce(rows, "Sweep fewer values, or use fewer times", "sweep")
+
+
 def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
     given = sweep.points()
+    _check_size(name, raw, seed, sweep)
     resolved = [_resolved(name, raw, seed, point) for point in given]
     shared, points = resolved[0][1], [point for point, _ in resolved]
     with under(f"experiments.{name}"):
@@ -156,6 +172,8 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
             with under("expect"):
                 claims = tuple(Claim.about(study, claim) for claim in own)
             runs.append(Run(packed(point.values()), settings, study, claims))
+        kept = sum(run.study.paths * run.study.kept for run in runs)
+        limits.MEMORY.enforce(kept * 8e-9, "Sweep fewer values, or use fewer paths", "sweep")
         _warn_of_hidden_numbers(name, runs, shared["expect"])
         for key in sweep.values:
             _check_sweep(key, runs, shared["expect"])

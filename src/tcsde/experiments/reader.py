@@ -72,7 +72,10 @@ def parse(text: str) -> Any:
 
 
 def _survey(text: str) -> None:
-    """Refuse tags and deep nesting before any tree is built."""
+    """Refuse tags, deep nesting and huge lists before any tree is built."""
+    bare = re.sub(r""""[^"\n]*"|'[^'\n]*'|#.*""", "", text)
+    items = len(re.findall(r",|^ *- ", bare, re.M))  # the parser would take a minute to count as many
+    limits.FILE_VALUES.enforce(items + 1, "Write a long list as a range, with `start`, `stop` and `count`")
     depth, anchors = 0, set()
     for event in YAML(typ="safe", pure=True).parse(text):
         where = f"line {event.start_mark.line + 1}"

@@ -71,6 +71,7 @@ class _Table(NamedTuple):
 
     cells: dict[str, list[str]]  # with the heading first
     groups: list[list[str]]
+    tallest: int  # the lines of the highest row
 
     @classmethod
     def of(cls, columns: Columns, labels: list[str], names: list[str]) -> "_Table":
@@ -85,17 +86,13 @@ class _Table(NamedTuple):
             ):
                 groups.append(list(labels))
             groups[-1].append(name)
-        return cls(cells, groups)
+        wrapped = [cell for column in cells.values() if _wraps(column) for cell in column[1:]]
+        return cls(cells, groups, max([1, *(math.ceil(len(cell) / _WRAPPED) for cell in wrapped)]))
 
     def rows_that_fit(self, caption: str, groups: int) -> int:
         """In each of that many tables on one page."""
-        tallest = max(
-            math.ceil(len(cell) / _WRAPPED) if _wraps(column) else 1
-            for column in self.cells.values()
-            for cell in column[1:]
-        )
         room = _PAGE - math.ceil((len(caption) + _REMARKS) / _CAPTION_LINE)
-        return int((room / groups - _AROUND_A_TABLE) / tallest)
+        return int((room / groups - _AROUND_A_TABLE) / self.tallest)
 
 
 def _cells(columns: Columns, name: str, is_label: bool) -> list[str]:
@@ -162,9 +159,8 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
     sample = _thinned(columns, labels, bins, _PAGE)
     table = _Table.of(sample, labels, names)
     if table.rows_that_fit(caption, len(table.groups)) < total:
-        unbiased = [
-            name for name in names if name.rstrip("_").removesuffix("_bias") not in columns.keys() - {name}
-        ]
+        parents = {name: name.rstrip("_").removesuffix("_bias") for name in names}
+        unbiased = [name for name, parent in parents.items() if parent == name or parent not in columns]
         table = _Table.of(sample, labels, unbiased)
     groups = list(table.groups)
     while len(groups) > 1 and table.rows_that_fit(caption, len(groups)) < min(total, _FEWEST_ROWS):
@@ -179,7 +175,8 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
 
 
 def _theories_first(names: list[str]) -> list[str]:
-    pairs = [(name, f"{name}_theory") for name in names if f"{name}_theory" in names]
+    known = set(names)
+    pairs = [(name, f"{name}_theory") for name in names if f"{name}_theory" in known]
     return list(dict.fromkeys([*chain(*pairs), *names]))
 
 

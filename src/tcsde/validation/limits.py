@@ -38,6 +38,8 @@ FORMULA_DEPTH = Limit("", 24, "the nesting of a formula")
 DEFINITIONS = Limit("TCSDE_MAX_DEFINITIONS", 1000, "the number of parameters that are formulas")
 DIMENSION = Limit("TCSDE_MAX_DIMENSION", 64, "the number of variables or Brownian motions")
 TIMES = Limit("TCSDE_MAX_TIMES", 1e6, "the number of observation times")
+FITTED_TIMES = Limit("TCSDE_MAX_FITTED_TIMES", 5e4, "the number of times in a fit")
+OBSERVABLES = Limit("TCSDE_MAX_OBSERVABLES", 5000, "the number of observables")
 BINS = Limit("TCSDE_MAX_BINS", 2e6, "the number of a density's bins, at all times together")
 LAGS = Limit("TCSDE_MAX_LAGS", 1000, "the number of lags")
 LATEST = Limit("", 1e200, "the latest physical time")
@@ -46,11 +48,14 @@ PATH_STEPS = Limit("TCSDE_MAX_PATH_STEPS", 1e10, "the estimated number of steps 
 TOTAL_STEPS = Limit("TCSDE_MAX_TOTAL_STEPS", 1e14, "the estimated number of steps of all paths")
 MEMORY = Limit("TCSDE_MAX_MEMORY_GB", 8, "the estimated memory in GB")
 RUNS = Limit("TCSDE_MAX_RUNS", 1000, "the number of experiments and swept combinations in a file")
+ROWS = Limit("TCSDE_MAX_ROWS", 2e7, "the number of times or bins in all runs of an experiment together")
 SWEPT_KEYS = Limit("TCSDE_MAX_SWEPT_KEYS", 16, "the number of keys in a sweep")
 SHARDS = Limit("TCSDE_MAX_SHARDS", 10_000, "the number of shards in an experiment")
 LABEL = Limit("", 500, "the number of characters in a label")
 FILE_SIZE = Limit("TCSDE_MAX_FILE_BYTES", 1e6, "the size of the file in bytes")
-FILE_VALUES = Limit("TCSDE_MAX_FILE_VALUES", 2e5, "the number of values once YAML aliases are expanded")
+FILE_VALUES = Limit(
+    "TCSDE_MAX_FILE_VALUES", 2e5, "the number of values in the file, with its aliases expanded,"
+)
 FILE_DEPTH = Limit("", 24, "the nesting of the file")
 
 ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]

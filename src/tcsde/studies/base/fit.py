@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcsde.messages.errors import InputError
-from tcsde.validation import arguments
+from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Ints, setting
 
 
@@ -26,4 +26,5 @@ class Fit:
                 f"needs two of the `times`, above 0, but has {len(rows)} from {start:g} to {stop:g}. Add "
                 "times, or widen the range."
             )
+        limits.FITTED_TIMES.enforce(len(rows), "Use fewer times, or narrow the range")
         return rows

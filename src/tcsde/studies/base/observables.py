@@ -8,7 +8,7 @@ from tcsde.formulas.functions import CONSTANTS
 from tcsde.formulas.parser import canonical
 from tcsde.formulas.tree import Node, substitute
 from tcsde.messages.errors import InputError, shown, under
-from tcsde.validation import arguments
+from tcsde.validation import arguments, limits
 
 OBSERVABLES = "Named formulas in the variables, the parameters, the clock's numbers, `s`, `t` and `alive`"
 
@@ -28,6 +28,7 @@ def parsed_observables(sde: SDE, clock: Clock, observables: Mapping[str, Formula
     given = arguments.mapping(
         observables, "observables", "names to formulas, as in {payoff: 'max(x - 1, 0)'}"
     )
+    limits.OBSERVABLES.enforce(len(given), "Use fewer, or several experiments", "observables")
     meanings = dict.fromkeys(free_names(["alive"], sde), sde.walls.alive)
     meanings |= {name: Node("number", value=value) for name, value in clock_numbers(sde, clock).items()}
     formulas = {}
