@@ -28,7 +28,7 @@ def test_an_amount_just_over_a_limit_reads_as_over_it(limit):
             "sweep: the number of times or bins in all runs",
         ),
         (
-            "times: [1], sweep: {seed: {start: 1, stop: 500, count: 500}, times: [[1], {stop: 1, count: 1e5}]}",
+            "sweep: {seed: {start: 1, stop: 500, count: 500}, times: [[1], {stop: 1, count: 1e5}]}",
             "sweep: the number of times or bins in all runs",
         ),
         (

@@ -1,6 +1,6 @@
 """An experiment's folder: its tables and its summary. A sweep's results are combined, and split again."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,9 @@ from tcsde.outputs import tables
 from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
 from tcsde.studies import STUDIES
+from tcsde.studies.base import joined
 from tcsde.studies.base.result import Result
+from tcsde.validation.limits import DRAWN_PATHS
 from tcsde.version import FORMAT_VERSION, __version__
 
 SUMMARY = "summary.json"
@@ -60,6 +62,15 @@ def _cells(points: Sequence[Point]) -> Columns:
     return columns
 
 
+def _parts(table: str, points: Sequence[Point], results: Sequence[Result]) -> Iterator[Columns]:
+    """The rows of all runs, with a first column for each swept key."""
+    cells = _cells(points)
+    for k, result in enumerate(results):
+        for part in result.in_parts(table):
+            rows = len(next(iter(part.values())))
+            yield {key: np.repeat(own[k : k + 1], rows) for key, own in cells.items()} | part
+
+
 def write(
     folder: Path,
     sweep: Keys,
@@ -78,14 +89,13 @@ def write(
         "digest": digest("numerics"),
     }
     for name, file in zip(STUDIES[study].tables, table_files(study), strict=True):
-        parts = [result.tables[name] for result in results]
-        columns = {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-        rows = [len(next(iter(part.values()))) for part in parts]
-        columns = {key: np.repeat(cells, rows) for key, cells in _cells(points).items()} | columns
-        tables.write_parquet(folder / file, columns, provenance)
-        if name == STUDIES[study].tables[0]:
-            for export, text in _exports(folder, columns, settings[0], sweep).items():
-                write_text(export, text)
+        parts: Iterable[Columns] = _parts(name, points, results)
+        if STUDIES[study].exported:
+            parts = [joined(parts)]
+            if name == STUDIES[study].tables[0]:
+                for export, text in _exports(folder, parts[0], settings[0], sweep).items():
+                    write_text(export, text)
+        tables.write_parquet(folder / file, parts, provenance)
     summaries = [
         {**result.summary, "headline": result.headline(), "notes": result.notes, "assumptions": checked}
         for result, checked in zip(results, assumptions, strict=True)
@@ -96,8 +106,6 @@ def write(
 
 def _exports(folder: Path, columns: Columns, settings: Settings, sweep: Keys) -> dict[Path, str]:
     study = STUDIES[settings["study"]]
-    if not study.exported:
-        return {}
     csv, latex = (folder / file for file in export_files(study.name))
     caption = f"{folder.name}: {describe(settings, sweep)}"
     return {csv: as_csv(columns), latex: as_latex(columns, study.across, caption)}
@@ -106,15 +114,18 @@ def _exports(folder: Path, columns: Columns, settings: Settings, sweep: Keys) ->
 def exports_of(folder: Path) -> dict[Path, str]:
     """What the folder's CSV and LaTeX files must hold, given its main table."""
     summary = tables.read_json(folder / SUMMARY)
+    if not STUDIES[summary["study"]].exported:
+        return {}
     columns, provenance = tables.read_parquet(folder / table_files(summary["study"])[0])
     sweep, experiment = summary.get("sweep"), provenance["experiment"]
     return _exports(folder, columns, experiment["runs"][0] if sweep else experiment, sweep)
 
 
 def read(folder: Path) -> list[Stored]:
+    """Of a study of paths, only the first few are read: no figure and no claim uses more."""
     summary = tables.read_json(folder / SUMMARY)
-    files = table_files(summary["study"])
-    whole = {Path(file).stem: tables.read_parquet(folder / file)[0] for file in files}
+    files, paths = table_files(summary["study"]), DRAWN_PATHS if summary["study"] == "paths" else None
+    whole = {Path(file).stem: tables.read_parquet(folder / file, paths)[0] for file in files}
     runs = summary.get("runs", [summary])
     points = [point_of(summary.get("sweep"), run.get("value")) for run in runs]
     cells, stored = _cells(points), []

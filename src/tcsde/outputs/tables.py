@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -33,18 +34,34 @@ def _from_arrow(column: Any) -> Any:
     return np.from_dlpack(column.combine_chunks())
 
 
-def write_parquet(path: Path, columns: Columns, provenance: Mapping[str, Any]) -> None:
+def write_parquet(path: Path, parts: Iterable[Columns], provenance: Mapping[str, Any]) -> None:
+    """`parts` are consecutive rows of the table. Only one of them is in memory at a time."""
     metadata = {_KEY: json.dumps(provenance)}
-    table = pa.Table.from_arrays(list(map(_to_arrow, columns.values())), list(columns), metadata=metadata)
-    with replacing(path) as stream:
-        pq.write_table(table, stream, write_page_checksum=True)
+    tables = (
+        pa.Table.from_arrays(list(map(_to_arrow, part.values())), list(part), metadata=metadata)
+        for part in parts
+    )
+    first = next(tables)
+    with (
+        replacing(path) as stream,
+        pq.ParquetWriter(stream, first.schema, write_page_checksum=True) as writer,
+    ):
+        for table in chain([first], tables):
+            writer.write_table(table)
 
 
-def read_parquet(path: Path) -> tuple[Columns, dict[str, Any]]:
-    """The columns and the provenance."""
+def _groups_with_paths(file: Any, paths: int) -> list[int]:
+    """The groups of rows that may hold a path with a number below `paths`."""
+    column, groups = file.schema_arrow.names.index("path"), range(file.num_row_groups)
+    ranges = [file.metadata.row_group(k).column(column).statistics for k in groups]
+    return [k for k, own in enumerate(ranges) if not (own and own.has_min_max) or own.min < paths]
+
+
+def read_parquet(path: Path, paths: int | None = None) -> tuple[Columns, dict[str, Any]]:
+    """The columns and the provenance. Of a table of paths, at least the first `paths` are read."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            table = file.read()
+            table = file.read() if paths is None else file.read_row_groups(_groups_with_paths(file, paths))
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot be read ({error}). Delete it and make it again.", str(path)) from None
     provenance = json.loads((table.schema.metadata or {}).get(_KEY, "{}"))

@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tcsde.plots.style import PLAIN, TIME, Entry, Panel, Series, colour, legend
+from tcsde.validation.limits import DRAWN_PATHS
 
-_MOST_PATHS, _BEFORE_CLOCKS, _TRAPS = 10, 10, 3
+_BEFORE_CLOCKS, _TRAPS = 10, 3
 
 
 def split(table: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The first few paths of a long table, each in order of time, with gaps where it has diverged."""
     paths = []
-    for number in np.unique(table["path"])[:_MOST_PATHS]:
+    for number in np.unique(table["path"])[:DRAWN_PATHS]:
         rows = np.flatnonzero(table["path"] == number)
         rows = rows[np.argsort(table["t"][rows])]
         paths.append(

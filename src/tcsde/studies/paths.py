@@ -1,6 +1,6 @@
 """The paths themselves."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,17 +14,19 @@ from tcsde.messages.notation import counted
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
 from tcsde.solver.incidents import Incidents
-from tcsde.studies.base import Arrays, joined
+from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.limits import DRAWN_PATHS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DRAWN_TIMES = 4001  # finer than a printed figure, so that every visible trap is kept
+_ROWS_IN_A_PART = 2**19
 
 
 class Solution(Result):
@@ -48,6 +50,15 @@ class Solution(Result):
     def tables(self) -> Mapping[str, Columns]:
         return {"paths": long_form(self.t, self.s, self.x, self.variables)}
 
+    @property
+    def drawn_tables(self) -> Mapping[str, Columns]:
+        return {"paths": long_form(self.t, self.s[:DRAWN_PATHS], self.x[:DRAWN_PATHS], self.variables)}
+
+    def in_parts(self, table: str) -> Iterator[Columns]:
+        size = max(1, _ROWS_IN_A_PART // len(self.t))
+        for k in range(0, len(self.s), size):
+            yield long_form(self.t, self.s[k : k + size], self.x[k : k + size], self.variables, k)
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each path and time, with the columns path, t, s and the variables."""
         return frame(self.tables["paths"])
@@ -59,7 +70,7 @@ class Solution(Result):
     @property
     def _shown(self) -> "pd.DataFrame":
         """The first few paths, since the whole table may be huge."""
-        return frame(long_form(self.t, self.s[:20], self.x[:20], self.variables))
+        return frame(self.drawn_tables["paths"])
 
     def _details(self) -> str:
         return f"t {self.t.shape}, s {self.s.shape}, x {self.x.shape}"
@@ -131,8 +142,20 @@ class Paths(Timed):
         incidents = np.concatenate(list(in_batches(task, paths, threads, self.work, self.kept)))
         return {"s": s, "x": x, "incidents": incidents}
 
+    def _joined(self, shards: Iterable[Arrays]) -> Arrays:
+        """Each shard is copied into place and dropped, so that the paths are in memory only once."""
+        s, x = np.empty((self.paths, len(self.t))), np.empty((self.paths, len(self.t), self.equation.dim))
+        incidents, stop = [], 0
+        for shard in shards:
+            if len(shard["s"]) == self.paths:
+                return shard
+            start, stop = stop, stop + len(shard["s"])
+            s[start:stop], x[start:stop] = shard.pop("s"), shard.pop("x")
+            incidents.append(shard["incidents"])
+        return {"s": s, "x": x, "incidents": np.concatenate(incidents)}
+
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
-        arrays = joined(shards)
+        arrays = self._joined(shards)
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
         seen = Incidents.total(arrays["incidents"])
         if seen.underflowed > seen.regrown:

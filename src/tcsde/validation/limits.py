@@ -57,6 +57,7 @@ FILE_VALUES = Limit(
     "TCSDE_MAX_FILE_VALUES", 2e5, "the number of values in the file, with its aliases expanded,"
 )
 FILE_DEPTH = Limit("", 24, "the nesting of the file")
+DRAWN_PATHS = 10  # of each run, in a figure
 
 ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]
 

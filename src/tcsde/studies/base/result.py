@@ -1,6 +1,6 @@
 """What a study returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -32,6 +32,15 @@ class Result:
     def tables(self) -> Mapping[str, Columns]:
         """Every table by name, the main one first, as NumPy columns."""
         return self._tables
+
+    @property
+    def drawn_tables(self) -> Mapping[str, Columns]:
+        """As much of the tables as a figure or a claim needs."""
+        return self.tables
+
+    def in_parts(self, table: str) -> Iterator[Columns]:
+        """Consecutive rows of a table, for one that would take too much memory as a whole."""
+        yield self.tables[table]
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -72,7 +81,7 @@ def plot_all(
     from tcsde.plots import Series, draw, panel_names
 
     first = runs[0][1]
-    series = [Series(swept, result.tables, result.summary) for swept, result in runs]
+    series = [Series(swept, result.drawn_tables, result.summary) for swept, result in runs]
     keys = checked_figure({**first.figure_keys, **keys}, panel_names(first.study, series))
     return draw(first.study, series, ax, first.title, keys)
 
@@ -83,7 +92,9 @@ def frame(columns: Columns) -> "pd.DataFrame":
     return pd.DataFrame(columns)
 
 
-def long_form(t: NDArray[Any], s: NDArray[Any], x: NDArray[Any], variables: Sequence[str]) -> Columns:
-    """A row for each path and time."""
-    columns = {"path": np.repeat(np.arange(len(s)), len(t)), "t": np.tile(t, len(s)), "s": s.ravel()}
+def long_form(
+    t: NDArray[Any], s: NDArray[Any], x: NDArray[Any], variables: Sequence[str], first: int = 0
+) -> Columns:
+    """A row for each path and time. The paths are numbered from `first`."""
+    columns = {"path": np.repeat(first + np.arange(len(s)), len(t)), "t": np.tile(t, len(s)), "s": s.ravel()}
     return columns | {name: x[..., i].ravel() for i, name in enumerate(variables)}
