@@ -29,6 +29,8 @@ def test_a_users_file_runs_alone_and_gives_the_librarys_numbers(finished):
     assert metadata["experiment"]["reference_step"] == 1e-4
     summary = json.loads((finished / "results/order/summary.json").read_text())
     assert summary["order"] == experiments["order"].run().order
+    claims = json.loads((finished / "results/claims.json").read_text())["claims"]
+    assert (experiments["order"].run().claims, experiments["means"].run().claims) == (claims, [])
     assert summary["assumptions"]["findings"][0]["constants"] == pytest.approx({"K1": 1})
 
 
@@ -147,6 +149,7 @@ def test_a_sweep_makes_one_table_and_a_new_value_runs_alone(folder, example1):
     assert table.x_mean[2:].tolist() == wanted.x_mean.tolist()
     claim = json.loads((folder / "results/claims.json").read_text())["claims"][1:]
     assert [(c["experiment"], c["value"]) for c in claim] == [("means (clock.alpha = 0.5)", wanted.x_mean[1])]
+    assert tcsde.load_experiments(folder / "mine.yaml")["means"].run().claims == claim
 
 
 def swept(values, **keys):

@@ -10,7 +10,7 @@ import numpy as np
 from tcsde.experiments.measurement import Measurement
 from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
 from tcsde.messages.errors import InputError, shown, under
-from tcsde.messages.notation import listed
+from tcsde.messages.notation import for_json, listed, with_error
 from tcsde.studies.base import Study
 from tcsde.studies.base.theory import value_at
 from tcsde.validation import arguments
@@ -121,6 +121,26 @@ class Claim:
             exact = verdict(self._conditions, found._replace(se=0.0), summary)
             return ruled._replace(contradicted=exact.contradicted)
         return ruled
+
+    def record(
+        self, experiment: str, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """The claim with its verdict, as claims.json holds it."""
+        ruled = self.judge(table, abscissa, summary)
+        return for_json(
+            {
+                "experiment": experiment,
+                "claim": self.statement,
+                "source": self.source,
+                "measured": "nothing" if ruled.measured is None else with_error(ruled.measured, ruled.se),
+                "verdict": ruled.outcome,
+                "value": ruled.measured,
+                "se": ruled.se,
+                "reason": ruled.reason,
+                "remedy": ruled.remedy,
+                "contradicted": ruled.contradicted,
+            }
+        )
 
 
 def _by_axis(at: float | Mapping[str, float] | None, abscissa: str) -> dict[str, float]:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.results import Results
 from tcsde.experiments.settings import Settings, phrase
-from tcsde.experiments.sweep import point_of, values_by_key
+from tcsde.experiments.sweep import point_of, run_name, values_by_key
 from tcsde.messages.errors import TcsdeWarning
+from tcsde.messages.notation import for_json
 from tcsde.studies.base import Study
 from tcsde.studies.base.result import Result
 
@@ -37,10 +38,13 @@ class Experiment:
         return self.runs[0].study.name
 
     def run(self, threads: int | None = None) -> Result | Results:
-        """The result, with the numbers that the workflow gives. A sweep gives a dict of them, by value."""
+        """The result, with the workflow's numbers and verdicts. A sweep gives a dict of them, by value."""
         runs = [(point_of(self.sweep, run.value), run.study.compute(threads)) for run in self.runs]
-        for _, result in runs:
+        for run, (point, result) in zip(self.runs, runs, strict=True):
             result.title, result.figure_keys = self.title, self.figure
+            name, table = run_name(self.name, point), result.drawn_tables[run.study.tables[0]]
+            summary = for_json(result.summary)  # as the workflow judges it
+            result.claims = [claim.record(name, table, run.study.across, summary) for claim in run.claims]
         found = runs[0][1] if self.sweep is None else Results(runs)
         for note in found.notes:
             warnings.warn(note, TcsdeWarning, stacklevel=2)

@@ -32,6 +32,10 @@ class Results(dict[Any, Result]):
         ]
 
     @property
+    def claims(self) -> list[dict[str, Any]]:
+        return [claim for _, result in self._runs for claim in result.claims]
+
+    @property
     def table(self) -> "pd.DataFrame":
         """All runs' rows, with a first column for each swept key, as the workflow writes them."""
         import pandas as pd

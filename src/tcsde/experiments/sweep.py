@@ -129,3 +129,7 @@ def drawn(point: Point) -> dict[str, Any]:
 
 def label(point: Point) -> str:
     return ", ".join(f"{key} = {value}" for key, value in spoken(point).items())
+
+
+def run_name(experiment: str, point: Point) -> str:
+    return f"{experiment} ({label(point)})" if point else experiment

@@ -1,8 +1,10 @@
 """Numbers as a reader wants them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 
 def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
@@ -74,3 +76,15 @@ def as_step(step: float) -> str:
     """As an experiment file takes it, with all its digits."""
     fraction, exponent = math.frexp(step)
     return f"2^{exponent - 1}" if fraction == 0.5 else f"{step:.12g}"
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no NaN and no inf, so they become None and text."""
+    if isinstance(value, Mapping):
+        return {key: for_json(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(for_json, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

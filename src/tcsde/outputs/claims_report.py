@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from tcsde.equations.findings import note_on_assumptions
 from tcsde.experiments.claims import Claim
-from tcsde.experiments.sweep import spoken
-from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS, Verdict
-from tcsde.messages.notation import with_error
+from tcsde.experiments.sweep import run_name, spoken
+from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS
 from tcsde.messages.shared_notes import sorted_out
 from tcsde.outputs import folder, tables
 from tcsde.studies import STUDIES
@@ -36,32 +35,16 @@ def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]
         study = STUDIES[summary["study"]]
         overview |= {key: summary[key] for key in ("format_version", "version", "digest")}
         for run, own in zip(folder.read(place), claims[place.name], strict=True):
-            name = f"{place.name} ({run.label})" if run.label else place.name
+            name = run_name(place.name, run.point)
             notes = [*run.summary["notes"], *note_on_assumptions(run.summary["assumptions"], study.rests_on)]
             figure = f"{place.name}/{folder.figure_files(study.name)[0]}"
             overview["results"].append(
                 {"experiment": name, "headline": run.summary["headline"], "notes": notes, "figure": figure}
                 | {"folder": place.name, "swept": spoken(run.point)}
             )
-            for claim in (Claim(**fields) for fields in own):
-                verdict = claim.judge(run.tables[study.tables[0]], study.across, run.summary)
-                overview["claims"].append(_record(name, claim, verdict))
+            table = run.tables[study.tables[0]]
+            overview["claims"] += [Claim(**one).record(name, table, study.across, run.summary) for one in own]
     return overview
-
-
-def _record(experiment: str, claim: Claim, verdict: Verdict) -> dict[str, Any]:
-    return {
-        "experiment": experiment,
-        "claim": claim.statement,
-        "source": claim.source,
-        "measured": "nothing" if verdict.measured is None else with_error(verdict.measured, verdict.se),
-        "verdict": verdict.outcome,
-        "value": verdict.measured,
-        "se": verdict.se,
-        "reason": verdict.reason,
-        "remedy": verdict.remedy,
-        "contradicted": verdict.contradicted,
-    }
 
 
 class Entry(NamedTuple):

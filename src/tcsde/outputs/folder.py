@@ -10,7 +10,7 @@ from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest
 from tcsde.estimators.estimate import Columns
 from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_values
-from tcsde.experiments.sweep import Keys, Point, cell, label, point_of, unpacked, values_by_key
+from tcsde.experiments.sweep import Keys, Point, cell, point_of, unpacked, values_by_key
 from tcsde.outputs import tables
 from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
@@ -29,10 +29,6 @@ class Stored(NamedTuple):
     point: Point
     tables: dict[str, Columns]
     summary: dict[str, Any]
-
-    @property
-    def label(self) -> str:
-        return label(self.point)
 
 
 def table_files(study: str) -> list[str]:

@@ -1,7 +1,6 @@
 """Result tables as Parquet, with their provenance in the metadata, and summaries as JSON."""
 
 import json
-import math
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from pathlib import Path
@@ -14,6 +13,7 @@ import pyarrow.parquet as pq
 from tcsde.disk.atomic_writes import replacing, write_text
 from tcsde.estimators.estimate import Columns
 from tcsde.messages.errors import InputError
+from tcsde.messages.notation import for_json
 from tcsde.version import FORMAT_VERSION
 
 _KEY = b"tcsde"
@@ -70,20 +70,8 @@ def read_parquet(path: Path, paths: int | None = None) -> tuple[Columns, dict[st
     return {name: _from_arrow(table[name]) for name in table.column_names}, provenance
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN and no inf."""
-    if isinstance(value, Mapping):
-        return {key: _plain(part) for key, part in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
-
-
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
+    write_text(path, json.dumps(for_json(content), indent=2, ensure_ascii=False) + "\n")
 
 
 def read_json(path: Path) -> Any:

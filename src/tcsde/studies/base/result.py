@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """`table` is a DataFrame, `summary` the fitted numbers, and `notes` what a reader should know."""
+    """`table` is a DataFrame, `summary` the fitted numbers, and `notes` what a reader should know.
+
+    `claims` has a record with the verdict for each claim of an experiment file, as claims.json does.
+    """
 
     study: ClassVar[str]
     title = ""  # these two are an experiment file's, if the result comes from one
@@ -27,6 +30,7 @@ class Result:
         self, tables: Mapping[str, Columns], summary: Mapping[str, Any], notes: Sequence[str]
     ) -> None:
         self._tables, self.summary, self.notes = tables, dict(summary), tuple(notes)
+        self.claims: list[dict[str, Any]] = []
 
     @property
     def tables(self) -> Mapping[str, Columns]:
