@@ -7,6 +7,7 @@ import pytest
 from support import experiment, ignoring_statistics
 
 import tcsde
+from tcsde.experiments.sweep import label
 from tcsde.outputs import folder
 
 SPREAD = """study: moments, equation: {drift: 0, diffusion: sqrt(2*K), x0: 0, parameters: {K: 1, c: 0}},
@@ -37,7 +38,7 @@ def test_a_folder_gives_back_each_run_with_its_theory(tmp_path):
     runs = [(run.value, run.settings) for run in swept.runs]
     folder.write(tmp_path, swept.sweep, runs, list(results.values()), [{}] * len(runs))
     for ((alpha, K), result), stored in zip(results.items(), folder.read(tmp_path), strict=True):
-        assert stored.label == f"clock.alpha = {alpha:g}, K = {K:g}"
+        assert label(stored.point) == f"clock.alpha = {alpha:g}, K = {K:g}"
         table = stored.tables["moments"]
         assert list(table)[:4] == ["t", "mean_square", "mean_square_se", "mean_square_theory"]
         np.testing.assert_array_equal(table["mean_square"], result.table.mean_square)

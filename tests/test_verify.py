@@ -7,12 +7,16 @@ import pyarrow.parquet as pq
 import pytest
 from support import edit, mine
 
+from tcsde.outputs import snapshot
+from tcsde.pipeline.failures import Mismatch
+from tcsde.pipeline.verification import Verification
+
 
 def test_it_names_a_difference_a_false_claim_and_an_edited_file(folder):
     mine(folder, "refresh")
-    snapshot = folder / "results/expected/order/errors.parquet"
-    table = pq.read_table(snapshot)
-    pq.write_table(table.set_column(1, "l1", pa.array(table["l1"].to_numpy() * [1, 1.001])), snapshot)
+    kept = folder / "results/expected/order/errors.parquet"
+    table = pq.read_table(kept)
+    pq.write_table(table.set_column(1, "l1", pa.array(table["l1"].to_numpy() * [1, 1.001])), kept)
     edit(folder / "mine.yaml", "value: 0.5", "value: 1")
     edit(folder / "results/means/moments.csv", "\n0.5,", "\n0.5,1")
     output = mine(folder, "verify", ok=False)
@@ -61,3 +65,32 @@ def test_an_inconclusive_claim_that_its_number_contradicts_still_fails_it(folder
     order = json.loads((folder / "results/order/summary.json").read_text())["order"]
     edit(folder / "mine.yaml", "value: 0.5", f"above: {order - 1e-4}")
     assert "\n  inconclusive: order: order >" in mine(folder, "verify", ok=False)
+
+
+@pytest.mark.parametrize(
+    ("file", "content"),
+    [
+        *(
+            ("summary.json", text)
+            for text in ("{}", "[]", "null", '{"study": "conv', '{"study": "convergence"}')
+        ),
+        *(
+            ("summary.json", change)
+            for change in ({"runs": []}, {"order": "x"}, {"version": 1}, {"study": 1})
+        ),
+        ("errors.parquet", "PAR1"),
+    ],
+    ids=str,
+)
+def test_a_damaged_snapshot_is_named_with_the_remedy(folder, file, content):
+    fresh, expected = folder / "results/order", folder / "results/expected/order"
+    snapshot.refresh(fresh, expected)
+    if isinstance(content, dict):
+        content = json.dumps(json.loads((expected / file).read_text()) | content)
+    (expected / file).write_text(content)
+    verification = Verification([fresh], strict=False, papers_snapshots=None)
+    verification.check_snapshots()
+    with pytest.raises(
+        Mismatch, match=rf"(?s){file} is damaged, so the snapshot was NOT compared.*`refresh`"
+    ):
+        verification.outcome()

@@ -23,6 +23,24 @@ def refresh(fresh: Path, expected: Path) -> None:
             stream.write((fresh / name).read_bytes())
 
 
+def damage(expected: Path) -> str | None:
+    """Which file of the snapshot is not as any release wrote it, if one is."""
+    file = expected / folder.SUMMARY
+    if not file.exists():
+        return None
+    try:
+        summary = tables.read_json(file)
+        _values(file), biases_left_out(expected)
+        is_whole = isinstance(summary["version"], str) and isinstance(summary["experiment"], dict)
+        for name in folder.table_files(summary["study"]) if is_whole else ():
+            file = expected / name
+            if not (is_whole := not file.exists() or bool(_values(file))):
+                break
+    except (ValueError, LookupError, TypeError, AttributeError):
+        is_whole = False
+    return None if is_whole else f"{file} is damaged, so the snapshot was NOT compared"
+
+
 def differences(fresh: Path, expected: Path) -> Iterator[str]:
     """One line for each file and column in which `fresh` differs from the snapshot `expected`.
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tcsde.disk.atomic_writes import write_text
+from tcsde.disk.package_files import snakefile
 from tcsde.experiments.settings import build
 from tcsde.experiments.sweep import drawn
 from tcsde.experiments.swept_assumptions import assumptions
@@ -55,7 +56,11 @@ def judge_claims(job: Any) -> None:
 @logged
 def verify(job: Any) -> None:
     overview = claims_report.judge(_folders(job), json.loads(job.params.claims))  # its file may be edited
-    verification = Verification(_folders(job), job.params.strict, job.params.is_paper)
+    verification = Verification(
+        _folders(job),
+        job.params.strict,
+        snakefile().parent / "results/expected" if job.params.is_paper else None,
+    )
     verification.check_claims(overview)
     verification.check_snapshots()
     verification.check_unedited({Path(job.input.markdown): claims_report.as_markdown(overview)})

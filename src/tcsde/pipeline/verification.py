@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from tcsde.disk.package_files import snakefile
 from tcsde.experiments.verdicts import FAILS, HOLDS
 from tcsde.messages.notation import counted, listed
 from tcsde.outputs import claims_report, folder, snapshot
@@ -11,15 +10,19 @@ from tcsde.pipeline.failures import Mismatch
 
 _RENEW = "If a change of numbers is intended, the target `refresh` renews the snapshot."
 _REFRESH = "Run the target `refresh`, to put the corrected values in the snapshot."
+_REPAIR = "Restore the snapshot from version control, or renew it with the target `refresh`."
 _RESTATE = "Correct each claim that its number contradicts, or the experiment's settings."
 _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--forceall."
 
 
 class Verification:
-    """Collects problems, which fail it, and warnings. Under `strict`, a lapse is a problem."""
+    """Collects problems, which fail it, and warnings. Under `strict`, a lapse is a problem.
 
-    def __init__(self, folders: Sequence[Path], strict: bool, is_paper: bool) -> None:
-        self._folders, self._strict, self._is_paper = folders, strict, is_paper
+    The paper's experiments are compared with `papers_snapshots`, if the working folder has none.
+    """
+
+    def __init__(self, folders: Sequence[Path], strict: bool, papers_snapshots: Path | None) -> None:
+        self._folders, self._strict, self._papers = folders, strict, papers_snapshots
         self._problems: list[str] = []
         self._remarks: list[str] = []
         self._claims = self._snapshots = 0
@@ -50,10 +53,10 @@ class Verification:
 
     def check_snapshots(self) -> None:
         root = self._folders[0].parent / "expected"
-        if self._is_paper and not root.exists():
-            root = snakefile().parent / "results" / "expected"
+        if self._papers and not root.exists():
+            root = self._papers
         for fresh in self._folders:
-            if (root / fresh.name).exists() or self._is_paper:
+            if (root / fresh.name).exists() or self._papers:
                 self._compare(fresh, root / fresh.name)
             else:
                 self._lapse(
@@ -75,6 +78,10 @@ class Verification:
 
     def _compare(self, fresh: Path, expected: Path) -> None:
         self._snapshots += 1
+        if damage := snapshot.damage(expected):
+            self._problems.append(damage)
+            self._remedies[_REPAIR] = None
+            return
         found = list(snapshot.differences(fresh, expected))
         if found and (expected / folder.SUMMARY).exists() and not snapshot.same_settings(fresh, expected):
             found.append(f"{expected} was made with other settings")
