@@ -187,12 +187,3 @@ esac
 """)
     (tools / "conda").chmod(0o755)
     assert "holds: order" in command(folder, *words, PATH=str(tools))
-
-
-@pytest.mark.slow
-def test_jobs_start_as_usual_if_the_warm_server_is_gone(folder, finished):
-    (folder / "sitecustomize.py").write_text(
-        "import os, sys\nif 'tcsde.pipeline.warm_server' in sys.orig_argv: os._exit(1)"
-    )
-    command(folder, "run", "mine.yaml", "-R", "aggregate_moments", PYTHONPATH=str(folder))
-    assert contents(folder) == contents(finished)

@@ -10,7 +10,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from tcsde.cli import warm_jobs
 from tcsde.cli.watcher import Watcher
 from tcsde.disk.package_files import snakefile
 from tcsde.pipeline.session import Session
@@ -43,10 +42,9 @@ def drive(options: list[str], log: Path | None, progress: bool) -> Outcome:
 
 def _main(options: list[str]) -> int | str:
     try:
-        with warm_jobs.serving():
-            from snakemake.cli import main
+        from snakemake.cli import main
 
-            main(options)
+        main(options)
     except SystemExit as end:
         return end.code or 0
     except KeyboardInterrupt:
