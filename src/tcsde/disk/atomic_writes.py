@@ -1,19 +1,24 @@
 """Writing files so that a reader finds all of one or none of it."""
 
 import os
+import re
+import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+
+def _new_name(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f".{uuid.uuid4().hex}.partial"
 
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[BinaryIO]:
     """Open a temporary file that takes the name `path` only once it is complete and on disk."""
-    path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = _new_name(Path(path).parent)
     try:
         with partial.open("wb") as stream:
             yield stream
@@ -27,3 +32,22 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
 def write_text(path: str | Path, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
+
+
+@contextmanager
+def drafts_for(folder: Path) -> Iterator[Path]:
+    """A temporary folder of the same name, hidden inside this one, whose files can be renamed into it."""
+    drafts = _new_name(folder) / folder.name
+    try:
+        drafts.mkdir(parents=True)
+        yield drafts
+    finally:
+        shutil.rmtree(drafts.parent, ignore_errors=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that killed processes left anywhere below it."""
+    for draft in list(folder.rglob(".*.partial")):
+        if re.fullmatch(r"\.[0-9a-f]{32}\.partial", draft.name):
+            with suppress(OSError):
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()

@@ -7,6 +7,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tcsde.disk.atomic_writes import write_text
 from tcsde.equations.findings import note_on_assumptions
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.sweep import run_name, spoken
@@ -134,6 +135,12 @@ def as_html(overview: Overview) -> str:
     return "\n".join(
         [*parts, "</ul>", tag("h2", "Provenance"), tag("p", f"{_provenance(overview)} {recorded}"), ""]
     )
+
+
+def write(folder: Path, overview: Overview) -> None:
+    tables.write_json(folder / "claims.json", overview)
+    write_text(folder / "claims.md", as_markdown(overview))
+    write_text(folder / ".claims.html", as_html(overview))
 
 
 def as_text(overview: Overview, root: Path) -> str:

@@ -47,6 +47,12 @@ def figure_files(study: str) -> list[str]:
     return [f"{study}.png", f"{study}.pdf"]
 
 
+def all_files(study: str) -> list[str]:
+    return (
+        [SUMMARY, *table_files(study), *export_files(study), *figure_files(study)] if study in STUDIES else []
+    )
+
+
 def _cells(points: Sequence[Point]) -> Columns:
     """A column for each swept key, with a row for each run."""
     columns = {}
