@@ -2,19 +2,27 @@ import sys
 
 from snakemake.utils import min_version
 
-from tcsde import InputError, SolverError
-from tcsde.outputs import folder
-from tcsde.pipeline.plan import CLAIMS, SHARD, STAMP
-from tcsde.pipeline.session import Session
-from tcsde.studies import STUDIES
-
 min_version("9.27")
 
 try:
-    session = Session(workflow, config)
-except (InputError, SolverError) as error:
-    sys.exit(f"tcsde: {error}")
-plan = session.plan
+    from tcsde.outputs import folder
+    from tcsde.pipeline.plan import SHARD
+    from tcsde.pipeline.products import CLAIMS, STAMP
+    from tcsde.pipeline.session import Session
+    from tcsde.studies import STUDIES
+except ImportError as error:
+    sys.exit(
+        f"This workflow needs the tcsde of this folder, installed beside Snakemake ({error}). Install it with "
+        "`pip install .` here, or run `make`, which installs into .venv."
+    )
+
+# It reads config.yaml from beside this file, unless --configfile or --config gives other experiments.
+session = Session(workflow, config)
+plan, products = session.plan, session.products
+
+
+envvars:
+    session.variable,
 
 
 onstart:
@@ -39,7 +47,7 @@ localrules:
 rule all:
     default_target: True
     input:
-        plan.targets,
+        products.targets,
 
 
 include: "workflow/rules/simulation.smk"

@@ -1,9 +1,11 @@
 import os
+import shlex
 import shutil
+import sys
 
 import pytest
 from hypothesis import settings
-from support import SMALL, snakemake
+from support import ROOT, SMALL, snakemake
 
 import tcsde
 
@@ -38,3 +40,27 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def folder(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "a copy")
+
+
+@pytest.fixture
+def cluster(tmp_path, monkeypatch):
+    """Puts stand-ins for Slurm's commands on the PATH. A call sets them up, and returns their folder."""
+    (folder := tmp_path / "cluster").mkdir()
+    for name in ("sbatch", "srun", "squeue", "sacct", "sacctmgr", "scontrol", "sinfo", "scancel", "sshare"):
+        script = shlex.join([sys.executable, "-S", str(ROOT / "tests/stand_in_slurm.py"), name])
+        (folder / name).write_text(f'#!/bin/sh\nexec {script} "$@"\n')
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+    monkeypatch.setenv("CLUSTER", str(folder))
+
+    def configured(accounting="on", age=300, *flags):
+        monkeypatch.setenv("ACCOUNTING", accounting)
+        monkeypatch.setenv("MIN_JOB_AGE", str(age))
+        for flag in flags:
+            (folder / flag).touch()
+        return folder
+
+    yield configured
+    for job in folder.glob("*.job"):
+        job.with_suffix(".state").write_text("CANCELLED")
+    (folder / "slow").unlink(missing_ok=True)

@@ -2,15 +2,18 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
 import mpmath
 import numba
 import numpy as np
+import psutil
 import pytest
 
 from tcsde.experiments import reader
@@ -44,6 +47,7 @@ experiments:
     step: 1e-2
     paths: 70
 """
+MEANS = "experiments:\n  means:" + SMALL.partition("means:")[2]
 
 
 def untraced(function):
@@ -85,7 +89,9 @@ def python(*arguments, cwd=None, ok=True, **variables):
 
 
 def snakemake(cwd, *arguments, root=ROOT, **options):
-    return python("-m", "snakemake", "--snakefile", root / "Snakefile", *arguments, cwd=cwd, **options)
+    """With Snakemake's own output, from which `jobs` reads."""
+    words = ("--logger-tcsde-show-log", "--snakefile", root / "Snakefile")
+    return python("-m", "snakemake", *words, *arguments, cwd=cwd, **options)
 
 
 def jobs(output):
@@ -107,6 +113,33 @@ def mine(folder, *arguments, **options):
 
 def command(folder, *arguments, **options):
     return python("-m", "tcsde", *arguments, cwd=folder, **options)
+
+
+@contextmanager
+def running(folder, words, **variables):
+    """Python with these arguments, in the background. It and its children end with the block."""
+    with psutil.Popen(
+        [sys.executable, *map(str, words)], cwd=folder, env=os.environ | variables, text=True,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:  # fmt: skip
+        try:
+            yield run
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for process in [*run.children(recursive=True), run]:
+                    process.kill()
+
+
+def before_scripts(folder, scripts, code):
+    """The variables with which `code` runs first in each job of these scripts."""
+    (folder / "site").mkdir(exist_ok=True)
+    endings = tuple(f"{script}.py" for script in scripts.split())
+    lines = "".join(f"    {line}\n" for line in code.strip().splitlines())
+    (folder / "site/sitecustomize.py").write_text(
+        f"import sys\nif sys.orig_argv[-1].endswith({endings}):\n{lines}"
+    )
+    return {"PYTHONPATH": str(folder / "site")}
 
 
 def rows(output):

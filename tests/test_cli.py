@@ -2,9 +2,10 @@ import pytest
 from support import SMALL, python
 
 import tcsde
-from tcsde.cli import command_line, driver
+from tcsde.cli import command_line
 from tcsde.cli.commands import main
-from tcsde.pipeline.plan import Plan
+from tcsde.pipeline import adapter
+from tcsde.pipeline.session import Session
 
 
 @pytest.fixture(autouse=True)
@@ -75,6 +76,21 @@ def test_run_passes_options_on_and_ends_with_a_summary(folder):
     assert "holds" not in dry
 
 
+@pytest.fixture
+def planned(tmp_path, monkeypatch):
+    """The seed and the paths of the experiment `means`, as `tcsde run` hands it to the Snakefile."""
+    plans = []
+    (tmp_path / "mine.yaml").write_text(SMALL)
+    monkeypatch.setattr(adapter.Options, "run", lambda *_: plans.append(Session.checked) or True)
+
+    def run(words):
+        assert main(["run", *words]) == 0
+        study = plans[-1].experiments["means"].runs[0].study
+        return study.seed, study.paths
+
+    return run
+
+
 PATHS = "experiments={means: {paths: 90}}"
 
 
@@ -91,32 +107,33 @@ PATHS = "experiments={means: {paths: 90}}"
     ],
     ids=" ".join,
 )
-def test_every_spelling_of_config_reaches_the_named_file(tmp_path, monkeypatch, words):
-    from snakemake.cli import get_argument_parser, parse_config
+def test_every_spelling_of_config_reaches_the_named_file(planned, words):
+    assert planned(words) == (2, 90)
 
-    (tmp_path / "mine.yaml").write_text(SMALL)
-    commands = []
-    monkeypatch.setattr(driver, "_main", lambda options: commands.append(options) or 0)
-    assert main(["run", *words]) == 0
-    seen = parse_config(get_argument_parser().parse_args(commands[0]).config)
-    study = Plan([], seen).experiments["means"].runs[0].study
-    assert (study.seed, study.paths) == (2, 90)
+
+@pytest.mark.parametrize("option", ["--profile", "--workflow-profile"])
+def test_a_profiles_config_lies_beneath_that_of_the_command_line(planned, tmp_path, option):
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/profile.yaml").write_text("config: {seed: 7}")
+    assert planned(["mine.yaml", option, "mine"]) == (7, 70)
+    assert planned(["mine.yaml", option, "mine", "-C", PATHS]) == (7, 90)
+    assert planned(["mine.yaml", option, "mine", "-C", "seed=2"]) == (2, 70)
 
 
 @pytest.mark.parametrize(
-    ("words", "file", "targets", "idle"),
+    ("words", "file", "first"),
     [
-        ("-q verify mine.yaml", "mine.yaml", ["verify"], False),
-        ("-c1 mine.yaml --keep-incomplete refresh", "mine.yaml", ["refresh"], False),
-        ("-nR verify", None, [], True),
-        ("--forcer verify --list-rules", None, [], True),
-        ("--directory verify --report-metadata about.yaml", None, [], False),
-        ("--archive all.tar mine.yaml", "mine.yaml", [], True),
+        ("-q verify mine.yaml", "mine.yaml", "verify"),
+        ("-c1 mine.yaml --keep-incomplete refresh", "mine.yaml", "refresh"),
+        ("-nR verify", None, "-nR"),
+        ("--forcer verify --list-rules", None, "--forcer"),
+        ("--directory verify --report-metadata about.yaml", None, "--directory"),
+        ("--archive all.tar mine.yaml", "mine.yaml", "--archive"),
     ],
 )
-def test_snakemakes_parser_says_which_words_are_its_own(words, file, targets, idle):
-    line = command_line.read(words.split())
-    assert (line.file, line.targets, line.idle) == (file, targets, idle)
+def test_snakemakes_parser_says_which_words_are_its_own(words, file, first):
+    found, rest = command_line.split(words.split())
+    assert (found, rest[0], sorted([*rest, *[file] * bool(file)])) == (file, first, sorted(words.split()))
 
 
 def test_check_adds_up_its_settings_too(tmp_path, capsys):

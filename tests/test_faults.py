@@ -2,7 +2,7 @@ import errno
 import os
 
 import pytest
-from support import contents, mine, python
+from support import before_scripts, command, contents, edit, mine, python
 
 from tcsde.disk import atomic_writes
 from tcsde.outputs import shards
@@ -31,21 +31,42 @@ def test_a_changed_byte_or_another_ranges_shard_is_noticed(folder):
 
 
 @pytest.mark.slow
-def test_a_job_that_cannot_write_leaves_nothing_that_looks_complete(folder, finished, tmp_path):
+@pytest.mark.parametrize("script", ["aggregate", "plot", "judge_claims"])
+def test_a_job_that_cannot_write_keeps_the_earlier_results_and_is_done_again(folder, finished, script):
     """A limit on the size of a file fails a write halfway, as a full disk does."""
-    (tmp_path / "sitecustomize.py").write_text("""
-import resource, sys
-if sys.orig_argv[-1].endswith(("aggregate.py", "plot.py")):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
-""")
-    output = mine(folder, "--forcerun", "aggregate_convergence", ok=False, PYTHONPATH=str(tmp_path))
-    assert "Free some space" in output
-    assert not [
-        file.name
-        for file in (folder / "results/order").iterdir()
-        if file.suffix in (".parquet", ".json", ".csv", ".partial")
-    ]
-    mine(folder)
+    *change, file = {
+        "aggregate": ("paths: 70", "paths: 70\n    theory: {x_mean: 1}", "results/means/moments.csv"),
+        "plot": ("paths: 70", "paths: 70\n    title: Another", "results/means/moments.png"),
+        "judge_claims": ("value: 0.5", "value: 0.4", "results/claims.md"),
+    }[script]
+    edit(folder / "mine.yaml", *change)
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    output = command(folder, "run", "mine.yaml", ok=False, **before_scripts(folder, script, limit))
+    assert "Free some space" in output.splitlines()[-1]
+    assert (contents(folder), list(folder.rglob("*.partial"))) == (contents(finished), [])
+    mine(folder, file)
+    assert contents(folder)[file] != contents(finished)[file]
+
+
+@pytest.mark.parametrize("size", [2000, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_a_disk_too_full_for_snakemake_itself_is_named_without_a_traceback(folder, finished, size):
+    code = f"""
+import resource, sys, tcsde.cli
+resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))
+sys.exit(tcsde.cli.main(["run", "mine.yaml", "-R", "aggregate_moments"]))
+"""
+    output = python("-B", "-c", code, cwd=folder, ok=False)
+    assert "Free some space" in output.splitlines()[-1]
+    assert "Traceback" not in output
+    assert contents(folder) == contents(finished)
+
+
+def test_a_cut_file_is_made_again_and_not_called_up_to_date(folder, finished):
+    for file in ("results/claims.json", "results/means/summary.json"):
+        date = (folder / file).stat().st_mtime_ns
+        os.truncate(folder / file, 150)
+        os.utime(folder / file, ns=(date, date))
+    assert "holds: order" in command(folder, "run", "mine.yaml")
     assert contents(folder) == contents(finished)
 
 

@@ -3,14 +3,12 @@
 import os
 import signal
 import socket
-import subprocess
-import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import psutil
 import pytest
-from support import ROOT, SMALL, command, contents, rows, wait_for
+from support import ROOT, SMALL, before_scripts, command, contents, edit, mine, rows, running, wait_for
 
 from tcsde.pipeline import presence
 
@@ -19,19 +17,9 @@ TCSDE = ["-m", "tcsde", "run", "mine.yaml", "-c1"]
 SNAKEMAKE = ["-m", "snakemake", "-s", ROOT / "Snakefile", "--configfile", "mine.yaml", "-c1"]
 
 
-@contextmanager
-def running(folder, text, words=TCSDE):
+def started(folder, text, words=TCSDE, **variables):
     (folder / "mine.yaml").write_text(text)
-    with psutil.Popen(
-        [sys.executable, *words], cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as run:  # fmt: skip
-        try:
-            yield run
-        finally:
-            with suppress(psutil.NoSuchProcess):
-                for process in [*run.children(recursive=True), run]:
-                    process.kill()
+    return running(folder, words, **variables)
 
 
 def simulating(run, folder):
@@ -49,17 +37,23 @@ def have_ended(processes):
 
 
 @pytest.mark.parametrize(
-    "number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGKILL]
+    ("number", "words"),
+    [
+        (signal.SIGTERM, TCSDE),
+        (signal.SIGKILL, TCSDE),
+        pytest.param(signal.SIGINT, TCSDE, marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, SNAKEMAKE, marks=pytest.mark.slow),
+    ],
 )
-def test_a_signal_to_the_command_alone_ends_its_jobs(tmp_path, number):
-    with running(tmp_path, ENDLESS) as run:
+def test_a_signal_to_the_command_alone_ends_its_jobs(tmp_path, number, words):
+    with started(tmp_path, ENDLESS, words) as run:
         jobs = simulating(run, tmp_path)
         assert jobs
         run.send_signal(number)
         output = run.communicate(timeout=60)[0]
         wait_for(lambda: have_ended(jobs), 30)
     if number != signal.SIGKILL:
-        assert run.returncode == 128 + number
+        assert run.returncode == (128 + number if words is TCSDE else 1)
         assert output.endswith("run it again to resume.\n")
         assert not list(tmp_path.glob(".snakemake/locks/*"))
 
@@ -68,21 +62,39 @@ def test_a_signal_to_the_command_alone_ends_its_jobs(tmp_path, number):
 @pytest.mark.parametrize("words", [TCSDE, SNAKEMAKE], ids=["tcsde", "snakemake"])
 def test_after_kill_9_the_same_command_resumes_to_the_same_bytes(finished, tmp_path, words):
     text = (finished / "mine.yaml").read_text()
-    with running(tmp_path, text, words) as run:
+    with started(tmp_path, text, words) as run:
         wait_for(lambda: len(list(tmp_path.glob("results/*/shards/*/*.npz"))) >= 4)
         run.kill()
     made = sorted(tmp_path.glob("results/*/shards/*/*.npz"), key=os.path.getmtime)
     kept = {shard: shard.stat().st_mtime_ns for shard in made[:3]}  # the last may not have been booked yet
     assert list(tmp_path.glob(".snakemake/locks/*"))
-    with running(tmp_path, text, words) as run:
+    with started(tmp_path, text, words) as run:
         output = run.communicate()[0]
     assert run.returncode == 0, output
     assert contents(tmp_path) == contents(finished)
     assert kept == {shard: shard.stat().st_mtime_ns for shard in kept}
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
+def test_a_stop_in_the_middle_of_a_table_loses_nothing_and_the_next_run_leaves_nothing(
+    folder, finished, number
+):
+    (temporary := folder / "tmp").mkdir()
+    edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    theory: {x_mean: 1}")
+    hanging = before_scripts(folder, "aggregate", "import os, time; os.fsync = lambda _: time.sleep(600)")
+    with running(folder, TCSDE, TMPDIR=str(temporary), **hanging) as run:
+        wait_for(lambda: list(folder.glob("results/means/.*.partial/*/.*.partial")))
+        os.killpg(run.pid, number)  # as a terminal does
+        output = run.communicate(timeout=60)[0]
+    assert contents(folder) == contents(finished)
+    assert "Traceback" not in output
+    mine(folder, "results/means/moments.csv", TMPDIR=str(temporary))
+    assert "x_mean_theory" in (folder / "results/means/moments.csv").read_text()
+    assert [*folder.rglob("*.partial"), *temporary.rglob("*tcsde*")] == []
+
+
 def test_a_live_runs_lock_is_respected_and_its_owner_is_named(tmp_path):
-    with running(tmp_path, ENDLESS) as run:
+    with started(tmp_path, ENDLESS) as run:
         jobs = simulating(run, tmp_path)
         output = command(tmp_path, "run", "mine.yaml", ok=False)
         assert f"another run works in this folder: process {run.pid} on {socket.gethostname()}." in output
@@ -95,6 +107,7 @@ def test_a_live_runs_lock_is_respected_and_its_owner_is_named(tmp_path):
 def locks(tmp_path, monkeypatch):
     """One of a run of ours, and one of another workflow."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(presence.VARIABLE, "")
     monkeypatch.setattr(presence, "_BEAT", 0.1)
     monkeypatch.setattr(presence, "_SILENCE", 2.0)
     (folder := tmp_path / ".snakemake/locks").mkdir(parents=True)

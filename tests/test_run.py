@@ -10,20 +10,17 @@ import subprocess
 import sys
 
 import pytest
-from support import SMALL, command, contents, edit, jobs, rows
+from support import MEANS, ROOT, before_scripts, command, contents, edit, jobs, python, rows
 
-from tcsde.cli import driver, progress
+from tcsde.cli import progress
 from tcsde.cli.commands import main
-
-MEANS = "experiments:\n  means:" + SMALL.partition("means:")[2]
+from tcsde.pipeline import adapter
 
 
 def in_a_terminal(folder, *arguments):
     """All that was written, and the lines as they are left on the screen."""
     ours, theirs = pty.openpty()
-    with subprocess.Popen(
-        [sys.executable, "-m", "tcsde", *arguments], cwd=folder, stdout=theirs, stderr=theirs
-    ):
+    with subprocess.Popen([sys.executable, "-m", *arguments], cwd=folder, stdout=theirs, stderr=theirs):
         os.close(theirs)
         written = b""
         with os.fdopen(ours, "rb", buffering=0) as screen:
@@ -38,9 +35,9 @@ def in_a_terminal(folder, *arguments):
 
 @pytest.mark.slow
 def test_the_paper_shows_one_bar_and_a_summary_and_logs_the_rest(tmp_path):
-    written, screen = in_a_terminal(tmp_path, "run")
+    written, screen = in_a_terminal(tmp_path, "snakemake", "--cores", "2", "-s", ROOT / "Snakefile")
     assert re.search(r"\r *\d+%\|.*\| [1-9]\d* of \d+ jobs done, about \d+ s left", written)
-    assert rows(screen) + progress._LINES <= 40  # a log has those lines for the bar
+    assert rows(screen) + progress._LINES <= 42  # a log has those lines for the bar
     assert (screen.count("\nholds: "), screen.count("  note: "), screen.count(".png\n")) == (4, 4, 4)
     log = (tmp_path / re.search(r"output is in (\S+log)", screen)[1]).read_text()
     chain = ("generate_clock", "solve_reference", "solve_coarse", "aggregate_convergence", "plot_convergence")
@@ -66,6 +63,48 @@ def test_a_flag_shows_snakemakes_output_and_configfile_is_taken(folder):
     output = command(folder, "run", "--show-log", "--configfile", "mine.yaml", "-R", "judge_claims")
     assert jobs(output) == [("judge_claims", "")]
     assert "holds: order" in output
+
+
+def test_a_bare_snakemake_reads_the_file_beside_it_and_ends_as_tcsde_run_does(folder):
+    shutil.copy(ROOT / "Snakefile", folder)
+    for name in ("workflow", "profiles"):
+        shutil.copytree(ROOT / name, folder / name)
+    edit(folder / "mine.yaml", "value: 0.5", r"value: 0.5, source: '\cite{Deng2020} {wildcards}'")
+    shutil.copy(folder / "mine.yaml", folder / "config.yaml")
+    (folder / "results/.source").unlink()
+    first, again = (python("-m", "snakemake", "--cores", "2", cwd=folder) for _ in range(2))
+    summary = command(folder, "run", "mine.yaml").partition("\n\n")[2]
+    assert "holds: order: order = 0.5" in summary
+    assert first.endswith(summary)
+    assert again.endswith(summary)
+    assert ("Done in" in first, "Nothing to be done" in again, len(first.splitlines()) < 25) == (True,) * 3
+    assert r"\\cite{Deng2020} {wildcards}" in (folder / "results/claims.md").read_text()
+
+
+def test_without_tcsde_snakemake_says_how_to_install_it(tmp_path):
+    code = f"""
+import sys
+sys.path = [place for place in sys.path if place != {str(ROOT / "src")!r}]
+sys.modules["tcsde"] = None
+from snakemake.cli import main
+main(["--cores", "2", "-s", {str(ROOT / "Snakefile")!r}])
+"""
+    output = python("-c", code, cwd=tmp_path, ok=False)
+    assert "Install it with `pip install .` here, or run `make`" in output.splitlines()[-1]
+    assert rows(output) < 8
+
+
+@pytest.mark.slow
+def test_under_a_profile_without_our_logger_the_verdicts_are_still_given(folder):
+    words = ("-s", ROOT / "Snakefile", "--workflow-profile", "none", "-c1", "-R", "judge_claims")
+    assert "holds: order" in python("-m", "snakemake", *words, "--configfile", "mine.yaml", cwd=folder)
+
+
+@pytest.mark.slow
+def test_the_executor_dryrun_runs_nothing_and_gives_no_verdict(folder):
+    output = command(folder, "report", "mine.yaml", "--executor", "dryrun", "--config", "seed=9")
+    assert ("solve_coarse", "order") in jobs(output)
+    assert ("holds" in output, "Done" in output, (folder / "report.html").exists()) == (False,) * 3
 
 
 def test_a_failure_ends_with_the_experiment_the_cause_and_the_remedy(tmp_path):
@@ -98,10 +137,8 @@ def test_many_false_claims_fail_verify_in_twenty_lines(folder):
 @pytest.mark.slow
 def test_a_job_that_is_killed_is_explained(tmp_path):
     (tmp_path / "mine.yaml").write_text(MEANS)
-    (tmp_path / "sitecustomize.py").write_text(
-        "import os, sys\nif sys.orig_argv[-1].endswith('simulate_paths.py'): os.kill(os.getpid(), 9)"
-    )
-    output = command(tmp_path, "run", "mine.yaml", ok=False, PYTHONPATH=str(tmp_path))
+    killing = before_scripts(tmp_path, "simulate_paths", "import os; os.kill(os.getpid(), 9)")
+    output = command(tmp_path, "run", "mine.yaml", ok=False, **killing)
     assert output.splitlines()[-1].startswith("tcsde: means: the job simulate_paths ended without a word")
 
 
@@ -150,7 +187,7 @@ def test_a_second_file_and_a_renamed_experiment_are_pointed_out_and_nothing_is_d
 
 def test_a_bare_run_beside_a_users_file_says_what_it_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(driver, "_main", lambda options: 0)
+    monkeypatch.setattr(adapter.Options, "run", lambda *_: True)
     main(["run"])
     assert not capsys.readouterr().err
     main(["init"])

@@ -88,7 +88,7 @@ def test_a_damaged_snapshot_is_named_with_the_remedy(folder, file, content):
     if isinstance(content, dict):
         content = json.dumps(json.loads((expected / file).read_text()) | content)
     (expected / file).write_text(content)
-    verification = Verification([fresh], strict=False, papers_snapshots=None)
+    verification = Verification([fresh], strict=False, papers_snapshots=None, began=0)
     verification.check_snapshots()
     with pytest.raises(
         Mismatch, match=rf"(?s){file} is damaged, so the snapshot was NOT compared.*`refresh`"

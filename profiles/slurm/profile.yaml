@@ -7,3 +7,9 @@ show-failed-logs: true
 latency-wait: 60
 # The Snakefile chooses between sacct and squeue, from what the cluster offers.
 slurm-init-seconds-before-status-checks: 10
+# The logger shows the progress and the summary. Without tcsde there is none, and the Snakefile says so.
+__use_yte__: true
+__definitions__:
+  - from importlib.util import find_spec
+?if find_spec("snakemake_logger_plugin_tcsde"):
+  logger: tcsde

@@ -1,11 +1,11 @@
 rule judge_claims:
-    """Set each claim beside the measured value, with a verdict."""
+    """Set each claim beside the computed value, with a verdict."""
     input:
-        plan.tables,
-        summaries=plan.summaries,
-        stamp=plan.claims_stamp,
+        products.tables,
+        summaries=products.summaries,
+        stamp=products.stamp("claims"),
     output:
-        **CLAIMS,
+        [update(file) for file in CLAIMS.values()],
     log:
         "results/logs/judge_claims.log",
     conda:
@@ -16,6 +16,7 @@ rule judge_claims:
         runtime=10,
     params:
         claims=plan.claims,
+        made_from=products.key("claims"),
     script:
         "../scripts/judge_claims.py"
 
@@ -23,8 +24,8 @@ rule judge_claims:
 rule verify:
     """Fail if a table differs from results/expected/, if a claim fails, or if a result was edited."""
     input:
-        plan.targets,
-        summaries=plan.summaries,
+        products.targets,
+        summaries=products.summaries,
         markdown=CLAIMS["markdown"],
     log:
         "results/logs/verify.log",
@@ -36,9 +37,7 @@ rule verify:
         runtime=10,
     params:
         claims=plan.claims,
-        strict=plan.strict,
-        is_paper=plan.is_paper,
-        began=plan.began,
+        checks=plan.checks,
         shards=plan.own_shards,
     script:
         "../scripts/verify.py"
@@ -47,8 +46,8 @@ rule verify:
 rule refresh:
     """Copy the tables, summaries and figures into results/expected/."""
     input:
-        plan.targets,
-        summaries=plan.summaries,
+        products.targets,
+        summaries=products.summaries,
     log:
         "results/logs/refresh.log",
     conda:

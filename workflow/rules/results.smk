@@ -1,17 +1,10 @@
+# A table or a figure is flagged `update`, so that the earlier one stays until its successor is complete.
+
+
 rule stamp_settings:
-    """Mark which settings and code a table or a figure is to be made from, and drop the earlier mark."""
+    """Mark that this run found results out of date. Those depend on the mark, and so are made again."""
     output:
-        STAMP,
-    log:
-        "results/logs/.stamps/{target}/{key}.log",
-    conda:
-        plan.environment
-    threads: 1
-    resources:
-        mem_mb=10,
-        runtime=1,
-    shell:
-        'rm -f -- "$(dirname -- {output:q})"/* && touch -- {output:q} {log:q}'
+        touch(STAMP),
 
 
 for study in STUDIES:
@@ -21,13 +14,13 @@ for study in STUDIES:
             f"aggregate_{study}"
         input:
             shards=plan.shard_files,
-            stamp=plan.table_stamp,
+            stamp=products.stamp("tables"),
         output:
             [
-                f"results/{{experiment}}/{file}"
+                update(f"results/{{experiment}}/{file}")
                 for file in folder.table_files(study) + folder.export_files(study)
             ],
-            summary="results/{experiment}/summary.json",
+            summary=update("results/{experiment}/summary.json"),
         log:
             "results/logs/{experiment}/aggregate.log",
         wildcard_constraints:
@@ -40,9 +33,10 @@ for study in STUDIES:
             mem_mb=plan.table_memory,
             runtime=30,
         params:
-            runs=plan.runs,
+            experiment=plan.experiment,
             splits=plan.splits,
             code=plan.code,
+            made_from=products.key("tables"),
         script:
             "../scripts/aggregate.py"
 
@@ -51,16 +45,16 @@ for study in STUDIES:
             f"plot_{study}"
         input:
             [f"results/{{experiment}}/{file}" for file in folder.table_files(study)],
-            summary="results/{experiment}/summary.json",
-            stamp=plan.figure_stamp,
+            summaries=["results/{experiment}/summary.json"],
+            stamp=products.stamp("figure"),
         output:
             report(
-                f"results/{{experiment}}/{study}.png",
+                update(f"results/{{experiment}}/{study}.png"),
                 caption="../report/figure.rst",
                 category="Figures",
                 labels={"experiment": "{experiment}", "study": study},
             ),
-            f"results/{{experiment}}/{study}.pdf",
+            update(f"results/{{experiment}}/{study}.pdf"),
         log:
             "results/logs/{experiment}/plot.log",
         wildcard_constraints:
@@ -69,12 +63,13 @@ for study in STUDIES:
             plan.environment
         threads: 1
         resources:
-            mem_mb=plan.table_memory,
+            mem_mb=plan.figure_memory,
             runtime=10,
         params:
             study=study,
             title=plan.title,
             figure=plan.figure,
             caption=plan.caption,
+            made_from=products.key("figure"),
         script:
             "../scripts/plot.py"

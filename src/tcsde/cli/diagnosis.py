@@ -1,51 +1,85 @@
 """Why a run failed, in a few lines. The last name the experiment, the cause and the remedy."""
 
 import re
+import shutil
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tcsde.cli.watcher import Watcher
 from tcsde.messages.notation import counted, listed
-from tcsde.pipeline.failures import MARK
+from tcsde.pipeline.failures import MARK, of_the_disk
 from tcsde.pipeline.session import Session
 
 _ROWS, _COLUMNS = 11, 80  # of a terminal
+_FULL = 2**20  # free bytes, below which a job that ended without a word had no room for one
+_OF_THE_DISK = "No space left on device|Disk quota exceeded|File too large"
+_BY_SLURMS_STATE = {
+    "CANCELLED": "was cancelled on Slurm. Run it again to resume.",
+    "TIMEOUT": "reached Slurm's time limit. Give it more, with --set-resources {rule}:runtime=MINUTES.",
+    "OUT_OF_MEMORY": "ran out of memory on Slurm. Give it more, with --set-resources {rule}:mem_mb=MB.",
+    "NODE_FAIL": "lost its node. Run it again to resume.",
+}
 
 
-def explain(watcher: Watcher, root: Path, log: Path | None) -> str:
-    session = Session.latest
-    reasons = list(dict.fromkeys(_of_job(job, root, session) for job in watcher.failed_jobs))
-    reason = reasons[0] if reasons else f"{MARK}: {_of_snakemake(watcher.errors, session)}"
+def explain(failures: Sequence[Any], session: Session, log: Path | None) -> str:
+    """`failures` are the records of errors that Snakemake logged."""
+    jobs = [record for record in failures if str(getattr(record, "event", "")) == "job_error"]
+    reasons = list(dict.fromkeys(_of_job(job, session) for job in jobs))
+    reason = reasons[0] if reasons else f"{MARK}: {_of_snakemake(failures[0], session)}"
     more = f", with {counted(len(reasons) - 1, 'more failure')}" * (len(reasons) > 1)
     return "\n".join([*[f"Snakemake's output is in {log}{more}."] * bool(log), *_shortened(reason)])
 
 
-def _of_job(job: Any, root: Path, session: Session | None) -> str:
+def _of_job(job: Any, session: Session) -> str:
+    said, log = " ".join(str(job.rule_msg or "").split()), job.log[0] if job.log else ""
+    refusal = re.search(
+        r"(?:error message was '?|failed with exception: )(.*?)(?:'\. sbatch call|For further|$)", said
+    )
+    if refusal:
+        return (
+            f"{MARK}: Slurm refused the job: {textwrap.shorten(refusal[1], 400).rstrip('.')}. Check the "
+            "account, the partition and the limits, which --default-resources sets, as in slurm_account=NAME."
+        )
     try:
-        text = (root / job.log[0]).read_text(encoding="utf-8", errors="replace")
+        text = (session.root / log).read_text(encoding="utf-8", errors="replace")
     except OSError:
         text = ""
-    if not (start := re.search(f"^{MARK}: ", text, re.M)):
-        experiment = "".join(re.findall(r"^results/logs/([^./][^/]*)/", job.log[0]))
-        said = " ".join(str(job.rule_msg or "").split())
-        return (
-            f"{MARK}: {experiment or job.rule_name}: the job {job.rule_name} ended without a word, as when "
-            f"it is killed for its memory or time. {said and textwrap.shorten(said, 200) + ' '}Run it again, "
-            "with fewer --cores, a smaller shard_paths, or on a cluster more under --set-resources."
-        )
+    if not (start := re.search(f"^{MARK}: .*\n", text, re.M)):
+        experiment = "".join(re.findall(r"^results/logs/([^./][^/]*)/", log))
+        return f"{MARK}: {experiment or job.rule_name}: {_of_silence(job.rule_name, said)}"
     message = text[start.start() :].strip()
-    shard = re.search(r"results/([^/]+)/shards/(\w+)/", text[: start.start()])
-    if shard and session and (values := session.plan.swept_values(shard[1], shard[2])):
-        message = message.replace(f" {shard[1]}: ", f" {shard[1]} ({values}): ", 1)
+    for name, key in re.findall(r"results/([^/]+)/shards/(\w+)/", text[: start.start()])[-1:]:
+        if values := session.plan.swept_values(name, key):
+            message = message.replace(f" {name}: ", f" {name} ({values}): ", 1)
     return message
 
 
-def _of_snakemake(errors: list[Any], session: Session | None) -> str:
-    if not errors:
-        return "Snakemake stopped without a reason. Run it again with --show-log."
-    kind, text = getattr(errors[0], "exception", ""), errors[0].getMessage().strip()
-    if kind == "LockException" and session and session.presence.others:
+def _of_silence(rule: str, said: str) -> str:
+    """For a job whose log gives no cause."""
+    state = "".join(re.findall(r"SLURM status is: '(\w+)", said)[:1])
+    if state in _BY_SLURMS_STATE:
+        return f"the job {rule} {_BY_SLURMS_STATE[state].format(rule=rule)}"
+    if full := of_a_full_disk(said):
+        return full
+    return (
+        f"the job {rule} ended without a word, as when it is killed for its memory or time. "
+        f"{said and textwrap.shorten(said, 200) + ' '}Run it again, with fewer --cores, a smaller "
+        "shard_paths, or on a cluster more under --set-resources."
+    )
+
+
+def of_a_full_disk(text: str) -> str:
+    """Empty, unless an error's text or the free space of the working folder shows that cause."""
+    places = filter(Path.exists, map(Path, ("results", ".snakemake")))
+    if found := re.search(_OF_THE_DISK, text):
+        return of_the_disk(found[0])
+    return of_the_disk("the disk is full") * any(shutil.disk_usage(place).free < _FULL for place in places)
+
+
+def _of_snakemake(error: Any, session: Session) -> str:
+    kind, text = getattr(error, "exception", ""), error.getMessage().strip()
+    if kind == "LockException" and session.presence.others:
         who = listed(session.presence.others)
         return f"another run works in this folder: {who}. Wait for it, end it, or use --directory."
     if kind == "LockException":
@@ -55,7 +89,7 @@ def _of_snakemake(errors: list[Any], session: Session | None) -> str:
         return f"nothing makes {target}. Give verify, refresh, or a file under results/."
     if "Is conda installed" in text:
         return "there is no conda. Leave out --sdm conda: with or without it, jobs use this environment."
-    return f"Snakemake stopped. {text}"
+    return of_a_full_disk(text) or f"Snakemake stopped. {text}"
 
 
 def _shortened(message: str) -> list[str]:

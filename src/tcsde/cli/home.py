@@ -1,4 +1,4 @@
-"""Caches for a run whose HOME cannot be written, as in a container or on some clusters' nodes."""
+"""Places that a run must write to. HOME is not always one, as in a container or on some clusters' nodes."""
 
 import os
 import tempfile
@@ -18,8 +18,10 @@ def _is_writable(folder: str | Path) -> bool:
         return False
 
 
-def provide_caches(root: Path) -> None:
-    """Snakemake cannot start without one, and each job would compile its kernels and list the fonts anew."""
+def provide(root: Path) -> None:
+    """Without a cache Snakemake cannot start, and each job would compile and list the fonts anew."""
+    if not _is_writable(root):
+        raise InputError("cannot be written. Choose another place with --directory.", str(root.absolute()))
     if _is_writable(platformdirs.user_cache_dir("snakemake")):
         return
     own = (root / ".snakemake/cache").absolute()

@@ -1,25 +1,25 @@
-"""`tcsde run`: checks the input, starts Snakemake on the packaged workflow, and sums up."""
+"""`tcsde run`: checks the input, and starts Snakemake on the packaged workflow, in this process."""
 
-import os
+import shutil
+import signal
 import sys
-import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tcsde.cli import command_line, diagnosis, driver, home
-from tcsde.cli.progress import duration
+from tcsde.cli import command_line, home
+from tcsde.disk.package_files import snakefile
 from tcsde.experiments import reader
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
-from tcsde.outputs import claims_report, tables
-from tcsde.pipeline import garbage
-from tcsde.pipeline.inputs import merged
-from tcsde.pipeline.plan import CLAIMS, Plan
-from tcsde.pipeline.session import Session
+from tcsde.outputs.receipts import refuse_strange_report
+from tcsde.pipeline import adapter, interpreter, presence
+from tcsde.pipeline.inputs import PAPER, merged
+from tcsde.pipeline.plan import Plan
+from tcsde.pipeline.session import SIGNALS, Session
 
 STARTER = "experiments.yaml"
-_IDLE = "Nothing to be done: all is up to date."
 
 
 def plan_of(file: str | None, settings: Sequence[str], beneath: Sequence[Path] = ()) -> Plan:
@@ -40,54 +40,56 @@ def plan_of(file: str | None, settings: Sequence[str], beneath: Sequence[Path] =
 
 
 def run(words: Sequence[str], report: bool, show_log: bool = False) -> int:
-    garbage.collect_seldom()
-    began, line = time.monotonic(), command_line.read(words)
-    Session.checked, Session.latest = plan_of(line.file, line.settings, line.configfiles), None
-    if Session.checked.is_paper and Path(STARTER).exists():
-        _tell(
-            f"This runs the paper's experiments. For yours: tcsde {'report' if report else 'run'} {STARTER}"
-        )
-    report = report and not line.idle
-    log = None if line.idle or line.is_loud or show_log else _new_log(line.directory)
-    home.provide_caches(line.directory)
-    options = line.for_snakemake(*["--report", "report.html", "--report-after-run"] * report)
-    outcome = driver.drive(options, log, progress=not line.is_quiet)
-    if outcome.is_interrupted:
-        _tell("interrupted. Finished shards are kept: run it again to resume.")
-    elif outcome.refusal:
-        print(outcome.refusal, file=sys.stderr)
-    elif outcome.status and not line.idle:
-        print(diagnosis.explain(outcome.watcher, line.directory, log), file=sys.stderr)
-    elif not line.idle and Session.latest:
-        took = f"Done in {duration(time.monotonic() - began)}." if outcome.watcher.has_started else _IDLE
-        print(took + f" Snakemake's output is in {log}." * bool(log))
-        print(*_summary(Session.latest, line, report), sep="\n", end="")
-    return outcome.status
+    interpreter.collect_garbage_seldom()
+    file, words = command_line.split(words)
+    options = adapter.Options(snakefile(), words)
+    plan = plan_of(file, options.settings, options.configfiles)
+    if plan.is_paper and (own := _users_file()):
+        _tell(f"This runs the paper's experiments. For yours: tcsde {'report' if report else 'run'} {own}")
+    page, draft = options.directory / "report.html", None
+    if report and not options.is_dry:
+        refuse_strange_report(page)
+        draft = (options.directory / presence.FOLDER / page.name).absolute()
+        draft.unlink(missing_ok=True)
+    home.provide(options.directory)
+    try:
+        with _handing_over(plan):
+            has_succeeded = options.run(show_log, draft)
+    except SystemExit as refusal:
+        if not isinstance(refusal.code, str):
+            raise
+        raise InputError(refusal.code.removeprefix("tcsde: ")) from None
+    if Session.latest and Session.latest.signal:
+        return 128 + Session.latest.signal
+    if has_succeeded and draft and draft.exists():
+        shutil.move(draft, page)
+        print(f"The report is {page}.")
+    return 0 if has_succeeded else 1
+
+
+@contextmanager
+def _handing_over(plan: Plan) -> Iterator[None]:
+    """Afterwards this process is as it was, for a program that calls the command and goes on."""
+    handlers = {number: signal.getsignal(number) for number in SIGNALS}
+    Session.checked = plan
+    try:
+        yield
+    finally:
+        Session.checked = None
+        presence.leave()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _users_file() -> str | None:
+    """One that the user may have meant: what `tcsde init` writes, or a clone's edited copy of the paper's."""
+    if Path(STARTER).exists():
+        return STARTER
+    is_clone = Path(PAPER).is_file() and Path("src/tcsde").is_dir()
+    return (
+        PAPER if is_clone and Path(PAPER).read_bytes() != snakefile().with_name(PAPER).read_bytes() else None
+    )
 
 
 def _tell(text: str) -> None:
     print(f"tcsde: {text}", file=sys.stderr)
-
-
-def _new_log(root: Path) -> Path:
-    """Each run has its own, so that one that is refused leaves that of a live one alone."""
-    log = root / f"results/logs/snakemake-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
-    try:
-        log.parent.mkdir(parents=True, exist_ok=True)
-        log.touch()
-    except OSError as error:
-        raise InputError(
-            f"cannot be written ({error.strerror}). Choose another place with --directory.", str(log.parent)
-        ) from None
-    return log
-
-
-def _summary(session: Session, line: command_line.CommandLine, report: bool) -> list[str]:
-    root, parts = line.directory, []
-    if not session.is_whole:
-        parts += ["Only the targets that were asked for are up to date. For the verdicts, run without any."]
-    else:
-        parts += ["", claims_report.as_text(tables.read_json(root / CLAIMS["data"]), root / "results")]
-        parts += [(root / f"results/logs/{name}.log").read_text("utf-8").strip() for name in line.targets]
-    parts += [f"The report is {root / 'report.html'}."] * report
-    return [*parts, *(f"Note: {notice}" for notice in session.notices if session.is_whole), ""]

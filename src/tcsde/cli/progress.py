@@ -10,9 +10,22 @@ from typing import TextIO
 from tqdm import tqdm
 
 from tcsde.messages.notation import counted
+from tcsde.pipeline.adapter import PendingJob
+from tcsde.pipeline.plan import Plan
 
 _LINES = 4  # in a log
 _TRUST = 3.0  # seconds of the run, after which its own pace counts as much as the guesses
+_TO_START = 0.5  # seconds, for any script
+_BY_RULE = {"aggregate": (0.8, 0.05), "plot": (1.5, 0.02)}  # more seconds: for the job, and for each run
+
+
+def guessed_seconds(job: PendingJob, plan: Plan) -> float:
+    if "key" in job.wildcards.keys():  # noqa: SIM118
+        return _TO_START + plan.shard_seconds(job.wildcards)
+    if (kind := job.rule.partition("_")[0]) in _BY_RULE:
+        once, each = _BY_RULE[kind]
+        return _TO_START + once + each * len(plan.experiments[job.wildcards.experiment].runs)
+    return 0.01 if job.rule in ("all", "stamp_settings") else _TO_START
 
 
 def duration(seconds: float) -> str:

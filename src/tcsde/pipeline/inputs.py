@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from tcsde.disk.package_files import snakefile
 from tcsde.experiments import reader
 from tcsde.experiments.loading import blaming
 from tcsde.messages.errors import InputError
+
+PAPER = "config.yaml"  # beside the Snakefile
 
 
 class Input(NamedTuple):
@@ -18,11 +19,11 @@ class Input(NamedTuple):
     is_paper: bool
 
 
-def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
+def gather(files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path) -> Input:
     """Later files are laid over earlier ones, and `overrides` over all.
 
     Its key `experiment_file` names one more file, by a path or a file: URI. Only a URI passes through
-    Snakemake's command line whatever characters the name has.
+    Snakemake's command line whatever characters the name has. `home` is the folder of the Snakefile.
     """
     overrides = dict(overrides)
     named = overrides.pop("experiment_file", None)
@@ -37,7 +38,7 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Input:
             given = merged(given, reader.read(Path(file)))
     is_paper = named is None and _amends_paper(given, overrides)
     if is_paper:
-        files = [snakefile().with_name("config.yaml"), *files]
+        files = [home / PAPER, *files]
         with blaming(files[0]):
             given = merged(reader.read(Path(files[0])), given)
     content = merged(given, overrides) if overrides else given

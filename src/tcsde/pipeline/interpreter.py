@@ -1,5 +1,7 @@
-"""Snakemake puts the path of Python into shell commands without quotes, so a space in it fails every job."""
+"""Settings of the Python that runs Snakemake or a job."""
 
+import atexit
+import gc
 import shlex
 import sys
 from contextlib import suppress
@@ -9,7 +11,10 @@ from tcsde.disk.package_files import fingerprint
 
 
 def name_it_safely() -> None:
-    """If need be, refer to this same Python through a link in the working folder that needs no quotes."""
+    """Snakemake puts the path of Python into shell commands without quotes, so a space in it fails every job.
+
+    If need be, this refers to the same Python through a link in the working folder.
+    """
     python = Path(sys.executable)
     if shlex.quote(sys.executable) != sys.executable:
         link = Path(".snakemake", f"environment-{fingerprint(sys.executable)}")
@@ -17,3 +22,9 @@ def name_it_safely() -> None:
         with suppress(FileExistsError):
             link.symlink_to(python.parents[1])
         sys.executable = str(link / python.parent.name / python.name)
+
+
+def collect_garbage_seldom() -> None:
+    """The search for it takes a sixth of a short process, which mostly imports what it then keeps."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # nor need the last search, at the exit, look at anything

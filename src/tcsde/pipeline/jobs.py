@@ -1,90 +1,65 @@
-"""The jobs that follow the simulation. Each takes the `snakemake` object that Snakemake gives a script."""
+"""What every script in workflow/scripts/ runs inside. There are many jobs, so this imports little."""
 
 import json
 import sys
-from itertools import pairwise
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
-from tcsde.disk.atomic_writes import write_text
-from tcsde.disk.package_files import snakefile
-from tcsde.experiments.settings import build
-from tcsde.experiments.sweep import drawn
-from tcsde.experiments.swept_assumptions import assumptions
-from tcsde.messages.notation import counted
-from tcsde.outputs import claims_report, folder, snapshot, tables
-from tcsde.pipeline.failures import logged
-from tcsde.pipeline.stages import Store
-from tcsde.pipeline.verification import Verification
+from tcsde.outputs.receipts import Origin, Receipt
+from tcsde.pipeline import failures, interpreter, presence
 
 
-@logged
-def aggregate(job: Any) -> None:
-    experiment, place = json.loads(job.params.runs), Path(job.output.summary).parent
-    runs, results = zip(experiment["runs"], experiment["wanted"], strict=True), []
-    studies = [build(settings | {"wanted": wanted}) for (_, settings), wanted in runs]
-    for study, (key, stops) in zip(studies, json.loads(job.params.splits), strict=True):
-        store = Store(job, place / "shards" / key, study)
-        results.append(study.aggregate(store.read(range(*ends)) for ends in pairwise([0, *stops])))
-    findings = [found.to_dict() for found in assumptions(studies)]
-    folder.write(place, experiment["sweep"], experiment["runs"], results, findings)
+class Job:
+    """Of the `snakemake` object that a script is given. Its log gets the cause of a failure."""
 
+    def __init__(self, snakemake: Any) -> None:
+        self._snakemake, self._log = snakemake, Path(snakemake.log[0])
+        self._params: dict[str, Any] = {}
+        self.threads: int = snakemake.threads
 
-@logged
-def plot(job: Any) -> None:
-    from tcsde import plots
+    def __enter__(self) -> "Job":
+        interpreter.collect_garbage_seldom()
+        presence.end_with_the_run()
+        self.note("")
+        return self
 
-    series = [
-        plots.Series(drawn(run.point), run.tables, run.summary)
-        for run in folder.read(Path(job.input.summary).parent)
-    ]
-    title, keys = json.loads(job.params.title), json.loads(job.params.figure)
-    plots.save(job.params.study, series, title, [Path(file) for file in job.output], keys)
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, Exception):
+            details, problem = failures.explained(error, self._log)
+            experiment = self._snakemake.wildcards.get("experiment")
+            message = ": ".join(filter(None, [failures.MARK, experiment, problem]))
+            self.note(f"{details}{message}\n")
+            sys.exit(message)
 
+    def param(self, name: str) -> Any:
+        """One of the rule's params, which are all JSON."""
+        if name not in self._params:
+            self._params[name] = json.loads(self._snakemake.params[name])
+        return self._params[name]
 
-@logged
-def judge_claims(job: Any) -> None:
-    overview = claims_report.judge(_folders(job), json.loads(job.params.claims))
-    tables.write_json(Path(job.output.data), overview)
-    write_text(job.output.markdown, claims_report.as_markdown(overview))
-    write_text(job.output.html, claims_report.as_html(overview))
-    for entry in claims_report.entries(overview):
-        for note in entry.notes:
-            print(f"Warning: {entry.name}: {note}", file=sys.stderr)
+    @property
+    def output(self) -> Path:
+        """The first."""
+        return Path(self._snakemake.output[0])
 
+    @property
+    def experiments(self) -> list[Path]:
+        """The folders whose summaries are among the inputs."""
+        return [Path(summary).parent for summary in self._snakemake.input.summaries]
 
-@logged
-def verify(job: Any) -> None:
-    overview = claims_report.judge(_folders(job), json.loads(job.params.claims))  # its file may be edited
-    verification = Verification(
-        _folders(job),
-        job.params.strict,
-        snakefile().parent / "results/expected" if job.params.is_paper else None,
-    )
-    verification.check_claims(overview)
-    verification.check_snapshots()
-    verification.check_unedited({Path(job.input.markdown): claims_report.as_markdown(overview)})
-    for fresh in _folders(job):
-        verification.check_unedited(folder.exports_of(fresh))
-    verification.check_recomputed(job.params.began, json.loads(job.params.shards))
-    _say(job, verification.outcome())
+    def publishing(self) -> AbstractContextManager[Path]:
+        """Yields a folder to write the outputs in. They replace the earlier ones once all are complete."""
+        product, key = self.param("made_from")
+        origin = Origin(product, key, Path(self._snakemake.input.stamp).name)
+        return Receipt(self.output.parent).publishing(origin)
 
+    def note(self, text: str) -> None:
+        """Add to the log."""
+        with suppress(OSError), self._log.open("a", encoding="utf-8") as log:
+            log.write(text)
 
-@logged
-def refresh(job: Any) -> None:
-    for fresh in _folders(job):
-        snapshot.refresh(fresh, fresh.parent / "expected" / fresh.name)
-    _say(
-        job,
-        f"Copied the results of {counted(len(_folders(job)), 'experiment')} to {fresh.parent / 'expected'}.",
-    )
-
-
-def _say(job: Any, outcome: str) -> None:
-    """The log keeps it, for `tcsde run` to repeat as its last word."""
-    print(outcome, file=sys.stderr)
-    write_text(job.log[0], outcome + "\n")
-
-
-def _folders(job: Any) -> list[Path]:
-    return [Path(summary).parent for summary in job.input.summaries]
+    def say(self, text: str) -> None:
+        """The log keeps it too, from where a run's summary may repeat it."""
+        print(text, file=sys.stderr)
+        self.note(f"{text}\n")

@@ -7,7 +7,8 @@ from pathlib import Path
 from tcsde.disk.atomic_writes import write_text
 from tcsde.messages.notation import listed
 from tcsde.outputs import folder
-from tcsde.pipeline.plan import CLAIMS, Plan
+from tcsde.pipeline.plan import Plan
+from tcsde.pipeline.products import CLAIMS, Products
 from tcsde.studies import STUDIES
 
 _RESULTS = Path("results")
@@ -25,11 +26,11 @@ def record(plan: Plan) -> None:
     write_text(_SOURCE, _source(plan))
 
 
-def notices(plan: Plan) -> list[str]:
+def notices(plan: Plan, products: Products) -> list[str]:
     found = []
     with suppress(OSError):
         earlier = _SOURCE.read_text(encoding="utf-8", errors="replace")
-        if earlier != _source(plan) and not all(Path(file).exists() for file in plan.targets):
+        if earlier != _source(plan) and not products.are_current():
             found.append(
                 f"This run overwrites {CLAIMS['markdown']}, which held the claims of {earlier}, and the "
                 "tables of any experiment with the same name. To keep both, give each file its own "
@@ -44,16 +45,12 @@ def notices(plan: Plan) -> list[str]:
     return found
 
 
-def _files(study: str) -> set[str]:
-    return {*folder.table_files(study), *folder.export_files(study), *folder.figure_files(study)}
-
-
 def _stale(plan: Plan) -> list[str]:
     """The folders of other experiments, and in an experiment's own the files of another study."""
-    of_any, stale = set().union(*map(_files, STUDIES)), []
+    of_any, stale = set().union(*map(folder.all_files, STUDIES)), []
     for place in sorted(summary.parent for summary in _RESULTS.glob(f"*/{folder.SUMMARY}")):
         if experiment := plan.experiments.get(place.name):
-            others = sorted(of_any - _files(experiment.study))
+            others = sorted(of_any.difference(folder.all_files(experiment.study)))
             stale += [str(place / name) for name in others if (place / name).exists()]
         else:
             stale.append(f"{place}/")

@@ -1,8 +1,8 @@
 """The files that the experiments call for, and what each rule needs to make them.
 
 A shard's folder is named by a fingerprint of its settings and of the numerical code, so a stale shard is
-never asked for. A table or a figure has a fixed name, so it depends on a stamp that is named in the same
-way. Unlike Snakemake's own records, both survive the loss of .snakemake/.
+never asked for. The methods that take `wildcards` are for the rules. All params are given by such a
+method, since Snakemake would take a word in braces in a plain value for a wildcard.
 """
 
 import html
@@ -15,7 +15,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tcsde.disk.package_files import digest, fingerprint
+from tcsde.disk.package_files import digest, fingerprint, snakefile
 from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.loading import blaming, from_mapping
 from tcsde.experiments.sweep import label, point_of
@@ -26,8 +26,7 @@ from tcsde.pipeline.sharding import Shard
 from tcsde.pipeline.stages import shard_name
 
 SHARD = "results/{experiment}/shards/{key}/%s_{first}-{stop}.npz"  # with the stage for %s
-STAMP = "results/.stamps/{target}/{key}"
-CLAIMS = {"markdown": "results/claims.md", "data": "results/claims.json", "html": "results/.claims.html"}
+_READ = 200  # paths, which a figure's job may read to draw the first few
 
 
 def _param(value: Any) -> str:
@@ -58,9 +57,12 @@ def _job_name(shards: Sequence[Shard]) -> _Job:
 class Plan:
     """The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job."""
 
-    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any]) -> None:
-        self.began, self.code = time.time(), digest("numerics")
-        self.content, source, self.file, self.is_paper = inputs.gather(files, overrides)
+    def __init__(
+        self, files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path | None = None
+    ) -> None:
+        self._began = time.time()
+        self._home = home if home and (home / inputs.PAPER).is_file() else snakefile().parent
+        self.content, source, self.file, self.is_paper = inputs.gather(files, overrides, self._home)
         self.shards: dict[str, list[list[Shard]]] = {}  # for each run of each experiment
         self.jobs: dict[str, dict[_Job, list[Shard]]] = {}
         self._runs: dict[tuple[str, str], Run] = {}
@@ -74,7 +76,7 @@ class Plan:
         by_run = self.shards[experiment.name] = []
         for run in experiment.runs:
             run.study.preflight()
-            key = fingerprint(_simulated(run), self.code)
+            key = fingerprint(_simulated(run), digest("numerics"))
             self._runs[experiment.name, key] = run
             by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
         distinct = {(shard.key, shard.paths): shard for shards in by_run for shard in shards}
@@ -123,8 +125,20 @@ class Plan:
             for stage in shards[0].study.stages
         ]
 
-    def runs(self, wildcards: Any) -> str:
-        return _param(_resolved(self.experiments[wildcards.experiment]))
+    def code(self, wildcards: Any) -> str:
+        return _param(digest("numerics"))
+
+    def resolved(self, name: str) -> dict[str, Any]:
+        """All that an experiment's tables depend on, besides the code."""
+        sweep, runs = self.experiments[name].sweep, self.experiments[name].runs
+        return {
+            "sweep": sweep,
+            "runs": [run[:2] for run in runs],
+            "wanted": [run.study.wanted for run in runs],
+        }
+
+    def experiment(self, wildcards: Any) -> str:
+        return _param(self.resolved(wildcards.experiment))
 
     def splits(self, wildcards: Any) -> str:
         """For each run, its key and the paths at which its shards stop."""
@@ -148,6 +162,10 @@ class Plan:
         runs = self.experiments[wildcards.experiment].runs
         return sharding.memory_mb([Shard("", run.study, range(run.study.paths)) for run in runs])
 
+    def figure_memory(self, wildcards: Any) -> int:
+        runs = self.experiments[wildcards.experiment].runs
+        return sharding.memory_mb([Shard("", run.study, range(min(run.study.paths, _READ))) for run in runs])
+
     def title(self, wildcards: Any) -> str:
         return _param(self.experiments[wildcards.experiment].title)
 
@@ -160,51 +178,12 @@ class Plan:
         title = " ".join(experiment.title.split())
         return html.escape(f"{title}. {folder.describe(experiment.runs[0].settings, experiment.sweep)}")
 
-    def table_stamp(self, wildcards: Any) -> str:
-        return self._stamps(self.experiments[wildcards.experiment])[0]
-
-    def figure_stamp(self, wildcards: Any) -> str:
-        return self._stamps(self.experiments[wildcards.experiment])[1]
-
-    def _stamps(self, experiment: Experiment) -> list[str]:
-        keys = {
-            "tables": fingerprint(_resolved(experiment), digest("numerics"), digest("outputs")),
-            "figure": fingerprint(experiment.title, experiment.figure, digest("plots")),
-        }
-        return [STAMP.format(target=f"{experiment.name}.{kind}", key=key) for kind, key in keys.items()]
-
-    @property
-    def claims(self) -> str:
+    def claims(self, wildcards: Any = None) -> str:
         return _param(
             {name: [list(map(asdict, run.claims)) for run in e.runs] for name, e in self.experiments.items()}
         )
 
-    @property
-    def claims_stamp(self) -> str:
-        return STAMP.format(target="claims", key=fingerprint(self.claims, digest("outputs")))
-
-    @property
-    def summaries(self) -> list[str]:
-        return [f"results/{name}/{folder.SUMMARY}" for name in self.experiments]
-
-    @property
-    def tables(self) -> list[str]:
-        return [
-            f"results/{name}/{file}"
-            for name, e in self.experiments.items()
-            for file in folder.table_files(e.study)
-        ]
-
-    @property
-    def targets(self) -> list[str]:
-        """Stamps are among them: Snakemake would not miss one that only an existing file depends on."""
-        files = [*CLAIMS.values(), self.claims_stamp, *self.summaries, *self.tables]
-        for name, experiment in self.experiments.items():
-            shown = [*folder.figure_files(experiment.study), *folder.export_files(experiment.study)]
-            files += [*(f"results/{name}/{file}" for file in shown), *self._stamps(experiment)]
-        return files
-
-
-def _resolved(experiment: Experiment) -> dict[str, Any]:
-    runs = [(run.value, run.settings) for run in experiment.runs]
-    return {"sweep": experiment.sweep, "runs": runs, "wanted": [run.study.wanted for run in experiment.runs]}
+    def checks(self, wildcards: Any) -> str:
+        """What `verify` needs to know of the run."""
+        snapshots = str(self._home / "results/expected") if self.is_paper else None
+        return _param({"strict": self.strict, "papers_snapshots": snapshots, "began": self._began})

@@ -1,8 +1,8 @@
-"""Which runs are alive in a working folder, so that the locks of a killed one can be cleared.
+"""Which runs are alive in a working folder, so that the jobs and the locks of a killed one can be cleared.
 
 Snakemake's locks alone decide who may run. They do not say whose they are, so each run also keeps a record.
 The system locks it until the run ends, in any way. Some shared file systems show such a lock to one host
-only, so the run also renews the record's date.
+only, so the run also renews the record's date. A local job watches the record of its run, and ends with it.
 """
 
 import atexit
@@ -15,12 +15,15 @@ import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from typing import TextIO
 
 from tcsde.disk.package_files import fingerprint
 
 FOLDER = Path(".snakemake/tcsde")
+VARIABLE = "TCSDE_RUN"  # names the record, for the local jobs
 _BEAT, _SILENCE = 2.0, 20.0  # seconds between renewals; without any, until a run counts as dead
 _OURS = re.compile(r"results/(\.stamps|[^/\n]+/shards)/")
+_this_run: list["Presence"] = []
 
 
 class Presence:
@@ -36,12 +39,22 @@ class Presence:
         with suppress(OSError):
             fcntl.flock(self._stream, fcntl.LOCK_EX)
         draft.replace(self._file)
-        atexit.register(self._file.unlink, missing_ok=True)
+        os.environ[VARIABLE] = str(self._file)
+        atexit.register(self.close)
         threading.Thread(target=self._beat, daemon=True).start()
         self.others = self._clear_up()
 
+    def end_jobs(self) -> None:
+        """An empty record tells them. Those that start later end at once."""
+        with suppress(OSError, ValueError):
+            self._stream.truncate(0)
+
+    def close(self) -> None:
+        self._file.unlink(missing_ok=True)
+        self._stream.close()
+
     def _beat(self) -> None:
-        while True:
+        while not self._stream.closed:
             time.sleep(_BEAT)
             with suppress(OSError):
                 os.utime(self._file)
@@ -66,12 +79,9 @@ class Presence:
         try:
             with record.open(encoding="utf-8", errors="replace") as stream:
                 owner, is_certain = stream.read(200).strip() or "a run", record.name.startswith(self._host)
-                try:
-                    fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                except BlockingIOError:
+                if is_locked := _is_locked(stream):
                     return owner
-                except OSError:
-                    is_certain = False
+            is_certain &= is_locked is not None
             return owner if not is_certain and self._is_renewed(record) else None
         except FileNotFoundError:
             return None
@@ -87,6 +97,40 @@ class Presence:
             if _date(record) != first:
                 return True
         return False
+
+
+def of_this_run() -> Presence:
+    """One for the process, since a workflow may use ours as several modules."""
+    if not _this_run:
+        _this_run.append(Presence())
+    return _this_run[0]
+
+
+def leave() -> None:
+    while _this_run:
+        _this_run.pop().close()
+
+
+def end_with_the_run() -> None:
+    """For a local job, which Snakemake would let go on. It writes atomically, so it can stop anywhere."""
+
+    def watch(record: Path) -> None:
+        with suppress(OSError), record.open(encoding="utf-8") as stream:  # a container may not see it
+            while os.fstat(stream.fileno()).st_size and _is_locked(stream) is not False:
+                time.sleep(0.1)
+            os._exit(1)
+
+    if name := os.environ.get(VARIABLE):
+        threading.Thread(target=watch, args=(Path(name),), daemon=True).start()
+
+
+def _is_locked(stream: TextIO) -> bool | None:
+    """None on a file system without locks."""
+    try:
+        fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError) or None
+    return False
 
 
 def _date(file: Path) -> float:

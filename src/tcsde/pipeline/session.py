@@ -1,74 +1,135 @@
 """What the Snakefile does around its rules: before the run, at its start and at its end."""
 
 import os
+import signal
 import sys
-from collections.abc import Mapping
+import time
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ClassVar
 
-from tcsde.messages.errors import InputError
-from tcsde.pipeline import frozen, inputs, interpreter, leash, leftovers, presence, slurm, stages
+from tcsde.disk.atomic_writes import remove_drafts
+from tcsde.disk.package_files import fingerprint
+from tcsde.messages.errors import InputError, SolverError
+from tcsde.pipeline import adapter, failures, frozen, interpreter, leftovers, presence, slurm, stages
 from tcsde.pipeline.plan import Plan
+from tcsde.pipeline.products import CLAIMS, Products
 
-_FROZEN = "TCSDE_INPUT_"  # and a number, since a workflow may use this one as several modules
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_RESUME = "Finished shards are kept: run it again to resume."
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        sys.exit(f"tcsde: {error}")
+    except OSError as error:
+        sys.exit(f"tcsde: {failures.of_the_disk(error)}")
 
 
 class Session:
     """`workflow` and `config` are Snakemake's. It parses the Snakefile again for each job on a cluster."""
 
-    checked: ClassVar[Plan | None] = None  # by `tcsde run`, which need not be done twice
-    latest: ClassVar["Session | None"] = None  # for `tcsde run` to watch
+    checked: ClassVar[Plan | None] = None  # by `tcsde run`, which has read the command line itself
+    latest: ClassVar["Session | None"] = None  # for the logger
+    is_displayed: ClassVar[bool] = False  # whether that logger is in use
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        interpreter.name_it_safely()
-        self.workflow, self.notices = workflow, []
-        variable = f"{_FROZEN}{sum(name.startswith(_FROZEN) for name in workflow.envvars)}"
-        if workflow.is_main_process:
-            self.plan = self._planned(config)
-            os.environ[variable] = frozen.keep(self.plan.content)
-            if variable == f"{_FROZEN}0":
-                os.environ.pop(stages.KEEP, None)
-                self.leash, self.presence = leash.Leash(), presence.Presence()
-                Session.latest = self
-            if workflow.modifier.is_main_snakefile():
-                self.notices = leftovers.notices(self.plan)
-        else:
-            if workflow.remote_exec:
-                os.environ.pop(leash.VARIABLE, None)
-            self.plan = Plan([], frozen.read(os.environ.get(variable, "")))
-        workflow.register_envvars(variable)
-        for notice in self.notices:
-            print(f"tcsde: {notice}", file=sys.stderr)
+        interpreter.collect_garbage_seldom()
+        self.workflow = adapter.Workflow(workflow)
+        self.root = self.workflow.prefix.absolute()
+        self.variable = f"TCSDE_INPUT_{fingerprint(str(self.workflow.prefix))}"  # one for each module
+        self.notices: list[str] = []
+        self.pending: list[adapter.PendingJob] = []
+        self.signal, self.stop_cause, self.succeeded_at = 0, "", 0.0
+        self._is_stopping = False
+        with _refusing():
+            interpreter.name_it_safely()
+            self._begin(config) if self.workflow.is_main_process else self._join()
+        adapter.leave_alone(self.workflow.prefix / file for file in self.products.files)
 
-    def _planned(self, config: Mapping[str, Any]) -> Plan:
+    def _begin(self, config: Mapping[str, Any]) -> None:
         """Files given with --configfile are read again, by a reader that catches what Snakemake's lets by.
 
         As a module, this workflow sees only the config that it is handed.
         """
-        if not self.workflow.modifier.is_main_snakefile():
-            return Plan([], config)
-        given = self.workflow.overwrite_configfiles or [], self.workflow.config_settings.config or {}
-        if self.checked and self.checked.content == inputs.gather(*given).content:
-            return self.checked
-        return Plan(*given)
+        workflow = self.workflow
+        given = ([], config) if workflow.is_module else (workflow.configfiles, workflow.settings)
+        self.plan = (not workflow.is_module and self.checked) or Plan(*given, workflow.home)
+        self.presence = presence.of_this_run()
+        self.products = Products(self.plan, workflow.prefix)
+        os.environ[self.variable] = f"{frozen.keep(self.plan.content)}-{self.products.new_stamp}"
+        os.environ.pop(stages.KEEP, None)
+        if not self.presence.others:
+            remove_drafts(self.root / "results")
+        if not workflow.is_module:
+            Session.latest, self.notices = self, leftovers.notices(self.plan, self.products)
+        for notice in self.notices:
+            print(f"tcsde: {notice}", file=sys.stderr)
+
+    def _join(self) -> None:
+        """In a job that parses the Snakefile for itself."""
+        if self.workflow.is_on_a_node:
+            os.environ.pop(presence.VARIABLE, None)
+        content, _, stamp = os.environ.get(self.variable, "").partition("-")
+        self.plan = Plan([], frozen.read(content))
+        self.products = Products(self.plan, self.workflow.prefix, stamp)
 
     def start(self) -> None:
-        workflow, asked = self.workflow, self.workflow.dag_settings
-        workflow.config_settings.configfiles = []  # each cluster job would parse them, as they are by then
-        if not (asked.forceall or asked.forcetargets or asked.forcerun):
+        workflow = self.workflow
+        workflow.forget_configfiles()
+        if not workflow.is_forced:
             os.environ[stages.KEEP] = "1"
-        if workflow.executor_plugin.name == "slurm":
-            try:
-                slurm.choose_status_command(workflow.executor_settings, workflow.scheduler._executor)
-            except InputError as error:
-                workflow.scheduler._executor.shutdown()
-                sys.exit(f"tcsde: {error}")
+        self.pending = workflow.pending_jobs()
+        with _refusing():
+            self.products.refuse_strangers({file for job in self.pending for file in job.outputs})
+            if executor := workflow.slurm():
+                slurm.prepare(executor, self._take_cancellation, self._add_to_cause)
+        for number in SIGNALS:  # only now, since Snakemake has just taken SIGTERM for itself
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, self._stop)
+
+    def _stop(self, number: int, _: object) -> None:
+        """Ends the local jobs. Snakemake cancels those of a cluster, as it does on Ctrl-C."""
+        if self._is_stopping:  # a second signal would break off the tidying up
+            return
+        self._is_stopping = True
+        if not self.stop_cause:
+            self.signal, self.stop_cause = number, f"interrupted. {_RESUME}"
+        self.presence.end_jobs()
+        raise KeyboardInterrupt
+
+    def _take_cancellation(self, job: str, state: str) -> None:
+        """Snakemake would wait for all the other jobs, which may queue for hours."""
+        if not (self.stop_cause or self.workflow.outlasts_a_failure):
+            self.stop_cause = (
+                f"Slurm's job {job} was cancelled (its state is {state}), so the run has stopped. {_RESUME}"
+            )
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    def _add_to_cause(self, text: str) -> None:
+        self.stop_cause = f"{self.stop_cause} {text}".strip()
 
     def succeed(self) -> None:
-        if self.is_whole:
+        self.succeeded_at = time.time()
+        if self.products.are_current():
             leftovers.record(self.plan)
+        if self.workflow.runs_jobs and not self.is_displayed:  # under a profile of the user's own
+            print(self.summary(Path(), ()), flush=True)
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the run covers all results. If not, the claims and the figures may be an earlier run's."""
-        jobs = () if self.workflow.dag is None else self.workflow.dag.jobs
-        return {str(file) for job in jobs for file in job.output} >= set(self.plan.targets)
+    def summary(self, shown_root: Path, rules: Container[str]) -> str:
+        """`shown_root` is the working folder as the user sees it, and `rules` are those that ran."""
+        from tcsde.outputs import claims_report, tables
+
+        if not self.products.are_current():
+            return "Only the targets that were asked for are up to date. For the verdicts, run without any."
+        overview = tables.read_json(self.root / CLAIMS["data"])
+        parts = ["", claims_report.as_text(overview, shown_root / "results")]
+        for name in (name for name in ("verify", "refresh") if name in rules):
+            parts.append((self.root / f"results/logs/{name}.log").read_text("utf-8").strip())
+        text = "\n".join([*parts, *(f"Note: {notice}" for notice in self.notices)])
+        encoding = sys.stdout.encoding or "utf-8"  # not every terminal has a ±
+        return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -11,7 +11,7 @@ _FIRST_WORK = 4e8  # steps: a few seconds, so that starting a job is not most of
 _WORK_OF_A_RUN = 2e6  # what it costs with no paths at all, in steps
 _FEWEST_PATHS = 32  # fewer would leave most SIMD lanes empty
 _DOUBLINGS, _OF_EACH_SIZE = 4, 4
-_BASE_MB = 600
+_BASE_MB = 1100  # 600 to compile, and 250 for each of the two Snakemakes around a job on Slurm
 _SECONDS_PER_STEP = 1e-8  # for one variable
 _SLOWEST = 10  # times that, on a slow core and with a costly formula
 

@@ -1,26 +1,42 @@
-"""Chooses how the Slurm plugin asks for the state of its jobs. With a wrong choice it waits for ever.
+"""What a run on Slurm needs besides the plugin: a way to learn that a job has ended, and a way to stop.
 
 sacct needs accounting. squeue forgets a job MinJobAge seconds after its end, and the plugin takes a job that
-is not listed for a running one.
+is not listed for a running one. So with the wrong one of the two it waits for ever.
 """
 
-import asyncio
 import math
 import re
+import shlex
 import shutil
 import subprocess
-from typing import Any
+from collections.abc import Callable
 
 from tcsde.messages.errors import InputError
+from tcsde.pipeline.adapter import Slurm
 
 _LONGEST_PAUSE = 180  # to which the plugin backs off, in seconds
 _LOOKS = 3  # at a finished job, before squeue may forget it
 _SHORTEST_MEMORY = 6
 
 
+def prepare(executor: Slurm, on_cancelled: Callable[[str, str], None], warn: Callable[[str], None]) -> None:
+    def cancel(on_all_clusters: bool) -> None:
+        command = ["scancel", f"--name={executor.job_name}", *["--clusters=all"] * on_all_clusters]
+        if _output(*command) is None:
+            warn(f"Its jobs could not be cancelled. Do that with: {shlex.join(command)}")
+
+    choose_status_command(executor)
+    executor.end_promptly()
+    executor.cancel_with(cancel)
+    executor.notice_cancelled(on_cancelled)
+
+
 def _output(*command: str) -> str | None:
+    """In a session of its own, which a second Ctrl-C does not reach."""
     try:
-        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=30).stdout
+        return subprocess.run(
+            command, capture_output=True, text=True, check=True, timeout=30, start_new_session=True
+        ).stdout
     except (OSError, subprocess.SubprocessError):
         return None
 
@@ -34,12 +50,12 @@ def _offered() -> tuple[bool, float | None]:
     return accounts, (int(age[1]) or math.inf) if age else None
 
 
-def choose_status_command(settings: Any, executor: Any) -> None:
-    """Keep the one in the plugin's `settings` if it works here, and else take the other."""
+def choose_status_command(executor: Slurm) -> None:
+    """Keep the one in the plugin's settings if it works here, and else take the other."""
     accounts, memory = _offered()
-    is_squeue_safe = memory is not None and _LOOKS * _LONGEST_PAUSE <= memory < math.inf
     if accounts:
-        settings.status_command = settings.status_command if is_squeue_safe else "sacct"
+        if not (memory is not None and _LOOKS * _LONGEST_PAUSE <= memory < math.inf):
+            executor.use_sacct()
         return
     if memory is None and not shutil.which("sacct"):  # with one, the plugin would turn to it
         memory = 60
@@ -49,11 +65,4 @@ def choose_status_command(settings: Any, executor: Any) -> None:
             f"this cluster cannot tell when a job has ended: sacct does not work, and {age}. Ask its "
             "administrator for either, or run in one allocation: srun --cpus-per-task 16 tcsde run FILE."
         )
-    pause = min(settings.init_seconds_before_status_checks, memory / _LOOKS)
-    settings.status_command = "squeue"
-    settings.init_seconds_before_status_checks = 0  # or the plugin may turn to sacct after all
-
-    async def sleep() -> None:
-        await asyncio.sleep(min(max(pause, executor.next_seconds_between_status_checks), memory / _LOOKS))
-
-    executor.sleep = sleep
+    executor.use_squeue(longest_pause=memory / _LOOKS)

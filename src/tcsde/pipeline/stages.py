@@ -1,17 +1,17 @@
-"""The job that simulates. There are many, so it imports as little as it can."""
+"""The shards that a job makes or reads. A shard is what one stage made of one range of paths."""
 
-import json
 import os
-import sys
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from tcsde.disk.package_files import digest
 from tcsde.experiments.settings import build
 from tcsde.messages.errors import InputError
 from tcsde.outputs import shards
-from tcsde.pipeline.failures import logged
+from tcsde.pipeline.jobs import Job
 from tcsde.studies.base import Arrays, Study
 
 KEEP = "TCSDE_KEEP_SHARDS"  # set in a run that forces nothing
@@ -21,57 +21,66 @@ def shard_name(stage: str, paths: range) -> str:
     return f"{stage}_{paths.start}-{paths.stop}.npz"
 
 
-class Store:
-    """The shards of one run, for a job. A shard that cannot be read is computed again."""
+class Shards(NamedTuple):
+    """Those of one range of paths of one run."""
 
-    def __init__(self, job: Any, folder: Path, study: Study) -> None:
-        self._job, self._folder, self._study = job, folder, study
+    job: Job
+    folder: Path
+    study: Study
+    paths: range
 
-    def _file(self, stage: str, paths: range) -> Path:
-        return self._folder / shard_name(stage, paths)
+    def file(self, stage: str) -> Path:
+        return self.folder / shard_name(stage, self.paths)
 
-    def read(self, paths: range, before: str | None = None) -> Arrays:
-        """The arrays of all stages, or of those before one."""
-        stages = self._study.stages
+    def read(self, *stages: str) -> Arrays:
+        """The arrays of these stages together. A shard that cannot be read is computed again."""
         arrays: Arrays = {}
-        for stage in stages[: stages.index(before) if before else None]:
-            found = shards.read(self._file(stage, paths))
-            arrays |= self._mend(stage, paths) if found is None else found
+        for stage in stages:
+            found = shards.read(self.file(stage))
+            arrays |= self._mend(stage) if found is None else found
         return arrays
 
-    def has(self, stage: str, paths: range) -> bool:
-        return shards.read(self._file(stage, paths)) is not None
-
-    def compute(self, stage: str, paths: range) -> Arrays:
-        if self._job.params.code != digest("numerics"):  # it would be filed under the other code's name
+    def write(self, stage: str, arrays: Arrays) -> None:
+        if self.job.param("code") != digest("numerics"):  # it would be filed under the other code's name
             raise InputError("tcsde has changed since this run began. Start the run again.")
-        earlier = self.read(paths, before=stage)
-        try:
-            arrays = getattr(self._study, stage)(paths, self._job.threads, earlier)
-        except Exception as error:
-            error.add_note(f"It arose in making {self._file(stage, paths)}")
-            raise
-        shards.write(self._file(stage, paths), arrays)
-        return arrays
+        shards.write(self.file(stage), arrays)
 
-    def _mend(self, stage: str, paths: range) -> Arrays:
+    def _mend(self, stage: str) -> Arrays:
         """It keeps its date, or Snakemake would make again all that was made from it."""
-        file, date = self._file(stage, paths), None
-        print(f"{file} is damaged or missing, and is computed again.", file=sys.stderr)
+        file, date, stages = self.file(stage), None, self.study.stages
+        self.job.say(f"{file} is damaged or missing, and is computed again.")
         with suppress(OSError):
             date = file.stat().st_mtime_ns
-        arrays = self.compute(stage, paths)
+        arrays = getattr(self.study, stage)(
+            self.paths, self.job.threads, self.read(*stages[: stages.index(stage)])
+        )
+        self.write(stage, arrays)
         if date is not None:
             os.utime(file, ns=(date, date))
         return arrays
 
 
-@logged
-def run_stage(job: Any, stage: str) -> None:
-    output, tasks = Path(job.output[0]), json.loads(job.params.tasks)
+def to_compute(job: Job, stage: str) -> Iterator[Shards]:
+    """One range of paths, or else several small runs of a sweep, but for those that are there already."""
+    tasks = job.param("tasks")
     for key, first, settings in tasks:
-        store, paths = Store(job, output.parents[1] / key, build(settings)), range(first, settings["paths"])
-        if not (os.environ.get(KEEP) and store.has(stage, paths)):
-            store.compute(stage, paths)
-    if len(tasks) > 1:
-        shards.write(output, {})
+        own = Shards(job, job.output.parents[1] / key, build(settings), range(first, settings["paths"]))
+        if not os.environ.get(KEEP) or shards.read(own.file(stage)) is None:
+            job.note(f"Making {own.file(stage)}\n")
+            yield own
+    if len(tasks) > 1:  # Snakemake waits for one file
+        shards.write(job.output, {})
+
+
+def studies_of(job: Job) -> list[Study]:
+    """One for each run of the experiment that the job aggregates."""
+    experiment = job.param("experiment")
+    runs = zip(experiment["runs"], experiment["wanted"], strict=True)
+    return [build(settings | {"wanted": wanted}) for (_, settings), wanted in runs]
+
+
+def all_shards(job: Job, run: int, study: Study) -> Iterator[Arrays]:
+    """The arrays of that run, one range of paths at a time."""
+    key, stops = job.param("splits")[run]
+    for ends in pairwise([0, *stops]):
+        yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.stages)

@@ -18,11 +18,15 @@ _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--
 class Verification:
     """Collects problems, which fail it, and warnings. Under `strict`, a lapse is a problem.
 
-    The paper's experiments are compared with `papers_snapshots`, if the working folder has none.
+    The paper's experiments are compared with `papers_snapshots`, if the working folder has none. `began`
+    is when this run began.
     """
 
-    def __init__(self, folders: Sequence[Path], strict: bool, papers_snapshots: Path | None) -> None:
+    def __init__(
+        self, folders: Sequence[Path], strict: bool, papers_snapshots: str | None, began: float
+    ) -> None:
         self._folders, self._strict, self._papers = folders, strict, papers_snapshots
+        self._began = began
         self._problems: list[str] = []
         self._remarks: list[str] = []
         self._claims = self._snapshots = 0
@@ -54,7 +58,7 @@ class Verification:
     def check_snapshots(self) -> None:
         root = self._folders[0].parent / "expected"
         if self._papers and not root.exists():
-            root = self._papers
+            root = Path(self._papers)
         for fresh in self._folders:
             if (root / fresh.name).exists() or self._papers:
                 self._compare(fresh, root / fresh.name)
@@ -100,11 +104,11 @@ class Verification:
         if not found and (new := snapshot.uncompared(fresh, expected)):
             self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
 
-    def check_recomputed(self, since: float, shards: Mapping[str, Sequence[str]]) -> None:
-        """`since` is when this run began. `shards` has the files that each experiment is made from."""
+    def check_recomputed(self, shards: Mapping[str, Sequence[str]]) -> None:
+        """`shards` has the files that each experiment is made from."""
 
         def is_new(file: Path) -> bool:
-            return file.exists() and file.stat().st_ctime >= since  # a mended one keeps its other date
+            return file.exists() and file.stat().st_ctime >= self._began  # a mended one keeps its other date
 
         new = {
             fresh.name: [is_new(fresh / "shards" / file) for file in shards[fresh.name]]
