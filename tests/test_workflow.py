@@ -220,6 +220,19 @@ rule theirs:
 
 
 @pytest.mark.slow
+def test_braces_in_any_of_a_users_texts_stay_text(folder):
+    keys = """
+    title: '{title}'
+    observables: {'E{x}': x}
+    figure: {xlabel: '{experiment}', panels: ['E{x}']}
+    expect: {quantity: 'E{x}', at: 1, above: 0, source: '{{a}} {0} {'}"""
+    edit(folder / "mine.yaml", "paths: 70", "paths: 20" + keys)
+    output = python("-m", "tcsde", "report", "mine.yaml", "verify", cwd=folder)
+    assert "means: E{x} at 1 > 0" in output
+    assert "{{a}} {0} {" in (folder / "report.html").read_text()
+
+
+@pytest.mark.slow
 def test_the_report_has_figures_captions_claims_and_provenance(folder):
     edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    title: '</script><i>$5_{{ 1 + 1 }}'")
     python("-m", "tcsde", "report", "mine.yaml", cwd=folder)
