@@ -45,7 +45,8 @@ def test_a_note_names_the_column_and_the_times_and_the_figure_marks_those_alone(
     assert "decay" not in result.notes[0]
     with pytest.warns(TcsdeWarning, match="cannot be trusted"):
         ax = moments(SDE(0, "x", 1), Identity(), [0.01, 0.02, 4, 9], 1e-3).plot()
-    assert [line.get_xdata().tolist() for line in ax.lines if "trusted" in line.get_label()] == [[4, 9]]
+    solid = next(line for line in ax.lines if line.get_linestyle() == "-")
+    assert solid.get_xdata()[np.isnan(solid.get_ydata())].tolist() == [4, 9]
     assert not ax.get_title(loc="left")
     pyplot.close("all")
 

@@ -21,7 +21,7 @@ GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "estimators", "studies", "validation/arguments.py"),
     "outputs": ("outputs", "experiments", "messages/notation.py", "messages/shared_notes.py", "version.py"),
-    "plots": ("plots", "estimators/doubts.py", "messages/notation.py"),
+    "plots": ("plots", "estimators/doubts.py", "estimators/notes.py", "messages/notation.py"),
 }
 
 

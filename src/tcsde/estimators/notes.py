@@ -1,6 +1,7 @@
 """What a run tells its reader: one note for each cause, the most serious first, each with its remedy."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from tcsde.estimators.doubts import DRIFTING, EVERY, FEW_PATHS, LONG_STEP, Doubt, subjects
 from tcsde.messages.notation import listed
@@ -13,6 +14,16 @@ def on_the_run(doubt: Doubt) -> str:
     return f"{doubt.reason[0].upper()}{doubt.reason[1:]}. {doubt.remedy}".strip()
 
 
+def _is_noted(doubt: Doubt) -> bool:
+    return not (doubt.withheld or doubt.quiet)
+
+
+def noted_on(quantity: str, summary: Mapping[str, Any]) -> list[Doubt]:
+    """The doubts on a quantity, or on the whole run, that the notes speak of. A figure marks just these."""
+    doubts = [Doubt(**doubt) for doubt in summary.get("doubts", ()) if doubt["quantity"] in (quantity, EVERY)]
+    return list(filter(_is_noted, doubts))
+
+
 def notes_of(
     doubts: Sequence[Doubt], gaps: Sequence[str], remarks: Sequence[str], named: Collection[str], across: str
 ) -> list[str]:
@@ -20,7 +31,7 @@ def notes_of(
 
     The doubts on all other quantities come to one last line.
     """
-    noted = [doubt for doubt in doubts if not (doubt.withheld or doubt.quiet)]
+    noted = list(filter(_is_noted, doubts))
     whole = [doubt for doubt in noted if doubt.quantity == EVERY]
     covered = {doubt.cause for doubt in whole if doubt.cause}
     rest = [doubt for doubt in noted if doubt.quantity != EVERY and doubt.cause not in covered]

@@ -18,7 +18,7 @@ from tcsde.experiments.settings import Settings, build, clock_formulas, value_in
 from tcsde.experiments.sweep import Point, Sweep, cell, packed, values_by_key
 from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
-from tcsde.studies.base.figure import checked_figure
+from tcsde.studies.base.figure import check_math, checked_figure
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments, limits
 from tcsde.version import FORMAT_VERSION
@@ -26,7 +26,12 @@ from tcsde.version import FORMAT_VERSION
 _RESERVED = ("expected", "logs", "claims.md", "claims.json", "report.html")  # also in results/
 _FIXED = ("study", "observables", *PRESENTATION)
 _AXES = ("times", "lags", "bins")  # the keys that can give a run many rows
-_DRAWN = {"errors": ("l1", "l2"), "order": ("order_l2",)}  # by a panel, besides the quantity of its name
+_DRAWN = {
+    "errors": ("l1", "l2"),
+    "order": ("order_l2",),
+    "l1": ("order",),
+    "l2": ("order_l2",),
+}  # by a panel, besides the quantity of its name
 _EXAMPLES = {
     "absorbing": "{x: [-1, 1]}",
     "reflecting": "{x: [0, null]}",
@@ -182,6 +187,7 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
         )
         with under("figure"):
             figure = checked_figure(shared["figure"], runs[0].study.panels(is_swept))
+        check_math(shared["title"], "title", figure)
     for run in runs:
         run.study.wanted = _wanted(run, figure.get("panels", ()))
     return Experiment(name, shared["title"] or name, packed(sweep.values), tuple(runs), figure)

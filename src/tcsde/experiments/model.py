@@ -35,7 +35,7 @@ from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.bins import Bins
-from tcsde.studies.base.figure import Figure
+from tcsde.studies.base.figure import BY_PANEL, Figure
 from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.times import Range
 from tcsde.validation import arguments
@@ -270,9 +270,8 @@ FIT, BINS = _section(Fit, {}), _section(Bins, {})
 _BY_PANEL = _either(
     lambda value: "panels" if isinstance(value, Mapping) else "one", one=Text, panels=dict[str, Text]
 )
-FIGURE = _section(
-    Figure, {"panels": _list_of(Text), **dict.fromkeys(("xlabel", "ylabel", "xscale", "yscale"), _BY_PANEL)}
-)
+_SIZE = Annotated[list[Number], Field(json_schema_extra={"minItems": 2, "maxItems": 2})]
+FIGURE = _section(Figure, {"panels": _list_of(Text), "size": _SIZE, **dict.fromkeys(BY_PANEL, _BY_PANEL)})
 CLOCK_MODELS = {
     name: _section(
         clock,
@@ -301,7 +300,10 @@ _STUDY_KINDS = {
 _VALUES = Annotated[list[Any], Field(min_length=1)] | RANGE
 PRESENTATION: dict[str, Any] = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
-    "figure": (FIGURE | None, Field(None, description="The figure's panels, labels and scales.")),
+    "figure": (
+        FIGURE | None,
+        Field(None, description="The figure's panels, labels, scales, size and marks."),
+    ),
     "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
         Annotated[dict[str, _VALUES], Field(min_length=1)] | None,  # type: ignore[valid-type]

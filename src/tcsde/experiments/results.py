@@ -46,9 +46,9 @@ class Results(dict[Any, Result]):
         ]
         return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
-    def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, label: str = "", color: Any = None, **keys: Any) -> "Axes":
         """As `Result.plot`, with all runs in one figure."""
-        return plot_all([(drawn(point), result) for point, result in self._runs], ax, keys)
+        return plot_all([(drawn(point), result) for point, result in self._runs], ax, label, color, keys)
 
     def _repr_html_(self) -> str:
         import pandas as pd

@@ -5,22 +5,23 @@ and `alone(ax, series)` for a single pair of axes, if that should show more than
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from tcsde.disk.atomic_writes import replacing
 from tcsde.messages.errors import InputError, shown
 from tcsde.plots.composition import compose, on_axes
-from tcsde.plots.style import RC, Series, settle_legend
+from tcsde.plots.style import RC, Series
 
 __all__ = ["Series", "draw", "panel_names", "save"]
 
+_ON_A_SCREEN = 1.4  # times the size in print
 _UNDATED = {"png": {"Software": None}, "pdf": {"CreationDate": None, "Creator": "tcsde", "Producer": None}}
 
 
@@ -41,7 +42,7 @@ def draw(
         return on_axes(ax, module, series, keys)
     from matplotlib import pyplot
 
-    return compose(partial(pyplot.figure, layout="constrained"), module, series, title, keys)
+    return compose(pyplot.figure(layout="constrained"), module, series, title, keys, _ON_A_SCREEN)
 
 
 def save(
@@ -52,12 +53,10 @@ def save(
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(RC)
-        figure: Any = compose(partial(Figure, layout="constrained"), module, series, title, keys).figure
-        figure.set_dpi(RC["savefig.dpi"])
-        figure.get_layout_engine().execute(figure)
+        figure = Figure(layout="constrained", dpi=RC["savefig.dpi"])
+        FigureCanvasAgg(figure)  # one renderer then measures every text
+        compose(figure, module, series, title, keys)
         figure.set_layout_engine(None)  # or each file would be laid out anew, and drawn twice
-        for ax in figure.axes:
-            settle_legend(ax)
         for file in files:
             with replacing(file) as stream:
                 figure.savefig(stream, format=file.suffix[1:], metadata=_UNDATED[file.suffix[1:]])

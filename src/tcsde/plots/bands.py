@@ -1,44 +1,73 @@
 """A column against the time or the lag, in a band of 95% confidence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from tcsde.messages.notation import with_error
+from tcsde.estimators.notes import noted_on
 from tcsde.plots import theory
-from tcsde.plots.doubts import Marks
-from tcsde.plots.style import Entry, Series, colour, is_geometric, legend
+from tcsde.plots.doubts import Marks, fitted
+from tcsde.plots.legends import legend
+from tcsde.plots.style import FEW_POINTS, Entry, Series, colour, is_geometric
+from tcsde.validation.arguments import Floats
 
-SIGMAS = 1.96
-BAND = "with 95% confidence"
+SHADED: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
+
+_FIT: dict[str, Any] = {"linewidth": 5, "alpha": 0.35, "solid_capstyle": "butt", "zorder": 1.5}
+_SIGMAS = 1.96
+
+
+def interval(series: Series, name: str, table: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """Where a note reports a bias, it reaches as far as the interval around the value less that bias."""
+    own = series.summary.get("companions", {}).get(name, {})
+    value, margin = table[name], _SIGMAS * table[own.get("se", f"{name}_se")]
+    bias = np.zeros(len(value))
+    for doubt in (doubt for doubt in noted_on(name, series.summary) if doubt.excess):
+        rows = doubt.covers(next(iter(table.values())))
+        bias = np.where(rows, np.nan_to_num(table[own.get("bias", f"{name}_bias")]), bias)
+    with np.errstate(invalid="ignore"):
+        return value - margin - np.maximum(bias, 0), value + margin - np.minimum(bias, 0)
+
+
+def of_the_bands(series: Sequence[Series], name: str) -> str:
+    is_widened = any(doubt.excess for one in series for doubt in noted_on(name, one.summary))
+    return "95% band and bias" if is_widened else "95% band"
+
+
+def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entry]:
+    """The legend's entries for some series, each with its band and its line."""
+    words = of_the_bands([one for one, _, _ in drawn], name)
+    if len(drawn) == 1 and not drawn[0][0].label:
+        return [(drawn[0][1:], f"simulation, {words}")]
+    return [*((line, one.entry) for one, _, line in drawn), (Patch(color="0.4", **SHADED), words)]
 
 
 def draw(
     ax: Axes, series: Sequence[Series], table_name: str, name: str, beside: Sequence[Entry] = ()
 ) -> None:
     """`beside` are the entries for what the axes hold already, which then keep their linear scale."""
-    entries: list[Entry] = []
-    curves, sizes, marks = [], [], Marks(ax)
+    drawn, curves, sizes, marks = [], [], [], Marks(ax)
     for one in series:
-        table, shade = one.tables[table_name], one.colour or ("black" if beside else colour(0))
-        across = next(iter(table))
-        at, rows = np.unique(table[across], return_index=True)
-        se = one.summary.get("companions", {}).get(name, {}).get("se", f"{name}_se")
-        mean, margin = table[name][rows], SIGMAS * table[se][rows]
-        mean = np.where(np.isfinite(mean), mean, np.nan)
-        (line,) = ax.plot(at, mean, color=shade, linewidth=1.2, marker="." if len(at) < 30 else "")
-        band = ax.fill_between(at, mean - margin, mean + margin, color=shade, alpha=0.25, linewidth=0)
-        marks.add(one, name, at, mean)
+        whole, shade = one.tables[table_name], one.colour or colour(0)
+        across = next(iter(whole))
+        at, rows = np.unique(whole[across], return_index=True)
+        table = {key: column[rows] for key, column in whole.items()}
+        mean, (low, high) = (
+            np.where(np.isfinite(table[name]), table[name], np.nan),
+            interval(one, name, table),
+        )
+        shape = {"marker": one.marker, "markersize": 3} if len(at) < FEW_POINTS else {}
+        line = marks.curve(at, mean, marks.rows(one, name, at), color=shade, **shape)
+        drawn.append((one, ax.fill_between(at, low, high, color=shade, **SHADED), line))
         if len(at) == 1:
-            ax.vlines(at, mean - margin, mean + margin, color=shade)
+            ax.vlines(at, low, high, color=shade)
         if table["diverged"].any():
-            first = table[across][table["diverged"] > 0].min()
-            ax.axvspan(first, at[-1], facecolor="none", edgecolor=shade, hatch="//", alpha=0.4)
-        entries.append(((band, line), _words(one, name)))
-        curves += _power_law(ax, one, name, shade) + theory.curve(ax, one, name, across, at)
+            first = at[table["diverged"] > 0].min()
+            ax.plot(first, 0.97, "x", color=shade, transform=ax.get_xaxis_transform())
+        curves += _power_law(ax, one, name) + theory.curve(ax, one, name, across, at)
         calm = mean[: 1 if table["diverged"].any() else None]  # the way to inf would flatten the other curves
         sizes += [*calm[np.isfinite(calm)]]
     is_fitted = any(_is_fitted(one, name) for one in series)
@@ -46,34 +75,23 @@ def draw(
     ax.set_xscale("log" if is_fitted or is_geometric(places) else "linear")
     if not beside:
         _scale(ax, np.array(sizes), is_fitted, any(one.summary["diverged"] for one in series))
-    if series[0].label and series[0].is_listed:
-        entries.append((Patch(color="0.8"), "95% confidence"))
-    legend(ax, [*entries, *curves, *beside, *marks.legend])
-
-
-def _words(series: Series, name: str) -> str:
-    if not (series.label and series.is_listed):
-        return f"measured, {BAND}"
-    return series.named(_exponent(series) if _is_fitted(series, name) else "")
-
-
-def _exponent(series: Series) -> str:
-    return f"exponent {with_error(series.summary['exponent'], series.summary['exponent_se'])}"
+    legend(ax, [*with_bands(drawn, name), *curves, *beside, *marks.legend])
 
 
 def _is_fitted(series: Series, name: str) -> bool:
     return series.summary.get("exponent") is not None and series.summary["fit"]["quantity"] == name
 
 
-def _power_law(ax: Axes, series: Series, name: str, shade: Any) -> list[Entry]:
-    if not _is_fitted(series, name):
+def _power_law(ax: Axes, series: Series, name: str) -> list[Entry]:
+    """A broad pale line behind the points. In a sweep, the panel `exponent` has the fits instead."""
+    if not _is_fitted(series, name) or series.swept:
         return []
     summary = series.summary
     t = np.geomspace(summary["fit"]["start"], summary["fit"]["stop"], 50)
     with np.errstate(all="ignore"):
         values = float(summary["prefactor"]) * t ** summary["exponent"]
-    (line,) = ax.plot(t, values, ":", color=shade if series.label else colour(1), linewidth=2.2, zorder=2.4)
-    return [(line, "fit" if series.label else f"fit, {_exponent(series)}")]
+    (line,) = ax.plot(t, values, color=series.colour or colour(1), **_FIT)
+    return [(line, fitted(series, "exponent", "fit, exponent"))]
 
 
 def _scale(ax: Axes, sizes: Any, is_fitted: bool, has_diverged: bool) -> None:

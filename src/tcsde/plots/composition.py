@@ -1,6 +1,6 @@
 """A study's panels, a sweep's colours and the user's `figure` keys, put together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -8,48 +8,76 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from tcsde.plots import layout, sweeps
-from tcsde.plots.doubts import on_the_whole
-from tcsde.plots.style import PLAIN, Panel, Series, divergence, remark
+from tcsde.plots import layout, legends, shared_axes, sweeps
+from tcsde.plots.style import PLAIN, Panel, Series, divergence
+from tcsde.plots.words import read_as_math
 
 Keys = Mapping[str, Any]
 
 
 def compose(
-    new_figure: Callable[[], Figure], study: ModuleType, series: Sequence[Series], title: str, keys: Keys
+    figure: Figure, study: ModuleType, series: Sequence[Series], title: str, keys: Keys, zoom: float = 1
 ) -> Axes:
     """Returns the first panel's axes."""
+    series = _with_marks(series, keys)
     panels = _panels(study, series, keys)
     scale = None if panels[0].takes_one_run else sweeps.scale_for(series)
     choice = layout.choose(panels, sweeps.facets(series, scale), series, bool(keys.get("panels")))
-    figure, first = new_figure(), choice.cells[0].panel
-    axes = layout.add_axes(figure, choice)
-    for ax, cell in zip(axes, choice.cells, strict=True):
+    axes, first = layout.add_axes(figure, choice, keys.get("size"), zoom), choice.cells[0].panel
+    for k, (ax, cell) in enumerate(zip(axes, choice.cells, strict=True)):
         cell.panel.draw(ax, cell.facet.series)
-        if cell.panel is first:
-            remark(ax, _remarks(study, cell.facet.series))
-        layout.add_caption(ax, cell)
+        remarks = _remarks(study, cell.facet.series) if cell.panel is first else []
+        layout.add_heading(ax, cell, k if len(axes) > 1 else None, remarks)
         _apply(keys, ax, cell.panel, first)
     layout.align(axes, choice.cells)
-    layout.finish(figure, axes, title, choice.left_out)
-    if scale is not None and not all(cell.panel.is_overview for cell in choice.cells):
-        scale.add_bar(axes)
+    for ax in axes:
+        layout.plain_ticks(ax)
+    legends.drop_repeats(axes)
+    coloured = [ax for ax, cell in zip(axes, choice.cells, strict=True) if not cell.panel.is_overview]
+    if scale is not None and coloured:
+        scale.add_bar(coloured)
+    above, below = layout.add_texts(figure, title, choice.left_out)
+    if keys.get("math"):
+        read_as_math(figure.findobj(Text))
+    _lay_out(figure, 0 if keys.get("size") else above + below, 0)
+    if foot := legends.settle(figure, axes, below):
+        _lay_out(figure, 0 if keys.get("size") else foot, foot)
     return axes[0]
+
+
+def _lay_out(figure: Any, more_height: float, foot: float) -> None:
+    """Both are in inches. The `foot` is kept free."""
+    figure.set_figheight(figure.get_figheight() + more_height)
+    share = min(0.5, foot / figure.get_figheight())
+    figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
+    figure.get_layout_engine().execute(figure)
 
 
 def on_axes(ax: Axes, study: ModuleType, series: Sequence[Series], keys: Keys) -> Axes:
     """The first panel, of the first facet."""
+    series, theirs = _with_marks(series, keys), {(text, text.get_text()) for text in ax.findobj(Text)}
     panel = _panels(study, series, keys)[0]
     scale = None if panel.takes_one_run else sweeps.scale_for(series)
+    if scale is None:
+        series = [one._replace(colour=one.colour or shared_axes.free_colour(ax)) for one in series]
     facet = sweeps.Facet("", list(series)) if panel.is_overview else sweeps.facets(series, scale)[0]
-    (panel.draw if keys.get("panels") else getattr(study, "alone", panel.draw))(ax, facet.series)
-    remark(ax, _remarks(study, facet.series))
-    layout.add_caption(ax, layout.Cell(panel, facet))
+    with shared_axes.keeping(ax):
+        (panel.draw if keys.get("panels") else getattr(study, "alone", panel.draw))(ax, facet.series)
+    layout.add_heading(ax, layout.Cell(panel, facet), None, _remarks(study, facet.series))
     _apply(keys, ax, panel, panel)
     if scale is not None and not panel.is_overview:
         scale.add_bar([ax])
+    if keys.get("math"):
+        read_as_math(text for text in ax.findobj(Text) if (text, text.get_text()) not in theirs)
     return ax
+
+
+def _with_marks(series: Sequence[Series], keys: Keys) -> list[Series]:
+    """Without `marks`, the figure sees no doubt."""
+    hidden: dict[str, Any] = {} if keys.get("marks", True) else {"doubts": []}
+    return [one._replace(summary={**one.summary, **hidden}) for one in series]
 
 
 def _panels(study: ModuleType, series: Sequence[Series], keys: Keys) -> list[Panel]:
@@ -62,12 +90,12 @@ def _panels(study: ModuleType, series: Sequence[Series], keys: Keys) -> list[Pan
 def _remarks(study: ModuleType, series: Sequence[Series]) -> list[str]:
     if hasattr(study, "remarks"):
         return list(study.remarks(series))
-    return [line for one in series for line in divergence(one)] + on_the_whole(series)
+    return [line for one in series for line in divergence(one)]
 
 
 def _apply(keys: Keys, ax: Axes, panel: Panel, first: Panel) -> None:
     """A label or a scale that is not given by panel goes to those that it is likely meant for."""
-    shares_x = panel.name == first.name or not (panel.is_overview or panel.is_tall or first.is_overview)
+    shares_x = (panel.is_overview, panel.is_against_s) == (first.is_overview, first.is_against_s)
     meant = {"xlabel": shares_x, "xscale": shares_x, "ylabel": panel.name == first.name}
     meant["yscale"] = meant["ylabel"] or (bool(keys.get("panels")) and not panel.is_overview)
     for key, is_meant in meant.items():

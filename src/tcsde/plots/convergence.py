@@ -1,24 +1,26 @@
 """Strong and weak errors against the step."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from tcsde.estimators.weak_errors import CLEAR
-from tcsde.messages.notation import are_powers_of_two, with_error
+from tcsde.messages.notation import are_powers_of_two
 from tcsde.plots import theory
-from tcsde.plots.doubts import Marks, on_the_whole
-from tcsde.plots.style import GUIDE, Entry, Panel, Series, colour, legend, marker, ticks_at
+from tcsde.plots.doubts import Marks, fitted
+from tcsde.plots.legends import legend
+from tcsde.plots.style import GUIDE, WITH_BARS, Entry, Panel, Series, colour, marker, ticks_at
 from tcsde.plots.sweeps import overview
 
 Table = Mapping[str, Any]
 
-_DASHES: tuple[Any, ...] = ("--", "-.")
-_NORMS = {"l1": ("L1", "order"), "l2": ("root mean square", "order_l2")}
-_WEAK_LINES: tuple[Any, ...] = ((0, (5, 1)), (0, (3, 1, 1, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_GUIDES = ("-", "-.")
+_NORMS = {"l1": ("L¹", "order"), "l2": ("RMS", "order_l2")}
 
 
 def _drawable(table: Table) -> Any:
@@ -30,64 +32,32 @@ def _in_order(series: Series) -> Table:
     return {name: column[order] for name, column in series.tables["errors"].items()}
 
 
-def _look(series: Series, k: int) -> dict[str, Any]:
-    """For its curve number k."""
-    shape = series.marker if series.colour else marker(k)
-    return {
-        "color": series.colour or colour(k),
-        "marker": shape,
-        "markersize": 4,
-        "linewidth": 1.2,
-        "capsize": 2,
-    }
+def _strong(ax: Axes, series: Series, norm: str, marks: Marks, look: dict[str, Any]) -> tuple[Line2D, str]:
+    table = _in_order(series)
+    step, error, se = (table[name][_drawable(table)] for name in ("step", norm, f"{norm}_se"))
+    ax.errorbar(step, error, np.nan_to_num(se), fmt="none", color=look["color"], elinewidth=0.8, capsize=2)
+    return marks.curve(step, error, marks.rows(series, norm, step), **look), _NORMS[norm][0]
 
 
-def _fitted(series: Series, key: str) -> str:
-    order = series.summary[key]
-    return "" if order is None else f"order {with_error(order, series.summary[f'{key}_se'])}"
-
-
-def _strong(ax: Axes, series: Series, marks: Marks) -> list[Entry]:
-    table, entries = _in_order(series), []
-    shown = _drawable(table)
-    for n, (norm, (name, key)) in enumerate(_NORMS.items()):
-        step, error = table["step"][shown], table[norm][shown]
-        bars = ax.errorbar(
-            step, error, np.nan_to_num(table[f"{norm}_se"][shown]), linestyle=("-", ":")[n],
-            markerfacecolor=(None, "white")[n], **_look(series, n),
-        )  # fmt: skip
-        marks.add(series, norm, step, error)
-        entries.append((bars, series.entry(name, _fitted(series, key))))
-        entries += theory.curve(ax, series, norm, "step", table["step"])
-    return entries
-
-
-def _weak(ax: Axes, series: Series, marks: Marks) -> list[Entry]:
-    """The errors' sizes. One that is within its noise is drawn as a bound, with an arrow below it."""
-    table, entries = _in_order(series), []
-    for k, (name, line) in enumerate(zip(series.summary.get("observables", ()), cycle(_WEAK_LINES))):
-        look = _look(series, len(_NORMS) + k)
-        step, error, se = table["step"], table[f"{name}_error"], np.nan_to_num(table[f"{name}_error_se"])
-        clear = np.abs(error) > CLEAR * se
-        size, bound = np.where(clear, np.abs(error), np.nan), np.abs(error) + CLEAR * se
-        bars = ax.errorbar(step, size, se, linestyle=line, **look)
-        noisy = ~clear & (bound > 0)
-        ax.errorbar(
-            step[noisy], bound[noisy], 0.3 * bound[noisy], uplims=True, linestyle="", color=look["color"],
-            marker="_", linewidth=1,
-        )  # fmt: skip
-        marks.add(series, f"{name}_error", step[clear], size[clear])
-        words = [f"weak, {name}", *_signs(error[clear])]
-        if noisy.any():
-            words.append("↓ within noise")
-        entries.append((bars, series.entry(", ".join(words), _fitted(series, f"{name}_order"))))
-        entries += theory.curve(ax, series, f"{name}_error", "step", step, np.abs)
-    return entries
+def _weak(ax: Axes, series: Series, name: str, marks: Marks, look: dict[str, Any]) -> tuple[Line2D, str]:
+    """The error's size. One that is within its noise is drawn as a bound, with an arrow below it."""
+    table = _in_order(series)
+    step, error, se = table["step"], table[f"{name}_error"], np.nan_to_num(table[f"{name}_error_se"])
+    clear = np.abs(error) > CLEAR * se
+    size, bound = np.where(clear, np.abs(error), np.nan), np.abs(error) + CLEAR * se
+    bars = {"fmt": "none", "color": look["color"], "elinewidth": 0.8, "capsize": 2}
+    ax.errorbar(step, size, se, **bars)
+    noisy = ~clear & (bound > 0)
+    ax.errorbar(step[noisy], bound[noisy], 0.3 * bound[noisy], uplims=True, **bars)
+    doubted = np.full(len(step), False)
+    doubted[clear] = marks.rows(series, f"{name}_error", step[clear])
+    words = [f"weak, {name}", *_signs(error[clear]), *["↓ in noise"] * bool(noisy.any())]
+    return marks.curve(step, size, doubted, **look), ", ".join(words)
 
 
 def _signs(errors: Any) -> list[str]:
     if (errors > 0).any() and (errors < 0).any():
-        return ["of both signs"]
+        return ["both signs"]
     return ["negative"] if (errors < 0).any() else []
 
 
@@ -98,56 +68,78 @@ def _undrawn(series: Series) -> list[tuple[float, int]]:
     return list(zip(table["step"][missing], table["diverged"][missing], strict=True))
 
 
-def _guides(ax: Axes, series: Sequence[Series]) -> list[Entry]:
+def _guides(ax: Axes, series: Sequence[Series], norm: str) -> list[Entry]:
     """For each declared order, a line of that slope below its errors."""
     lines = {}
     slopes = sorted({one.summary["scheme_order"] for one in series} - {None})
-    are_many = len(slopes) > len(_DASHES)
-    for slope, dashes in zip(slopes, cycle(_DASHES)):
-        chosen = [k for k, one in enumerate(series) if one.summary["scheme_order"] == slope]
-        tables = [series[k].tables["errors"] for k in chosen]
-        step, l1 = (np.concatenate([table[k][_drawable(table)] for table in tables]) for k in ("step", "l1"))
+    are_many = len(slopes) > len(_GUIDES)
+    for slope, style in zip(slopes, cycle(_GUIDES)):
+        chosen = [one for one in series if one.summary["scheme_order"] == slope]
+        tables = [one.tables["errors"] for one in chosen]
+        step, error = (
+            np.concatenate([table[k][_drawable(table)] for table in tables]) for k in ("step", norm)
+        )
         if len(step) > 1:
             ends = np.array([step.min(), step.max()])
-            look = (
-                {"color": series[chosen[0]].colour, "linewidth": 0.7} if are_many else {"linestyle": dashes}
-            )
-            height = (0.9 if are_many else 0.6) * (l1 / step**slope).min()
+            look = {"color": chosen[0].colour, "linewidth": 0.5} if are_many else {"linestyle": style}
+            height = (0.9 if are_many else 0.6) * (error / step**slope).min()
             (lines[slope],) = ax.plot(ends, height * ends**slope, **GUIDE | look)
     if are_many and lines:
-        return [(ax.plot([], [], **GUIDE)[0], f"declared slopes, {min(lines):g} to {max(lines):g}")]
+        return [(Line2D([], [], **GUIDE), f"slopes {min(lines):g} to {max(lines):g}")]
     return [(line, "slope 1/2" if slope == 0.5 else f"slope {slope:g}") for slope, line in lines.items()]
 
 
-def _label_axes(ax: Axes, series: Sequence[Series]) -> None:
+def _label_axes(ax: Axes, series: Sequence[Series], names: Sequence[str]) -> None:
     steppings = {one.summary.get("stepping") for one in series}
-    errors = {one.summary.get("error") for one in series}
-    kind = "uniform" if errors == {"uniform"} else "strong"
-    weak = " and weak" if series[0].summary.get("observables") else ""
-    ax.set(xscale="log", yscale="log", ylabel=f"{kind}{weak} error, ± 1 standard error")
+    kind = "uniform" if {one.summary.get("error") for one in series} == {"uniform"} else "strong"
+    if len(names) == 1:
+        kind = f"{kind} {_NORMS[names[0]][0]}"
+    weak = " and weak" * (len(names) > len(_NORMS))
+    ax.set(xscale="log", yscale="log", ylabel=f"{kind}{weak} error {WITH_BARS}")
     ax.set_xlabel("step in $t$" if steppings == {"physical"} else "step $h$")
     steps = np.concatenate([one.tables["errors"]["step"] for one in series])
-    ax.set_xticks(*ticks_at(steps))
-    ax.tick_params(axis="x", which="minor", labelbottom=False, bottom=not are_powers_of_two(steps))
+    if are_powers_of_two(steps) or steps.max() < 50 * steps.min():
+        ax.set_xticks(*ticks_at(steps, 6))
+        ax.tick_params(axis="x", which="minor", labelbottom=False, bottom=not are_powers_of_two(steps))
 
 
-def _errors(ax: Axes, series: Sequence[Series]) -> None:
-    entries: list[Entry] = []
-    marks = Marks(ax)
+def _errors(norms: Sequence[str], ax: Axes, series: Sequence[Series]) -> None:
+    """A single run's curves differ in colour. Where the runs do, their curves differ in the markers."""
+    observables = list(series[0].summary.get("observables", ())) * (len(norms) > 1)
+    curves: list[tuple[Any, str, str, str]] = [(_strong, name, name, _NORMS[name][1]) for name in norms]
+    curves += [(_weak, name, f"{name}_error", f"{name}_order") for name in observables]
+    runs: list[Entry] = []
+    kinds: list[Entry] = []
+    theories, marks = [], Marks(ax)
     for one in series:
-        entries += _strong(ax, one, marks) + _weak(ax, one, marks)
+        for k, (draw, name, column, order) in enumerate(curves):
+            look = {"color": one.colour or colour(k), "marker": marker(k) if len(curves) > 1 else one.marker}
+            line, words = draw(ax, one, name, marks, look)
+            if not one.label:
+                words = words if len(curves) > 1 else "simulation"
+                kinds.append((line, ", ".join(filter(None, [words, fitted(one, order, "order")]))))
+            elif len(curves) > 1:
+                kinds.append(
+                    (Line2D([], [], color="0.2", marker=marker(k), markersize=3.5, linewidth=0), words)
+                )
+            if k == 0 and one.entry:
+                found = (
+                    fitted(one, order, "order", with_error=False) if one.swept and len(curves) == 1 else ""
+                )
+                runs.append((line, ", ".join(filter(None, [one.entry, found]))))
+            theories += theory.curve(ax, one, column, "step", _in_order(one)["step"], np.abs)
         for h, count in _undrawn(one):
             edge = ax.get_xaxis_transform()
             ax.plot(h, 0.97 if count else 0.03, "x", color=one.colour or colour(0), transform=edge)
-    if not any(_drawable(one.tables["errors"]).any() or one.summary.get("observables") for one in series):
+    if not (observables or any(_drawable(one.tables["errors"]).any() for one in series)):
         ax.set_ylim(0.1, 1)
-    _label_axes(ax, series)
-    below = len({label for _, label in entries} - {"theory"}) > len(_NORMS)
-    legend(ax, entries + _guides(ax, series) + marks.legend, below)
+    guides = _guides(ax, series, norms[0])
+    _label_axes(ax, series, [*norms, *observables])
+    legend(ax, runs + kinds + theories + guides + marks.legend)
 
 
 def remarks(series: Sequence[Series]) -> list[str]:
-    return on_the_whole(series) + [
+    return [
         one.named(f"× {f'{count} diverged' if count else 'no error'} at h = {h:g}")
         for one in series
         for h, count in _undrawn(one)
@@ -155,5 +147,6 @@ def remarks(series: Sequence[Series]) -> list[str]:
 
 
 def panels(series: Sequence[Series]) -> list[Panel]:
-    orders = {"order": "L1", "order_l2": "root mean square", "scheme_order": "declared"}
-    return [Panel("errors", _errors), *overview("order", series, orders)]
+    orders = {"order": "L¹", "order_l2": "RMS", "scheme_order": "declared"}
+    alone = [Panel(norm, partial(_errors, [norm]), on_request=True) for norm in _NORMS]
+    return [Panel("errors", partial(_errors, list(_NORMS))), *alone, *overview("order", series, orders)]

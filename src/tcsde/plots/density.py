@@ -12,12 +12,15 @@ from matplotlib.patches import Patch
 
 from tcsde.messages.notation import percent
 from tcsde.plots import theory
-from tcsde.plots.bands import BAND, SIGMAS
+from tcsde.plots.bands import SHADED, interval, with_bands
 from tcsde.plots.doubts import Marks
-from tcsde.plots.style import PLAIN, Entry, Panel, Series, colour, legend
+from tcsde.plots.legends import legend
+from tcsde.plots.style import PLAIN, Entry, Panel, Series, colour
 from tcsde.plots.sweeps import Scale
 
 Table = Mapping[str, Any]
+
+_MISSED = 0.005  # a share of the mass
 
 
 def _at(series: Series, t: float) -> Table:
@@ -33,61 +36,47 @@ def _edges(centres: Any, width: float) -> Any:
 
 
 def _elsewhere(tables: Sequence[Table]) -> str:
-    """The mass that the curves do not show."""
+    """The mass that the curves do not show, where that is enough to be missed."""
     most = {
         name: max(np.nanmax(table[name], initial=0) for table in tables) for name in ("absorbed", "outside")
     }
     return ", ".join(
-        f"{'up to ' * (len(tables) > 1)}{percent(share)} {name}" for name, share in most.items() if share
+        f"{'up to ' * (len(tables) > 1)}{percent(share)} {name}"
+        for name, share in most.items()
+        if share >= _MISSED
     )
 
 
 def _curves(ax: Axes, chosen: Sequence[tuple[Series, float]]) -> None:
     """Each series at a time."""
-    entries: list[Entry] = []
-    marks, tables = Marks(ax), []
+    drawn, theories, tables, marks = [], [], [], Marks(ax)
     for one, t in chosen:
         ((name, width),), table = one.summary["widths"].items(), _at(one, t)
         if not len(table["t"]):  # the times are swept
             continue
-        x, density, margin = table[name], table["density"], SIGMAS * table["density_se"]
-        edges, shade = _edges(x, width), one.colour or colour(0)
-        low, middle, high = (
-            np.append(part, part[-1]) for part in (density - margin, density, density + margin)
+        edges, shade = _edges(table[name], width), one.colour or colour(0)
+        doubted = np.repeat(marks.rows(one, "density", table["t"], table), 2)
+        low, high, middle = (
+            np.repeat(part, 2) for part in (*interval(one, "density", table), table["density"])
         )
-        (line,) = ax.step(edges, middle, where="post", color=shade, linewidth=1)
-        band = ax.fill_between(edges, low, high, step="post", color=shade, alpha=0.25, linewidth=0)
-        seen = density > 0
-        marks.add(one._replace(is_listed=False), "density", x[seen], density[seen], table["count"][seen])
-        words = "" if one.label and one.is_listed else f"measured, {BAND}"
-        entries += [
-            ((band, line), one.entry(words, _elsewhere([table]))),
-            *theory.curve(ax, one, "density", name, edges, t=t),
-        ]
+        x = np.repeat(edges, 2)[1:-1]
+        line = marks.curve(x, middle, doubted, color=shade, linewidth=0.9)
+        drawn.append((one, ax.fill_between(x, low, high, color=shade, **SHADED), line))
+        theories += theory.curve(ax, one, "density", name, edges, t=t)
         tables.append(table)
         ax.set_xlabel(name, **PLAIN)
-    if tables and not chosen[0][0].is_listed:
-        entries.append((Patch(visible=False), _elsewhere(tables)))
     ax.set_ylabel("density")
-    legend(ax, sorted(entries, key=lambda entry: entry[1] == "theory") + marks.legend)
+    if tables:
+        elsewhere = (Patch(visible=False), _elsewhere(tables))
+        legend(ax, [*with_bands(drawn, "density"), *theories, elsewhere, *marks.legend])
 
 
 def _all_times(ax: Axes, series: Sequence[Series]) -> None:
     (one,) = series
     times = np.unique(one.tables["density"]["t"]).tolist()
-    scale = Scale("t", times, most_listed=6)
-    shades = Scale("t", range(len(times))) if scale.is_listed else None  # by rank, so that all differ
-    looks = [
-        {
-            "label": f"t = {t:g}",
-            "colour": shades.colour(times.index(t)) if shades else scale.colour(t),
-            "is_listed": scale.is_listed,
-        }
-        for t in times
-    ]
-    _curves(ax, [(one._replace(**look), t) for look, t in zip(looks, times, strict=True)])
-    if not scale.is_listed:
-        scale.add_bar([ax])
+    scale = Scale("t", times)
+    _curves(ax, [(scale.applied(one, t), t) for t in times])
+    scale.add_bar([ax])
 
 
 def _one_time(t: float, ax: Axes, series: Sequence[Series]) -> None:
@@ -104,19 +93,23 @@ def _map(t: float, ax: Axes, series: Sequence[Series]) -> None:
     density = table["density"].reshape(len(x), len(y)).T
     mesh = ax.pcolormesh(*edges, density, cmap="Blues", vmin=0, rasterized=True)
     bar = ax.figure.colorbar(mesh, ax=ax, label=", ".join(filter(None, ["density", _elsewhere([table])])))
+    entries: list[Entry] = []
+    marks = Marks(ax)
     grid = np.meshgrid(*(np.linspace(ends[0], ends[-1], 121) for ends in edges))
     wanted = theory.values_of(one, "density", {"t": t, across: grid[0], up: grid[1]})
     if wanted is not None and np.nanmax(wanted, initial=0) > np.nanmin(wanted, initial=np.inf):
-        bar.add_lines(ax.contour(*grid, wanted, 5, colors="black", linewidths=0.7))
-        legend(ax, [(Line2D([], [], color="black", linewidth=0.7), "theory")])
+        bar.add_lines(ax.contour(*grid, wanted, 5, colors="black", linewidths=0.5))
+        entries.append((Line2D([], [], color="black", linewidth=0.7), "theory"))
+    marks.rows(one, "density", table["t"], table)  # a map has no curve to dash, so the legend alone says it
+    legend(ax, entries + marks.legend)
     ax.set_xlabel(across, **PLAIN)
     ax.set_ylabel(up, **PLAIN)
 
 
 def panels(series: Sequence[Series]) -> list[Panel]:
     is_map = len(series[0].summary["widths"]) == 2
-    if len(series) == 1 and not is_map:
-        return [Panel("density", _all_times)]
     times = np.unique(np.concatenate([one.tables["density"]["t"] for one in series]))
+    if len(series) == 1 and len(times) > 1 and not is_map:
+        return [Panel("density", _all_times)]
     draw = _map if is_map else _one_time
     return [Panel("density", partial(draw, t), f"t = {t:g}", takes_one_run=is_map) for t in times]

@@ -1,24 +1,33 @@
-"""Marks on the points whose standard error cannot be trusted."""
+"""Curves that show what the notes doubt: dashed and hollow, in their own colour, with one legend entry."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
-from tcsde.estimators.doubts import EVERY, doubts_on
-from tcsde.plots.style import ALERT, Entry, Series
-from tcsde.validation.arguments import Floats
+from tcsde.estimators.doubts import FEW_PATHS, LONG_STEP, Doubt
+from tcsde.estimators.notes import noted_on
+from tcsde.plots.style import Entry, Series
+from tcsde.plots.words import briefly
+from tcsde.validation.arguments import Floats, Mask
 
-_LABEL = "standard error not to be trusted"
-_ALL = "all points are in doubt: see the notes"
+IN_DOUBT = "in doubt"
+FOR_ANY_CAUSE = f"{IN_DOUBT}: see the notes"
+_BY_CAUSE = {FEW_PATHS: f"{IN_DOUBT}: too few paths", LONG_STEP: f"{IN_DOUBT}: step too long"}
+_CURVE: dict[str, Any] = {"linewidth": 1.2, "markersize": 3.5, "markeredgewidth": 0.8, "linestyle": "-"}
+_DASHED = (0, (2.6, 1.6))
 
 
-def ring(ax: Axes, at: Floats, values: Floats, is_dense: bool = False) -> list[Entry]:
-    if not len(at):
-        return []
-    look: dict[str, Any] = {"markersize": 2} if is_dense else {"markersize": 8, "fillstyle": "none"}
-    return [(ax.plot(at, values, "o", color=ALERT, label=_LABEL, **look)[0], _LABEL)]
+def fitted(series: Series, number: str, words: str, with_error: bool = True) -> str:
+    """A number of the summary, for a legend. One that is in doubt never stands bare."""
+    value = series.summary.get(number)
+    if value is None:
+        return ""
+    is_doubted = bool(noted_on(number, series.summary))
+    if is_doubted or not with_error:
+        return f"{words} {value:.2f}".replace("-", "−") + f" ({IN_DOUBT})" * is_doubted
+    return f"{words} {briefly(value, series.summary[f'{number}_se'])}"
 
 
 class Marks:
@@ -26,20 +35,35 @@ class Marks:
 
     def __init__(self, ax: Axes) -> None:
         self._ax = ax
-        self.legend: list[Entry] = []
+        self._doubts: list[Doubt] = []
+        self._look: dict[str, Any] = {"linestyle": "none"}  # of the legend's entry
 
-    def add(self, series: Series, column: str, at: Floats, values: Floats, along: Any = None) -> None:
-        """`along` has the points' values in the column that the doubts go by, if that is not `at`."""
+    def rows(self, series: Series, quantity: str, at: Floats, table: Any = None) -> Mask:
+        """Which of the times or steps `at` are in doubt. A doubt may go by a column of their `table`."""
         doubted = np.full(len(at), False)
-        for doubt in doubts_on(column, series.summary):
-            if doubt.quantity != EVERY:
-                doubted |= doubt.covers(at if along is None else along)
-        self.legend += ring(self._ax, at[doubted], values[doubted], len(at) >= 50 or not series.is_listed)
+        for doubt in noted_on(quantity, series.summary):
+            covered = doubt.covers(table[doubt.along] if doubt.along and table else at)
+            self._doubts += [doubt] * bool(covered.any())
+            doubted |= covered
+        return doubted
 
+    def curve(self, x: Floats, y: Floats, doubted: Mask, **look: Any) -> Line2D:
+        """Returns the line of the points that are not in doubt."""
+        look = _CURVE | look
+        if doubted.any():
+            has_line = look["linestyle"] != "none"
+            own: dict[str, Any] = look | {
+                "markerfacecolor": "white",
+                "linestyle": _DASHED if has_line else "none",
+            }
+            self._ax.plot(x, y, **own)
+            is_shared = self._look.get("color", own["color"]) != own["color"]
+            self._look = own | {"color": "0.4"} if is_shared else own
+        return self._ax.plot(x, np.where(doubted, np.nan, y), **look)[0]
 
-def on_the_whole(series: Sequence[Series]) -> list[str]:
-    """A remark for each series that has every point in doubt, or one for all."""
-    doubted = [one for one in series if doubts_on(EVERY, one.summary)]
-    if len(doubted) == len(series):
-        return [_ALL]
-    return [one.named(_ALL) for one in doubted]
+    @property
+    def legend(self) -> list[Entry]:
+        if not self._doubts:
+            return []
+        words = {_BY_CAUSE.get(doubt.cause, FOR_ANY_CAUSE) for doubt in self._doubts}
+        return [(Line2D([], [], **self._look), words.pop() if len(words) == 1 else FOR_ANY_CAUSE)]

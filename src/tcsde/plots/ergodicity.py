@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from tcsde.plots import bands
 from tcsde.plots.style import Panel, Series
 
-_WORDS = {"tamsd": "time-averaged squared displacement", "ergodicity_breaking": "ergodicity breaking"}
+_WORDS = {"tamsd": "time-averaged MSD", "ergodicity_breaking": "ergodicity breaking"}
 
 
 def _column(name: str, ax: Axes, series: Sequence[Series]) -> None:

@@ -1,23 +1,26 @@
 """Which panels a figure has, and where they stand."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from itertools import pairwise
+from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from tcsde.messages.notation import listed
-from tcsde.plots.style import PLAIN, SIZE, Panel, Series, shortened
+from tcsde.plots.style import PLAIN, Panel, Series
 from tcsde.plots.sweeps import Facet
+from tcsde.plots.words import shortened, wrapped
 from tcsde.validation import arguments
 
-_MOST_PANELS, _MOST_AXES, _MOST_ACROSS, _MOST_STACKED = 12, 24, 4, 5
-_WIDTH, _HEIGHT = 4.4, 3.4  # of a panel, in inches
+_MOST_PANELS, _MOST_AXES, _MOST_ACROSS, _MOST_REMARKS = 12, 24, 4, 3
+_SIZES = {1: (3.5, 2.7), 2: (2.9, 2.4), 3: (2.2, 2.1)}  # of a panel in inches, by the number in a row
+_ASPECT = 1.25  # of a panel, where the figure's size is given
+_LETTERS, _LINE = 14, 0.17  # how many go into an inch, and the inches of a line of them
 
 
 class Cell(NamedTuple):
@@ -62,20 +65,19 @@ def _some(items: Sequence[Any], most: int, evenly: bool) -> list[Any]:
     return [items[k] for k in np.linspace(len(items) - 1, 0, most).round().astype(int)[::-1]]
 
 
-def add_axes(figure: Figure, choice: Choice) -> list[Axes]:
-    """One for each cell, on a figure that is sized for them."""
-    count, tall = len(choice.cells), [cell.panel.is_tall for cell in choice.cells]
-    if sum(tall) == 1 and 2 < count <= _MOST_STACKED + 1:
-        figure.set_size_inches(10, 0.2 + 2.3 * (count - 1))
-        grid, rows = figure.add_gridspec(count - 1, 2, width_ratios=[2, 3]), iter(range(count))
-        return [figure.add_subplot(grid[:, 0] if is_tall else grid[next(rows), 1]) for is_tall in tall]
+def add_axes(figure: Figure, choice: Choice, size: Sequence[float] | None, zoom: float) -> list[Axes]:
+    """One for each cell. Without a `size`, the figure gets theirs, times `zoom`."""
+    count, across = len(choice.cells), choice.across
+    if size and not any(cell.facet.caption for cell in choice.cells):
+        shapes = {n: size[0] / n / (size[1] / math.ceil(count / n)) for n in range(1, count + 1)}
+        across = min(shapes, key=lambda n: abs(math.log(shapes[n] / _ASPECT)) + (-count % n) / count)
     places = [0]
     for before, cell in pairwise(choice.cells):
         begins_row = before.panel is not cell.panel and before.facet.caption and cell.facet.caption
-        places.append(places[-1] + 1 + (-(places[-1] + 1) % choice.across if begins_row else 0))
-    down = places[-1] // choice.across + 1
-    figure.set_size_inches(SIZE if count == 1 else (0.6 + _WIDTH * choice.across, 0.4 + _HEIGHT * down))
-    return [figure.add_subplot(down, choice.across, place + 1) for place in places]
+        places.append(places[-1] + 1 + (-(places[-1] + 1) % across if begins_row else 0))
+    down, (width, height) = places[-1] // across + 1, _SIZES[min(across, 3)]
+    figure.set_size_inches((size[0], size[1]) if size else (zoom * width * across, zoom * height * down))
+    return [figure.add_subplot(down, across, place + 1) for place in places]
 
 
 def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
@@ -95,31 +97,49 @@ def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
             ax.set_ylim(min(ends), max(ends))
 
 
-def add_caption(ax: Axes, cell: Cell) -> None:
-    text = "; ".join(filter(None, [cell.facet.caption, cell.panel.caption]))
-    if text:
-        lines = textwrap.wrap(shortened(text, 150), 50)
-        ax.set_title("\n".join(lines), **PLAIN)
-        if remark := ax.get_title(loc="left"):  # it moves above the caption
-            next(one for one in ax.findobj(Text) if one.get_text() == remark).set_text(
-                remark + "\n" * len(lines)
-            )
+def plain_ticks(ax: Axes) -> None:
+    """A short logarithmic axis gets 0.01, 0.02, 0.05, in place of a crowd of powers of ten."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        is_decimal = (
+            isinstance(axis.get_major_locator(), LogLocator)
+            and getattr(axis.get_transform(), "base", 0) == 10
+        )
+        if is_decimal and 1e-4 < low < high / 4 and high < min(1e5, 50 * low):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
 
 
-def finish(figure: Figure, axes: Sequence[Axes], title: str, left_out: Sequence[str]) -> None:
-    """Make room for the legends that stand below their axes, and add the text around all."""
-    lines: dict[float, int] = {}
-    for ax in axes:
-        box = ax.get_legend()
-        if box and box.get_bbox_to_anchor().y0 < ax.bbox.y0:
-            lines[ax.bbox.y0] = max(
-                lines.get(ax.bbox.y0, 0), sum(1 + text.get_text().count("\n") for text in box.get_texts())
-            )
-    figure.set_figheight(figure.get_figheight() + 0.18 * sum(lines.values()))
-    width = int(11 * figure.get_figwidth())
+def add_heading(ax: Axes, cell: Cell, number: int | None, remarks: Sequence[str]) -> None:
+    """The panel's letter and caption, and below them the `remarks`: findings that the curves cannot show."""
+    if len(remarks) > _MOST_REMARKS:
+        remarks = [
+            *remarks[: _MOST_REMARKS - 1],
+            f"and {len(remarks) - _MOST_REMARKS + 1} more: see the notes",
+        ]
+    caption = shortened("; ".join(filter(None, [cell.facet.caption, cell.panel.caption])), 150)
+    lines = [line for line in (caption, *remarks) if line] or [""]
+    lines[0] = lines[0] if number is None else f"({ascii_lowercase[number % 26]}) {lines[0]}".strip()
+    width = max(24, int(_LETTERS * ax.bbox.width / ax.figure.dpi)) + 6 * bool(remarks)
+    look = PLAIN | {"fontsize": "small"} if remarks else PLAIN
+    if lines[0]:
+        lines = [*filter(None, [ax.get_title("left")]), *(wrapped(line, width) for line in lines)]
+        ax.set_title("\n".join(lines), loc="left", **look)
+
+
+def add_texts(figure: Figure, title: str, left_out: Sequence[str]) -> tuple[float, float]:
+    """Those above and below all the panels. Returns the inches that each needs."""
+    width, names = int(_LETTERS * figure.get_figwidth()), left_out
+    names = [*names[:6], f"{len(names) - 6} more"] if len(names) > 7 else names
+    footnote = (
+        f"Left out for lack of room: {listed(names)}. The table has all, and `panels` chooses."
+        if names
+        else ""
+    )
+    title, footnote = wrapped(title, width), wrapped(footnote, width)
     if title:
-        figure.suptitle(textwrap.fill(title, width), **PLAIN)
-    if left_out:
-        names = [*left_out[:6], f"{len(left_out) - 6} more"] if len(left_out) > 7 else left_out
-        text = f"Left out for lack of room: {listed(names)}. The table has all, and `panels` chooses."
-        figure.supxlabel(textwrap.fill(text, width), fontsize="small", color="0.35", **PLAIN)
+        figure.suptitle(title, **PLAIN)
+    if footnote:
+        figure.supxlabel(footnote, fontsize="small", color="0.35", **PLAIN)
+    return _LINE * len(title.splitlines()), _LINE * len(footnote.splitlines())

@@ -5,10 +5,10 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from tcsde.estimators.estimate import unused
 from tcsde.plots import bands
-from tcsde.plots.doubts import on_the_whole
-from tcsde.plots.paths import split, variables
-from tcsde.plots.style import PLAIN, TIME, Entry, Panel, Series, colour, divergence
+from tcsde.plots.paths import in_time, split, variables
+from tcsde.plots.style import MEAN_SQUARE, PLAIN, TIME, Entry, Panel, Series, divergence
 from tcsde.plots.sweeps import overview
 
 
@@ -20,15 +20,15 @@ def _column(name: str, words: str, ax: Axes, series: Sequence[Series], beside: S
 
 def _mean_square(ax: Axes, series: Sequence[Series]) -> None:
     bands.draw(ax, series, "moments", "mean_square")
-    ax.set(xlabel=TIME, ylabel=r"mean square $\mathbb{E}\,|X(t)|^2$")
+    ax.set(xlabel=TIME, ylabel=MEAN_SQUARE)
 
 
 def _variable(name: str, ax: Axes, series: Sequence[Series]) -> None:
     """A single run has its sample paths behind the mean, unless that is to be compared with a curve."""
     one, column, samples = series[0], f"{name}_mean", []
     if len(series) == 1 and column not in _compared(one) and not one.summary["diverged"]:
-        for k, path in enumerate(split(one.tables["samples"])):
-            samples += ax.plot(path["t"], path[name], color=colour(k), linewidth=0.7, alpha=0.55)
+        for path in split(one.tables["samples"]) if not (one.label or one.colour) else ():
+            samples += ax.plot(path["t"], path[name], color="0.7", linewidth=0.5, zorder=0.5)
     _column(column, f"mean of {name}", ax, series, [(line, "sample paths") for line in samples])
 
 
@@ -37,9 +37,7 @@ def _compared(series: Series) -> list[str]:
 
 
 def remarks(series: Sequence[Series]) -> list[str]:
-    return [f"{line}; no mean where hatched" for one in series for line in divergence(one)] + on_the_whole(
-        series
-    )
+    return [f"{line}, from the × on" for one in series for line in divergence(one)]
 
 
 def panels(series: Sequence[Series]) -> list[Panel]:
@@ -53,5 +51,7 @@ def panels(series: Sequence[Series]) -> list[Panel]:
     for name in names:
         draw = partial(_column, f"{name}_variance", f"variance of {name}")
         found.append(Panel(f"{name}_variance", draw, on_request=f"{name}_variance" not in compared))
+    samples = unused("samples", [*names, *summary["observables"]])
+    found += [Panel(samples, partial(in_time, "samples", name), on_request=True) for name in names]
     found.sort(key=lambda panel: [*compared, panel.name].index(panel.name))
     return found + overview("exponent", series, {"exponent": ""})

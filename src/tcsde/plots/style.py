@@ -1,7 +1,6 @@
-"""What all figures share."""
+"""What all figures share. Their sizes are those of print, so that a journal need not shrink them."""
 
 import math
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,31 +9,34 @@ from matplotlib.axes import Axes
 
 from tcsde.messages.notation import are_powers_of_two, counted
 
-SIZE = (6.0, 4.2)
 RC: dict[Any, Any] = {
-    "font.size": 10,
-    "figure.titlesize": 11,
-    "axes.titlesize": 10,
+    "font.size": 9,
+    "figure.titlesize": 9,
+    "axes.titlesize": 9,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.linewidth": 0.7,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "savefig.dpi": 150,
+    "axes.formatter.limits": (-4, 5),
+    "savefig.dpi": 220,
     "pdf.fonttype": 42,
 }
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text that a user may have written
-GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1}
-TIME = "physical time $t$"
-ALERT = "#D55E00"
+GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "-", "linewidth": 0.8, "zorder": 1.8}
+TIME = "time $t$"
+MEAN_SQUARE = r"mean square $\mathrm{E}\,|X(t)|^2$"
+WITH_BARS = "(± 1 s.e.)"  # ends the label of an axis with error bars
+FEW_POINTS = 30  # a curve with fewer has markers
 
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")  # Okabe and Ito
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe and Ito
 _MARKERS = "osD^vP"
-_LINE, _MOST_REMARKS, _MOST_INSIDE = 60, 3, 5
-_MANY_LINES = 20
 
 Entry = tuple[Any, str]  # of a legend
 
 
 class Series(NamedTuple):
-    """One result. `swept` has its value for each swept key, and the last four tell it from the others."""
+    """One result. `swept` has its value for each swept key, and the rest tell it from the others."""
 
     swept: Mapping[str, Any]
     tables: Mapping[str, Mapping[str, Any]]
@@ -47,9 +49,10 @@ class Series(NamedTuple):
     def named(self, what: str) -> str:
         return ": ".join(filter(None, [self.label, what]))
 
-    def entry(self, what: str, found: str = "") -> str:
-        """For a legend. What was `found` differs between the series."""
-        return self.named(", ".join(filter(None, [what, found]))) if self.is_listed else what
+    @property
+    def entry(self) -> str:
+        """Its own words in a legend."""
+        return self.label * self.is_listed
 
 
 class Panel(NamedTuple):
@@ -59,52 +62,17 @@ class Panel(NamedTuple):
     draw: Callable[[Axes, Sequence[Series]], None]
     caption: str = ""
     on_request: bool = False  # whether it is drawn only if `panels` names it
-    is_tall: bool = False  # whether it stands beside all the others
     takes_one_run: bool = False
     is_overview: bool = False  # whether its abscissa is the swept value
+    is_against_s: bool = False  # whether its abscissa is operational time
 
 
 def colour(k: int) -> str:
-    return _COLOURS[k % len(_COLOURS)]
+    return COLOURS[k % len(COLOURS)]
 
 
 def marker(k: int) -> str:
     return _MARKERS[k % len(_MARKERS)]
-
-
-def legend(ax: Axes, entries: Sequence[Entry], below: bool = False) -> None:
-    """A legend whose labels stay text. They are set afterwards, or a leading underscore would hide one."""
-    handles: dict[str, Any] = {}
-    for handle, label in (entry for entry in entries if entry[1]):
-        handles.setdefault(label, handle)
-    below = below or len(handles) > _MOST_INSIDE or any(len(label) > _LINE - 12 for label in handles)
-    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)} if below else {}
-    if handles:
-        box = ax.legend(list(handles.values()), ["-"] * len(handles), fontsize="small", **place)
-        box.set_in_layout(below or len(ax.lines) < _MANY_LINES)  # among many, its place is slow to find
-        box.get_frame().set(linewidth=0, alpha=0.7)
-        for text, label in zip(box.get_texts(), handles, strict=True):
-            text.set(text=textwrap.fill(shortened(label, 3 * _LINE), _LINE + 5), **PLAIN)
-
-
-def settle_legend(ax: Axes) -> None:
-    """Once the axes are final, a legend among many lines keeps its place, and is not placed at each draw."""
-    if (box := ax.get_legend()) and not box.get_in_layout():
-        x, y = ax.transAxes.inverted().transform(box.get_window_extent().min)
-        box.set_loc((x, y))
-
-
-def shortened(text: str, most: int = _LINE) -> str:
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-
-
-def remark(ax: Axes, lines: list[str]) -> None:
-    """Findings that the curves cannot show, above the axes."""
-    if len(lines) > _MOST_REMARKS:
-        lines = [*lines[: _MOST_REMARKS - 1], f"and {len(lines) - _MOST_REMARKS + 1} more: see the notes"]
-    if lines:
-        text = "\n".join(textwrap.fill(line, _LINE) for line in lines)
-        ax.set_title(text, loc="left", fontsize="small", color=ALERT, **PLAIN)
 
 
 def divergence(series: Series) -> list[str]:

@@ -1,6 +1,6 @@
 """How the runs of a sweep are told apart: one key by colour, and the others by panels."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,23 +10,25 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from tcsde.estimators.doubts import doubts_on
 from tcsde.messages.notation import are_powers_of_two
-from tcsde.plots.doubts import ring
-from tcsde.plots.style import PLAIN, Panel, Series, colour, is_geometric, legend, marker, shortened, ticks_at
+from tcsde.plots import words
+from tcsde.plots.doubts import Marks
+from tcsde.plots.legends import legend
+from tcsde.plots.style import GUIDE, PLAIN, WITH_BARS, Panel, Series, colour, is_geometric, marker, ticks_at
 
 _MAP = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # its yellow end is faint on white
-_FEWEST_ON_A_BAR, _MOST_LISTED, _MOST_NAMED = 3, 3, 7
+_FEWEST_GRADED, _MOST_NUMBERS, _MOST_NAMES = 3, 5, 7  # the last two in a legend
 
 
 class Scale:
-    """Colours for the values of one key. A few names get distinct colours, and all else a colour map."""
+    """Colours for the values of one key. A legend lists a few of them, and more get a colour bar."""
 
-    def __init__(self, key: str, values: Sequence[Any], most_listed: int = _MOST_LISTED) -> None:
-        self.key, self.values = key, list(dict.fromkeys(values))
+    def __init__(self, key: str, values: Sequence[Any], keys: Collection[str] = ()) -> None:
+        self.key, self.values, self._keys = key, list(dict.fromkeys(values)), keys
+        self.name = words.key_name(key, keys)
         self.is_numeric = all(isinstance(value, int | float) for value in values)
-        self.has_bar = len(self.values) >= (_FEWEST_ON_A_BAR if self.is_numeric else _MOST_NAMED + 1)
-        self.is_listed = not self.has_bar or len(self.values) <= most_listed
+        self.has_bar = len(self.values) > (_MOST_NUMBERS if self.is_numeric else _MOST_NAMES)
+        self.is_graded = self.has_bar or (self.is_numeric and len(self.values) >= _FEWEST_GRADED)
         self._norm: Normalize = BoundaryNorm(
             np.arange(len(self.values) + 1) - 0.5, max(256, len(self.values))
         )
@@ -34,10 +36,19 @@ class Scale:
             numbers = np.array(self.values, float)
             self._norm = (LogNorm if is_geometric(numbers, 8) else Normalize)(numbers.min(), numbers.max())
 
-    def colour(self, value: Any) -> Any:
-        if not self.has_bar:
+    def _colour(self, value: Any) -> Any:
+        if not self.is_graded:
             return colour(self.values.index(value))
+        if not self.has_bar:  # by rank, so that all differ
+            return _MAP(sorted(self.values).index(value) / (len(self.values) - 1))
         return _MAP(self._norm(float(value) if self.is_numeric else self.values.index(value)))
+
+    def applied(self, series: Series, value: Any) -> Series:
+        """A label or a colour of the user's stays."""
+        label = ", ".join(filter(None, [series.label, words.setting(self.key, value, self._keys)]))
+        shape = marker(0 if self.has_bar else self.values.index(value))
+        shade = series.colour or self._colour(value)
+        return series._replace(label=label, colour=shade, marker=shape, is_listed=not self.has_bar)
 
     def add_bar(self, axes: Sequence[Axes]) -> None:
         if not self.has_bar:
@@ -45,10 +56,11 @@ class Scale:
         bar = axes[0].figure.colorbar(
             ScalarMappable(self._norm, _MAP), ax=axes, aspect=30, pad=0.02, shrink=min(1, 4 / len(axes))
         )
-        bar.set_label(self.key, **PLAIN)
+        bar.set_label(self.name, **PLAIN)
         if not self.is_numeric:
             places = range(0, len(self.values), 1 + len(self.values) // 20)
-            bar.set_ticks(places, labels=[shortened(str(self.values[k]), 30) for k in places], **PLAIN)
+            names = [words.shortened(words.value_name(self.key, self.values[k]), 30) for k in places]
+            bar.set_ticks(places, labels=names, **PLAIN)
         elif len(self.values) < 10 or are_powers_of_two(self.values):
             ticks, labels = ticks_at(self.values, 10)
             bar.set_ticks(ticks, labels=labels)
@@ -62,16 +74,10 @@ class Facet(NamedTuple):
     series: list[Series]
 
 
-def label_of(series: Series, keys: Sequence[str]) -> str:
-    values = {key: series.swept[key] for key in keys}
-    return ", ".join(
-        f"{key} = {v:.6g}" if isinstance(v, float) else f"{key} = {v}" for key, v in values.items()
-    )
-
-
 def scale_for(series: Sequence[Series]) -> Scale | None:
     """Of the numeric key with the most values, or else of the key with the most."""
-    scales = [Scale(key, [one.swept[key] for one in series]) for key in series[0].swept]
+    keys = series[0].swept.keys()
+    scales = [Scale(key, [one.swept[key] for one in series], keys) for key in keys]
     varied = [scale for scale in scales if len(scale.values) > 1]
     return max(varied, key=lambda scale: (scale.is_numeric, len(scale.values)), default=None)
 
@@ -80,13 +86,11 @@ def facets(series: Sequence[Series], scale: Scale | None) -> list[Facet]:
     """The series that differ only in the scale's key share their axes."""
     found: dict[str, list[Series]] = {}
     for one in series:
-        if scale is not None:
-            value = one.swept[scale.key]
-            look = {"colour": scale.colour(value), "is_listed": scale.is_listed}
-            shape = marker(scale.values.index(value) * scale.is_listed)
-            one = one._replace(label=label_of(one, [scale.key]), marker=shape, **look)
-        others = [key for key in one.swept if scale is None or key != scale.key]
-        found.setdefault(label_of(one, others), []).append(one)
+        others = {key: value for key, value in one.swept.items() if scale is None or key != scale.key}
+        caption = ", ".join(words.setting(key, value, one.swept) for key, value in others.items())
+        found.setdefault(caption, []).append(
+            one if scale is None else scale.applied(one, one.swept[scale.key])
+        )
     return [Facet(*item) for item in found.items()]
 
 
@@ -97,36 +101,30 @@ def overview(name: str, series: Sequence[Series], numbers: dict[str, str]) -> li
         return []
 
     def draw(ax: Axes, series: Sequence[Series]) -> None:
-        entries, kinds, groups = [], [], facets(series, scale)
+        entries, kinds, groups, marks = [], [], facets(series, scale), Marks(ax)
         for k, (caption, own) in enumerate(groups):
             own = sorted(own, key=lambda one: one.swept[scale.key])
             at = np.array([one.swept[scale.key] for one in own], float)
-            for n, (number, words) in enumerate(numbers.items()):
+            shade = series[0].colour or (colour(k) if len(groups) > 1 else "0.15")
+            for n, (number, kind) in enumerate(numbers.items()):
                 value, se = (
                     np.array([one.summary.get(number + p) for one in own], float) for p in ("", "_se")
                 )
-                shade, fill = colour(k) if len(groups) > 1 else "black", "white" if n else None
-                look: dict[str, Any] = {"linestyle": ("-", ":", "--")[n], "marker": ("o", "s", "")[n]}
-                bars = ax.errorbar(
-                    at, value, np.nan_to_num(se), color=shade, markersize=3.5, linewidth=0.8, capsize=2,
-                    markerfacecolor=fill, **look,
-                )  # fmt: skip
-                if np.isfinite(value).any():
-                    kinds.append((Line2D([], [], color="black", markerfacecolor=fill, **look), words))
-                    entries += [(bars, caption)] * (n == 0 and k < _MOST_NAMED)
-                doubted = np.array([bool(doubts_on(number, one.summary)) for one in own]) & (se > 0)
-                kinds += ring(ax, at[doubted], value[doubted])
+                if f"{number}_se" not in own[0].summary:  # it is declared, and not fitted
+                    kinds.append((ax.plot(at, value, **GUIDE)[0], kind * bool(np.isfinite(value).any())))
+                    continue
+                ax.errorbar(at, value, np.nan_to_num(se), fmt="none", color=shade, elinewidth=0.8, capsize=2)
+                doubted = np.array([marks.rows(one, number, at[:1])[0] for one in own])
+                line = marks.curve(at, value, doubted, color=shade, marker=marker(n), linewidth=0.8)
+                entries += [(line, caption or series[0].label)] * (n == 0)
+                kinds.append(
+                    (Line2D([], [], color="0.15", marker=marker(n), markersize=3.5, linewidth=0), kind)
+                )
         if is_geometric(at, 8):
             ax.set_xscale("log", base=2 if are_powers_of_two(at) else 10)
-        ax.set_xlabel(scale.key, **PLAIN)
-        ax.set_ylabel(f"fitted {name}, ± 1 standard error")
-        legend(ax, entries + kinds)
+        ax.set_xlabel(scale.name, **PLAIN)
+        ax.set_ylabel(f"fitted {name} {WITH_BARS}")
+        legend(ax, entries + kinds + marks.legend)
 
-    return [
-        Panel(
-            name,
-            draw,
-            is_overview=True,
-            on_request=not scale.has_bar or all(one.summary[name] is None for one in series),
-        )
-    ]
+    is_empty = all(one.summary[name] is None for one in series)
+    return [Panel(name, draw, is_overview=True, on_request=not scale.is_graded or is_empty)]

@@ -13,7 +13,7 @@ from tcsde.formulas.tree import evaluate
 from tcsde.plots.style import Entry, Series
 from tcsde.validation.arguments import Floats
 
-LOOK: dict[str, Any] = {"color": "black", "linestyle": (0, (4, 2)), "linewidth": 1.1, "zorder": 2.5}
+LOOK: dict[str, Any] = {"color": "black", "linestyle": (0, (1, 1.2)), "linewidth": 1.1, "zorder": 2.5}
 
 _POINTS = 301
 
@@ -41,8 +41,8 @@ def curve(
         fine = np.append(fine, np.geomspace(at.min(), at.max(), _POINTS))
     fine = np.unique(fine)
     values = values_of(series, name, {axis: fine, **fixed})
-    (line,) = ax.plot(fine, shown(values), marker="x" * (len(fine) == 1), label="theory", **LOOK)
+    (line,) = ax.plot(fine, shown(values), marker="x" * (len(fine) == 1), **LOOK)
     if series.colour:  # darker, to show on its own run's curve
-        red, green, blue = 0.6 * np.array(to_rgb(series.colour))
+        red, green, blue = 0.5 * np.array(to_rgb(series.colour))
         line.set_color((red, green, blue))
     return [(Line2D([], [], **LOOK), "theory")]

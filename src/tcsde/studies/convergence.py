@@ -188,7 +188,7 @@ class Convergence(Clocked):
         return None if self.in_t else float(self.h.max()), self.clock.reach(self.horizon)
 
     def panels(self, is_swept: bool) -> list[str]:
-        return ["errors", *["order"] * is_swept]
+        return ["errors", "l1", "l2", *["order"] * is_swept]
 
     @property
     def named_by_settings(self) -> list[str]:

@@ -138,7 +138,8 @@ class Moments(Timed):
         return 0
 
     def panels(self, is_swept: bool) -> list[str]:
-        return [*self._layout.all, *["exponent"] * (is_swept and self.fit is not None)]
+        samples = unused("samples", [*self.equation.variables, *self.formulas])
+        return [*self._layout.all, samples, *["exponent"] * (is_swept and self.fit is not None)]
 
     @property
     def own_columns(self) -> list[str]:

@@ -52,6 +52,7 @@ ROWS = Limit("TCSDE_MAX_ROWS", 2e7, "the number of times or bins in all runs of 
 SWEPT_KEYS = Limit("TCSDE_MAX_SWEPT_KEYS", 16, "the number of keys in a sweep")
 SHARDS = Limit("TCSDE_MAX_SHARDS", 10_000, "the number of shards in an experiment")
 LABEL = Limit("", 500, "the number of characters in a label")
+FIGURE_SIZE = Limit("", 40, "a figure's width or height in inches")
 FILE_SIZE = Limit("TCSDE_MAX_FILE_BYTES", 1e6, "the size of the file in bytes")
 FILE_VALUES = Limit(
     "TCSDE_MAX_FILE_VALUES", 2e5, "the number of values in the file, with its aliases expanded,"

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.estimators.estimate import Columns
+from tcsde.messages.errors import InputError, shown
 from tcsde.native.properties import cached_property
-from tcsde.studies.base.figure import checked_figure
+from tcsde.studies.base.figure import check_label, checked_figure
 from tcsde.studies.base.html import card
 
 if TYPE_CHECKING:
@@ -50,13 +51,13 @@ class Result:
     def table(self) -> "pd.DataFrame":
         return frame(next(iter(self.tables.values())))
 
-    def plot(self, ax: "Axes | None" = None, **keys: Any) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, label: str = "", color: Any = None, **keys: Any) -> "Axes":
         """Draw the workflow's figure on a new pyplot figure, and return the axes of its first panel.
 
-        With `ax`, draw that panel alone there. `keys` are those of `figure` in an experiment file: panels,
-        xlabel, ylabel, xscale and yscale.
+        With `ax`, add that panel alone to what those axes hold. `label` is the result's entry in the legend,
+        and `color` is any colour of matplotlib's. `keys` are those of `figure` in an experiment file.
         """
-        return plot_all([({}, self)], ax, keys)
+        return plot_all([({}, self)], ax, label, color, keys)
 
     def headline(self) -> str:
         """What was measured, in one line."""
@@ -78,15 +79,24 @@ class Result:
 
 
 def plot_all(
-    runs: Sequence[tuple[Mapping[str, Any], Result]], ax: "Axes | None", keys: Mapping[str, Any]
+    runs: Sequence[tuple[Mapping[str, Any], Result]],
+    ax: "Axes | None",
+    label: str | None,
+    color: Any,
+    keys: Mapping[str, Any],
 ) -> "Axes":
     """Each result with its swept values."""
+    from matplotlib.colors import is_color_like, to_rgba
 
     from tcsde.plots import Series, draw, panel_names
 
-    first = runs[0][1]
-    series = [Series(swept, result.drawn_tables, result.summary) for swept, result in runs]
+    if color is not None and not is_color_like(color):
+        raise InputError(f"{shown(color)} is no colour of matplotlib's. Give one such as 'red'.", "color")
+    first, label = runs[0][1], "" if label is None else label
+    shade = color if color is None or isinstance(color, str) else to_rgba(color)
+    series = [Series(swept, result.drawn_tables, result.summary, label, shade) for swept, result in runs]
     keys = checked_figure({**first.figure_keys, **keys}, panel_names(first.study, series))
+    check_label(label, "label", keys)
     return draw(first.study, series, ax, first.title, keys)
 
 

@@ -1,0 +1,136 @@
+"""Legends that are short, that keep what the axes had already, and that cover no data."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.container import Container
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
+
+from tcsde.plots.doubts import FOR_ANY_CAUSE, IN_DOUBT
+from tcsde.plots.style import PLAIN, Entry
+from tcsde.plots.words import shortened
+
+_LONGEST, _MOST_ENTRIES = 48, 12
+_LARGEST_INSIDE, _LARGEST = 0.3, 0.2  # shares of the area: of the axes, and of the figure
+_LOOK: dict[str, Any] = {
+    "fontsize": "small", "frameon": False, "handlelength": 1.7, "handletextpad": 0.5,
+    "labelspacing": 0.3, "columnspacing": 1.2, "borderaxespad": 0.3, "borderpad": 0.2,
+}  # fmt: skip
+
+Row = tuple[Any, str, bool]  # a handle, its text, and whether dollar signs in that enclose mathematics
+
+
+def legend(ax: Axes, entries: Sequence[Entry]) -> None:
+    """Add to the legend. Each artist gets its label too, for a user who calls `ax.legend()` later."""
+    rows = {row[1]: row for row in _rows(ax)}
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        if label.replace(r"\$", "$") not in rows:
+            rows.setdefault(label, (handle, label, True))
+    own: dict[str, Any] = {}
+    for handle, text in (entry for entry in entries if entry[1]):
+        own.setdefault(text if "$" in text else shortened(text, _LONGEST), handle)
+    labels = list(own)
+    if len(labels) > _MOST_ENTRIES:
+        labels[_MOST_ENTRIES - 2 : -1] = [more := f"and {len(labels) - _MOST_ENTRIES + 1} more"]
+        own[more] = Line2D([], [], linestyle="none")
+    for label in (label for label in labels if label not in rows):
+        if label.startswith(IN_DOUBT) and any(text.startswith(IN_DOUBT) for text in rows):
+            continue
+        rows[label] = own[label], label, False
+        artist = own[label][-1] if type(own[label]) is tuple else own[label]
+        if isinstance(artist, Artist | Container):
+            artist.set_label(label.replace("$", r"\$"))
+        if isinstance(artist, Line2D) and artist.axes is None:
+            ax.add_line(artist)
+    _draw(ax, sorted(rows.values(), key=lambda row: row[1].startswith(IN_DOUBT)))
+
+
+def _rows(ax: Axes) -> list[Row]:
+    if (box := ax.get_legend()) is None:
+        return []
+    handles = getattr(box, "tcsde_handles", box.legend_handles)  # its own copies lose a band or a bar
+    return [
+        (one, text.get_text(), text.get_parse_math())
+        for one, text in zip(handles, box.get_texts(), strict=True)
+    ]
+
+
+def _draw(ax: Axes, rows: Sequence[Row], **place: Any) -> None:
+    """The texts are set afterwards, or a leading underscore would hide one."""
+    if box := ax.get_legend():
+        box.remove()
+    if not rows:
+        return
+    handles = [row[0] for row in rows]
+    box = ax.legend(handles, ["-"] * len(rows), **_LOOK | place)
+    vars(box)["tcsde_handles"] = handles
+    box.set_in_layout(False)
+    for text, (_, label, is_math) in zip(box.get_texts(), rows, strict=True):
+        text.set(text=label, **({} if is_math else PLAIN))
+
+
+def drop_repeats(axes: Sequence[Axes]) -> None:
+    """An entry stands once in a figure, in the first panel that has it. So does the one for all doubts."""
+    doubts = {row[1] for ax in axes for row in _rows(ax) if row[1].startswith(IN_DOUBT)}
+    shared = dict.fromkeys(doubts, FOR_ANY_CAUSE) if len(doubts) > 1 else {}
+    seen: set[str] = set()
+    for ax in axes:
+        rows = [(handle, shared.get(text, text), is_math) for handle, text, is_math in _rows(ax)]
+        _draw(ax, [row for row in rows if row[1] not in seen])
+        seen |= {row[1] for row in rows}
+
+
+def settle(figure: Figure, axes: Sequence[Axes], bottom: float) -> float:
+    """Fix each legend in its place. Those without a free one join at the foot, `bottom` inches up.
+
+    Returns the inches that they take there.
+    """
+    crowded = []
+    for ax, box in ((ax, box) for ax in axes if (box := ax.get_legend())):
+        extent = box.get_window_extent()
+        fits = extent.width < ax.bbox.width and np.prod(extent.size) < _LARGEST_INSIDE * np.prod(ax.bbox.size)
+        if fits and not _covers_data(ax, extent):
+            x, y = ax.transAxes.inverted().transform(extent.min)
+            box.set_loc((x, y))  # or each drawing would search again
+        else:
+            crowded.append(ax)
+    rows = [row for ax in crowded for row in _rows(ax)]
+    for ax in crowded:
+        _draw(ax, [])
+    return _at_the_foot(figure, crowded[0], rows, bottom) if crowded else 0.0
+
+
+def _covers_data(ax: Axes, extent: Any) -> bool:
+    lines = [line for line in ax.lines if np.size(line.get_xydata())]
+    joined = [line for line in lines if line.get_linestyle() != "None"]
+    paths = [line.get_transform().transform_path(line.get_path()) for line in joined]
+    if ax.collections and type(ax.collections[0]).__name__ == "QuadMesh":
+        return False  # a map fills its axes, and its legend stands in a corner
+    points = [line.get_transform().transform(line.get_xydata()) for line in lines]
+    return any(extent.count_contains(own) for own in points) or any(
+        np.isfinite(path.vertices).all() and path.intersects_bbox(extent, filled=False) for path in paths
+    )
+
+
+def _at_the_foot(figure: Figure, ax: Axes, rows: Sequence[Row], bottom: float) -> float:
+    """In as many columns as fit, and in smaller type if it must. Returns its height in inches."""
+    anchor = offset_copy(figure.transFigure, figure, y=bottom)
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    for size in ("small", "x-small", "xx-small"):
+        for lines in range(1, len(rows) + 1):
+            _draw(ax, rows, ncols=math.ceil(len(rows) / lines), fontsize=size, **place)
+            extent = cast(Legend, ax.get_legend()).get_window_extent()
+            if fits := extent.width < figure.bbox.width:
+                break
+        if fits and np.prod(extent.size) < _LARGEST * np.prod(figure.bbox.size):
+            break
+    edge = Line2D([0, 1], [0, 0], alpha=0, transform=figure.transFigure)
+    figure.add_artist(edge)  # a notebook crops the picture to what is in the layout
+    return float(extent.height / figure.dpi) + 0.05
