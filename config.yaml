@@ -10,6 +10,7 @@ experiments:
     horizon: 1
     step: 1e-6
     paths: 1
+    figure: {panels: [subordinator, clock, x]}
 
   example1_convergence:
     title: "Figure 2. Example 4.1: the strong error at T = 1"
@@ -20,6 +21,7 @@ experiments:
     steps: [1e-2, 1e-3, 1e-4]
     reference_step: 1e-6
     paths: 200
+    figure: {panels: [l1]}
     expect:
       - {quantity: order, value: 0.4996, source: "Deng and Liu, Figure 2"}
       - {quantity: order_l2, at_least: 0.5, source: "Deng and Liu, Theorem 3.2"}
@@ -32,6 +34,7 @@ experiments:
     times: {start: 0, stop: 10, count: 501}
     step: 1e-3
     paths: 100   # too few to carry a claim, so example2_decay makes the figure's
+    figure: {panels: [mean_square, samples]}
 
   example2_decay:
     title: "Example 4.2: the rate of decay"

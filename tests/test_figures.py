@@ -4,8 +4,9 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
-from support import AWKWARD, experiment
+from support import AWKWARD, ROOT, experiment
 
 import tcsde
 from tcsde import plots
@@ -70,14 +71,18 @@ def test_a_sweep_has_the_panels_that_its_study_declares(study):
     series = [plots.Series({"c": c, AWKWARD: k}, r.tables, r.summary) for (c, k), r in results.items()]
     assert set(plots.panel_names(study, series)) == set(swept.runs[0].study.panels(is_swept=True))
     found = texts(plots.draw(study, series, None))
-    assert any(text.startswith(f"{AWKWARD} = tamed-euler") for text in found)
-    assert "c" in found
+    assert any(f"{AWKWARD} = tamed-euler" in text.replace("\n", " ") for text in found)
+    assert "c = 0.2" in found
     assert "<b>" not in results._repr_html_()
 
 
 def test_thirty_values_get_thirty_colours_and_a_bar():
     keys = "times: [1, 2], step: 0.5, bias: false, sweep: {c: {start: 0.1, stop: 1, count: 30}}"
-    ax = experiment(f"study: moments, {EQUATION}{keys}, figure: {{panels: x, xscale: log}}").run().plot()
+    ax = (
+        experiment(f"study: moments, {EQUATION}{keys}, figure: {{panels: x, xscale: log}}")
+        .run()
+        .plot(marks=False)
+    )
     ax.figure.draw_without_rendering()
     assert len({line.get_color() for line in ax.lines if line.get_linestyle() == "-"}) == 30
     assert [one.get_ylabel() for one in ax.figure.axes] == ["mean of x", "c"]
@@ -133,9 +138,149 @@ def test_figures_show_divergence(example2):
         ("panels: [x_varience]", "figure.panels: 'x_varience' is not known. Did you mean 'x_variance'"),
         ("panels: exponent", "figure.panels: 'exponent' is not known"),
         ("yscale: {x: logarithmic}", "figure.yscale: 'logarithmic' is not known"),
+        ("size: [800, 600]", "figure.size: a figure's width or height in inches is 800.* and not pixels"),
+        ("size: [3]", "figure.size: must be a width and a height"),
+        ("size: [3, -2]", "figure.size: must be a width and a height"),
+        ("marks: maybe", "figure.marks"),
+        (r"math: true, xlabel: '$\nope$'", "figure.xlabel: matplotlib's mathtext cannot read"),
+        (f"math: true, ylabel: '${'{' * 99}{'}' * 99}$'", "figure.ylabel: matplotlib's mathtext cannot read"),
         ("xlable: t", "Did you mean 'xlabel'"),
     ],
 )
 def test_a_bad_figure_is_refused_before_any_work(keys, message):
     with pytest.raises(tcsde.InputError, match=message):
         experiment(f"study: moments, {EQUATION}{STUDIES['moments']}, figure: {{{keys}}}")
+
+
+def entries(figure):
+    return [text.get_text() for ax in figure.axes if ax.get_legend() for text in ax.get_legend().get_texts()]
+
+
+def points(ax, is_doubted):
+    """Those drawn only dashed or hollow, or else those drawn in full."""
+    drawn = {True: set(), False: set()}
+    for line in ax.lines:
+        if to_hex(line.get_color()) == "#0072b2" and line.get_marker() not in ("_", "x"):
+            x, y = line.get_data()
+            drawn[line.get_markerfacecolor() == "white"] |= set(np.asarray(x)[np.isfinite(y)].tolist())
+    return sorted(drawn[True] - drawn[False] if is_doubted else drawn[False])
+
+
+@pytest.fixture
+def means():
+    """A result whose doubts a test may replace."""
+    return experiment(f"study: moments, {EQUATION}times: [1, 2, 3, 4], step: 0.1, fit: {{}}").run()
+
+
+@pytest.mark.parametrize(
+    ("doubt", "marked"),
+    [
+        ({"quantity": "mean_square", "spans": [[2, 3]]}, [2, 3]),
+        ({"quantity": "mean_square", "spans": [[4, 4]], "of_bias": True}, [4]),
+        ({"quantity": ""}, [1, 2, 3, 4]),
+        ({"quantity": "mean_square", "quiet": True}, []),
+        ({"quantity": "x_mean"}, []),
+    ],
+)
+def test_a_figure_marks_what_the_notes_doubt_in_the_curves_own_colour(means, doubt, marked):
+    means.summary["doubts"] = [{"reason": "", "remedy": ""} | doubt]
+    ax = means.plot(panels="mean_square")
+    assert (points(ax, True), points(ax, False)) == (marked, sorted({1, 2, 3, 4}.difference(marked)))
+    assert sum(text.startswith("in doubt") for text in entries(ax.figure)) == bool(marked)
+    assert not ax.get_title(loc="left")
+    ax = means.plot(panels="mean_square", marks=False)
+    assert (points(ax, True), "doubt" in "".join(entries(ax.figure))) == ([], False)
+    assert len(means.summary["doubts"]) == 1
+
+
+def test_a_biased_exponent_is_not_printed_bare_and_a_biased_band_holds_the_truth():
+    """Free motion has the mean square E(t), whose mean is t^alpha/gamma(1 + alpha). The grid's lies below."""
+    t = np.array([0.1, 0.3, 1])
+    result = tcsde.moments(tcsde.SDE(0, 1, 0), tcsde.Stable(0.7), t, 0.1, 40_000, fit={})
+    truth, ax = t**0.7 / 0.9086387, result.plot(panels="mean_square")
+    assert truth[0] - result.table.mean_square[0] > 10 * result.table.mean_square_se[0]
+    assert points(ax, True) == t.tolist()
+    assert any(text.startswith("fit, exponent") and "in doubt" in text for text in entries(ax.figure))
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert [y[x == time].max() for time in t] == pytest.approx(truth, rel=0.04)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("size", [None, pytest.param([3.4, 4.5], marks=pytest.mark.slow)])
+def test_a_sweeps_legend_is_short_small_and_inside_the_picture(study, size):
+    swept = experiment(f"study: {study}, {EQUATION}{STUDIES[study]}, sweep: {{clock.alpha: [0.5, 0.9]}}")
+    figure = swept.run().plot(size=size).figure
+    assert {"α = 0.5", "α = 0.9"} <= set(entries(figure))
+    assert "measured" not in "".join(texts(figure.axes[0]))
+    boxes = [ax.get_legend().get_window_extent() for ax in figure.axes if ax.get_legend()]
+    assert sum(box.width * box.height for box in boxes) < figure.bbox.width * figure.bbox.height / 4
+    assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert size is None or figure.get_size_inches().tolist() == size
+
+
+def test_mathematics_is_read_only_on_request(means):
+    for keys in ({}, {"math": True}):
+        for ax in (None, pyplot.subplots()[1]):
+            ax = means.plot(ax, xlabel=r"$\tau$", label="$a^2$", **keys)
+            own = [ax.xaxis.label, ax.get_legend().get_texts()[0]]
+            assert [(text.get_parse_math(), text.get_usetex()) for text in own] == [(bool(keys), False)] * 2
+    with pytest.raises(tcsde.InputError, match="title: matplotlib's mathtext cannot read"):
+        experiment(f"study: paths, {EQUATION}{STUDIES['paths']}, title: '{AWKWARD}', figure: {{math: true}}")
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_two_results_and_a_users_data_share_one_axes(study):
+    first, second = (
+        experiment(f"study: {study}, {EQUATION}{STUDIES[study]}, sweep: {{x0: [1, 50]}}").run().values()
+    )
+    _, ax = pyplot.subplots()
+    (own,) = ax.plot([1e-4, 1e5], [1e-9, 1e5], "k*", label="my $d_2$")
+    ax.set(xlabel="mine", title="Mine")
+    first.plot(ax, label="_first", color=np.array([1.0, 0, 0]))
+    second.plot(ax, label=AWKWARD)
+    found = entries(ax.figure)
+    assert found[0] == "my $d_2$"
+    assert ax.get_legend().get_texts()[0].get_parse_math()
+    assert all(any(text.startswith(label) for text in found) for label in ("_first", AWKWARD))
+    assert len({"#ff0000", "#0072b2"} & {to_hex(line.get_color()) for line in ax.lines}) == 2
+    assert {"mine", "Mine"} <= set(texts(ax))
+    for (low, high), data in zip((ax.get_xlim(), ax.get_ylim()), own.get_data(), strict=True):
+        assert low <= min(data) <= max(data) <= high
+    first.plot(ax, label="costs $5 or $6")
+    ax.legend()
+    assert any(text.startswith(r"costs \$5 or \$6") for text in texts(ax))
+
+
+def test_limits_and_scales_that_the_user_set_stay(means):
+    _, ax = pyplot.subplots()
+    ax.set(ylim=(-1, 7), xscale="symlog")
+    means.plot(ax)
+    assert (ax.get_ylim(), ax.get_yscale(), ax.get_xscale()) == ((-1, 7), "linear", "symlog")
+    with pytest.raises(tcsde.InputError, match="color: 'blurple' is no colour"):
+        means.plot(ax, color="blurple")
+
+
+def test_the_papers_figures_have_the_papers_panels():
+    from tcsde.experiments.sweep import drawn
+    from tcsde.outputs import folder
+
+    found = {}
+    for name, one in tcsde.load_experiments(ROOT / "config.yaml").items():
+        (run,) = folder.read(ROOT / "results/expected" / name)
+        series = [plots.Series(drawn(run.point), run.tables, run.summary)]
+        found[name] = plots.draw(one.study, series, None, one.title, one.figure).figure.axes
+    assert [ax.get_ylabel().split()[0] for ax in found["example1_paths"]] == [
+        "subordinator",
+        "clock",
+        "solution",
+    ]
+    assert entries(found["example1_convergence"][0].figure) == ["simulation, order 0.51 ± 0.02", "slope 1/2"]
+    square, samples = found["example2_stability"]
+    assert {line.get_marker() for line in square.lines} == {"None"}
+    assert (len(samples.lines), len(samples.collections)) == (5, 0)
+
+
+def test_the_panel_of_samples_yields_to_a_users_name():
+    keys = f"study: moments, {EQUATION}times: [1, 2], step: 0.1, observables: {{samples: x}}"
+    figure = experiment(f"{keys}, figure: {{panels: [samples, samples_]}}").run().plot().figure
+    assert [ax.get_ylabel() for ax in figure.axes] == ["mean of samples", "sample paths $X(t)$"]
