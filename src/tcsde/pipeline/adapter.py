@@ -159,14 +159,14 @@ class Options:
     """Snakemake's command line, with what its profiles add. The caller takes care of the configuration."""
 
     def __init__(self, snakefile: Path, words: Sequence[str]) -> None:
-        typed = _parser().parse_args(words)
+        typed = (_parser().parse_args(words).config if words else None) or []
         self._parser, self._given = _with_profiles(["--snakefile", str(snakefile), *words])
         given = profiles = self._given
-        if typed.config:  # Snakemake would keep only the last --config, and drop the profiles'
+        if typed:  # Snakemake would keep only the last --config, and drop the profiles'
             chosen = [f"--profile={name}" for name in given.profile or ["none"]]
             chosen += [f"--workflow-profile={given.workflow_profile}"] * bool(given.workflow_profile)
             profiles = _with_profiles(["--snakefile", str(snakefile), *chosen])[1]
-        self.settings: list[str] = [*(profiles.config or []), *(typed.config or [])]  # each KEY=VALUE
+        self.settings: list[str] = [*(profiles.config or []), *typed]  # each KEY=VALUE
         self.configfiles = [Path(file) for file in given.configfile or ()]
         self.directory = Path(given.directory or "")
         self.is_dry = bool(given.dryrun or given.touch or given.executor in ("dryrun", "touch"))
