@@ -73,13 +73,10 @@ def measure() -> dict[str, float]:
 
 
 def main() -> None:
-    native, avx2 = turns.natively(measure), turns.with_avx2(measure)
     rows = [
-        [*work.split(" | "), f"**{pages.ratio(native[work])}**", pages.ratio(avx2[work])] for work in native
+        [*work.split(" | "), f"**{pages.ratio(cost)}**"] for work, cost in turns.on_one_core(measure).items()
     ]
-    pages.fill(
-        "exact", [pages.machine(), pages.table(["work", "beside", "costs so many times", "AVX2 only"], rows)]
-    )
+    pages.fill("exact", [pages.machine(), pages.table(["work", "beside", "costs so many times"], rows)])
 
 
 if __name__ == "__main__":

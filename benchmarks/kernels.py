@@ -14,8 +14,8 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from benchmarks import first_release, problems
-from benchmarks.turns import AVX2, TURNS
+from benchmarks import problems
+from benchmarks.turns import TURNS
 
 STABLE = "stable increments"
 FLOOR = "its random numbers alone"
@@ -37,7 +37,7 @@ class Contender(NamedTuple):
 
 
 def _ours(source: str, floor: str | None, size: int) -> list[Contender]:
-    names = {"tcsde": source, "tcsde, AVX2 only": source, FLOOR: floor}
+    names = {"tcsde": source, FLOOR: floor}
     return [Contender(name, f"ours.{function}", size) for name, function in names.items() if function]
 
 
@@ -46,7 +46,6 @@ def _in_physical_time() -> list[Contender]:
     return [*_ours("in_physical_time", None, 8_000), Contender(_NUMBA, "peers_physical.loop", 8_000)]
 
 
-_RELEASED = [Contender("tcsde 1.0.0", "first_release.solver", 100_000)]
 _NUMBA = "plain numba Newton loop"
 FIELDS = {
     "Example 4.1": [
@@ -55,7 +54,6 @@ FIELDS = {
         Contender("JAX scan", "peers_jax.scan", 15_000),
         Contender("NumPy over 200 paths", "peers_arrays.numpy_loop", 4_000),
         Contender("Diffrax, explicit Euler", "peers_jax.explicit_euler", 2_000),
-        *(_RELEASED if first_release.is_at_hand() else []),
     ],
     "Duffing oscillator": [
         *_ours("solver", "normals", 60_000),
@@ -86,7 +84,7 @@ def _check(work: str, run: Any) -> None:
 
 def _serve(pipe: Connection, work: str, contender: Contender, cache: str) -> None:
     """Answer each request (cores, step) with the seconds that one run takes."""
-    os.environ.update({"TCSDE_CACHE": cache} | (AVX2 if "AVX2" in contender.name else {}))
+    os.environ["TCSDE_CACHE"] = cache
     cores, step = pipe.recv()
     os.sched_setaffinity(0, cores)  # before any library starts its threads
 

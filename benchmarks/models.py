@@ -1,6 +1,7 @@
 """Part of `make bench`: systems, Python functions and every function of formulas, beside numba loops."""
 
 import warnings
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,8 +14,9 @@ from benchmarks.peers_numba import NOT_GIVEN
 from benchmarks.problems import PATHS
 from tcsde.solver.engine import Grid, brownian_increments
 
-_GROUPS = {"system": SYSTEMS, "coefficients": IN_PYTHON, "drift": WITH_FUNCTIONS}
+_GROUPS = {"system": SYSTEMS, "coefficients": IN_PYTHON}
 _TURNS, _SECONDS = 9, 0.15  # the latter for the slower contender's run
+_WORST = 3  # of the drifts with functions, which the manual shows
 _FINE = 1e-6
 
 
@@ -25,12 +27,17 @@ class Measured(NamedTuple):
     ratio: float
     fine_ratio: float
 
+    @property
+    def cells(self) -> list[str]:
+        ratios = f"**{pages.ratio(self.ratio)}**", pages.ratio(self.fine_ratio)
+        return [f"{self.ours:,.0f}", f"{self.peer:,.0f}", *ratios, f"{self.compilation:.1f}"]
+
 
 def _solve(sde: tcsde.SDE, step: float, steps: int) -> Any:
     return tcsde.solve(sde, tcsde.Identity(), step * steps, step, PATHS, threads=1).x
 
 
-def _measure(model: Model, is_native: bool) -> Measured:
+def _measure(model: Model) -> Measured:
     sde, loop, random = tcsde.SDE(*model.arguments), model.peer(), np.random.default_rng(1)
     compilation = turns.seconds(partial(_solve, sde, model.step, 1))
 
@@ -49,38 +56,34 @@ def _measure(model: Model, is_native: bool) -> Measured:
         ours, peer = turns.in_turns(*runs(steps), turns=_TURNS) * 1e9 / steps / PATHS
         return np.median(ours), np.median(peer), np.median(peer / ours)
 
-    return Measured(compilation, *compare(model.step), compare(_FINE)[2] if is_native else np.nan)
+    return Measured(compilation, *compare(model.step), compare(_FINE)[2])
 
 
-def measure(is_native: bool) -> dict[str, Measured]:
+def measure() -> dict[str, Measured]:
     warnings.filterwarnings("ignore", ".*cannot be traced")
     _solve(tcsde.SDE("-x", 1, 1), 1, 1)
     found = {}
     for name, model in (SYSTEMS | IN_PYTHON | WITH_FUNCTIONS).items():
-        found[name] = _measure(model, is_native)
-        print(name, *(f"{value:.1f}" for value in found[name]), sep="\t", flush=True)
+        found[name] = _measure(model)
+        print(name, *found[name].cells, sep="\t", flush=True)
     return found
 
 
 def main() -> None:
-    native, avx2 = turns.natively(partial(measure, True)), turns.with_avx2(partial(measure, False))
-    header = ["ns", "the loop's ns", "times as fast", "AVX2 only", "h = 1e-6", "compilation, s"]
+    found = turns.on_one_core(measure)
 
-    def cells(name: str) -> list[str]:
-        found = native[name]
-        ratios = (found.ratio, avx2[name].ratio, found.fine_ratio)
-        first, *others = (pages.ratio(ratio) for ratio in ratios)
-        return [
-            name,
-            f"{found.ours:,.0f}",
-            f"{found.peer:,.0f}",
-            f"**{first}**",
-            *others,
-            f"{found.compilation:.1f}",
-        ]
+    def table(kind: str, names: Iterable[str]) -> str:
+        header = [kind, "ns", "the loop's ns", "times as fast", "h = 1e-6", "compilation, s"]
+        return pages.table(header, [[name, *found[name].cells] for name in names])
 
-    tables = [pages.table([kind, *header], list(map(cells, group))) for kind, group in _GROUPS.items()]
-    pages.fill("models", [pages.machine(), *tables])
+    drifts = sorted(WITH_FUNCTIONS, key=lambda name: found[name].ratio)
+    least, most = (pages.ratio(found[name].ratio) for name in (drifts[0], drifts[-1]))
+    summary = (
+        f"On {len(drifts)} drifts, which between them use every function of the formulas, tcsde is {least} to "
+        f"{most} times as fast as the loop. `python -m benchmarks.models` prints them all. These gain least:"
+    )
+    tables = [table(kind, group) for kind, group in _GROUPS.items()]
+    pages.fill("models", [pages.machine(), *tables, summary, table("drift", drifts[:_WORST])])
 
 
 if __name__ == "__main__":

@@ -16,14 +16,13 @@ class Field(NamedTuple):
     """The contenders for one work."""
 
     ours: dict[str, Any]
-    avx2: dict[str, Any]
     floor: dict[str, Any] | None
     peers: Rows
 
     @classmethod
     def of(cls, rows: Rows) -> "Field":
         floor = next((row for row in rows if row["name"] == kernels.FLOOR), None)
-        return cls(rows[0], rows[1], floor, [row for row in rows if row["is_peer"]])
+        return cls(rows[0], floor, [row for row in rows if row["is_peer"]])
 
 
 def _ratio(peer: dict[str, Any], ours: dict[str, Any], trial: str) -> str:
@@ -32,7 +31,7 @@ def _ratio(peer: dict[str, Any], ours: dict[str, Any], trial: str) -> str:
 
 def _tables(fields: list[Field]) -> list[str]:
     ratios, own = [], []
-    for ours, avx2, floor, peers in fields:
+    for ours, floor, peers in fields:
         for peer in peers:
             ratios.append(
                 [
@@ -41,7 +40,6 @@ def _tables(fields: list[Field]) -> list[str]:
                     f"{peer['one']:.1f}",
                     f"{peer['compile']:.1f}",
                     f"**{_ratio(peer, ours, 'one')}**",
-                    _ratio(peer, avx2, "one"),
                     _ratio(peer, ours, "all"),
                     _ratio(peer, ours, "coarse"),
                 ]
@@ -50,7 +48,6 @@ def _tables(fields: list[Field]) -> list[str]:
             [
                 ours["work"],
                 f"{ours['one']:.2f}",
-                f"{avx2['one']:.2f}",
                 "" if floor is None else f"{floor['one']:.2f}",
                 "" if floor is None else _ratio(ours, floor, "one"),
                 f"{ours['one'] / ours['all']:.2f}",
@@ -66,7 +63,6 @@ def _tables(fields: list[Field]) -> list[str]:
                 "its ns",
                 "its compilation, s",
                 "one core",
-                "AVX2 only",
                 "all cores",
                 "h = 1e-3",
             ],
@@ -77,7 +73,6 @@ def _tables(fields: list[Field]) -> list[str]:
             [
                 "work",
                 "ns",
-                "AVX2 only",
                 "floor, ns",
                 "times the floor",
                 "gain from all cores",
@@ -89,12 +84,12 @@ def _tables(fields: list[Field]) -> list[str]:
 
 
 def _speed_figure(fields: list[Field]) -> None:
-    figure = Figure((7, 10), layout="constrained")
-    heights = [2 + (field.floor is not None) + len(field.peers) for field in fields]
+    figure = Figure((6, 7), layout="constrained")
+    heights = [1 + (field.floor is not None) + len(field.peers) for field in fields]
     axes = figure.subplots(len(fields), sharex=True, height_ratios=heights)
-    for ax, (ours, avx2, floor, peers) in zip(axes, fields, strict=True):
-        rows = [ours, avx2, *sorted(peers, key=lambda row: row["one"])]
-        colours = [colour(0), colour(4), *[colour(1)] * len(peers)]
+    for ax, (ours, floor, peers) in zip(axes, fields, strict=True):
+        rows = [ours, *sorted(peers, key=lambda row: row["one"])]
+        colours = [colour(0), *[colour(1)] * len(peers)]
         if floor is not None:
             rows, colours = [floor, *rows], ["0.7", *colours]
         bars = ax.barh([row["name"] for row in rows], [row["one"] for row in rows], color=colours, log=True)
@@ -106,7 +101,7 @@ def _speed_figure(fields: list[Field]) -> None:
 
 
 def _precision_figure(curves: list[precision.Curve]) -> None:
-    figure = Figure((8.5, 4.4), layout="constrained")
+    figure = Figure((6.8, 3.4), layout="constrained")
     ax = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds for one path, on one core")
     for k, curve in enumerate(curves):
         label = f"{curve.name}, exact end"

@@ -13,7 +13,6 @@ import numpy as np
 Result = TypeVar("Result")
 
 TURNS = 25
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
 def seconds(run: Callable[[], object]) -> float:
@@ -27,19 +26,14 @@ def in_turns(*runs: Callable[[], object], turns: int = TURNS) -> Any:
     return np.array([[seconds(run) for run in runs] for _ in range(1 + turns)])[1:].T
 
 
-def _alone(task: Callable[[], Result], variables: dict[str, str]) -> Result:
-    os.environ.update(variables)
+def _alone(task: Callable[[], Result], cache: str) -> Result:
+    os.environ["TCSDE_CACHE"] = cache
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     return task()
 
 
-def natively(task: Callable[[], Result], **variables: str) -> Result:
+def on_one_core(task: Callable[[], Result]) -> Result:
     """In a new process on one core, with an empty cache."""
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(_alone, task, variables | {"TCSDE_CACHE": cache}).result()
-
-
-def with_avx2(task: Callable[[], Result]) -> Result:
-    """The same, but compiled for a processor with AVX2 alone."""
-    return natively(task, **AVX2)
+        return pool.submit(_alone, task, cache).result()

@@ -1,6 +1,5 @@
-"""What a whole run costs: the paper beside release 1.0.0, and a sweep beside one of its values."""
+"""What a whole run costs: the paper beside the same work in the library, and a sweep beside one of its values."""
 
-import compileall
 import os
 import subprocess
 import sys
@@ -10,11 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import first_release
+import tcsde
 from benchmarks.pages import fill, machine, ratio, table
 from benchmarks.turns import in_turns
 
 _TURNS = 3
+_IN_THE_LIBRARY = """
+import tcsde
+for name, experiment in tcsde.load_experiments(tcsde.snakefile().with_name("config.yaml")).items():
+    figure = experiment.run().plot().figure
+    for suffix in ("png", "pdf"):
+        figure.savefig(f"{name}.{suffix}")
+"""
 _MOMENTS = "study: moments, times: [0.5, 1], step: 1e-2, paths: 100"
 _CONVERGENCE = "study: convergence, steps: [2^-3, 2^-5], reference_step: 2^-9, paths: 100"
 _SWEEPS = {  # the study, the drift and the swept key
@@ -34,16 +40,14 @@ def _file(study: str, drift: str, key: str, count: int) -> str:
     )
 
 
-def _run(root: Path, *command: str, file: str = "", source: Path | None = None) -> Callable[[], None]:
+def _run(root: Path, *command: str, file: str = "") -> Callable[[], None]:
     """In a new folder each time."""
-    variables = os.environ | {"TCSDE_CACHE": str(root / "cache"), "PYTHONPATH": str(source or "")}
+    variables = os.environ | {"TCSDE_CACHE": str(root / "cache")}
 
     def run() -> None:
         folder = Path(tempfile.mkdtemp(dir=root))
         (folder / "e.yaml").write_text(file)
-        subprocess.run(
-            [sys.executable, "-m", *command], cwd=folder, env=variables, check=True, capture_output=True
-        )
+        subprocess.run([sys.executable, *command], cwd=folder, env=variables, check=True, capture_output=True)
 
     return run
 
@@ -60,30 +64,27 @@ def _row(what: str, seconds: np.ndarray, beside: np.ndarray) -> list[str]:
 
 
 def _paper(root: Path) -> str:
-    old = first_release.unpack(root / "first")
-    compileall.compile_dir(old / "src", quiet=1)
-    now, by_command, by_make = in_turns(
-        _run(root, "tcsde", "run"),
-        _run(root, "tcsde", "run", source=old / "src"),
-        _run(root, "snakemake", "--snakefile", str(old / "Snakefile"), source=old / "src"),
+    bare, by_command, in_the_library = in_turns(
+        _run(root, "-m", "snakemake", "--snakefile", str(tcsde.snakefile())),
+        _run(root, "-m", "tcsde", "run"),
+        _run(root, "-c", _IN_THE_LIBRARY),
         turns=_TURNS,
     )
-    rows = [_row("`tcsde run`", by_command, now), _row("`make`", by_make, now)]
-    return table(["the paper, by", "1.0.0, s", "today, s", "times as fast", "in single turns"], rows)
+    rows = [_row("`snakemake`", bare, in_the_library), _row("`tcsde run`", by_command, in_the_library)]
+    return table(["the paper, by", "seconds", "in the library", "times the cost", "in single turns"], rows)
 
 
 def _sweeps(root: Path) -> str:
     rows = []
     for what, keys in _SWEEPS.items():
-        runs = [_run(root, "tcsde", "run", "e.yaml", file=_file(*keys, count)) for count in (40, 1)]
+        runs = [_run(root, "-m", "tcsde", "run", "e.yaml", file=_file(*keys, count)) for count in (40, 1)]
         rows.append(_row(what, *in_turns(*runs, turns=_TURNS)))
     return table(["a sweep of", "40 values, s", "one, s", "times the cost", "in single turns"], rows)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        paper = [_paper(Path(name))] if first_release.is_at_hand() else []
-        fill("workflow", [machine(), *paper, _sweeps(Path(name))])
+        fill("workflow", [machine(), _paper(Path(name)), _sweeps(Path(name))])
 
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def test_a_note_names_the_column_and_the_times_and_the_figure_marks_those_alone(
         ax = moments(SDE(0, "x", 1), Identity(), [0.01, 0.02, 4, 9], 1e-3).plot()
     solid = next(line for line in ax.lines if line.get_linestyle() == "-")
     assert solid.get_xdata()[np.isnan(solid.get_ydata())].tolist() == [4, 9]
-    assert not ax.get_title(loc="left")
+    assert ax.get_title(loc="left") == "(a)"
     pyplot.close("all")
 
 
