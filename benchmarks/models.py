@@ -79,7 +79,7 @@ def main() -> None:
     drifts = sorted(WITH_FUNCTIONS, key=lambda name: found[name].ratio)
     least, most = (pages.ratio(found[name].ratio) for name in (drifts[0], drifts[-1]))
     summary = (
-        f"On {len(drifts)} drifts, which between them use every function of the formulas, tcsde is {least} to "
+        f"On {len(drifts)} drifts, which together use every function of the formulas, tcsde is {least} to "
         f"{most} times as fast as the loop. `python -m benchmarks.models` prints them all. These gain least:"
     )
     tables = [table(kind, group) for kind, group in _GROUPS.items()]

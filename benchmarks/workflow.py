@@ -1,4 +1,4 @@
-"""What a whole run costs: the paper beside the same work in the library, and a sweep beside one of its values."""
+"""What a whole run costs: the paper beside the library, and a sweep beside one of its values."""
 
 import os
 import subprocess

@@ -29,8 +29,9 @@ OFFLINE = (
 
 
 def test_the_report_opens_on_the_figures_and_the_claims(folder, tmp_path):
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.fail("This test needs chromium on the PATH.", pytrace=False)
+    # Where both are installed, as on Ubuntu, AppArmor may allow only Chrome its sandbox.
+    if not (browser := shutil.which("google-chrome") or shutil.which("chromium")):
+        pytest.fail("This test needs google-chrome or chromium on the PATH.", pytrace=False)
     command(folder, "report", "mine.yaml")
     (page := tmp_path / "page.html").write_text((folder / "report.html").read_text() + PROBE)
     options = ["--headless", "--disable-gpu", "--window-size=1280,800", "--virtual-time-budget=5000"]

@@ -1,6 +1,7 @@
 """The package, installed into a new environment and used far from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -58,10 +59,10 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
     assert (installed / "py.typed").exists()
     (folder := tmp_path / "my work").mkdir()
 
-    def run(*arguments):
+    def run(*arguments, program="tcsde"):
         variables = os.environ | {"PATH": os.defpath, "PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
         done = subprocess.run(
-            [tmp_path / "new env/bin/tcsde", *arguments],
+            [tmp_path / "new env/bin" / program, *arguments],
             cwd=folder,
             env=variables,
             capture_output=True,
@@ -75,6 +76,11 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
     assert "hold: 4 of 4" in output
     assert "Verified 4 snapshots" in output
     assert str(ROOT) not in output
+    shutil.copy(ROOT / "Snakefile", folder)
+    for name in ("workflow", "profiles"):
+        shutil.copytree(ROOT / name, folder / name)
+    (folder / "config.yaml").write_text((ROOT / "config.yaml").read_text().replace("0.4996", "0.5005"))
+    assert "holds: example1_convergence: order = 0.5005" in run("--cores", "2", program="snakemake")
     assert "Wrote experiments.yaml" in run("init")
     (folder / "each.yaml").write_text(EACH_STUDY)
     assert "hold: 1 of 1" in run("run", "each.yaml")

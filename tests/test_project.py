@@ -6,6 +6,7 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 from ruamel.yaml import YAML
 from support import ROOT
 
@@ -29,10 +30,30 @@ def test_the_lock_has_one_allowed_version_of_each_requirement(system):
         assert next(iter(pin.specifier)).version in wanted.specifier, wanted
 
 
-def test_the_conda_environment_and_the_citation_agree_with_pyproject():
+def test_the_conda_environment_has_the_newest_python_that_is_supported():
+    newest = [line for line in PROJECT["classifiers"] if "Python :: 3." in line][-1].split()[-1]
     conda = YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"]
-    assert conda == [f"python{PROJECT['requires-python']}", "pip", {"pip": ["-r requirements.lock"]}]
-    assert YAML(typ="safe").load(ROOT / "CITATION.cff")["version"] == tcsde.__version__
+    assert conda == [f"python={newest}", "pip", {"pip": ["-r requirements.lock"]}]
+
+
+def test_the_citation_has_this_version_and_shows_the_paper():
+    citation = YAML(typ="safe").load(ROOT / "CITATION.cff")
+    assert citation["version"] == tcsde.__version__
+    assert citation["preferred-citation"]["doi"] == "10.1007/s10543-020-00810-7"
+
+
+@pytest.mark.parametrize("name", ["snakemake", "snakemake-executor-plugin-slurm"])
+def test_a_package_whose_private_names_we_use_is_capped_at_the_locked_minor_version(name):
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    major, minor, _ = max(Version(line.split("==")[1].split()[0]) for line in lines if line.startswith(f"{name}==")).release
+    (allowed,) = (one.specifier for one in map(Requirement, PROJECT["dependencies"]) if one.name == name)
+    assert f"{major}.{minor + 1}.0" not in allowed
+
+
+def test_github_starts_no_real_slurm():
+    jobs = YAML(typ="safe").load(ROOT / ".github/workflows/ci.yml")["jobs"].values()
+    commands = [step["run"] for job in jobs for step in job["steps"] if "run" in step]
+    assert [one for one in commands if "slurm" in one or ".ci/run" in one] == [".ci/run --without-slurm"]
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda page: page.name)

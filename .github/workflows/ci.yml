@@ -17,7 +17,8 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
-      - run: .ci/run
+      # These runners have cgroups v2, where the one-node Slurm cannot start. Stand-in commands cover Slurm.
+      - run: .ci/run --without-slurm
 
   macos:
     runs-on: ${{ matrix.runner }}
