@@ -284,3 +284,11 @@ def test_the_panel_of_samples_yields_to_a_users_name():
     keys = f"study: moments, {EQUATION}times: [1, 2], step: 0.1, observables: {{samples: x}}"
     figure = experiment(f"{keys}, figure: {{panels: [samples, samples_]}}").run().plot().figure
     assert [ax.get_ylabel() for ax in figure.axes] == ["mean of samples", "sample paths $X(t)$"]
+
+
+def test_results_that_are_doubted_for_different_causes_share_one_entry(means):
+    _, ax = pyplot.subplots()
+    for cause in ("paths", "step", "paths"):
+        means.summary["doubts"] = [{"reason": "", "remedy": "", "quantity": "mean_square", "cause": cause}]
+        means.plot(ax, label=cause)
+    assert [text for text in entries(ax.figure) if "doubt" in text] == ["in doubt: see the notes"]
