@@ -79,7 +79,7 @@ def test_what_the_snakefile_is_told(run, tmp_path):
         False,
         True,
     )
-    assert (ours.home, ours.prefix, dict(ours.settings)) == (tmp_path, Path(), {"seed": 2})
+    assert (ours.home, ours.results, dict(ours.settings)) == (tmp_path, Path("results"), {"seed": 2})
     assert [Path(file).name for file in ours.configfiles] == ["given.yaml"]
     assert early == [False, False]
     assert later == [(True, True, True, None), (0, "write", "a", [Path("results/a")]), []]
@@ -99,7 +99,11 @@ def test_a_module_learns_its_prefix_and_its_own_folder(run, tmp_path):
     )
     seen = []
     assert run("a/b/results/c", "-n", parsed=seen.append, snakefile="theirs/Snakefile")
-    assert (seen[0].is_module, seen[0].prefix, seen[0].home.resolve()) == (True, Path("a/b"), tmp_path)
+    assert (seen[0].is_module, seen[0].results, seen[0].home.resolve()) == (
+        True,
+        Path("a/b/results"),
+        tmp_path,
+    )
 
 
 @pytest.mark.parametrize(("is_ours", "left"), [(False, "old"), (True, "new\n")])

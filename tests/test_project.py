@@ -45,7 +45,9 @@ def test_the_citation_has_this_version_and_shows_the_paper():
 @pytest.mark.parametrize("name", ["snakemake", "snakemake-executor-plugin-slurm"])
 def test_a_package_whose_private_names_we_use_is_capped_at_the_locked_minor_version(name):
     lines = (ROOT / "requirements.lock").read_text().splitlines()
-    major, minor, _ = max(Version(line.split("==")[1].split()[0]) for line in lines if line.startswith(f"{name}==")).release
+    major, minor, _ = max(
+        Version(line.split("==")[1].split()[0]) for line in lines if line.startswith(f"{name}==")
+    ).release
     (allowed,) = (one.specifier for one in map(Requirement, PROJECT["dependencies"]) if one.name == name)
     assert f"{major}.{minor + 1}.0" not in allowed
 

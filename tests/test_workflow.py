@@ -217,6 +217,7 @@ rule theirs:
     assert "hold: 1 of 1" in (tmp_path / "report.html").read_text()
     assert contents(tmp_path / "sub") == contents(finished)
     assert (tmp_path / "copy.csv").exists()
+    assert "Nothing to be done" in snakemake(tmp_path, "theirs", "-n", root=tmp_path)
 
 
 @pytest.mark.slow

@@ -106,7 +106,7 @@ def _recognised(folder: Path) -> list[str]:
     def search(name: str, pattern: bytes) -> Any:
         return (folder / name).is_file() and re.search(pattern, (folder / name).read_bytes())
 
-    summary = search("summary.json", rb'\A\{\s+"study": "(\w+)",\s+"')
+    summary = search("summary.json", rb'(?s)\A\{\s+"study": "(\w+)",.*"format_version": \d.*"digest": "')
     names = all_files(summary[1].decode()) if summary else []
     names += [
         name for name in ("claims.md", ".claims.html") if search(name, rb"Made by tcsde \S+, from code")

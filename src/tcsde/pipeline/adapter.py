@@ -32,7 +32,9 @@ class Workflow:
         self.is_on_a_node: bool = workflow.remote_exec
         self.is_module = not workflow.modifier.is_main_snakefile()
         self.home = Path(str(workflow.current_basedir))  # the Snakefile's folder
-        self.prefix = Path(workflow.modifier.modify_path("results/file", "output")).parents[1]
+        self.results = Path(
+            workflow.modifier.modify_path("results/file", "output")
+        ).parent  # a module may move it
         self.configfiles: Sequence[Path] = workflow.overwrite_configfiles or []
         self.settings: Mapping[str, Any] = workflow.config_settings.config or {}  # those of --config
 

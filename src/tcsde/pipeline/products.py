@@ -32,10 +32,10 @@ class Product(NamedTuple):
 
 
 class Products:
-    """Of a plan whose results/ lies in `root`. A job on a cluster is told the run's `new_stamp`."""
+    """Of a plan whose results/ is the folder `results`. A job on a cluster is told the run's `new_stamp`."""
 
-    def __init__(self, plan: Plan, root: Path, new_stamp: str = "") -> None:
-        self._root, products = root, []
+    def __init__(self, plan: Plan, results: Path, new_stamp: str = "") -> None:
+        self._results, products = results, []
         for name, experiment in plan.experiments.items():
             study, place = experiment.study, f"results/{name}"
             tables = fingerprint(plan.resolved(name), digest("numerics"), digest("outputs"))
@@ -52,15 +52,19 @@ class Products:
         self.summaries = [f"results/{name}/{folder.SUMMARY}" for name in plan.experiments]
         self.tables = [file for file in self.files if file.endswith(".parquet")]
 
+    def located(self, path: str) -> Path:
+        """Where a path of the rules is on the disk."""
+        return self._results / Path(path).relative_to("results")
+
     def _current_stamps(self) -> dict[tuple[str, str], str | None]:
         return {
-            name: Receipt(self._root / one.place).stamp_if_current(one.kind, one.key, one.names)
+            name: Receipt(self.located(one.place)).stamp_if_current(one.kind, one.key, one.names)
             for name, one in self._products.items()
         }
 
     def _unused_stamp(self) -> str:
-        used = [file.name for file in self._root.glob(STAMP.format(number="*"))]
-        used += [stamp for place, _ in self._products for stamp in Receipt(self._root / place).stamps]
+        used = [file.name for file in self.located(STAMP).parent.glob("*")]
+        used += [stamp for place, _ in self._products for stamp in Receipt(self.located(place)).stamps]
         return str(1 + max((int(name) for name in used if name.isdecimal()), default=0))
 
     @property
@@ -87,5 +91,5 @@ class Products:
     def refuse_strangers(self, outputs: Collection[Path]) -> None:
         """Before any work, if one of these outputs would take the name of somebody else's file."""
         for product in self._products.values():
-            if self._root / product.files[0] in outputs:
-                Receipt(self._root / product.place).refuse_strangers(product.names)
+            if self.located(product.files[0]) in outputs:
+                Receipt(self.located(product.place)).refuse_strangers(product.names)

@@ -40,8 +40,8 @@ class Session:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         interpreter.collect_garbage_seldom()
         self.workflow = adapter.Workflow(workflow)
-        self.root = self.workflow.prefix.absolute()
-        self.variable = f"TCSDE_INPUT_{fingerprint(str(self.workflow.prefix))}"  # one for each module
+        self.root = Path.cwd()
+        self.variable = f"TCSDE_INPUT_{fingerprint(str(self.workflow.results))}"  # one for each module
         self.notices: list[str] = []
         self.pending: list[adapter.PendingJob] = []
         self.signal, self.stop_cause, self.succeeded_at = 0, "", 0.0
@@ -49,7 +49,7 @@ class Session:
         with _refusing():
             interpreter.name_it_safely()
             self._begin(config) if self.workflow.is_main_process else self._join()
-        adapter.leave_alone(self.workflow.prefix / file for file in self.products.files)
+        adapter.leave_alone(map(self.products.located, self.products.files))
 
     def _begin(self, config: Mapping[str, Any]) -> None:
         """Files given with --configfile are read again, by a reader that catches what Snakemake's lets by.
@@ -60,11 +60,11 @@ class Session:
         given = ([], config) if workflow.is_module else (workflow.configfiles, workflow.settings)
         self.plan = (not workflow.is_module and self.checked) or Plan(*given, workflow.home)
         self.presence = presence.of_this_run()
-        self.products = Products(self.plan, workflow.prefix)
+        self.products = Products(self.plan, workflow.results)
         os.environ[self.variable] = f"{frozen.keep(self.plan.content)}-{self.products.new_stamp}"
         os.environ.pop(stages.KEEP, None)
         if not self.presence.others:
-            remove_drafts(self.root / "results")
+            remove_drafts(workflow.results)
         if not workflow.is_module:
             Session.latest, self.notices = self, leftovers.notices(self.plan, self.products)
         for notice in self.notices:
@@ -76,7 +76,7 @@ class Session:
             os.environ.pop(presence.VARIABLE, None)
         content, _, stamp = os.environ.get(self.variable, "").partition("-")
         self.plan = Plan([], frozen.read(content))
-        self.products = Products(self.plan, self.workflow.prefix, stamp)
+        self.products = Products(self.plan, self.workflow.results, stamp)
 
     def start(self) -> None:
         workflow = self.workflow

@@ -41,7 +41,9 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
         labels[_MOST_ENTRIES - 2 : -1] = [more := f"and {len(labels) - _MOST_ENTRIES + 1} more"]
         own[more] = Line2D([], [], linestyle="none")
     for label in (label for label in labels if label not in rows):
-        if other := next((text for text in rows if label.startswith(IN_DOUBT) and text.startswith(IN_DOUBT)), ""):
+        if other := next(
+            (text for text in rows if label.startswith(IN_DOUBT) and text.startswith(IN_DOUBT)), ""
+        ):
             handle = rows.pop(other)[0]  # another result's, with another cause
             handle.set_label(FOR_ANY_CAUSE)
             rows[FOR_ANY_CAUSE] = handle, FOR_ANY_CAUSE, False
