@@ -292,3 +292,16 @@ def test_results_that_are_doubted_for_different_causes_share_one_entry(means):
         means.summary["doubts"] = [{"reason": "", "remedy": "", "quantity": "mean_square", "cause": cause}]
         means.plot(ax, label=cause)
     assert [text for text in entries(ax.figure) if "doubt" in text] == ["in doubt: see the notes"]
+
+
+def test_a_densitys_times_differ_in_colour_on_axes_that_hold_something():
+    _, ax = pyplot.subplots()
+    ax.plot([0, 1], [0, 1])
+    experiment(f"study: density, {EQUATION}{STUDIES['density']}").run().plot(ax)
+    assert len({to_hex(line.get_color()) for line in ax.lines if line.get_label().startswith("t = ")}) == 2
+
+
+def test_each_map_that_is_in_doubt_says_so():
+    bins = {name: {"start": 0, "stop": 3, "count": 3} for name in ("x1", "x2")}
+    result = tcsde.density(tcsde.SDE([0, 0], 0, [0.5, 2.5]), tcsde.Identity(), [1, 2], 1, 10, bins=bins)
+    assert entries(result.plot().figure) == ["in doubt: too few paths"] * 2

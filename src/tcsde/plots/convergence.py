@@ -124,7 +124,9 @@ def _errors(norms: Sequence[str], ax: Axes, series: Sequence[Series]) -> None:
                 )
             if k == 0 and one.entry:
                 found = (
-                    fitted(one, order, "order", with_error=False) if one.swept and len(curves) == 1 else ""
+                    fitted(one, order, "order", with_error=False)
+                    if len(one.swept) == len(curves) == 1
+                    else ""
                 )
                 runs.append((line, ", ".join(filter(None, [one.entry, found]))))
             theories += theory.curve(ax, one, column, "step", _in_order(one)["step"], np.abs)

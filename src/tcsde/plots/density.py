@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from tcsde.messages.notation import percent
 from tcsde.plots import theory
@@ -35,16 +34,13 @@ def _edges(centres: Any, width: float) -> Any:
     return np.append(centres - width / 2, centres[-1] + width / 2)
 
 
-def _elsewhere(tables: Sequence[Table]) -> str:
-    """The mass that the curves do not show, where that is enough to be missed."""
+def _label(tables: Sequence[Table]) -> str:
+    """With the mass that the curves do not show, where that is enough to be missed."""
     most = {
         name: max(np.nanmax(table[name], initial=0) for table in tables) for name in ("absorbed", "outside")
     }
-    return ", ".join(
-        f"{'up to ' * (len(tables) > 1)}{percent(share)} {name}"
-        for name, share in most.items()
-        if share >= _MISSED
-    )
+    elsewhere = ", ".join(f"{percent(share)} {name}" for name, share in most.items() if share >= _MISSED)
+    return f"density\n({'up to ' * (len(tables) > 1)}{elsewhere})" if elsewhere else "density"
 
 
 def _curves(ax: Axes, chosen: Sequence[tuple[Series, float]]) -> None:
@@ -65,16 +61,15 @@ def _curves(ax: Axes, chosen: Sequence[tuple[Series, float]]) -> None:
         theories += theory.curve(ax, one, "density", name, edges, t=t)
         tables.append(table)
         ax.set_xlabel(name, **PLAIN)
-    ax.set_ylabel("density")
     if tables:
-        elsewhere = (Patch(visible=False), _elsewhere(tables))
-        legend(ax, [*with_bands(drawn, "density"), *theories, elsewhere, *marks.legend])
+        ax.set_ylabel(_label(tables))
+        legend(ax, [*with_bands(drawn, "density"), *theories, *marks.legend])
 
 
 def _all_times(ax: Axes, series: Sequence[Series]) -> None:
     (one,) = series
     times = np.unique(one.tables["density"]["t"]).tolist()
-    scale = Scale("t", times)
+    scale = Scale("t", times, base=one.colour)
     _curves(ax, [(scale.applied(one, t), t) for t in times])
     scale.add_bar([ax])
 
@@ -92,7 +87,7 @@ def _map(t: float, ax: Axes, series: Sequence[Series]) -> None:
     edges = list(map(_edges, (x, y), one.summary["widths"].values()))
     density = table["density"].reshape(len(x), len(y)).T
     mesh = ax.pcolormesh(*edges, density, cmap="Blues", vmin=0, rasterized=True)
-    bar = ax.figure.colorbar(mesh, ax=ax, label=", ".join(filter(None, ["density", _elsewhere([table])])))
+    bar = ax.figure.colorbar(mesh, ax=ax, label=_label([table]))
     entries: list[Entry] = []
     marks = Marks(ax)
     grid = np.meshgrid(*(np.linspace(ends[0], ends[-1], 121) for ends in edges))

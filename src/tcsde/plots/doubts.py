@@ -30,6 +30,11 @@ def fitted(series: Series, number: str, words: str, with_error: bool = True) -> 
     return f"{words} {briefly(value, series.summary[f'{number}_se'])}"
 
 
+def is_bare(handle: Any) -> bool:
+    """Whether this is the legend's handle for doubts that no curve shows."""
+    return isinstance(handle, Line2D) and handle.get_linestyle() == handle.get_marker() == "None"
+
+
 class Marks:
     """Of one pair of axes."""
 

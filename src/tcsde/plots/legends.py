@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from tcsde.plots.doubts import FOR_ANY_CAUSE, IN_DOUBT
+from tcsde.plots.doubts import FOR_ANY_CAUSE, IN_DOUBT, is_bare
 from tcsde.plots.style import PLAIN, Entry
 from tcsde.plots.words import shortened
 
@@ -28,33 +26,40 @@ Row = tuple[Any, str, bool]  # a handle, its text, and whether dollar signs in t
 
 
 def legend(ax: Axes, entries: Sequence[Entry]) -> None:
-    """Add to the legend. Each artist gets its label too, for a user who calls `ax.legend()` later."""
+    """Add to what the legend has, and to the artists that the user has labelled."""
     rows = {row[1]: row for row in _rows(ax)}
     for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
         if label.replace(r"\$", "$") not in rows:
             rows.setdefault(label, (handle, label, True))
-    own: dict[str, Any] = {}
-    for handle, text in (entry for entry in entries if entry[1]):
-        own.setdefault(text if "$" in text else shortened(text, _LONGEST), handle)
-    labels = list(own)
-    if len(labels) > _MOST_ENTRIES:
-        labels[_MOST_ENTRIES - 2 : -1] = [more := f"and {len(labels) - _MOST_ENTRIES + 1} more"]
-        own[more] = Line2D([], [], linestyle="none")
-    for label in (label for label in labels if label not in rows):
-        if other := next(
-            (text for text in rows if label.startswith(IN_DOUBT) and text.startswith(IN_DOUBT)), ""
+    for text, handle in _few(entries).items():
+        if text.startswith(IN_DOUBT) and (
+            other := next((one for one in rows if one.startswith(IN_DOUBT)), "")
         ):
-            handle = rows.pop(other)[0]  # another result's, with another cause
-            handle.set_label(FOR_ANY_CAUSE)
-            rows[FOR_ANY_CAUSE] = handle, FOR_ANY_CAUSE, False
-            continue
-        rows[label] = own[label], label, False
-        artist = own[label][-1] if type(own[label]) is tuple else own[label]
-        if isinstance(artist, Artist | Container):
-            artist.set_label(label.replace("$", r"\$"))
-        if isinstance(artist, Line2D) and artist.axes is None:
-            ax.add_line(artist)
+            handle, text = rows.pop(other)[0], text if text == other else FOR_ANY_CAUSE
+        if text not in rows:
+            rows[text] = handle, text, False
+            _label(ax, handle, text)
     _draw(ax, sorted(rows.values(), key=lambda row: row[1].startswith(IN_DOUBT)))
+
+
+def _few(entries: Sequence[Entry]) -> dict[str, Any]:
+    """The handles by their texts: each text once and short, and not too many of them."""
+    handles: dict[str, Any] = {}
+    for handle, text in (entry for entry in entries if entry[1]):
+        handles.setdefault(text if "$" in text else shortened(text, _LONGEST), handle)
+    items = list(handles.items())
+    if len(items) > _MOST_ENTRIES:
+        more = f"and {len(items) - _MOST_ENTRIES + 1} more"
+        items[_MOST_ENTRIES - 2 : -1] = [(more, Line2D([], [], alpha=0))]
+    return dict(items)
+
+
+def _label(ax: Axes, handle: Any, text: str) -> None:
+    """For a user who calls `ax.legend()` later. Of a band with its line, the line gets it."""
+    artist = handle[-1] if type(handle) is tuple else handle
+    artist.set_label(text.replace("$", r"\$"))
+    if isinstance(artist, Line2D) and artist.axes is None:
+        ax.add_line(artist)
 
 
 def _rows(ax: Axes) -> list[Row]:
@@ -82,14 +87,17 @@ def _draw(ax: Axes, rows: Sequence[Row], **place: Any) -> None:
 
 
 def drop_repeats(axes: Sequence[Axes]) -> None:
-    """An entry stands once in a figure, in the first panel that has it. So does the one for all doubts."""
+    """An entry stands once in a figure, in the first panel that has it. So does the one for all doubts.
+
+    But where nothing is dashed, as on a map, that entry is the panel's only mark, and it stays.
+    """
     doubts = {row[1] for ax in axes for row in _rows(ax) if row[1].startswith(IN_DOUBT)}
     shared = dict.fromkeys(doubts, FOR_ANY_CAUSE) if len(doubts) > 1 else {}
     seen: set[str] = set()
     for ax in axes:
         rows = [(handle, shared.get(text, text), is_math) for handle, text, is_math in _rows(ax)]
-        _draw(ax, [row for row in rows if row[1] not in seen])
-        seen |= {row[1] for row in rows}
+        _draw(ax, [row for row in rows if row[1] not in seen or is_bare(row[0])])
+        seen |= {text for handle, text, _ in rows if not is_bare(handle)}
 
 
 def settle(figure: Figure, axes: Sequence[Axes], bottom: float) -> float:
@@ -101,7 +109,7 @@ def settle(figure: Figure, axes: Sequence[Axes], bottom: float) -> float:
     for ax, box in ((ax, box) for ax in axes if (box := ax.get_legend())):
         extent = box.get_window_extent()
         fits = extent.width < ax.bbox.width and np.prod(extent.size) < _LARGEST_INSIDE * np.prod(ax.bbox.size)
-        if fits and not _covers_data(ax, extent):
+        if any(is_bare(row[0]) for row in _rows(ax)) or (fits and not _covers_data(ax, extent)):
             x, y = ax.transAxes.inverted().transform(extent.min)
             box.set_loc((x, y))  # or each drawing would search again
         else:

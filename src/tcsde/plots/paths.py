@@ -14,6 +14,7 @@ from tcsde.plots.style import FEW_POINTS, PLAIN, TIME, Entry, Panel, Series, col
 from tcsde.validation.limits import DRAWN_PATHS
 
 _BEFORE_CLOCKS, _TRAPS = 10, 3
+_STYLES = ("-", ":", "-.")  # for variables that share a colour
 _TRAP: dict[str, Any] = {"color": "0.9", "linewidth": 0, "zorder": 0}
 
 
@@ -41,9 +42,10 @@ def _curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Seq
             for v, name in enumerate(up):
                 shade = one.colour or colour(v if len(up) > 1 else p)
                 dots = "." if len(path["t"]) < FEW_POINTS else ""
-                (line,) = ax.plot(path[across], path[name], color=shade, linewidth=0.7, marker=dots)
+                style = _STYLES[v % len(_STYLES) if one.colour else 0]
+                (line,) = ax.plot(path[across], path[name], style, color=shade, linewidth=0.7, marker=dots)
                 calm += [*path[name][: 1 if np.isnan(path[name]).any() else None]]
-                entries.append((line, one.entry or name * (len(up) > 1)))
+                entries.append((line, ", ".join(filter(None, [one.entry, name * (len(up) > 1)]))))
         marks.rows(one, EVERY, np.zeros(int(table == "paths")))  # a rough path has no room for dashes
     if any(one.summary["diverged"] for one in series) and (reach := np.nanmax(np.abs(calm), initial=0)):
         ax.set_ylim(-2 * reach, 2 * reach)  # or a path on its way to inf would flatten the others

@@ -29,16 +29,19 @@ def keeping(ax: Axes) -> Iterator[None]:
 
 @contextmanager
 def _keeping(ax: Axes, name: Literal["x", "y"]) -> Iterator[None]:
-    axis, ends = getattr(ax, f"{name}axis"), getattr(ax, f"get_{name}lim")()
+    axis, get_limits = getattr(ax, f"{name}axis"), getattr(ax, f"get_{name}lim")
     label, is_math, scale = axis.label.get_text(), axis.label.get_parse_math(), axis.get_scale()
-    is_free = getattr(ax, f"get_autoscale{name}_on")()
-    data = np.clip(getattr(ax.dataLim, f"interval{name}"), min(ends), max(ends)).tolist() * ax.has_data()
+    limits, are_free = get_limits(), getattr(ax, f"get_autoscale{name}_on")()
+    data = np.clip(getattr(ax.dataLim, f"interval{name}"), *sorted(limits)).tolist() if ax.has_data() else []
     yield
     if label:
         axis.label.set(text=label, parse_math=is_math)
-    if axis.get_scale() != scale and (scale != "linear" or min(data if is_free else ends, default=1) <= 0):
+    needs_zero = min(data if are_free else limits, default=1) <= 0  # which our logarithmic scale would hide
+    if axis.get_scale() != scale and (scale != "linear" or needs_zero):
         getattr(ax, f"set_{name}scale")(scale)
         ax.autoscale(axis=name)
-    held = ends if data and axis.get_scale() == scale else data
-    wanted = sorted([*getattr(ax, f"get_{name}lim")(), *held], reverse=bool(ends[0] > ends[1]))
-    getattr(ax, f"set_{name}lim")(*((wanted[0], wanted[-1]) if is_free else ends), auto=is_free)
+    if are_free:
+        earlier = limits if data and axis.get_scale() == scale else data
+        ends = sorted([*get_limits(), *earlier], reverse=bool(limits[0] > limits[1]))
+        limits = ends[0], ends[-1]
+    getattr(ax, f"set_{name}lim")(*limits, auto=are_free)

@@ -7,7 +7,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.colors import (
+    BoundaryNorm,
+    LinearSegmentedColormap,
+    ListedColormap,
+    LogNorm,
+    Normalize,
+    to_rgb,
+)
 from matplotlib.lines import Line2D
 
 from tcsde.messages.notation import are_powers_of_two
@@ -20,15 +27,24 @@ _MAP = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))  # its ye
 _FEWEST_GRADED, _MOST_NUMBERS, _MOST_NAMES = 3, 5, 7  # the last two in a legend
 
 
-class Scale:
-    """Colours for the values of one key. A legend lists a few of them, and more get a colour bar."""
+def _shades(base: Any) -> LinearSegmentedColormap:
+    full = np.array(to_rgb(base))
+    return LinearSegmentedColormap.from_list("shades", [full, 0.65 + 0.35 * full])
 
-    def __init__(self, key: str, values: Sequence[Any], keys: Collection[str] = ()) -> None:
+
+class Scale:
+    """Colours for the values of one key. A legend lists a few of them, and more get a colour bar.
+
+    With a `base`, they are shades of that colour.
+    """
+
+    def __init__(self, key: str, values: Sequence[Any], keys: Collection[str] = (), base: Any = None) -> None:
         self.key, self.values, self._keys = key, list(dict.fromkeys(values)), keys
         self.name = words.key_name(key, keys)
         self.is_numeric = all(isinstance(value, int | float) for value in values)
         self.has_bar = len(self.values) > (_MOST_NUMBERS if self.is_numeric else _MOST_NAMES)
         self.is_graded = self.has_bar or (self.is_numeric and len(self.values) >= _FEWEST_GRADED)
+        self._map, self._has_base = _MAP if base is None else _shades(base), base is not None
         self._norm: Normalize = BoundaryNorm(
             np.arange(len(self.values) + 1) - 0.5, max(256, len(self.values))
         )
@@ -37,24 +53,26 @@ class Scale:
             self._norm = (LogNorm if is_geometric(numbers, 8) else Normalize)(numbers.min(), numbers.max())
 
     def _colour(self, value: Any) -> Any:
-        if not self.is_graded:
+        if not (self.is_graded or self._has_base):
             return colour(self.values.index(value))
         if not self.has_bar:  # by rank, so that all differ
-            return _MAP(sorted(self.values).index(value) / (len(self.values) - 1))
-        return _MAP(self._norm(float(value) if self.is_numeric else self.values.index(value)))
+            ranked = sorted(self.values) if self.is_numeric else self.values
+            return self._map(ranked.index(value) / (len(ranked) - 1))
+        return self._map(self._norm(float(value) if self.is_numeric else self.values.index(value)))
 
     def applied(self, series: Series, value: Any) -> Series:
-        """A label or a colour of the user's stays."""
+        """A label of the user's stays in front."""
         label = ", ".join(filter(None, [series.label, words.setting(self.key, value, self._keys)]))
         shape = marker(0 if self.has_bar else self.values.index(value))
-        shade = series.colour or self._colour(value)
-        return series._replace(label=label, colour=shade, marker=shape, is_listed=not self.has_bar)
+        return series._replace(
+            label=label, colour=self._colour(value), marker=shape, is_listed=not self.has_bar
+        )
 
     def add_bar(self, axes: Sequence[Axes]) -> None:
         if not self.has_bar:
             return
         bar = axes[0].figure.colorbar(
-            ScalarMappable(self._norm, _MAP), ax=axes, aspect=30, pad=0.02, shrink=min(1, 4 / len(axes))
+            ScalarMappable(self._norm, self._map), ax=axes, aspect=30, pad=0.02, shrink=min(1, 4 / len(axes))
         )
         bar.set_label(self.name, **PLAIN)
         if not self.is_numeric:
@@ -77,7 +95,7 @@ class Facet(NamedTuple):
 def scale_for(series: Sequence[Series]) -> Scale | None:
     """Of the numeric key with the most values, or else of the key with the most."""
     keys = series[0].swept.keys()
-    scales = [Scale(key, [one.swept[key] for one in series], keys) for key in keys]
+    scales = [Scale(key, [one.swept[key] for one in series], keys, series[0].colour) for key in keys]
     varied = [scale for scale in scales if len(scale.values) > 1]
     return max(varied, key=lambda scale: (scale.is_numeric, len(scale.values)), default=None)
 
