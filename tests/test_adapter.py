@@ -89,7 +89,7 @@ def test_what_the_snakefile_is_told(run, tmp_path):
 def test_a_run_that_only_pretends_is_told_apart(run, words):
     seen = []
     assert run("results/a", *words.split(), parsed=seen.append)
-    assert (seen[0].has_dag, seen[0].runs_jobs) == (True, False)
+    assert (seen[0].has_dag, seen[0].runs_jobs, seen[0].is_dry_run) == (True, False, words == "--dry-run")
 
 
 def test_a_module_learns_its_prefix_and_its_own_folder(run, tmp_path):
@@ -241,4 +241,4 @@ def test_cancelling_drops_the_waiting_submissions_and_does_not_wait_for_the_next
     cluster()
     seen = []
     on_slurm(test)
-    assert seen == [[True] * 50]
+    assert (len(seen), seen[-1]) == (2, [True] * 50)

@@ -76,3 +76,19 @@ def test_a_file_that_the_user_put_in_the_place_of_ours_stays_too(folder):
     (folder / "results/claims.md").unlink()
     command(folder, "report", "mine.yaml")
     refuse_strange_report(folder / "report.html")
+
+
+def test_a_table_that_was_swapped_for_another_is_not_current(tmp_path):
+    publish(tmp_path, **{"a.json": "[1]", "a.csv": "1"})
+    (tmp_path / "a.csv").write_text("edited")
+    assert Receipt(tmp_path).stamp_if_current("tables", "k", ["a.json", "a.csv"]) == "1"
+    (tmp_path / "a.json").write_text("[2]")
+    assert Receipt(tmp_path).stamp_if_current("tables", "k", ["a.json", "a.csv"]) is None
+
+
+def test_the_figure_of_an_earlier_release_is_ours_though_its_tables_are_gone(tmp_path):
+    for name in (".stamps/means.figure", "means"):
+        (tmp_path / name).mkdir(parents=True)
+    (tmp_path / "means/moments.png").write_text("old")
+    publish(tmp_path / "means", **{"moments.png": "new"})
+    assert texts(tmp_path / "means") == {"moments.png": "new"}

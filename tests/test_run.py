@@ -148,9 +148,12 @@ def test_a_job_that_is_killed_is_explained(tmp_path):
 @pytest.mark.slow
 def test_a_partial_run_does_not_repeat_the_old_verdicts(folder, words):
     edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
-    output = command(folder, "run", "mine.yaml", *words)
+    shutil.rmtree(folder / ".snakemake")
+    output = command(folder, "report", "mine.yaml", *words, ok=False)
     assert "Only the targets that were asked for" in output
     assert "mean_square" not in output
+    assert '"step": 0.02' in (folder / "results/means/summary.json").read_text()
+    assert "report.html: is not made, since it would show earlier verdicts" in output
 
 
 @pytest.mark.slow

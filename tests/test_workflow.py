@@ -208,7 +208,7 @@ module study:
 use rule * from study as tcsde_*
 
 rule theirs:
-    input: rules.tcsde_all.input
+    input: rules.tcsde_all.input, rules.tcsde_judge_claims.output.markdown
     output: "copy.csv"
     shell: "cp sub/results/order/errors.csv {output}"
 """)

@@ -5,7 +5,7 @@ rule judge_claims:
         summaries=products.summaries,
         stamp=products.stamp("claims"),
     output:
-        [update(file) for file in CLAIMS.values()],
+        **{name: update(file) for name, file in CLAIMS.items()},
     log:
         "results/logs/judge_claims.log",
     conda:

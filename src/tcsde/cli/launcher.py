@@ -17,6 +17,7 @@ from tcsde.outputs.receipts import refuse_strange_report
 from tcsde.pipeline import adapter, interpreter, presence
 from tcsde.pipeline.inputs import PAPER, merged
 from tcsde.pipeline.plan import Plan
+from tcsde.pipeline.products import CLAIMS
 from tcsde.pipeline.session import SIGNALS, Session
 
 STARTER = "experiments.yaml"
@@ -61,7 +62,9 @@ def run(words: Sequence[str], report: bool, show_log: bool = False) -> int:
         raise InputError(refusal.code.removeprefix("tcsde: ")) from None
     if Session.latest and Session.latest.signal:
         return 128 + Session.latest.signal
-    if has_succeeded and draft and draft.exists():
+    if has_succeeded and Session.latest and draft and draft.exists():
+        if (options.directory / CLAIMS["html"]).exists() and not Session.latest.products.are_current():
+            raise InputError("is not made, since it would show earlier verdicts. Give no target.", str(page))
         shutil.move(draft, page)
         print(f"The report is {page}.")
     return 0 if has_succeeded else 1

@@ -10,13 +10,20 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tcsde.disk.atomic_writes import drafts_for, write_text
 from tcsde.messages.errors import InputError
 
 _RECEIPT = ".receipt.json"
 _READ_BACK = (".json", ".parquet")
+_MOST_CHECKED = 2**23  # bytes. Of a larger file, each run compares only the size
+_SIGNS = {  # what shows, where there is no receipt, that tcsde wrote a file
+    "claims.md": rb"Made by tcsde \S+, from code",
+    ".claims.html": rb"Made by tcsde \S+, from code",
+    "claims.json": rb'\A\{\s+"claims": \[(\],\s+"results"|\s+\{\s+"experiment")',
+    "summary.json": rb'(?s)\A\{\s+"study": "(?P<study>\w+)",.*"format_version": \d.*"digest": "',
+}
 _REMEDY = "so it is left as it is. Move it or delete it, or give the run its own --directory."
 
 
@@ -46,14 +53,17 @@ class Receipt:
         return [stamp for _, stamp in self._made.values()]
 
     def stamp_if_current(self, product: str, key: str, names: Iterable[str]) -> str | None:
-        """None if the product was made from another key, or if one of its files is missing or cut off."""
+        """None if the product was made from another key, or if one of its files is missing or damaged."""
         made_from, stamp = self._made.get(product, ("", None))
-        return stamp if made_from == key and all(map(self._is_there, names)) else None
+        return stamp if made_from == key and all(map(self._is_sound, names)) else None
 
-    def _is_there(self, name: str) -> bool:
+    def _is_sound(self, name: str) -> bool:
+        """A file that later jobs read must be as it was written. A user may edit the others."""
         file = self._folder / name
-        least = self._files[name][0] if name in self._files and file.suffix in _READ_BACK else 0
-        return file.is_file() and file.stat().st_size >= least
+        if not (file.is_file() and file.suffix in _READ_BACK and name in self._files):
+            return file.is_file()
+        size, _ = self._files[name]
+        return file.stat().st_size == size and (size > _MOST_CHECKED or _entry(file) == self._files[name])
 
     def refuse_strangers(self, names: Iterable[str]) -> None:
         """Raise if one of these names belongs to a file that tcsde never wrote."""
@@ -101,19 +111,15 @@ def _entry(file: Path, most: float = float("inf")) -> tuple[int, str]:
 
 def _recognised(folder: Path) -> list[str]:
     """Our files in a folder that has no receipt, as one that was copied or that an earlier release wrote."""
-    from tcsde.outputs.folder import all_files
+    from tcsde.outputs.folder import all_files, figure_files
+    from tcsde.studies import STUDIES
 
-    def search(name: str, pattern: bytes) -> Any:
-        return (folder / name).is_file() and re.search(pattern, (folder / name).read_bytes())
-
-    summary = search("summary.json", rb'(?s)\A\{\s+"study": "(\w+)",.*"format_version": \d.*"digest": "')
-    names = all_files(summary[1].decode()) if summary else []
-    names += [
-        name for name in ("claims.md", ".claims.html") if search(name, rb"Made by tcsde \S+, from code")
-    ]
-    names += ["claims.json"] * bool(
-        search("claims.json", rb'\A\{\s+"claims": \[(\],\s+"res|\s+\{\s+"experiment")')
-    )
+    names = []
+    for name, sign in _SIGNS.items():
+        if (folder / name).is_file() and (found := re.search(sign, (folder / name).read_bytes())):
+            names += all_files(found["study"].decode()) if found.groupdict() else [name]
+    if (folder.parent / ".stamps" / f"{folder.name}.figure").is_dir():  # as releases 1.0.0 and 1.1.0 left
+        names += [name for study in STUDIES for name in figure_files(study)]
     return [name for name in names if (folder / name).is_file()]
 
 

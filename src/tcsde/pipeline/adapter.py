@@ -31,6 +31,7 @@ class Workflow:
         self.is_main_process: bool = workflow.is_main_process
         self.is_on_a_node: bool = workflow.remote_exec
         self.is_module = not workflow.modifier.is_main_snakefile()
+        self.is_dry_run: bool = workflow.output_settings.dryrun
         self.home = Path(str(workflow.current_basedir))  # the Snakefile's folder
         self.results = Path(
             workflow.modifier.modify_path("results/file", "output")
@@ -130,14 +131,15 @@ class Slurm:
         self._executor.wait_thread = SimpleNamespace(join=lambda: polling.join(1))
 
     def cancel_with(self, cancel: Callable[[bool], None]) -> None:
-        """`cancel` is called once no more jobs can be submitted, and told if some went to other clusters.
+        """`cancel` is to end all jobs of the run, and is told if some went to other clusters.
 
         The plugin would cancel only those that it has registered, and then submit all that were waiting.
         """
 
         def cancel_jobs(_: object) -> None:
-            self._executor._job_submission_executor.shutdown(cancel_futures=True)
-            cancel(bool(self._executor._submitted_job_clusters))
+            for waits in (False, True):  # at once, and again for an sbatch that was under way
+                self._executor._job_submission_executor.shutdown(waits, cancel_futures=True)
+                cancel(bool(self._executor._submitted_job_clusters))
 
         self._executor.cancel_jobs = cancel_jobs
 

@@ -2,7 +2,7 @@
 
 Their files have fixed names, so a name does not tell what a file was made from. Its folder's receipt does.
 A run that finds a product out of date gives it a new stamp as an input. That is an empty file, which
-Snakemake has to make first, and so it makes the product again. Unlike Snakemake's own records, the receipts
+is newer than the product, and so Snakemake makes that again. Unlike Snakemake's own records, the receipts
 survive the loss of .snakemake/.
 """
 
@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest, fingerprint
 from tcsde.outputs import folder
 from tcsde.outputs.receipts import Receipt
@@ -70,7 +71,14 @@ class Products:
     @property
     def targets(self) -> list[str]:
         """The new stamp is among them: Snakemake would not miss one that only existing files depend on."""
-        return [*self.files, *[STAMP.format(number=self.new_stamp)] * (None in self._stamps.values())]
+        is_needed = None in self._stamps.values()
+        return [*self.files, STAMP.format(number=self.new_stamp)] if is_needed else self.files
+
+    def outdate(self) -> None:
+        """Make the new stamp now if there are stale files, since a run that asks only for those would not."""
+        stale = [file for name, one in self._products.items() if not self._stamps[name] for file in one.files]
+        if any(self.located(file).exists() for file in stale):
+            write_text(self.located(STAMP.format(number=self.new_stamp)), "")
 
     def _name(self, kind: str, wildcards: Any) -> tuple[str, str]:
         return "results" if kind == "claims" else f"results/{wildcards.experiment}", kind

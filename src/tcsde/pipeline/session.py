@@ -61,6 +61,8 @@ class Session:
         self.plan = (not workflow.is_module and self.checked) or Plan(*given, workflow.home)
         self.presence = presence.of_this_run()
         self.products = Products(self.plan, workflow.results)
+        if not workflow.is_dry_run:
+            self.products.outdate()
         os.environ[self.variable] = f"{frozen.keep(self.plan.content)}-{self.products.new_stamp}"
         os.environ.pop(stages.KEEP, None)
         if not self.presence.others:
@@ -111,7 +113,8 @@ class Session:
             os.kill(os.getpid(), signal.SIGTERM)
 
     def _add_to_cause(self, text: str) -> None:
-        self.stop_cause = f"{self.stop_cause} {text}".strip()
+        if text not in self.stop_cause:
+            self.stop_cause = f"{self.stop_cause} {text}".strip()
 
     def succeed(self) -> None:
         self.succeeded_at = time.time()
