@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 from tcsde.messages.notation import are_powers_of_two, counted
 
 RC: dict[Any, Any] = {
-    "font.size": 9,
-    "figure.titlesize": 9,
-    "axes.titlesize": 9,
-    "xtick.labelsize": 8,
-    "ytick.labelsize": 8,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],  # both come with matplotlib. The first matches Times
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "figure.titlesize": 10,
+    "axes.titlesize": 10,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
     "axes.linewidth": 0.7,
     "axes.spines.top": False,
     "axes.spines.right": False,
