@@ -274,7 +274,7 @@ def test_the_papers_figures_have_the_papers_panels():
         "clock",
         "solution",
     ]
-    assert entries(found["example1_convergence"][0].figure) == ["simulation, order 0.51 ± 0.02", "slope 1/2"]
+    assert entries(found["example1_convergence"][0].figure) == ["L¹, order 0.51 ± 0.02", "slope 1/2"]
     square, samples = found["example2_stability"]
     assert {line.get_marker() for line in square.lines} == {"None"}
     assert (len(samples.lines), len(samples.collections)) == (5, 0)
@@ -305,3 +305,28 @@ def test_each_map_that_is_in_doubt_says_so():
     bins = {name: {"start": 0, "stop": 3, "count": 3} for name in ("x1", "x2")}
     result = tcsde.density(tcsde.SDE([0, 0], 0, [0.5, 2.5]), tcsde.Identity(), [1, 2], 1, 10, bins=bins)
     assert entries(result.plot().figure) == ["in doubt: too few paths"] * 2
+
+
+def test_a_labelled_result_has_one_colour_and_leaves_earlier_data_their_ticks():
+    result = experiment(f"study: convergence, {EQUATION}steps: [2^-3, 2^-4], reference_step: 2^-7").run()
+    _, (ax, other) = pyplot.subplots(2)
+    result.plot(ax, label="mine")
+    assert {to_hex(line.get_color()) for line in ax.lines if len(line.get_xdata())} == {"#0072b2", "#737373"}
+    other.plot([1e-4, 10], [0.01, 1])
+    assert min(result.plot(other).get_xticks()) <= 1e-4
+
+
+def test_a_diverged_result_does_not_flatten_what_is_added_later(example2):
+    _, ax = pyplot.subplots()
+    tcsde.moments(example2, tcsde.Identity(), np.linspace(0, 3, 31), 0.1, 300, scheme="euler").plot(ax)
+    ax.plot([0, 3], [1, 500])
+    assert 500 < ax.get_ylim()[1] < 1000
+
+
+def test_swept_values_that_are_nearly_equal_are_told_apart_and_a_size_must_hold_the_panels():
+    swept = experiment(
+        f"study: paths, {EQUATION}{STUDIES['paths']}, sweep: {{x0: [1.0000001, 1.0000002]}}"
+    ).run()
+    assert entries(swept.plot().figure) == ["x₀ = 1.0000001", "x₀ = 1.0000002"]
+    with pytest.raises(tcsde.InputError, match=r"size: leaves under 1\.0 inches for each of 3 panels"):
+        swept.plot(size=[1.5, 1.5])

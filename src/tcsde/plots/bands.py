@@ -40,6 +40,8 @@ def of_the_bands(series: Sequence[Series], name: str) -> str:
 def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entry]:
     """The legend's entries for some series, each with its band and its line."""
     words = of_the_bands([one for one, _, _ in drawn], name)
+    if all(one.summary["paths"] == 1 for one, _, _ in drawn):  # which gives no standard error
+        return [(line, one.entry) for one, _, line in drawn]
     if len(drawn) == 1 and not drawn[0][0].label:
         return [(drawn[0][1:], f"simulation, {words}")]
     return [*((line, one.entry) for one, _, line in drawn), (Patch(color="0.4", **SHADED), words)]

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from tcsde.plots import layout, legends, shared_axes, sweeps
-from tcsde.plots.style import PLAIN, Panel, Series, divergence
+from tcsde.plots.style import PLAIN, Panel, Series, colour, divergence
 from tcsde.plots.words import read_as_math
 
 Keys = Mapping[str, Any]
@@ -24,6 +24,7 @@ def compose(
     series = _with_marks(series, keys)
     panels = _panels(study, series, keys)
     scale = None if panels[0].takes_one_run else sweeps.scale_for(series)
+    series = _in_one_colour(series, None) if scale is None else series
     choice = layout.choose(panels, sweeps.facets(series, scale), series, bool(keys.get("panels")))
     axes, first = layout.add_axes(figure, choice, keys.get("size"), zoom), choice.cells[0].panel
     for k, (ax, cell) in enumerate(zip(axes, choice.cells, strict=True)):
@@ -42,6 +43,7 @@ def compose(
     if keys.get("math"):
         read_as_math(figure.findobj(Text))
     _lay_out(figure, 0 if keys.get("size") else above + below, 0)
+    layout.fit_labels(axes)
     if foot := legends.settle(figure, axes, below):
         _lay_out(figure, 0 if keys.get("size") else foot, foot)
     return axes[0]
@@ -61,7 +63,7 @@ def on_axes(ax: Axes, study: ModuleType, series: Sequence[Series], keys: Keys) -
     panel = _panels(study, series, keys)[0]
     scale = None if panel.takes_one_run else sweeps.scale_for(series)
     if scale is None:
-        series = [one._replace(colour=one.colour or shared_axes.free_colour(ax)) for one in series]
+        series = _in_one_colour(series, shared_axes.free_colour(ax))
     facet = sweeps.Facet("", list(series)) if panel.is_overview else sweeps.facets(series, scale)[0]
     with shared_axes.keeping(ax):
         (panel.draw if keys.get("panels") else getattr(study, "alone", panel.draw))(ax, facet.series)
@@ -72,6 +74,11 @@ def on_axes(ax: Axes, study: ModuleType, series: Sequence[Series], keys: Keys) -
     if keys.get("math"):
         read_as_math(text for text in ax.findobj(Text) if (text, text.get_text()) not in theirs)
     return ax
+
+
+def _in_one_colour(series: Sequence[Series], free: str | None) -> list[Series]:
+    """A result with a label is known by one colour, and so is one that joins other curves."""
+    return [one._replace(colour=one.colour or free or (colour(0) if one.label else None)) for one in series]
 
 
 def _with_marks(series: Sequence[Series], keys: Keys) -> list[Series]:

@@ -113,10 +113,11 @@ def _errors(norms: Sequence[str], ax: Axes, series: Sequence[Series]) -> None:
     theories, marks = [], Marks(ax)
     for one in series:
         for k, (draw, name, column, order) in enumerate(curves):
-            look = {"color": one.colour or colour(k), "marker": marker(k) if len(curves) > 1 else one.marker}
+            kind = list(_NORMS).index(name) if len(curves) == 1 else k
+            shape = one.marker if one.label and len(curves) == 1 else marker(kind)
+            look = {"color": one.colour or colour(kind), "marker": shape}
             line, words = draw(ax, one, name, marks, look)
             if not one.label:
-                words = words if len(curves) > 1 else "simulation"
                 kinds.append((line, ", ".join(filter(None, [words, fitted(one, order, "order")]))))
             elif len(curves) > 1:
                 kinds.append(

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from tcsde.messages.errors import InputError
 from tcsde.messages.notation import listed
 from tcsde.plots.style import PLAIN, Panel, Series
 from tcsde.plots.sweeps import Facet
@@ -20,6 +21,7 @@ from tcsde.validation import arguments
 _MOST_PANELS, _MOST_AXES, _MOST_ACROSS, _MOST_REMARKS = 12, 24, 4, 3
 _SIZES = {1: (3.5, 2.7), 2: (2.9, 2.4), 3: (2.2, 2.1)}  # of a panel in inches, by the number in a row
 _ASPECT = 1.25  # of a panel, where the figure's size is given
+_SMALLEST = 1.0  # inches, for a panel
 _LETTERS, _LINE = 14, 0.17  # how many go into an inch, and the inches of a line of them
 
 
@@ -76,6 +78,9 @@ def add_axes(figure: Figure, choice: Choice, size: Sequence[float] | None, zoom:
         begins_row = before.panel is not cell.panel and before.facet.caption and cell.facet.caption
         places.append(places[-1] + 1 + (-(places[-1] + 1) % across if begins_row else 0))
     down, (width, height) = places[-1] // across + 1, _SIZES[min(across, 3)]
+    if size and min(size[0] / across, size[1] / down) < _SMALLEST:
+        problem = f"leaves under {_SMALLEST} inches for each of {count} panels."
+        raise InputError(f"{problem} Enlarge it, or choose fewer with `panels`.", "figure.size")
     figure.set_size_inches((size[0], size[1]) if size else (zoom * width * across, zoom * height * down))
     return [figure.add_subplot(down, across, place + 1) for place in places]
 
@@ -88,7 +93,9 @@ def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
             alike.setdefault(id(cell.panel), []).append(ax)
     for group in (group for group in alike.values() if len(group) > 1):
         if len({ax.get_yscale() for ax in group}) > 1:
-            is_positive = all(np.nanmin(line.get_ydata(), initial=1) > 0 for ax in group for line in ax.lines)
+            is_positive = not any(
+                (np.asarray(line.get_ydata()) <= 0).any() for ax in group for line in ax.lines
+            )
             for ax in group:
                 ax.set_yscale("log" if is_positive else "linear")
                 ax.autoscale(axis="y")
@@ -111,6 +118,15 @@ def plain_ticks(ax: Axes) -> None:
             axis.set_minor_formatter(NullFormatter())
 
 
+def fit_labels(axes: Sequence[Axes]) -> None:
+    """A label that is longer than its axis gets smaller type, down to six tenths."""
+    for ax in axes:
+        for label, room in ((ax.xaxis.label, ax.bbox.width), (ax.yaxis.label, ax.bbox.height)):
+            length = max(label.get_window_extent().size)
+            if length > 1.15 * room:
+                label.set_fontsize(label.get_fontproperties().get_size() * max(0.6, 1.15 * room / length))
+
+
 def add_heading(ax: Axes, cell: Cell, number: int | None, remarks: Sequence[str]) -> None:
     """The panel's letter and caption, and below them the `remarks`: findings that the curves cannot show."""
     if len(remarks) > _MOST_REMARKS:
@@ -125,7 +141,7 @@ def add_heading(ax: Axes, cell: Cell, number: int | None, remarks: Sequence[str]
     look = PLAIN | {"fontsize": "small"} if remarks else PLAIN
     if lines[0]:
         lines = [*filter(None, [ax.get_title("left")]), *(wrapped(line, width) for line in lines)]
-        ax.set_title("\n".join(lines), loc="left", **look)
+        ax.set_title("\n".join(lines), loc="left", linespacing=1.15, **look)
 
 
 def add_texts(figure: Figure, title: str, left_out: Sequence[str]) -> tuple[float, float]:

@@ -6,9 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.transforms import offset_copy
 
 from tcsde.plots.doubts import FOR_ANY_CAUSE, IN_DOUBT, is_bare
@@ -121,15 +123,17 @@ def settle(figure: Figure, axes: Sequence[Axes], bottom: float) -> float:
 
 
 def _covers_data(ax: Axes, extent: Any) -> bool:
-    lines = [line for line in ax.lines if np.size(line.get_xydata())]
-    joined = [line for line in lines if line.get_linestyle() != "None"]
-    paths = [line.get_transform().transform_path(line.get_path()) for line in joined]
-    if ax.collections and type(ax.collections[0]).__name__ == "QuadMesh":
+    if ax.collections and isinstance(ax.collections[0], QuadMesh):
         return False  # a map fills its axes, and its legend stands in a corner
-    points = [line.get_transform().transform(line.get_xydata()) for line in lines]
-    return any(extent.count_contains(own) for own in points) or any(
-        np.isfinite(path.vertices).all() and path.intersects_bbox(extent, filled=False) for path in paths
-    )
+    for line in (line for line in ax.lines if np.size(line.get_xydata())):
+        points = line.get_transform().transform(line.get_xydata())
+        points = points[np.isfinite(points).all(axis=1)]
+        is_joined = line.get_linestyle() != "None" and len(points) > 1
+        if extent.count_contains(points) or (
+            is_joined and Path(points).intersects_bbox(extent, filled=False)
+        ):
+            return True
+    return False
 
 
 def _at_the_foot(figure: Figure, ax: Axes, rows: Sequence[Row], bottom: float) -> float:

@@ -27,7 +27,11 @@ def _variable(name: str, ax: Axes, series: Sequence[Series]) -> None:
     """A single run has its sample paths behind the mean, unless that is to be compared with a curve."""
     one, column, samples = series[0], f"{name}_mean", []
     if len(series) == 1 and column not in _compared(one) and not one.summary["diverged"]:
-        for path in split(one.tables["samples"]) if not (one.label or one.colour) else ():
+        for path in (
+            split(one.tables["samples"])
+            if not one.colour and len(set(one.tables["samples"]["t"])) > 1
+            else ()
+        ):
             samples += ax.plot(path["t"], path[name], color="0.7", linewidth=0.5, zorder=0.5)
     _column(column, f"mean of {name}", ax, series, [(line, "sample paths") for line in samples])
 

@@ -22,7 +22,7 @@ def free_colour(ax: Axes) -> str | None:
 
 @contextmanager
 def keeping(ax: Axes) -> Iterator[None]:
-    """Labels stay, and so do scales and limits that the user set. Other limits still hold what they held."""
+    """Labels stay, and so do scales, ticks and limits that the user set. Other limits only widen."""
     with _keeping(ax, "x"), _keeping(ax, "y"):
         yield
 
@@ -33,6 +33,7 @@ def _keeping(ax: Axes, name: Literal["x", "y"]) -> Iterator[None]:
     label, is_math, scale = axis.label.get_text(), axis.label.get_parse_math(), axis.get_scale()
     limits, are_free = get_limits(), getattr(ax, f"get_autoscale{name}_on")()
     data = np.clip(getattr(ax.dataLim, f"interval{name}"), *sorted(limits)).tolist() if ax.has_data() else []
+    ticks = None if axis.isDefault_majloc else (axis.get_major_locator(), axis.get_major_formatter())
     yield
     if label:
         axis.label.set(text=label, parse_math=is_math)
@@ -40,8 +41,14 @@ def _keeping(ax: Axes, name: Literal["x", "y"]) -> Iterator[None]:
     if axis.get_scale() != scale and (scale != "linear" or needs_zero):
         getattr(ax, f"set_{name}scale")(scale)
         ax.autoscale(axis=name)
+    if ticks and axis.get_scale() == scale:
+        axis.set(major_locator=ticks[0], major_formatter=ticks[1])
+    elif data and not axis.isDefault_majloc:  # ours, at the steps, would leave the earlier data without any
+        getattr(ax, f"set_{name}scale")(axis.get_scale())
     if are_free:
         earlier = limits if data and axis.get_scale() == scale else data
         ends = sorted([*get_limits(), *earlier], reverse=bool(limits[0] > limits[1]))
-        limits = ends[0], ends[-1]
+        limits, reach = (ends[0], ends[-1]), getattr(ax.dataLim, f"interval{name}")
+        if np.isfinite(reach).all():  # a path on its way to inf would flatten whatever is added later
+            setattr(ax.dataLim, f"interval{name}", np.clip(reach, *sorted(limits)))
     getattr(ax, f"set_{name}lim")(*limits, auto=are_free)

@@ -39,7 +39,8 @@ class Scale:
     """
 
     def __init__(self, key: str, values: Sequence[Any], keys: Collection[str] = (), base: Any = None) -> None:
-        self.key, self.values, self._keys = key, list(dict.fromkeys(values)), keys
+        self.key, self.values = key, list(dict.fromkeys(values))
+        self._labels = words.settings_of(key, self.values, keys)
         self.name = words.key_name(key, keys)
         self.is_numeric = all(isinstance(value, int | float) for value in values)
         self.has_bar = len(self.values) > (_MOST_NUMBERS if self.is_numeric else _MOST_NAMES)
@@ -62,7 +63,7 @@ class Scale:
 
     def applied(self, series: Series, value: Any) -> Series:
         """A label of the user's stays in front."""
-        label = ", ".join(filter(None, [series.label, words.setting(self.key, value, self._keys)]))
+        label = ", ".join(filter(None, [series.label, self._labels[value]]))
         shape = marker(0 if self.has_bar else self.values.index(value))
         return series._replace(
             label=label, colour=self._colour(value), marker=shape, is_listed=not self.has_bar
@@ -77,8 +78,8 @@ class Scale:
         bar.set_label(self.name, **PLAIN)
         if not self.is_numeric:
             places = range(0, len(self.values), 1 + len(self.values) // 20)
-            names = [words.shortened(words.value_name(self.key, self.values[k]), 30) for k in places]
-            bar.set_ticks(places, labels=names, **PLAIN)
+            names = list(words.names_of(self.key, self.values).values())
+            bar.set_ticks(places, labels=[words.shortened(names[k], 30) for k in places], **PLAIN)
         elif len(self.values) < 10 or are_powers_of_two(self.values):
             ticks, labels = ticks_at(self.values, 10)
             bar.set_ticks(ticks, labels=labels)
@@ -103,9 +104,11 @@ def scale_for(series: Sequence[Series]) -> Scale | None:
 def facets(series: Sequence[Series], scale: Scale | None) -> list[Facet]:
     """The series that differ only in the scale's key share their axes."""
     found: dict[str, list[Series]] = {}
+    keys = series[0].swept.keys()
+    others = [key for key in keys if scale is None or key != scale.key]
+    names = {key: words.settings_of(key, [one.swept[key] for one in series], keys) for key in others}
     for one in series:
-        others = {key: value for key, value in one.swept.items() if scale is None or key != scale.key}
-        caption = ", ".join(words.setting(key, value, one.swept) for key, value in others.items())
+        caption = ", ".join(names[key][one.swept[key]] for key in others)
         found.setdefault(caption, []).append(
             one if scale is None else scale.applied(one, one.swept[scale.key])
         )

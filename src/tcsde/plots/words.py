@@ -29,16 +29,25 @@ def key_name(key: str, among: Collection[str] = ()) -> str:
     return "x₀" if key == "equation.x0" else last
 
 
-def value_name(key: str, value: Any) -> str:
-    if isinstance(value, float | int):
-        return f"{value:.6g}".replace("-", "−") if isinstance(value, float) else str(value)
-    is_scheme = key.startswith("scheme")
-    return re.sub(r"-?(euler|milstein)", lambda m: f" {m[1].title()}", value).strip() if is_scheme else value
+def names_of(key: str, values: Collection[Any]) -> dict[Any, str]:
+    """A swept key's values. Numbers get six digits, or as many more as it takes to tell them apart."""
+    numbers = {value for value in values if isinstance(value, float)}
+    digits = next((n for n in range(6, 17) if len({f"{one:.{n}g}" for one in numbers}) == len(numbers)), 17)
+
+    def name(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.{digits}g}".replace("-", "−")
+        if key.startswith("scheme"):
+            return re.sub(r"-?(euler|milstein)", lambda found: f" {found[1].title()}", str(value)).strip()
+        return re.sub(r"\balpha =", "α =", str(value)) if key == "clock" else str(value)
+
+    return {value: name(value) for value in values}
 
 
-def setting(key: str, value: Any, among: Collection[str] = ()) -> str:
-    text = value_name(key, value)
-    return text if key in _SELF_EXPLAINED else f"{key_name(key, among)} = {text}"
+def settings_of(key: str, values: Collection[Any], among: Collection[str] = ()) -> dict[Any, str]:
+    """The same, each with the key's name in front."""
+    lead = "" if key in _SELF_EXPLAINED else f"{key_name(key, among)} = "
+    return {value: lead + name for value, name in names_of(key, values).items()}
 
 
 def briefly(value: float, se: float | None) -> str:
