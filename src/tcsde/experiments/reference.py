@@ -1,10 +1,12 @@
 """The reference page of the experiment file, generated from the model."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from tcsde.experiments import model
 from tcsde.formulas.functions import CALLABLE
+from tcsde.messages.notation import listed
 from tcsde.validation import limits
 
 
@@ -13,34 +15,42 @@ def _table(header: str, rows: Iterable[Iterable[str]]) -> str:
     return "\n".join("| " + " | ".join(text.replace("|", r"\|") for text in line) + " |" for line in lines)
 
 
-def _keys(fields: Mapping[str, Any]) -> str:
-    def row(key: str, field: Any) -> list[str]:
-        default = (
-            "required"
-            if field.is_required()
-            else ""
-            if field.default in (None, "", [], {})
-            else f"`{field.default}`"
-        )
-        options = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        listed = f" One of {', '.join(f'`{option}`' for option in options)}." if options else ""
-        return [f"`{field.alias or key}`", default, field.description + listed]
+def _default(field: Any) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default in (None, "", [], {}) else f"`{field.default}`"
 
-    return _table("key,default,meaning", [row(*item) for item in fields.items()]) if fields else ""
+
+def _meaning(field: Any) -> str:
+    options = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    return field.description + (f" One of {', '.join(f'`{one}`' for one in options)}." if options else "")
+
+
+def _keys(fields: Mapping[str, Any]) -> str:
+    rows = [[f"`{field.alias or key}`", _default(field), _meaning(field)] for key, field in fields.items()]
+    return _table("key,default,meaning", rows) if rows else ""
 
 
 def _family(title: str, tag: str, models: Mapping[str, Any]) -> list[str]:
-    """The keys that all of `models` share, and then each one's own."""
-    first, *others = (section.model_fields for section in models.values())
-    shared = {
-        k: f
-        for k, f in first.items()
-        if k != tag and all(k in o and o[k].default == f.default for o in others)
-    }
+    """The keys that all of `models` share, those that several do, and then each one's own."""
+    fields = {name: {k: f for k, f in one.model_fields.items() if k != tag} for name, one in models.items()}
+    first, *others = fields.values()
+    shared = {k: f for k, f in first.items() if all(k in o and o[k].default == f.default for o in others)}
+    uses = Counter((k, _meaning(f)) for own in fields.values() for k, f in own.items() if k not in shared)
+    several = {key: meaning for (key, meaning), count in uses.items() if count > 2}
     parts = [f"## {title}", f"The key `{tag}` selects one.", _keys(shared)]
-    for name, section in models.items():
-        own = {key: field for key, field in section.model_fields.items() if key not in (tag, *shared)}
-        parts += [f"### `{name}`", section.__doc__, _keys(own)]
+    if several:
+        rows = [[f"`{key}`", meaning] for key, meaning in several.items()]
+        parts += [
+            "Several of them take the following keys. Each names those that it takes, with its defaults.",
+            _table("key,meaning", rows),
+        ]
+    for name, own in fields.items():
+        common = [key for key, field in own.items() if several.get(key) == _meaning(field)]
+        named = [f"`{key}`" + f" ({_default(own[key])})" * bool(_default(own[key])) for key in common]
+        also = f" It takes {listed(named)}." if named else ""
+        rest = {key: field for key, field in own.items() if key not in (*shared, *common)}
+        parts += [f"### `{name}`", f"{models[name].__doc__}{also}", _keys(rest)]
     return parts
 
 
