@@ -24,7 +24,7 @@ APART = 25  # the ratio of those numbers
 MOST_WRONG, LEAST_HELD, MOST_SILENT, MOST_NOTED = 0.01, 0.9, 0.01, 0.05
 CHANCE = 0.01  # a share is beyond its bound if so many seeds would give it less often than this
 PROBLEMS = [*EASY, *HARD]
-WORST = 8  # rows, for the manual
+WORST = 3  # rows, for the manual
 
 
 class Outcome(NamedTuple):

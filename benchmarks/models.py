@@ -14,9 +14,8 @@ from benchmarks.peers_numba import NOT_GIVEN
 from benchmarks.problems import PATHS
 from tcsde.solver.engine import Grid, brownian_increments
 
-_GROUPS = {"system": SYSTEMS, "coefficients": IN_PYTHON}
 _TURNS, _SECONDS = 9, 0.15  # the latter for the slower contender's run
-_WORST = 3  # of the drifts with functions, which the manual shows
+_WORST = 3  # of a group of models, which the manual shows
 _FINE = 1e-6
 
 
@@ -76,14 +75,14 @@ def main() -> None:
         header = [kind, "ns", "the loop's ns", "times as fast", "h = 1e-6", "compilation, s"]
         return pages.table(header, [[name, *found[name].cells] for name in names])
 
-    drifts = sorted(WITH_FUNCTIONS, key=lambda name: found[name].ratio)
-    least, most = (pages.ratio(found[name].ratio) for name in (drifts[0], drifts[-1]))
-    summary = (
-        f"On {len(drifts)} drifts, which together use every function of the formulas, tcsde is {least} to "
-        f"{most} times as fast as the loop. `python -m benchmarks.models` prints them all. These gain least:"
-    )
-    tables = [table(kind, group) for kind, group in _GROUPS.items()]
-    pages.fill("models", [pages.machine(), *tables, summary, table("drift", drifts[:_WORST])])
+    def worst(kind: str, models: Iterable[str]) -> list[str]:
+        names = sorted(models, key=lambda name: found[name].ratio)
+        least, most = (pages.ratio(found[name].ratio) for name in (names[0], names[-1]))
+        summary = f"On {len(names)} {kind}s, tcsde is {least} to {most} times as fast as the loop."
+        return [f"{summary} These gain least:", table(kind, names[:_WORST])]
+
+    parts = [*worst("system", SYSTEMS), *worst("drift", WITH_FUNCTIONS), table("coefficients", IN_PYTHON)]
+    pages.fill("models", [pages.machine(), *parts])
 
 
 if __name__ == "__main__":
