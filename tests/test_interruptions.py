@@ -136,3 +136,14 @@ def test_a_run_on_another_host_that_has_fallen_silent_loses_its_locks_alone(lock
     (record := presence.FOLDER / "elsewhere-1.run").write_text("process 1 on node7")
     os.utime(record, (time.time() - age,) * 2)
     assert (presence.Presence().others, locks(), record.exists()) == ([], ["1"], False)
+
+
+@pytest.mark.parametrize(
+    "file", [".claims.html", "a/summary.json", "a/moments.pdf", "a/shards/0/simulate_0-9.npz"]
+)
+def test_the_lock_of_a_killed_run_is_cleared_whichever_jobs_it_had(locks, tmp_path, file):
+    (tmp_path / ".snakemake/locks/0.output.lock").write_text(f"results/{file}\n")
+    presence.FOLDER.mkdir()
+    (record := presence.FOLDER / "elsewhere-1.run").touch()
+    os.utime(record, (0, 0))
+    assert (presence.Presence().others, locks()) == ([], ["1"])

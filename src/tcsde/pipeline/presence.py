@@ -18,11 +18,13 @@ from pathlib import Path
 from typing import TextIO
 
 from tcsde.disk.package_files import fingerprint
+from tcsde.studies import STUDIES
 
 FOLDER = Path(".snakemake/tcsde")
 VARIABLE = "TCSDE_RUN"  # names the record, for the local jobs
 _BEAT, _SILENCE = 2.0, 20.0  # seconds between renewals; without any, until a run counts as dead
-_OURS = re.compile(r"results/(\.stamps|[^/\n]+/shards)/")
+_OF_AN_EXPERIMENT = "|".join(["shards/", r"summary\.json", *(rf"{study}\.pdf" for study in STUDIES)])
+_OURS = re.compile(rf"results/(\.stamps/|\.claims\.html|[^/\n]+/({_OF_AN_EXPERIMENT}))")  # each job has one
 _this_run: list["Presence"] = []
 
 
