@@ -36,18 +36,11 @@ onsuccess:
 report: "workflow/report/workflow.rst"
 
 
-localrules:
-    all,
-    stamp_settings,
-    judge_claims,
-    verify,
-    refresh,
-
-
 rule all:
     default_target: True
     input:
         products.targets,
+    localrule: True
 
 
 include: "workflow/rules/simulation.smk"

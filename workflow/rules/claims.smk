@@ -8,6 +8,7 @@ rule judge_claims:
         **{name: update(file) for name, file in CLAIMS.items()},
     log:
         "results/logs/judge_claims.log",
+    localrule: True
     conda:
         plan.environment
     threads: 1
@@ -29,6 +30,7 @@ rule verify:
         markdown=CLAIMS["markdown"],
     log:
         "results/logs/verify.log",
+    localrule: True
     conda:
         plan.environment
     threads: 1
@@ -50,6 +52,7 @@ rule refresh:
         summaries=products.summaries,
     log:
         "results/logs/refresh.log",
+    localrule: True
     conda:
         plan.environment
     threads: 1

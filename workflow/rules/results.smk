@@ -5,6 +5,7 @@ rule stamp_settings:
     """Mark that this run found results out of date. Those depend on the mark, and so are made."""
     output:
         touch(STAMP),
+    localrule: True
 
 
 for study in STUDIES:

@@ -70,9 +70,9 @@ class Products:
 
     @property
     def targets(self) -> list[str]:
-        """The new stamp is among them: Snakemake would not miss one that only existing files depend on."""
-        is_needed = None in self._stamps.values()
-        return [*self.files, STAMP.format(number=self.new_stamp)] if is_needed else self.files
+        """The stamps are among them: Snakemake would not miss one that only existing files depend on."""
+        stamps = sorted({stamp or self.new_stamp for stamp in self._stamps.values()})
+        return [*self.files, *(STAMP.format(number=stamp) for stamp in stamps)]
 
     def outdate(self) -> None:
         """Make the new stamp now if there are stale files, since a run that asks only for those would not."""
