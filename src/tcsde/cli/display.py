@@ -21,7 +21,7 @@ class Display:
 
     def __init__(self, as_text: Callable[[Any], str], hides_log: bool, is_quiet: bool) -> None:
         Session.latest, Session.is_displayed = None, True
-        self._as_text, self._hides_log, self._is_quiet = as_text, hides_log, is_quiet
+        self._as_text, self._hides_log, self._awaits_progress = as_text, hides_log, not is_quiet
         self._began, self._first_folder = time.monotonic(), Path.cwd()
         self._held: list[Any] = []  # the records from before it is known whether jobs will run
         self._failures: list[Any] = []
@@ -48,9 +48,9 @@ class Display:
             self._at_once = getattr(record, "cores", 0) or getattr(record, "nodes", 0) or self._at_once
         elif event == "run_info":
             self._rules = record.stats
-        elif event == "job_started" and session.pending and self._terminal and not self._progress:
+        elif event == "job_started" and session.pending and self._terminal and self._awaits_progress:
             seconds = {job.number: guessed_seconds(job, session.plan) for job in session.pending}
-            self._progress = None if self._is_quiet else Progress(self._terminal, seconds, self._at_once)
+            self._progress, self._awaits_progress = Progress(self._terminal, seconds, self._at_once), False
         elif event == "job_finished" and self._progress:
             self._progress.finish(record.job_id)
 

@@ -42,9 +42,10 @@ class Experiment:
         runs = [(point_of(self.sweep, run.value), run.study.compute(threads)) for run in self.runs]
         for run, (point, result) in zip(self.runs, runs, strict=True):
             result.title, result.figure_keys = self.title, self.figure
-            name, table = run_name(self.name, point), result.drawn_tables[run.study.tables[0]]
-            summary = for_json(result.summary)  # as the workflow judges it
-            result.claims = [claim.record(name, table, run.study.across, summary) for claim in run.claims]
+            if run.claims:
+                name, table = run_name(self.name, point), result.drawn_tables[run.study.tables[0]]
+                summary = for_json(result.summary)  # as the workflow judges it
+                result.claims = [claim.record(name, table, run.study.across, summary) for claim in run.claims]
         found = runs[0][1] if self.sweep is None else Results(runs)
         for note in found.notes:
             warnings.warn(note, TcsdeWarning, stacklevel=2)

@@ -60,7 +60,7 @@ class Plan:
     def __init__(
         self, files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path | None = None
     ) -> None:
-        self._began = time.time()
+        self._began, self._code = time.time(), digest("numerics")
         self._home = home if home and (home / inputs.PAPER).is_file() else snakefile().parent
         self.content, source, self.file, self.is_paper = inputs.gather(files, overrides, self._home)
         self.shards: dict[str, list[list[Shard]]] = {}  # for each run of each experiment
@@ -76,7 +76,7 @@ class Plan:
         by_run = self.shards[experiment.name] = []
         for run in experiment.runs:
             run.study.preflight()
-            key = fingerprint(_simulated(run), digest("numerics"))
+            key = fingerprint(_simulated(run), self._code)
             self._runs[experiment.name, key] = run
             by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
         distinct = {(shard.key, shard.paths): shard for shards in by_run for shard in shards}
@@ -126,7 +126,7 @@ class Plan:
         ]
 
     def code(self, wildcards: Any) -> str:
-        return _param(digest("numerics"))
+        return _param(self._code)
 
     def resolved(self, name: str) -> dict[str, Any]:
         """All that an experiment's tables depend on, besides the code."""
