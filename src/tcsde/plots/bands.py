@@ -53,21 +53,18 @@ def draw(
     """`beside` are the entries for what the axes hold already, which then keep their linear scale."""
     drawn, curves, sizes, marks = [], [], [], Marks(ax)
     for one in series:
-        whole, shade = one.tables[table_name], one.colour or colour(0)
-        across = next(iter(whole))
-        at, rows = np.unique(whole[across], return_index=True)
-        table = {key: column[rows] for key, column in whole.items()}
-        mean, (low, high) = (
-            np.where(np.isfinite(table[name]), table[name], np.nan),
-            interval(one, name, table),
-        )
+        table, shade = one.tables[table_name], one.colour or colour(0)
+        across = next(iter(table))
+        at, rows = np.unique(table[across], return_index=True)
+        mean, low, high = (part[rows] for part in (table[name], *interval(one, name, table)))
+        mean = np.where(np.isfinite(mean), mean, np.nan)
         shape = {"marker": one.marker, "markersize": 3} if len(at) < FEW_POINTS else {}
         line = marks.curve(at, mean, marks.rows(one, name, at), color=shade, **shape)
         drawn.append((one, ax.fill_between(at, low, high, color=shade, **SHADED), line))
         if len(at) == 1:
             ax.vlines(at, low, high, color=shade)
         if table["diverged"].any():
-            first = at[table["diverged"] > 0].min()
+            first = table[across][table["diverged"] > 0].min()
             ax.plot(first, 0.97, "x", color=shade, transform=ax.get_xaxis_transform())
         curves += _power_law(ax, one, name) + theory.curve(ax, one, name, across, at)
         calm = mean[: 1 if table["diverged"].any() else None]  # the way to inf would flatten the other curves

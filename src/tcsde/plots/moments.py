@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from tcsde.estimators.estimate import unused
@@ -27,11 +28,8 @@ def _variable(name: str, ax: Axes, series: Sequence[Series]) -> None:
     """A single run has its sample paths behind the mean, unless that is to be compared with a curve."""
     one, column, samples = series[0], f"{name}_mean", []
     if len(series) == 1 and column not in _compared(one) and not one.summary["diverged"]:
-        for path in (
-            split(one.tables["samples"])
-            if not one.colour and len(set(one.tables["samples"]["t"])) > 1
-            else ()
-        ):
+        has_room = not one.colour and len(np.unique(one.tables["samples"]["t"])) > 1
+        for path in split(one.tables["samples"]) if has_room else ():
             samples += ax.plot(path["t"], path[name], color="0.7", linewidth=0.5, zorder=0.5)
     _column(column, f"mean of {name}", ax, series, [(line, "sample paths") for line in samples])
 
