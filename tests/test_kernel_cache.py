@@ -1,9 +1,12 @@
+import ast
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support import python
 
 from tcsde import SolverError
+from tcsde.disk import package_files
+from tcsde.disk.syntax import essence, is_message
 from tcsde.formulas.functions import FUNCTIONS
 from tcsde.native import kernels, symbols
 
@@ -103,17 +106,17 @@ for drift in ("-x", lambda s, x: -x if x > 0 else x):
 def test_a_child_that_is_forked_while_another_thread_compiles_can_solve():
     code = """
 import os, signal, threading, time, tcsde
-from tcsde.native import kernels
+from tcsde.disk import cache
 
 def solve():
     return tcsde.solve(tcsde.SDE("x - x**3", "x", 1), tcsde.Identity(), 1, 0.1).x.item()
 
-def slow_read(file, read=kernels._read):
+def slow_read(file, read=cache.read):
     is_compiling.set()
     time.sleep(0.1)
     return read(file)
 
-is_compiling, kernels._read = threading.Event(), slow_read
+is_compiling, cache.read = threading.Event(), slow_read
 threading.Thread(target=solve).start()
 is_compiling.wait()
 if not os.fork():
@@ -124,3 +127,43 @@ print(os.wait()[1], solve())
 """
     child, status, parent = python("-W", "ignore", "-c", code).split()
     assert (child, status) == (parent, "0")
+
+
+STEP = b'''
+"""A module."""
+def step(x, h):
+    """One step."""
+    if h < 0:  # a comment
+        raise ValueError(f"the step {h} is negative. Correct it.")
+    return parse("x + h") * 0.5
+'''
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changes_numbers", "changes_words"),
+    [
+        (b"a comment", b"another", False, False),
+        (b'    """One step."""\n', b"", False, False),
+        (b"(x, h)", b"(\n    x,\n    h,\n)", False, False),
+        (b"the step {h} is negative", b"h = {h:g} lies below {0}", False, True),
+        (b"0.5", b"0.25", True, True),
+        (b"h < 0", b"h <= 0", True, True),
+        (b"x + h", b"x - h", True, True),
+        (b"    return", b"        return", True, True),
+    ],
+)
+def test_only_code_changes_the_digest_of_the_numbers(old, new, changes_numbers, changes_words):
+    assert STEP.count(old) == 1
+    found = [essence(STEP, words) != essence(STEP.replace(old, new), words) for words in (False, True)]
+    assert found == [changes_numbers, changes_words]
+
+
+def test_no_string_that_is_code_passes_for_a_message():
+    """Its edit would leave a stale kernel in the cache."""
+    readers = {"split", "symbols", "template", "parse", "define", "compile", "einsum", "fullmatch"}
+    for file in package_files.files_of("numerics"):
+        for call in (node for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.Call)):
+            if getattr(call.func, "attr", getattr(call.func, "id", "")) in readers:
+                assert not any(map(is_message, ast.walk(call))), (file, ast.unparse(call))
+    formulas = [formula for function in FUNCTIONS.values() for formula in function.derivatives]
+    assert not any(is_message(ast.Constant(formula)) for formula in formulas)

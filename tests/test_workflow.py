@@ -126,6 +126,9 @@ def test_editing_a_plot_redraws_and_editing_the_solver_simulates_with_new_code(t
     before = pd.read_parquet(tmp_path / "results/means/moments.parquet")
     edit(source / "plots/style.py", "#0072B2", "#000000")
     assert jobs(mine(tmp_path, "-n", **options)) == [("plot_moments", "means")]
+    edit(source / "solver/failures.py", "Try a smaller step:", "Take a smaller step:")
+    edit(source / "schemes/semi_implicit_euler.py", "The paper's method: implicit", "Implicit")
+    assert ("simulate_paths", "means") not in jobs(mine(tmp_path, "-n", **options))
     edit(source / "schemes/semi_implicit_euler.py", "step.y + step.g(step.y) @ step.dB", "step.y")
     assert ("simulate_paths", "means") in jobs(mine(tmp_path, **options))
     assert (before.x_variance > 0).all()

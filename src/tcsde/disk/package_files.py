@@ -1,10 +1,18 @@
-"""The package's own files. Their digests key the kernel cache and tell the workflow what to rerun."""
+"""The package's own files. Their digests key the kernel cache, and tell the workflow what to run again.
 
+A digest is taken from the syntax trees of one group of files. Comments and docstrings are no part of it, and
+messages count only for what is written or drawn.
+"""
+
+import dis
 import hashlib
 import importlib.util
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType
+
+from tcsde.disk.cache import remembered
 
 PACKAGE = Path(__file__).parents[1]
 
@@ -20,9 +28,10 @@ _KERNELS = (
 GROUPS = {
     "kernels": _KERNELS,
     "numerics": (*_KERNELS, "estimators", "studies", "validation/arguments.py"),
-    "outputs": ("outputs", "experiments", "messages/notation.py", "messages/shared_notes.py", "version.py"),
+    "outputs": (*_KERNELS, "estimators", "studies", "outputs", "experiments", "messages", "version.py"),
     "plots": ("plots", "estimators/doubts.py", "estimators/notes.py", "messages/notation.py"),
 }
+_WITH_MESSAGES = ("outputs", "plots")
 
 
 def fingerprint(*parts: object) -> str:
@@ -53,12 +62,29 @@ def _files(names: Iterable[str]) -> list[Path]:
 _FILES = {group: _files(names) for group, names in GROUPS.items()}
 _FILES["toolchain"] = [*_version_file("numba", "_version.py"), *_version_file("sympy", "release.py")]
 _STAMPS = {file: _stamp(file) for files in _FILES.values() for file in files}
-_HASHES = {file: hashlib.sha256(file.read_bytes()).digest() for file, stamp in _STAMPS.items() if stamp}
+_SOURCES = {file: file.read_bytes() if stamp else b"" for file, stamp in _STAMPS.items()}
+_DIGESTER = (PACKAGE / "disk/syntax.py").read_bytes()
 
 
+def files_of(group: str) -> list[Path]:
+    return _FILES[group]
+
+
+@cache
 def digest(group: str) -> str:
-    """A fingerprint of the files of one of GROUPS, or of the "toolchain", as they were on import."""
-    return fingerprint(*map(_HASHES.get, _FILES[group]))
+    """Return a fingerprint of the code of one of GROUPS, or of the "toolchain", as it was on import.
+
+    Parsing takes a fifth of a second, so the cache remembers the result for these very bytes.
+    """
+    sources, with_messages = [_SOURCES[file] for file in _FILES[group]], group in _WITH_MESSAGES
+
+    def from_syntax() -> bytes:
+        from tcsde.disk.syntax import essence
+
+        return fingerprint(*(essence(source, with_messages) for source in sources)).encode()
+
+    as_written = [hashlib.sha256(source).digest() for source in (*sources, _DIGESTER)]
+    return remembered(f"{fingerprint(with_messages, *as_written)}.digest", from_syntax).decode()
 
 
 def changed_since_import(*groups: str) -> bool:
@@ -66,19 +92,22 @@ def changed_since_import(*groups: str) -> bool:
     return any(_stamp(file) != _STAMPS[file] for group in groups for file in _FILES[group])
 
 
-def code_of(kind: type) -> str:
-    """A fingerprint of a class's methods as they are in memory, where a reload may have replaced them."""
+def code_of(kind: type, but: Container[str]) -> str:
+    """Return a fingerprint of a class's methods as they are in memory, where a reload may have replaced them.
+
+    The methods that are named in `but` are left out, and so are all docstrings.
+    """
     methods = [
         part for base in kind.__mro__ for part in vars(base).values() if isinstance(part, FunctionType)
     ]
-    own = [method.__code__ for method in methods if not method.__name__.startswith("__")]
+    own = [one.__code__ for one in methods if not (one.__name__.startswith("__") or one.__name__ in but)]
     return fingerprint(kind.__qualname__, *map(_instructions, own))
 
 
 def _instructions(code: object) -> object:
     if not isinstance(code, CodeType):
         return code
-    return code.co_code, code.co_names, [_instructions(constant) for constant in code.co_consts]
+    return [(one.opname, _instructions(one.argval)) for one in dis.get_instructions(code)]
 
 
 def snakefile() -> Path:

@@ -7,21 +7,17 @@ nor sympy, which would cost a second in every job.
 
 import ctypes
 import gc
-import hashlib
 import logging  # noqa: F401
 import mmap
 import os
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tcsde.disk.atomic_writes import replacing
+from tcsde.disk import cache as disk_cache
 from tcsde.disk.package_files import changed_since_import, digest, fingerprint
 from tcsde.messages.errors import SolverError
 from tcsde.messages.notation import listed
@@ -31,7 +27,6 @@ from tcsde.native.properties import cached_property
 Source = Callable[..., int]
 
 _ENTRY = "tcsde_kernel"
-_LOCK_SECONDS = 120
 _MAPPED = 2**17  # numbers
 _SOURCES = ("kernels", "toolchain")
 _loaded: dict[str, "Kernel"] = {}
@@ -81,12 +76,6 @@ def scratch(size: int, dtype: Any = np.float64) -> Any:
     return memory[start : start + size]
 
 
-def cache_directory() -> Path:
-    import platformdirs
-
-    return Path(os.environ.get("TCSDE_CACHE") or platformdirs.user_cache_dir("tcsde"))
-
-
 def kernel(function: Callable[..., Any], around: Callable[..., Source] = lambda function: function) -> Kernel:
     """The compiled form of `around(function)`. Only our own are cached on disk: no digest covers others."""
     name = f"{function.__module__}.{function.__qualname__}"
@@ -107,65 +96,30 @@ def cached(name: str, source: Callable[[], Source]) -> Kernel:
     """The kernel called `name`. `source` is called only if no process has compiled it yet."""
     with _loading:
         if name not in _loaded:
-            file = _file(name)
+            entry = _entry(name)
             if changed_since_import(*_SOURCES):
                 _loaded[name] = uncached(source())
             else:
-                _loaded[name] = Kernel(_read(file) or _build(file, source), source)
+                _loaded[name] = Kernel(disk_cache.read(entry) or _build(entry, source), source)
         return _loaded[name]
 
 
 def is_compiled(name: str) -> bool:
-    return name in _loaded or os.access(_file(name), os.R_OK)
+    return name in _loaded or disk_cache.has(_entry(name))
 
 
-def _file(name: str) -> Path:
-    key = fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)
-    return cache_directory() / f"{key}.kernel"
+def _entry(name: str) -> str:
+    return f"{fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)}.kernel"
 
 
-def _read(file: Path) -> bytes | None:
-    try:
-        content = file.read_bytes()
-    except OSError:
-        return None
-    return content[32:] if content[:32] == _checksum(file, content[32:]) else None
-
-
-def _checksum(file: Path, code: bytes) -> bytes:
-    return hashlib.sha256(file.name.encode() + code).digest()
-
-
-def _build(file: Path, source: Callable[[], Source]) -> bytes:
-    with _one_at_a_time(file):
-        code = _read(file)
+def _build(entry: str, source: Callable[[], Source]) -> bytes:
+    with disk_cache.claimed(entry, wait=True):
+        code = disk_cache.read(entry)
         if code is None:
             code = _object_code(source())
             if not changed_since_import(*_SOURCES):
-                _write(file, code)
+                disk_cache.write(entry, code)
         return code
-
-
-def _write(file: Path, code: bytes) -> None:
-    with suppress(OSError), replacing(file) as stream:  # a full or read-only cache only costs time
-        stream.write(_checksum(file, code) + code)
-
-
-@contextmanager
-def _one_at_a_time(file: Path) -> Iterator[None]:
-    """Wait for a job that is compiling the same kernel. Without the lock the work is merely done twice."""
-    with ExitStack() as stack:
-        with suppress(OSError, ImportError):
-            import fcntl
-
-            file.parent.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context(file.with_suffix(".lock").open("ab"))
-            for _ in range(_LOCK_SECONDS * 20):
-                with suppress(BlockingIOError):
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.05)
-        yield
 
 
 def _object_code(function: Source) -> bytes:

@@ -24,7 +24,7 @@ from tcsde.solver import workspace as ws
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.symbolic_step import LaneStep, SharedStep
 
-_MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols("most total absorbed checked")
+_MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols(("most", "total", "absorbed", "checked"))
 
 _CHEAP = {*IN_KERNELS, Whole.spelling} - COSTLY
 Rows = dict[int, Expression]  # what is written to each row of the workspace

@@ -59,7 +59,8 @@ def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
 def _kernel_name(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool) -> str | None:
     """None for a user's own code."""
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        return repr((sde.structure, code_of(type(scheme)), scheme.implicitness > 0, per_lane, uneven))
+        formulas = code_of(type(scheme), but=("dropped_warning", "caveat"))
+        return repr((sde.structure, formulas, scheme.implicitness > 0, per_lane, uneven))
     return None
 
 

@@ -79,7 +79,7 @@ class LaneStep(SharedStep):
 
     def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
         super().__init__(sde, scheme)
-        self.dt, self.ds, self.size = sympy.symbols("dt ds size")
+        self.dt, self.ds, self.size = sympy.symbols(("dt", "ds", "size"))
         self.h = self.max(self.ds, self.dt) if sde.has_dt_term else self.ds
         self._share = Where(self.ds, self.ds / self.h, 1) if sde.has_dt_term else sympy.S.One
         self.dB = self._unless_trapped(self.dB) / sympy.sqrt(self._share)

@@ -155,13 +155,13 @@ _ARRAY_FUNCTIONS: dict[Any, Any] = {
 _AS_ON_FLOATS = {
     getattr(np, name)
     for names in (
-        "shape size ndim copy reshape ravel transpose squeeze broadcast_to atleast_1d atleast_2d flip roll "
+        "shape,size,ndim,copy,reshape,ravel,transpose,squeeze,broadcast_to,atleast_1d,atleast_2d,flip,roll,"
         "take",
-        "concatenate stack hstack vstack column_stack append insert delete pad tile repeat diag diagonal",
-        "zeros_like ones_like empty_like full_like sum prod mean var std max min amax amin cumsum diff trace",
-        "dot inner outer cross kron tensordot einsum convolve polyval copyto moveaxis expand_dims",
+        "concatenate,stack,hstack,vstack,column_stack,append,insert,delete,pad,tile,repeat,diag,diagonal",
+        "zeros_like,ones_like,empty_like,full_like,sum,prod,mean,var,std,max,min,amax,amin,cumsum,diff,trace",
+        "dot,inner,outer,cross,kron,tensordot,einsum,convolve,polyval,copyto,moveaxis,expand_dims",
     )
-    for name in names.split()
+    for name in names.split(",")
 }
 
 
