@@ -8,7 +8,7 @@ from tcsde import SolverError
 from tcsde.disk import package_files
 from tcsde.disk.syntax import essence, is_message
 from tcsde.formulas.functions import FUNCTIONS
-from tcsde.native import kernels, symbols
+from tcsde.native import kernels, target
 
 CLOCK = """
 import tcsde
@@ -64,7 +64,7 @@ print([name for name in ("numba", "sympy", "matplotlib", "snakemake", "pandas") 
 
 def calling(names, triple):
     """An object file whose entry calls these functions."""
-    llvm = kernels._llvm()
+    llvm = target.llvm_library()
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     calls = "".join(f"call double @{name}(double 0.5)\n" for name in names)
@@ -78,13 +78,13 @@ def calling(names, triple):
     "triple", ["x86_64-linux-gnu", "aarch64-linux-gnu", "x86_64-apple-darwin", "arm64-apple-darwin"]
 )
 def test_the_symbols_that_code_needs_are_read_on_every_platform(triple):
-    assert symbols.needed(calling(["erf", "_private"], triple)) == ["_private", "erf"]
+    assert target.symbols_needed(calling(["erf", "_private"], triple)) == ["_private", "erf"]
 
 
 def test_a_symbol_that_the_process_lacks_is_named_before_any_call():
     def entry() -> int: ...
 
-    triple = kernels.processor()[0]
+    triple = target.processor()[0]
     assert kernels.Kernel(calling(["erf"], triple), lambda: entry)() == 7
     with pytest.raises(SolverError, match="calls no_such_function, which"):
         kernels.Kernel(calling(["erf", "no_such_function"], triple), lambda: entry)

@@ -21,7 +21,7 @@ from numba.extending import lower_builtin
 
 from tcsde.messages.errors import InputError
 from tcsde.native import language, packs, signatures
-from tcsde.native.instructions import ARITHMETIC, DOUBLE, INT
+from tcsde.native.packs import ARITHMETIC, DOUBLE, INT
 
 _TYPES = {
     bool: types.boolean,

@@ -21,7 +21,7 @@ from tcsde.disk import cache as disk_cache
 from tcsde.disk.package_files import changed_since_import, digest, fingerprint
 from tcsde.messages.errors import SolverError
 from tcsde.messages.notation import listed
-from tcsde.native import signatures, symbols
+from tcsde.native import signatures, target
 from tcsde.native.properties import cached_property
 
 Source = Callable[..., int]
@@ -44,9 +44,11 @@ class Kernel:
     """Machine code that runs without the GIL. A call is checked against the annotations of its source."""
 
     def __init__(self, code: bytes, source: Callable[[], Source]) -> None:
-        llvm = _llvm()
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())  # it owns the code
-        if missing := [name for name in symbols.needed(code) if not llvm.address_of_symbol(name)]:
+        llvm = target.llvm_library()
+        self._engine = llvm.create_mcjit_compiler(
+            llvm.parse_assembly(""), target.machine()
+        )  # it owns the code
+        if missing := [name for name in target.symbols_needed(code) if not llvm.address_of_symbol(name)]:
             raise SolverError(
                 f"The compiled code calls {listed(missing)}, which this Python's libraries do not provide. "
                 "Try NUMBA_CPU_NAME=generic in the environment, or another build of Python and numba."
@@ -109,7 +111,8 @@ def is_compiled(name: str) -> bool:
 
 
 def _entry(name: str) -> str:
-    return f"{fingerprint(name, *map(digest, _SOURCES), processor(), _llvm().llvm_version_info)}.kernel"
+    toolchain = target.processor(), target.llvm_library().llvm_version_info
+    return f"{fingerprint(name, *map(digest, _SOURCES), *toolchain)}.kernel"
 
 
 def _build(entry: str, source: Callable[[], Source]) -> bytes:
@@ -128,32 +131,7 @@ def _object_code(function: Source) -> bytes:
     was_collecting = gc.isenabled()
     gc.disable()  # numba keeps nearly all that it makes, and searching that for garbage took 7% of the time
     try:
-        return object_code(function, _ENTRY, _machine())
+        return object_code(function, _ENTRY, target.machine())
     finally:
         if was_collecting:
             gc.enable()
-
-
-@cache
-def _llvm() -> Any:
-    import llvmlite.binding as llvm
-
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm
-
-
-@cache
-def processor() -> tuple[str, str, str]:
-    """The triple, name and features to compile for, under the environment variables that numba reads."""
-    llvm = _llvm()
-    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    host = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
-    return llvm.get_process_triple(), name, os.environ.get("NUMBA_CPU_FEATURES", host)
-
-
-def _machine() -> Any:
-    triple, name, features = processor()
-    target = _llvm().Target.from_triple(triple)
-    reloc = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)

@@ -11,13 +11,38 @@ from typing import Any
 
 from llvmlite import ir
 
-from tcsde.native.instructions import ARITHMETIC, DOUBLE, INT, intrinsic
-from tcsde.native.kernels import processor
+from tcsde.native.target import processor
 
 # The lanes of one register. With two, a chain of 64 outgrows the cache for code, and takes a quarter longer.
 PACK = 8 if "+avx512f" in processor()[2] else 4
 
+DOUBLE, INT = ir.DoubleType(), ir.IntType(64)
 _FLOATS = ir.VectorType(DOUBLE, PACK)
+
+
+def intrinsic(name: str, builder: Any, *values: Any) -> Any:
+    kind = values[0].type
+    full = f"llvm.{name}.v{kind.count}f64" if isinstance(kind, ir.VectorType) else f"llvm.{name}.f64"
+    declared = builder.module.globals.get(full)
+    signature = ir.FunctionType(kind, [kind] * len(values))
+    return builder.call(declared or ir.Function(builder.module, signature, full), values)
+
+
+def _reinterpreted(element: Any, builder: Any, value: Any) -> Any:
+    is_vector = isinstance(value.type, ir.VectorType)
+    return builder.bitcast(value, ir.VectorType(element, value.type.count) if is_vector else element)
+
+
+# The LLVM code of the instructions in `language`, for numbers and vectors. Each takes a builder and the
+# values.
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "fma": partial(intrinsic, "fmuladd"),
+    **{name: partial(intrinsic, name) for name in ("sqrt", "floor", "ceil", "copysign")},
+    "to_bits": partial(_reinterpreted, INT),
+    "from_bits": partial(_reinterpreted, DOUBLE),
+    "high_bits": lambda builder, bits, shift: builder.lshr(bits, shift),
+    "select": lambda builder, *values: builder.select(*values),
+}
 
 
 class Pack:
