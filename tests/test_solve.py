@@ -241,7 +241,7 @@ def test_a_bar_shows_in_a_notebook_and_not_in_a_log(example1, monkeypatch, capsy
     ],
     ids=["with a pole and a wall", "a system"],
 )
-def test_partial_steps_side_by_side_give_the_bits_of_those_taken_alone(sde, scheme):
+def test_partial_steps_do_not_depend_on_the_other_paths(sde, scheme):
     def run(paths):
         return solve(
             sde, Stable(0.8), [0.5, 0.6, 1], 0.25, paths, scheme=scheme, endpoint="exact", threads=1

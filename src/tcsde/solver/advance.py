@@ -46,7 +46,6 @@ class Method(NamedTuple):
     """An equation and a scheme."""
 
     kernel: int  # the address of the equation's kernel
-    uneven: int  # of the one for partial steps of different lengths, or 0 if they are to be taken one by one
     settle: int  # and of `settle`
     scalars: Doubles
     d: int
@@ -67,23 +66,6 @@ def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) ->
     if unsolved <= 0:
         return RAISED if unsolved else FINISHED
     return call(method.settle, method, w, lanes)
-
-
-@routine
-def advance_unevenly(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
-    """Each lane by its own increment, and to the same bits as if it were alone."""
-    if not method.uneven:
-        return advance(method, w, dB, lanes, size)
-    method.scalars[SIZE], method.scalars[IMPLICIT_H] = size, method.implicitness
-    if call(method.uneven, w, method.scalars, dB, lanes, ADVANCE) > 1:
-        for j in range(lanes):
-            if w[row(STATUS, 0) + j] != SOLVED:
-                method.scalars[IMPLICIT_H] = method.implicitness * w[row(DS, 0) + j]
-                outcome = call(method.settle, method, offset(w, j), 1)
-                if outcome != FINISHED:
-                    method.failure[FAILED_LANE] = j
-                    return outcome
-    return FINISHED
 
 
 def settle(method: Method, w: Doubles, lanes: int) -> int:

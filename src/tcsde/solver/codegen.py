@@ -41,14 +41,11 @@ def step_formulas(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> tuple[Exp
 
 
 class Program:
-    """What a step computes in one lane. Without `per_lane`, all lanes share their s and h.
+    """What a step computes in one lane. Without `per_lane`, all lanes share their s and h."""
 
-    With `uneven`, each lane computes just what it would alone in such a step, but for its own s and h.
-    """
-
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool, uneven: bool = False) -> None:
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> None:
         step, self.d = _step(sde, scheme, per_lane), len(sde.x)
-        self.per_lane, self.uneven, self.implicit = per_lane, uneven, scheme.implicitness > 0
+        self.per_lane, self.implicit = per_lane, scheme.implicitness > 0
         to_old = dict(zip(sde.x, sympy.symbols(f"y:{self.d}"), strict=True))
         self.known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
         self.drift = _drift_rows(sde, step) if self.implicit else {}  # F, and JACOBIAN where it is not 0
@@ -64,7 +61,7 @@ class Program:
 
     def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
         """The function of (w, scalars, dB, j, s, h) that fills these rows of lane j."""
-        loads = self._loads | (_own_increment(at_end) if self.per_lane or self.uneven else {})
+        loads = self._loads | (_own_increment(at_end) if self.per_lane else {})
         body = assignments(map(_lane, rows), rows.values(), loads)
         return define("fill(w, scalars, dB, j, s, h)", [*body, "return"], {**namespace, **self.calls})
 

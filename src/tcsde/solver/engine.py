@@ -15,7 +15,6 @@ from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
-from tcsde.native.properties import cached_property
 from tcsde.schemes.base import Scheme
 from tcsde.solver import advance, followers, records, walk
 from tcsde.solver.brownian import STRIDE, Grid, brownian_increments
@@ -30,7 +29,6 @@ from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
 
-_MANY_STOPS, _FEW_STEPS = 10_000, 300  # in a batch; and from one stop to the next
 _REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
 _compatible: set[str | None] = set()
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
@@ -48,7 +46,7 @@ class Recorded(NamedTuple):
 
 def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     """Raise what compiling this pair would raise, without compiling it."""
-    name = _kernel_name(sde, scheme, per_lane, False)
+    name = _kernel_name(sde, scheme, per_lane)
     if name is None or not (name in _compatible or kernels.is_compiled(name)):
         from tcsde.solver.codegen import Program
 
@@ -56,28 +54,28 @@ def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
         _compatible.add(name)
 
 
-def _kernel_name(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool) -> str | None:
+def _kernel_name(sde: SDE, scheme: Scheme, per_lane: bool) -> str | None:
     """None for a user's own code."""
     if sde.structure and type(scheme).__module__.startswith("tcsde."):
         formulas = code_of(type(scheme), but=("dropped_warning", "caveat"))
-        return repr((sde.structure, formulas, scheme.implicitness > 0, per_lane, uneven))
+        return repr((sde.structure, formulas, scheme.implicitness > 0, per_lane))
     return None
 
 
-def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool, uneven: bool = False) -> kernels.Kernel:
+def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool) -> kernels.Kernel:
     implicit = scheme.implicitness > 0
 
     def source() -> Callable[..., int]:
         from tcsde.solver.step_choice import step_source
 
-        return step_source(sde.symbolic, scheme, per_lane, uneven)
+        return step_source(sde.symbolic, scheme, per_lane)
 
-    if name := _kernel_name(sde, scheme, per_lane, uneven):
+    if name := _kernel_name(sde, scheme, per_lane):
         return kernels.cached(name, source)
     from tcsde.solver.codegen import step_formulas
 
     known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
-    key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane, uneven
+    key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane
     if key not in known:
         known[key] = kernels.uncached(source())
     return known[key]
@@ -159,7 +157,7 @@ class Solver:
         shape = (len(tracks), len(paths), stops.number)
         out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
         job = records.Walk(
-            self._method(stops), batch, stops, self._tracks(tracks, uniform), self._walls(driver), out
+            self._method(), batch, stops, self._tracks(tracks, uniform), self._walls(driver), out
         )
         outcome = kernels.kernel(driver.drive, walk.along)(route, job)
         raise_if_cancelled(control)
@@ -218,24 +216,13 @@ class Solver:
             may_leave=int(may_leave),
         )
 
-    @cached_property
-    def _uneven(self) -> kernels.Kernel:
-        return _compiled_step(self._sde, self._scheme, False, uneven=True)
-
-    def _gains_from_uneven(self, stops: records.Stops) -> bool:
-        """Whether partial steps are so much of the work that a kernel for them is worth compiling."""
-        if self._per_lane or not self._sde.structure or stops.rest.size < _MANY_STOPS:
-            return False
-        return stops.step[:LANES, -1].mean() < _FEW_STEPS * stops.number
-
-    def _method(self, stops: records.Stops) -> advance.Method:
+    def _method(self) -> advance.Method:
         """With memory of its own, for one walk."""
         d, m = self._sde.dim, self._sde.noises
         scalars = kernels.scratch(PARAMETERS + len(self._parameters))
         scalars[PARAMETERS:] = self._parameters
         return advance.Method(
             kernel=self._step.address,
-            uneven=self._uneven.address if self._gains_from_uneven(stops) else 0,
             settle=self._settle.address,
             scalars=scalars,
             d=d,

@@ -2,7 +2,7 @@
 
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
 from tcsde.native.random import BRIDGE, normal_pair, philox
-from tcsde.solver.advance import FAILED_LANE, FINISHED, advance_unevenly
+from tcsde.solver.advance import FAILED_LANE, FINISHED, advance
 from tcsde.solver.brownian import STRIDE
 from tcsde.solver.partial_steps import branch_lanes, partial_increment
 from tcsde.solver.records import (
@@ -129,9 +129,9 @@ def _repeat(walk: Walk, at: int) -> None:
 
 @inline
 def _record(walk: Walk, track: int, count: int) -> int:
-    """The partial steps are taken together where a kernel can, which takes a fifth off a short path."""
+    """The partial steps are taken together where each lane has its own increment."""
     tracks, stops, ledger, branched = walk.tracks, walk.stops, walk.batch.ledger, 0
-    room = LANES if walk.method.per_lane or walk.method.uneven else 1
+    room = LANES if walk.method.per_lane else 1
     for c in range(count):
         j = ledger[STOPPED + c]
         n, at = ledger[STOP + j], _stop_of(walk, j)
@@ -163,7 +163,7 @@ def _follow_branches(walk: Walk, track: int, count: int) -> int:
         lanes[c] = lanes[0]
         set_increment(tracks.side, c, increment_of(tracks.side, 0))
     branch_lanes(walk, track, lanes, padded(count))
-    outcome = advance_unevenly(method, tracks.side, tracks.side_dB, count, tracks.nominal[track])
+    outcome = advance(method, tracks.side, tracks.side_dB, count, tracks.nominal[track])
     if outcome != FINISHED:
         method.failure[FAILED_LANE] = lanes[int(method.failure[FAILED_LANE])]
         return outcome

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from tcsde.native.language import Doubles, fma, inline, interleaved, select, to_bits
 from tcsde.native.vecmath import TINY
 from tcsde.solver.workspace import (
-    DS,
     EVALUATE,
     IMPLICIT_H,
     JACOBIAN,
@@ -106,16 +105,9 @@ def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
     return not unsolved
 
 
-def step_kernel(
-    d: int, implicit: bool, per_lane: bool, uneven: bool, functions: LaneFunctions
-) -> Callable[..., int]:
+def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions) -> Callable[..., int]:
     known, drift, side, vectors = functions
     least = LEAST_SLOPE if per_lane else 0.0
-
-    @inline
-    def weight(w: Doubles, j: int, shared: float) -> float:
-        """What multiplies F in lane j's equation."""
-        return shared * w[row(DS, 0) + j] if uneven else shared
 
     @inline
     def increases(w: Doubles, j: int, wh: float) -> bool:
@@ -163,11 +155,10 @@ def step_kernel(
         return done
 
     @inline
-    def correct_pending(w: Doubles, width: int, is_second: bool, shared: float) -> int:
+    def correct_pending(w: Doubles, width: int, is_second: bool, wh: float) -> int:
         """A lane that was close is then solved. Returns the bits of all the lanes' statuses."""
         bits = 0
         for j in range(width):
-            wh = weight(w, j, shared)
             status, close = (
                 w[row(STATUS, 0) + j],
                 (d <= 2) & (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh),
@@ -184,11 +175,10 @@ def step_kernel(
         return bits
 
     @inline
-    def judge_pending(w: Doubles, scalars: Doubles, lanes: int, s: float, shared: float) -> int:
+    def judge_pending(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> int:
         """Returns the same."""
         bits = 0
         for j in range(padded(lanes)):
-            wh = weight(w, j, shared)
             sound, done, error, move = evaluate(w, scalars, j, s, wh), True, -0.0, -0.0
             for i in range(d):
                 x, residual = w[row(X, i) + j], abs(_residual(w, i, j, wh))
@@ -207,7 +197,7 @@ def step_kernel(
         Returns 1 if every lane is solved, and more if not. A user's function that raises makes it 0.
         """
         _, _, s_old, s_new, h = increment_of(w, 0)
-        shared = scalars[IMPLICIT_H]
+        wh = scalars[IMPLICIT_H]
         if implicit and task == EVALUATE:
             for j in range(padded(lanes)):
                 drift(w, scalars, dB, j, s_new, h)
@@ -222,7 +212,6 @@ def step_kernel(
             if not per_lane:
                 predict(w, scalars, dB, j, s_old, s_new, h)
             if implicit:
-                wh = weight(w, j, shared)
                 mild = increases(w, j, wh) if per_lane else True
                 correct(w, j, True, wh)
                 done = evaluate(w, scalars, j, s_new, wh) & mild & is_settled(w, j, wh)
@@ -236,9 +225,9 @@ def step_kernel(
 
         width = padded(lanes)
         for k in range(ROUNDS):
-            bits = correct_pending(w, width, False, shared) if k else correct_pending(w, width, True, shared)
+            bits = correct_pending(w, width, False, wh) if k else correct_pending(w, width, True, wh)
             if bits & to_bits(PENDING):
-                bits = judge_pending(w, scalars, lanes, s_new, shared)
+                bits = judge_pending(w, scalars, lanes, s_new, wh)
             if not bits & to_bits(PENDING):  # which shares no bit with the other statuses
                 break
         return 2 if bits else 1

@@ -14,9 +14,9 @@ from tcsde.solver.step import LaneFunctions, step_kernel
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
 
 
-def step_source(sde: SymbolicSDE, scheme: Scheme, per_lane: bool, uneven: bool) -> Callable[..., int]:
+def step_source(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> Callable[..., int]:
     """Loops over the lanes for a small equation, or one that calls a Python function. Otherwise packs."""
-    program = Program(sde, scheme, per_lane, uneven)
+    program = Program(sde, scheme, per_lane)
     size = program.size
     if not program.calls and (program.d > 2 or size > _LARGEST_INLINED):
         return packed_kernel(program)
@@ -27,4 +27,4 @@ def step_source(sde: SymbolicSDE, scheme: Scheme, per_lane: bool, uneven: bool) 
         side=mark(program.function(program.side, namespace, at_end=True)),
         vectors=2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1,
     )
-    return step_kernel(program.d, program.implicit, per_lane, uneven, functions)
+    return step_kernel(program.d, program.implicit, per_lane, functions)

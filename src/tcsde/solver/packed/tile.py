@@ -9,7 +9,7 @@ from tcsde.formulas.expressions import COSTLY, IN_KERNELS
 from tcsde.native.packs import PACK, Memory, Pack
 from tcsde.solver.codegen import Program, Rows
 from tcsde.solver.packed.sparse import plan
-from tcsde.solver.workspace import DS, IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+from tcsde.solver.workspace import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
 
 # An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
 _MOST_WORK, _SMALL_WORK = 20_000, 2000
@@ -56,7 +56,7 @@ class Tile:
         self._steady: dict[int, Any] = {}
         self.after: dict[int, Callable[[Pack], None]] = {}  # what is done with a row as soon as it is set
         self.w: Any = w
-        self.wh = scalars.repeated(IMPLICIT_H) * (w[row(DS, 0)] if layout.program.uneven else 1.0)
+        self.wh = scalars.repeated(IMPLICIT_H)
 
     def __getitem__(self, at: int) -> Any:
         slots = self.layout.slots
