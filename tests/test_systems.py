@@ -14,7 +14,7 @@ from tcsde.native import kernels
 from tcsde.native.language import Doubles, unrolled
 from tcsde.native.packs import PACK
 from tcsde.solver.engine import Grid, brownian_increments
-from tcsde.solver.packed import sparse
+from tcsde.solver.step.packed import sparse
 
 
 class Lanes(np.ndarray):

@@ -18,7 +18,7 @@ from tcsde.estimators.notes import on_the_run
 from tcsde.estimators.stepped_over import pulses, switches_off_grid
 from tcsde.messages.notation import counted, listed
 from tcsde.schemes.base import Scheme
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.events import Incidents
 from tcsde.validation.arguments import Floats
 
 _TURNED_BACK = (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tcsde.estimators.probe import GROUPED_PROBES, PROBES
 from tcsde.estimators.tally import Tally, group_size
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.events import Incidents
 
 GROUPED = "grouped"  # the name of the paths' tally in groups
 

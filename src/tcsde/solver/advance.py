@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
-from tcsde.solver.newton import eliminate, iterate, residuals
-from tcsde.solver.safeguard import HUGE, PROBE_LANES, solve_lane
-from tcsde.solver.step import LEAST_SLOPE
-from tcsde.solver.workspace import (
+from tcsde.solver.implicit.newton import eliminate, iterate, residuals
+from tcsde.solver.implicit.safeguard import HUGE, PROBE_LANES, solve_lane
+from tcsde.solver.state import (
     ADVANCE,
     DS,
     FACTORS,
@@ -32,6 +31,7 @@ from tcsde.solver.workspace import (
     set_increment,
     watch,
 )
+from tcsde.solver.step.loops import LEAST_SLOPE
 
 # Under an explicit scheme a state has diverged if it is beyond this, and also this many times the start.
 DIVERGED, GROWN = 1e75, 1e60

@@ -16,15 +16,15 @@ from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
 from tcsde.schemes.base import Scheme
-from tcsde.solver import advance, followers, records, walk
-from tcsde.solver.brownian import STRIDE, Grid, brownian_increments
+from tcsde.solver import advance, levels, records, walk
 from tcsde.solver.drivers.base import Driver, Track
 from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.drivers.subordinated import Subordinated
+from tcsde.solver.events import Incidents
 from tcsde.solver.failures import Failure, explain
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.increments import STRIDE, Grid, brownian_increments
+from tcsde.solver.state import FARTHEST, PARAMETERS, UNDERFLOWED, WATCHED, workspace_size
 from tcsde.solver.walls import bridge, keeping
-from tcsde.solver.workspace import FARTHEST, PARAMETERS, UNDERFLOWED, WATCHED, workspace_size
 from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
@@ -48,7 +48,7 @@ def check_compatible(sde: SDE, scheme: Scheme, per_lane: bool = False) -> None:
     """Raise what compiling this pair would raise, without compiling it."""
     name = _kernel_name(sde, scheme, per_lane)
     if name is None or not (name in _compatible or kernels.is_compiled(name)):
-        from tcsde.solver.codegen import Program
+        from tcsde.solver.step.program import Program
 
         Program(sde.symbolic, scheme, per_lane)
         _compatible.add(name)
@@ -66,13 +66,13 @@ def _compiled_step(sde: SDE, scheme: Scheme, per_lane: bool) -> kernels.Kernel:
     implicit = scheme.implicitness > 0
 
     def source() -> Callable[..., int]:
-        from tcsde.solver.step_choice import step_source
+        from tcsde.solver.step.compiled import step_source
 
         return step_source(sde.symbolic, scheme, per_lane)
 
     if name := _kernel_name(sde, scheme, per_lane):
         return kernels.cached(name, source)
-    from tcsde.solver.codegen import step_formulas
+    from tcsde.solver.step.program import step_formulas
 
     known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
     key = step_formulas(sde.symbolic, scheme, per_lane), implicit, per_lane
@@ -191,8 +191,8 @@ class Solver:
             dB=kernels.scratch(noise),
             side=kernels.scratch(size),
             side_dB=kernels.scratch(noise),
-            follow=kernels.kernel(followers.follow).address if len(tracks) > 1 else 0,
-            compare=kernels.kernel(followers.compare).address if uniform else 0,
+            follow=kernels.kernel(levels.follow).address if len(tracks) > 1 else 0,
+            compare=kernels.kernel(levels.compare).address if uniform else 0,
             unit=self._unit,
             **{name: np.array([getattr(track, name) for track in tracks], float) for name in Track._fields},
         )

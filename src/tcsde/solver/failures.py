@@ -10,7 +10,7 @@ from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import Line, singular_time_near, with_stand_in
 from tcsde.solver import advance
 from tcsde.solver.records import PLACE, Walk
-from tcsde.solver.workspace import Increment
+from tcsde.solver.state import Increment
 from tcsde.validation.arguments import Floats
 
 _ADVICE = {

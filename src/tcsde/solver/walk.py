@@ -1,19 +1,19 @@
-"""The loop over time. It steps along what a driver gives it, and is compiled once for each driver."""
+"""The loop over time, and which path each lane holds."""
 
 from collections.abc import Callable
 from typing import Any
 
 from tcsde.native import signatures
 from tcsde.native.batches import carry_on
-from tcsde.native.language import LANES, Doubles, call, inline, offset, select
+from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
 from tcsde.native.vecmath import TINY
 from tcsde.solver.advance import FINISHED, advance
-from tcsde.solver.followers import add_up
-from tcsde.solver.lanes import begin, retire
-from tcsde.solver.observation import observe
-from tcsde.solver.records import ON_GRID, SOONEST, Walk
+from tcsde.solver.increments import STRIDE
+from tcsde.solver.levels import add_up
+from tcsde.solver.records import CURSOR, DUE, NEVER, ON_GRID, OWNER, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.state import NUMBER, ROWS, SEEN_FROM, T_OLD, UNDERFLOWED, X, padded, row, watch
+from tcsde.solver.stops import observe
 from tcsde.solver.walls.keeping import LEFT, after_step
-from tcsde.solver.workspace import UNDERFLOWED, X, padded, row, watch
 
 # (its own record, the walk, the number of the increment, lanes) -> dB, as rows STRIDE apart
 Drive = Callable[[Any, Walk, int, int], Doubles]
@@ -77,3 +77,68 @@ def _watch_for_underflow(w: Doubles, d: int, lanes: int) -> None:
         for j in range(padded(lanes)):
             size = abs(w[row(X, i) + j])
             seen[j] = max(seen[j], select((size > 0.0) & (size < TINY), i + 1.0, 0.0))
+
+
+@routine
+def begin(walk: Walk, first: int, lanes: int) -> None:
+    """Put the paths from the place `first` on in the lanes, at their starts."""
+    batch, tracks, d = walk.batch, walk.tracks, walk.method.d
+    for track in range(tracks.number):
+        w = offset(tracks.w, track * tracks.size)
+        for at in range(row(T_OLD, 0), row(NUMBER, 0)):
+            w[at] = 0.0
+        for at in range(watch(d, 0), tracks.size):
+            w[at] = 0.0
+        for i in range(d):
+            for j in range(LANES):
+                w[row(X, i) + j] = batch.start[
+                    (batch.numbers[first + min(j, lanes - 1)] - batch.first) * batch.start_stride + i
+                ]
+    for j in range(lanes):
+        batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
+        batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first
+        batch.ledger[DUE + j] = walk.stops.step[owner * walk.stops.number]
+        tracks.w[row(SEEN_FROM, 0) + j] = -1.0
+    _find_soonest(walk, lanes)
+
+
+@routine
+def retire(walk: Walk, lanes: int) -> int:
+    """Give the lane of each finished path to the last one, and return how many are left.
+
+    Paths that are sorted with the longest first, or that all end together, never move.
+    """
+    for j in range(lanes - 1, -1, -1):
+        if walk.batch.ledger[STOP + j] == walk.stops.number:
+            lanes -= 1
+            if j < lanes:
+                _move(walk, lanes, j)
+    _find_soonest(walk, lanes)
+    return lanes
+
+
+@inline
+def _move(walk: Walk, source: int, target: int) -> None:
+    tracks, d = walk.tracks, walk.method.d
+    for at in (PLACE, OWNER, STOP, DUE, CURSOR):
+        walk.batch.ledger[at + target] = walk.batch.ledger[at + source]
+    for k in range(walk.method.m):
+        tracks.dB[k * STRIDE + target] = tracks.dB[k * STRIDE + source]
+    for track in range(tracks.number):
+        w = offset(tracks.w, track * tracks.size)
+        for i in range(d):
+            w[row(X, i) + target] = w[row(X, i) + source]
+            for at in range(row(NUMBER, i), row(ROWS if walk.walls.confine else NUMBER, i), LANES):
+                w[at + target] = w[at + source]
+        for at in range(row(T_OLD, 0), row(NUMBER, 0), LANES):
+            w[at + target] = w[at + source]
+        for at in range(watch(d, 0), tracks.size, LANES):
+            w[at + target] = w[at + source]
+
+
+@inline
+def _find_soonest(walk: Walk, lanes: int) -> None:
+    step = NEVER
+    for j in range(lanes):
+        step = min(step, walk.batch.ledger[DUE + j])
+    walk.batch.ledger[SOONEST] = step

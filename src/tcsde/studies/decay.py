@@ -20,7 +20,7 @@ from tcsde.messages.errors import InputError, SolverError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import Grid, norms
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.events import Incidents
 from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import THEORY, Formulas

@@ -13,7 +13,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.events import Incidents
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.native.language import Doubles, inline, offset
-from tcsde.solver.brownian import Grid, Noise, increments, new_noise
 from tcsde.solver.drivers.base import Course, Driver, Track
+from tcsde.solver.increments import Grid, Noise, increments, new_noise
 from tcsde.solver.records import DRAW_END, GIVEN_END, ON_GRID, PLACE, Stops, Walk
-from tcsde.solver.workspace import STEPS, Increment, padded, row, set_increment
+from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
 _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache

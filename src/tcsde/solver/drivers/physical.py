@@ -9,12 +9,12 @@ import numpy as np
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.running import Running
 from tcsde.native.language import Doubles, Integers, call, inline, offset
-from tcsde.solver.brownian import STRIDE, Grid, Noise, increments, new_noise
 from tcsde.solver.drivers.base import ClockDriver, Course, Track
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.observation import mark
+from tcsde.solver.increments import STRIDE, Grid, Noise, increments, new_noise
 from tcsde.solver.records import PLACE, STOP, Walk
-from tcsde.solver.workspace import DS, S_NEW, STEPS, TAU, Increment, padded, row, set_increment
+from tcsde.solver.state import DS, S_NEW, STEPS, TAU, Increment, padded, row, set_increment
+from tcsde.solver.stops import mark
 from tcsde.validation.arguments import Floats, Ints
 
 _STEP_COST = 3.0  # in the paper's steps, with an exact clock

@@ -15,11 +15,10 @@ from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, so
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
 from tcsde.native.random import BROWNIAN
-from tcsde.solver.brownian import RUN, STRIDE, normals_of_path
 from tcsde.solver.drivers.base import ClockDriver, Course, Track
-from tcsde.solver.observation import mark
+from tcsde.solver.increments import RUN, STRIDE, normals_of_path
 from tcsde.solver.records import CURSOR, ON_GRID, PLACE, STOP, Walk
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     FLOWS,
     NEXT_TIME,
     STEPS,
@@ -31,6 +30,7 @@ from tcsde.solver.workspace import (
     row,
     set_increment,
 )
+from tcsde.solver.stops import mark
 from tcsde.validation.arguments import Floats
 
 _ROUNDING = 1e-12  # within this, a point of the dt term's grid is the end of a step in s

@@ -12,8 +12,7 @@ from tcsde.native.language import Doubles, fma, inline, interleaved, offset, rou
 from tcsde.native.random import WALL_IN_PIECES, exponential, normal_pair, philox
 from tcsde.native.vecmath import TINY
 from tcsde.solver.records import Walls
-from tcsde.solver.walls.exits import absorb, moment_of_exit
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     ABSORBED,
     ANCHOR,
     BEFORE_TRAP,
@@ -30,6 +29,7 @@ from tcsde.solver.workspace import (
     increment_of,
     row,
 )
+from tcsde.solver.walls.exits import absorb, moment_of_exit
 
 # A bridge that could meet both walls, with a chance above exp(-_REMOTE), is cut into pieces that cannot.
 _REMOTE = 14.0

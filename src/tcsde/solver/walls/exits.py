@@ -10,7 +10,7 @@ import math
 from tcsde.native.language import Doubles, fma, inline, routine, select, to_bits
 from tcsde.native.random import EXIT, normal_pair, philox, uniform, uniform_pair
 from tcsde.solver.records import Walls
-from tcsde.solver.workspace import ABSORBED, ANCHOR, BEFORE_TRAP, COVARIANCE, NUMBER, X, entry, row
+from tcsde.solver.state import ABSORBED, ANCHOR, BEFORE_TRAP, COVARIANCE, NUMBER, X, entry, row
 
 
 @routine

@@ -7,8 +7,7 @@ for later. So no stretch of a path is checked twice, and an absorbed path stays 
 from tcsde.native.language import Doubles, call, from_bits, high_bits, inline, interleaved, offset, to_bits
 from tcsde.native.random import WALL, WALL_AT_STOP, exponential, philox
 from tcsde.solver.records import ON_GRID, OWNER, PLACE, STOP, Walk, Walls
-from tcsde.solver.walls.bridge import between, has_walls
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     ABSORBED,
     ANCHOR,
     BEFORE_TRAP,
@@ -28,6 +27,7 @@ from tcsde.solver.workspace import (
     row,
     watch,
 )
+from tcsde.solver.walls.bridge import between, has_walls
 
 GOING, LEFT = range(2)
 

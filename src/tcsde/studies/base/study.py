@@ -25,7 +25,7 @@ from tcsde.native.properties import cached_property
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
-from tcsde.solver.incidents import Incidents
+from tcsde.solver.events import Incidents
 from tcsde.studies.base.observables import clock_numbers, free_names
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import Theory

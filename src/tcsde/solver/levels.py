@@ -4,11 +4,9 @@ import math
 
 from tcsde.native.language import Doubles, inline, offset, select
 from tcsde.solver.advance import FINISHED, advance
-from tcsde.solver.brownian import STRIDE
-from tcsde.solver.partial_steps import branch_states, partial_increment
+from tcsde.solver.increments import STRIDE
 from tcsde.solver.records import BRANCHED, Walk
-from tcsde.solver.walls.keeping import after_step, project
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     DS,
     FARTHEST,
     FLOWS,
@@ -26,6 +24,8 @@ from tcsde.solver.workspace import (
     set_increment,
     watch,
 )
+from tcsde.solver.stops import branch_states, partial_increment
+from tcsde.solver.walls.keeping import after_step, project
 
 
 def follow(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:

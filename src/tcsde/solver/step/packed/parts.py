@@ -7,10 +7,10 @@ from typing import Any
 from tcsde.native.language import fma, select
 from tcsde.native.packs import Memory
 from tcsde.native.vecmath import TINY
-from tcsde.solver.packed import blocks, sparse
-from tcsde.solver.packed.tile import ERROR, SCALE, SMALL, Tile
-from tcsde.solver.step import CLOSE, LEAST_SLOPE, QUICK, TOLERANCE
-from tcsde.solver.workspace import KNOWN, LOST, PENDING, SIDE, SOLVED, STATUS, F, R, X, Y, row
+from tcsde.solver.state import KNOWN, LOST, PENDING, SIDE, SOLVED, STATUS, F, R, X, Y, row
+from tcsde.solver.step.loops import CLOSE, LEAST_SLOPE, QUICK, TOLERANCE
+from tcsde.solver.step.packed import blocks, sparse
+from tcsde.solver.step.packed.tile import ERROR, SCALE, SMALL, Tile
 
 _STATUS, _SIDE = row(STATUS, 0), row(SIDE, 0)
 _CLOSING = -1.0  # a STATUS: the next correction is the last

@@ -26,7 +26,7 @@ from tcsde.native.language import (
     to_bits,
 )
 from tcsde.native.random import BROWNIAN, REFINEMENT, normal_pair, philox
-from tcsde.solver.workspace import padded
+from tcsde.solver.state import padded
 from tcsde.validation.arguments import Floats
 
 # Each Brownian motion has rows of scratch: four base draws, four fine ones, the result, and a remainder.

@@ -7,9 +7,9 @@ from typing import Any
 
 from tcsde.formulas.expressions import COSTLY, IN_KERNELS
 from tcsde.native.packs import PACK, Memory, Pack
-from tcsde.solver.codegen import Program, Rows
-from tcsde.solver.packed.sparse import plan
-from tcsde.solver.workspace import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+from tcsde.solver.state import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+from tcsde.solver.step.packed.sparse import plan
+from tcsde.solver.step.program import Program, Rows
 
 # An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
 _MOST_WORK, _SMALL_WORK = 20_000, 2000

@@ -10,13 +10,13 @@ from typing import Any
 
 from tcsde.native.language import Doubles, inline, offset, on_stack, unrolled
 from tcsde.native.packs import PACK
-from tcsde.solver.codegen import Program
-from tcsde.solver.newton import ROUNDS as ROUNDS_FROM_Y
-from tcsde.solver.packed.blocks import Dense, eliminate
-from tcsde.solver.packed.parts import Parts
-from tcsde.solver.packed.tile import Layout
-from tcsde.solver.step import LEAST_SLOPE, ROUNDS
-from tcsde.solver.workspace import EVALUATE, ROUGH, SOLVED, increment_of
+from tcsde.solver.implicit.newton import ROUNDS as ROUNDS_FROM_Y
+from tcsde.solver.state import EVALUATE, ROUGH, SOLVED, increment_of
+from tcsde.solver.step.loops import LEAST_SLOPE, ROUNDS
+from tcsde.solver.step.packed.blocks import Dense, eliminate
+from tcsde.solver.step.packed.parts import Parts
+from tcsde.solver.step.packed.tile import Layout
+from tcsde.solver.step.program import Program
 
 # The share of the last residual that the next may be. From KNOWN it must fall fast, since from afar the
 # iteration could reach another root. A first correction may do anything, and before it nothing is judged.

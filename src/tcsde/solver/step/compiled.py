@@ -6,9 +6,9 @@ from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM
 from tcsde.native.language import inline, routine
 from tcsde.schemes.base import Scheme
-from tcsde.solver.codegen import Program
-from tcsde.solver.packed.kernel import packed_kernel
-from tcsde.solver.step import LaneFunctions, step_kernel
+from tcsde.solver.step.loops import LaneFunctions, step_kernel
+from tcsde.solver.step.packed.kernel import packed_kernel
+from tcsde.solver.step.program import Program
 
 # LLVM's time grows faster than the size of a vector loop.
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200

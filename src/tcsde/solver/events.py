@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.solver.workspace import MOST_DROPPED, OVERLONG, TOTAL_DROPPED, TURNED_BACK
+from tcsde.solver.state import MOST_DROPPED, OVERLONG, TOTAL_DROPPED, TURNED_BACK
 from tcsde.validation.arguments import Floats, Ints
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.

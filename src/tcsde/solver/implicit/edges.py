@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from tcsde.native.language import Doubles, inline, routine
-from tcsde.solver.workspace import IMPLICIT_H, SIDE, Block, F, X, Y, evaluate, row
+from tcsde.solver.state import IMPLICIT_H, SIDE, Block, F, X, Y, evaluate, row
 
 # From harmless to final. BARRED is a true pole, or the end of the drift's domain.
 CLEAR, PASSABLE, UNSURE, BARRED = range(4)

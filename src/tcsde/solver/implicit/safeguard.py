@@ -9,10 +9,10 @@ import math
 
 from tcsde.native.language import Doubles, from_bits, offset, routine, to_bits
 from tcsde.native.vecmath import TINY
-from tcsde.solver.edges import PASSABLE, UNSURE, Way, survey
-from tcsde.solver.newton import eliminate, residuals
-from tcsde.solver.sliding import JUMP, ROOT, slide
-from tcsde.solver.workspace import (
+from tcsde.solver.implicit.edges import PASSABLE, UNSURE, Way, survey
+from tcsde.solver.implicit.newton import eliminate, residuals
+from tcsde.solver.implicit.sliding import JUMP, ROOT, slide
+from tcsde.solver.state import (
     IMPLICIT_H,
     JACOBIAN,
     KNOWN,

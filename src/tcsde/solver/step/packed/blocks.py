@@ -9,7 +9,7 @@ from typing import Any
 
 from tcsde.native.language import Doubles, fma, inline, offset, routine, select, unrolled
 from tcsde.native.packs import PACK, Memory
-from tcsde.solver.packed.sparse import RIGHT
+from tcsde.solver.step.packed.sparse import RIGHT
 
 _SIDE = 4
 _BLOCK = _SIDE * _SIDE * PACK

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tcsde.native.language import Doubles, fma, inline, interleaved, select, to_bits
 from tcsde.native.vecmath import TINY
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     EVALUATE,
     IMPLICIT_H,
     JACOBIAN,

@@ -10,8 +10,8 @@ it may miss a jump by a part of one step's move.
 import math
 
 from tcsde.native.language import Doubles, inline, routine
-from tcsde.solver.newton import eliminate, residuals
-from tcsde.solver.workspace import SIDE, SIGN, TEMP, Block, F, R, X, Y, evaluate, row
+from tcsde.solver.implicit.newton import eliminate, residuals
+from tcsde.solver.state import SIDE, SIGN, TEMP, Block, F, R, X, Y, evaluate, row
 
 NOTHING, ROOT, JUMP = range(3)
 

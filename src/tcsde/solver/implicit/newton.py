@@ -3,8 +3,7 @@
 import math
 
 from tcsde.native.language import Doubles, inline, routine, select
-from tcsde.solver.step import allowance
-from tcsde.solver.workspace import (
+from tcsde.solver.state import (
     FACTORS,
     IMPLICIT_H,
     JACOBIAN,
@@ -27,6 +26,7 @@ from tcsde.solver.workspace import (
     evaluate,
     row,
 )
+from tcsde.solver.step.loops import allowance
 
 ROUNDS = 12
 

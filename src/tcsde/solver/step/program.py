@@ -20,9 +20,9 @@ from tcsde.formulas.expressions import (
     opaque,
 )
 from tcsde.schemes.base import Scheme
-from tcsde.solver import workspace as ws
-from tcsde.solver.brownian import STRIDE
-from tcsde.solver.symbolic_step import LaneStep, SharedStep
+from tcsde.solver import state as ws
+from tcsde.solver.increments import STRIDE
+from tcsde.solver.step.symbolic import LaneStep, SharedStep
 
 _MOST, _TOTAL, _ABSORBED, _CHECKED = sympy.symbols(("most", "total", "absorbed", "checked"))
 
