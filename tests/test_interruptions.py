@@ -117,7 +117,7 @@ def locks(tmp_path, monkeypatch):
 
 
 def test_a_lock_without_a_record_stays(locks):
-    assert (presence.Presence().others, locks()) == ([], ["0", "1"])
+    assert (presence.RunHeartbeat().others, locks()) == ([], ["0", "1"])
 
 
 def test_a_run_on_another_host_lives_while_it_renews_its_record_though_its_lock_is_not_seen(
@@ -126,8 +126,8 @@ def test_a_run_on_another_host_lives_while_it_renews_its_record_though_its_lock_
     with monkeypatch.context() as elsewhere:
         elsewhere.setattr(socket, "gethostname", lambda: "node7")
         elsewhere.setattr(presence.fcntl, "flock", lambda *_: None)
-        presence.Presence()
-    assert (presence.Presence().others, locks()) == ([f"process {os.getpid()} on node7"], ["0", "1"])
+        presence.RunHeartbeat()
+    assert (presence.RunHeartbeat().others, locks()) == ([f"process {os.getpid()} on node7"], ["0", "1"])
 
 
 @pytest.mark.parametrize("age", [0, 1000])
@@ -135,7 +135,7 @@ def test_a_run_on_another_host_that_has_fallen_silent_loses_its_locks_alone(lock
     presence.FOLDER.mkdir()
     (record := presence.FOLDER / "elsewhere-1.run").write_text("process 1 on node7")
     os.utime(record, (time.time() - age,) * 2)
-    assert (presence.Presence().others, locks(), record.exists()) == ([], ["1"], False)
+    assert (presence.RunHeartbeat().others, locks(), record.exists()) == ([], ["1"], False)
 
 
 @pytest.mark.parametrize(
@@ -146,4 +146,4 @@ def test_the_lock_of_a_killed_run_is_cleared_whichever_jobs_it_had(locks, tmp_pa
     presence.FOLDER.mkdir()
     (record := presence.FOLDER / "elsewhere-1.run").touch()
     os.utime(record, (0, 0))
-    assert (presence.Presence().others, locks()) == ([], ["1"])
+    assert (presence.RunHeartbeat().others, locks()) == ([], ["1"])

@@ -130,23 +130,25 @@ class Clock(ABC):
         """Where E(t) > 0. A compound Poisson D, which has the caveat, waits at 0 even for t = 0."""
         return (times > 0) | (self.caveat is not None)
 
-    def reach(self, t: float) -> float:
+    def typical_E(self, t: float) -> float:
         """1 / phi(1/t), which is within a constant factor of E[E(t)]."""
-        return float(self.reaches(np.asarray(t)))
+        return float(self.typical_Es(np.asarray(t)))
 
-    def reaches(self, times: Floats) -> Floats:
+    def typical_Es(self, times: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return 1 / self.phi(1 / above_zero(times))
 
-    def lasts(self, s: float) -> float:
-        """The inverse of `reach`: about how much physical time a step of this length in s takes."""
+    def typical_t(self, s: float) -> float:
+        """The inverse of `typical_E`: about how much physical time a step of this length in s takes."""
         if self.is_steady:
             return s
         exponents = np.arange(-300, 300.1, 0.25)
         with np.errstate(all="ignore"):
-            logs = np.log10(self.reaches(10**exponents))
+            logs = np.log10(self.typical_Es(10**exponents))
         known = np.isfinite(logs)
         return float(10 ** np.interp(math.log10(s), np.maximum.accumulate(logs[known]), exponents[known]))
+
+    reach, reaches, lasts = typical_E, typical_Es, typical_t  # a user's clock may call them by these names
 
     def work(self, times: Floats, step: float) -> float:
         """About how many draws one path takes."""
@@ -159,7 +161,7 @@ class Clock(ABC):
         return 0
 
     def grid_work(self, t: float, step: float) -> float:
-        return self.reach(max(t, self.sizes[0])) / step * self.pieces(step)
+        return self.typical_E(max(t, self.sizes[0])) / step * self.pieces(step)
 
     def reader(self, step: float, seed: int) -> Reader:
         """What draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""

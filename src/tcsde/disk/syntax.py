@@ -17,7 +17,7 @@ def essence(source: bytes, with_messages: bool) -> str:
     words: list[str] = []
 
     def visit(node: Any) -> None:
-        kind = type(node)
+        kind: type = type(node)
         if kind is ast.Name:  # half of all nodes, and the first result waits for this
             words.append(node.id)
         elif kind is list:
@@ -27,7 +27,7 @@ def essence(source: bytes, with_messages: bool) -> str:
             words.append(ascii(node))
         elif kind in (ast.Constant, ast.JoinedStr) and not with_messages and is_message(node):
             words.append("<message>")
-        elif not (kind is ast.Expr and _text(node.value) is not None):
+        elif not (kind is ast.Expr and _text(vars(node)["value"]) is not None):
             words.append(f"({kind.__name__}")
             for field in node._fields:
                 value = getattr(node, field, None)

@@ -11,7 +11,7 @@ import numpy as np
 from tcsde.equations.cancellation import rounding_bound
 from tcsde.equations.coefficients import coefficients
 from tcsde.equations.findings import Finding, Findings
-from tcsde.equations.reach import Reach
+from tcsde.equations.reach import ReachableSet
 from tcsde.equations.scales import scales_of, slowest_time
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.equations.search import INNER, BriefRegion, Quotient, Region, Supremum, length
@@ -96,7 +96,7 @@ def _searched(
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
         unit = min(unit, radius)
-        reach = Reach(sde, unit)
+        reach = ReachableSet(sde, unit)
         searched = (BriefRegion if brief else Region)(sde.dim, horizon, radius / unit)
         findings = ask(_Examination(sde, searched, unit, reach))
         if not all(_is_inside(sde, found) for found in findings):
@@ -127,7 +127,9 @@ class _Examination:
     K2, K3 and K4 do, since their conditions add 1 to a power of |x|. They are given in the user's units.
     """
 
-    def __init__(self, sde: SDE, region: Region, unit: float, reach: Reach, walled: bool = False) -> None:
+    def __init__(
+        self, sde: SDE, region: Region, unit: float, reach: ReachableSet, walled: bool = False
+    ) -> None:
         self.walled, self.coefficients = walled, coefficients(sde)
         self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
 

@@ -11,7 +11,7 @@ _DISTANCES = np.array([1e-4, 1e-5, 1e-6, 1e-7])  # from an edge, as shares of th
 _POLE = 0.98  # the power of 1/distance from which paths do not cross
 
 
-class Reach:
+class ReachableSet:
     """A pole in one variable bounds that variable. One in several keeps its denominator's sign."""
 
     def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:

@@ -78,13 +78,13 @@ class Comparison(NamedTuple):
         That time is the run's own, or less if the errors are large against the solution's size, or their
         spread is against its spread.
         """
-        pace, (errors, scatter, _) = self.reference.pace, shape_of(self._distances())
+        step_exponent, (errors, scatter, _) = self.reference.step_exponent, shape_of(self._distances())
         spread = float(norms(shape_of(self.fine.x[:, 0])[1]))
         with np.errstate(all="ignore"):
             shares = np.maximum(errors / self._size, scatter / spread if spread > 1e-9 * self._size else 0.0)
             order = max(0.25, float(slope(self.reference.h, errors)))
-            by_error = float(np.exp(np.log(shares).mean() * pace / (2 * order)))
-        return max((self._middle_step / self.covered) ** (pace / 2), by_error)
+            by_error = float(np.exp(np.log(shares).mean() * step_exponent / (2 * order)))
+        return max((self._middle_step / self.covered) ** (step_exponent / 2), by_error)
 
     def _with_limit(
         self,
@@ -98,7 +98,7 @@ class Comparison(NamedTuple):
             return found
         setting = Setting(
             self.reference.step,
-            self.reference.pace,
+            self.reference.step_exponent,
             self._coarseness(),
             logarithm,
             declared,

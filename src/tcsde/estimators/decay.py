@@ -136,17 +136,17 @@ class Analysis:
         if self.equation.depends_on_s:
             reason = f"the coefficients may change after s = {self.horizon:.4g}, where the run ends"
             doubt = Doubt(reason, "Use the moments study, which follows each path to its E(t).")
-            self._doubt_the_decay(doubt, trusted & (self.clock.reaches(self.t) > self.horizon / 10))
+            self._doubt_the_decay(doubt, trusted & (self.clock.typical_Es(self.t) > self.horizon / 10))
 
     def _doubt_the_values(self, trusted: Mask) -> None:
         trust = Trust(len(self.values), self.t)
         self.doubts += trust.of_run() + trust.of_samples(
             "mean_square", np.where(trusted, self.values, np.nan)
         )
-        early = trusted & self.clock.has_started(self.t) & (self.clock.reaches(self.t) < self.step)
+        early = trusted & self.clock.has_started(self.t) & (self.clock.typical_Es(self.t) < self.step)
         if early.any():
             reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
-            remedy = f"Use a step under {self.clock.reach(self.t[early].min()) / 10:.1g}."
+            remedy = f"Use a step under {self.clock.typical_E(self.t[early].min()) / 10:.1g}."
             self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early), cause=LONG_STEP))
 
     def _allow_for_walls(self, trusted: Mask) -> None:
@@ -169,7 +169,7 @@ class Analysis:
         """Whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
         near, far = (
             max(1000 * time_unit(self.equation, self.step), self.horizon),
-            10 * self.clock.reach(self.t.max()),
+            10 * self.clock.typical_E(self.t.max()),
         )
         horizons = (near, far) if far > near and self.equation.depends_on_s else (near,)
         return all(is_stable(self.equation, horizon) for horizon in horizons)

@@ -16,7 +16,7 @@ from tcsde.schemes.base import Scheme
 
 
 class Setting(NamedTuple):
-    in_t: bool  # whether the steps are
+    physical_stepping: bool  # whether the steps are
     lags: bool  # whether the error is taken where the solution has stood still since the grid's last point
     uniform: bool
 
@@ -28,7 +28,7 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> 
     if sde.is_zero("drift") and sde.is_zero("diffusion"):
         return 1.0
     order = _order_in_s(sde, scheme, setting.lags)
-    if not setting.in_t:
+    if not setting.physical_stepping:
         return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
     if not (setting.lags or sde.walls) and not any(
         sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")

@@ -66,12 +66,12 @@ class Extrapolation(Finer[_Level]):
             return States(solved.s[:, columns], solved.x[:, columns])
 
         nominal = own.step * fine.step / self.driver.in_s().step
-        ladder = [fine.track(k, k)._replace(nominal=k * nominal) for k in (1, self._ratio)]
+        ladder = [fine.level(k, k)._replace(nominal=k * nominal) for k in (1, self._ratio)]
         *steps, reported = self.solver.walk(fine, [*ladder, own.along(fine)], paths, control)
         finer, coarser = (at(own.times, one) for one in steps)
         gaps = [Gap(1.0, at(own.ends, reported), finer), Gap(1 / (self._ratio - 1), coarser, finer)]
         if own.is_gridded:  # E(t) lies somewhere in the next cell of the clock's grid
             drivers = (own, replace(own, centred=True))
-            solved = (self.solver.walk(driver, [own.track()], paths, control)[0] for driver in drivers)
+            solved = (self.solver.walk(driver, [own.level()], paths, control)[0] for driver in drivers)
             gaps.append(Gap(1.0, *(States(one.s, one.x) for one in solved)))
         return gaps

@@ -18,7 +18,7 @@ from tcsde.estimators.notes import on_the_run
 from tcsde.estimators.stepped_over import pulses, switches_off_grid
 from tcsde.messages.notation import counted, listed
 from tcsde.schemes.base import Scheme
-from tcsde.solver.events import Incidents
+from tcsde.solver.events import EventCounts
 from tcsde.validation.arguments import Floats
 
 _TURNED_BACK = (
@@ -53,7 +53,7 @@ class Run(NamedTuple):
     measures_squares: bool
 
 
-def fidelity(run: Run, incidents: Mapping[float, Incidents], decisive: float) -> Estimate:
+def fidelity(run: Run, incidents: Mapping[float, EventCounts], decisive: float) -> Estimate:
     """`incidents` has those of each step. Doubts are on the whole run, and come from the step `decisive`."""
     seen = incidents[decisive]
     size = max(seen.peak if math.isfinite(seen.peak) else 0.0, float(np.abs(run.start).max()))

@@ -39,7 +39,7 @@ class Errors(NamedTuple):
 
 class Setting(NamedTuple):
     reference_step: float
-    pace: float  # the power of the step with which a step in E grows
+    step_exponent: float  # the power of the step with which a step in E grows
     coarseness: float  # about how far the slopes at these steps can be from their limit
     logarithm: float  # how much lower a logarithmic factor in the error may make them
     declared: float | None  # the order that theory gives
@@ -55,7 +55,7 @@ class _Drift(NamedTuple):
 
 def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting: Setting) -> Estimate:
     """A doubt if the slopes surely drift, and leeway for the drift that the sample cannot rule out."""
-    q = max(setting.pace, 2 * _LEAST_POWER)
+    q = max(setting.step_exponent, 2 * _LEAST_POWER)
     likely, farthest = _drift(errors, q), _drift(errors, q / 2)
     to_theory = 0.0 if setting.declared is None else setting.declared - fitted
     doubts, leeway = [], []

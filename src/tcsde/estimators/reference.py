@@ -21,7 +21,7 @@ _CLOSE = 10  # at this ratio, the reference's own error is a third of the finest
 class Reference(NamedTuple):
     h: Floats  # the steps that are compared with it
     step: float
-    pace: float  # the power of the step with which a step in E grows: 1, unless the steps are in t
+    step_exponent: float  # the power of the step with which a step in E grows: 1, unless the steps are in t
 
     def too_close(self) -> Iterator[Doubt]:
         ratio = round(self.h.min() / self.step)
@@ -48,11 +48,15 @@ class Reference(NamedTuple):
     def strong_share(self, fitted: float | None, declared: float | None) -> Floats:
         """Of each strong error, that the reference has too and so hides."""
         power, ratio = (
-            (declared or self.pace / 2) if fitted is None else max(fitted, 0.01),
+            (declared or self.step_exponent / 2) if fitted is None else max(fitted, 0.01),
             self.step / self.h,
         )
         # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
-        return ratio**self.pace if power > 0.6 * self.pace else ratio ** min(self.pace, 2 * power) / 2
+        return (
+            ratio**self.step_exponent
+            if power > 0.6 * self.step_exponent
+            else ratio ** min(self.step_exponent, 2 * power) / 2
+        )
 
     def doubts_on_weak(self, found: Estimate, name: str) -> list[Doubt]:
         hidden = self.weak_share(found, name)
@@ -77,8 +81,12 @@ class Reference(NamedTuple):
 
     def weak_share(self, found: Estimate, name: str) -> Floats:
         fitted = found.summary[f"{name}_order"]
-        most = self.pace if self.pace < 1 else math.inf  # a steeper fit is the reference's doing
-        return (self.step / self.h) ** (self.pace if fitted is None else min(max(fitted, 0.01), most))
+        most = (
+            self.step_exponent if self.step_exponent < 1 else math.inf
+        )  # a steeper fit is the reference's doing
+        return (self.step / self.h) ** (
+            self.step_exponent if fitted is None else min(max(fitted, 0.01), most)
+        )
 
     @property
     def _doubt(self) -> Doubt:

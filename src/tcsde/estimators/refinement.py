@@ -35,7 +35,7 @@ class Refinement(Finer[_Level]):
 
     @cached_property
     def _levels(self) -> list[_Level]:
-        steps = self.clock.reaches(self.times) / self.step
+        steps = self.clock.typical_Es(self.times) / self.step
         first = max(self.least_ratio, 2 if steps.max() > LONG_PATH else _LEAST_RATIO)
         level = self._levels_of(self.times, steps, _LEAST_RATIO)
         ratios = {
@@ -50,7 +50,7 @@ class Refinement(Finer[_Level]):
     def work(self) -> float:
         total = TIME_COST * (1.0 + len(self.times))
         for level in self._levels:
-            steps = self.clock.reach(level.times[-1]) / self.step
+            steps = self.clock.typical_E(level.times[-1]) / self.step
             total += steps * (_FINE_COST * level.ratio + _COARSE_COST)
             total += (
                 self.clock.exact_work(level.times[-1])

@@ -11,14 +11,15 @@ from tcsde.estimators.doubts import EVERY
 _LEAST_SHARE = 1e-5  # of the step: advice that goes further rests on rounding, and cannot be followed
 _FEW_STEPS = 16  # of the dt term: with fewer, its bias is not yet in proportion to its step
 _CLEARLY = 4  # times as many steps in s as the dt term has of its own put the blame on physical_step
+_KEYS = {"other_remedies": "also_try", "step_exponent": "pace"}  # in the summary
 
 
 class Steps(NamedTuple):
     """The summary keeps this record, since a verdict needs it for its remedy."""
 
     step: float
-    also_try: str | None = None  # what may remove a bias more cheaply than a smaller step
-    pace: float = 1.0  # the power of the step with which a bias falls, at weak order one
+    other_remedies: str | None = None  # what may remove a bias more cheaply than a smaller step
+    step_exponent: float = 1.0  # the power of the step with which a bias falls, at weak order one
     physical_step: float | None = None  # that of a dt term, under operational stepping
     is_tied: bool = True  # whether physical_step follows the step
     covered: Sequence[Sequence[float]] = ()  # some times t, and the length in steps' own time behind each
@@ -28,10 +29,19 @@ class Steps(NamedTuple):
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Steps":
-        return cls(**{"step": summary.get("step", math.nan)} | summary.get("steps", {}))
+        stored = {"step": summary.get("step", math.nan)} | summary.get("steps", {})
+        return cls(**{name: stored[key] for name in cls._fields if (key := _KEYS.get(name, name)) in stored})
+
+    def as_stored(self) -> dict[str, Any]:
+        return {_KEYS.get(name, name): value for name, value in self._asdict().items()}
 
     def in_summary(self) -> dict[str, Any]:
-        return {"step": self.step, "also_try": self.also_try, "pace": self.pace, "steps": self._asdict()}
+        return {
+            "step": self.step,
+            "also_try": self.other_remedies,
+            "pace": self.step_exponent,
+            "steps": self.as_stored(),
+        }
 
     @property
     def latest(self) -> float:
@@ -54,7 +64,7 @@ class Steps(NamedTuple):
 
     def remedy(self, quantity: str, bias: float, scale: float, t: float | None = None) -> str:
         """What brings the bias at the time t, or else at the last, to a third of `scale`."""
-        power = self.pace / 2 if self.may_be_slow(quantity) else self.pace
+        power = self.step_exponent / 2 if self.may_be_slow(quantity) else self.step_exponent
         share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
         t = t or self.latest
         in_s = float(self.count(t))
@@ -66,7 +76,7 @@ class Steps(NamedTuple):
             if self.is_tied:
                 lengths = {"step": min(lengths.values())}
         advice = " and ".join(_smaller(key, length, share) for key, length in lengths.items())
-        return f"Use {self.also_try}, or {advice}." if self.also_try else f"Use {advice}."
+        return f"Use {self.other_remedies}, or {advice}." if self.other_remedies else f"Use {advice}."
 
 
 def _smaller(key: str, length: float, share: float) -> str:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tcsde.estimators.probe import GROUPED_PROBES, PROBES
 from tcsde.estimators.tally import Tally, group_size
-from tcsde.solver.events import Incidents
+from tcsde.solver.events import EventCounts
 
 GROUPED = "grouped"  # the name of the paths' tally in groups
 
@@ -35,7 +35,7 @@ class Totals:
                 self.plain[name] = self.plain.get(name, 0) + part[name]
             for name in (*kept, "incidents"):
                 self.plain[name] = np.concatenate([self.plain.get(name, part[name][:0]), part[name]])
-            self.plain["incidents"] = np.array([Incidents.total(self.plain["incidents"])])
+            self.plain["incidents"] = np.array([EventCounts.total(self.plain["incidents"])])
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """But for the probes'."""

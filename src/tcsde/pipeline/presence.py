@@ -25,10 +25,10 @@ VARIABLE = "TCSDE_RUN"  # names the record, for the local jobs
 _BEAT, _SILENCE = 2.0, 20.0  # seconds between renewals; without any, until a run counts as dead
 _OF_AN_EXPERIMENT = "|".join(["shards/", r"summary\.json", *(rf"{study}\.pdf" for study in STUDIES)])
 _OURS = re.compile(rf"results/(\.stamps/|\.claims\.html|[^/\n]+/({_OF_AN_EXPERIMENT}))")  # each job has one
-_this_run: list["Presence"] = []
+_this_run: list["RunHeartbeat"] = []
 
 
-class Presence:
+class RunHeartbeat:
     """This run's record. `others` describes the live runs that were there before it."""
 
     def __init__(self) -> None:
@@ -101,10 +101,10 @@ class Presence:
         return False
 
 
-def of_this_run() -> Presence:
+def of_this_run() -> RunHeartbeat:
     """One for the process, since a workflow may use ours as several modules."""
     if not _this_run:
-        _this_run.append(Presence())
+        _this_run.append(RunHeartbeat())
     return _this_run[0]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
 from tcsde.solver.implicit.newton import eliminate, iterate, residuals
-from tcsde.solver.implicit.safeguard import HUGE, PROBE_LANES, solve_lane
+from tcsde.solver.implicit.safeguard import HUGE, TRIAL_LANES, solve_lane
 from tcsde.solver.state import (
     ADVANCE,
     DS,
@@ -19,10 +19,10 @@ from tcsde.solver.state import (
     SIZE,
     SOLVED,
     STATUS,
+    X_NEW,
+    X_OLD,
     Block,
     Increment,
-    X,
-    Y,
     entry,
     evaluate,
     increment_of,
@@ -42,7 +42,7 @@ FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
 FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
 
 
-class Method(NamedTuple):
+class Stepper(NamedTuple):
     """An equation and a scheme."""
 
     kernel: int  # the address of the equation's kernel
@@ -52,23 +52,23 @@ class Method(NamedTuple):
     m: int
     implicitness: float
     diverged: float  # the size from which a state counts as that
-    per_lane: int  # 1 if each lane has its own increment, and F is the drifts' whole move. Otherwise 0
-    probe: Doubles  # a workspace for the safeguard
+    own_increments: int  # 1 if each lane has its own increment, and F is the drifts' whole move. Otherwise 0
+    trial: Doubles  # a workspace for the safeguard
     failure: Doubles
 
 
 @inline
-def advance(method: Method, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
+def advance(stepper: Stepper, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
     """`size` is the step of the grid that the increments belong to."""
-    method.scalars[SIZE] = size
-    method.scalars[IMPLICIT_H] = method.implicitness * (1.0 if method.per_lane else w[row(DS, 0)])
-    unsolved = call(method.kernel, w, method.scalars, dB, lanes, ADVANCE) - 1
+    stepper.scalars[SIZE] = size
+    stepper.scalars[IMPLICIT_H] = stepper.implicitness * (1.0 if stepper.own_increments else w[row(DS, 0)])
+    unsolved = call(stepper.kernel, w, stepper.scalars, dB, lanes, ADVANCE) - 1
     if unsolved <= 0:
         return RAISED if unsolved else FINISHED
-    return call(method.settle, method, w, lanes)
+    return call(stepper.settle, stepper, w, lanes)
 
 
-def settle(method: Method, w: Doubles, lanes: int) -> int:
+def settle(stepper: Stepper, w: Doubles, lanes: int) -> int:
     """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
     status, listed, count = offset(w, row(STATUS, 0)), on_stack(2 * LANES), 0
     for j in range(lanes):
@@ -80,93 +80,93 @@ def settle(method: Method, w: Doubles, lanes: int) -> int:
         if status[j] == ROUGH:
             status[j] = SOLVED
         elif w[row(SIDE, 0) + j] < 0.0:
-            outcome = _settle_lane(method, w, j)
+            outcome = _settle_lane(stepper, w, j)
             if outcome != FINISHED:
                 return outcome
         else:
             restarted[left], left = listed[c], left + 1
     if left:
-        _iterate_in_probe(method, w, restarted, left)
+        _iterate_on_trial(stepper, w, restarted, left)
     for c in range(count):
         j = to_bits(listed[c])
         if status[j] != SOLVED:
-            outcome = _settle_lane(method, w, j)
+            outcome = _settle_lane(stepper, w, j)
             if outcome != FINISHED:
                 return outcome
-        if method.per_lane and not w[watch(method.d, OVERLONG) + j]:
-            w[watch(method.d, OVERLONG) + j] = _is_overlong(method, offset(w, j))
+        if stepper.own_increments and not w[watch(stepper.d, OVERLONG) + j]:
+            w[watch(stepper.d, OVERLONG) + j] = _is_overlong(stepper, offset(w, j))
     return FINISHED
 
 
 @routine
-def _iterate_in_probe(method: Method, w: Doubles, listed: Doubles, count: int) -> None:
+def _iterate_on_trial(stepper: Stepper, w: Doubles, listed: Doubles, count: int) -> None:
     """The lanes whose numbers are the bits of `listed` go side by side, since they are a few among many."""
-    probe, d = method.probe, method.d
+    trial, d = stepper.trial, stepper.d
     for c in range(padded(count)):
         j = to_bits(listed[min(c, count - 1)])
-        set_increment(probe, c, increment_of(w, j * method.per_lane))
+        set_increment(trial, c, increment_of(w, j * stepper.own_increments))
         for i in range(d):
-            probe[row(Y, i) + c], probe[row(KNOWN, i) + c] = w[row(Y, i) + j], w[row(KNOWN, i) + j]
-    iterate(Block(method.kernel, probe, method.scalars, d), padded(count))
+            trial[row(X_OLD, i) + c], trial[row(KNOWN, i) + c] = w[row(X_OLD, i) + j], w[row(KNOWN, i) + j]
+    iterate(Block(stepper.kernel, trial, stepper.scalars, d), padded(count))
     for c in range(count):
         j = to_bits(listed[c])
-        w[row(STATUS, 0) + j] = probe[row(STATUS, 0) + c]
+        w[row(STATUS, 0) + j] = trial[row(STATUS, 0) + c]
         for i in range(d):
-            w[row(X, i) + j] = probe[row(X, i) + c]
+            w[row(X_NEW, i) + j] = trial[row(X_NEW, i) + c]
 
 
 @routine
-def _aim_probe(method: Method, step: Increment) -> None:
-    for lane in range(PROBE_LANES):
-        set_increment(method.probe, lane, step)
+def _aim_trial(stepper: Stepper, step: Increment) -> None:
+    for lane in range(TRIAL_LANES):
+        set_increment(stepper.trial, lane, step)
 
 
 @routine
-def _is_overlong(method: Method, w: Doubles) -> bool:
+def _is_overlong(stepper: Stepper, w: Doubles) -> bool:
     """Whether x - IMPLICIT_H F comes near to folding over between KNOWN and the root.
 
     If it does not, that root is the one which a shorter step would lead to. If it does, K1 times the step is
     at least 1 - LEAST_SLOPE.
     """
-    probe, scalars, d = method.probe, method.scalars, method.d
-    _aim_probe(method, increment_of(w, 0))
+    trial, scalars, d = stepper.trial, stepper.scalars, stepper.d
+    _aim_trial(stepper, increment_of(w, 0))
     for i in range(d):
-        for j in range(PROBE_LANES):
-            x = w[row(KNOWN, i)] + j / (PROBE_LANES - 1) * (w[row(X, i)] - w[row(KNOWN, i)])
-            probe[row(X, i) + j] = probe[row(Y, i) + j] = x
-    block, overlong = Block(method.kernel, probe, scalars, d), False
-    if not evaluate(block, PROBE_LANES):
+        for j in range(TRIAL_LANES):
+            x = w[row(KNOWN, i)] + j / (TRIAL_LANES - 1) * (w[row(X_NEW, i)] - w[row(KNOWN, i)])
+            trial[row(X_NEW, i) + j] = trial[row(X_OLD, i) + j] = x
+    block, overlong = Block(stepper.kernel, trial, scalars, d), False
+    if not evaluate(block, TRIAL_LANES):
         return False
-    scalars[IMPLICIT_H] = method.implicitness / (1.0 - LEAST_SLOPE)  # a step that would fold
-    residuals(block, PROBE_LANES)
-    scalars[IMPLICIT_H] = method.implicitness
+    scalars[IMPLICIT_H] = stepper.implicitness / (1.0 - LEAST_SLOPE)  # a step that would fold
+    residuals(block, TRIAL_LANES)
+    scalars[IMPLICIT_H] = stepper.implicitness
     for i in range(d):
-        for j in range(PROBE_LANES):
-            overlong |= probe[entry(d, FACTORS, i, i) + j] <= 0.0
-    eliminate(probe, d, PROBE_LANES)
-    for j in range(PROBE_LANES):
-        overlong |= probe[row(SIGN, 0) + j] <= 0.0
+        for j in range(TRIAL_LANES):
+            overlong |= trial[entry(d, FACTORS, i, i) + j] <= 0.0
+    eliminate(trial, d, TRIAL_LANES)
+    for j in range(TRIAL_LANES):
+        overlong |= trial[row(SIGN, 0) + j] <= 0.0
     return overlong
 
 
 @routine
-def _settle_lane(method: Method, block: Doubles, j: int) -> int:
-    kernel, scalars, d = method.kernel, method.scalars, method.d
-    w, step = offset(block, j), increment_of(block, j * method.per_lane)
+def _settle_lane(stepper: Stepper, block: Doubles, j: int) -> int:
+    kernel, scalars, d = stepper.kernel, stepper.scalars, stepper.d
+    w, step = offset(block, j), increment_of(block, j * stepper.own_increments)
     set_increment(w, 0, step)
-    _aim_probe(method, step)
+    _aim_trial(stepper, step)
     w[row(STATUS, 0)] = SOLVED
-    method.failure[FAILED_LANE] = j
+    stepper.failure[FAILED_LANE] = j
     for k in range(len(step)):
-        method.failure[FAILED_INCREMENT + k] = step[k]
+        stepper.failure[FAILED_INCREMENT + k] = step[k]
     size = 0.0
     for i in range(d):
         size += abs(w[row(KNOWN, i)])
-        method.failure[FAILED_STATE + i] = w[row(Y, i)]
-    if method.implicitness < 0.5 and not size < method.diverged:  # unstable, like an explicit scheme
+        stepper.failure[FAILED_STATE + i] = w[row(X_OLD, i)]
+    if stepper.implicitness < 0.5 and not size < stepper.diverged:  # unstable, like an explicit scheme
         for i in range(d):
-            w[row(X, i)] = math.inf
+            w[row(X_NEW, i)] = math.inf
         return FINISHED
-    if size < math.inf and solve_lane(Block(kernel, w, scalars, d), Block(kernel, method.probe, scalars, d)):
+    if size < math.inf and solve_lane(Block(kernel, w, scalars, d), Block(kernel, stepper.trial, scalars, d)):
         return FINISHED
     return NO_ROOT if size < HUGE else NOT_FINITE

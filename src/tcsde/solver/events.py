@@ -11,7 +11,7 @@ from tcsde.validation.arguments import Floats, Ints
 _MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1
 
 
-class Incidents(NamedTuple):
+class EventCounts(NamedTuple):
     """Of a set of paths. As a row of an array it can go into a shard."""
 
     peak: float  # the largest |x| that was recorded
@@ -32,7 +32,7 @@ class Incidents(NamedTuple):
         steps: Ints,
         escaped: int,
         underflow: tuple[int, int],
-    ) -> "Incidents":
+    ) -> "EventCounts":
         """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
         if not watched.max(initial=0):
             return cls(peak, latest, 0, 0, escaped, 0, *underflow)
@@ -42,7 +42,7 @@ class Incidents(NamedTuple):
         return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong, *underflow)
 
     @classmethod
-    def total(cls, rows: Floats) -> "Incidents":
+    def total(cls, rows: Floats) -> "EventCounts":
         """Of all the sets of paths, from a row for each."""
         peak, latest, *counts = np.transpose(rows)
         return cls(peak.max(), latest.max(), *(count.sum() for count in counts))

@@ -36,7 +36,7 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, outcome: int, walk: Walk) -> "Failure":
-        kept, batch = walk.method.failure, walk.batch
+        kept, batch = walk.stepper.failure, walk.batch
         path = batch.numbers[batch.ledger[PLACE + int(kept[advance.FAILED_LANE])]]
         step = Increment(*kept[advance.FAILED_INCREMENT : advance.FAILED_STATE])
         return cls(outcome, path, step, kept[advance.FAILED_STATE :])
@@ -70,7 +70,7 @@ def _cause_in_coefficients(
     if singular and singular.at == 0:
         line = Line(sde, singular.time, step.s_new if in_t else step.t_new, state)
         if in_t and clock and singular.coefficient != "physical_drift":
-            singular = with_stand_in(singular, line, size, clock.lasts)
+            singular = with_stand_in(singular, line, size, clock.typical_t)
         else:
             singular = with_stand_in(singular, line, step.t_new - step.t_old if in_t else step.ds, float)
     if singular:

@@ -9,15 +9,15 @@ from tcsde.solver.records import BRANCHED, Walk
 from tcsde.solver.state import (
     DS,
     FARTHEST,
-    FLOWS,
+    PHYSICAL_STEPS,
     S_NEW,
     STEPS,
     SUM,
     T_NEW,
     T_OLD,
     TEMP,
+    X_NEW,
     Increment,
-    X,
     noise_row,
     padded,
     row,
@@ -30,13 +30,13 @@ from tcsde.solver.walls.keeping import after_step, project
 
 def follow(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     """Kernel, after the leader's step: each follower steps in the lanes that have reached its grid."""
-    tracks = walk.tracks
-    for track in range(1, tracks.number):
-        w = offset(tracks.w, track * tracks.size)
+    levels = walk.levels
+    for level in range(1, levels.number):
+        w = offset(levels.w, level * levels.size)
         add_up(walk, w, dB, lanes)
-        if _any_due(walk, track, lanes):
-            _take_increments(walk, track, padded(lanes))
-            outcome = advance(walk.method, w, tracks.side_dB, lanes, tracks.nominal[track])
+        if _any_due(walk, level, lanes):
+            _take_increments(walk, level, padded(lanes))
+            outcome = advance(walk.stepper, w, levels.side_dB, lanes, levels.nominal[level])
             if outcome != FINISHED:
                 return outcome
             after_step(walk, w, step, lanes)
@@ -46,9 +46,9 @@ def follow(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
 @inline
 def add_up(walk: Walk, w: Doubles, dB: Doubles, lanes: int) -> None:
     """Add the leader's dB to the SUM rows of `w`."""
-    ds, shared = offset(walk.tracks.w, row(DS, 0)), not walk.method.per_lane
-    for k in range(walk.method.m):
-        total, change = offset(w, noise_row(walk.method.d, SUM, k)), offset(dB, k * STRIDE)
+    ds, shared = offset(walk.levels.w, row(DS, 0)), not walk.stepper.own_increments
+    for k in range(walk.stepper.m):
+        total, change = offset(w, noise_row(walk.stepper.d, SUM, k)), offset(dB, k * STRIDE)
         for j in range(padded(lanes)):
             total[j] += select(shared | (ds[j] > 0.0), change[j], 0.0)
 
@@ -59,76 +59,87 @@ def _reached(leader: Doubles, w: Doubles, count: int, j: int, ratio: float) -> b
 
 
 @inline
-def _counted(walk: Walk, track: int) -> int:
+def _counted(walk: Walk, level: int) -> int:
     """The row that counts the steps of the grid which this track thins out."""
-    return FLOWS if walk.tracks.steps_in_t[track] else STEPS
+    return PHYSICAL_STEPS if walk.levels.steps_in_t[level] else STEPS
 
 
 @inline
-def _any_due(walk: Walk, track: int, lanes: int) -> bool:
-    tracks, leader, count, due = walk.tracks, walk.tracks.w, _counted(walk, track), False
-    w, ratio, flow_ratio = offset(leader, track * tracks.size), tracks.ratio[track], tracks.flow_ratio[track]
+def _any_due(walk: Walk, level: int, lanes: int) -> bool:
+    levels, leader, count, due = walk.levels, walk.levels.w, _counted(walk, level), False
+    w, ratio, physical_ratio = (
+        offset(leader, level * levels.size),
+        levels.ratio[level],
+        levels.physical_ratio[level],
+    )
     for j in range(lanes):
-        due |= _reached(leader, w, count, j, ratio) | _reached(leader, w, FLOWS, j, flow_ratio)
+        due |= _reached(leader, w, count, j, ratio) | _reached(leader, w, PHYSICAL_STEPS, j, physical_ratio)
     return due
 
 
 @inline
-def _take_increments(walk: Walk, track: int, width: int) -> None:
+def _take_increments(walk: Walk, level: int, width: int) -> None:
     """On its grid a follower takes all that it has gathered. On the dt term's grid it takes the dt alone."""
-    tracks, leader, count = walk.tracks, walk.tracks.w, _counted(walk, track)
-    w, ratio, flow_ratio = offset(leader, track * tracks.size), tracks.ratio[track], tracks.flow_ratio[track]
-    for k in range(walk.method.m):
-        total = offset(w, noise_row(walk.method.d, SUM, k))
+    levels, leader, count = walk.levels, walk.levels.w, _counted(walk, level)
+    w, ratio, physical_ratio = (
+        offset(leader, level * levels.size),
+        levels.ratio[level],
+        levels.physical_ratio[level],
+    )
+    for k in range(walk.stepper.m):
+        total = offset(w, noise_row(walk.stepper.d, SUM, k))
         for j in range(width):
-            tracks.side_dB[k * STRIDE + j] = total[j]
+            levels.side_dB[k * STRIDE + j] = total[j]
             total[j] = select(_reached(leader, w, count, j, ratio), 0.0, total[j])
     for j in range(width):
-        steps, flows = _reached(leader, w, count, j, ratio), _reached(leader, w, FLOWS, j, flow_ratio)
+        steps, flows = (
+            _reached(leader, w, count, j, ratio),
+            _reached(leader, w, PHYSICAL_STEPS, j, physical_ratio),
+        )
         t_old, s_old = w[row(T_NEW, 0) + j], w[row(S_NEW, 0) + j]
         t_new = select(steps | flows, leader[row(T_NEW, 0) + j], t_old)
         s_new = select(steps, leader[row(S_NEW, 0) + j], s_old)
         set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
         w[row(STEPS, 0) + j] += select(steps, ratio, 0.0)
-        w[row(FLOWS, 0) + j] += select(flows, flow_ratio, 0.0)
+        w[row(PHYSICAL_STEPS, 0) + j] += select(flows, physical_ratio, 0.0)
 
 
 def compare(walk: Walk, lanes: int) -> int:
     """Kernel, before the leader's step: how far from it each follower would be, if it were observed."""
-    tracks, d, width = walk.tracks, walk.method.d, padded(lanes)
-    for track in range(1, tracks.number):
-        w = state = offset(tracks.w, track * tracks.size)
-        if tracks.ends_in_s[track] or tracks.ends_in_t[track]:
-            outcome = _catch_up(walk, track, lanes)
+    levels, d, width = walk.levels, walk.stepper.d, padded(lanes)
+    for level in range(1, levels.number):
+        w = state = offset(levels.w, level * levels.size)
+        if levels.ends_in_s[level] or levels.ends_in_t[level]:
+            outcome = _catch_up(walk, level, lanes)
             if outcome != FINISHED:
                 return outcome
-            state = tracks.side
+            state = levels.side
         squares, farthest = offset(w, row(TEMP, 0)), offset(w, watch(d, FARTHEST))
-        inverse = 1.0 / tracks.unit
+        inverse = 1.0 / levels.unit
         for i in range(d):
             for j in range(width):
-                gap = (state[row(X, i) + j] - tracks.w[row(X, i) + j]) * inverse
+                gap = (state[row(X_NEW, i) + j] - levels.w[row(X_NEW, i) + j]) * inverse
                 squares[j] = select(i == 0, 0.0, squares[j]) + gap * gap
         for j in range(width):
-            distance = select(squares[j] < math.inf, tracks.unit * math.sqrt(squares[j]), math.inf)
+            distance = select(squares[j] < math.inf, levels.unit * math.sqrt(squares[j]), math.inf)
             farthest[j] = select(distance > farthest[j], distance, farthest[j])
     return FINISHED
 
 
 @inline
-def _catch_up(walk: Walk, track: int, lanes: int) -> int:
+def _catch_up(walk: Walk, level: int, lanes: int) -> int:
     """Put in the side workspace what partial steps make of a follower, where the leader stands."""
-    tracks, width = walk.tracks, padded(lanes)
+    levels, width = walk.levels, padded(lanes)
     everyone = offset(walk.batch.ledger, BRANCHED)
     for j in range(width):
         everyone[j] = j
-    branch_states(walk, track, everyone, width)
+    branch_states(walk, level, everyone, width)
     for j in range(width):
-        set_increment(tracks.side, j, partial_increment(walk, track, j, tracks.w[row(T_OLD, 0) + j], 0.0))
-    for k in range(walk.method.m):
-        total = offset(tracks.w, track * tracks.size + noise_row(walk.method.d, SUM, k))
+        set_increment(levels.side, j, partial_increment(walk, level, j, levels.w[row(T_OLD, 0) + j], 0.0))
+    for k in range(walk.stepper.m):
+        total = offset(levels.w, level * levels.size + noise_row(walk.stepper.d, SUM, k))
         for j in range(width):
-            tracks.side_dB[k * STRIDE + j] = total[j]
-    outcome = advance(walk.method, tracks.side, tracks.side_dB, lanes, tracks.nominal[track])
-    project(walk.walls, tracks.side, width)
+            levels.side_dB[k * STRIDE + j] = total[j]
+    outcome = advance(walk.stepper, levels.side, levels.side_dB, lanes, levels.nominal[level])
+    project(walk.walls, levels.side, width)
     return outcome

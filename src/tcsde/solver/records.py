@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tcsde.native.language import LANES, Doubles, Integers
-from tcsde.solver.advance import Method
+from tcsde.solver.advance import Stepper
 
 NEVER = 1 << 62  # as the number of a step
 
@@ -38,7 +38,7 @@ class Stops(NamedTuple):
     brownian: Doubles  # (paths, number, m): B at the stops, unless they are ON_GRID
 
 
-class Tracks(NamedTuple):
+class Levels(NamedTuple):
     """Solutions along the same increments. The first leads, and takes each as it comes. The others follow."""
 
     number: int
@@ -55,7 +55,7 @@ class Tracks(NamedTuple):
     step: Doubles
     nominal: Doubles
     ratio: Doubles
-    flow_ratio: Doubles
+    physical_ratio: Doubles
     ends_in_s: Doubles
     ends_in_t: Doubles
     steps_in_t: Doubles
@@ -75,7 +75,7 @@ class Walls(NamedTuple):
     prepare: int
     at_stop: int
     d: int
-    per_lane: int
+    own_increments: int
     has_dt_term: int
     moves_in_t: Integers  # (d,): whether each variable has a dt term
     steady: int  # whether D has no jumps
@@ -86,9 +86,9 @@ class Walls(NamedTuple):
 
 
 class Walk(NamedTuple):
-    method: Method
+    stepper: Stepper
     batch: Batch
     stops: Stops
-    tracks: Tracks
+    levels: Levels
     walls: Walls
     out: Output

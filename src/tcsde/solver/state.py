@@ -17,7 +17,7 @@ IMPLICIT_H, SIZE, PARAMETERS = range(3)
 
 # Rows with an entry for each variable: the old state, the new one, the known part of the scheme, the drift
 # at X, the residual or Newton's correction, and a saved copy of X.
-Y, X, KNOWN, F, R, SAVED = range(6)
+X_OLD, X_NEW, KNOWN, DRIFT, RESIDUAL, SAVED = range(6)
 # Rows with one entry: the lane's STATUS, SIDE >= 0 if no edge of the drift's domain lies between Y and X,
 # the sign of the determinant, and scratch.
 STATUS, SIDE, SIGN, LAST, TEMP = range(6, 11)
@@ -26,7 +26,7 @@ T_OLD, T_NEW, S_OLD, S_NEW, DS = range(11, 16)
 # The operational time at which the lane was last observed: the start of that step, and how far into it.
 SEEN_FROM, SEEN_AFTER = 16, 17
 # How many steps of the grid, and of the dt term's grid, lie behind the increment's end.
-STEPS, FLOWS = 18, 19
+STEPS, PHYSICAL_STEPS = 18, 19
 # For a driver: the next value of D, and the next time of observation.
 TAU, NEXT_TIME = 20, 21
 # For walls. With one entry: the bits of the path's number; 1 once it is absorbed; and how much of the coming

@@ -36,8 +36,8 @@ from tcsde.solver.state import (
     SEEN_FROM,
     SUM,
     WATCHED,
+    X_NEW,
     Increment,
-    X,
     increment_of,
     noise_row,
     padded,
@@ -62,8 +62,8 @@ def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     while count:
         if stops.ending != ON_GRID:
             _bridge(walk, dB, count)
-        for track in range(walk.tracks.number):
-            outcome = _record(walk, track, count)
+        for level in range(walk.levels.number):
+            outcome = _record(walk, level, count)
             if outcome != FINISHED:
                 return outcome
         stopped, count = count, 0
@@ -88,12 +88,12 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
     It is drawn from a Brownian bridge, given the whole step's dB and any earlier stop in the same step. The
     draws have a loop of their own, which vectorises.
     """
-    stops, batch, d, m = walk.stops, walk.batch, walk.method.d, walk.method.m
+    stops, batch, d, m = walk.stops, walk.batch, walk.stepper.d, walk.stepper.m
     own, drawn = on_stack(_SPREAD + LANES), 0 if stops.ending == GIVEN_END else padded(count)
     for c in range(count):
         j = batch.ledger[STOPPED + c]
-        w, now = offset(walk.tracks.w, j), increment_of(walk.tracks.w, j * walk.method.per_lane)
-        whole = now.ds if now.ds > 0.0 else walk.tracks.step[0]  # in a trap, dB is that of the step to come
+        w, now = offset(walk.levels.w, j), increment_of(walk.levels.w, j * walk.stepper.own_increments)
+        whole = now.ds if now.ds > 0.0 else walk.levels.step[0]  # in a trap, dB is that of the step to come
         own[_FRESH + c] = fresh = w[row(SEEN_FROM, 0)] != now.s_old
         length, reached = stops.rest[_stop_of(walk, j)], 0.0 if fresh else w[row(SEEN_AFTER, 0)]
         w[row(SEEN_FROM, 0)], w[row(SEEN_AFTER, 0)] = now.s_old, length
@@ -110,8 +110,8 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
         for c in range(drawn):
             own[_SPREAD + c] = normal_pair(to_bits(own[_SPREAD + c]), own[_VARIANCE + c])[0]
         on_grid, part = (
-            offset(walk.tracks.w, noise_row(d, SUM, k)),
-            offset(walk.tracks.w, noise_row(d, PART, k)),
+            offset(walk.levels.w, noise_row(d, SUM, k)),
+            offset(walk.levels.w, noise_row(d, PART, k)),
         )
         for c in range(count):
             j = batch.ledger[STOPPED + c]
@@ -125,90 +125,90 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
 
 
 @inline
-def _is_trapped(walk: Walk, track: int, at: int, n: int) -> bool:
+def _is_trapped(walk: Walk, level: int, at: int, n: int) -> bool:
     """Whether a partial step to this stop would be the one to the last."""
     stops = walk.stops
-    if n == 0 or stops.ending == ON_GRID or walk.tracks.ends_in_t[track]:
+    if n == 0 or stops.ending == ON_GRID or walk.levels.ends_in_t[level]:
         return False
     return stops.step[at] == stops.step[at - 1] and stops.rest[at] == stops.rest[at - 1]
 
 
 @inline
 def _repeat(walk: Walk, at: int) -> None:
-    d = walk.method.d
+    d = walk.stepper.d
     walk.out.s[at] = walk.out.s[at - 1]
     for i in range(at * d, (at + 1) * d):
         walk.out.x[i] = walk.out.x[i - d]
 
 
 @inline
-def _record(walk: Walk, track: int, count: int) -> int:
+def _record(walk: Walk, level: int, count: int) -> int:
     """The partial steps are taken together where each lane has its own increment."""
-    tracks, stops, ledger, branched = walk.tracks, walk.stops, walk.batch.ledger, 0
-    room = LANES if walk.method.per_lane else 1
+    levels, stops, ledger, branched = walk.levels, walk.stops, walk.batch.ledger, 0
+    room = LANES if walk.stepper.own_increments else 1
     for c in range(count):
         j = ledger[STOPPED + c]
         n, at = ledger[STOP + j], _stop_of(walk, j)
-        kept = track * walk.batch.paths * stops.number + at
-        if _is_trapped(walk, track, at, n):
+        kept = level * walk.batch.paths * stops.number + at
+        if _is_trapped(walk, level, at, n):
             _repeat(walk, kept)
         else:
             rest = 0.0 if stops.ending == ON_GRID else stops.rest[at]
-            step = partial_increment(walk, track, j, stops.times[n], rest)
+            step = partial_increment(walk, level, j, stops.times[n], rest)
             walk.out.s[kept] = step.s_new
-            if walk.walls.confine and is_in_trap(walk, track, j):
+            if walk.walls.confine and is_in_trap(walk, level, j):
                 step = Increment(step.t_old, step.t_new, step.s_old, step.s_old, 0.0)
             if step.ds > 0.0 or step.t_new > step.t_old:
-                set_increment(tracks.side, branched, step)
+                set_increment(levels.side, branched, step)
                 ledger[BRANCHED + branched], branched = j, branched + 1
             else:
-                _keep(walk, track, j, offset(tracks.w, track * tracks.size + j), True)
+                _keep(walk, level, j, offset(levels.w, level * levels.size + j), True)
         if branched == room or (branched and c == count - 1):
-            outcome, branched = _follow_branches(walk, track, branched), 0
+            outcome, branched = _follow_branches(walk, level, branched), 0
             if outcome != FINISHED:
                 return outcome
     return FINISHED
 
 
 @inline
-def _follow_branches(walk: Walk, track: int, count: int) -> int:
-    method, tracks, lanes = walk.method, walk.tracks, offset(walk.batch.ledger, BRANCHED)
+def _follow_branches(walk: Walk, level: int, count: int) -> int:
+    stepper, levels, lanes = walk.stepper, walk.levels, offset(walk.batch.ledger, BRANCHED)
     for c in range(count, padded(count)):  # what was left there might make a Python function raise
         lanes[c] = lanes[0]
-        set_increment(tracks.side, c, increment_of(tracks.side, 0))
-    branch_lanes(walk, track, lanes, padded(count))
-    outcome = advance(method, tracks.side, tracks.side_dB, count, tracks.nominal[track])
+        set_increment(levels.side, c, increment_of(levels.side, 0))
+    branch_lanes(walk, level, lanes, padded(count))
+    outcome = advance(stepper, levels.side, levels.side_dB, count, levels.nominal[level])
     if outcome != FINISHED:
-        method.failure[FAILED_LANE] = lanes[int(method.failure[FAILED_LANE])]
+        stepper.failure[FAILED_LANE] = lanes[int(stepper.failure[FAILED_LANE])]
         return outcome
     for c in range(count if walk.walls.at_stop else 0):
         call(
             walk.walls.at_stop,
             walk,
-            track,
+            level,
             lanes[c],
             walk.batch.ledger[STOP + lanes[c]],
-            offset(tracks.side, c),
+            offset(levels.side, c),
         )
     watched = 0
-    for at in range(watch(method.d, 0), watch(method.d, WATCHED), LANES):
+    for at in range(watch(stepper.d, 0), watch(stepper.d, WATCHED), LANES):
         for c in range(count):
-            watched |= to_bits(tracks.side[at + c])
+            watched |= to_bits(levels.side[at + c])
     for c in range(count):
-        _keep(walk, track, lanes[c], offset(tracks.side, c), watched != 0)
+        _keep(walk, level, lanes[c], offset(levels.side, c), watched != 0)
     return FINISHED
 
 
 @inline
-def _keep(walk: Walk, track: int, j: int, state: Doubles, is_watched: bool) -> None:
+def _keep(walk: Walk, level: int, j: int, state: Doubles, is_watched: bool) -> None:
     """Lane 0 of `state`, as lane j's at its stop. The rows that watch it are mostly 0, and then not kept."""
-    d, path = walk.method.d, track * walk.batch.paths + walk.batch.ledger[OWNER + j]
+    d, path = walk.stepper.d, level * walk.batch.paths + walk.batch.ledger[OWNER + j]
     at, watched = (
         path * walk.stops.number + walk.batch.ledger[STOP + j],
         offset(walk.out.watched, path * WATCHED),
     )
     for i in range(d):
-        walk.out.x[at * d + i] = state[row(X, i)]
+        walk.out.x[at * d + i] = state[row(X_NEW, i)]
     for k in range(WATCHED if is_watched else 0):
         if state[watch(d, k)] > 0.0:
             watched[k] = max(watched[k], state[watch(d, k)])
@@ -223,13 +223,13 @@ def mark(walk: Walk, j: int, n: int, step: int) -> None:
 
 
 @inline
-def partial_increment(walk: Walk, track: int, j: int, t: float, rest: float) -> Increment:
+def partial_increment(walk: Walk, level: int, j: int, t: float, rest: float) -> Increment:
     """To the time t, and to `rest` beyond the leader's s, as far as the track's endpoint goes at all."""
-    tracks, lane = walk.tracks, j * walk.method.per_lane
-    leader, own = increment_of(tracks.w, lane), increment_of(offset(tracks.w, track * tracks.size), lane)
-    t_old, s_old = (own.t_new, own.s_new) if track else (leader.t_old, leader.s_old)
-    ds = (leader.s_old - s_old + rest) * tracks.ends_in_s[track]
-    t_new = t if (tracks.ends_in_t[track] > 0.0) & (t - t_old > _ROUNDING * t) else t_old
+    levels, lane = walk.levels, j * walk.stepper.own_increments
+    leader, own = increment_of(levels.w, lane), increment_of(offset(levels.w, level * levels.size), lane)
+    t_old, s_old = (own.t_new, own.s_new) if level else (leader.t_old, leader.s_old)
+    ds = (leader.s_old - s_old + rest) * levels.ends_in_s[level]
+    t_new = t if (levels.ends_in_t[level] > 0.0) & (t - t_old > _ROUNDING * t) else t_old
     return Increment(t_old, t_new, s_old, s_old + ds, ds)
 
 
@@ -240,25 +240,25 @@ def _gather(source: Doubles, target: Doubles, lanes: Integers, count: int) -> No
 
 
 @inline
-def branch_states(walk: Walk, track: int, lanes: Integers, count: int) -> None:
+def branch_states(walk: Walk, level: int, lanes: Integers, count: int) -> None:
     """Copy the states of the listed lanes to the side workspace. Row by row, which spares the cache."""
-    w, side = offset(walk.tracks.w, track * walk.tracks.size), walk.tracks.side
-    for i in range(walk.method.d):
-        _gather(offset(w, row(X, i)), offset(side, row(X, i)), lanes, count)
+    w, side = offset(walk.levels.w, level * walk.levels.size), walk.levels.side
+    for i in range(walk.stepper.d):
+        _gather(offset(w, row(X_NEW, i)), offset(side, row(X_NEW, i)), lanes, count)
     for at in range(row(ABSORBED, 0), row(CHECKED + 1 if walk.walls.confine else ABSORBED, 0), LANES):
         _gather(offset(w, at), offset(side, at), lanes, count)
 
 
 @inline
-def branch_lanes(walk: Walk, track: int, lanes: Integers, count: int) -> None:
+def branch_lanes(walk: Walk, level: int, lanes: Integers, count: int) -> None:
     """Make the side workspace ready to take those lanes to the stops for which B has been bridged."""
-    tracks, d = walk.tracks, walk.method.d
-    w = offset(tracks.w, track * tracks.size)
-    branch_states(walk, track, lanes, count)
+    levels, d = walk.levels, walk.stepper.d
+    w = offset(levels.w, level * levels.size)
+    branch_states(walk, level, lanes, count)
     for at in range(watch(d, 0), watch(d, WATCHED), LANES):
-        _gather(offset(w, at), offset(tracks.side, at), lanes, count)
-    for k in range(walk.method.m):
-        dB, behind = offset(tracks.side_dB, k * STRIDE), offset(w, noise_row(d, SUM, k))
-        _gather(offset(tracks.w, noise_row(d, PART, k)), dB, lanes, count)
-        for c in range(count if track else 0):
+        _gather(offset(w, at), offset(levels.side, at), lanes, count)
+    for k in range(walk.stepper.m):
+        dB, behind = offset(levels.side_dB, k * STRIDE), offset(w, noise_row(d, SUM, k))
+        _gather(offset(levels.w, noise_row(d, PART, k)), dB, lanes, count)
+        for c in range(count if level else 0):
             dB[c] += behind[lanes[c]]

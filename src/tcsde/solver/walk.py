@@ -11,7 +11,7 @@ from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.increments import STRIDE
 from tcsde.solver.levels import add_up
 from tcsde.solver.records import CURSOR, DUE, NEVER, ON_GRID, OWNER, PLACE, SOONEST, STOP, Walk
-from tcsde.solver.state import NUMBER, ROWS, SEEN_FROM, T_OLD, UNDERFLOWED, X, padded, row, watch
+from tcsde.solver.state import NUMBER, ROWS, SEEN_FROM, T_OLD, UNDERFLOWED, X_NEW, padded, row, watch
 from tcsde.solver.stops import observe
 from tcsde.solver.walls.keeping import LEFT, after_step
 
@@ -32,7 +32,7 @@ def along(drive: Drive) -> Callable[..., int]:
             if walk.walls.prepare and call(walk.walls.prepare, walk, step, lanes) == LEFT:
                 return FINISHED
             dB = drive(route, walk, step, lanes)
-            outcome = call(walk.tracks.compare, walk, lanes) if walk.tracks.compare else FINISHED
+            outcome = call(walk.levels.compare, walk, lanes) if walk.levels.compare else FINISHED
             if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
                 outcome = observe(walk, dB, step, lanes)
                 lanes = retire(walk, lanes) if outcome == FINISHED else lanes
@@ -60,14 +60,14 @@ def along(drive: Drive) -> Callable[..., int]:
 
 @inline
 def _take_step(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
-    tracks = walk.tracks
-    outcome = advance(walk.method, tracks.w, dB, lanes, tracks.nominal[0])
-    after_step(walk, tracks.w, step, lanes)
+    levels = walk.levels
+    outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
+    after_step(walk, levels.w, step, lanes)
     if (step + 1) % _LOOK_EVERY == 0:
-        _watch_for_underflow(tracks.w, walk.method.d, lanes)
+        _watch_for_underflow(levels.w, walk.stepper.d, lanes)
     if walk.stops.ending != ON_GRID:
-        add_up(walk, tracks.w, dB, lanes)
-    return call(tracks.follow, walk, dB, step, lanes) if tracks.follow and outcome == FINISHED else outcome
+        add_up(walk, levels.w, dB, lanes)
+    return call(levels.follow, walk, dB, step, lanes) if levels.follow and outcome == FINISHED else outcome
 
 
 @inline
@@ -75,30 +75,30 @@ def _watch_for_underflow(w: Doubles, d: int, lanes: int) -> None:
     seen = offset(w, watch(d, UNDERFLOWED))
     for i in range(d):
         for j in range(padded(lanes)):
-            size = abs(w[row(X, i) + j])
+            size = abs(w[row(X_NEW, i) + j])
             seen[j] = max(seen[j], select((size > 0.0) & (size < TINY), i + 1.0, 0.0))
 
 
 @routine
 def begin(walk: Walk, first: int, lanes: int) -> None:
     """Put the paths from the place `first` on in the lanes, at their starts."""
-    batch, tracks, d = walk.batch, walk.tracks, walk.method.d
-    for track in range(tracks.number):
-        w = offset(tracks.w, track * tracks.size)
+    batch, levels, d = walk.batch, walk.levels, walk.stepper.d
+    for level in range(levels.number):
+        w = offset(levels.w, level * levels.size)
         for at in range(row(T_OLD, 0), row(NUMBER, 0)):
             w[at] = 0.0
-        for at in range(watch(d, 0), tracks.size):
+        for at in range(watch(d, 0), levels.size):
             w[at] = 0.0
         for i in range(d):
             for j in range(LANES):
-                w[row(X, i) + j] = batch.start[
+                w[row(X_NEW, i) + j] = batch.start[
                     (batch.numbers[first + min(j, lanes - 1)] - batch.first) * batch.start_stride + i
                 ]
     for j in range(lanes):
         batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
         batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first
         batch.ledger[DUE + j] = walk.stops.step[owner * walk.stops.number]
-        tracks.w[row(SEEN_FROM, 0) + j] = -1.0
+        levels.w[row(SEEN_FROM, 0) + j] = -1.0
     _find_soonest(walk, lanes)
 
 
@@ -119,20 +119,20 @@ def retire(walk: Walk, lanes: int) -> int:
 
 @inline
 def _move(walk: Walk, source: int, target: int) -> None:
-    tracks, d = walk.tracks, walk.method.d
+    levels, d = walk.levels, walk.stepper.d
     for at in (PLACE, OWNER, STOP, DUE, CURSOR):
         walk.batch.ledger[at + target] = walk.batch.ledger[at + source]
-    for k in range(walk.method.m):
-        tracks.dB[k * STRIDE + target] = tracks.dB[k * STRIDE + source]
-    for track in range(tracks.number):
-        w = offset(tracks.w, track * tracks.size)
+    for k in range(walk.stepper.m):
+        levels.dB[k * STRIDE + target] = levels.dB[k * STRIDE + source]
+    for level in range(levels.number):
+        w = offset(levels.w, level * levels.size)
         for i in range(d):
-            w[row(X, i) + target] = w[row(X, i) + source]
+            w[row(X_NEW, i) + target] = w[row(X_NEW, i) + source]
             for at in range(row(NUMBER, i), row(ROWS if walk.walls.confine else NUMBER, i), LANES):
                 w[at + target] = w[at + source]
         for at in range(row(T_OLD, 0), row(NUMBER, 0), LANES):
             w[at + target] = w[at + source]
-        for at in range(watch(d, 0), tracks.size, LANES):
+        for at in range(watch(d, 0), levels.size, LANES):
             w[at + target] = w[at + source]
 
 

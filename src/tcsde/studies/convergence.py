@@ -137,13 +137,13 @@ class Convergence(Clocked):
         self._base = math.gcd(*self._ratios)  # B is drawn on this many reference steps
 
     @property
-    def per_lane(self) -> bool:
+    def own_increments(self) -> bool:
         """If so, one walk takes all the steps together."""
-        return super().per_lane or self.error == "uniform"
+        return super().own_increments or self.error == "uniform"
 
     @property
     def stages(self) -> tuple[str, ...]:
-        return ("simulate",) if self.per_lane else ("generate_clock", "solve_reference", "solve_coarse")
+        return ("simulate",) if self.own_increments else ("generate_clock", "solve_reference", "solve_coarse")
 
     @classmethod
     def numbers(cls, observables: Iterable[str]) -> list[str]:
@@ -154,7 +154,9 @@ class Convergence(Clocked):
 
     @property
     def _reference_steps(self) -> float:
-        return (self.horizon if self.in_t else self.clock.reach(self.horizon)) / self.reference_step
+        return (
+            self.horizon if self.physical_stepping else self.clock.typical_E(self.horizon)
+        ) / self.reference_step
 
     @property
     def _coarse_draws(self) -> float:
@@ -166,7 +168,7 @@ class Convergence(Clocked):
 
     @property
     def work(self) -> float:
-        if not self.per_lane:
+        if not self.own_increments:
             return self._clock_draws + self._reference_steps + self._coarse_draws
         leading = self._clock_draws + self._reference_steps if self.driver is None else self.driver.work
         return leading + self._reference_steps * len(self.h) * (1 if self.error == "uniform" else 0.2)
@@ -185,7 +187,7 @@ class Convergence(Clocked):
 
     @property
     def extent(self) -> tuple[float | None, float]:
-        return None if self.in_t else float(self.h.max()), self.clock.reach(self.horizon)
+        return None if self.physical_stepping else float(self.h.max()), self.clock.typical_E(self.horizon)
 
     def panels(self, is_swept: bool) -> list[str]:
         return ["errors", "l1", "l2", *["order"] * is_swept]
@@ -214,7 +216,7 @@ class Convergence(Clocked):
         return Operational(grid, index // ratio, index % ratio * h0 + rest, given)
 
     def _solve(self, batch: range, control: Ints, driver: Operational) -> Recorded:
-        return self.solver.walk(driver, [driver.track()], batch, control)[0]
+        return self.solver.walk(driver, [driver.level()], batch, control)[0]
 
     def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
         def task(batch: range, control: Ints) -> Arrays:
@@ -243,12 +245,12 @@ class Convergence(Clocked):
             driver: Driver
             if self.driver is None:
                 driver = self._operational(self.read_clock(np.array([self.horizon]), batch, control), 1)
-                tracks = [driver.track(ratio) for ratio in (1, *self._ratios)]
+                levels = [driver.level(ratio) for ratio in (1, *self._ratios)]
             else:
                 driver, own = self.driver, self.physical_step is None
-                tracks = [driver.track(ratio, ratio if own else 1) for ratio in (1, *self._ratios)]
+                levels = [driver.level(ratio, ratio if own else 1) for ratio in (1, *self._ratios)]
             reference, *coarse = self.solver.walk(
-                driver, tracks, batch, control, uniform=self.error == "uniform"
+                driver, levels, batch, control, uniform=self.error == "uniform"
             )
             return _arrays("reference", [reference]) | _arrays("coarse", coarse)
 
@@ -263,15 +265,18 @@ class Convergence(Clocked):
             fine=States(arrays["reference_s"], arrays["reference"]),
             coarse=States(arrays["coarse_s"], arrays["coarse"]),
             farthest=arrays["coarse_farthest"] if self.error == "uniform" else None,
-            rounding=1e-16 * max(1.0, self._reference_steps, 0 if self.in_t else reached / reference.step),
+            rounding=1e-16
+            * max(1.0, self._reference_steps, 0 if self.physical_stepping else reached / reference.step),
             misleading=[*reference.too_close(), *self._misleading_settings(reached)],
-            covered=self.horizon if self.in_t else max(reached, self.reference_step),
+            covered=self.horizon if self.physical_stepping else max(reached, self.reference_step),
             lacks_milstein_term=self._lacks_milstein_term,
         )
         order = self._declared_order(self._lags)
         found = comparison.strong(order).beside(comparison.weak(self.equation, self.formulas, self.horizon))
         found.summary.update(error=self.error, stepping=self.stepping, step=self.reference_step)
-        found.summary["steps"] = Steps(self.reference_step, pace=reference.pace, key=self.step_key)._asdict()
+        found.summary["steps"] = Steps(
+            self.reference_step, step_exponent=reference.step_exponent, key=self.step_key
+        ).as_stored()
         incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
         incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
         found = found._replace(remarks=list(self._notes_on_endpoint(order)))
@@ -295,7 +300,7 @@ class Convergence(Clocked):
 
     @property
     def _reference(self) -> Reference:
-        return Reference(self.h, self.reference_step, self.pace(self.h.min()))
+        return Reference(self.h, self.reference_step, self.step_exponent(self.h.min()))
 
     @property
     def _lacks_milstein_term(self) -> bool:
@@ -308,25 +313,31 @@ class Convergence(Clocked):
     @property
     def _off_grid(self) -> list[float]:
         """The steps in t that the horizon is no multiple of."""
-        return [h for h in self.h if self.in_t and arguments.ratio(self.horizon, h) is None]
+        return [h for h in self.h if self.physical_stepping and arguments.ratio(self.horizon, h) is None]
 
     @property
     def _lags(self) -> bool:
-        ends_on_time = (self.in_t or self.clock.is_steady) and all(
+        ends_on_time = (self.physical_stepping or self.clock.is_steady) and all(
             arguments.ratio(self.horizon, h) for h in self.h
         )
         return self.endpoint == "grid" and (self.error == "uniform" or not ends_on_time)
 
     def _declared_order(self, lags: bool) -> float | None:
-        setting = Setting(self.in_t, lags, self.error == "uniform")
+        setting = Setting(self.physical_stepping, lags, self.error == "uniform")
         return declared_order(self.equation, self.method, self.clock, setting)
 
     def _misleading_settings(self, reached: float) -> Iterator[Doubt]:
         """`reached` is the mean of E(T)."""
         sde, largest = self.equation, self.h.max()
-        in_t = self.in_t or (sde.is_zero("drift") and sde.is_zero("diffusion") and sde.has_dt_term)
-        if (self.horizon if in_t else reached) < _FEW_STEPS * largest:
-            span = f"the horizon is {self.horizon:g}" if in_t else f"E(T) is {reached:.3g} on average"
+        physical_stepping = self.physical_stepping or (
+            sde.is_zero("drift") and sde.is_zero("diffusion") and sde.has_dt_term
+        )
+        if (self.horizon if physical_stepping else reached) < _FEW_STEPS * largest:
+            span = (
+                f"the horizon is {self.horizon:g}"
+                if physical_stepping
+                else f"E(T) is {reached:.3g} on average"
+            )
             reason = f"{span}, under {_FEW_STEPS} steps of {largest:g}, so the errors do not show the order"
             yield Doubt(reason, "Use smaller steps or a later horizon.")
         elif self._off_grid and self.endpoint == "grid" and self.error == "final":
@@ -334,7 +345,7 @@ class Convergence(Clocked):
             yield Doubt(reason, "Use endpoint: exact, or steps that divide the horizon.")
         elif (
             sde.has_dt_term
-            and not self.in_t
+            and not self.physical_stepping
             and self.physical_step is None
             and self.horizon < _FEW_STEPS * largest
         ):
@@ -356,5 +367,5 @@ def _arrays(name: str, solved: Sequence[Recorded]) -> Arrays:
         name: np.concatenate([one.x for one in solved], axis=1),
         f"{name}_s": np.concatenate([one.s for one in solved], axis=1),
         f"{name}_farthest": np.stack([one.farthest for one in solved], axis=1),
-        f"{name}_incidents": np.array([[one.incidents for one in solved]]),
+        f"{name}_incidents": np.array([[one.events for one in solved]]),
     }

@@ -20,7 +20,7 @@ from tcsde.messages.errors import InputError, SolverError
 from tcsde.messages.notation import with_error
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import Grid, norms
-from tcsde.solver.events import Incidents
+from tcsde.solver.events import EventCounts
 from tcsde.studies.base import Arrays, Study, joined
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import THEORY, Formulas
@@ -120,14 +120,16 @@ class Decay(Study):
         bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []
         return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged", *bias]
 
-    def _squares(self, cells: Cells, batch: range, control: Ints, ratio: int = 1) -> tuple[Floats, Incidents]:
+    def _squares(
+        self, cells: Cells, batch: range, control: Ints, ratio: int = 1
+    ) -> tuple[Floats, EventCounts]:
         """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
         middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
         solved = self.solver.record(
             batch, Grid(self.step / ratio, refine=ratio), middles, control, needs_noise=False
         )
         with np.errstate(over="ignore"):
-            return norms(solved.x) ** 2, solved.incidents
+            return norms(solved.x) ** 2, solved.events
 
     def _pilot(self, cells: Cells, threads: int | None) -> Floats:
         task = partial(self._squares, cells)

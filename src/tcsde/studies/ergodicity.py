@@ -108,7 +108,7 @@ class Ergodicity(Timed):
         return ["lag", *values, "diverged", *biases]
 
     def _notes_on_start(self) -> list[str]:
-        if not (self.in_t and self.endpoint == "grid" and self.lag.min() < self.step):
+        if not (self.physical_stepping and self.endpoint == "grid" and self.lag.min() < self.step):
             return []
         return ["A lag is shorter than the step, for which paths stand still. Use endpoint: exact."]
 

@@ -212,7 +212,7 @@ class Moments(Timed):
         )
         table, found, steps = means.table(), means.quantities(), self.steps
         counts = arrays["underflowed"][self.back]
-        lost = Underflow(self.equation, self.t, self.clock.reaches(self.t), counts, self.paths).on_table(
+        lost = Underflow(self.equation, self.t, self.clock.typical_Es(self.t), counts, self.paths).on_table(
             found, self.formulas, self.is_random
         )
         varies = (
@@ -272,7 +272,7 @@ class Moments(Timed):
         return found._replace(doubts=[*found.doubts, *passed_on])
 
     def _unresolved(self, means: Means) -> list[Doubt]:
-        reach = self.clock.reaches(self.t)
+        reach = self.clock.typical_Es(self.t)
         tested = (self.t > 0) & (
             (self._covered(self.t) > _FEW_STEPS * self.step) | (self.endpoint == "exact")
         )
@@ -280,7 +280,7 @@ class Moments(Timed):
 
     def _covered(self, t: Floats) -> Floats:
         """About how much of the time that the step is in lies behind each t."""
-        return t if self.in_t else self.clock.reaches(t)
+        return t if self.physical_stepping else self.clock.typical_Es(t)
 
     def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""

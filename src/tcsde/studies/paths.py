@@ -13,7 +13,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.native.batches import in_batches
 from tcsde.solver.engine import norms
-from tcsde.solver.events import Incidents
+from tcsde.solver.events import EventCounts
 from tcsde.studies.base import Arrays
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
@@ -157,7 +157,7 @@ class Paths(Timed):
     def aggregate(self, shards: Iterable[Arrays]) -> Solution:
         arrays = self._joined(shards)
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
-        seen = Incidents.total(arrays["incidents"])
+        seen = EventCounts.total(arrays["incidents"])
         if seen.underflowed > seen.regrown:
             found = found._replace(
                 remarks=[f"{counted_as_underflowed(int(seen.underflowed), self.paths)}. {LOGARITHM}"]

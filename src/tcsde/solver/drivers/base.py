@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from tcsde.solver.drivers.subordinated import Subordinated
 
 
-class Track(NamedTuple):
+class Level(NamedTuple):
     """One solution along a driver's increments."""
 
     step: float
     nominal: float  # the step that the scheme is told of, on which a truncation depends
     ratio: int = 1  # the driver's steps in one of its own
-    flow_ratio: int = 1  # the same for the dt term's steps
+    physical_ratio: int = 1  # the same for the dt term's steps
     ends_in_s: bool = False  # whether a partial step takes it on to E(t)
     ends_in_t: bool = False  # and to t
     steps_in_t: bool = False  # whether `ratio` counts the dt term's steps, and the track takes no others
@@ -77,14 +77,14 @@ class ClockDriver(Driver):
         """Whether `clock_step` leaves an error in where a path ends."""
 
     @abstractmethod
-    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track: ...
+    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level: ...
 
     @abstractmethod
     def in_s(self) -> "Subordinated":
         """A driver with steps in s that is at least as accurate."""
 
     @abstractmethod
-    def along(self, fine: "Subordinated") -> Track:
+    def along(self, fine: "Subordinated") -> Level:
         """This driver's solution, as a follower of a refinement of `in_s()`."""
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.native.language import Doubles, inline, offset
-from tcsde.solver.drivers.base import Course, Driver, Track
+from tcsde.solver.drivers.base import Course, Driver, Level
 from tcsde.solver.increments import Grid, Noise, increments, new_noise
 from tcsde.solver.records import DRAW_END, GIVEN_END, ON_GRID, PLACE, Stops, Walk
 from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
@@ -21,8 +21,8 @@ class _Route(NamedTuple):
 
 @inline
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
-    h, w = route.noise.h, walk.tracks.w
-    for j in range(padded(lanes) if walk.method.per_lane else 1):
+    h, w = route.noise.h, walk.levels.w
+    for j in range(padded(lanes) if walk.stepper.own_increments else 1):
         set_increment(w, j, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
         w[row(STEPS, 0) + j] = step + 1
     return increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, padded(lanes))
@@ -53,9 +53,9 @@ class Operational(Driver):
     given: Floats | None = None
     needs_noise: bool = True
 
-    def track(self, ratio: int = 1) -> Track:
+    def level(self, ratio: int = 1) -> Level:
         step = ratio * self.grid.step
-        return Track(step, step, ratio, ends_in_s=self.rest is not None)
+        return Level(step, step, ratio, ends_in_s=self.rest is not None)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
         ending = ON_GRID if self.rest is None else DRAW_END if self.given is None else GIVEN_END

@@ -9,7 +9,7 @@ import numpy as np
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.running import Running
 from tcsde.native.language import Doubles, Integers, call, inline, offset
-from tcsde.solver.drivers.base import ClockDriver, Course, Track
+from tcsde.solver.drivers.base import ClockDriver, Course, Level
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.increments import STRIDE, Grid, Noise, increments, new_noise
 from tcsde.solver.records import PLACE, STOP, Walk
@@ -32,7 +32,7 @@ class _Route(NamedTuple):
 
 @inline
 def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
-    paths, reached = offset(walk.batch.numbers, walk.batch.ledger[PLACE]), offset(walk.tracks.w, row(TAU, 0))
+    paths, reached = offset(walk.batch.numbers, walk.batch.ledger[PLACE]), offset(walk.levels.w, row(TAU, 0))
     call(route.clock.read, route.clock, paths, lanes, t, reached, walk.batch.control)
     for j in range(lanes):
         reached[j] += route.lead
@@ -50,7 +50,7 @@ def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
             reached = _read_clock(route, walk, stops.times[n], lanes)
             for j in range(lanes):
                 stops.rest[ledger[PLACE + j] * stops.number + n] = (
-                    reached[j] - walk.tracks.w[row(S_NEW, 0) + j]
+                    reached[j] - walk.levels.w[row(S_NEW, 0) + j]
                 )
         n += 1
     return n < stops.number
@@ -58,7 +58,7 @@ def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
 
 @inline
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
-    w, dB, width = walk.tracks.w, walk.tracks.dB, padded(lanes)
+    w, dB, width = walk.levels.w, walk.levels.dB, padded(lanes)
     for at in range(0 if step else route.clock.size):
         route.clock.memory[at] = 0.0
     if _mark_stops(route, walk, step, lanes):  # otherwise the increment ends at the last stop
@@ -70,7 +70,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
         set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
         w[row(STEPS, 0) + j] = step + 1
     normal = increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
-    for k in range(0, walk.method.m * STRIDE, STRIDE):
+    for k in range(0, walk.stepper.m * STRIDE, STRIDE):
         for j in range(width):
             dB[k + j] = math.sqrt(w[row(DS, 0) + j]) * normal[k + j]
     return dB
@@ -97,22 +97,27 @@ class Physical(ClockDriver):
         last_point, rest = on_grid(self.times, self.step)
         return np.where((rest > 0) & self.exact, self.times, np.minimum(self.times, last_point * self.step))
 
-    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track:
+    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level:
         step = ratio * self.step
-        return Track(step, step, ratio, ends_in_s=self.exact, ends_in_t=self.exact)
+        return Level(step, step, ratio, ends_in_s=self.exact, ends_in_t=self.exact)
 
     def in_s(self) -> Subordinated:
         """Its steps are a fraction of the clock's typical gain in one of these, and its grid in t is ours."""
-        gain = self.clock.reach(self.step)
-        parts = max(4.0, _LEAST_STEPS * gain / self.clock.reach(max(self.times[-1], self.step)))
+        gain = self.clock.typical_E(self.step)
+        parts = max(4.0, _LEAST_STEPS * gain / self.clock.typical_E(max(self.times[-1], self.step)))
         step = gain / math.ceil(parts)
         return Subordinated(
-            clock=self.clock, times=self.times, step=step, clock_step=step, exact=True, flow_step=self.step
+            clock=self.clock,
+            times=self.times,
+            step=step,
+            clock_step=step,
+            exact=True,
+            physical_step=self.step,
         )
 
-    def along(self, fine: Subordinated) -> Track:
-        ratio = round(self.step / fine.flow_step)
-        return Track(self.step, self.step, ratio, ratio, ends_in_s=True, ends_in_t=True, steps_in_t=True)
+    def along(self, fine: Subordinated) -> Level:
+        ratio = round(self.step / fine.physical_step)
+        return Level(self.step, self.step, ratio, ratio, ends_in_s=True, ends_in_t=True, steps_in_t=True)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
         last_point, rest = on_grid(self.times, self.step)

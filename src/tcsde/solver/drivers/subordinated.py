@@ -15,12 +15,12 @@ from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, so
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
 from tcsde.native.random import BROWNIAN
-from tcsde.solver.drivers.base import ClockDriver, Course, Track
+from tcsde.solver.drivers.base import ClockDriver, Course, Level
 from tcsde.solver.increments import RUN, STRIDE, normals_of_path
 from tcsde.solver.records import CURSOR, ON_GRID, PLACE, STOP, Walk
 from tcsde.solver.state import (
-    FLOWS,
     NEXT_TIME,
+    PHYSICAL_STEPS,
     STEPS,
     T_NEW,
     TAU,
@@ -48,15 +48,15 @@ class _Route(NamedTuple):
     cells: int  # of the clock's grid, in a step
     lead: float  # what is added to each E(t), for t > 0
     steady: int  # whether E(t) = t, which needs no grid
-    flow_step: float
+    physical_step: float
     memory: Doubles
-    per_lane: int
+    lane_size: int
 
 
 @inline
 def _memory(route: _Route, walk: Walk, j: int) -> Doubles:
     """It stays with the path when that changes lanes."""
-    return offset(route.memory, (walk.batch.ledger[PLACE + j] & (LANES - 1)) * route.per_lane)
+    return offset(route.memory, (walk.batch.ledger[PLACE + j] & (LANES - 1)) * route.lane_size)
 
 
 @inline
@@ -91,7 +91,7 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
             level = stops.times[n] if n < stops.number else math.inf
     store(memory, at)
     memory[_UNPASSED] = n
-    for k in range(walk.method.m):
+    for k in range(walk.stepper.m):
         call(
             route.normals,
             offset(memory, _TAPE + (1 + k) * _ROOM),
@@ -108,9 +108,9 @@ def _begin(route: _Route, walk: Walk, lanes: int) -> None:
     for j in range(lanes):
         for at in range(_CHUNK_AT):
             _memory(route, walk, j)[at] = 0.0
-        walk.batch.ledger[CURSOR + j] = j * route.per_lane + _TAPE + RUN
+        walk.batch.ledger[CURSOR + j] = j * route.lane_size + _TAPE + RUN
         _memory(route, walk, j)[_TAPE + RUN] = _TAPE_END
-        walk.tracks.w[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
+        walk.levels.w[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
 
 
 @inline
@@ -119,32 +119,32 @@ def _read_tapes(route: _Route, walk: Walk, lanes: int) -> None:
 
     A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
     """
-    w, cursor, tapes = walk.tracks.w, offset(walk.batch.ledger, CURSOR), route.memory
+    w, cursor, tapes = walk.levels.w, offset(walk.batch.ledger, CURSOR), route.memory
     for j in range(lanes):
         at = cursor[j]
         if tapes[at] == _TAPE_END:
             _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
             at = cursor[j] = at - RUN
-        w[row(TAU, 0) + j], walk.tracks.dB[j] = tapes[at], tapes[at + _ROOM]
-    for k in range(1, walk.method.m):
+        w[row(TAU, 0) + j], walk.levels.dB[j] = tapes[at], tapes[at + _ROOM]
+    for k in range(1, walk.stepper.m):
         for j in range(lanes):
-            walk.tracks.dB[k * STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
+            walk.levels.dB[k * STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
 
 
 @inline
 def _set_increments(route: _Route, walk: Walk, lanes: int) -> bool:
     """Returns whether any holds a stop. Their t ends at the horizon, and TEMP has where it would end."""
-    w, h, due = walk.tracks.w, route.step, False
+    w, h, due = walk.levels.w, route.step, False
     horizon = walk.stops.times[walk.stops.number - 1]
     for j in range(padded(lanes)):
-        n, flows, tau = w[row(STEPS, 0) + j], w[row(FLOWS, 0) + j], w[row(TAU, 0) + j]
-        point = (flows + 1.0) * route.flow_step
+        n, flows, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], w[row(TAU, 0) + j]
+        point = (flows + 1.0) * route.physical_step
         trapped = point < tau * (1 - _ROUNDING)
         end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
         set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
         w[row(STEPS, 0) + j], w[row(TEMP, 0) + j] = steps, end
-        w[row(FLOWS, 0) + j] = flows + select(point <= end * (1 + _ROUNDING), 1.0, 0.0)
+        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + _ROUNDING), 1.0, 0.0)
         walk.batch.ledger[CURSOR + j] += not trapped
         due |= (w[row(NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due
@@ -152,10 +152,10 @@ def _set_increments(route: _Route, walk: Walk, lanes: int) -> bool:
 
 @routine
 def _mark_stops(walk: Walk, step: int, lanes: int) -> None:
-    stops, next_time = walk.stops, offset(walk.tracks.w, row(NEXT_TIME, 0))
+    stops, next_time = walk.stops, offset(walk.levels.w, row(NEXT_TIME, 0))
     for j in range(lanes):
         n = walk.batch.ledger[STOP + j]
-        while next_time[j] < walk.tracks.w[row(TEMP, 0) + j]:
+        while next_time[j] < walk.levels.w[row(TEMP, 0) + j]:
             mark(walk, j, n, step)
             n += 1
             next_time[j] = stops.times[n] if n < stops.number else math.inf
@@ -168,14 +168,14 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
     _read_tapes(route, walk, lanes)
     if _set_increments(route, walk, lanes):
         _mark_stops(walk, step, lanes)
-    return walk.tracks.dB
+    return walk.levels.dB
 
 
 @dataclass(frozen=True, kw_only=True)
 class Subordinated(ClockDriver):
     drive = staticmethod(_drive)
 
-    flow_step: float  # of the dt term; inf without one
+    physical_step: float  # of the dt term; inf without one
 
     @property
     def _steady(self) -> bool:
@@ -193,30 +193,36 @@ class Subordinated(ClockDriver):
     @property
     def work(self) -> float:
         last = float(self.times[-1])
-        steps = self.clock.reach(last) / self.step + last / self.flow_step + len(self.times)
+        steps = self.clock.typical_E(last) / self.step + last / self.physical_step + len(self.times)
         return _STEP_COST * steps + self.clock.grid_work(last, self.cell)
 
     def resolution(self) -> tuple[Floats, Floats]:
         """For each time, about how many steps lead up to it; and how many of the dt term's own."""
-        flows = self.times / self.flow_step if self.flow_step < math.inf else np.full(len(self.times), np.inf)
-        return self.clock.reaches(self.times) / self.step, flows
+        flows = (
+            self.times / self.physical_step
+            if self.physical_step < math.inf
+            else np.full(len(self.times), np.inf)
+        )
+        return self.clock.typical_Es(self.times) / self.step, flows
 
-    def refined(self, ratio: int, flow_ratio: int) -> Self:
-        return replace(self, step=self.step / ratio, flow_step=self.flow_step / flow_ratio)
+    def refined(self, ratio: int, physical_ratio: int) -> Self:
+        return replace(self, step=self.step / ratio, physical_step=self.physical_step / physical_ratio)
 
-    def track(self, ratio: int = 1, flow_ratio: int = 1) -> Track:
-        step, flows = ratio * self.step, self.flow_step < math.inf
-        return Track(step, step, ratio, flow_ratio, self.exact, self.exact or flows, traps_lead=flows)
+    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level:
+        step, flows = ratio * self.step, self.physical_step < math.inf
+        return Level(step, step, ratio, physical_ratio, self.exact, self.exact or flows, traps_lead=flows)
 
     def in_s(self) -> Self:
         return self
 
-    def along(self, fine: "Subordinated") -> Track:
-        flow_ratio = round(self.flow_step / fine.flow_step) if self.flow_step < math.inf else 1
-        return self.track()._replace(ratio=round(self.step / fine.step), flow_ratio=flow_ratio)
+    def along(self, fine: "Subordinated") -> Level:
+        physical_ratio = (
+            round(self.physical_step / fine.physical_step) if self.physical_step < math.inf else 1
+        )
+        return self.level()._replace(ratio=round(self.step / fine.step), physical_ratio=physical_ratio)
 
     def course(self, paths: int, seed: int, noises: int) -> Course:
-        per_lane = _TAPE + (1 + noises) * _ROOM
+        lane_size = _TAPE + (1 + noises) * _ROOM
         route = _Route(
             source=source_of(self.clock.increments(self.cell), seed),
             normals=kernels.kernel(normals_of_path).address,
@@ -224,8 +230,8 @@ class Subordinated(ClockDriver):
             cells=round(self.step / self.cell),
             lead=self.centred * self.cell / 2,
             steady=self._steady,
-            flow_step=self.flow_step,
-            memory=kernels.scratch(LANES * per_lane),
-            per_lane=per_lane,
+            physical_step=self.physical_step,
+            memory=kernels.scratch(LANES * lane_size),
+            lane_size=lane_size,
         )
         return Course(route, self.open_stops(paths, noises, self.times), np.arange(paths))

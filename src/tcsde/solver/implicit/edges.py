@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from tcsde.native.language import Doubles, inline, routine
-from tcsde.solver.state import IMPLICIT_H, SIDE, Block, F, X, Y, evaluate, row
+from tcsde.solver.state import DRIFT, IMPLICIT_H, SIDE, X_NEW, X_OLD, Block, evaluate, row
 
 # From harmless to final. BARRED is a true pole, or the end of the drift's domain.
 CLEAR, PASSABLE, UNSURE, BARRED = range(4)
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-5  # of a step's move
 class Way(NamedTuple):
     """The points start + position * (end - start). Both are rows of a workspace, one for each variable."""
 
-    probe: Block  # a workspace of its own, with room for _PIECES lanes
+    trial: Block  # a workspace of its own, with room for _PIECES lanes
     start: Doubles
     end: Doubles
 
@@ -60,21 +60,21 @@ def survey(way: Way, stop: float) -> int:
 
 @inline
 def _place(way: Way, quantity: int, lane: int, position: float) -> None:
-    for i in range(way.probe.d):
+    for i in range(way.trial.d):
         start, end = way.start[row(0, i)], way.end[row(0, i)]
-        way.probe.w[row(quantity, i) + lane] = end if position == 1.0 else start + position * (end - start)
+        way.trial.w[row(quantity, i) + lane] = end if position == 1.0 else start + position * (end - start)
 
 
 @routine
 def _first_piece_with_edge(way: Way, low: float, width: float, pieces: int) -> int:
     """Its number, or -1. The pieces are looked at together, one in each lane."""
     for j in range(pieces):
-        _place(way, Y, j, low + j * width / pieces)
-        _place(way, X, j, low + (j + 1) * width / pieces)
-    if not evaluate(way.probe, pieces):
+        _place(way, X_OLD, j, low + j * width / pieces)
+        _place(way, X_NEW, j, low + (j + 1) * width / pieces)
+    if not evaluate(way.trial, pieces):
         return 0
     for j in range(pieces):
-        if not way.probe.w[row(SIDE, 0) + j] >= 0.0:
+        if not way.trial.w[row(SIDE, 0) + j] >= 0.0:
             return j
     return -1
 
@@ -83,7 +83,7 @@ def _first_piece_with_edge(way: Way, low: float, width: float, pieces: int) -> i
 def _nearest(way: Way) -> float:
     """How near to an edge the samples may come, so that floats still tell them apart."""
     spacing = math.inf
-    for i in range(way.probe.d):
+    for i in range(way.trial.d):
         start, end = way.start[row(0, i)], way.end[row(0, i)]
         if end != start:
             spacing = min(spacing, 2e-16 * abs(start) / abs(end - start))
@@ -101,19 +101,19 @@ def _kind(way: Way, edge: float, nearest: float) -> int:
 
 @routine
 def _sampled(way: Way, edge: float, nearest: float) -> int:
-    w, lanes, distance = way.probe.w, 2 * _SAMPLES + 2, nearest
+    w, lanes, distance = way.trial.w, 2 * _SAMPLES + 2, nearest
     for k in range(_SAMPLES):
-        _place(way, X, k, edge - distance)
-        _place(way, X, _SAMPLES + k, edge + distance)
+        _place(way, X_NEW, k, edge - distance)
+        _place(way, X_NEW, _SAMPLES + k, edge + distance)
         distance *= math.e
-    _place(way, X, lanes - 2, 0.0)
-    _place(way, X, lanes - 1, 1.0)
-    if not evaluate(way.probe, lanes):
+    _place(way, X_NEW, lanes - 2, 0.0)
+    _place(way, X_NEW, lanes - 1, 1.0)
+    if not evaluate(way.trial, lanes):
         return BARRED
     worst = PASSABLE
-    for i in range(way.probe.d):
-        f = row(F, i)
-        speed = abs(way.end[row(0, i)] - way.start[row(0, i)]) / way.probe.scalars[IMPLICIT_H]
+    for i in range(way.trial.d):
+        f = row(DRIFT, i)
+        speed = abs(way.end[row(0, i)] - way.start[row(0, i)]) / way.trial.scalars[IMPLICIT_H]
         speed += min(abs(w[f + lanes - 2]), abs(w[f + lanes - 1]))
         for side in (f, f + _SAMPLES):
             worst = max(worst, _growth(w, side, _NEGLIGIBLE * speed / nearest))

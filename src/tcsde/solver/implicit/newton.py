@@ -4,6 +4,7 @@ import math
 
 from tcsde.native.language import Doubles, inline, routine, select
 from tcsde.solver.state import (
+    DRIFT,
     FACTORS,
     IMPLICIT_H,
     JACOBIAN,
@@ -11,17 +12,16 @@ from tcsde.solver.state import (
     LAST,
     LOST,
     PENDING,
+    RESIDUAL,
     SAVED,
     SIDE,
     SIGN,
     SOLVED,
     STATUS,
     TEMP,
+    X_NEW,
+    X_OLD,
     Block,
-    F,
-    R,
-    X,
-    Y,
     entry,
     evaluate,
     row,
@@ -39,18 +39,18 @@ def residuals(block: Block, lanes: int) -> None:
         w[row(TEMP, 0) + j] = 1.0
     for i in range(d):
         for j in range(lanes):
-            w[row(R, i) + j] = 0.0
+            w[row(RESIDUAL, i) + j] = 0.0
         for k in range(d):
             for j in range(lanes):
                 slope = wh * w[entry(d, JACOBIAN, i, k) + j]
                 slope = select(abs(slope) < math.inf, slope, 0.0)  # as at the edge of sqrt's domain
                 w[entry(d, FACTORS, i, k) + j] = select(i == k, 1.0, 0.0) - slope
-                w[row(R, i) + j] += abs(slope * w[row(X, k) + j])
+                w[row(RESIDUAL, i) + j] += abs(slope * w[row(X_NEW, k) + j])
         for j in range(lanes):
-            x, b = w[row(X, i) + j], w[row(KNOWN, i) + j]
-            residual = x - b - wh * w[row(F, i) + j]
-            w[row(TEMP, 0) + j] *= select(abs(residual) < allowance(x, b, w[row(R, i) + j]), 1.0, 0.0)
-            w[row(R, i) + j] = residual
+            x, b = w[row(X_NEW, i) + j], w[row(KNOWN, i) + j]
+            residual = x - b - wh * w[row(DRIFT, i) + j]
+            w[row(TEMP, 0) + j] *= select(abs(residual) < allowance(x, b, w[row(RESIDUAL, i) + j]), 1.0, 0.0)
+            w[row(RESIDUAL, i) + j] = residual
 
 
 @inline
@@ -90,7 +90,7 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
     if d == 1:  # one loop for six, which saves a twentieth of a short path
         for j in range(lanes):
             w[sign + j] = select(w[entry(1, FACTORS, 0, 0) + j] > 0.0, 1.0, 0.0)
-            w[row(R, 0) + j] /= w[entry(1, FACTORS, 0, 0) + j]
+            w[row(RESIDUAL, 0) + j] /= w[entry(1, FACTORS, 0, 0) + j]
         return
     for k in range(d):
         for j in range(lanes):
@@ -109,7 +109,7 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
             if swaps:
                 for c in range(k, d):
                     _swap_where(w, mask, entry(d, FACTORS, k, c), entry(d, FACTORS, i, c), lanes)
-                _swap_where(w, mask, row(R, k), row(R, i), lanes)
+                _swap_where(w, mask, row(RESIDUAL, k), row(RESIDUAL, i), lanes)
         for j in range(lanes):
             w[sign + j] *= select(w[pivot + j] > 0.0, 1.0, -1.0)
         for i in range(k + 1, d):
@@ -119,11 +119,11 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
             _divide(w, below, pivot, lanes)
             for c in range(k + 1, d):
                 _subtract_product(w, entry(d, FACTORS, i, c), below, entry(d, FACTORS, k, c), lanes)
-            _subtract_product(w, row(R, i), below, row(R, k), lanes)
+            _subtract_product(w, row(RESIDUAL, i), below, row(RESIDUAL, k), lanes)
     for k in range(d - 1, -1, -1):
-        _divide(w, row(R, k), entry(d, FACTORS, k, k), lanes)
+        _divide(w, row(RESIDUAL, k), entry(d, FACTORS, k, k), lanes)
         for i in range(k):
-            _subtract_product(w, row(R, i), entry(d, FACTORS, i, k), row(R, k), lanes)
+            _subtract_product(w, row(RESIDUAL, i), entry(d, FACTORS, i, k), row(RESIDUAL, k), lanes)
 
 
 @routine
@@ -135,7 +135,7 @@ def iterate(block: Block, lanes: int) -> None:
         w[status + j], w[last + j] = PENDING, math.inf
     for i in range(d):
         for j in range(lanes):
-            w[row(X, i) + j] = w[row(Y, i) + j]
+            w[row(X_NEW, i) + j] = w[row(X_OLD, i) + j]
     for _ in range(ROUNDS):
         if not evaluate(block, lanes):
             return
@@ -143,7 +143,7 @@ def iterate(block: Block, lanes: int) -> None:
         eliminate(w, d, lanes)
         for i in range(d):
             for j in range(lanes):
-                w[size + j] = select(i == 0, 0.0, w[size + j]) + abs(w[row(R, i) + j])
+                w[size + j] = select(i == 0, 0.0, w[size + j]) + abs(w[row(RESIDUAL, i) + j])
         pending = 0
         for j in range(lanes):
             sound = (w[row(SIDE, 0) + j] >= 0.0) & (w[row(SIGN, 0) + j] > 0.0)
@@ -155,5 +155,5 @@ def iterate(block: Block, lanes: int) -> None:
             return
         for i in range(d):
             for j in range(lanes):
-                x = w[row(X, i) + j]
-                w[row(X, i) + j] = select(w[status + j] == PENDING, x - w[row(R, i) + j], x)
+                x = w[row(X_NEW, i) + j]
+                w[row(X_NEW, i) + j] = select(w[status + j] == PENDING, x - w[row(RESIDUAL, i) + j], x)

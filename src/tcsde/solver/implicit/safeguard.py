@@ -13,19 +13,19 @@ from tcsde.solver.implicit.edges import PASSABLE, UNSURE, Way, survey
 from tcsde.solver.implicit.newton import eliminate, residuals
 from tcsde.solver.implicit.sliding import JUMP, ROOT, slide
 from tcsde.solver.state import (
+    DRIFT,
     IMPLICIT_H,
     JACOBIAN,
     KNOWN,
+    RESIDUAL,
     SAVED,
     SIDE,
     SIGN,
     TEMP,
     TURNED_BACK,
+    X_NEW,
+    X_OLD,
     Block,
-    F,
-    R,
-    X,
-    Y,
     entry,
     evaluate,
     row,
@@ -33,25 +33,25 @@ from tcsde.solver.state import (
 )
 
 HUGE = 1e150  # past this, a failure is put down to overflow
-PROBE_LANES = 16  # the most that are evaluated at once
+TRIAL_LANES = 16  # the most that are evaluated at once
 _JUST_BEYOND = 1.001  # of the way to a root, since a path may have stuck to a pole
 _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 
 
 @routine
-def solve_lane(lane: Block, probe: Block) -> bool:
+def solve_lane(lane: Block, trial: Block) -> bool:
     """Put the root in X, or return False. Y may be moved. `probe` is scratch, with room for 32 lanes."""
-    w, memo = lane.w, offset(probe.w, 24)
-    start, known, root = offset(w, row(Y, 0)), offset(w, row(KNOWN, 0)), offset(w, row(X, 0))
-    found = survey(Way(probe, start, known), 1.0)
+    w, memo = lane.w, offset(trial.w, 24)
+    start, known, root = offset(w, row(X_OLD, 0)), offset(w, row(KNOWN, 0)), offset(w, row(X_NEW, 0))
+    found = survey(Way(trial, start, known), 1.0)
     if found <= PASSABLE:
         _choose_start(lane, found == PASSABLE)
         if _search(lane, memo, False):
-            found = survey(Way(probe, start, root), _JUST_BEYOND)
+            found = survey(Way(trial, start, root), _JUST_BEYOND)
             if (
                 found > PASSABLE and lane.d > 1
             ):  # a way along the edge shows nothing, so come in from the side
-                found = min(found, survey(Way(probe, known, root), _JUST_BEYOND))
+                found = min(found, survey(Way(trial, known, root), _JUST_BEYOND))
             if found <= PASSABLE:
                 return True
     w[watch(lane.d, TURNED_BACK)] += found == UNSURE
@@ -69,7 +69,7 @@ def _search(lane: Block, memo: Doubles, fenced: bool) -> bool:
 @routine
 def _error_at(lane: Block, quantity: int) -> float:
     for i in range(lane.d):
-        lane.w[row(X, i)] = lane.w[row(quantity, i)]
+        lane.w[row(X_NEW, i)] = lane.w[row(quantity, i)]
     return abs(_error(lane, False))
 
 
@@ -77,12 +77,12 @@ def _error_at(lane: Block, quantity: int) -> float:
 def _choose_start(lane: Block, carried_over: bool) -> None:
     """Start from KNOWN if the noise has carried the path over an edge, or if Y sits on a singularity."""
     w = lane.w
-    at_last, at_known = _error_at(lane, Y), _error_at(lane, KNOWN)
+    at_last, at_known = _error_at(lane, X_OLD), _error_at(lane, KNOWN)
     for i in range(lane.d):
         if at_known < math.inf and (carried_over or not at_last < 1e6 * at_known):
-            w[row(Y, i)] = w[row(KNOWN, i)]
+            w[row(X_OLD, i)] = w[row(KNOWN, i)]
         elif at_last != at_last:  # a 0/0 has a value right beside it
-            w[row(Y, i)] += 1e-10 * (abs(w[row(Y, i)]) or lane.scalars[IMPLICIT_H])
+            w[row(X_OLD, i)] += 1e-10 * (abs(w[row(X_OLD, i)]) or lane.scalars[IMPLICIT_H])
 
 
 @routine
@@ -93,7 +93,7 @@ def _error(lane: Block, fenced: bool) -> float:
         return math.nan
     total = 0.0
     for i in range(d):
-        residual = w[row(X, i)] - w[row(KNOWN, i)] - lane.scalars[IMPLICIT_H] * w[row(F, i)]
+        residual = w[row(X_NEW, i)] - w[row(KNOWN, i)] - lane.scalars[IMPLICIT_H] * w[row(DRIFT, i)]
         total += residual if d == 1 else abs(residual)
     return total
 
@@ -113,8 +113,8 @@ def _bracket(lane: Block, fenced: bool) -> bool:
 
     Where a bounded drift jumps, as -sign(x) does, this finds the jump, which is the state that sticks.
     """
-    w, x = lane.w, row(X, 0)
-    near = w[x] = w[row(Y, 0)]
+    w, x = lane.w, row(X_NEW, 0)
+    near = w[x] = w[row(X_OLD, 0)]
     at_near = _error(lane, fenced)
     if at_near == 0.0 or at_near != at_near:
         return at_near == 0.0
@@ -136,7 +136,7 @@ def _bracket(lane: Block, fenced: bool) -> bool:
                 if at_far == at_far:
                     break
                 # No value at `far`: the domain ends, or there is one point without, as x/abs(x) has.
-                trial = w[x] = far + direction * (1e-9 * (abs(far) + abs(far - w[row(Y, 0)])) + TINY)
+                trial = w[x] = far + direction * (1e-9 * (abs(far) + abs(far - w[row(X_OLD, 0)])) + TINY)
                 value = _error(lane, fenced)
                 if not value * direction < 0.0:
                     w[x] = near
@@ -157,7 +157,7 @@ def _bracket(lane: Block, fenced: bool) -> bool:
 def _move(lane: Block, length: float) -> None:
     w = lane.w
     for i in range(lane.d):
-        w[row(X, i)] = w[row(SAVED, i)] - length * w[row(R, i)]
+        w[row(X_NEW, i)] = w[row(SAVED, i)] - length * w[row(RESIDUAL, i)]
 
 
 @routine
@@ -168,7 +168,7 @@ def _damped(lane: Block, fenced: bool) -> bool:
     """
     w, d = lane.w, lane.d
     for i in range(d):
-        w[row(X, i)] = w[row(Y, i)]
+        w[row(X_NEW, i)] = w[row(X_OLD, i)]
     leaps = 0
     for _ in range(5000):
         error = _error(lane, fenced)
@@ -181,10 +181,10 @@ def _damped(lane: Block, fenced: bool) -> bool:
             return increasing
         correction, size = 0.0, 0.0
         for i in range(d):
-            w[row(SAVED, i)] = w[row(X, i)]
+            w[row(SAVED, i)] = w[row(X_NEW, i)]
             correction, size = (
-                correction + abs(w[row(R, i)]),
-                size + abs(w[row(X, i)]) + 1e-4 * abs(w[row(KNOWN, i)]),
+                correction + abs(w[row(RESIDUAL, i)]),
+                size + abs(w[row(X_NEW, i)]) + 1e-4 * abs(w[row(KNOWN, i)]),
             )
         length, longest, better = 1.0, 0.0, False
         while not better and length > max(1e-4 * longest, 1e-300):

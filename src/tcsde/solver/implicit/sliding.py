@@ -11,19 +11,19 @@ import math
 
 from tcsde.native.language import Doubles, inline, routine
 from tcsde.solver.implicit.newton import eliminate, residuals
-from tcsde.solver.state import SIDE, SIGN, TEMP, Block, F, R, X, Y, evaluate, row
+from tcsde.solver.state import DRIFT, RESIDUAL, SIDE, SIGN, TEMP, X_NEW, X_OLD, Block, evaluate, row
 
 NOTHING, ROOT, JUMP = range(3)
 
 _ROUNDS = 1000
 _REGROWTH = 1.2  # slow enough that the limit on a step still shrinks while the iterates hop
-_RESIDUAL, _CORRECTION = F, R  # the rows of `memo` that hold those of the last iterate
+_LAST_RESIDUAL, _LAST_CORRECTION = DRIFT, RESIDUAL  # the rows of `memo` that hold those of the last iterate
 
 
 @inline
 def _move(lane: Block, memo: Doubles, share: float) -> None:
     for i in range(lane.d):
-        lane.w[row(X, i)] -= share * memo[row(_CORRECTION, i)]
+        lane.w[row(X_NEW, i)] -= share * memo[row(_LAST_CORRECTION, i)]
 
 
 @routine
@@ -31,15 +31,18 @@ def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
     """Iterate from Y, and say what X then is. `memo` is one lane of another workspace."""
     w, d = lane.w, lane.d
     for i in range(d):
-        w[row(X, i)] = w[row(Y, i)]
-        memo[row(_RESIDUAL, i)] = memo[row(_CORRECTION, i)] = 0.0
+        w[row(X_NEW, i)] = w[row(X_OLD, i)]
+        memo[row(_LAST_RESIDUAL, i)] = memo[row(_LAST_CORRECTION, i)] = 0.0
     limit, moved, share, first = math.inf, 0.0, 0.0, 0.0
     for _ in range(_ROUNDS):
         inside = evaluate(lane, 1) and (not fenced or w[row(SIDE, 0)] >= 0.0)
         residuals(lane, 1)
         size = change = 0.0
         for i in range(d):
-            size, change = size + abs(w[row(R, i)]), change + abs(w[row(R, i)] - memo[row(_RESIDUAL, i)])
+            size, change = (
+                size + abs(w[row(RESIDUAL, i)]),
+                change + abs(w[row(RESIDUAL, i)] - memo[row(_LAST_RESIDUAL, i)]),
+            )
         if not (inside and size < math.inf):  # take back half of the last step
             if share == 0.0:
                 return NOTHING
@@ -47,7 +50,7 @@ def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
             _move(lane, memo, -share)
             continue
         for i in range(d):
-            memo[row(_RESIDUAL, i)] = w[row(R, i)]
+            memo[row(_LAST_RESIDUAL, i)] = w[row(RESIDUAL, i)]
         eliminate(w, d, 1)
         increasing = w[row(SIGN, 0)] > 0.0
         if w[row(TEMP, 0)] > 0.0:
@@ -55,11 +58,11 @@ def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
 
         agreement = length = rounding = 0.0
         for i in range(d):
-            correction = w[row(R, i)] if increasing else memo[row(_RESIDUAL, i)]
-            agreement += correction * memo[row(_CORRECTION, i)]
+            correction = w[row(RESIDUAL, i)] if increasing else memo[row(_LAST_RESIDUAL, i)]
+            agreement += correction * memo[row(_LAST_CORRECTION, i)]
             length += abs(correction)
-            rounding += 2e-15 * abs(correction * w[row(X, i)])
-            memo[row(_CORRECTION, i)] = correction
+            rounding += 2e-15 * abs(correction * w[row(X_NEW, i)])
+            memo[row(_LAST_CORRECTION, i)] = correction
         first = first if first > 0.0 else length
         if agreement < 0.0 and moved <= rounding / length + 1e-13 * min(length, 1e3 * first):
             return JUMP if change > 1e-3 * size else NOTHING  # at a fold the steps reverse too

@@ -14,9 +14,9 @@ from tcsde.solver.step.program import Program
 _LARGEST_INTERLEAVED, _LARGEST_INLINED = 300, 1200
 
 
-def step_source(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> Callable[..., int]:
+def step_source(sde: SymbolicSDE, scheme: Scheme, own_increments: bool) -> Callable[..., int]:
     """Loops over the lanes for a small equation, or one that calls a Python function. Otherwise packs."""
-    program = Program(sde, scheme, per_lane)
+    program = Program(sde, scheme, own_increments)
     size = program.size
     if not program.calls and (program.d > 2 or size > _LARGEST_INLINED):
         return packed_kernel(program)
@@ -27,4 +27,4 @@ def step_source(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> Callable[..
         side=mark(program.function(program.side, namespace, at_end=True)),
         vectors=2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1,
     )
-    return step_kernel(program.d, program.implicit, per_lane, functions)
+    return step_kernel(program.d, program.implicit, own_increments, functions)

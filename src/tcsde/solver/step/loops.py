@@ -13,6 +13,7 @@ from typing import NamedTuple
 from tcsde.native.language import Doubles, fma, inline, interleaved, select, to_bits
 from tcsde.native.vecmath import TINY
 from tcsde.solver.state import (
+    DRIFT,
     EVALUATE,
     IMPLICIT_H,
     JACOBIAN,
@@ -23,9 +24,8 @@ from tcsde.solver.state import (
     SIDE,
     SOLVED,
     STATUS,
-    F,
-    X,
-    Y,
+    X_NEW,
+    X_OLD,
     entry,
     increment_of,
     padded,
@@ -76,7 +76,7 @@ def _slope(w: Doubles, d: int, i: int, j: int, wh: float) -> float:
 
 @inline
 def _residual(w: Doubles, i: int, j: int, wh: float) -> float:
-    return fma(-wh, w[row(F, i) + j], w[row(X, i) + j] - w[row(KNOWN, i) + j])
+    return fma(-wh, w[row(DRIFT, i) + j], w[row(X_NEW, i) + j] - w[row(KNOWN, i) + j])
 
 
 @inline
@@ -105,9 +105,9 @@ def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
     return not unsolved
 
 
-def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions) -> Callable[..., int]:
+def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFunctions) -> Callable[..., int]:
     known, drift, side, vectors = functions
-    least = LEAST_SLOPE if per_lane else 0.0
+    least = LEAST_SLOPE if own_increments else 0.0
 
     @inline
     def increases(w: Doubles, j: int, wh: float) -> bool:
@@ -121,10 +121,10 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
     def predict(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, s_new: float, h: float) -> None:
         """Move X to Y, and start from KNOWN."""
         for i in range(d):
-            w[row(Y, i) + j] = w[row(X, i) + j]
+            w[row(X_OLD, i) + j] = w[row(X_NEW, i) + j]
         known(w, scalars, dB, j, s, h)
         for i in range(d):
-            w[row(X, i) + j] = w[row(KNOWN, i) + j]
+            w[row(X_NEW, i) + j] = w[row(KNOWN, i) + j]
         if implicit:
             drift(w, scalars, dB, j, s_new, h)
 
@@ -133,11 +133,11 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         if d == 2:
             upper, lower, determinant = _coupling(w, j, wh)
             r, q, scale = _residual(w, 0, j, wh), _residual(w, 1, j, wh), 1.0 / determinant
-            w[row(X, 0) + j] -= select(moving, fma(_slope(w, d, 1, j, wh), r, upper * q) * scale, 0.0)
-            w[row(X, 1) + j] -= select(moving, fma(_slope(w, d, 0, j, wh), q, lower * r) * scale, 0.0)
+            w[row(X_NEW, 0) + j] -= select(moving, fma(_slope(w, d, 1, j, wh), r, upper * q) * scale, 0.0)
+            w[row(X_NEW, 1) + j] -= select(moving, fma(_slope(w, d, 0, j, wh), q, lower * r) * scale, 0.0)
         else:
             for i in range(d):
-                w[row(X, i) + j] -= select(moving, _residual(w, i, j, wh) / _slope(w, d, i, j, wh), 0.0)
+                w[row(X_NEW, i) + j] -= select(moving, _residual(w, i, j, wh) / _slope(w, d, i, j, wh), 0.0)
 
     @inline
     def evaluate(w: Doubles, scalars: Doubles, j: int, s: float, wh: float) -> bool:
@@ -151,7 +151,7 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         """The cheaper, stricter test."""
         done = True
         for i in range(d):
-            done &= abs(_residual(w, i, j, wh)) < fma(TOLERANCE, abs(w[row(X, i) + j]), TINY)
+            done &= abs(_residual(w, i, j, wh)) < fma(TOLERANCE, abs(w[row(X_NEW, i) + j]), TINY)
         return done
 
     @inline
@@ -165,8 +165,8 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
             )
             error, first = -0.0, -0.0
             for i in range(d):
-                x, residual = w[row(X, i) + j], abs(_residual(w, i, j, wh))
-                close &= residual < fma(CLOSE, abs(x) + abs(w[row(Y, i) + j]), TINY)
+                x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
+                close &= residual < fma(CLOSE, abs(x) + abs(w[row(X_OLD, i) + j]), TINY)
                 error, first = error + residual, first + abs(x - w[row(KNOWN, i) + j])
             close &= error < QUICK * select(is_second, first, w[row(LAST, 0) + j])
             correct(w, j, status == PENDING, wh)
@@ -181,10 +181,10 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
         for j in range(padded(lanes)):
             sound, done, error, move = evaluate(w, scalars, j, s, wh), True, -0.0, -0.0
             for i in range(d):
-                x, residual = w[row(X, i) + j], abs(_residual(w, i, j, wh))
+                x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
                 sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
                 done &= residual < allowance(x, w[row(KNOWN, i) + j], sensitivity)
-                from_y, from_known = abs(x - w[row(Y, i) + j]), abs(x - w[row(KNOWN, i) + j])
+                from_y, from_known = abs(x - w[row(X_OLD, i) + j]), abs(x - w[row(KNOWN, i) + j])
                 error, move = error + residual, move + select(from_y > from_known, from_y, from_known)
             going = select(error < NEARLY_THERE * move, PENDING, LOST)
             bits |= _update_status(w, j, select(sound, select(done, SOLVED, going), LOST))
@@ -204,19 +204,19 @@ def step_kernel(d: int, implicit: bool, per_lane: bool, functions: LaneFunctions
                 side(w, scalars, dB, j, s_new, h)
             return 1
 
-        if per_lane:  # two short chains of dependent operations: 15% faster than one, with a dt term
+        if own_increments:  # two short chains of dependent operations: 15% faster than one, with a dt term
             for j in range(padded(lanes)):
                 predict(w, scalars, dB, j, s_old, s_new, h)
         flagged, bits = False, 0
         for j in range(padded(lanes)):
-            if not per_lane:
+            if not own_increments:
                 predict(w, scalars, dB, j, s_old, s_new, h)
             if implicit:
-                mild = increases(w, j, wh) if per_lane else True
+                mild = increases(w, j, wh) if own_increments else True
                 correct(w, j, True, wh)
                 done = evaluate(w, scalars, j, s_new, wh) & mild & is_settled(w, j, wh)
                 w[row(STATUS, 0) + j] = status = select(done, SOLVED, select(mild, PENDING, LOST))
-                if per_lane:  # its loop has no whole register to spare
+                if own_increments:  # its loop has no whole register to spare
                     flagged |= not done
                 else:  # a fifth faster than flags
                     bits |= to_bits(status)

@@ -30,22 +30,22 @@ _CHEAP = {*IN_KERNELS, Whole.spelling} - COSTLY
 Rows = dict[int, Expression]  # what is written to each row of the workspace
 
 
-def _step(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> SharedStep:
-    return LaneStep(sde, scheme) if per_lane else SharedStep(sde, scheme)
+def _step(sde: SymbolicSDE, scheme: Scheme, own_increments: bool) -> SharedStep:
+    return LaneStep(sde, scheme) if own_increments else SharedStep(sde, scheme)
 
 
-def step_formulas(sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> tuple[Expression, ...]:
+def step_formulas(sde: SymbolicSDE, scheme: Scheme, own_increments: bool) -> tuple[Expression, ...]:
     """All that a scheme puts into a kernel."""
-    step = _step(sde, scheme, per_lane)
+    step = _step(sde, scheme, own_increments)
     return (*scheme.known(step), scheme.dropped_share(step), *step.options)
 
 
 class Program:
     """What a step computes in one lane. Without `per_lane`, all lanes share their s and h."""
 
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme, per_lane: bool) -> None:
-        step, self.d = _step(sde, scheme, per_lane), len(sde.x)
-        self.per_lane, self.implicit = per_lane, scheme.implicitness > 0
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, own_increments: bool) -> None:
+        step, self.d = _step(sde, scheme, own_increments), len(sde.x)
+        self.own_increments, self.implicit = own_increments, scheme.implicitness > 0
         to_old = dict(zip(sde.x, sympy.symbols(f"y:{self.d}"), strict=True))
         self.known = {at: value.xreplace(to_old) for at, value in _known_rows(sde, step, scheme).items()}
         self.drift = _drift_rows(sde, step) if self.implicit else {}  # F, and JACOBIAN where it is not 0
@@ -61,7 +61,7 @@ class Program:
 
     def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
         """The function of (w, scalars, dB, j, s, h) that fills these rows of lane j."""
-        loads = self._loads | (_own_increment(at_end) if self.per_lane else {})
+        loads = self._loads | (_own_increment(at_end) if self.own_increments else {})
         body = assignments(map(_lane, rows), rows.values(), loads)
         return define("fill(w, scalars, dB, j, s, h)", [*body, "return"], {**namespace, **self.calls})
 
@@ -76,7 +76,7 @@ def _loads(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, Expre
     loads = {symbol: f"scalars[{ws.PARAMETERS + k}]" for k, symbol in enumerate(scalars)}
     loads |= {symbol: f"dB[{k * STRIDE} + j]" for k, symbol in enumerate(step.draws)}
     for i, (new, old) in enumerate(to_old.items()):
-        loads |= {old: _lane(ws.row(ws.Y, i)), new: _lane(ws.row(ws.X, i))}
+        loads |= {old: _lane(ws.row(ws.X_OLD, i)), new: _lane(ws.row(ws.X_NEW, i))}
     loads |= {_MOST: _lane(ws.watch(d, ws.MOST_DROPPED)), _TOTAL: _lane(ws.watch(d, ws.TOTAL_DROPPED))}
     loads |= {_ABSORBED: _lane(ws.row(ws.ABSORBED, 0)), _CHECKED: _lane(ws.row(ws.CHECKED, 0))}
     return {symbol.name: load for symbol, load in loads.items()}
@@ -135,7 +135,7 @@ def _drift_rows(sde: SymbolicSDE, step: SharedStep) -> Rows:
     d, terms, rows = len(sde.x), list(step.terms()), {}
     for i in range(d):
         drift = sum(step.weighted(term, term.drift[i]) for term in terms)
-        rows[ws.row(ws.F, i)] = _held_inside(sde, drift, sde.x)
+        rows[ws.row(ws.DRIFT, i)] = _held_inside(sde, drift, sde.x)
         for k in range(d):
             slope = sum(step.weighted(term, sde.slope(term.drift[i], k)) for term in terms)
             if slope != 0:

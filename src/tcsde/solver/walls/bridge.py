@@ -24,7 +24,7 @@ from tcsde.solver.state import (
     SIGN,
     TEMP,
     TRAPS_LEAD,
-    X,
+    X_NEW,
     entry,
     increment_of,
     row,
@@ -75,7 +75,7 @@ def confine(walls: Walls, w: Doubles, draws: Doubles, lanes: int, counter: int) 
             for j in range(lanes):
                 free, variance = w[row(LAST, 0) + j], w[entry(walls.d, COVARIANCE, i, i) + j]
                 if _room(high - low, free - w[row(ANCHOR, i) + j], variance) < 0.0:
-                    w[row(X, i) + j] = free
+                    w[row(X_NEW, i) + j] = free
                     _follow_bridge(walls, offset(w, j), i, own[j], counter)
     _move_anchors(walls, w, lanes)
     for i in range(walls.d):
@@ -118,7 +118,11 @@ def _screen(walls: Walls, w: Doubles, i: int, draws: Doubles, lanes: int) -> boo
     low = walls.at[2 * i] if walls.absorbs[2 * i] else -math.inf
     high = walls.at[2 * i + 1] if walls.absorbs[2 * i + 1] else math.inf
     for j in range(lanes):
-        x, start, variance = w[row(X, i) + j], w[row(ANCHOR, i) + j], w[entry(walls.d, COVARIANCE, i, i) + j]
+        x, start, variance = (
+            w[row(X_NEW, i) + j],
+            w[row(ANCHOR, i) + j],
+            w[entry(walls.d, COVARIANCE, i, i) + j],
+        )
         nearer = _least((start - low) * (x - low), (start - high) * (x - high))
         margin = _least(fma(-variance, draws[j], nearer + nearer), _room(width, x - start, variance))
         w[row(TEMP, 0) + j] = margin = margin + (w[row(ABSORBED, 0) + j] - TINY)
@@ -131,10 +135,10 @@ def _reflect(walls: Walls, w: Doubles, i: int, draws: Doubles, lanes: int) -> bo
     """Push X back from both walls, and keep the free end in LAST. Returns whether a lane may meet both."""
     low, high, signs = walls.at[2 * i], walls.at[2 * i + 1], 0
     for j in range(lanes):
-        w[row(LAST, 0) + j] = x = w[row(X, i) + j]
+        w[row(LAST, 0) + j] = x = w[row(X_NEW, i) + j]
         move, variance = x - w[row(ANCHOR, i) + j], w[entry(walls.d, COVARIANCE, i, i) + j]
         lowest, highest = _clear_ends(low, high, move, variance, draws[j])
-        w[row(X, i) + j] = _clipped(x, lowest, highest)
+        w[row(X_NEW, i) + j] = _clipped(x, lowest, highest)
         signs |= to_bits(_room(high - low, move, variance))
     return signs < 0
 
@@ -148,15 +152,15 @@ def _least(a: float, b: float) -> float:
 def _move_anchors(walls: Walls, w: Doubles, lanes: int) -> None:
     """A lane with an increment of its own may not yet have got past its last stop."""
     for i in range(walls.d):
-        if walls.per_lane:
+        if walls.own_increments:
             for j in range(lanes):  # as a sum, since a choice between old and new becomes a slow masked store
-                x = w[row(X, i) + j]
+                x = w[row(X_NEW, i) + j]
                 w[row(ANCHOR, i) + j] = x + select(
                     w[row(CHECKED, 0) + j] > 0.0, w[row(ANCHOR, i) + j] - x, 0.0
                 )
         else:
             for j in range(lanes):
-                w[row(ANCHOR, i) + j] = w[row(X, i) + j]
+                w[row(ANCHOR, i) + j] = w[row(X_NEW, i) + j]
 
 
 @inline
@@ -169,7 +173,7 @@ def _follow_dt_term(walls: Walls, w: Doubles, i: int, lanes: int) -> None:
     for j in range(lanes):
         step, is_checked = increment_of(w, j), w[row(CHECKED, 0) + j] > 0.0
         if is_free and step.t_new > step.t_old:
-            w[row(ANCHOR, i) + j] = w[row(X, i) + j]
+            w[row(ANCHOR, i) + j] = w[row(X_NEW, i) + j]
         if step.ds > 0.0 or is_checked or not w[row(TRAPS_LEAD, 0) + j]:
             w[row(BEFORE_TRAP, i) + j] = w[row(ANCHOR, i) + j]
 
@@ -185,7 +189,7 @@ def _clipped(x: float, lowest: float, highest: float) -> float:
 def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) -> tuple[float, int]:
     """For one lane, in as many pieces as it takes. Returns the moment of its exit, or inf, and the side."""
     low, high, x = walls.at[2 * i], walls.at[2 * i + 1], w[row(ANCHOR, i)]
-    move, variance, width = w[row(X, i)] - x, w[entry(walls.d, COVARIANCE, i, i)], high - low
+    move, variance, width = w[row(X_NEW, i)] - x, w[entry(walls.d, COVARIANCE, i, i)], high - low
     if not abs(move) + variance < math.inf:
         return math.inf, 0
     needed = 1.0
@@ -212,5 +216,5 @@ def _follow_bridge(walls: Walls, w: Doubles, i: int, draw: float, counter: int) 
                 return 1 - left + length * inside, side
         x = between(walls, i, _clipped(x + part, lowest, highest))
         move, left = move - part, left * (1 - share)
-    w[row(X, i)], w[entry(walls.d, COVARIANCE, i, i)] = x, 0.0  # nothing of the bridge is left to check
+    w[row(X_NEW, i)], w[entry(walls.d, COVARIANCE, i, i)] = x, 0.0  # nothing of the bridge is left to check
     return math.inf, 0

@@ -10,7 +10,7 @@ import math
 from tcsde.native.language import Doubles, fma, inline, routine, select, to_bits
 from tcsde.native.random import EXIT, normal_pair, philox, uniform, uniform_pair
 from tcsde.solver.records import Walls
-from tcsde.solver.state import ABSORBED, ANCHOR, BEFORE_TRAP, COVARIANCE, NUMBER, X, entry, row
+from tcsde.solver.state import ABSORBED, ANCHOR, BEFORE_TRAP, COVARIANCE, NUMBER, X_NEW, entry, row
 
 
 @routine
@@ -46,13 +46,13 @@ def _share_of_trap(walls: Walls, w: Doubles, i: int, when: float, counter: int) 
 def absorb(walls: Walls, w: Doubles, i: int, wall: float, when: float, counter: int) -> None:
     """Stop the path `when` of the way along its step. Variables that share i's noise make its detour too."""
     d, variance = walls.d, w[entry(walls.d, COVARIANCE, i, i)]
-    detour = wall - fma(when, w[row(X, i)] - w[row(ANCHOR, i)], w[row(ANCHOR, i)])
+    detour = wall - fma(when, w[row(X_NEW, i)] - w[row(ANCHOR, i)], w[row(ANCHOR, i)])
     undone = 1 - _share_of_trap(walls, w, i, when, counter)
     for k in range(d):
-        x = fma(when, w[row(X, k)] - w[row(ANCHOR, k)], w[row(ANCHOR, k)])
+        x = fma(when, w[row(X_NEW, k)] - w[row(ANCHOR, k)], w[row(ANCHOR, k)])
         x += w[entry(d, COVARIANCE, k, i)] / variance * detour if variance > 0.0 else 0.0
         x -= undone * (w[row(ANCHOR, k)] - w[row(BEFORE_TRAP, k)]) if walls.moves_in_t[k] else 0.0
         x = min(max(x, walls.at[2 * k]), walls.at[2 * k + 1]) if x == x else x
-        w[row(X, k)] = w[row(ANCHOR, k)] = wall if k == i else x
+        w[row(X_NEW, k)] = w[row(ANCHOR, k)] = wall if k == i else x
         w[entry(d, COVARIANCE, k, k)] = 0.0
     w[row(ABSORBED, 0)] = 1.0

@@ -22,7 +22,7 @@ from tcsde.solver.state import (
     SAVED,
     TRAPS_LEAD,
     WATCHED,
-    X,
+    X_NEW,
     padded,
     row,
     watch,
@@ -38,29 +38,29 @@ _LOOK_EVERY = 32  # steps, for whether any path is still alive
 def prepare(walk: Walk, step: int, lanes: int) -> int:
     """Kernel, before each step. Returns LEFT if it has finished the block."""
     if step == 0:
-        for track in range(walk.tracks.number):
-            _begin(walk, track, lanes)
-    if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk.tracks.w, lanes):
+        for level in range(walk.levels.number):
+            _begin(walk, level, lanes)
+    if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk.levels.w, lanes):
         _record_the_rest(walk, lanes)
         return LEFT
     for i in range(walk.walls.d):
         if has_walls(walk.walls, i):
-            _draw(walk.tracks.w, i, walk.walls.seed, step, padded(lanes))
+            _draw(walk.levels.w, i, walk.walls.seed, step, padded(lanes))
     return GOING
 
 
 @inline
-def _begin(walk: Walk, track: int, lanes: int) -> None:
-    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size)
+def _begin(walk: Walk, level: int, lanes: int) -> None:
+    walls, w = walk.walls, offset(walk.levels.w, level * walk.levels.size)
     for j in range(padded(lanes)):
         absorbed = False
         for i in range(walls.d):
-            w[row(ANCHOR, i) + j] = w[row(BEFORE_TRAP, i) + j] = x = w[row(X, i) + j]
+            w[row(ANCHOR, i) + j] = w[row(BEFORE_TRAP, i) + j] = x = w[row(X_NEW, i) + j]
             for k in range(2 * i, 2 * i + 2):
                 absorbed |= (walls.absorbs[k] != 0) & (x == walls.at[k])
         w[row(NUMBER, 0) + j] = from_bits(walk.batch.numbers[walk.batch.ledger[PLACE] + j])
         w[row(ABSORBED, 0) + j], w[row(CHECKED, 0) + j], w[row(FLOWED, 0) + j] = absorbed, 0.0, 0.0
-        w[row(TRAPS_LEAD, 0) + j] = walk.tracks.traps_lead[track]
+        w[row(TRAPS_LEAD, 0) + j] = walk.levels.traps_lead[level]
 
 
 @inline
@@ -89,15 +89,15 @@ def _all_absorbed(w: Doubles, lanes: int) -> bool:
 @inline
 def _record_the_rest(walk: Walk, lanes: int) -> None:
     """For one track, whose stops are known beforehand."""
-    stops, ledger, w, d = walk.stops, walk.batch.ledger, walk.tracks.w, walk.walls.d
+    stops, ledger, w, d = walk.stops, walk.batch.ledger, walk.levels.w, walk.walls.d
     for j in range(lanes):
         place = ledger[OWNER + j]
         for at in range(place * stops.number + ledger[STOP + j], (place + 1) * stops.number):
-            walk.out.s[at] = stops.step[at] * walk.tracks.step[0] + (
+            walk.out.s[at] = stops.step[at] * walk.levels.step[0] + (
                 0.0 if stops.ending == ON_GRID else stops.rest[at]
             )
             for i in range(d):
-                walk.out.x[at * d + i] = w[row(X, i) + j]
+                walk.out.x[at * d + i] = w[row(X_NEW, i) + j]
         for k in range(WATCHED):
             walk.out.watched[place * WATCHED + k] = max(
                 walk.out.watched[place * WATCHED + k], w[watch(d, k) + j]
@@ -112,18 +112,18 @@ def after_step(walk: Walk, w: Doubles, step: int, lanes: int) -> None:
             walk.walls.confine,
             walk.walls,
             w,
-            offset(walk.tracks.w, row(DRAW, 0)),
+            offset(walk.levels.w, row(DRAW, 0)),
             padded(lanes),
             2 * step,
         )
 
 
-def at_stop(walk: Walk, track: int, j: int, n: int, side: Doubles) -> int:
+def at_stop(walk: Walk, level: int, j: int, n: int, side: Doubles) -> int:
     """Kernel, after lane j's partial step in lane 0 of `side`. Its track takes over what the walls do."""
-    walls, w = walk.walls, offset(walk.tracks.w, track * walk.tracks.size + j)
+    walls, w = walk.walls, offset(walk.levels.w, level * walk.levels.size + j)
     side[row(NUMBER, 0)] = w[row(NUMBER, 0)]
     for i in range(walls.d):
-        side[row(SAVED, i)], side[row(ANCHOR, i)] = side[row(X, i)], w[row(ANCHOR, i)]
+        side[row(SAVED, i)], side[row(ANCHOR, i)] = side[row(X_NEW, i)], w[row(ANCHOR, i)]
         side[row(BEFORE_TRAP, i)] = w[row(ANCHOR, i)]
         side[row(DRAW, i)] = exponential(
             philox(walls.seed, WALL_AT_STOP + i, to_bits(w[row(NUMBER, 0)]), n)[0]
@@ -134,25 +134,25 @@ def at_stop(walk: Walk, track: int, j: int, n: int, side: Doubles) -> int:
         max(w[row(CHECKED, 0)], side[row(DS, 0)]),
     )
     for i in range(walls.d):
-        w[row(ANCHOR, i)] = x = side[row(X, i)]
-        w[row(X, i)] = x if w[row(ABSORBED, 0)] else w[row(X, i)] + (x - side[row(SAVED, i)])
+        w[row(ANCHOR, i)] = x = side[row(X_NEW, i)]
+        w[row(X_NEW, i)] = x if w[row(ABSORBED, 0)] else w[row(X_NEW, i)] + (x - side[row(SAVED, i)])
         if side[row(DS, 0)] > 0.0 or not w[row(TRAPS_LEAD, 0)]:
             w[row(BEFORE_TRAP, i)] = x
     return 0
 
 
 @inline
-def is_in_trap(walk: Walk, track: int, j: int) -> bool:
+def is_in_trap(walk: Walk, level: int, j: int) -> bool:
     """Whether the dt term has moved a lane on its own since its last step in s.
 
     The noise of a partial step came before that. Added now, it would lift the path off a wall that holds it,
     or carry it into one, which errs by the root of a step. Leaving it out errs by a step.
     """
-    tracks, w = walk.tracks, offset(walk.tracks.w, track * walk.tracks.size + j)
-    if not walk.walls.has_dt_term or tracks.steps_in_t[0]:
+    levels, w = walk.levels, offset(walk.levels.w, level * walk.levels.size + j)
+    if not walk.walls.has_dt_term or levels.steps_in_t[0]:
         return False
-    if tracks.steps_in_t[track]:  # it has only the leader's partial step to take
-        return (w[row(S_NEW, 0)] == tracks.w[row(S_OLD, 0) + j]) & (tracks.w[row(FLOWED, 0) + j] > 0.0)
+    if levels.steps_in_t[level]:  # it has only the leader's partial step to take
+        return (w[row(S_NEW, 0)] == levels.w[row(S_OLD, 0) + j]) & (levels.w[row(FLOWED, 0) + j] > 0.0)
     return w[row(FLOWED, 0)] > 0.0
 
 
@@ -161,4 +161,4 @@ def project(walls: Walls, w: Doubles, lanes: int) -> None:
     """For a passing look at a track, which must not change its path."""
     for i in range(walls.d if walls.confine else 0):
         for j in range(lanes):
-            w[row(X, i) + j] = between(walls, i, w[row(X, i) + j])
+            w[row(X_NEW, i) + j] = between(walls, i, w[row(X_NEW, i) + j])

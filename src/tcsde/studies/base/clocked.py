@@ -53,38 +53,38 @@ class Clocked(Study):
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
         self._out_of_range = self.clock.out_of_range(times)
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
-        flow_step = self._checked_flow_step(float(times[-1]), finest)
+        physical_step = self._checked_physical_step(float(times[-1]), finest)
         common: dict[str, Any] = {"clock": self.clock, "times": times, "step": finest}
         common |= {"clock_step": self.clock_grid, "exact": self.endpoint == "exact"}
         self.driver: ClockDriver | None = None
-        if self.in_t:
+        if self.physical_stepping:
             self.driver = Physical(**common)
         elif self.equation.uses_physical_time:
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
-            self.driver = Subordinated(**common, flow_step=flow_step)
+            self.driver = Subordinated(**common, physical_step=physical_step)
 
     def _checked_clock_grid(self, finest: float, default: float) -> float:
-        if self.clock_step is None and self.in_t:
-            share = self.clock.reach(finest) / FINER
+        if self.clock_step is None and self.physical_stepping:
+            share = self.clock.typical_E(finest) / FINER
             return finest if share / _OTHER_UNITS < finest < share else share
         if self.clock_step is None:
             return default
         grid = arguments.positive(self.clock_step, "clock_step")
         nested = arguments.ratio(finest, grid) is not None
-        if not self.in_t and not nested and (self.endpoint == "grid" or grid > finest):
+        if not self.physical_stepping and not nested and (self.endpoint == "grid" or grid > finest):
             raise InputError(f"must divide the step {finest:g}. Try {finest / 10:g}.", "clock_step")
         return grid
 
-    def _checked_flow_step(self, horizon: float, finest: float) -> float:
+    def _checked_physical_step(self, horizon: float, finest: float) -> float:
         """The dt term's own step, or inf if it has none."""
         given = self.physical_step
         step = finest if given is None else arguments.positive(given, "physical_step")
-        if self.in_t and given is not None:
+        if self.physical_stepping and given is not None:
             raise InputError(
                 f"is for operational stepping. Here `{self.step_key}` is a step in t already, so remove it.",
                 "physical_step",
             )
-        if self.in_t or not self.equation.has_dt_term:
+        if self.physical_stepping or not self.equation.has_dt_term:
             return math.inf
         remedy = "Use a larger physical_step or an earlier time"
         limits.PATH_STEPS.enforce(horizon / step, remedy, "physical_step")
@@ -94,11 +94,11 @@ class Clocked(Study):
         return step
 
     @property
-    def in_t(self) -> bool:
+    def physical_stepping(self) -> bool:
         return self.stepping == "physical"
 
     @property
-    def per_lane(self) -> bool:
+    def own_increments(self) -> bool:
         return self.driver is not None
 
     def preflight(self) -> None:
@@ -107,7 +107,9 @@ class Clocked(Study):
 
     def compile(self) -> None:
         super().compile()
-        if self.in_t and not self.equation.uses_physical_time:  # otherwise the equation has warned
+        if (
+            self.physical_stepping and not self.equation.uses_physical_time
+        ):  # otherwise the equation has warned
             self.equation.warn_of_misnamed_times()
         if self.driver is not None:
             self.solver.prepare(self.driver)
@@ -121,17 +123,21 @@ class Clocked(Study):
     @property
     def _feels_uneven_steps(self) -> bool:
         sde = self.equation
-        return self.in_t and any(sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion"))
+        return self.physical_stepping and any(
+            sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")
+        )
 
-    def pace(self, step: float) -> float:
+    def step_exponent(self, step: float) -> float:
         """The power of the step with which the steps in E shrink, near `step`, where that matters."""
         if not self._feels_uneven_steps:
             return 1.0
-        return min(1.0, max(0.01, math.log(self.clock.reach(step) / self.clock.reach(step / 100), 100)))
+        return min(
+            1.0, max(0.01, math.log(self.clock.typical_E(step) / self.clock.typical_E(step / 100), 100))
+        )
 
     def step_lengths(self, step: float) -> Lengths:
-        if self.in_t:
-            return Lengths(self.clock.reach(step), step, step)
+        if self.physical_stepping:
+            return Lengths(self.clock.typical_E(step), step, step)
         lengths = super().step_lengths(step)
         if not self.equation.has_dt_term:
             return lengths
@@ -144,8 +150,8 @@ class Clocked(Study):
             found = found._replace(doubts=[Doubt(self._out_of_range, OTHER_UNIT)])
         if not isinstance(self.driver, Physical):
             return found
-        gain, in_t = self.clock.reach(self.driver.step), self.latest / self.driver.step
-        in_s = self.clock.reach(self.latest) / gain
+        gain, in_t = self.clock.typical_E(self.driver.step), self.latest / self.driver.step
+        in_s = self.clock.typical_E(self.latest) / gain
         if self._feels_uneven_steps and in_s < _FEW and in_t > _FEW * in_s:
             note = (
                 f"Of the {in_t:,.0f} steps in t, about {in_s:.0f} take most of the clock's gain, and the "

@@ -25,7 +25,7 @@ from tcsde.native.properties import cached_property
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.engine import Solver, check_compatible, norms
-from tcsde.solver.events import Incidents
+from tcsde.solver.events import EventCounts
 from tcsde.studies.base.observables import clock_numbers, free_names
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import Theory
@@ -92,7 +92,7 @@ class Study(ABC):
         """Refuse one of `numbers` that these settings do not give."""
 
     @property
-    def per_lane(self) -> bool:
+    def own_increments(self) -> bool:
         """Whether the solver's lanes need their own increments."""
         return False
 
@@ -160,7 +160,7 @@ class Study(ABC):
 
     def preflight(self) -> None:
         """Raise now what a job would raise about the input, without compiling anything."""
-        check_compatible(self.equation, self.method, self.per_lane)
+        check_compatible(self.equation, self.method, self.own_increments)
 
     def assumptions(self, brief: bool = False) -> Findings:
         step, horizon = self.extent
@@ -183,7 +183,7 @@ class Study(ABC):
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(self.equation, self.method, self.seed, self.per_lane, self.latest, self.unit)
+        return Solver(self.equation, self.method, self.seed, self.own_increments, self.latest, self.unit)
 
     def compile(self) -> None:
         """Compile now, on the calling thread, and not in the first of the batches."""
@@ -195,7 +195,7 @@ class Study(ABC):
 
     @property
     def free_move(self) -> float:
-        return free_move(self.equation, self.latest, self.clock.reach(self.latest))
+        return free_move(self.equation, self.latest, self.clock.typical_E(self.latest))
 
     @property
     def unit(self) -> float:
@@ -220,7 +220,7 @@ class Study(ABC):
         return list(self.formulas)
 
     def step_lengths(self, step: float) -> Lengths:
-        in_t = self.clock.lasts(step)
+        in_t = self.clock.typical_t(step)
         return Lengths(step, in_t, in_t)
 
     @property
@@ -234,7 +234,7 @@ class Study(ABC):
         `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        seen = {float(step): Incidents.total(rows) for step, rows in incidents.items()}
+        seen = {float(step): EventCounts.total(rows) for step, rows in incidents.items()}
         run = Run(
             self.equation, self.method, self.first_start, self.unit, self.latest, self.paths,
             self.step_lengths(decisive), self.measures_bias, self.measures_squares,

@@ -54,7 +54,7 @@ class Timed(Clocked):
     def work(self) -> float:
         if self.driver is not None:
             return self.driver.work + _STEPS_PER_RECORD * len(self.t)
-        steps = self.clock.reach(self.t.max()) / self.step
+        steps = self.clock.typical_E(self.t.max()) / self.step
         return steps + self.clock.work(self.distinct, self.clock_grid) + _STEPS_PER_RECORD * len(self.t)
 
     @property
@@ -67,7 +67,7 @@ class Timed(Clocked):
 
     @property
     def extent(self) -> tuple[float | None, float]:
-        return None if self.in_t else self.step, self.clock.reach(self.latest)
+        return None if self.physical_stepping else self.step, self.clock.typical_E(self.latest)
 
     @property
     def _is_gridded(self) -> bool:
@@ -77,21 +77,21 @@ class Timed(Clocked):
         return self.driver.is_gridded
 
     @property
-    def also_try(self) -> str | None:
+    def other_remedies(self) -> str | None:
         """What may remove a bias more cheaply than a smaller step."""
         remedies = []
         if self._is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
             remedies.append("a finer clock_step")
-        grid_in_t = self.in_t or self.clock.is_steady
+        grid_in_t = self.physical_stepping or self.clock.is_steady
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
             remedies.append("endpoint: exact")
-        if self.pace(self.step) < _SLOW_PACE:
+        if self.step_exponent(self.step) < _SLOW_PACE:
             remedies.append("operational stepping")
         return ", or ".join(remedies) or None
 
     def finer(self, in_one_piece: bool = False) -> Finer[Any]:
         """What measures the bias."""
-        sde, reach = self.equation, self.clock.reach(self.latest)
+        sde, reach = self.equation, self.clock.typical_E(self.latest)
         ratio = ratio_for_switches(sde, Extent(self.latest, reach, self.unit), self.step_lengths(self.step))
         common: dict[str, Any] = {"solver": self.solver, "in_one_piece": in_one_piece, "least_ratio": ratio}
         if self.driver is not None:
@@ -107,15 +107,15 @@ class Timed(Clocked):
             self.equation,
             np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5),
         )
-        has_own = sde.has_dt_term and not self.in_t
+        has_own = sde.has_dt_term and not self.physical_stepping
         slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
-        covered = times if self.in_t else self.clock.reaches(times)
+        covered = times if self.physical_stepping else self.clock.typical_Es(times)
         if has_own and sde.is_zero("drift") and sde.is_zero("diffusion"):  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
         return Steps(
             step=self.step,
-            also_try=self.also_try,
-            pace=self.pace(self.step),
+            other_remedies=self.other_remedies,
+            step_exponent=self.step_exponent(self.step),
             physical_step=(self.physical_step or self.step) if has_own else None,
             is_tied=self.physical_step is None,
             covered=[times.tolist(), covered.tolist()],
@@ -139,7 +139,7 @@ class Timed(Clocked):
         return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
 
     def _notes_on_start(self) -> list[str]:
-        if not (self.in_t and self.endpoint == "grid"):
+        if not (self.physical_stepping and self.endpoint == "grid"):
             return []
         before_a_step = on_grid(self.distinct, self.step)[0] == 0
         early = self.distinct[before_a_step & self.clock.has_started(self.distinct)]
@@ -159,12 +159,12 @@ class Timed(Clocked):
 
     def observe(self, paths: range, control: Ints, start: Floats | None = None) -> Observed:
         if self.driver is not None:
-            (solved,) = self.solver.walk(self.driver, [self.driver.track()], paths, control, start)
-            return Observed(solved.s, solved.x, np.array([solved.incidents]))
+            (solved,) = self.solver.walk(self.driver, [self.driver.level()], paths, control, start)
+            return Observed(solved.s, solved.x, np.array([solved.events]))
         s = self.read_clock(self.distinct, paths, control)
         index, rest = on_grid(s, self.step)
         partial = rest if self.endpoint == "exact" else None
         solved = self.solver.record(
             paths, Grid(self.step), index, control, partial, start=start, needs_noise=False
         )
-        return Observed(s if self.endpoint == "exact" else solved.s, solved.x, np.array([solved.incidents]))
+        return Observed(s if self.endpoint == "exact" else solved.s, solved.x, np.array([solved.events]))

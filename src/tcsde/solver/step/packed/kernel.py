@@ -34,7 +34,7 @@ def _compiled(layout: Layout, method: Callable[..., Any]) -> Callable[..., int]:
 
 
 def packed_kernel(program: Program) -> Callable[..., int]:
-    layout, d, implicit, per_lane = Layout(program), program.d, program.implicit, program.per_lane
+    layout, d, implicit, own_increments = Layout(program), program.d, program.implicit, program.own_increments
     in_blocks, blocks_at, size = layout.in_blocks, layout.size, layout.size + layout.in_blocks * Dense.size(d)
     part = partial(_compiled, layout)
     begin, restart, finish, hand_over = map(part, (Parts.begin, Parts.restart, Parts.finish, Parts.hand_over))
@@ -70,16 +70,16 @@ def packed_kernel(program: Program) -> Callable[..., int]:
     @inline
     def settles(at: Any, wanted: int) -> bool:
         evaluate(at, _UNJUDGED)
-        if per_lane:
+        if own_increments:
             check_slopes(at)
         iterate(at, wanted, 1 + ROUNDS, _FROM_KNOWN, SOLVED)
-        if per_lane:
+        if own_increments:
             evaluate(at, _UNJUDGED)
             check_slopes(at)
         if unsolved(at) & wanted:
             restart(at)
             evaluate(at, _UNJUDGED)
-            iterate(at, wanted, ROUNDS_FROM_Y, _FROM_Y, ROUGH if per_lane else SOLVED)
+            iterate(at, wanted, ROUNDS_FROM_Y, _FROM_Y, ROUGH if own_increments else SOLVED)
         return not unsolved(at) & wanted
 
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 from tcsde.native.language import fma, select
 from tcsde.native.packs import Memory
 from tcsde.native.vecmath import TINY
-from tcsde.solver.state import KNOWN, LOST, PENDING, SIDE, SOLVED, STATUS, F, R, X, Y, row
+from tcsde.solver.state import DRIFT, KNOWN, LOST, PENDING, RESIDUAL, SIDE, SOLVED, STATUS, X_NEW, X_OLD, row
 from tcsde.solver.step.loops import CLOSE, LEAST_SLOPE, QUICK, TOLERANCE
 from tcsde.solver.step.packed import blocks, sparse
 from tcsde.solver.step.packed.tile import ERROR, SCALE, SMALL, Tile
@@ -28,7 +28,11 @@ class Parts(Tile):
     def _entry(self, rate: Any, i: int, k: int) -> Any:
         """The equation is divided by IMPLICIT_H, whose inverse is `rate`. That saves a product an entry."""
         return (
-            self[row(R, i)] if k == sparse.RIGHT else rate - self.slope(i, k) if i == k else -self.slope(i, k)
+            self[row(RESIDUAL, i)]
+            if k == sparse.RIGHT
+            else rate - self.slope(i, k)
+            if i == k
+            else -self.slope(i, k)
         )
 
     def _eliminated(self, share: float) -> blocks.Dense | sparse.Elimination:
@@ -50,11 +54,11 @@ class Parts(Tile):
             -0.0,
         )
         for i in self.variables:
-            self[row(Y, i)] = y = self.w[row(X, i)]
+            self[row(X_OLD, i)] = y = self.w[row(X_NEW, i)]
             scale += abs(y)
         self[SCALE], self.after = (
             scale,
-            {row(KNOWN, i): partial(self.__setitem__, row(X, i)) for i in self.variables},
+            {row(KNOWN, i): partial(self.__setitem__, row(X_NEW, i)) for i in self.variables},
         )
         self.fill(self.program.known, dB)
 
@@ -66,10 +70,10 @@ class Parts(Tile):
         rate, errors = 1.0 / self.wh, [-0.0, -0.0]  # two sums, which do not wait for one another
 
         def keep_residual(i: int, drift: Any) -> None:
-            self[row(R, i)] = residual = fma(rate, self[row(X, i)] - self[row(KNOWN, i)], -drift)
+            self[row(RESIDUAL, i)] = residual = fma(rate, self[row(X_NEW, i)] - self[row(KNOWN, i)], -drift)
             errors[i % 2] += abs(residual)
 
-        self.after = {row(F, i): partial(keep_residual, i) for i in self.variables}
+        self.after = {row(DRIFT, i): partial(keep_residual, i) for i in self.variables}
         side = self[_SIDE]
         self.fill(self.layout.varying | self.program.side)
         self[_SIDE] = select(
@@ -86,7 +90,7 @@ class Parts(Tile):
         """By each variable's own size, since one may be far smaller than another."""
         close, exact, over_close, over_exact = -CLOSE / self.wh, -TOLERANCE / self.wh, -TINY, -TINY
         for i in self.variables:
-            residual, scale = abs(self[row(R, i)]), abs(self[row(X, i)]) + abs(self[row(Y, i)])
+            residual, scale = abs(self[row(RESIDUAL, i)]), abs(self[row(X_NEW, i)]) + abs(self[row(X_OLD, i)])
             over_close = _larger(fma(close, scale, residual), over_close)
             over_exact = _larger(fma(exact, scale, residual), over_exact)
         is_close = self.wh * over_close < TINY
@@ -98,7 +102,7 @@ class Parts(Tile):
         system, status, total = self._eliminated(1.0), self[_STATUS], -0.0
         moves = (status == PENDING) | (status == _CLOSING)
         for i, correction in system.solution():
-            self[row(X, i)] -= select(moves, correction, 0.0)
+            self[row(X_NEW, i)] -= select(moves, correction, 0.0)
             total += correction
         is_sound = (self.wh * system.least > _POOR) & (abs(total) < math.inf)
         self[_STATUS] = select(
@@ -121,20 +125,20 @@ class Parts(Tile):
         again = (self[_STATUS] != SOLVED) & (self[_SIDE] >= 0.0)
         self[_STATUS] = select(again, PENDING, self[_STATUS])
         for i in self.variables:
-            self[row(X, i)] = select(again, self[row(Y, i)], self[row(X, i)])
+            self[row(X_NEW, i)] = select(again, self[row(X_OLD, i)], self[row(X_NEW, i)])
 
     def finish(self, lanes: Any) -> None:
         self.w[_STATUS] = select(lanes.lane_numbers() < lanes, self[_STATUS], SOLVED)
         for i in self.variables:
-            self.w[row(X, i)] = self[row(X, i)]
+            self.w[row(X_NEW, i)] = self[row(X_NEW, i)]
 
     def hand_over(self) -> None:
         """What `advance.settle` needs besides."""
-        for own in (_SIDE, *(row(quantity, i) for quantity in (Y, KNOWN) for i in self.variables)):
+        for own in (_SIDE, *(row(quantity, i) for quantity in (X_OLD, KNOWN) for i in self.variables)):
             self.w[own] = self[own]
 
     def take_state(self) -> None:
-        for own in (row(quantity, i) for quantity in (Y, X, KNOWN) for i in self.variables):
+        for own in (row(quantity, i) for quantity in (X_OLD, X_NEW, KNOWN) for i in self.variables):
             self[own] = self.w[own]
         self[_STATUS] = PENDING
 

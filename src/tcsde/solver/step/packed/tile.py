@@ -7,7 +7,19 @@ from typing import Any
 
 from tcsde.formulas.expressions import COSTLY, IN_KERNELS
 from tcsde.native.packs import PACK, Memory, Pack
-from tcsde.solver.state import IMPLICIT_H, JACOBIAN, KNOWN, SIDE, STATUS, F, R, X, Y, entry, row
+from tcsde.solver.state import (
+    DRIFT,
+    IMPLICIT_H,
+    JACOBIAN,
+    KNOWN,
+    RESIDUAL,
+    SIDE,
+    STATUS,
+    X_NEW,
+    X_OLD,
+    entry,
+    row,
+)
 from tcsde.solver.step.packed.sparse import plan
 from tcsde.solver.step.program import Program, Rows
 
@@ -30,7 +42,7 @@ class Layout:
             at: value for at, value in slopes.items() if value.free_symbols.isdisjoint(program.state)
         }
         self.varying = {at: value for at, value in program.drift.items() if at not in self.steady}
-        rows = [row(quantity, i) for i in range(d) for quantity in (Y, X, KNOWN, F, R)]
+        rows = [row(quantity, i) for i in range(d) for quantity in (X_OLD, X_NEW, KNOWN, DRIFT, RESIDUAL)]
         singles = [row(quantity, 0) for quantity in (STATUS, SIDE)]
         kept = dict.fromkeys([*rows, *singles, SCALE, ERROR, SMALL, *self.varying])
         self.slots = {at: k * PACK for k, at in enumerate(kept)}
