@@ -4,7 +4,7 @@ Left to itself, numba optimises and assembles every function again inside each o
 trebles the time to compile the solver. Here it only types and lowers them; LLVM then optimises once.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -16,8 +16,8 @@ from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
 
 from tcsde.messages.errors import InputError
 from tcsde.native import language, packs, signatures
@@ -63,7 +63,7 @@ def _on_stack(builder: Any, size: Any) -> Any:
 
 
 def _flattened(builder: Any, value: Any) -> list[Any]:
-    """A record as its fields."""
+    """Return a tuple as its fields."""
     if not isinstance(value.type, ir.Aggregate):
         return [value]
     parts = (builder.extract_value(value, k) for k in range(len(value.type.elements)))
@@ -71,7 +71,7 @@ def _flattened(builder: Any, value: Any) -> list[Any]:
 
 
 def _leaves(kind: Any) -> list[Any]:
-    """The types of those fields."""
+    """Return the LLVM types of a tuple's fields."""
     if not isinstance(kind, ir.Aggregate):
         return [kind]
     return [leaf for element in kind.elements for leaf in _leaves(element)]
@@ -100,6 +100,44 @@ _instruction(language.on_stack, _on_stack)
 _instruction(language.wide_product, lambda b, x, y: b.mul(b.and_(x, _LOW), b.and_(y, _LOW)))
 _instruction(language.offset, lambda builder, pointer, count: builder.gep(pointer, [count]))
 _instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add", at, n, "monotonic"))
+
+
+class _RecordAddress(types.Type):
+    """The numba type of a `signatures.Record`."""
+
+    def __init__(self, record: type) -> None:
+        self.record = record
+        super().__init__(f"{record.__module__}.{record.__qualname__}")
+
+    @property
+    def key(self) -> type:
+        return self.record
+
+
+register_model(_RecordAddress)(models.OpaqueModel)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = _RecordAddress
+
+    def generic_resolve(self, kind: _RecordAddress, name: str) -> Any:
+        hint = signatures.fields(kind.record).get(name)
+        return hint and _numba_type(hint)
+
+
+@lower_getattr_generic(_RecordAddress)
+def _field(context: Any, builder: Any, kind: _RecordAddress, address: Any, name: str) -> Any:
+    """Load a field. A record never changes, so LLVM may move the load out of any loop."""
+    hints = signatures.fields(kind.record)
+    before = list(hints.values())[: list(hints).index(name)]
+    place = builder.gep(address, [INT(8 * sum(map(signatures.size_in_words, before)))])
+    if issubclass(hints[name], signatures.Record):
+        return place
+    pointer = builder.bitcast(place, context.get_value_type(_numba_type(hints[name])).as_pointer())
+    value = builder.load(pointer, align=8)
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 class _Lowered(JITCodeLibrary):
@@ -144,15 +182,21 @@ def _register_unrolled(function: Callable[..., Any]) -> None:
 
 
 def _entry_point(lowered: Any, name: str) -> Any:
-    """A C function that calls `lowered`, and returns 0 if that raises. Its arrays must not overlap."""
+    """Return a module with a C function that calls `lowered`, and returns 0 if that raises.
+
+    What it changes through an array among its arguments, it must not reach in any other way.
+    """
     context, signature = lowered.target_context, lowered.signature
     module = context.create_module(name)
     kinds = [context.get_value_type(argument) for argument in signature.args]
     entry = ir.Function(
         module, ir.FunctionType(INT, [leaf for kind in kinds for leaf in _leaves(kind)]), name
     )
-    for argument in entry.args:
-        if argument.type.is_pointer:
+    for argument, kind in zip(entry.args, _leaf_types(signature.args), strict=True):
+        if isinstance(kind, _RecordAddress):
+            argument.attributes.dereferenceable = 8 * signatures.size_in_words(kind.record)
+            argument.attributes.align = 8
+        elif argument.type.is_pointer:
             argument.add_attribute("noalias")
     builder = ir.IRBuilder(entry.append_basic_block())
     callee = context.declare_function(module, lowered.fndesc)
@@ -163,9 +207,16 @@ def _entry_point(lowered: Any, name: str) -> Any:
     return llvm.parse_assembly(str(module))
 
 
+def _leaf_types(kinds: Iterable[Any]) -> Iterator[Any]:
+    for kind in kinds:
+        yield from _leaf_types(kind.types) if isinstance(kind, types.BaseTuple) else [kind]
+
+
 def _numba_type(hint: Any) -> Any:
     if hint in _TYPES:
         return _TYPES[hint]
+    if issubclass(hint, signatures.Record):
+        return _RecordAddress(hint)
     return types.BaseTuple.from_types(
         [_numba_type(field) for field in signatures.fields(hint).values()], hint
     )

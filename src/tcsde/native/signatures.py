@@ -1,19 +1,44 @@
-"""A kernel's annotations as its calling convention: ints, floats, arrays, and named records of them.
+"""A kernel's annotations as its calling convention: ints, floats, arrays, and named groups of them.
 
-A record is a NamedTuple. It travels as its fields, in order, and is put together again inside the kernel.
+A NamedTuple travels as its fields, and suits a few values. A Record travels as one address, and a kernel
+reads a field only where it needs it. That makes a call cheap, and lets a kernel pass on a record of unknown
+type.
 """
 
 import ctypes
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from numbers import Integral, Real
-from typing import Any, get_type_hints
+from typing import Any, dataclass_transform, get_type_hints
 
 import numpy as np
 
 from tcsde.native.language import Doubles, Integers
+from tcsde.native.properties import cached_property
 
 _ELEMENTS: dict[Any, Any] = {Doubles: np.float64, Integers: np.int64}
+
+
+@dataclass_transform()
+class Record:
+    """Each subclass is a frozen dataclass that kernels can read.
+
+    It must outlive the call that it is used in.
+    """
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+
+    @cached_property
+    def _words(self) -> Any:
+        packed = b"".join(map(bytes, _of_fields(type(self), self)))
+        return ctypes.create_string_buffer(packed)
+
+    @property
+    def address(self) -> int:
+        """Where its fields lie in memory, one after another, with those of an inner group in their place."""
+        return ctypes.addressof(self._words)
 
 
 def parameters(function: Callable[..., Any]) -> dict[str, Any]:
@@ -22,28 +47,42 @@ def parameters(function: Callable[..., Any]) -> dict[str, Any]:
 
 @cache
 def fields(hint: Any) -> dict[str, Any]:
-    """Of a record. Any other type has none."""
-    return get_type_hints(hint) if issubclass(hint, tuple) else {}
+    """Return the types of a NamedTuple's or a Record's fields. Any other type has none."""
+    return get_type_hints(hint) if issubclass(hint, tuple | Record) else {}
+
+
+def size_in_words(hint: Any) -> int:
+    return sum(map(size_in_words, fields(hint).values())) if issubclass(hint, tuple | Record) else 1
 
 
 def c_values(hints: Mapping[str, Any], values: Sequence[Any], owner: str) -> Iterator[Any]:
-    """The values as C takes them. One that misfits its annotation would crash the kernel, so it raises."""
+    """Yield a call's arguments as C takes them. One that misfits its annotation would crash, so it raises."""
     if len(values) != len(hints):
         raise TypeError(f"{owner} takes {len(hints)} values ({', '.join(hints)}), not {len(values)}")
     for (name, hint), value in zip(hints.items(), values, strict=True):
-        if hint is int and isinstance(value, int | Integral) and -(2**63) <= int(value) < 2**64:
-            yield ctypes.c_int64(int(value))
-        elif hint is float and isinstance(value, float | Real):
-            yield ctypes.c_double(float(value))
-        elif hint in _ELEMENTS and _is_array(value, _ELEMENTS[hint]):
-            yield ctypes.c_void_p(value.ctypes.data)
-        elif fields(hint) and isinstance(value, hint):
-            yield from c_values(fields(hint), value, hint.__name__)
+        if issubclass(hint, Record) and isinstance(value, hint):
+            yield ctypes.c_void_p(value.address)
         else:
-            wanted = (
-                f"a C-contiguous {_ELEMENTS[hint].__name__} array" if hint in _ELEMENTS else hint.__name__
-            )
-            raise TypeError(f"{name} of {owner} must be {wanted}, not this {type(value).__name__}")
+            yield from _flattened(hint, value, f"{name} of {owner}")
+
+
+def _of_fields(hint: Any, group: Any) -> Iterator[Any]:
+    for name, kind in fields(hint).items():
+        yield from _flattened(kind, getattr(group, name), f"{name} of {hint.__name__}")
+
+
+def _flattened(hint: Any, value: Any, what: str) -> Iterator[Any]:
+    if hint is int and isinstance(value, int | Integral) and -(2**63) <= int(value) < 2**64:
+        yield ctypes.c_int64(int(value))
+    elif hint is float and isinstance(value, float | Real):
+        yield ctypes.c_double(float(value))
+    elif hint in _ELEMENTS and _is_array(value, _ELEMENTS[hint]):
+        yield ctypes.c_void_p(value.ctypes.data)
+    elif issubclass(hint, tuple | Record) and isinstance(value, hint):
+        yield from _of_fields(hint, value)
+    else:
+        wanted = f"a C-contiguous {_ELEMENTS[hint].__name__} array" if hint in _ELEMENTS else hint.__name__
+        raise TypeError(f"{what} must be {wanted}, not this {type(value).__name__}")
 
 
 def _is_array(value: Any, element: Any) -> bool:

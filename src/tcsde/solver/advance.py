@@ -1,9 +1,9 @@
 """One step of a block of lanes, along whatever increments its workspace holds."""
 
 import math
-from typing import NamedTuple
 
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
+from tcsde.native.signatures import Record
 from tcsde.solver.implicit.newton import eliminate, iterate, residuals
 from tcsde.solver.implicit.safeguard import HUGE, TRIAL_LANES, solve_lane
 from tcsde.solver.state import (
@@ -42,7 +42,7 @@ FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
 FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
 
 
-class Stepper(NamedTuple):
+class Stepper(Record):
     """An equation and a scheme."""
 
     kernel: int  # the address of the equation's kernel

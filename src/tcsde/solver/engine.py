@@ -170,7 +170,7 @@ class Solver:
         return [self._recorded(job, k, level) for k, level in enumerate(levels)]
 
     def _recorded(self, job: records.Walk, k: int, level: Level) -> Recorded:
-        s, x, watched = (part[k] for part in job.out)
+        s, x, watched = job.out.s[k], job.out.x[k], job.out.watched[k]
         if self._scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)

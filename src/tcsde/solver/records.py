@@ -1,8 +1,7 @@
 """What a walk is told, and where it leaves its results. Its kernels take these records."""
 
-from typing import NamedTuple
-
 from tcsde.native.language import LANES, Doubles, Integers
+from tcsde.native.signatures import Record
 from tcsde.solver.advance import Stepper
 
 NEVER = 1 << 62  # as the number of a step
@@ -16,7 +15,7 @@ PLACE, OWNER, STOP, DUE, CURSOR, STOPPED, BRANCHED, SOONEST = range(0, 8 * LANES
 LEDGER_SIZE = SOONEST + 1
 
 
-class Batch(NamedTuple):
+class Batch(Record):
     paths: int
     first: int  # the number of the first path in the arrays
     numbers: Integers  # of the paths in the order of the walk, and LANES more as padding
@@ -27,7 +26,7 @@ class Batch(NamedTuple):
     control: Integers
 
 
-class Stops(NamedTuple):
+class Stops(Record):
     """Path p's stop n lies in its increment number step[p, n], at rest[p, n] in s from its start."""
 
     number: int
@@ -38,7 +37,7 @@ class Stops(NamedTuple):
     brownian: Doubles  # (paths, number, m): B at the stops, unless they are ON_GRID
 
 
-class Levels(NamedTuple):
+class Levels(Record):
     """Solutions along the same increments. The first leads, and takes each as it comes. The others follow."""
 
     number: int
@@ -62,13 +61,13 @@ class Levels(NamedTuple):
     traps_lead: Doubles
 
 
-class Output(NamedTuple):
+class Output(Record):
     s: Doubles  # (tracks, paths, stops)
     x: Doubles  # (tracks, paths, stops, d)
     watched: Doubles  # (tracks, paths, WATCHED)
 
 
-class Walls(NamedTuple):
+class Walls(Record):
     """The first three are the addresses of kernels, or 0 for an equation without walls."""
 
     confine: int
@@ -85,7 +84,7 @@ class Walls(NamedTuple):
     may_leave: int  # whether a block may end once all its paths are absorbed
 
 
-class Walk(NamedTuple):
+class Walk(Record):
     stepper: Stepper
     batch: Batch
     stops: Stops
