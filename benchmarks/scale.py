@@ -17,7 +17,7 @@ _CONVERGENCE = """experiments:
 _STAGES = """
 from time import perf_counter
 study, arrays = tcsde.load_experiments('e.yaml')['e'].runs[0].study, {}
-for stage in study.stages:
+for stage in study.method.stages:
     start = perf_counter()
     arrays |= getattr(study, stage)(range(study.paths), None, arrays)
     print(perf_counter() - start)

@@ -155,7 +155,9 @@ def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
         experiments = from_mapping(data).experiments
     except tcsde.InputError:
         return
-    assert all(np.isfinite(run.study.work) for experiment in experiments.values() for run in experiment.runs)
+    assert all(
+        np.isfinite(run.study.method.work) for experiment in experiments.values() for run in experiment.runs
+    )
 
 
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")

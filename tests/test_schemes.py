@@ -81,10 +81,12 @@ def test_the_reference_solution_approaches_the_closed_form_path_by_path(example1
         reference_step=1e-6,
         paths=6,
     )
-    arrays = study.generate_clock(range(6), None, {})
+    arrays = study.method.generate_clock(range(6), None, {})
     index = np.rint(arrays["reached"] / 1e-6).astype(int)
     dB = brownian_increments(range(6), int(index.max()), Grid(1e-6, refine=10_000), 1)[..., 0]
-    errors = study.solve_reference(range(6), None, arrays)["reference"][..., 0] - closed_form(dB, 1e-6, index)
+    errors = study.method.solve_reference(range(6), None, arrays)["reference"][..., 0] - closed_form(
+        dB, 1e-6, index
+    )
     assert np.abs(errors).max() < 2e-3  # the mean error at this step is 2.3e-4; at 1e-4 it is ten times that
 
 
@@ -95,7 +97,7 @@ def test_milstein_with_partial_steps_converges_to_the_closed_form(example1):
         scheme="semi-implicit-milstein", endpoint="exact", paths=100,
     )  # fmt: skip
     arrays = {}
-    for stage in study.stages:
+    for stage in study.method.stages:
         arrays |= getattr(study, stage)(range(100), None, arrays)
     dB = brownian_increments(range(100), 76543, Grid(1e-5, refine=100), 1)[..., 0]
     errors = np.abs(arrays["coarse"][..., 0] - closed_form(dB, 1e-5, np.full((100, 1), 76543)))

@@ -22,7 +22,7 @@ def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts):
     values = 1e6 + np.random.default_rng(count).exponential(size=(count, 3))
     edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally()
     for first, stop in pairwise(edges):
-        tally.add(Tally.of(range(first, stop), values[first:stop]).arrays())
+        tally.extend(Tally.from_arrays(Tally.of(range(first, stop), values[first:stop]).arrays()))
     found, centred = tally.result(), values - 1e6
     np.testing.assert_array_equal(found, Tally.of(range(count), values).result())
     np.testing.assert_allclose(found.variance, centred.var(axis=0, ddof=1), rtol=1e-7)

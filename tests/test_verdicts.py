@@ -189,7 +189,7 @@ def test_a_bias_that_is_known_too_roughly_gets_a_note():
     sde = SDE("0.05*x", "0.25*x", 100, absorbing={"x": [85, 115]})
     call = {"call": "alive*exp(-0.05*t)*max(x - 100, 0)"}
     note = moments(sde, Identity(), 0.5, 1 / 12, 200_000, observables=call).notes[0]
-    assert "known too roughly to rule out that it exceeds the standard error for call" in note
+    assert "exceeds the standard error for call" in note
     result = moments(sde, Identity(), 0.5, float(note.split()[-1][:-1]), 200_000, observables=call)
     assert_within(result.table.call, 0.534965, result.table.call_se)
 

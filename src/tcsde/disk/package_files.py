@@ -27,8 +27,17 @@ _KERNELS = (
 )
 GROUPS = {
     "kernels": _KERNELS,
-    "numerics": (*_KERNELS, "estimators", "studies", "validation/arguments.py"),
-    "outputs": (*_KERNELS, "estimators", "studies", "outputs", "experiments", "messages", "version.py"),
+    "numerics": (*_KERNELS, "estimators", "methods", "studies", "validation/arguments.py"),
+    "outputs": (
+        *_KERNELS,
+        "estimators",
+        "methods",
+        "studies",
+        "outputs",
+        "experiments",
+        "messages",
+        "version.py",
+    ),
     "plots": ("plots", "estimators/doubts.py", "estimators/notes.py", "messages/notation.py"),
 }
 _WITH_MESSAGES = ("outputs", "plots")

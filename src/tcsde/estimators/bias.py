@@ -1,9 +1,10 @@
-"""What a measured bias means for the reader: whether it is large, or may be."""
+"""The bias of the step, from the means of the probes' contrasts, and whether it matters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from tcsde.estimators.doubts import LONG_STEP, Doubt, spans_of
 from tcsde.estimators.steps import Steps
 from tcsde.messages.notation import with_error
 from tcsde.native.vecmath import TINY
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Mask
 
 BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. It changes no other number."
 
+# The weak orders that a rough problem may have, with their weights before any probe is seen.
+_ORDERS = {1.0: 16.0} | dict.fromkeys(np.arange(4, 20) / 20, 1.0)
+_MISFIT = 0.03  # of a difference: at a finite step it follows no power more closely than this
 _FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
 _MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
 _ROUNDING = 1e-11
@@ -26,6 +30,55 @@ _LARGE = "the bias of the step exceeds the standard error"
 _ROUGH = "the bias of the step is known too roughly to rule out that it exceeds the standard error"
 _UNKNOWN = "a finer solve failed or gave no finite value, so the bias is unknown"
 _COMPARE = "Compare with a run at a smaller step."
+
+
+class Bias(NamedTuple):
+    """An estimate of the bias, with the same shape as the values that it belongs to."""
+
+    value: Floats
+    se: Floats
+    order: Floats  # the weak order that it rests on
+    inflation: Floats  # its standard error over that of the first contrast alone
+
+
+def extrapolated(means: Floats, errors: Floats, ladder: Sequence[int], may_be_slow: Mask | bool) -> Bias:
+    """Return the bias from the contrasts' means and standard errors, which lie along the first axis.
+
+    The first contrast is the bias at weak order one. Where the order `may_be_slow`, the two differences
+    between the levels are fitted by c h^p for each of some orders p. Each order is weighed by its likelihood,
+    and the spread of their biases becomes part of the standard error. So the order is measured as far as the
+    probes can.
+    """
+    ones = np.ones(means[0].shape)
+    plain = Bias(means[0], errors[0], ones, ones)
+    if len(ladder) < 3:
+        return plain
+    with np.errstate(all="ignore"):
+        unit = np.abs(means[1:]).max(axis=0) + errors[1:].max(axis=0)
+        gaps, noise = means[1:] / unit, np.hypot(errors[1:], _MISFIT * means[1:]) / unit + 1e-9
+
+        def fitted(order: float) -> tuple[Floats, Floats, Floats]:
+            """Return the misfit, and what this order adds to the first contrast and to its error."""
+            shape = np.diff(np.power(ladder, order)).reshape(2, *[1] * ones.ndim) / noise
+            precision = (shape**2).sum(axis=0)
+            c = (shape * gaps / noise).sum(axis=0) / precision
+            unseen = 1 - richardson(ladder[1], 1.0) / richardson(ladder[1], order)
+            return ((gaps / noise - c * shape) ** 2).sum(axis=0), unseen * c, unseen / np.sqrt(precision)
+
+        least, sums = reduce(np.minimum, (fitted(order)[0] for order in _ORDERS)), np.zeros((4, *ones.shape))
+        for order, prior in _ORDERS.items():
+            misfit, added, error = fitted(order)
+            square = added**2 + (errors[0] / unit + error) ** 2
+            sums += prior * np.exp((least - misfit) / 2) * np.array([ones, added, square, order * ones])
+        added, square, orders = sums[1:] / sums[0]
+        se = unit * np.sqrt(np.maximum(square - added**2, 0))
+        measured = Bias(means[0] + unit * added, se, orders, np.where(errors[0] > 0, se / errors[0], 1.0))
+    return Bias(*(np.where(may_be_slow & (unit > 0), *both) for both in zip(measured, plain, strict=True)))
+
+
+def richardson(ratio: Any, order: Any) -> Any:
+    """Return a level's error, as a multiple of its difference from a level with `ratio` times its step."""
+    return 1 / (ratio**order - 1)
 
 
 class Biased(NamedTuple):

@@ -11,9 +11,9 @@ from tcsde.equations.underflow import underflowed
 from tcsde.estimators.bias import Biased
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
-from tcsde.estimators.finer import States
 from tcsde.estimators.fitting import slope
 from tcsde.estimators.order_limit import Errors, Setting, limit_of_order
+from tcsde.estimators.probe import States
 from tcsde.estimators.reference import Reference
 from tcsde.estimators.strong_errors import strong_errors
 from tcsde.estimators.trust import shape_of

@@ -9,7 +9,7 @@ from tcsde.clocks.base import Clock
 from tcsde.equations.assumptions import is_stable
 from tcsde.equations.sde import SDE
 from tcsde.equations.smoothness import is_rough
-from tcsde.estimators.bias import Biased, cleaned, doubts_on_bias
+from tcsde.estimators.bias import Bias, Biased, cleaned, doubts_on_bias
 from tcsde.estimators.doubts import ABOVE, EVERY, FEW_PATHS, LONG_STEP, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.fitting import mean_and_se, power_law, slope
@@ -17,7 +17,6 @@ from tcsde.estimators.horizon import time_unit
 from tcsde.estimators.occupation import Cells, Weights, late_share, weights
 from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.steps import Steps
-from tcsde.estimators.tally import Statistics
 from tcsde.estimators.trust import Trust, shape_of
 from tcsde.messages.notation import at_times
 from tcsde.native.properties import cached_property
@@ -36,7 +35,7 @@ class Sums(NamedTuple):
     integrals: Floats  # (paths,): each path's integral of |y|^2
     decays: bool  # whether the pilot saw m fall fast enough to have an integral
     diverged: int
-    probes: Statistics | None  # the bias of the value at each time, and then of the integral
+    bias: Bias | None  # of the value at each time, and then of the integral
     pairs: int  # of probes
 
 
@@ -44,10 +43,12 @@ class Analysis:
     def __init__(self, equation: SDE, clock: Clock, step: float, t: Floats, sums: Sums) -> None:
         self.equation, self.clock, self.step, self.t = equation, clock, step, t
         self.cells, self.m, self.values, self.integrals = sums.cells, sums.m, sums.values, sums.integrals
-        self.diverged, self.probes, self.pairs = sums.diverged, sums.probes, sums.pairs
+        self.diverged, self.bias, self.pairs = sums.diverged, sums.bias, sums.pairs
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.steps = Steps(step, low_order=[EVERY] if is_rough(equation) else [])
+        if sums.bias is not None:
+            self.steps = self.steps.with_orders(dict.fromkeys(("mean_square", *_POWER_LAW[1:]), sums.bias))
         self.horizon = sums.cells.end * step
         self.decays = sums.decays and not sums.diverged
 
@@ -99,8 +100,8 @@ class Analysis:
             self._doubt_the_future(trusted)
         exponent, exponent_se = self._exponent(mean, trusted)
         integral = dict(zip(("", "_se"), map(float, mean_and_se(self.integrals)), strict=True))
-        if self.probes is not None:
-            integral |= {"_bias": float(self.probes.mean[-1]), "_bias_se": float(self.probes.se[-1])}
+        if self.bias is not None:
+            integral |= {"_bias": float(self.bias.value[-1]), "_bias_se": float(self.bias.se[-1])}
         summary = {"exponent": exponent, "exponent_se": exponent_se}
         for name, factor in (("integral", 1.0), ("constant", 1 / math.gamma(1 - self.clock.index))):
             summary |= {name + part: factor * value for part, value in integral.items()}
@@ -108,11 +109,11 @@ class Analysis:
         return summary
 
     def _bias(self, mean: Floats, se: Floats) -> Columns:
-        if self.probes is None:
+        if self.bias is None:
             return {}
         started = self.clock.has_started(self.t)
         bias, bias_se = cleaned(
-            mean, np.abs(mean), self.probes.mean[:-1] * started, self.probes.se[:-1] * started
+            mean, np.abs(mean), self.bias.value[:-1] * started, self.bias.se[:-1] * started
         )
         column = Biased(mean, se, bias, bias_se)
         self.doubts += doubts_on_bias(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.equations.sde import SDE
-from tcsde.estimators.finer import Gap
+from tcsde.estimators.probe import Gap
 from tcsde.validation.arguments import Floats, Ints
 
 ELSEWHERE = ("outside", "absorbed", "diverged")  # the cells that follow the bins

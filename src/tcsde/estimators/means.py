@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.bias import Biased, cleaned
+from tcsde.estimators.bias import Bias, Biased, cleaned
 from tcsde.estimators.doubts import Doubt, Leeway
 from tcsde.estimators.estimate import Columns, unused
 from tcsde.estimators.tally import Statistics
@@ -63,7 +63,7 @@ class Means(NamedTuple):
     t: Floats
     paths: int
     tally: Statistics
-    probes: Statistics | None
+    bias: Bias | None
     diverged: Ints
     extinct: Mask  # where all paths are absorbed, although another might not be
     pairs: int  # of probes
@@ -86,11 +86,11 @@ class Means(NamedTuple):
         se = np.where(self.diverged, np.nan, np.concatenate([tally.se, tally.variance_se[variables]]))
         bias: Floats = np.zeros(value.shape)
         bias_se = bias
-        if self.probes is not None:
+        if self.bias is not None:
             with np.errstate(all="ignore"):
                 size = np.abs(tally.mean) + np.nan_to_num(tally.deviation)
                 size = np.concatenate([size, size[variables] * tally.deviation[variables]])
-            bias, bias_se = cleaned(value, size, self.probes.mean, self.probes.se)
+            bias, bias_se = cleaned(value, size, self.bias.value, self.bias.se)
             bias_se = np.maximum(bias_se, self.unseen_bias())
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
 

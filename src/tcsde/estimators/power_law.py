@@ -63,6 +63,7 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
             slopes = 1 / (values * (1 - sure))
             unseen = np.linalg.norm((points.unseen_bias * slopes)[:, None] * weights, axis=0)
             parts["_bias_se"] = np.maximum(points.probes.se(points.probes.means * slopes @ weights), unseen)
+            parts["_bias_se"][1] *= np.maximum(1.0, 1 - parts["_bias"][1])  # the slope of that exponential
     for part, (of_exponent, share) in parts.items():
         summary["exponent" + part] = float(of_exponent)
         summary["prefactor" + part] = float(share * (abs(prefactor) if "_se" in part else prefactor))

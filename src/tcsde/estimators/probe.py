@@ -1,62 +1,185 @@
-"""Paths that are solved twice on the same noise, as a study does and more finely, to measure its bias.
+"""The estimator of the bias. Some paths, the probes, are solved at several levels on the same noise.
 
-The probes are numbered like the study's paths, and there are more of them the more paths there are. So a
-range of paths owns a range of probes, and their tally is the same for any split into shards.
+One level is the study's own. The others have shorter steps and end on t and E(t) themselves, and Richardson's
+extrapolation of those gives the limit. The probes are numbered like the study's paths, and there are more of
+them the more paths there are. So a range of paths owns a range of probes, and no split into shards matters.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
 
-from numpy.typing import NDArray
+import numpy as np
 
-from tcsde.estimators.tally import Tally, group_size
-from tcsde.native.batches import in_batches
+from tcsde.messages.errors import InputError, SolverError
+from tcsde.native.properties import cached_property
+from tcsde.solver.sampler import Level, Sampler
 from tcsde.validation.arguments import Floats, Ints
 
-PROBES, GROUPED_PROBES = "probes", "grouped_probes"  # the names of their tallies
+_RATIO, _RATIO_IF_LONG = 4, 2  # between the steps of two levels
+_LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
+_FINE_STEPS, _NEXT_RATIO = (
+    16,
+    16,
+)  # the fewest steps up to a time, and what divides the step until it has them
+_MOST_DIVISIONS, _DIVISIONS_AT_0 = 220, 7  # the first spans the range of float64
 
-_SHARE = 0.1  # of a large run's work
-_FREE_STEPS = 1e7  # a few hundredths of a second, for which a small run gets a probe for each path
+# The number of probes follows from counts of steps alone, so that no tuning of the solver changes a column.
+_SHARE = 1 / 16  # of the study's steps, that the probes take at their finest level
+_FREE_STEPS = 5e6  # a few hundredths of a second, for which a small run gets a probe for each path
+_STEPS_PER_TIME, _STEPS_PER_PROBED_TIME = 16, 64  # what an observation counts as
 _BLOCK = 8  # pairs, which fill two vectors
 
-# (paths, control) -> for each pair of neighbouring paths, an estimate of the bias of each quantity
-Differences = Callable[[range, Ints], Floats]
+# (physical times, operational times, states) -> the values whose means are wanted, for each pair of paths
+Measure = Callable[[Floats, Floats, Floats], Floats]
 
 
-def pairs_for(paths: int, work: float, probe_work: float) -> int:
-    """The number of pairs of probes that the first `paths` paths own. Each work is for one path."""
-    wanted = max(min(paths, _FREE_STEPS / probe_work), paths * min(1.0, _SHARE * work / probe_work))
-    return _BLOCK * math.ceil(wanted / 2 / _BLOCK)
+class States(NamedTuple):
+    s: Floats  # (paths, times)
+    x: Floats  # (paths, times, dim)
 
 
-def pairs_owned(paths: range, work: float, probe_work: float) -> range:
-    return range(pairs_for(paths.start, work, probe_work), pairs_for(paths.stop, work, probe_work))
+class Gap(NamedTuple):
+    """For a function f of the state, this stands for `weight` (f(first) - f(second))."""
+
+    weight: float
+    first: States
+    second: States
 
 
-def run_probes(
-    differences: Differences,
-    paths: range,
-    threads: int | None,
-    work: float,
-    probe_work: float,
-    values: int,
-    grouped: Any = None,
-) -> dict[str, NDArray[Any]]:
-    """The arrays of the tally of the probes that `paths` own.
+class Probed(NamedTuple):
+    """Some probes at some of the times. Each contrast is a sum of gaps.
 
-    `grouped` is an index into their rows, for a second tally of that part, in groups.
+    The first is the bias, if the weak order is one. Where that order is to be measured, two more follow: the
+    differences between neighbouring levels, the finer pair first.
     """
-    owned = pairs_owned(paths, work, probe_work)
-    largest = group_size(owned.stop)
 
-    def task(pairs: range, control: Ints) -> dict[str, NDArray[Any]]:
-        found = differences(range(2 * pairs.start, 2 * pairs.stop), control)
-        part = {} if grouped is None else Tally.of(pairs, found[grouped], GROUPED_PROBES, largest).arrays()
-        return Tally.of(pairs, found, PROBES).arrays() | part
+    times: Floats
+    contrasts: list[list[Gap]]
 
-    tally, groups = Tally(PROBES), Tally(GROUPED_PROBES, largest)
-    for part in in_batches(task, owned, threads, 2 * probe_work, 2 * values):
-        tally.add(part)
-        groups.add(part)
-    return tally.arrays() | groups.arrays()
+
+def differences(probed: list[Probed], measure: Measure) -> Floats:
+    """Return each contrast of each pair of probes, of shape (pairs, contrasts, ..., times)."""
+    parts = []
+    with np.errstate(all="ignore"):
+        for times, contrasts in probed:
+            distinct = {id(one): one for gaps in contrasts for _, *both in gaps for one in both}
+            value = {key: measure(times, *states) for key, states in distinct.items()}
+            sums = [
+                sum(weight * (value[id(a)] - value[id(b)]) for weight, a, b in gaps) for gaps in contrasts
+            ]
+            parts.append(np.stack(sums, axis=1))
+    return np.concatenate(parts, axis=-1)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """The probes of a study that takes its paths from `sampler`."""
+
+    sampler: Sampler
+    measures_order: bool = False  # whether a third level is to show the weak order
+    in_one_piece: bool = False  # whether a quantity joins the states at several times, which so share a walk
+    least_ratio: int = 1  # of the study's step to the next, where a switch calls for more than usual
+
+    @cached_property
+    def ladder(self) -> list[int]:
+        """The steps of the levels that end exactly, as multiples of the finest."""
+        steps = np.array(self.sampler.resolution())[:, -1]
+        usual = _RATIO_IF_LONG if steps[np.isfinite(steps)].max(initial=0) > _LONG_PATH else _RATIO
+        ratio = max(self.least_ratio, usual)
+        return [1, usual, usual * ratio] if self.measures_order else [1, ratio]
+
+    @cached_property
+    def samplers(self) -> list[tuple[Sampler, Sampler]]:
+        """For each run of times that share a walk: the study's sampler at those times, and the fine one."""
+        sampler, times, found = self.sampler, self.sampler.times, []
+        divisions = (self._divisions(steps) for steps in sampler.resolution())
+        for powers, rows in groupby(zip(times, *divisions, strict=True), key=lambda row: row[1:]):
+            own = sampler.at(np.array([row[0] for row in rows]))
+            ratios = (self.ladder[-1] * float(_NEXT_RATIO) ** power for power in powers)
+            found.append((own, sampler.refined(np.union1d(own.times, own.ends), *ratios)))
+        return found
+
+    def _divisions(self, steps: Floats) -> Ints:
+        """Return how often the step must be divided again for each time, which has `steps` steps behind it.
+
+        Early times need a much finer step, which would cost too much at late ones. The times of an octave get
+        the same.
+        """
+        times = self.sampler.times
+        octaves = np.where(times > 0, np.frexp(times)[1], -2000)
+        _, first, octave = np.unique(octaves, return_index=True, return_inverse=True)
+        behind = np.maximum(np.maximum.accumulate(steps[first]), 1e-250)
+        ratios = self.ladder[-1] * float(_NEXT_RATIO) ** np.arange(_MOST_DIVISIONS)
+        found = (behind[:, None] < _FINE_STEPS / ratios).sum(axis=1)[octave]
+        if self.in_one_piece:
+            return np.full(len(times), found[-1])
+        at_start = np.minimum(found, _DIVISIONS_AT_0) * self.sampler.clock.has_started(times)
+        return np.where(times > 0, found, at_start)
+
+    @cached_property
+    def steps(self) -> float:
+        """About how many steps a probe takes at its finest level."""
+        return sum(fine.steps for _, fine in self.samplers) + _STEPS_PER_PROBED_TIME * len(self.sampler.times)
+
+    def pairs_of(self, paths: range) -> range:
+        """Return the numbers of the pairs of probes that these paths own."""
+        own = self.sampler.steps + _STEPS_PER_TIME * len(self.sampler.times)
+        share = min(1.0, _SHARE * own / self.steps)
+
+        def pairs_up_to(path: int) -> int:
+            return _BLOCK * math.ceil(max(min(path, _FREE_STEPS / self.steps), share * path) / 2 / _BLOCK)
+
+        return range(pairs_up_to(paths.start), pairs_up_to(paths.stop))
+
+    def solve(self, pairs: range, control: Ints) -> list[Probed]:
+        """Solve these pairs of probes. Where a finer solve fails, the states are NaN."""
+        paths, found = range(2 * pairs.start, 2 * pairs.stop), []
+        for own, fine in self.samplers:
+            try:
+                contrasts = list(self._contrasts(own, fine, paths, control))
+            except (SolverError, InputError):
+                s = np.zeros((len(paths), len(own.times)))
+                unknown = States(s, np.full((*s.shape, own.dim), np.nan))
+                contrasts = [[Gap(np.nan, unknown, unknown)]] * (3 if self.measures_order else 1)
+            found.append(Probed(own.times, contrasts))
+        return found
+
+    def levels(self, fine: Sampler) -> list[Level]:
+        """Return the ladder and the study's own level, and then two whose difference has the mean 0.
+
+        A path that ends on the grid differs from the others by its last piece of noise. That piece, taken
+        with both signs, cancels most of the variance which it adds to the bias.
+        """
+        reported = fine.level_of(self.sampler)
+        levels = [*(fine.level(ratio, ratio) for ratio in self.ladder), reported]
+        if reported.ends_in_s or self.in_one_piece or not fine.can_mirror:
+            return levels
+        exact = reported._replace(ends_in_s=True, ends_in_t=levels[0].ends_in_t)
+        return [*levels, exact, exact._replace(is_mirrored=True)]
+
+    def _contrasts(self, own: Sampler, fine: Sampler, paths: range, control: Ints) -> Iterator[list[Gap]]:
+        levels, rungs = self.levels(fine), len(self.ladder)
+        distinct = list(dict.fromkeys(levels))
+        samples = dict(zip(distinct, fine.sample(paths, control, distinct), strict=True))
+
+        def at(times: Floats, level: Level) -> States:
+            columns = np.searchsorted(fine.times, times) if len(times) < len(fine.times) else slice(None)
+            return States(samples[level].s[:, columns], samples[level].x[:, columns])
+
+        states = {level: at(own.times, level) for level in distinct}
+        ladder, mirrored = (
+            [states[level] for level in part] for part in (levels[:rungs], levels[rungs + 1 :])
+        )
+        reported = states[levels[rungs]] if own.ends is own.times else at(own.ends, levels[rungs])
+        gaps = [Gap(1.0, reported, ladder[0]), Gap(1 / (self.ladder[1] - 1), ladder[1], ladder[0])]
+        if mirrored:
+            gaps.append(Gap(0.5, *mirrored))
+        if own.is_gridded:
+            both = (one.sample(paths, control)[0] for one in own.with_and_without_grid(fine))
+            gaps.append(Gap(1.0, *(States(one.s, one.x) for one in both)))
+        yield gaps
+        if self.measures_order:
+            yield from ([Gap(1.0, ladder[k + 1], ladder[k])] for k in (0, 1))

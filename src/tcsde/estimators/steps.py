@@ -26,6 +26,7 @@ class Steps(NamedTuple):
     low_order: Sequence[str] = ()  # the quantities whose weak order may be below one
     is_exact: bool = False  # whether the solver is known to make no error
     key: str = "step"  # the setting that `step` is
+    orders: Mapping[str, float] = {}  # the weak orders of those quantities, as the probes have measured them
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Steps":
@@ -50,10 +51,20 @@ class Steps(NamedTuple):
     def may_be_slow(self, quantity: str) -> bool:
         return not {quantity, EVERY}.isdisjoint(self.low_order)
 
+    def with_orders(self, biases: Mapping[str, Any]) -> "Steps":
+        """Add the order of each `Bias` that may be slow. It is taken in the row where the bias is surest."""
+        orders = {}
+        for name, bias in biases.items():
+            if self.may_be_slow(name):
+                with np.errstate(all="ignore"):
+                    surest = np.nan_to_num(np.abs(bias.value) / bias.se).argmax()
+                orders[name] = round(float(np.nan_to_num(bias.order.flat[surest], nan=0.5)), 2)
+        return self._replace(orders={**self.orders, **orders})
+
     def may_understate(self, quantity: str, t: float | None) -> bool:
         """Whether the bias at the time t, or else at the last, may be well above what was measured."""
         is_coarse = self.physical_step is not None and (t or self.latest) < _FEW_STEPS * self.physical_step
-        return is_coarse or self.may_be_slow(quantity)
+        return is_coarse or (self.may_be_slow(quantity) and quantity not in self.orders)
 
     def count(self, t: Any) -> Any:
         """About how many steps lead up to these times."""
@@ -64,7 +75,7 @@ class Steps(NamedTuple):
 
     def remedy(self, quantity: str, bias: float, scale: float, t: float | None = None) -> str:
         """What brings the bias at the time t, or else at the last, to a third of `scale`."""
-        power = self.step_exponent / 2 if self.may_be_slow(quantity) else self.step_exponent
+        power = self.step_exponent * self.orders.get(quantity, 0.5 if self.may_be_slow(quantity) else 1.0)
         share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
         t = t or self.latest
         in_s = float(self.count(t))

@@ -134,60 +134,62 @@ def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
     return _Subtree(a.first, a.size + b.size, np.array([*sums, unit]))
 
 
-def group_size(paths: int) -> int:
-    """The `largest` that leaves FEWEST_GROUPS to twice as many. It never falls as paths are added."""
+def _group_size(paths: int) -> int:
+    """Return the power of two that leaves FEWEST_GROUPS to twice as many.
+
+    It never falls as paths are added.
+    """
     return 1 << max(0, (paths // FEWEST_GROUPS).bit_length() - 1)
 
 
 class Tally:
-    """`name` tells its arrays from those of another tally in the same shard.
+    """The moments of a range of paths. One that `is_grouped` keeps some hundreds of subtrees apart."""
 
-    No subtree grows beyond `largest` paths, which is a power of two.
-    """
-
-    def __init__(self, name: str = "tally", largest: int = 2**62) -> None:
-        self._name, self._largest = name, largest
-        self._keys = f"{name}_spans", f"{name}_sums"
+    def __init__(self, is_grouped: bool = False) -> None:
+        self.is_grouped = is_grouped
         self._subtrees: list[_Subtree] = []
 
     @classmethod
-    def of(cls, paths: range, values: Floats, name: str = "tally", largest: int = 2**62) -> "Tally":
-        """`values` has a row, of any shape, for each of `paths`."""
-        tally, first = cls(name, largest), paths.start
+    def of(cls, paths: range, values: Floats, is_grouped: bool = False) -> "Tally":
+        """Tally `values`, which has a row of any shape for each of `paths`."""
+        tally, first = cls(is_grouped), paths.start
+        largest = tally._largest(paths.stop)
         while first < paths.stop:
             size = 1 << (paths.stop - first).bit_length() - 1
             size = min(size, first & -first or size, largest)
-            tally._push(_reduced(first, values[first - paths.start :][:size]))
+            tally._push(_reduced(first, values[first - paths.start :][:size]), largest)
             first += size
         return tally
 
     def __len__(self) -> int:
         return sum(tree.size for tree in self._subtrees)
 
-    def _push(self, tree: _Subtree) -> None:
+    def _largest(self, stop: int) -> int:
+        return _group_size(stop) if self.is_grouped else 2**62
+
+    def _push(self, tree: _Subtree, largest: int) -> None:
         trees = self._subtrees
-        while (
-            trees and trees[-1].size == tree.size < self._largest and trees[-1].first % (2 * tree.size) == 0
-        ):
+        while trees and trees[-1].size == tree.size < largest and trees[-1].first % (2 * tree.size) == 0:
             tree = _merged(trees.pop(), tree)
         trees.append(tree)
 
-    def add(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        """Take in the `arrays()` of the next range of paths, if they are there."""
-        for (first, size), sums in zip(*(arrays.get(key, ()) for key in self._keys), strict=True):
-            self._push(_Subtree(int(first), int(size), sums.copy()))
+    def extend(self, other: "Tally") -> None:
+        """Take in the tally of the next range of paths."""
+        trees, self._subtrees = self._subtrees + other._subtrees, []
+        for tree in trees:
+            self._push(tree, self._largest(trees[-1].first + trees[-1].size))
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        spans, sums = self._keys
         return {
-            spans: np.array([(tree.first, tree.size) for tree in self._subtrees]),
-            sums: np.array([tree.sums for tree in self._subtrees]),
+            "is_grouped": np.array(self.is_grouped),
+            "spans": np.array([(tree.first, tree.size) for tree in self._subtrees]),
+            "sums": np.array([tree.sums for tree in self._subtrees]),
         }
 
-    def regrouped(self, largest: int) -> "Tally":
-        tally = Tally(self._name, largest)
-        for tree in self._subtrees:
-            tally._push(tree)
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Tally":
+        tally, parts = cls(bool(arrays["is_grouped"])), zip(arrays["spans"], arrays["sums"], strict=True)
+        tally._subtrees = [_Subtree(int(first), int(size), sums.copy()) for (first, size), sums in parts]
         return tally
 
     def groups(self) -> Groups:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.bias import Biased, cleaned
+from tcsde.estimators.bias import Bias, Biased, cleaned, extrapolated
 from tcsde.estimators.doubts import BELOW, Doubt, Leeway
 from tcsde.estimators.tally import Groups, Statistics
 from tcsde.estimators.trust import Trust
@@ -90,6 +90,7 @@ class Spread(NamedTuple):
     averages: Statistics
     contrasts: Statistics
     probes: Groups | None  # of `TimeAverages.in_pairs`
+    ladder: list[int]  # of the probes' levels
     unit: float  # that of the states in all three
 
     def quantities(self) -> dict[str, Biased]:
@@ -106,13 +107,22 @@ class Spread(NamedTuple):
             scatter += 4 * (breaking - own.skewness * np.sqrt(breaking)) / self.paths
             se = np.where(breaking == 0, 0.0, breaking * np.sqrt(np.maximum(scatter, 0)))
             found = {TAMSD: Biased(own.mean, own.se, none, none), BREAKING: Biased(breaking, se, none, none)}
-            if self.probes is None:
-                return found
-            of_mean, of_variance = self.probes.means.swapaxes(0, 1)
-            moves = {TAMSD: of_mean, BREAKING: (of_variance / own.mean - 2 * breaking * of_mean) / own.mean}
-            for name, (value, error, *_) in found.items():
-                bias = np.average(moves[name], axis=0, weights=self.probes.sizes)
-                found[name] = Biased(value, error, *cleaned(value, value, bias, self.probes.se(moves[name])))
+            for name, bias in self.biases().items():
+                value, error, *_ = found[name]
+                found[name] = Biased(value, error, *cleaned(value, value, bias.value, bias.se))
+        return found
+
+    def biases(self) -> dict[str, Bias]:
+        """Return the bias of both quantities, that of `tamsd` in the unit. Without probes there is none."""
+        if self.probes is None:
+            return {}
+        mean, found = self.averages.mean, {}
+        of_mean, of_variance = np.moveaxis(self.probes.means, 2, 0)
+        with np.errstate(all="ignore"):
+            of_breaking = (of_variance - 2 * self.averages.variance / mean * of_mean) / mean / mean
+            for name, moves in ((TAMSD, of_mean), (BREAKING, of_breaking)):
+                contrasts = np.average(moves, axis=0, weights=self.probes.sizes)
+                found[name] = extrapolated(contrasts, self.probes.se(moves), self.ladder, True)
         return found
 
     def doubts(self, counts: Ints, is_random: bool) -> list[Doubt]:

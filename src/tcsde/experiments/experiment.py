@@ -10,8 +10,8 @@ from tcsde.experiments.settings import Settings, phrase
 from tcsde.experiments.sweep import point_of, run_name, values_by_key
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.messages.notation import for_json
-from tcsde.studies.base import Study
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.study import Study
 
 
 class Run(NamedTuple):

@@ -11,7 +11,7 @@ from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
-from tcsde.studies.base import Study
+from tcsde.studies.base.study import Study
 
 Settings = dict[str, Any]
 

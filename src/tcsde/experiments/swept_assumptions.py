@@ -8,7 +8,7 @@ from tcsde.equations.assumptions import with_step
 from tcsde.equations.findings import Finding, Findings
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.shared_notes import Values, named
-from tcsde.studies.base import Study
+from tcsde.studies.base.study import Study
 
 _ONE = Node("number", value=1.0)
 _FEW = 4

@@ -15,7 +15,6 @@ from tcsde.outputs import tables
 from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
 from tcsde.studies import STUDIES
-from tcsde.studies.base import joined
 from tcsde.studies.base.result import Result
 from tcsde.validation.limits import DRAWN_PATHS
 from tcsde.version import FORMAT_VERSION, __version__
@@ -93,7 +92,8 @@ def write(
     for name, file in zip(STUDIES[study].tables, table_files(study), strict=True):
         parts: Iterable[Columns] = _parts(name, points, results)
         if STUDIES[study].exported:
-            parts = [joined(parts)]
+            listed = list(parts)
+            parts = [{name: np.concatenate([part[name] for part in listed]) for name in listed[0]}]
             if name == STUDIES[study].tables[0]:
                 for export, text in _exports(folder, parts[0], settings[0], sweep).items():
                     write_text(export, text)

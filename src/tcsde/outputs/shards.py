@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
-from tcsde.studies.base import Arrays
+from tcsde.estimators.totals import Arrays
 
 _LABEL = "_label"
 

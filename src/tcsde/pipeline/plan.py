@@ -75,7 +75,7 @@ class Plan:
     def _add(self, experiment: Experiment, shard_paths: int | None) -> None:
         by_run = self.shards[experiment.name] = []
         for run in experiment.runs:
-            run.study.preflight()
+            run.study.method.check()
             key = fingerprint(_simulated(run), self._code)
             self._runs[experiment.name, key] = run
             by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
@@ -116,13 +116,13 @@ class Plan:
     def shard_seconds(self, wildcards: Any) -> float:
         """For one stage."""
         shards = self._shards(wildcards)
-        return sharding.seconds(shards) / len(shards[0].study.stages)
+        return sharding.seconds(shards) / len(shards[0].study.method.stages)
 
     def shard_files(self, wildcards: Any) -> list[str]:
         return [
             (SHARD % stage).format(experiment=wildcards.experiment, **job._asdict())
             for job, shards in self.jobs[wildcards.experiment].items()
-            for stage in shards[0].study.stages
+            for stage in shards[0].study.method.stages
         ]
 
     def code(self, wildcards: Any) -> str:
@@ -152,7 +152,7 @@ class Plan:
                 name: [
                     f"{key}/{shard_name(stage, paths)}"
                     for key, study, paths in chain(*by_run)
-                    for stage in study.stages
+                    for stage in study.method.stages
                 ]
                 for name, by_run in self.shards.items()
             }

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcsde.disk.package_files import digest
+from tcsde.estimators.totals import Arrays
 from tcsde.experiments.settings import build
 from tcsde.messages.errors import InputError
 from tcsde.outputs import shards
 from tcsde.pipeline.jobs import Job
-from tcsde.studies.base import Arrays, Study
+from tcsde.studies.base.study import Study
 
 KEEP = "TCSDE_KEEP_SHARDS"  # set in a run that forces nothing
 
@@ -47,11 +48,11 @@ class Shards(NamedTuple):
 
     def _mend(self, stage: str) -> Arrays:
         """It keeps its date, or Snakemake would make again all that was made from it."""
-        file, date, stages = self.file(stage), None, self.study.stages
+        file, date, stages = self.file(stage), None, self.study.method.stages
         self.job.say(f"{file} is damaged or missing, and is computed again.")
         with suppress(OSError):
             date = file.stat().st_mtime_ns
-        arrays = getattr(self.study, stage)(
+        arrays = getattr(self.study.method, stage)(
             self.paths, self.job.threads, self.read(*stages[: stages.index(stage)])
         )
         self.write(stage, arrays)
@@ -83,4 +84,4 @@ def all_shards(job: Job, run: int, study: Study) -> Iterator[Arrays]:
     """The arrays of that run, one range of paths at a time."""
     key, stops = job.param("splits")[run]
     for ends in pairwise([0, *stops]):
-        yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.stages)
+        yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.method.stages)

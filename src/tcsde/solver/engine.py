@@ -15,33 +15,31 @@ from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
+from tcsde.native.properties import cached_property
 from tcsde.schemes.base import Scheme
 from tcsde.solver import advance, records, walk
 from tcsde.solver import levels as coarser
-from tcsde.solver.drivers.base import Driver, Level
-from tcsde.solver.drivers.operational import Operational
+from tcsde.solver.drivers.base import Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.events import EventCounts
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.increments import STRIDE, Grid, brownian_increments
 from tcsde.solver.state import FARTHEST, PARAMETERS, UNDERFLOWED, WATCHED, workspace_size
 from tcsde.solver.walls import bridge, keeping
-from tcsde.validation.arguments import Floats, Ints
+from tcsde.validation.arguments import Floats
 
-__all__ = ["Grid", "Recorded", "Solver", "brownian_increments", "check_compatible", "norms"]
-
+__all__ = ["Grid", "brownian_increments"]
 _REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
 _compatible: set[str | None] = set()
 _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
 
 
-class Recorded(NamedTuple):
-    """Of one track."""
+class Sample(NamedTuple):
+    """One level of a batch of paths, at the sampler's times."""
 
     s: Floats  # (paths, times): the operational times that it was taken to
     x: Floats  # (paths, times, dim); inf once a path has diverged
-    brownian: Floats  # (paths, times, noises): B at the stops, if there were partial steps
-    farthest: Floats  # (paths,): its largest distance from the first track, if that was watched
+    reported: dict[str, Floats]  # for each row that a hook reports, its largest value on each path
     events: EventCounts
 
 
@@ -98,97 +96,71 @@ class Solver:
         own_increments: bool = False,
         horizon: float = 1.0,
         unit: float = 1.0,
+        uniform: bool = False,
     ) -> None:
-        self._sde, self._scheme, self._seed, self._per_lane = sde, scheme, seed, own_increments
+        self.sde, self.scheme, self.seed, self.own_increments = sde, scheme, seed, own_increments
+        self._uniform = uniform
         self.dim, self._unit = sde.dim, unit
-        self._reachable = (
-            None
-            if scheme.implicitness
-            else ReachableSet(sde, float(np.abs(sde.x0).max()) or 1e-20 * unit, horizon)
-        )
-        self._step = _compiled_step(sde, scheme, own_increments)
-        self._settle = kernels.kernel(advance.settle)
-        wanted = (bridge.confine, keeping.prepare, keeping.at_stop)
-        self._wall_kernels = [kernels.kernel(function).address if sde.walls else 0 for function in wanted]
+        self._horizon = horizon
         self._diverged = max(advance.DIVERGED, advance.GROWN * unit)
         constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
         self._parameters = np.array([*constants.values(), *astuple(scheme)], dtype=np.float64)
 
-    def prepare(self, driver: Driver) -> None:
-        """Compile what walks along this driver need."""
-        kernels.kernel(driver.drive, walk.along)
-        driver.course(0, self._seed, self._sde.noises)
+    @cached_property
+    def step(self) -> kernels.Kernel:
+        return _compiled_step(self.sde, self.scheme, self.own_increments)
 
-    def record(
-        self,
-        paths: range,
-        grid: Grid,
-        index: Ints,
-        control: Ints,
-        rest: Floats | None = None,
-        given: Floats | None = None,
-        start: Floats | None = None,
-        needs_noise: bool = True,
-    ) -> Recorded:
-        """Y at given operational times. The arguments are those of `Operational` and of `walk`."""
-        driver = Operational(grid, index, rest, given, needs_noise)
-        return self.walk(driver, [driver.level()], paths, control, start)[0]
+    @cached_property
+    def _reachable(self) -> ReachableSet | None:
+        size = float(np.abs(self.sde.x0).max()) or 1e-20 * self._unit
+        return None if self.scheme.implicitness else ReachableSet(self.sde, size, self._horizon)
 
-    def walk(
-        self,
-        driver: Driver,
-        levels: Sequence[Level],
-        paths: range,
-        control: Ints,
-        start: Floats | None = None,
-        uniform: bool = False,
-    ) -> list[Recorded]:
-        """The first track takes the driver's own steps. `start`, of shape (paths, dim), replaces x0."""
-        if not self._per_lane and not (isinstance(driver, Operational) and len(levels) == 1):
-            raise TypeError("this walk needs a solver that was compiled with per_lane")
-        route, stops, order = driver.course(len(paths), self._seed, self._sde.noises)
+    def walk(self, driver: Driver, order: Order, start: Floats | None = None) -> list[Sample]:
+        """Solve the levels of the order. `start`, of shape (paths, dim), replaces x0."""
+        course, paths = driver.course(order), order.paths
+        first = int(order.levels[0].ratio != 1)
+        levels = [driver.level()] * first + order.levels
+        stops = records.Stops(len(course.times), course.times, course.step, course.rest, driver.exact)
         batch = records.Batch(
             paths=len(paths),
             first=paths.start,
-            numbers=np.concatenate([paths.start + order, np.zeros(LANES, dtype=np.int64)]),
-            start=np.ascontiguousarray(self._sde.x0[None] if start is None else start),
+            numbers=np.concatenate([paths.start + course.order, np.zeros(LANES, dtype=np.int64)]),
+            start=np.ascontiguousarray(self.sde.x0[None] if start is None else start),
             start_stride=0 if start is None else self.dim,
-            seed=self._seed,
+            seed=self.seed,
             ledger=kernels.scratch(records.LEDGER_SIZE, np.int64),
-            control=control,
+            control=order.control,
         )
         shape = (len(levels), len(paths), stops.number)
         out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
         job = records.Walk(
-            self._method(), batch, stops, self._tracks(levels, uniform), self._walls(driver), out
+            self._method(), batch, stops, self._tracks(levels, first, self._uniform), self._walls(driver), out
         )
-        outcome = kernels.kernel(driver.drive, walk.along)(route, job)
-        raise_if_cancelled(control)
+        outcome = kernels.kernel(driver.drive, walk.along)(course.route, job)
+        raise_if_cancelled(order.control)
         if outcome != advance.FINISHED:
             clock = driver.clock if isinstance(driver, Subordinated) else None
-            raise SolverError(explain(self._sde, Failure.of(outcome, job), clock, levels[0].step))
-        return [self._recorded(job, k, level) for k, level in enumerate(levels)]
+            raise SolverError(explain(self.sde, Failure.of(outcome, job), clock, driver.step))
+        steps = course.step[:, -1] * getattr(course.route, "stride", 1)
+        return [
+            self._sample(job, k, driver.reached(course, level, out.s[k]), steps // level.ratio)
+            for k, level in enumerate(levels)
+            if k >= first
+        ]
 
-    def _recorded(self, job: records.Walk, k: int, level: Level) -> Recorded:
-        s, x, watched = job.out.s[k], job.out.x[k], job.out.watched[k]
-        if self._scheme.implicitness < 0.5:
+    def _sample(self, job: records.Walk, k: int, s: Floats, steps: Floats) -> Sample:
+        x, watched = job.out.x[k], job.out.watched[k]
+        if self.scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
-        steps, escaped = job.stops.step[:, -1], self._escaped(job.batch.start, x)
-        steps = steps // min(level.ratio, records.NEVER) if level.ratio > 1 else steps
-        events = EventCounts.of(
-            norms(x).max(),
-            s[:, -1].max(),
-            watched,
-            steps,
-            escaped,
-            self._underflow(job.batch.start, x, watched),
-        )
-        return Recorded(s, x, job.stops.brownian, watched[:, FARTHEST], events)
+        escaped, underflow = self._escaped(job.batch.start, x), self._underflow(job.batch.start, x, watched)
+        events = EventCounts.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped, underflow)
+        return Sample(s, x, {"farthest": watched[:, FARTHEST]}, events)
 
-    def _tracks(self, levels: Sequence[Level], uniform: bool) -> records.Levels:
-        size, noise = workspace_size(self.dim, self._sde.noises), self._sde.noises * STRIDE
+    def _tracks(self, levels: Sequence[Level], first: int, uniform: bool) -> records.Levels:
+        size, noise = workspace_size(self.dim, self.sde.noises), self.sde.noises * STRIDE
         return records.Levels(
             number=len(levels),
+            first=first,
             size=size,
             w=kernels.scratch(len(levels) * size),
             dB=kernels.scratch(noise),
@@ -201,38 +173,39 @@ class Solver:
         )
 
     def _walls(self, driver: Driver) -> records.Walls:
-        walls = self._sde.walls
-        may_leave = isinstance(driver, Operational) and not driver.needs_noise and walls.absorbs.any()
-        confine, prepare, at_stop = self._wall_kernels
+        walls = self.sde.walls
+        may_leave = driver.reads_clock_first and walls.absorbs.any()
+        wanted = (bridge.confine, keeping.prepare, keeping.at_stop)
+        confine, prepare, at_stop = (kernels.kernel(one).address if walls else 0 for one in wanted)
         return records.Walls(
             confine=confine,
             prepare=prepare,
             at_stop=at_stop,
             d=self.dim,
-            own_increments=self._per_lane,
-            has_dt_term=int(self._sde.has_dt_term),
-            moves_in_t=self._sde.moved_by("physical_drift").astype(np.int64),
-            steady=int(driver.is_steady),
+            own_increments=self.own_increments,
+            has_dt_term=int(self.sde.has_dt_term),
+            moves_in_t=self.sde.moved_by("physical_drift").astype(np.int64),
+            steady=int(driver.clock.is_steady),
             at=walls.at,
             absorbs=walls.absorbs.astype(np.int64),
-            seed=self._seed,
+            seed=self.seed,
             may_leave=int(may_leave),
         )
 
     def _method(self) -> advance.Stepper:
         """With memory of its own, for one walk."""
-        d, m = self._sde.dim, self._sde.noises
+        d, m = self.sde.dim, self.sde.noises
         scalars = kernels.scratch(PARAMETERS + len(self._parameters))
         scalars[PARAMETERS:] = self._parameters
         return advance.Stepper(
-            kernel=self._step.address,
-            settle=self._settle.address,
+            kernel=self.step.address,
+            settle=kernels.kernel(advance.settle).address,
             scalars=scalars,
             d=d,
             m=m,
-            implicitness=self._scheme.implicitness,
+            implicitness=self.scheme.implicitness,
             diverged=self._diverged,
-            own_increments=self._per_lane,
+            own_increments=self.own_increments,
             trial=kernels.scratch(workspace_size(d, m)),
             failure=np.zeros(advance.FAILED_STATE + d),
         )
@@ -242,11 +215,11 @@ class Solver:
         seen, regrown = watched[:, UNDERFLOWED].astype(np.int64) - 1, np.full(len(x), False)
         if seen.max() >= 0:
             last = np.abs(x[np.arange(len(x)), -1, seen])
-            regrown = (seen >= 0) & only_multiplied(self._sde)[seen] & (last > _REGROWN)
-        lost = underflowed(self._sde, x, starts[:, None])
+            regrown = (seen >= 0) & only_multiplied(self.sde)[seen] & (last > _REGROWN)
+        lost = underflowed(self.sde, x, starts[:, None])
         if not (lost.any() or regrown.any()):
             return 0, 0
-        regrown |= (lost & may_grow_again(self._sde)).any(axis=(1, 2))
+        regrown |= (lost & may_grow_again(self.sde)).any(axis=(1, 2))
         return int((lost.any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())
 
     def _escaped(self, starts: Floats, x: Floats) -> int:
@@ -256,7 +229,7 @@ class Solver:
         beyond = ~self._reachable.covers(x.reshape(-1, self.dim)).reshape(x.shape[:2]) & np.isfinite(x).all(
             axis=2
         )
-        beyond &= ~self._sde.walls.touch(x)
+        beyond &= ~self.sde.walls.touch(x)
         return int((beyond.any(axis=1) & self._reachable.covers(starts)).sum())
 
 

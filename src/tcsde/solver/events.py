@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.solver.state import MOST_DROPPED, OVERLONG, TOTAL_DROPPED, TURNED_BACK
-from tcsde.validation.arguments import Floats, Ints
+from tcsde.validation.arguments import Floats
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.
 _MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1
@@ -29,7 +29,7 @@ class EventCounts(NamedTuple):
         peak: float,
         latest: float,
         watched: Floats,
-        steps: Ints,
+        steps: Floats,
         escaped: int,
         underflow: tuple[int, int],
     ) -> "EventCounts":
@@ -41,8 +41,7 @@ class EventCounts(NamedTuple):
         turned_back, overlong = ((watched[:, k] > 0).sum() for k in (TURNED_BACK, OVERLONG))
         return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong, *underflow)
 
-    @classmethod
-    def total(cls, rows: Floats) -> "EventCounts":
-        """Of all the sets of paths, from a row for each."""
-        peak, latest, *counts = np.transpose(rows)
-        return cls(peak.max(), latest.max(), *(count.sum() for count in counts))
+    @staticmethod
+    def added(first: Floats, second: Floats) -> Floats:
+        """Return the counts of two sets of paths together. Each has its fields along the last axis."""
+        return np.concatenate([np.maximum(first, second)[..., :2], (first + second)[..., 2:]], axis=-1)

@@ -1,6 +1,6 @@
 """Brownian increments for a block of paths, on nested grids that all see the same path of B.
 
-Increments are drawn on a base grid. A coarser grid adds `coarsen` of them up. A finer one splits each into
+Increments are drawn on a base grid. A finer one splits each into
 `refine` parts by a Brownian bridge, so a coarse solve never needs the fine grid's draws.
 """
 
@@ -36,11 +36,10 @@ RUN = 64  # the draws of one path that are made at once, where lanes are not at 
 
 @dataclass(frozen=True)
 class Grid:
-    """A step, and how it stands to the base grid on which B is drawn: `refine` or `coarsen` is 1."""
+    """A step, and how it stands to the base grid on which B is drawn, which is `refine` times coarser."""
 
     step: float
     refine: int = 1
-    coarsen: int = 1
 
 
 class Noise(NamedTuple):
@@ -50,7 +49,6 @@ class Noise(NamedTuple):
     m: int
     h: float
     refine: int
-    coarsen: int
 
 
 @interleaved(2)
@@ -103,16 +101,9 @@ def increments(noise: Noise, paths: Integers, i: int, width: int) -> Doubles:
     """B((i + 1) h) - B(i h) in `width` lanes, as m rows STRIDE apart. Call it for i = 0, 1, 2, ..."""
     base, fine = noise.scratch, offset(noise.scratch, 4 * LANES)
     result, remainder = offset(base, 8 * LANES), offset(base, 9 * LANES)
-    variance = noise.h * noise.refine / noise.coarsen
-    if noise.refine == noise.coarsen:
+    variance = noise.h * noise.refine
+    if noise.refine == 1:
         return _normals(noise, paths, base, BROWNIAN, i, width, variance)
-    if noise.coarsen > 1:
-        for part in range(noise.coarsen):
-            drawn = _normals(noise, paths, base, BROWNIAN, i * noise.coarsen + part, width, variance)
-            for k in range(0, noise.m * STRIDE, STRIDE):
-                for j in range(k, k + width):
-                    result[j] = drawn[j] + (result[j] if part else 0.0)
-        return result
     whole, part = i // noise.refine, i % noise.refine
     drawn = _normals(noise, paths, fine, REFINEMENT, i, width, noise.h)
     share = 1.0 / (noise.refine - part)
@@ -141,7 +132,7 @@ def draw(noise: Noise, paths: Integers, lanes: int, steps: int, kept: int, out: 
 
 def new_noise(grid: Grid, seed: int, m: int) -> Noise:
     kernel, scratch = kernels.kernel(normals).address, kernels.scratch(m * STRIDE)
-    return Noise(kernel, scratch, seed, m, grid.step, grid.refine, grid.coarsen)
+    return Noise(kernel, scratch, seed, m, grid.step, grid.refine)
 
 
 def brownian_increments(

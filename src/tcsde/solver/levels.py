@@ -35,11 +35,15 @@ def follow(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
         w = offset(levels.w, level * levels.size)
         add_up(walk, w, dB, lanes)
         if _any_due(walk, level, lanes):
-            _take_increments(walk, level, padded(lanes))
+            number = step
+            if walk.stepper.own_increments:
+                _take_increments(walk, level, padded(lanes))
+            else:
+                number = _take_shared_increment(walk, level, padded(lanes))
             outcome = advance(walk.stepper, w, levels.side_dB, lanes, levels.nominal[level])
             if outcome != FINISHED:
                 return outcome
-            after_step(walk, w, step, lanes)
+            after_step(walk, w, number, lanes, level)
     return FINISHED
 
 
@@ -72,7 +76,7 @@ def _any_due(walk: Walk, level: int, lanes: int) -> bool:
         levels.ratio[level],
         levels.physical_ratio[level],
     )
-    for j in range(lanes):
+    for j in range(lanes if walk.stepper.own_increments else 1):
         due |= _reached(leader, w, count, j, ratio) | _reached(leader, w, PHYSICAL_STEPS, j, physical_ratio)
     return due
 
@@ -102,6 +106,20 @@ def _take_increments(walk: Walk, level: int, width: int) -> None:
         set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
         w[row(STEPS, 0) + j] += select(steps, ratio, 0.0)
         w[row(PHYSICAL_STEPS, 0) + j] += select(flows, physical_ratio, 0.0)
+
+
+@inline
+def _take_shared_increment(walk: Walk, level: int, width: int) -> int:
+    levels = walk.levels
+    w, h = offset(levels.w, level * levels.size), levels.step[level]
+    for k in range(walk.stepper.m):
+        total = offset(w, noise_row(walk.stepper.d, SUM, k))
+        for j in range(width):
+            levels.side_dB[k * STRIDE + j], total[j] = total[j], 0.0
+    number = w[row(STEPS, 0)] / levels.ratio[level]
+    set_increment(w, 0, Increment(0.0, 0.0, number * h, (number + 1.0) * h, h))
+    w[row(STEPS, 0)] += levels.ratio[level]
+    return int(number)
 
 
 def compare(walk: Walk, lanes: int) -> int:

@@ -6,8 +6,6 @@ from tcsde.solver.advance import Stepper
 
 NEVER = 1 << 62  # as the number of a step
 
-# Where a path ends: on the grid; after a partial step, for which B is drawn; or the same with B given.
-ON_GRID, DRAW_END, GIVEN_END = range(3)
 # Rows of the ledger. For each lane: its path's place in the order of the walk and in the batch's arrays, its
 # next stop, that stop's step, and a number for the driver. Then two lists of lanes: those at a stop, and
 # those that have branched off to the side workspace. Then one number: the least of the steps.
@@ -33,14 +31,14 @@ class Stops(Record):
     times: Doubles  # (number,), in t
     step: Integers
     rest: Doubles
-    ending: int
-    brownian: Doubles  # (paths, number, m): B at the stops, unless they are ON_GRID
+    is_exact: int  # whether there are partial steps in s. If not, `rest` is empty
 
 
 class Levels(Record):
     """Solutions along the same increments. The first leads, and takes each as it comes. The others follow."""
 
     number: int
+    first: int  # 1 if the finest is not solved, and only hands on the driver's increments
     size: int  # of a workspace
     w: Doubles  # a workspace for each
     dB: Doubles  # for the driver
@@ -59,6 +57,7 @@ class Levels(Record):
     ends_in_t: Doubles
     steps_in_t: Doubles
     traps_lead: Doubles
+    is_mirrored: Doubles
 
 
 class Output(Record):

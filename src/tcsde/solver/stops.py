@@ -18,9 +18,7 @@ from tcsde.solver.increments import STRIDE
 from tcsde.solver.records import (
     BRANCHED,
     DUE,
-    GIVEN_END,
     NEVER,
-    ON_GRID,
     OWNER,
     PLACE,
     SOONEST,
@@ -60,9 +58,9 @@ def observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
         ledger[STOPPED + count] = j
         count += ledger[DUE + j] == step
     while count:
-        if stops.ending != ON_GRID:
+        if stops.is_exact:
             _bridge(walk, dB, count)
-        for level in range(walk.levels.number):
+        for level in range(walk.levels.first, walk.levels.number):
             outcome = _record(walk, level, count)
             if outcome != FINISHED:
                 return outcome
@@ -89,7 +87,7 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
     draws have a loop of their own, which vectorises.
     """
     stops, batch, d, m = walk.stops, walk.batch, walk.stepper.d, walk.stepper.m
-    own, drawn = on_stack(_SPREAD + LANES), 0 if stops.ending == GIVEN_END else padded(count)
+    own, drawn = on_stack(_SPREAD + LANES), padded(count)
     for c in range(count):
         j = batch.ledger[STOPPED + c]
         w, now = offset(walk.levels.w, j), increment_of(walk.levels.w, j * walk.stepper.own_increments)
@@ -109,26 +107,18 @@ def _bridge(walk: Walk, dB: Doubles, count: int) -> None:
             own[_SPREAD + c] = from_bits(bits)
         for c in range(drawn):
             own[_SPREAD + c] = normal_pair(to_bits(own[_SPREAD + c]), own[_VARIANCE + c])[0]
-        on_grid, part = (
-            offset(walk.levels.w, noise_row(d, SUM, k)),
-            offset(walk.levels.w, noise_row(d, PART, k)),
-        )
+        part = offset(walk.levels.w, noise_row(d, PART, k))
         for c in range(count):
             j = batch.ledger[STOPPED + c]
-            at = _stop_of(walk, j) * m + k
-            if stops.ending == GIVEN_END:
-                part[j] = stops.brownian[at] - on_grid[j]
-            else:
-                before = 0.0 if own[_FRESH + c] else part[j]
-                part[j] = before + own[_SHARE + c] * (dB[k * STRIDE + j] - before) + own[_SPREAD + c]
-                stops.brownian[at] = on_grid[j] + part[j]
+            before = 0.0 if own[_FRESH + c] else part[j]
+            part[j] = before + own[_SHARE + c] * (dB[k * STRIDE + j] - before) + own[_SPREAD + c]
 
 
 @inline
 def _is_trapped(walk: Walk, level: int, at: int, n: int) -> bool:
     """Whether a partial step to this stop would be the one to the last."""
     stops = walk.stops
-    if n == 0 or stops.ending == ON_GRID or walk.levels.ends_in_t[level]:
+    if n == 0 or not stops.is_exact or walk.levels.ends_in_t[level]:
         return False
     return stops.step[at] == stops.step[at - 1] and stops.rest[at] == stops.rest[at - 1]
 
@@ -153,7 +143,7 @@ def _record(walk: Walk, level: int, count: int) -> int:
         if _is_trapped(walk, level, at, n):
             _repeat(walk, kept)
         else:
-            rest = 0.0 if stops.ending == ON_GRID else stops.rest[at]
+            rest = stops.rest[at] if stops.is_exact else 0.0
             step = partial_increment(walk, level, j, stops.times[n], rest)
             walk.out.s[kept] = step.s_new
             if walk.walls.confine and is_in_trap(walk, level, j):
@@ -228,7 +218,8 @@ def partial_increment(walk: Walk, level: int, j: int, t: float, rest: float) -> 
     levels, lane = walk.levels, j * walk.stepper.own_increments
     leader, own = increment_of(levels.w, lane), increment_of(offset(levels.w, level * levels.size), lane)
     t_old, s_old = (own.t_new, own.s_new) if level else (leader.t_old, leader.s_old)
-    ds = (leader.s_old - s_old + rest) * levels.ends_in_s[level]
+    behind = leader.s_old - s_old
+    ds = ((behind if behind > _ROUNDING * s_old else 0.0) + rest) * levels.ends_in_s[level]
     t_new = t if (levels.ends_in_t[level] > 0.0) & (t - t_old > _ROUNDING * t) else t_old
     return Increment(t_old, t_new, s_old, s_old + ds, ds)
 
@@ -261,4 +252,4 @@ def branch_lanes(walk: Walk, level: int, lanes: Integers, count: int) -> None:
         dB, behind = offset(levels.side_dB, k * STRIDE), offset(w, noise_row(d, SUM, k))
         _gather(offset(levels.w, noise_row(d, PART, k)), dB, lanes, count)
         for c in range(count if level else 0):
-            dB[c] += behind[lanes[c]]
+            dB[c] = (dB[c] + behind[lanes[c]]) * (1.0 - 2.0 * levels.is_mirrored[level])

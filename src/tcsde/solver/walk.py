@@ -9,8 +9,7 @@ from tcsde.native.language import LANES, Doubles, call, inline, offset, routine,
 from tcsde.native.vecmath import TINY
 from tcsde.solver.advance import FINISHED, advance
 from tcsde.solver.increments import STRIDE
-from tcsde.solver.levels import add_up
-from tcsde.solver.records import CURSOR, DUE, NEVER, ON_GRID, OWNER, PLACE, SOONEST, STOP, Walk
+from tcsde.solver.records import CURSOR, DUE, NEVER, OWNER, PLACE, SOONEST, STOP, Walk
 from tcsde.solver.state import NUMBER, ROWS, SEEN_FROM, T_OLD, UNDERFLOWED, X_NEW, padded, row, watch
 from tcsde.solver.stops import observe
 from tcsde.solver.walls.keeping import LEFT, after_step
@@ -61,12 +60,13 @@ def along(drive: Drive) -> Callable[..., int]:
 @inline
 def _take_step(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
     levels = walk.levels
-    outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
-    after_step(walk, levels.w, step, lanes)
+    outcome = FINISHED
+    if levels.first == 0:
+        outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
+        after_step(walk, levels.w, step, lanes, 0)
     if (step + 1) % _LOOK_EVERY == 0:
-        _watch_for_underflow(levels.w, walk.stepper.d, lanes)
-    if walk.stops.ending != ON_GRID:
-        add_up(walk, levels.w, dB, lanes)
+        for level in range(levels.first, levels.number):
+            _watch_for_underflow(offset(levels.w, level * levels.size), walk.stepper.d, lanes)
     return call(levels.follow, walk, dB, step, lanes) if levels.follow and outcome == FINISHED else outcome
 
 

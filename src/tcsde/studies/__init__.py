@@ -1,6 +1,6 @@
 """Studies, one in each file. A study composes a clock and the solver, and reduces the paths to a table."""
 
-from tcsde.studies.base import Study
+from tcsde.studies.base.study import Study
 from tcsde.studies.convergence import Convergence
 from tcsde.studies.decay import Decay
 from tcsde.studies.density import Density

@@ -7,29 +7,26 @@ from typing import Literal
 
 import numpy as np
 
-from tcsde.clocks.base import on_grid
 from tcsde.equations.sde import Formula
 from tcsde.equations.smoothness import range_of
 from tcsde.estimators.comparison import WEAK, Comparison
 from tcsde.estimators.declared_order import Setting, declared_order
 from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.finer import States
+from tcsde.estimators.probe import States
 from tcsde.estimators.reference import Reference
 from tcsde.estimators.steps import Steps
+from tcsde.estimators.totals import Totals
 from tcsde.formulas.tree import names_in
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
-from tcsde.native.batches import in_batches
-from tcsde.solver.drivers.base import Driver
-from tcsde.solver.drivers.operational import Operational
-from tcsde.solver.engine import Grid, Recorded
-from tcsde.studies.base import Arrays, joined
+from tcsde.methods.base import Method
+from tcsde.methods.coupled_levels import CoupledLevels
 from tcsde.studies.base.clocked import Clocked
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 
 _FEW_STEPS = 3
 
@@ -121,7 +118,7 @@ class Convergence(Clocked):
             raise InputError(
                 "the summary would have two numbers 'scheme_order'. Rename 'scheme'.", "observables"
             )
-        self.set_driver(np.array([self.horizon]), h0, h0)
+        self.set_stepping(np.array([self.horizon]), h0, h0)
         limits.PATH_STEPS.enforce(self._reference_steps, "Use a larger step", "reference_step")
         ratios = [arguments.ratio(h, h0) for h in self.h]
         self._ratios = [ratio for ratio in ratios if ratio]
@@ -134,16 +131,13 @@ class Convergence(Clocked):
             )
         if len(set(ratios)) < len(ratios):
             raise InputError("a step appears twice. Remove one.", "steps")
-        self._base = math.gcd(*self._ratios)  # B is drawn on this many reference steps
 
-    @property
-    def own_increments(self) -> bool:
-        """If so, one walk takes all the steps together."""
-        return super().own_increments or self.error == "uniform"
-
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("simulate",) if self.own_increments else ("generate_clock", "solve_reference", "solve_coarse")
+    def choose_method(self) -> Method:
+        sampler = self.make_sampler(math.gcd(*self._ratios), self.error == "uniform")
+        shrinks = self.physical_step is None  # whether the dt term's step does, with the step
+        return CoupledLevels(
+            sampler, [sampler.level(ratio, ratio if shrinks else 1) for ratio in self._ratios]
+        )
 
     @classmethod
     def numbers(cls, observables: Iterable[str]) -> list[str]:
@@ -159,23 +153,8 @@ class Convergence(Clocked):
         ) / self.reference_step
 
     @property
-    def _coarse_draws(self) -> float:
-        return self._reference_steps * len(self.h) / self._base
-
-    @property
-    def _clock_draws(self) -> float:
-        return self.clock.work(np.array([self.horizon]), self.clock_grid)
-
-    @property
-    def work(self) -> float:
-        if not self.own_increments:
-            return self._clock_draws + self._reference_steps + self._coarse_draws
-        leading = self._clock_draws + self._reference_steps if self.driver is None else self.driver.work
-        return leading + self._reference_steps * len(self.h) * (1 if self.error == "uniform" else 0.2)
-
-    @property
     def kept(self) -> int:
-        return 2 + (1 + len(self.h)) * (self.equation.dim + 3) + self.equation.noises
+        return 2 + (1 + len(self.h)) * (self.equation.dim + 3)
 
     @property
     def abscissa(self) -> Floats:
@@ -201,64 +180,8 @@ class Convergence(Clocked):
         weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]
         return ["step", "l1", "l1_se", "l2", "l2_se", "diverged", *weak]
 
-    def generate_clock(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        read, times = self.read_clock, np.array([self.horizon])
-        reached = in_batches(lambda *batch: read(times, *batch), paths, threads, self._clock_draws, 1)
-        return {"reached": np.concatenate(list(reached))}
-
-    def _operational(self, s: Floats, ratio: int, given: Floats | None = None) -> Operational:
-        """To E(T), or to E_h(T), for h = ratio * reference_step."""
-        h0 = self.reference_step
-        grid = Grid(h0, refine=self._base) if ratio == 1 else Grid(ratio * h0, coarsen=ratio // self._base)
-        index, rest = on_grid(s, h0)
-        if self.endpoint == "grid":
-            return Operational(grid, index // ratio)
-        return Operational(grid, index // ratio, index % ratio * h0 + rest, given)
-
-    def _solve(self, batch: range, control: Ints, driver: Operational) -> Recorded:
-        return self.solver.walk(driver, [driver.level()], batch, control)[0]
-
-    def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> Arrays:
-            rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            solved = self._solve(batch, control, self._operational(earlier["reached"][rows], 1))
-            return _arrays("reference", [solved]) | {"brownian": solved.brownian}
-
-        self.compile()
-        return joined(in_batches(task, paths, threads, self._reference_steps, self.kept))
-
-    def solve_coarse(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> Arrays:
-            rows = slice(batch.start - paths.start, batch.stop - paths.start)
-            s, brownian = earlier["reached"][rows], earlier["brownian"][rows]
-            drivers = [self._operational(s, ratio, brownian) for ratio in self._ratios]
-            return _arrays("coarse", [self._solve(batch, control, driver) for driver in drivers])
-
-        self.compile()
-        steps = sum(self._reference_steps / ratio for ratio in self._ratios)
-        return joined(in_batches(task, paths, threads, steps, self.kept))
-
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        """The three stages in one walk, which the reference leads."""
-
-        def task(batch: range, control: Ints) -> Arrays:
-            driver: Driver
-            if self.driver is None:
-                driver = self._operational(self.read_clock(np.array([self.horizon]), batch, control), 1)
-                levels = [driver.level(ratio) for ratio in (1, *self._ratios)]
-            else:
-                driver, own = self.driver, self.physical_step is None
-                levels = [driver.level(ratio, ratio if own else 1) for ratio in (1, *self._ratios)]
-            reference, *coarse = self.solver.walk(
-                driver, levels, batch, control, uniform=self.error == "uniform"
-            )
-            return _arrays("reference", [reference]) | _arrays("coarse", coarse)
-
-        self.compile()
-        return joined(in_batches(task, paths, threads, self.work, self.kept))
-
-    def aggregate(self, shards: Iterable[Arrays]) -> ConvergenceResult:
-        arrays = joined(shards)
+    def result(self, totals: Totals) -> ConvergenceResult:
+        arrays = totals.each
         reached, reference = float(arrays["reference_s"].mean()), self._reference
         comparison = Comparison(
             reference=reference,
@@ -277,21 +200,21 @@ class Convergence(Clocked):
         found.summary["steps"] = Steps(
             self.reference_step, step_exponent=reference.step_exponent, key=self.step_key
         ).as_stored()
-        incidents = dict(zip(self.h, arrays["coarse_incidents"].swapaxes(0, 1), strict=True))
-        incidents[self.reference_step] = arrays["reference_incidents"][:, 0]
+        events = totals.events_by_step({"coarse": self.h, "reference": [self.reference_step]})
         found = found._replace(remarks=list(self._notes_on_endpoint(order)))
-        found = self.concluded(found, incidents, self.reference_step)
+        found = self.concluded(found, events, self.reference_step)
         return ConvergenceResult({"errors": found.table}, found.summary, found.notes)
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
-        if self.equation.walls and self.method.order > 0.5:
+        if self.equation.walls and self.checked_scheme.order > 0.5:
             yield (
                 "Walls limit every scheme to a strong order of 1/2 or less, so "
-                f"{self.method.name} gains nothing."
+                f"{self.checked_scheme.name} gains nothing."
             )
-        elif order and self.method.order > 0.5 and order < (self._declared_order(lags=False) or 0):
+        elif order and self.checked_scheme.order > 0.5 and order < (self._declared_order(lags=False) or 0):
             limit = "1/2" if order == 0.5 else f"{order:g}"
-            yield f"Ending on the grid limits {self.method.name} to order {limit}. Use endpoint: exact."
+            name = self.checked_scheme.name
+            yield f"Ending on the grid limits {name} to order {limit}. Use endpoint: exact."
         elif order and self._lags and self.error == "uniform" and not self.equation.is_zero("diffusion"):
             yield (
                 "A path stands still between the grid's points, so its uniform error has a logarithmic "
@@ -308,7 +231,7 @@ class Convergence(Clocked):
         sde = self.equation
         noisy = [name for name, moved in zip(sde.variables, sde.moved_by("diffusion"), strict=True) if moved]
         terms = [one for one in sde.formulas("diffusion") if range_of(sde, one) != (0, 0)]
-        return self.method.order <= 0.5 and any(names_in(one).intersection(noisy) for one in terms)
+        return self.checked_scheme.order <= 0.5 and any(names_in(one).intersection(noisy) for one in terms)
 
     @property
     def _off_grid(self) -> list[float]:
@@ -324,7 +247,7 @@ class Convergence(Clocked):
 
     def _declared_order(self, lags: bool) -> float | None:
         setting = Setting(self.physical_stepping, lags, self.error == "uniform")
-        return declared_order(self.equation, self.method, self.clock, setting)
+        return declared_order(self.equation, self.checked_scheme, self.clock, setting)
 
     def _misleading_settings(self, reached: float) -> Iterator[Doubt]:
         """`reached` is the mean of E(T)."""
@@ -359,13 +282,3 @@ class Convergence(Clocked):
         if sde.has_dt_term and (self.physical_step or 0) * reached > 2 * self.reference_step * self.horizon:
             reason = "the reference has the same physical_step, so the errors leave out most of the dt term's"
             yield Doubt(reason, "Remove physical_step, and it shrinks with each step.", of_reference=True)
-
-
-def _arrays(name: str, solved: Sequence[Recorded]) -> Arrays:
-    """With the steps along the second axis."""
-    return {
-        name: np.concatenate([one.x for one in solved], axis=1),
-        f"{name}_s": np.concatenate([one.s for one in solved], axis=1),
-        f"{name}_farthest": np.stack([one.farthest for one in solved], axis=1),
-        f"{name}_incidents": np.array([[one.events for one in solved]]),
-    }

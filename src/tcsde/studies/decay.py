@@ -1,39 +1,29 @@
-"""The mean square at large times, by conditioning on the clock.
+"""The mean square at large times, and the power of t with which it falls."""
 
-E|y(E_h(t))|^2 is the sum over i of E|y_i|^2 P(E_h(t) = i h). The first factor comes from paths of Y alone
-and the second from the clock's exponent, so the cost does not grow with t.
-"""
-
-from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS
+from tcsde.clocks import Identity
+from tcsde.equations.smoothness import is_rough
+from tcsde.estimators.bias import BIAS, extrapolated
 from tcsde.estimators.decay import Analysis, Sums
-from tcsde.estimators.horizon import choose_horizon, time_unit
-from tcsde.estimators.occupation import Cells, cells_up_to, weights
-from tcsde.estimators.probe import PROBES, run_probes
-from tcsde.estimators.tally import Tally
-from tcsde.messages.errors import InputError, SolverError
+from tcsde.estimators.horizon import time_unit
+from tcsde.estimators.occupation import cells_up_to
+from tcsde.estimators.totals import Totals
+from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
-from tcsde.native.batches import in_batches
-from tcsde.solver.engine import Grid, norms
-from tcsde.solver.events import EventCounts
-from tcsde.studies.base import Arrays, Study, joined
+from tcsde.methods.base import Method
+from tcsde.methods.conditioning import TYPICAL_HORIZON, Conditioning
+from tcsde.solver.sampler import Sampler, Stepping
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.study import Study
 from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 
 DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
-
-_PILOT_PATHS = 256
-_TYPICAL_HORIZON = 32.0
-_FINER = 5  # odd, so that a cell still has a middle
-_RECORD_COST = 10  # in steps
 
 
 class DecayResult(Result):
@@ -92,9 +82,11 @@ class Decay(Study):
         self.t = observation_times(DEFAULT_TIMES if self.times is None else self.times)
         limits.MEMORY.enforce(len(self.t) * 1e-4, "Use fewer times", "times")
 
-    @property
-    def work(self) -> float:
-        return self.extent[1] / self.step + 200 * (20 + len(self.t))
+    def choose_method(self) -> Method:
+        sde, stepping = self.equation, Stepping(self.step, self.step)
+        dual = Sampler.of(sde, self.checked_scheme, Identity(), self.seed, np.ones(1), stepping, self.unit)
+        self._conditioning = Conditioning(dual, self.clock, self.t, self._time_unit, self.bias, is_rough(sde))
+        return self._conditioning
 
     @property
     def kept(self) -> int:
@@ -110,7 +102,7 @@ class Decay(Study):
 
     @property
     def extent(self) -> tuple[float, float]:
-        return self.step, _TYPICAL_HORIZON * self._time_unit
+        return self.step, TYPICAL_HORIZON * self._time_unit
 
     def panels(self, is_swept: bool) -> list[str]:
         return ["mean_square", *["exponent"] * is_swept]
@@ -120,82 +112,22 @@ class Decay(Study):
         bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []
         return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged", *bias]
 
-    def _squares(
-        self, cells: Cells, batch: range, control: Ints, ratio: int = 1
-    ) -> tuple[Floats, EventCounts]:
-        """|y|^2 in the middle of each cell, of shape (paths, cells), with the step cut into `ratio` parts."""
-        middles = np.tile(cells.middle * ratio + ratio // 2, (len(batch), 1))
-        solved = self.solver.record(
-            batch, Grid(self.step / ratio, refine=ratio), middles, control, needs_noise=False
-        )
-        with np.errstate(over="ignore"):
-            return norms(solved.x) ** 2, solved.events
-
-    def _pilot(self, cells: Cells, threads: int | None) -> Floats:
-        task = partial(self._squares, cells)
-        batches = in_batches(task, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
-        return np.concatenate([squares for squares, _ in batches]).mean(axis=0)
-
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        self.compile()
-        steps, decays = choose_horizon(partial(self._pilot, threads=threads), self.step / self._time_unit)
-        cells = cells_up_to(steps)
-        rows = [*weights(self.clock, cells, self.step, self.t).value, self.step * cells.width]
-        values = len(cells.first) * self.equation.dim
-
-        def task(batch: range, control: Ints) -> Arrays:
-            squares, incidents = self._squares(cells, batch, control)
-            return Tally.of(batch, squares).arrays() | {
-                "sums": _weighted(squares, rows),
-                "peaks": squares.max(axis=1),
-                "incidents": np.array([incidents]),
-                "steps": np.array([steps]),
-                "decays": np.array([decays]),
-            }
-
-        tally, _, arrays = _combined(in_batches(task, paths, threads, steps, values))
-        if self.bias:
-            work = steps + _RECORD_COST * values
-            differences = partial(self._differences, cells, rows)
-            arrays |= run_probes(differences, paths, threads, work, 2 * work + 7 * steps, 2 * values)
-        return tally.arrays() | arrays
-
-    def _differences(self, cells: Cells, rows: list[Floats], paths: range, control: Ints) -> Floats:
-        """For each pair of paths, the bias of each weighted sum, taken to be of order one in the step."""
-        try:
-            coarse, fine = (self._squares(cells, paths, control, ratio)[0] for ratio in (1, _FINER))
-        except SolverError:
-            return np.full((len(paths) // 2, len(rows)), np.nan)
-        with np.errstate(all="ignore"):
-            bias = _weighted(coarse - fine, rows) * (_FINER / (_FINER - 1))
-            return (bias[::2] + bias[1::2]) / 2
-
-    def aggregate(self, shards: Iterable[Arrays]) -> DecayResult:
-        tally, probes, arrays = _combined(shards)
+    def result(self, totals: Totals) -> DecayResult:
+        (steps, decays), each, bias = totals.few["horizon"][0], totals.each, None
+        cells = cells_up_to(int(steps))
+        if (probes := self._conditioning.probes(cells)) is not None:
+            contrasts = totals.tallies["probes"].result()
+            bias = extrapolated(contrasts.mean, contrasts.se, probes.ladder, True)
         sums = Sums(
-            cells=cells_up_to(int(arrays["steps"][0])),
-            m=tally.result().mean,
-            values=arrays["sums"][:, :-1],
-            integrals=arrays["sums"][:, -1],
-            decays=bool(arrays["decays"][0]),
-            diverged=int(np.isinf(arrays["peaks"]).sum()),
-            probes=probes.result() if self.bias else None,
-            pairs=len(probes),
+            cells=cells,
+            m=totals.tallies["paths"].result().mean,
+            values=each["sums"][:, :-1],
+            integrals=each["sums"][:, -1],
+            decays=bool(decays),
+            diverged=int(np.isinf(each["peaks"]).sum()),
+            bias=bias,
+            pairs=len(totals.tallies.get("probes", ())),
         )
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
-        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        found = self.concluded(found, totals.events_by_step({"paths": [self.step]}), self.step)
         return DecayResult({"decay": found.table}, found.summary, found.notes)
-
-
-def _weighted(squares: Floats, rows: list[Floats]) -> Floats:
-    with np.errstate(all="ignore"):  # no BLAS, whose sums depend on the size of the batch
-        return np.stack([(squares * row).sum(axis=1) for row in rows], axis=1)
-
-
-def _combined(parts: Iterable[Arrays]) -> tuple[Tally, Tally, Arrays]:
-    tally, probes, rows = Tally(), Tally(PROBES), []
-    for part in parts:
-        tally.add(part)
-        probes.add(part)
-        rows.append({name: part[name] for name in ("sums", "peaks", "incidents", "steps", "decays")})
-    return tally, probes, joined(rows)

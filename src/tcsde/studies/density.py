@@ -1,23 +1,22 @@
 """The density of one or two variables at given times."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
+from tcsde.estimators.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
 from tcsde.estimators.doubts import FEW_PATHS, Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.histogram import ELSEWHERE, Cells, bias_of_share, share
-from tcsde.estimators.probe import pairs_owned
-from tcsde.estimators.totals import Totals
+from tcsde.estimators.probe import Probed
+from tcsde.estimators.totals import Arrays, Scattered, Totals
 from tcsde.estimators.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted, listed, percent, with_error
-from tcsde.native.batches import in_batches
-from tcsde.studies.base import Arrays
+from tcsde.solver.sampler import Sample
 from tcsde.studies.base.bins import checked_bins
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.result import Result
@@ -93,54 +92,48 @@ class Density(Timed):
     def axes_of(self, column: str) -> dict[str, Floats]:
         return {"t": self.t} if column.startswith(ELSEWHERE) else self.axes
 
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> tuple[Ints, Floats]:
-            _, x, incidents = self.observe(batch, control)
-            return self._cells.of(x), incidents
-
-        self.compile()
-        counts, rows = np.zeros(len(self.distinct) * self._cells.per_time, np.int64), []
-        for cells, incidents in in_batches(task, paths, threads, self.work, 2 * self._values):
-            np.add.at(counts, cells.ravel(), 1)
-            rows.append(incidents)
-        return {"counts": counts, "incidents": np.concatenate(rows)} | self._probe(paths, threads)
+    @property
+    def values_per_path(self) -> int:
+        return 2 * len(self.distinct) * (2 + self.equation.dim)
 
     @property
-    def _values(self) -> int:
-        return len(self.distinct) * (2 + self.equation.dim)
+    def _shape(self) -> tuple[int, int]:
+        return len(self.distinct), self._cells.per_time
 
-    def _probe(self, paths: range, threads: int | None) -> Arrays:
-        if not self.bias:
-            return {}
-        finer = self.finer()
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        return Totals(sums={"counts": Scattered(self._shape, self._cells.of(sample.x).ravel())})
 
-        def task(batch: range, control: Ints) -> list[tuple[Ints, Ints, Ints]]:
-            levels = []
-            for times, gaps in finer.gaps(batch, control):
-                rows = np.searchsorted(self.distinct, times)
-                lost = np.any(
-                    [~np.isfinite(one.x).all(axis=(0, 2)) for _, *both in gaps for one in both], axis=0
-                )
-                levels.append((rows[lost], *self._cells.moves(gaps, rows[0])))
-            return levels
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        """Count how the probes move between the cells. `moves` has the shape (2, contrasts, times, cells)."""
+        shape, size = (2, len(probed[0].contrasts), *self._shape), math.prod(self._shape)
+        places, amounts, unknown = [], [], np.zeros(len(self.distinct), np.int64)
+        for times, contrasts in probed:
+            rows = np.searchsorted(self.distinct, times)
+            for k, gaps in enumerate(contrasts):
+                for states in (one for _, *both in gaps for one in both):
+                    unknown[rows] |= ~np.isfinite(states.x).all(axis=(0, 2))
+                cells, both_sums = self._cells.moves(gaps, rows[0])
+                places += [k * size + cells, (shape[1] + k) * size + cells]
+                amounts += list(both_sums)
+        moves = Scattered(shape, np.concatenate(places), np.concatenate(amounts))
+        return Totals(sums={"moves": moves, "unknown": unknown, "probes": np.array(2 * len(pairs))})
 
-        pairs = pairs_owned(paths, self.work, finer.work)
-        probes = range(2 * pairs.start, 2 * pairs.stop)
-        moves = np.zeros((2, len(self.distinct) * self._cells.per_time), np.int64)
-        unknown = np.zeros(len(self.distinct), np.int64)
-        for levels in in_batches(task, probes, threads, finer.work, 12 * self._values):
-            for lost, cells, amounts in levels:
-                unknown[lost] = 1
-                for total, amount in zip(moves, amounts, strict=True):
-                    np.add.at(total, cells, amount)
-        return {"moves": moves, "unknown": unknown, "probes": np.array(len(probes))}
+    def _bias(self, sums: Arrays) -> Bias | None:
+        """Return the bias of each cell's share, of shape (times, cells)."""
+        if (probes := self.probes()) is None:
+            return None
+        contrasts = bias_of_share(sums["moves"][:, :, self.back], int(sums["probes"]))
+        return extrapolated(*contrasts, probes.ladder, True)
 
-    def aggregate(self, shards: Iterable[Arrays]) -> DensityResult:
-        totals = Totals(shards, self.paths, ["counts", *["moves", "unknown", "probes"] * self.bias]).plain
-        counts = totals["counts"].reshape(len(self.distinct), -1)[self.back]
+    def result(self, totals: Totals) -> DensityResult:
+        sums, bias, steps = totals.sums, self._bias(totals.sums), self.steps
+        counts = sums["counts"][self.back]
+        if bias is not None:
+            columns = {name: Bias(*(self._column(part, name) for part in bias)) for name in _MEASURED}
+            steps = steps.with_orders(columns)
         grids = np.meshgrid(*self.axes.values(), indexing="ij")
         labels = {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
-        measured = self._measured(counts, totals)
+        measured = self._measured(counts, sums, bias)
         table: Columns = labels | {"count": self._column(counts, "density")}
         table["diverged"] = self._column(counts, "diverged")
         for name, column in measured.items():
@@ -151,17 +144,17 @@ class Density(Timed):
         summary = {name: table[name][last].item() for name in masses}
         summary |= {
             "widths": {name: axis.width for name, axis in self._bins.items()},
-            **self.steps.in_summary(),
+            **steps.in_summary(),
         }
         doubts = self._doubts(table)
         if self.bias:
             known = {
                 name: column for name, column in measured.items() if name == "density" or name in self.named
             }
-            doubts += doubts_on_bias(known, labels, int(totals["probes"]), self.paths, self.steps)
+            doubts += doubts_on_bias(known, labels, int(sums["probes"]), self.paths, steps)
         leeway = Trust(self.paths).leeway("density", np.sqrt(self.paths / np.maximum(table["count"], 1)))
         found = Estimate(table, summary, (), doubts, self._notes_on_mass(table), leeway)
-        found = self.concluded(found, {self.step: totals["incidents"]}, self.step)
+        found = self.concluded(found, self.events(totals), self.step)
         return DensityResult({"density": found.table}, found.summary, found.notes)
 
     def _column(self, cells: Any, name: str) -> Any:
@@ -173,13 +166,12 @@ class Density(Timed):
             else cells[:, bins + ELSEWHERE.index(name)].repeat(bins)
         )
 
-    def _measured(self, counts: Ints, totals: Arrays) -> dict[str, Biased]:
+    def _measured(self, counts: Ints, sums: Arrays, bias: Bias | None) -> dict[str, Biased]:
         """Where a path has diverged, the others give no density."""
         parts = np.array([*share(counts, self.paths), *np.zeros((2, *counts.shape))])
-        if self.bias:
-            moves = totals["moves"].reshape(2, len(self.distinct), -1)[:, self.back]
-            parts[2:] = bias_of_share(moves, int(totals["probes"]))
-            parts[2:, totals["unknown"][self.back] > 0] = np.nan
+        if bias is not None:
+            parts[2:] = bias.value, bias.se
+            parts[2:, sums["unknown"][self.back] > 0] = np.nan
             parts[3, :, self._cells.bins + ELSEWHERE.index("absorbed")] *= self.equation.walls.absorbs.any()
         parts[:, counts[:, -1] > 0] = np.nan
         parts[..., : self._cells.bins] /= math.prod(axis.width for axis in self._bins.values())

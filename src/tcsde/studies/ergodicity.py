@@ -1,6 +1,5 @@
 """Time averages along each path, and how much they differ between the paths."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -11,7 +10,7 @@ from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
 from tcsde.estimators.doubts import Doubt, spans_of
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.means import at_rows
-from tcsde.estimators.probe import run_probes
+from tcsde.estimators.probe import Probed, differences
 from tcsde.estimators.resolution import is_damped, unresolved
 from tcsde.estimators.tally import Statistics, Tally
 from tcsde.estimators.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
@@ -19,15 +18,14 @@ from tcsde.estimators.totals import Totals
 from tcsde.estimators.units import power_of_two
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
-from tcsde.native.batches import in_batches
-from tcsde.studies.base import Arrays
+from tcsde.solver.sampler import Sample
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 
 _SHORTEST = 1e-9  # a lag, or what it leaves, as a share of the horizon: times would round too coarsely
 
@@ -54,6 +52,7 @@ class Ergodicity(Timed):
     main_quantities = (TAMSD, BREAKING)
     measures_squares = True
     across = "lag"
+    joins_times = True
 
     paths: int = setting("The number of paths.", default=1000)
     endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
@@ -112,48 +111,45 @@ class Ergodicity(Timed):
             return []
         return ["A lag is shorter than the step, for which paths stand still. Use endpoint: exact."]
 
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> Arrays:
-            _, x, incidents = self.observe(batch, control)
-            diverged = np.isinf(x).any(axis=(1, 2)).sum()
-            return Tally.of(batch, self._averages.of(x)).arrays() | {
-                "diverged": np.array(diverged),
-                "incidents": incidents,
-            }
+    @property
+    def values_per_path(self) -> int:
+        return len(self.t) * (1 + self.equation.dim) // 2
 
-        self.compile()
-        values = len(self.t) * (1 + self.equation.dim) // 2
-        arrays = Totals(
-            in_batches(task, paths, threads, self.work, values), paths.stop, ["diverged"]
-        ).arrays()
-        if self.bias:
-            finer = self.finer(in_one_piece=True)
-            differences = partial(finer.differences, self._averages.in_pairs)
-            arrays |= run_probes(differences, paths, threads, self.work, finer.work, 2 * values, np.s_[:])
-        return arrays
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        diverged = np.array(np.isinf(sample.x).any(axis=(1, 2)).sum())
+        return Totals({"paths": Tally.of(paths, self._averages.of(sample.x))}, {"diverged": diverged})
 
-    def aggregate(self, shards: Iterable[Arrays]) -> ErgodicityResult:
-        totals, back = Totals(shards, self.paths, ["diverged"]), self._lag_back
-        diverged, tally = int(totals.plain["diverged"]), at_rows(totals.tally.result(), back)
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        return Totals(
+            {"probes": Tally.of(pairs, differences(probed, self._averages.in_pairs), is_grouped=True)}
+        )
+
+    def result(self, totals: Totals) -> ErgodicityResult:
+        back, diverged = self._lag_back, int(totals.sums["diverged"])
+        tally = at_rows(totals.tallies["paths"].result(), back)
         averages, contrasts = (
             Statistics(*(part[k] + (np.nan if diverged else 0) for part in tally)) for k in (0, 1)
         )
-        probes = totals.grouped_probes.groups() if self.bias else None
-        probes = probes and probes._replace(means=probes.means[..., back])
-        spread = Spread(self.lag, self.paths, averages, contrasts, probes, self._averages.unit)
-        measured = spread.quantities()
+        groups, ladder = None, []
+        if (probes := self.probes()) is not None:
+            groups, ladder = totals.tallies["probes"].groups(), probes.ladder
+            groups = groups._replace(means=groups.means[..., back])
+        spread = Spread(self.lag, self.paths, averages, contrasts, groups, ladder, self._averages.unit)
+        measured, steps = spread.quantities(), self.steps.with_orders(spread.biases())
         table: Columns = {"lag": self.lag, "diverged": np.full(len(self.lag), diverged)}
         for name, column in measured.items():
             table |= column.columns(name)
         notes = [] if diverged else self._notes_on_gaps(measured)
         doubts = spread.doubts(self._counts[back], self.is_random) + self._unresolved(measured[TAMSD])
         if self.bias:
-            doubts += doubts_on_bias(measured, {"lag": self.lag}, len(totals.probes), self.paths, self.steps)
-        summary = {"diverged": diverged, "horizon": self.horizon, **self.steps.in_summary()}
+            doubts += doubts_on_bias(
+                measured, {"lag": self.lag}, len(totals.tallies["probes"]), self.paths, steps
+            )
+        summary = {"diverged": diverged, "horizon": self.horizon, **steps.in_summary()}
         found = Estimate(
             {name: table[name] for name in self.own_columns}, summary, notes, doubts, leeway=spread.leeway()
         )
-        found = self.concluded(found, {self.step: totals.plain["incidents"]}, self.step)
+        found = self.concluded(found, self.events(totals), self.step)
         return ErgodicityResult({"ergodicity": found.table}, found.summary, found.notes)
 
     def _notes_on_gaps(self, measured: dict[str, Biased]) -> list[str]:

@@ -1,33 +1,31 @@
 """Means over the paths at given times."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tcsde.equations.sde import Formula
 from tcsde.equations.underflow import underflowed
-from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
+from tcsde.estimators.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
 from tcsde.estimators.estimate import Columns, Estimate, unused
 from tcsde.estimators.integrands import Integrands
 from tcsde.estimators.means import Layout, Means, at_rows
 from tcsde.estimators.power_law import NUMBERS, Points, power_law_in_t
-from tcsde.estimators.probe import run_probes
+from tcsde.estimators.probe import Probed, differences
 from tcsde.estimators.resolution import doubts_on_means
 from tcsde.estimators.steps import Steps
-from tcsde.estimators.tally import FEWEST_GROUPS, Tally, group_size
-from tcsde.estimators.totals import GROUPED, Totals
+from tcsde.estimators.tally import FEWEST_GROUPS, Tally
+from tcsde.estimators.totals import Totals
 from tcsde.estimators.underflow import Underflow
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
-from tcsde.native.batches import in_batches
 from tcsde.native.properties import cached_property
 from tcsde.solver.engine import norms
-from tcsde.studies.base import Arrays
+from tcsde.solver.sampler import Sample
 from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
@@ -35,7 +33,7 @@ from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +42,6 @@ _FEW_STEPS = 4  # below this, ending on the grid is what makes a square small, a
 _TAIL = 0.05  # of a curve's range: a doubt that is bounded by less is on its tail, and needs no note
 _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 _GROUPED_COPIES = 32 * FEWEST_GROUPS
-_SUMMED, _KEPT = ("diverged", "absorbed", "underflowed"), ("s", "x")
 
 
 class MomentsResult(Result):
@@ -162,55 +159,57 @@ class Moments(Timed):
             values, gaps = self._measured(t, s, x), np.moveaxis(x[::2] - x[1::2], -1, 1)
             return np.concatenate([values[::2] + values[1::2], gaps**2], axis=1) / 2
 
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        def task(batch: range, control: Ints) -> Arrays:
-            s, x, incidents = self.observe(batch, control)
-            kept = max(0, self.samples - batch.start)
-            values, grouped = self._measured(self.distinct, s, x), {}
-            if self.fit is not None:
-                fitted = values[:, self._layout.source_of(self._fit.quantity), self._window]
-                grouped = Tally.of(batch, fitted, GROUPED, group_size(paths.stop)).arrays()
-            return {
-                **Tally.of(batch, values).arrays(),
-                **grouped,
-                "diverged": np.isinf(x).any(axis=2).sum(axis=0),
-                "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
-                "underflowed": underflowed(self.equation, x).sum(axis=0),
-                "incidents": incidents,
-                "s": s[:kept].copy(),
-                "x": x[:kept].copy(),
-            }
+    @property
+    def values_per_path(self) -> int:
+        return self._values
 
-        self.compile()
-        batches = in_batches(task, paths, threads, self.work, self._values)
-        return Totals(batches, paths.stop, _SUMMED, _KEPT).arrays() | (
-            self._probe(paths, threads) if self.bias else {}
-        )
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        s, x, kept = sample.s, sample.x, max(0, self.samples - paths.start)
+        values = self._measured(self.distinct, s, x)
+        tallies = {"paths": Tally.of(paths, values)}
+        if self.fit is not None:
+            fitted = values[:, self._layout.source_of(self._fit.quantity), self._window]
+            tallies["fitted"] = Tally.of(paths, fitted, is_grouped=True)
+        counts = {
+            "diverged": np.isinf(x).any(axis=2).sum(axis=0),
+            "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
+            "underflowed": underflowed(self.equation, x).sum(axis=0),
+        }
+        return Totals(tallies, counts, few={"s": s[:kept].copy(), "x": x[:kept].copy()})
 
-    def _probe(self, paths: range, threads: int | None) -> Arrays:
-        finer = self.finer()
-        differences = partial(finer.differences, self._measured_in_pairs)
-        grouped = (
-            None if self.fit is None else np.s_[:, self._layout.all.index(self._fit.quantity), self._window]
-        )
-        return run_probes(differences, paths, threads, self.work, finer.work, 4 * self._values, grouped)
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        found = differences(probed, self._measured_in_pairs)
+        tallies = {"probes": Tally.of(pairs, found)}
+        if self.fit is not None:
+            fitted = found[:, 0, self._layout.all.index(self._fit.quantity), self._window]
+            tallies["fitted_probes"] = Tally.of(pairs, fitted, is_grouped=True)
+        return Totals(tallies)
 
-    def aggregate(self, shards: Iterable[Arrays]) -> MomentsResult:
-        totals = Totals(shards, self.paths, _SUMMED, _KEPT)
-        tally, probes, arrays = totals.tally, totals.probes, totals.plain
+    def _bias(self, totals: Totals, steps: Steps) -> Bias | None:
+        """Return the bias of each quantity of the layout, in the table's rows."""
+        if (probes := self.probes()) is None:
+            return None
+        contrasts = at_rows(totals.tallies["probes"].result(), self.back)
+        may_be_slow = np.array([[steps.may_be_slow(name)] for name in self._layout.all])
+        return extrapolated(contrasts.mean, contrasts.se, probes.ladder, may_be_slow)
+
+    def result(self, totals: Totals) -> MomentsResult:
+        arrays, steps, pairs = totals.sums | totals.few, self.steps, len(totals.tallies.get("probes", ()))
+        if (bias := self._bias(totals, steps)) is not None:
+            steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
         integrands = Integrands(self.equation, self.formulas, self._layout)
         means = Means(
             layout=self._layout,
             t=self.t,
             paths=self.paths,
-            tally=at_rows(tally.result(), self.back),
-            probes=at_rows(probes.result(), self.back) if self.bias else None,
+            tally=at_rows(totals.tallies["paths"].result(), self.back),
+            bias=bias,
             diverged=arrays["diverged"][self.back],
             extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
-            pairs=len(probes),
+            pairs=pairs,
             may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
-        table, found, steps = means.table(), means.quantities(), self.steps
+        table, found = means.table(), means.quantities()
         counts = arrays["underflowed"][self.back]
         lost = Underflow(self.equation, self.t, self.clock.typical_Es(self.t), counts, self.paths).on_table(
             found, self.formulas, self.is_random
@@ -223,7 +222,8 @@ class Moments(Timed):
         sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
         too_low = [d.spans[0][0] for d in sampled if d.quantity == "mean_square" and d.side == ABOVE]
         if self.fit is not None and steps.may_be_slow(self._fit.quantity):
-            steps = steps._replace(low_order=[*steps.low_order, *NUMBERS])
+            orders = dict.fromkeys(NUMBERS, steps.orders[self._fit.quantity]) if self.bias else {}
+            steps = steps._replace(low_order=[*steps.low_order, *NUMBERS], orders={**steps.orders, **orders})
         summary = {
             "diverged": int(means.diverged.max()),
             "observables": list(self.formulas),
@@ -232,7 +232,7 @@ class Moments(Timed):
             **steps.in_summary(),
         }
         unresolved = self._unresolved(means)
-        biased = doubts_on_bias(found, {"t": self.t}, len(probes), self.paths, steps) if self.bias else []
+        biased = doubts_on_bias(found, {"t": self.t}, pairs, self.paths, steps) if self.bias else []
         gaps = means.notes_on_gaps({doubt.quantity for doubt in lost})
         estimate = Estimate(
             table, summary, gaps, [*lost, *unresolved, *biased, *sampled], leeway=means.leeway()
@@ -242,7 +242,7 @@ class Moments(Timed):
             estimate = estimate.beside(
                 self._fitted(means, totals, steps, [*lost, *unresolved, *without_spread])
             )
-        estimate = self.concluded(estimate, {self.step: arrays["incidents"]}, self.step)
+        estimate = self.concluded(estimate, self.events(totals), self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult(
             {"moments": estimate.table, "samples": samples}, estimate.summary, estimate.notes
@@ -252,7 +252,12 @@ class Moments(Timed):
         """Any of `doubts` on the points is one on the fit."""
         name, t = self._fit.quantity, self.distinct[self._window]
         rows = np.unique(self.t, return_index=True)[1][self._window]
-        groups, probes = totals.grouped.groups(), totals.grouped_probes.groups() if self.bias else None
+        groups, probes = totals.tallies["fitted"].groups(), None
+        if means.bias is not None:
+            probes = totals.tallies["fitted_probes"].groups()
+            probes = probes._replace(
+                means=probes.means * means.bias.inflation[self._layout.all.index(name), rows]
+            )
         if name in self._layout.variances:
             groups = groups._replace(means=groups.squares)
         column = Biased(*(part[rows] for part in means.quantities()[name]))
@@ -268,7 +273,7 @@ class Moments(Timed):
             numbers = {
                 one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS
             }
-            passed_on += doubts_on_bias(numbers, {}, len(totals.probes), self.paths, steps)
+            passed_on += doubts_on_bias(numbers, {}, means.pairs, self.paths, steps)
         return found._replace(doubts=[*found.doubts, *passed_on])
 
     def _unresolved(self, means: Means) -> list[Doubt]:

@@ -1,6 +1,6 @@
 """The paths themselves."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,18 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde.estimators.estimate import Columns, Estimate
+from tcsde.estimators.totals import Totals
 from tcsde.estimators.underflow import LOGARITHM, counted_as_underflowed
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
-from tcsde.native.batches import in_batches
+from tcsde.methods.base import Method
+from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.solver.engine import norms
-from tcsde.solver.events import EventCounts
-from tcsde.studies.base import Arrays
+from tcsde.solver.sampler import Sample
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed
 from tcsde.studies.base.times import Times
 from tcsde.validation import arguments
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 from tcsde.validation.limits import DRAWN_PATHS
 
 if TYPE_CHECKING:
@@ -126,41 +127,23 @@ class Paths(Timed):
     def panels(self, is_swept: bool) -> list[str]:
         return [*self.equation.variables, "clock", "subordinator"]
 
-    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        s, x = np.empty((len(paths), len(self.t))), np.empty((len(paths), len(self.t), self.equation.dim))
+    def choose_method(self) -> Method:
+        return MonteCarlo(self, self.make_sampler(), self._starts)
 
-        def task(batch: range, control: Ints) -> Floats:
-            start = None if self._starts is None else self._starts[batch.start : batch.stop]
-            found, rows = (
-                self.observe(batch, control, start),
-                slice(batch.start - paths.start, batch.stop - paths.start),
-            )
-            s[rows], x[rows] = found.s.take(self.back, 1), found.x.take(self.back, 1)
-            return found.incidents
+    @property
+    def values_per_path(self) -> int:
+        return self.kept
 
-        self.compile()
-        incidents = np.concatenate(list(in_batches(task, paths, threads, self.work, self.kept)))
-        return {"s": s, "x": x, "incidents": incidents}
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        return Totals(each={"s": sample.s.take(self.back, 1), "x": sample.x.take(self.back, 1)})
 
-    def _joined(self, shards: Iterable[Arrays]) -> Arrays:
-        """Each shard is copied into place and dropped, so that the paths are in memory only once."""
-        s, x = np.empty((self.paths, len(self.t))), np.empty((self.paths, len(self.t), self.equation.dim))
-        incidents, stop = [], 0
-        for shard in shards:
-            if len(shard["s"]) == self.paths:
-                return shard
-            start, stop = stop, stop + len(shard["s"])
-            s[start:stop], x[start:stop] = shard.pop("s"), shard.pop("x")
-            incidents.append(shard["incidents"])
-        return {"s": s, "x": x, "incidents": np.concatenate(incidents)}
-
-    def aggregate(self, shards: Iterable[Arrays]) -> Solution:
-        arrays = self._joined(shards)
+    def result(self, totals: Totals) -> Solution:
+        arrays, events = totals.each, self.events(totals)
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
-        seen = EventCounts.total(arrays["incidents"])
+        seen = events[self.step]
         if seen.underflowed > seen.regrown:
             found = found._replace(
                 remarks=[f"{counted_as_underflowed(int(seen.underflowed), self.paths)}. {LOGARITHM}"]
             )
-        found = self.concluded(found, {self.step: arrays["incidents"]}, self.step)
+        found = self.concluded(found, events, self.step)
         return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, found.summary, found.notes)

@@ -1,101 +1,146 @@
-"""What a driver declares."""
+"""What a driver declares, and the levels that can be solved along its increments."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.native.language import Doubles
-from tcsde.solver.records import DRAW_END, NEVER, ON_GRID, Stops, Walk
+from tcsde.solver.records import NEVER, Walk
 from tcsde.validation.arguments import Floats, Ints
-
-if TYPE_CHECKING:
-    from tcsde.solver.drivers.subordinated import Subordinated
 
 
 class Level(NamedTuple):
-    """One solution along a driver's increments."""
+    """One discrete solution. All the levels of a walk see the same paths of the clock and of the noise."""
 
     step: float
     nominal: float  # the step that the scheme is told of, on which a truncation depends
-    ratio: int = 1  # the driver's steps in one of its own
-    physical_ratio: int = 1  # the same for the dt term's steps
+    ratio: float = 1  # the driver's steps in one of its own
+    physical_ratio: float = 1  # the same for the dt term's steps
     ends_in_s: bool = False  # whether a partial step takes it on to E(t)
-    ends_in_t: bool = False  # and to t
-    steps_in_t: bool = False  # whether `ratio` counts the dt term's steps, and the track takes no others
+    ends_in_t: bool = False  # whether one takes it on to t
+    steps_in_t: bool = False  # whether `ratio` counts the dt term's steps, and the level takes no others
     traps_lead: bool = False  # whether the dt term crosses the gain of D before the step in s is taken
+    is_mirrored: bool = False  # whether its partial steps take the noise with the opposite sign
+
+
+class Order(NamedTuple):
+    """What a driver is asked for: some levels of a range of paths."""
+
+    paths: range
+    seed: int
+    noises: int
+    levels: list[Level]
+    control: Ints
+    clock: Floats | None = None  # E(t) of shape (paths, times), if an earlier stage has drawn it
 
 
 class Course(NamedTuple):
-    """For one batch."""
+    """The driver's arguments, observation times and order of paths, for one batch."""
 
     route: Any  # the record that `drive` takes
-    stops: Stops
+    times: Floats
+    step: Ints  # (paths, times): the number of the increment in which each stop lies, if that is known
+    rest: Floats  # (paths, times): how far into that increment it lies in s, for an exact endpoint
     order: Ints  # in which the paths are walked
-
-
-class Driver(ABC):
-    """`drive` is its part of the kernel: see `walk.along`."""
-
-    drive: ClassVar["staticmethod[[Any, Walk, int, int], Doubles]"]
-
-    @property
-    def is_steady(self) -> bool:
-        """Whether it runs a clock with E(t) = t."""
-        return False
-
-    @abstractmethod
-    def course(self, paths: int, seed: int, noises: int) -> Course:
-        """With memory of its own."""
+    clock: Floats | None = None  # E(t), if it is known before the walk
 
 
 @dataclass(frozen=True, kw_only=True)
-class ClockDriver(Driver):
-    """A driver that runs the clock as it goes, and so finds the stops on its way."""
+class Driver(ABC):
+    """A way to cut time into increments. Its methods are written for steps in s.
+
+    `drive` is its part of the kernel: see `walk.along`.
+    """
+
+    drive: ClassVar["staticmethod[[Any, Walk, int, int], Doubles]"]
+    reads_clock_first: ClassVar[bool] = False  # if so, all paths take the same increments of s
 
     clock: Clock
     times: Floats  # increasing
     step: float
+    nominal: float  # the step that the scheme is told of
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
     exact: bool  # whether it provides for partial steps to E(t)
+    physical_step: float = math.inf  # of the dt term, if that has a grid of its own
     centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
 
-    @property
-    def is_steady(self) -> bool:
-        return self.clock.is_steady
+    @abstractmethod
+    def course(self, order: Order) -> Course:
+        """Return all that a walk needs of the driver, with memory of its own."""
 
     @property
     @abstractmethod
     def work(self) -> float:
-        """About how many steps one path takes, the clock's included."""
+        """About how long one path takes, the clock included, in units of the paper's step."""
 
     @property
     @abstractmethod
     def is_gridded(self) -> bool:
         """Whether `clock_step` leaves an error in where a path ends."""
 
-    @abstractmethod
-    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level: ...
-
-    @abstractmethod
-    def in_s(self) -> "Subordinated":
-        """A driver with steps in s that is at least as accurate."""
-
-    @abstractmethod
-    def along(self, fine: "Subordinated") -> Level:
-        """This driver's solution, as a follower of a refinement of `in_s()`."""
+    @property
+    def cell(self) -> float:
+        """The step with which D is drawn, where it is."""
+        return self.clock_step
 
     @property
     def ends(self) -> Floats:
-        """For each time, the one that a path is taken to, as far as that is the same for all."""
+        """For each time, the one that a path is taken to, as far as that is the same for all paths."""
         return self.times
 
-    def open_stops(self, paths: int, noises: int, times: Floats) -> Stops:
-        shape = (paths, len(times))
-        partial = shape if self.exact else (paths, 0)
-        ending = DRAW_END if self.exact else ON_GRID
-        return Stops(
-            len(times), times, np.full(shape, NEVER), np.zeros(partial), ending, np.empty((*partial, noises))
+    def resolution(self) -> tuple[Floats, Floats]:
+        """Return for each time about how many steps in s lead up to it, and how many of the dt term's own."""
+        has_own = self.physical_step < math.inf
+        own = self.times / self.physical_step if has_own else np.full(len(self.times), np.inf)
+        return self.clock.typical_Es(self.times) / self.step, own
+
+    @property
+    def steps(self) -> float:
+        """About how many steps a path takes."""
+        last = float(self.times[-1])
+        return self.clock.typical_E(last) / self.step + last / self.physical_step
+
+    def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
+        """Return the level whose steps are so many times the driver's."""
+        has_own = self.physical_step < math.inf
+        return Level(
+            ratio * self.step, ratio * self.nominal, ratio, physical_ratio if has_own else 1,
+            ends_in_s=self.exact, ends_in_t=has_own or (self.exact and not self.reads_clock_first),
+            traps_lead=has_own,
+        )  # fmt: skip
+
+    def in_s(self) -> "Driver":
+        """Return a driver with steps in s that is at least as accurate as this one."""
+        return self
+
+    def refined(self, ratio: float, physical_ratio: float) -> Self:
+        """Return a driver with steps that are so many times shorter, and whose paths end on t and E(t)."""
+        return replace(
+            self, step=self.step / ratio, nominal=self.nominal / ratio, exact=True, centred=True,
+            physical_step=self.physical_step / physical_ratio,
+        )  # fmt: skip
+
+    def along(self, fine: "Driver") -> Level:
+        """Return this driver's own solution, as a level of a refinement of `in_s()`."""
+        physical_ratio = self.physical_step / fine.physical_step if self.physical_step < math.inf else 1
+        return self.level()._replace(
+            ratio=np.rint(self.step / fine.step), physical_ratio=np.rint(physical_ratio)
         )
+
+    def with_and_without_grid(self, fine: "Driver") -> tuple["Driver", "Driver"]:
+        """Return two drivers on the same D: one that locates E(t) as this does, and one that does not err."""
+        return self, replace(self, centred=True)
+
+    def reached(self, course: Course, level: Level, walked: Floats) -> Floats:
+        """Return the operational times that a level was taken to. `walked` has what the walk wrote down."""
+        return walked
+
+    def open_course(self, route: Any, paths: int, times: Floats) -> Course:
+        """Return the course of a driver that finds the stops on its way."""
+        shape = (paths, len(times))
+        rest = np.zeros(shape if self.exact else (paths, 0))
+        return Course(route, times, np.full(shape, NEVER), rest, np.arange(paths))

@@ -1,14 +1,16 @@
 """The paper's steps of h in s. Where X(t) = Y(E(t)), the clock is read beforehand and all lanes share s."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from tcsde.clocks.base import on_grid
 from tcsde.native.language import Doubles, inline, offset
-from tcsde.solver.drivers.base import Course, Driver, Level
+from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.increments import Grid, Noise, increments, new_noise
-from tcsde.solver.records import DRAW_END, GIVEN_END, ON_GRID, PLACE, Stops, Walk
+from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
@@ -17,6 +19,7 @@ _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
 
 class _Route(NamedTuple):
     noise: Noise
+    stride: int  # the driver's steps in one increment
 
 
 @inline
@@ -24,7 +27,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
     h, w = route.noise.h, walk.levels.w
     for j in range(padded(lanes) if walk.stepper.own_increments else 1):
         set_increment(w, j, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
-        w[row(STEPS, 0) + j] = step + 1
+        w[row(STEPS, 0) + j] = (step + 1) * route.stride
     return increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, padded(lanes))
 
 
@@ -37,30 +40,61 @@ def _longest_first(steps: Ints) -> Ints:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Operational(Driver):
-    """To the times index * step + rest, each (paths, times) and increasing along a path.
-
-    `rest` asks for partial steps, and `given` holds B at their ends if a finer solve has drawn it. Without
-    `needs_noise`, B at the stops is left unknown for paths that a wall has absorbed, which saves their steps.
-    """
+    """Steps of h in s up to each E(t), for an equation without physical time."""
 
     drive = staticmethod(_drive)
+    reads_clock_first = True
 
-    grid: Grid
-    index: Ints
-    rest: Floats | None = None
-    given: Floats | None = None
-    needs_noise: bool = True
+    # The noise is drawn on a grid of so many steps and then bridged, so coarse levels need no fine draws.
+    noise_ratio: int = 1
+    # If this is set, E(t) is found exactly or on this finer grid, and only then moved to that of
+    # `clock_step`.
+    true_step: float | None = None
 
-    def level(self, ratio: int = 1) -> Level:
-        step = ratio * self.grid.step
-        return Level(step, step, ratio, ends_in_s=self.rest is not None)
+    @property
+    def is_gridded(self) -> bool:
+        return self.exact and not self.clock.is_exact
 
-    def course(self, paths: int, seed: int, noises: int) -> Course:
-        ending = ON_GRID if self.rest is None else DRAW_END if self.given is None else GIVEN_END
-        rest = np.empty((paths, 0)) if self.rest is None else np.ascontiguousarray(self.rest)
-        brownian = np.empty((*rest.shape, noises)) if self.given is None else np.ascontiguousarray(self.given)
-        count = self.index.shape[1]
-        stops = Stops(count, np.zeros(count), np.ascontiguousarray(self.index), rest, ending, brownian)
-        return Course(_Route(new_noise(self.grid, seed, noises)), stops, _longest_first(self.index[:, -1]))
+    @property
+    def work(self) -> float:
+        return self.steps + self.clock.work(self.times, self.clock_step)
+
+    def refined(self, ratio: float, physical_ratio: float) -> Self:
+        finer = self.clock_step / math.ceil(self.clock_step * ratio / self.step - 1e-9)
+        return replace(super().refined(ratio, physical_ratio), clock_step=finer, true_step=finer)
+
+    def with_and_without_grid(self, fine: Driver) -> tuple[Driver, Driver]:
+        on_its_grid = replace(self, true_step=fine.clock_step)
+        return on_its_grid, replace(on_its_grid, centred=True)
+
+    def read_clock(self, paths: range, seed: int, control: Ints) -> Floats:
+        """Return E(t), of shape (paths, times)."""
+        clock = self.clock
+        if self.true_step is None:
+            return clock.reader(self.clock_step, seed)(self.times, paths, control)
+        if clock.can_be_exact:
+            true = clock.exact_passage(seed, self.times, paths, control)
+        else:  # E(t) lies somewhere in the next cell
+            true = clock.reader(self.true_step, seed)(self.times, paths, control)
+            true += clock.has_started(self.times) * self.true_step / 2
+        return true if self.centred else on_grid(true, self.clock_step)[0] * self.clock_step
+
+    def course(self, order: Order) -> Course:
+        clock = (
+            self.read_clock(order.paths, order.seed, order.control) if order.clock is None else order.clock
+        )
+        index, rest = on_grid(clock, self.step)
+        can_skip = not self.exact and all(level.ratio % self.noise_ratio == 0 for level in order.levels)
+        stride = self.noise_ratio if can_skip else 1
+        noise = new_noise(Grid(stride * self.step, self.noise_ratio // stride), order.seed, order.noises)
+        index = index // stride if stride > 1 else index
+        rest = rest if self.exact else rest[:, :0].copy()
+        route, times = _Route(noise, stride), np.zeros(len(self.times))
+        return Course(route, times, index, rest, _longest_first(index[:, -1]), clock)
+
+    def reached(self, course: Course, level: Level, walked: Floats) -> Floats:
+        if level.ends_in_s and course.clock is not None:
+            return course.clock
+        return np.floor(course.step / (level.ratio / course.route.stride)) * level.step

@@ -9,7 +9,7 @@ import numpy as np
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.running import Running
 from tcsde.native.language import Doubles, Integers, call, inline, offset
-from tcsde.solver.drivers.base import ClockDriver, Course, Level
+from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.increments import STRIDE, Grid, Noise, increments, new_noise
 from tcsde.solver.records import PLACE, STOP, Walk
@@ -77,7 +77,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Physical(ClockDriver):
+class Physical(Driver):
     drive = staticmethod(_drive)
 
     @property
@@ -97,34 +97,30 @@ class Physical(ClockDriver):
         last_point, rest = on_grid(self.times, self.step)
         return np.where((rest > 0) & self.exact, self.times, np.minimum(self.times, last_point * self.step))
 
-    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level:
-        step = ratio * self.step
-        return Level(step, step, ratio, ends_in_s=self.exact, ends_in_t=self.exact)
+    @property
+    def steps(self) -> float:
+        return float(self.times[-1]) / self.step
 
-    def in_s(self) -> Subordinated:
+    def in_s(self) -> Driver:
         """Its steps are a fraction of the clock's typical gain in one of these, and its grid in t is ours."""
         gain = self.clock.typical_E(self.step)
         parts = max(4.0, _LEAST_STEPS * gain / self.clock.typical_E(max(self.times[-1], self.step)))
         step = gain / math.ceil(parts)
         return Subordinated(
-            clock=self.clock,
-            times=self.times,
-            step=step,
-            clock_step=step,
-            exact=True,
+            clock=self.clock, times=self.times, step=step, nominal=self.nominal, clock_step=step, exact=True,
             physical_step=self.step,
-        )
+        )  # fmt: skip
 
-    def along(self, fine: Subordinated) -> Level:
-        ratio = round(self.step / fine.physical_step)
+    def along(self, fine: Driver) -> Level:
+        ratio = np.rint(self.step / fine.physical_step)
         return Level(self.step, self.step, ratio, ratio, ends_in_s=True, ends_in_t=True, steps_in_t=True)
 
-    def course(self, paths: int, seed: int, noises: int) -> Course:
+    def course(self, order: Order) -> Course:
         last_point, rest = on_grid(self.times, self.step)
-        clock = self.clock.running(self.clock_step, seed)
+        clock = self.clock.running(self.clock_step, order.seed)
         has_gained = (rest > 0) | ((self.times == 0) & self.clock.has_started(self.times))
         beyond: Ints = (has_gained & self.exact).astype(np.int64)
-        noise = new_noise(Grid(1.0), seed, noises)
+        noise = new_noise(Grid(1.0), order.seed, order.noises)
         route = _Route(clock, noise, self.step, self.centred * clock.step / 2, last_point, beyond)
         times = np.where(rest > 0, self.times, np.minimum(self.times, last_point * self.step))
-        return Course(route, self.open_stops(paths, noises, times), np.arange(paths))
+        return self.open_course(route, len(order.paths), times)

@@ -6,8 +6,8 @@ These are the draws that the operational driver makes with the clock on its grid
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, so
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
 from tcsde.native.random import BROWNIAN
-from tcsde.solver.drivers.base import ClockDriver, Course, Level
+from tcsde.solver.drivers.base import Course, Driver, Order
 from tcsde.solver.increments import RUN, STRIDE, normals_of_path
-from tcsde.solver.records import CURSOR, ON_GRID, PLACE, STOP, Walk
+from tcsde.solver.records import CURSOR, PLACE, STOP, Walk
 from tcsde.solver.state import (
     NEXT_TIME,
     PHYSICAL_STEPS,
@@ -31,7 +31,6 @@ from tcsde.solver.state import (
     set_increment,
 )
 from tcsde.solver.stops import mark
-from tcsde.validation.arguments import Floats
 
 _ROUNDING = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
 _STEP_COST = 2.0  # in the paper's steps
@@ -84,7 +83,7 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
             memory[_TAPE + i] = value_at(source, at)
             i += at.pieces == (first + i + 1) * in_a_step
         while value_at(source, at) > level:
-            if stops.ending != ON_GRID:
+            if stops.is_exact:
                 step = (at.pieces - 1) // in_a_step
                 _locate(route, walk, place, n, step, at.pieces - step * in_a_step)
             n += 1
@@ -172,10 +171,8 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subordinated(ClockDriver):
+class Subordinated(Driver):
     drive = staticmethod(_drive)
-
-    physical_step: float  # of the dt term; inf without one
 
     @property
     def _steady(self) -> bool:
@@ -193,38 +190,12 @@ class Subordinated(ClockDriver):
     @property
     def work(self) -> float:
         last = float(self.times[-1])
-        steps = self.clock.typical_E(last) / self.step + last / self.physical_step + len(self.times)
-        return _STEP_COST * steps + self.clock.grid_work(last, self.cell)
+        return _STEP_COST * (self.steps + len(self.times)) + self.clock.grid_work(last, self.cell)
 
-    def resolution(self) -> tuple[Floats, Floats]:
-        """For each time, about how many steps lead up to it; and how many of the dt term's own."""
-        flows = (
-            self.times / self.physical_step
-            if self.physical_step < math.inf
-            else np.full(len(self.times), np.inf)
-        )
-        return self.clock.typical_Es(self.times) / self.step, flows
-
-    def refined(self, ratio: int, physical_ratio: int) -> Self:
-        return replace(self, step=self.step / ratio, physical_step=self.physical_step / physical_ratio)
-
-    def level(self, ratio: int = 1, physical_ratio: int = 1) -> Level:
-        step, flows = ratio * self.step, self.physical_step < math.inf
-        return Level(step, step, ratio, physical_ratio, self.exact, self.exact or flows, traps_lead=flows)
-
-    def in_s(self) -> Self:
-        return self
-
-    def along(self, fine: "Subordinated") -> Level:
-        physical_ratio = (
-            round(self.physical_step / fine.physical_step) if self.physical_step < math.inf else 1
-        )
-        return self.level()._replace(ratio=round(self.step / fine.step), physical_ratio=physical_ratio)
-
-    def course(self, paths: int, seed: int, noises: int) -> Course:
-        lane_size = _TAPE + (1 + noises) * _ROOM
+    def course(self, order: Order) -> Course:
+        lane_size = _TAPE + (1 + order.noises) * _ROOM
         route = _Route(
-            source=source_of(self.clock.increments(self.cell), seed),
+            source=source_of(self.clock.increments(self.cell), order.seed),
             normals=kernels.kernel(normals_of_path).address,
             step=self.step,
             cells=round(self.step / self.cell),
@@ -234,4 +205,4 @@ class Subordinated(ClockDriver):
             memory=kernels.scratch(LANES * lane_size),
             lane_size=lane_size,
         )
-        return Course(route, self.open_stops(paths, noises, self.times), np.arange(paths))
+        return self.open_course(route, len(order.paths), self.times)

@@ -6,7 +6,7 @@ for later. So no stretch of a path is checked twice, and an absorbed path stays 
 
 from tcsde.native.language import Doubles, call, from_bits, high_bits, inline, interleaved, offset, to_bits
 from tcsde.native.random import WALL, WALL_AT_STOP, exponential, philox
-from tcsde.solver.records import ON_GRID, OWNER, PLACE, STOP, Walk, Walls
+from tcsde.solver.records import OWNER, PLACE, STOP, Walk, Walls
 from tcsde.solver.state import (
     ABSORBED,
     ANCHOR,
@@ -40,12 +40,10 @@ def prepare(walk: Walk, step: int, lanes: int) -> int:
     if step == 0:
         for level in range(walk.levels.number):
             _begin(walk, level, lanes)
-    if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk.levels.w, lanes):
-        _record_the_rest(walk, lanes)
+    if walk.walls.may_leave and step % _LOOK_EVERY == 0 and _all_absorbed(walk, lanes):
+        for level in range(walk.levels.first, walk.levels.number):
+            _record_the_rest(walk, level, lanes)
         return LEFT
-    for i in range(walk.walls.d):
-        if has_walls(walk.walls, i):
-            _draw(walk.levels.w, i, walk.walls.seed, step, padded(lanes))
     return GOING
 
 
@@ -79,23 +77,21 @@ def _draw(w: Doubles, i: int, seed: int, step: int, width: int) -> None:
 
 
 @inline
-def _all_absorbed(w: Doubles, lanes: int) -> bool:
-    count = 0
-    for j in range(lanes):
-        count += w[row(ABSORBED, 0) + j] > 0.0
-    return count == lanes
+def _all_absorbed(walk: Walk, lanes: int) -> bool:
+    alive = False
+    for level in range(walk.levels.first, walk.levels.number):
+        for j in range(lanes):
+            alive |= walk.levels.w[level * walk.levels.size + row(ABSORBED, 0) + j] == 0.0
+    return not alive
 
 
 @inline
-def _record_the_rest(walk: Walk, lanes: int) -> None:
-    """For one track, whose stops are known beforehand."""
-    stops, ledger, w, d = walk.stops, walk.batch.ledger, walk.levels.w, walk.walls.d
+def _record_the_rest(walk: Walk, level: int, lanes: int) -> None:
+    stops, ledger, d = walk.stops, walk.batch.ledger, walk.walls.d
+    w = offset(walk.levels.w, level * walk.levels.size)
     for j in range(lanes):
-        place = ledger[OWNER + j]
+        place = level * walk.batch.paths + ledger[OWNER + j]
         for at in range(place * stops.number + ledger[STOP + j], (place + 1) * stops.number):
-            walk.out.s[at] = stops.step[at] * walk.levels.step[0] + (
-                0.0 if stops.ending == ON_GRID else stops.rest[at]
-            )
             for i in range(d):
                 walk.out.x[at * d + i] = w[row(X_NEW, i) + j]
         for k in range(WATCHED):
@@ -105,17 +101,13 @@ def _record_the_rest(walk: Walk, lanes: int) -> None:
 
 
 @inline
-def after_step(walk: Walk, w: Doubles, step: int, lanes: int) -> None:
-    """For any track's workspace. All take the leader's random numbers, of which each uses some."""
+def after_step(walk: Walk, w: Doubles, step: int, lanes: int, level: int) -> None:
     if walk.walls.confine:
-        call(
-            walk.walls.confine,
-            walk.walls,
-            w,
-            offset(walk.levels.w, row(DRAW, 0)),
-            padded(lanes),
-            2 * step,
-        )
+        drawing = walk.levels.w if walk.walls.own_increments else w
+        for i in range(0 if level and walk.walls.own_increments else walk.walls.d):
+            if has_walls(walk.walls, i):
+                _draw(w, i, walk.walls.seed, step, padded(lanes))
+        call(walk.walls.confine, walk.walls, w, offset(drawing, row(DRAW, 0)), padded(lanes), 2 * step)
 
 
 def at_stop(walk: Walk, level: int, j: int, n: int, side: Doubles) -> int:

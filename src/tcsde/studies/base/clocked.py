@@ -1,18 +1,16 @@
-"""What the studies that sample the clock have in common: how they step, and so which driver they take."""
+"""What the studies that sample the clock have in common: how they step."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from tcsde.clocks.base import OTHER_UNIT, Reader
+from tcsde.clocks.base import OTHER_UNIT
 from tcsde.equations.switches import Lengths
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
-from tcsde.native.properties import cached_property
-from tcsde.solver.drivers.base import ClockDriver
-from tcsde.solver.drivers.physical import Physical
-from tcsde.solver.drivers.subordinated import Subordinated
+from tcsde.solver.sampler import Sampler, Stepping
+from tcsde.studies.base.result import Result
 from tcsde.studies.base.study import Study
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
@@ -28,7 +26,7 @@ _FEW = 20  # steps in E; and how many times as many steps in t make that a surpr
 
 @dataclass(kw_only=True, eq=False)
 class Clocked(Study):
-    """`driver` runs the clock beside the solver. It is None where the clock can be read beforehand."""
+    """A study whose paths come from a `sampler` on its own clock."""
 
     stepping: Literal["operational", "physical"] = setting(
         "`operational` takes equal steps in s, as the paper does. `physical` takes equal steps in t.",
@@ -47,21 +45,35 @@ class Clocked(Study):
         default=None,
     )
 
-    def set_driver(self, times: Floats, finest: float, clock_grid: float) -> None:
-        """For increasing `times`. `clock_grid` is the default under operational stepping."""
+    def set_stepping(self, times: Floats, finest: float, clock_grid: float) -> None:
+        """Check how the steps are taken up to increasing `times`.
+
+        `clock_grid` is the default for `clock_step` under operational stepping.
+        """
         arguments.choice(self.stepping, "stepping", ("operational", "physical"))
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
-        self._out_of_range = self.clock.out_of_range(times)
+        self._out_of_range, self.distinct = self.clock.out_of_range(times), times
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         physical_step = self._checked_physical_step(float(times[-1]), finest)
-        common: dict[str, Any] = {"clock": self.clock, "times": times, "step": finest}
-        common |= {"clock_step": self.clock_grid, "exact": self.endpoint == "exact"}
-        self.driver: ClockDriver | None = None
-        if self.physical_stepping:
-            self.driver = Physical(**common)
-        elif self.equation.uses_physical_time:
+        if self.equation.uses_physical_time and not self.physical_stepping:
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
-            self.driver = Subordinated(**common, physical_step=physical_step)
+        self._stepping = Stepping(
+            finest, self.clock_grid, self.endpoint == "exact", self.physical_stepping, physical_step
+        )
+
+    def make_sampler(self, common_ratio: int = 1, uniform: bool = False) -> Sampler:
+        stepping = self._stepping._replace(common_ratio=common_ratio)
+        self.sampler = Sampler.of(
+            self.equation,
+            self.checked_scheme,
+            self.clock,
+            self.seed,
+            self.distinct,
+            stepping,
+            self.unit,
+            uniform,
+        )
+        return self.sampler
 
     def _checked_clock_grid(self, finest: float, default: float) -> float:
         if self.clock_step is None and self.physical_stepping:
@@ -97,28 +109,12 @@ class Clocked(Study):
     def physical_stepping(self) -> bool:
         return self.stepping == "physical"
 
-    @property
-    def own_increments(self) -> bool:
-        return self.driver is not None
-
-    def preflight(self) -> None:
-        super().preflight()
-        self.clock.increments(self.driver.cell if isinstance(self.driver, Subordinated) else self.clock_grid)
-
-    def compile(self) -> None:
-        super().compile()
+    def compute(self, threads: int | None) -> Result:
         if (
             self.physical_stepping and not self.equation.uses_physical_time
         ):  # otherwise the equation has warned
             self.equation.warn_of_misnamed_times()
-        if self.driver is not None:
-            self.solver.prepare(self.driver)
-        else:
-            self.clock.reader(self.clock_grid, self.seed)
-
-    @cached_property
-    def read_clock(self) -> Reader:
-        return self.clock.reader(self.clock_grid, self.seed)
+        return super().compute(threads)
 
     @property
     def _feels_uneven_steps(self) -> bool:
@@ -148,9 +144,9 @@ class Clocked(Study):
         found = super().on_settings()
         if self._out_of_range:
             found = found._replace(doubts=[Doubt(self._out_of_range, OTHER_UNIT)])
-        if not isinstance(self.driver, Physical):
+        if not self.physical_stepping:
             return found
-        gain, in_t = self.clock.typical_E(self.driver.step), self.latest / self.driver.step
+        gain, in_t = self.clock.typical_E(self._stepping.step), self.latest / self._stepping.step
         in_s = self.clock.typical_E(self.latest) / gain
         if self._feels_uneven_steps and in_s < _FEW and in_t > _FEW * in_s:
             note = (
@@ -158,7 +154,7 @@ class Clocked(Study):
                 "error is that of so few. A smaller step helps little. Use operational stepping."
             )
             found = found._replace(remarks=[note])
-        if self.driver.is_gridded and self.clock_grid > gain * (1 + 1e-9):
+        if self.sampler.is_gridded and self.clock_grid > gain * (1 + 1e-9):
             reason = "the clock gains less than clock_step in a typical step, so that decides the steps in E"
             found = found._replace(
                 doubts=[*found.doubts, Doubt(reason, "Remove clock_step, for a finer default.")]

@@ -1,4 +1,4 @@
-"""What a study declares. The library and the workflow run the same stages, on all paths or on a shard."""
+"""What a study declares."""
 
 import math
 import warnings
@@ -6,9 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
 
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
@@ -19,12 +16,13 @@ from tcsde.equations.switches import Lengths
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fidelity import Run, fidelity
 from tcsde.estimators.notes import notes_of
+from tcsde.estimators.totals import Arrays, Totals
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import TcsdeWarning
-from tcsde.native.properties import cached_property
+from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
-from tcsde.solver.engine import Solver, check_compatible, norms
+from tcsde.solver.engine import norms
 from tcsde.solver.events import EventCounts
 from tcsde.studies.base.observables import clock_numbers, free_names
 from tcsde.studies.base.result import Result
@@ -32,12 +30,10 @@ from tcsde.studies.base.theory import Theory
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
-Arrays = dict[str, NDArray[Any]]
-
 
 @dataclass(kw_only=True, eq=False)
 class Study(ABC):
-    """Each of `stages` names a method (paths, threads, arrays of the earlier stages) -> arrays."""
+    """A quantity and its settings. Its `method` computes it."""
 
     name: ClassVar[str]
     tables: ClassVar[tuple[str, ...]]  # the first is the main one
@@ -60,13 +56,14 @@ class Study(ABC):
     def __post_init__(self) -> None:
         checked_sde(self.equation)
         checked_clock(self.clock)
-        self.method = checked_scheme(self.scheme)
+        self.checked_scheme = checked_scheme(self.scheme)
         self.seed = arguments.seed(self.seed)
         self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
         self.check_settings()
         given = getattr(self, "theory", None)
         self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)
-        self.paths = limits.checked_paths(self.paths, self.work, self.kept, self.step_key)
+        self.method = self.choose_method()
+        self.paths = limits.checked_paths(self.paths, self.method.work, self.kept, self.step_key)
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings alone. What a run adds to them holds compiled code, which cannot be pickled."""
@@ -79,9 +76,9 @@ class Study(ABC):
     def check_settings(self) -> None:
         """Refuse the study's own settings, or put them in their plain form."""
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("simulate",)
+    @abstractmethod
+    def choose_method(self) -> Method:
+        """Return what computes the study's quantity, once the settings are checked."""
 
     @classmethod
     def numbers(cls, observables: Iterable[str]) -> list[str]:
@@ -92,19 +89,9 @@ class Study(ABC):
         """Refuse one of `numbers` that these settings do not give."""
 
     @property
-    def own_increments(self) -> bool:
-        """Whether the solver's lanes need their own increments."""
-        return False
-
-    @property
     @abstractmethod
     def latest(self) -> float:
         """The last physical time."""
-
-    @property
-    @abstractmethod
-    def work(self) -> float:
-        """About how many steps one path takes, the clock's included."""
 
     @property
     @abstractmethod
@@ -155,12 +142,12 @@ class Study(ABC):
         """The names of those that its figure can have, with or without a sweep over numbers."""
 
     @abstractmethod
-    def aggregate(self, shards: Iterable[Arrays]) -> Result:
-        """The result, from the arrays of all stages for consecutive ranges of paths."""
+    def result(self, totals: Totals) -> Result:
+        """Return the tables, the summary and the notes, from what the method has kept of all paths."""
 
-    def preflight(self) -> None:
-        """Raise now what a job would raise about the input, without compiling anything."""
-        check_compatible(self.equation, self.method, self.own_increments)
+    def aggregate(self, shards: Iterable[Arrays]) -> Result:
+        """Return the result from the arrays of all stages, for consecutive ranges of paths."""
+        return self.result(Totals.of(map(Totals.from_arrays, shards), self.paths))
 
     def assumptions(self, brief: bool = False) -> Findings:
         step, horizon = self.extent
@@ -175,19 +162,7 @@ class Study(ABC):
     def compute(self, threads: int | None) -> Result:
         """`run`, without a warning for each note."""
         self.__post_init__()  # the equation may have changed since the study was made, or last run
-        vars(self).pop("solver", None)
-        arrays: Arrays = {}
-        for stage in self.stages:
-            arrays |= getattr(self, stage)(range(self.paths), threads, arrays)
-        return self.aggregate([arrays])
-
-    @cached_property
-    def solver(self) -> Solver:
-        return Solver(self.equation, self.method, self.seed, self.own_increments, self.latest, self.unit)
-
-    def compile(self) -> None:
-        """Compile now, on the calling thread, and not in the first of the batches."""
-        _ = self.solver
+        return self.aggregate(self.method.compute(self.paths, threads))
 
     @property
     def start_size(self) -> float:
@@ -228,18 +203,19 @@ class Study(ABC):
         """Whether a finer solve shows what the step does to the results."""
         return bool(getattr(self, "bias", True))
 
-    def concluded(self, found: Estimate, incidents: Mapping[float, Floats], decisive: float) -> Estimate:
+    def concluded(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
         """The estimate with its theory, and with its doubts as notes and in the summary.
 
-        `incidents` has the solver's rows for each step. What went wrong at the step `decisive` puts every
+        `events` has the solver's counts for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        seen = {float(step): EventCounts.total(rows) for step, rows in incidents.items()}
         run = Run(
-            self.equation, self.method, self.first_start, self.unit, self.latest, self.paths,
+            self.equation, self.checked_scheme, self.first_start, self.unit, self.latest, self.paths,
             self.step_lengths(decisive), self.measures_bias, self.measures_squares,
         )  # fmt: skip
-        found = self._theory.added_to(fidelity(run, seen, decisive).beside(self.on_settings()).beside(found))
+        found = self._theory.added_to(
+            fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
+        )
         remarks = [*found.remarks, *self._caveats()]
         notes = notes_of(found.doubts, found.notes, remarks, self.named, self.across)
         summary = found.summary | {"paths": self.paths, "seed": self.seed}
@@ -249,11 +225,11 @@ class Study(ABC):
 
     def _on_divergence(self, diverged: int) -> Iterator[str]:
         if diverged:
-            other = "" if self.method.implicitness >= 0.5 else " or a semi-implicit scheme"
+            other = "" if self.checked_scheme.implicitness >= 0.5 else " or a semi-implicit scheme"
             yield (
-                f"{diverged} of {self.paths} paths diverged under {self.method.name}, or left a formula's "
-                "domain. Their states are inf, and no mean or fit is taken over the survivors. Use a smaller "
-                f"step{other}."
+                f"{diverged} of {self.paths} paths diverged under {self.checked_scheme.name}, or left a "
+                "formula's domain. Their states are inf, and no mean or fit is taken over the survivors. Use "
+                f"a smaller step{other}."
             )
 
     def _caveats(self) -> Iterator[str]:
@@ -269,13 +245,3 @@ class Study(ABC):
                 "for one path at a time, about 20 times as slowly, and compiled anew in each process. To "
                 "avoid that, write it with arithmetic and functions such as np.maximum and np.where."
             )
-
-
-def joined(parts: Iterable[Arrays]) -> Arrays:
-    """Arrays with a row for each path or batch, from those of consecutive ranges of paths."""
-    parts = list(parts)
-    return (
-        dict(parts[0])
-        if len(parts) == 1
-        else {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    )

@@ -1,7 +1,8 @@
 """What the studies of X at given times have in common."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,33 +11,28 @@ from tcsde.equations.smoothness import is_rough, is_rough_observable
 from tcsde.equations.switches import Extent
 from tcsde.estimators.doubts import EVERY
 from tcsde.estimators.estimate import Estimate
-from tcsde.estimators.extrapolation import Extrapolation
-from tcsde.estimators.finer import Finer
-from tcsde.estimators.refinement import Refinement
+from tcsde.estimators.probe import Probed, Probes
 from tcsde.estimators.stepped_over import ratio_for_switches
 from tcsde.estimators.steps import Steps
+from tcsde.estimators.totals import Totals
+from tcsde.methods.base import Method
+from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.schemes import is_plain
-from tcsde.solver.engine import Grid
+from tcsde.solver.events import EventCounts
+from tcsde.solver.sampler import Sample
 from tcsde.studies.base.clocked import FINER, Clocked
 from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments
-from tcsde.validation.arguments import Floats, Ints, setting
+from tcsde.validation.arguments import Floats, setting
 
-_STEPS_PER_RECORD = 10  # what recording a state costs
 _SLOW_PACE = 0.75  # below this, the bias falls too slowly with a step in t
-
-
-class Observed(NamedTuple):
-    """A batch of paths at the distinct times."""
-
-    s: Floats  # (paths, times)
-    x: Floats  # (paths, times, dim)
-    incidents: Floats  # one row
 
 
 @dataclass(kw_only=True, eq=False)
 class Timed(Clocked):
-    """A study of X at given times, with one step."""
+    """A study of X at given times, with one step. It is the `Quantity` of plain Monte Carlo."""
+
+    joins_times: ClassVar[bool] = False  # whether a value depends on the states at several times
 
     step: float = setting("The step h: in s, or in t under physical stepping.")
 
@@ -45,17 +41,31 @@ class Timed(Clocked):
 
     def observe_at(self, times: Floats) -> None:
         self.step, self.t = arguments.positive(self.step, "step"), times
-        self.distinct, self.back = np.unique(self.t, return_inverse=True)
-        self.set_driver(
-            self.distinct, self.step, self.step / FINER if self.endpoint == "exact" else self.step
-        )
+        distinct, self.back = np.unique(self.t, return_inverse=True)
+        self.set_stepping(distinct, self.step, self.step / FINER if self.endpoint == "exact" else self.step)
+
+    def choose_method(self) -> Method:
+        return MonteCarlo(self, self.make_sampler())
 
     @property
-    def work(self) -> float:
-        if self.driver is not None:
-            return self.driver.work + _STEPS_PER_RECORD * len(self.t)
-        steps = self.clock.typical_E(self.t.max()) / self.step
-        return steps + self.clock.work(self.distinct, self.clock_grid) + _STEPS_PER_RECORD * len(self.t)
+    @abstractmethod
+    def values_per_path(self) -> int: ...
+
+    @abstractmethod
+    def summarise(self, paths: range, sample: Sample) -> Totals: ...
+
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        return Totals()
+
+    def probes(self) -> Probes | None:
+        if not self.measures_bias:
+            return None
+        extent = Extent(self.latest, self.clock.typical_E(self.latest), self.unit)
+        ratio = ratio_for_switches(self.equation, extent, self.step_lengths(self.step))
+        return Probes(self.sampler, bool(self.steps.low_order), self.joins_times, ratio)
+
+    def events(self, totals: Totals) -> dict[float, EventCounts]:
+        return totals.events_by_step({"paths": [self.step]})
 
     @property
     def abscissa(self) -> Floats:
@@ -70,17 +80,10 @@ class Timed(Clocked):
         return None if self.physical_stepping else self.step, self.clock.typical_E(self.latest)
 
     @property
-    def _is_gridded(self) -> bool:
-        """Whether `clock_step` leaves an error in where a path ends."""
-        if self.driver is None:
-            return self.endpoint == "exact" and not self.clock.is_exact
-        return self.driver.is_gridded
-
-    @property
     def other_remedies(self) -> str | None:
         """What may remove a bias more cheaply than a smaller step."""
         remedies = []
-        if self._is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
+        if self.sampler.is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
             remedies.append("a finer clock_step")
         grid_in_t = self.physical_stepping or self.clock.is_steady
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
@@ -88,18 +91,6 @@ class Timed(Clocked):
         if self.step_exponent(self.step) < _SLOW_PACE:
             remedies.append("operational stepping")
         return ", or ".join(remedies) or None
-
-    def finer(self, in_one_piece: bool = False) -> Finer[Any]:
-        """What measures the bias."""
-        sde, reach = self.equation, self.clock.typical_E(self.latest)
-        ratio = ratio_for_switches(sde, Extent(self.latest, reach, self.unit), self.step_lengths(self.step))
-        common: dict[str, Any] = {"solver": self.solver, "in_one_piece": in_one_piece, "least_ratio": ratio}
-        if self.driver is not None:
-            return Extrapolation(**common, driver=self.driver)
-        return Refinement(
-            **common, clock=self.clock, seed=self.seed, times=self.distinct, step=self.step,
-            ends_on_grid=self.endpoint == "grid", clock_grid=self.clock_grid, has_walls=bool(sde.walls),
-        )  # fmt: skip
 
     @property
     def steps(self) -> Steps:
@@ -130,10 +121,10 @@ class Timed(Clocked):
         is_constant = not (
             sde.has_dt_term or any(sde.depends(name, "t", "s", *sde.variables) for name in sde.parsed)
         )
-        ends_exactly = self.endpoint == "exact" and not self._is_gridded
+        ends_exactly = self.endpoint == "exact" and not self.sampler.is_gridded
         ends_exactly |= self.clock.is_steady and not on_grid(self.t, self.step)[1].any()
         walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
-        return is_constant and ends_exactly and walls_fit and is_plain(self.method)
+        return is_constant and ends_exactly and walls_fit and is_plain(self.checked_scheme)
 
     def on_settings(self) -> Estimate:
         return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
@@ -156,15 +147,3 @@ class Timed(Clocked):
         sde = self.equation
         moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
         return moves and not sde.walls.have_absorbed(sde.x0)
-
-    def observe(self, paths: range, control: Ints, start: Floats | None = None) -> Observed:
-        if self.driver is not None:
-            (solved,) = self.solver.walk(self.driver, [self.driver.level()], paths, control, start)
-            return Observed(solved.s, solved.x, np.array([solved.events]))
-        s = self.read_clock(self.distinct, paths, control)
-        index, rest = on_grid(s, self.step)
-        partial = rest if self.endpoint == "exact" else None
-        solved = self.solver.record(
-            paths, Grid(self.step), index, control, partial, start=start, needs_noise=False
-        )
-        return Observed(s if self.endpoint == "exact" else solved.s, solved.x, np.array([solved.events]))

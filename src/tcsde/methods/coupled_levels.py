@@ -1,0 +1,79 @@
+"""A reference solution and several coarser ones, all on the same paths of the clock and the noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tcsde.estimators.totals import Arrays, Totals
+from tcsde.methods.base import Method
+from tcsde.native.batches import in_batches
+from tcsde.solver.sampler import Level, Sample, Sampler
+from tcsde.validation.arguments import Ints
+
+_COARSE_COST = 0.2  # of the reference's step: what it takes to hand an increment on to one coarser level
+
+
+@dataclass(frozen=True)
+class CoupledLevels(Method):
+    """The sampler's finest level is the reference. Its totals are named "reference", and the others'
+    "coarse".
+
+    For each name there are the states, and also `<name>_s` and a `<name>_<row>` for each reported row. All
+    have the levels along their second axis.
+    """
+
+    sampler: Sampler
+    coarse: Sequence[Level]
+
+    @property
+    def stages(self) -> tuple[str, ...]:  # type: ignore[override]
+        chain = ("generate_clock", "solve_reference", "solve_coarse")
+        return chain if self.sampler.can_sample_apart else ("simulate",)
+
+    @property
+    def work(self) -> float:
+        return self.sampler.work + _COARSE_COST * self.sampler.steps * len(self.coarse)
+
+    def check(self) -> None:
+        self.sampler.check()
+
+    def generate_clock(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        readings = in_batches(self.sampler.read_clock, paths, threads, self.sampler.work, 1)
+        return Totals(each={"clock": np.concatenate(list(readings))}).arrays()
+
+    def solve_reference(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        return self._solve({"reference": [self.sampler.level()]}, paths, threads, earlier)
+
+    def solve_coarse(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        return self._solve({"coarse": self.coarse}, paths, threads, earlier)
+
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        return self._solve(
+            {"reference": [self.sampler.level()], "coarse": self.coarse}, paths, threads, earlier
+        )
+
+    def _solve(
+        self, wanted: dict[str, Sequence[Level]], paths: range, threads: int | None, earlier: Arrays
+    ) -> Arrays:
+        levels = [level for own in wanted.values() for level in own]
+        clock = Totals.from_arrays(dict(earlier)).each.get("clock")
+
+        def solve(batch: range, control: Ints) -> Totals:
+            own = None if clock is None else clock[batch.start - paths.start : batch.stop - paths.start]
+            samples, totals = iter(self.sampler.sample(batch, control, levels, clock=own)), Totals()
+            for name, part in wanted.items():
+                _keep(totals, name, [next(samples) for _ in part])
+            return totals
+
+        self.sampler.compile()
+        parts = in_batches(solve, paths, threads, self.work, len(levels) * (self.sampler.dim + 8))
+        return Totals.of(parts, len(paths)).arrays()
+
+
+def _keep(totals: Totals, name: str, samples: list[Sample]) -> None:
+    totals.each[name] = np.concatenate([one.x for one in samples], axis=1)
+    totals.each[f"{name}_s"] = np.concatenate([one.s for one in samples], axis=1)
+    for row in samples[0].reported:
+        totals.each[f"{name}_{row}"] = np.stack([one.reported[row] for one in samples], axis=1)
+    totals.events[name] = np.array([one.events for one in samples])

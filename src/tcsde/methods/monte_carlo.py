@@ -1,0 +1,69 @@
+"""Plain Monte Carlo: paths at one level, and some probes at finer levels for the bias."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Protocol
+
+import numpy as np
+
+from tcsde.estimators.probe import Probed, Probes
+from tcsde.estimators.totals import Arrays, Totals
+from tcsde.methods.base import Method
+from tcsde.native.batches import in_batches
+from tcsde.solver.sampler import Sample, Sampler
+from tcsde.validation.arguments import Floats, Ints
+
+_STEPS_PER_RECORD = 10  # what recording a state costs
+
+
+class Quantity(Protocol):
+    """What the method needs to know of what is measured."""
+
+    @property
+    def values_per_path(self) -> int:
+        """About how many numbers it takes to work out one path's part. That decides the size of a batch."""
+
+    def probes(self) -> Probes | None:
+        """Return the probes for its bias, if that is wanted."""
+
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        """Return what is kept of a batch of paths."""
+
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        """Return what is kept of a batch of probes."""
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Method):
+    quantity: Quantity
+    sampler: Sampler
+    starts: Floats | None = None  # of shape (paths, dim), in place of x0
+
+    @property
+    def work(self) -> float:
+        return self.sampler.work + _STEPS_PER_RECORD * len(self.sampler.times)
+
+    def check(self) -> None:
+        self.sampler.check()
+
+    def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
+        quantity, probes = self.quantity, self.quantity.probes()
+
+        def solve(batch: range, control: Ints) -> Totals:
+            start = None if self.starts is None else self.starts[batch.start : batch.stop]
+            (sample,) = self.sampler.sample(batch, control, start=start)
+            totals = quantity.summarise(batch, sample)
+            totals.events["paths"] = np.array([sample.events])
+            return totals
+
+        self.sampler.compile()
+        parts = in_batches(solve, paths, threads, self.work, quantity.values_per_path)
+        if probes is None:
+            return Totals.of(parts, len(paths)).arrays()
+
+        def probe(pairs: range, control: Ints) -> Totals:
+            return quantity.summarise_probes(pairs, probes.solve(pairs, control))
+
+        values = 4 * len(probes.ladder) * quantity.values_per_path
+        probed = in_batches(probe, probes.pairs_of(paths), threads, 2 * probes.steps, values)
+        return Totals.of(chain(parts, probed), len(paths)).arrays()
