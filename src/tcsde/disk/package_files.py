@@ -19,6 +19,7 @@ PACKAGE = Path(__file__).parents[1]
 _KERNELS = (
     "native",
     "formulas",
+    "noises",
     "equations",
     "schemes",
     "clocks",

@@ -26,6 +26,7 @@ _NOT_DUAL = (
     "The assumptions were not checked. Deng and Liu's theorems rest on X(t) = Y(E(t)), which is false for an "
     "equation in physical time, with `t` in a coefficient or a physical_drift."
 )
+_NOT_PLAIN = "The assumptions were not checked. Deng and Liu's theorems know of no further terms or hooks."
 _WALLED = (
     "Deng and Liu's theorems do not cover walls, which lower the strong order of every scheme to 1/2 or "
     "less. The assumptions were searched for the equation without them."
@@ -91,7 +92,9 @@ def _searched(
     brief: bool = False,
 ) -> Findings:
     if sde.uses_physical_time:
-        return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL)
+        return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL, "physical time")
+    if not sde.is_plain:
+        return Findings.beyond_theorems(_CONDITIONS, _NOT_PLAIN, "further terms or hooks")
     with np.errstate(all="ignore"):
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")

@@ -27,7 +27,7 @@ _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more th
 
 def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
     """The name of a coefficient, if its rounding error at `start` decides how paths leave from there."""
-    names = {name: 0.5 if name == "diffusion" else 1 for name in sde.parsed}  # with its power of the step
+    names = {name: noise.exponent for name, _, noise in sde.terms.values()}  # with its power of the step
     if not any(_divides(sde, formula) for name in names for formula in sde.formulas(name)):
         return None
     if any(np.isnan(_rounded(sde, name, start)).any() for name in names):

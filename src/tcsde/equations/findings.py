@@ -52,8 +52,8 @@ class Findings(Mapping[str, Finding]):
         self.obstacle, self.caveat = obstacle, caveat
 
     @classmethod
-    def beyond_theorems(cls, conditions: Mapping[str, str], obstacle: str) -> "Findings":
-        reason = "the theorems do not cover physical time"
+    def beyond_theorems(cls, conditions: Mapping[str, str], obstacle: str, beyond: str) -> "Findings":
+        reason = f"the theorems do not cover {beyond}"
         return cls([Finding(*named, None, reason=reason) for named in conditions.items()], "", obstacle)
 
     def __getitem__(self, name: str) -> Finding:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tcsde.equations.crossings import Axis
-from tcsde.equations.sde import DRIFTS, SDE
+from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
 from tcsde.validation.arguments import Floats, Mask
 
@@ -17,11 +17,11 @@ class ReachableSet:
     def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:
         """`horizon` is the latest physical time."""
         self._sde, self._t = sde, 0.37 * horizon
-        self._drifts = [name for name in DRIFTS if name in sde.parsed]
+        self._drifts = sde.drifts
         self._bounds = np.tile([-np.inf, np.inf], (sde.dim, 1))
         self._signs: dict[Node, float] = {}
         self._start = sde.x0 + 1e-9 * unit * np.linspace(1, 2, sde.dim)  # a start on a pole leaves upwards
-        factors = {factor for formula in sde.formulas(*DRIFTS) for factor in singular_factors(formula)}
+        factors = {factor for formula in sde.formulas(*sde.drifts) for factor in singular_factors(formula)}
         if not all(map(sde.formulas, self._drifts)):  # a function shows no denominators: most poles are at 0
             factors |= {Node("name", value=name) for name in sde.variables}
         with np.errstate(all="ignore"):

@@ -35,7 +35,10 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
 
 def free_move(sde: SDE, t: float, s: float) -> float:
     """How far the coefficients would move a path by these times, if they kept their sizes at the start."""
-    shares, lengths = np.array([0.0, 0.37, 0.83]), {"drift": s, "diffusion": s**0.5, "physical_drift": t}
+    shares = np.array([0.0, 0.37, 0.83])
+    lengths = {
+        name: (s if noise.time == "s" else t) ** noise.exponent for name, _, noise in sde.terms.values()
+    }
     x = np.tile(sde.x0, (len(shares), 1))
     with np.errstate(all="ignore"):
         moves = np.hstack(

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,8 @@ from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.native.properties import cached_property
+from tcsde.noises.base import Noise, OperationalTime, PhysicalTime, Process, require
+from tcsde.noises.brownian import Brownian
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Mask
 
@@ -40,7 +42,17 @@ Formula = str | float
 PythonFunction = Callable[[float, Any], Any] | Callable[[float, float, Any], Any]
 Vector = Formula | Sequence[Formula] | PythonFunction
 
-DRIFTS = ("drift", "physical_drift")
+
+class Term(NamedTuple):
+    """A coefficient as it was given, and the noise that it multiplies. `name` stands for it in messages."""
+
+    name: str
+    coefficient: Any
+    noise: Noise
+
+
+# The terms that have an argument of their own.
+_NOISES = {"drift": OperationalTime(), "diffusion": Brownian(), "physical_drift": PhysicalTime()}
 
 _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
@@ -57,8 +69,10 @@ _GIVEN = (
     "physical_drift",
     "reflecting",
     "absorbing",
+    "more_terms",
+    "hooks",
 )
-_DERIVED = ("dim", "noises", "parsed", "constants", "walls", "symbolic", "structure")
+_DERIVED = ("dim", "noises", "terms", "parsed", "constants", "walls", "symbolic", "structure")
 
 
 class SDE:
@@ -73,6 +87,8 @@ class SDE:
     physical_drift: k, the dt term, in the same forms as the drift. With it, f and g are 0 by default.
     reflecting, absorbing: walls, as {variable: [lower, upper]}. Each is a number, a formula in the
         parameters, or None for no wall.
+    more_terms, hooks: further Terms, and objects that watch or change each path. docs/architecture.md shows
+        how to write them.
 
     A function's further arguments get the values of the parameters of the same names.
     A formula is a string or a sympy expression, in which `t` is physical time and `s` operational time.
@@ -91,6 +107,8 @@ class SDE:
         physical_drift: Vector | None = None,
         reflecting: WallsGiven | None = None,
         absorbing: WallsGiven | None = None,
+        more_terms: Sequence[Term] = (),
+        hooks: Sequence[Any] = (),
     ) -> None:
         if x0 is None:
             raise InputError("is missing. Add it.", "x0")
@@ -123,23 +141,40 @@ class SDE:
         ):
             self._hints = _HINTS | {"": hint}
 
+        self.more_terms, self.hooks = tuple(more_terms), tuple(hooks)
+        self._parse_terms()
+        self.constants |= self.walls.just_inside(self.x0)
+        if self.uses_physical_time:
+            self.warn_of_misnamed_times()
+        self._as_parsed = self._written()
+
+    def _parse_terms(self) -> None:
+        self.terms = {name: Term(name, getattr(self, name), noise) for name, noise in _NOISES.items()}
+        for term in self.more_terms:
+            if not (isinstance(term, Term) and isinstance(term.noise, Process)) or term.name in self.terms:
+                raise InputError("each must be a Term with a name of its own and a Process.", "more_terms")
+            self.terms[term.name] = term
         self.parsed: dict[str, Parsed] = {}
         self._functions: dict[str, Trace | UserFunction] = {}
         self._distinct: dict[str, list[Node]] = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
-        for name in ("drift", "diffusion", "physical_drift"):
+        for name, term in self.terms.items():
             with under(name):
-                self.parsed[name] = self._coefficient(name)
+                self.parsed[name] = self._coefficient(term)
                 self._distinct[name] = list(dict.fromkeys(self.entries(name)))
                 self.constants |= self._special_constants(name)
-        self.constants |= self.walls.just_inside(self.x0)
         if self.is_zero("physical_drift") and not callable(self.physical_drift):
-            del self.parsed["physical_drift"]
-        self.noises = self._checked_noises()
+            del self.parsed["physical_drift"], self.terms["physical_drift"]
+        self.noises = self._columns("diffusion")
+        with under("diffusion"):
+            limits.DIMENSION.enforce(len(self.processes), "Use fewer Brownian motions")
+        if self.walls:
+            require("walls", self.processes, "absorbing" if self.walls.absorbs.any() else "reflecting")
+        if self.calculus == "stratonovich":
+            require("stratonovich", self.processes, "calculus")
+            with under("diffusion"):
+                refuse_jumps(self, self.parsed["diffusion"])
         self._compiled_form = {name: self._for_kernels(name) for name in self.parsed}
-        if self.uses_physical_time:
-            self.warn_of_misnamed_times()
-        self._as_parsed = self._written()
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_as_parsed" not in vars(self) or name not in (*_GIVEN, *_DERIVED):
@@ -170,7 +205,7 @@ class SDE:
     def warn_of_misnamed_times(self) -> None:
         """Only where physical time is in use: Deng and Liu themselves call operational time t."""
         for name in self._functions:
-            warn_if_named_as_in_physical_time(with_parameters(getattr(self, name), self.parameters))
+            warn_if_named_as_in_physical_time(with_parameters(self.terms[name].coefficient, self.parameters))
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""
@@ -185,16 +220,17 @@ class SDE:
         if changed or self._written() != self._as_parsed:
             self._rebuild({})
 
-    def _coefficient(self, name: str) -> "Parsed":
-        given = getattr(self, name)
+    def _coefficient(self, term: Term) -> "Parsed":
+        """A process has a matrix of coefficients, with a column for each independent copy of it."""
+        name, given, is_matrix = term.name, term.coefficient, isinstance(term.noise, Process)
         if given is None:
             if self.physical_drift is None and name != "physical_drift":
                 raise InputError("is missing. Add it.")
-            given = [[0] if name == "diffusion" else 0] * self.dim
+            given = [[0] if is_matrix else 0] * self.dim
         if callable(given):
-            function = self._functions[name] = _traced_or_compiled(given, self, matrix=name == "diffusion")
+            function = self._functions[name] = _traced_or_compiled(given, self, is_matrix)
             return function.rows if isinstance(function, Trace) else function
-        return self._matrix(given) if name == "diffusion" else tuple((f,) for f in self._vector(given))
+        return self._matrix(given) if is_matrix else tuple((f,) for f in self._vector(given))
 
     def _special_constants(self, coefficient: str) -> dict[Node, float]:
         """The calls that no kernel can make, worked out beforehand."""
@@ -218,19 +254,30 @@ class SDE:
             return self.parsed[name]
         return trace.with_names(self.constants, name)
 
-    def _checked_noises(self) -> int:
-        diffusion = self.parsed["diffusion"]
-        noises = len(diffusion[0]) if isinstance(diffusion, tuple) else diffusion.columns
-        with under("diffusion"):
-            limits.DIMENSION.enforce(noises, "Use fewer Brownian motions")
-            if self.calculus == "stratonovich":
-                if not isinstance(diffusion, tuple):
-                    raise InputError(
-                        "a Stratonovich equation is converted symbolically, but this function "
-                        f"{diffusion.obstacle}. Give it as formulas."
-                    )
-                refuse_jumps(self, diffusion)
-        return noises
+    def _columns(self, name: str) -> int:
+        parsed = self.parsed[name]
+        return len(parsed[0]) if isinstance(parsed, tuple) else parsed.columns
+
+    @property
+    def processes(self) -> list[Process]:
+        """The noise of each column of g, which has the coefficients of all random terms side by side."""
+        random = [(name, noise) for name, _, noise in self.terms.values() if isinstance(noise, Process)]
+        return [noise for name, noise in random for _ in range(self._columns(name))]
+
+    @property
+    def drifts(self) -> list[str]:
+        """The names of the terms whose noise is a time."""
+        return [name for name, _, noise in self.terms.values() if not isinstance(noise, Process)]
+
+    @property
+    def on_the_clock(self) -> list[str]:
+        """The names of the terms that run in operational time."""
+        return [name for name, _, noise in self.terms.values() if noise.time == "s"]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no further terms and no hooks, of which the theorems here know nothing."""
+        return not (self.more_terms or self.hooks)
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):
@@ -290,9 +337,9 @@ class SDE:
             return np.stack([self.evaluate(entry, s, x, t) for entry in self.entries(coefficient)], axis=1)
         return parsed.on_arrays(t, s, *x.T).T
 
-    def is_zero(self, coefficient: str) -> bool:
-        formulas = self.formulas(coefficient)
-        return bool(formulas) and all(formula == ZERO for formula in formulas)
+    def is_zero(self, *coefficients: str) -> bool:
+        """Tell whether the formulas show that all these coefficients are 0."""
+        return all(set(self.formulas(name)) == {ZERO} for name in coefficients)
 
     def moved_by(self, coefficient: str) -> Mask:
         """Which variables have an entry of it that is not 0. An untraced function may move them all."""
@@ -335,15 +382,15 @@ class SDE:
     def structure(self) -> str | None:
         """All that the compiled code depends on. None if a coefficient is an untraced function."""
         names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())
-        return None if self.untraced else repr((names, self._compiled_form, self.calculus))
+        kinds = [(type(noise).__qualname__, *noise.serves) for noise in self.processes]
+        return None if self.untraced else repr((names, self._compiled_form, self.calculus, kinds))
 
     @cached_property
     def symbolic(self) -> "SymbolicSDE":
         from tcsde.equations.symbolic import SymbolicSDE
 
-        return SymbolicSDE(
-            self.variables, self.constants, self._compiled_form, self.noises, self.calculus, self.walls
-        )
+        terms = [(name, self._compiled_form[name], noise) for name, _, noise in self.terms.values()]
+        return SymbolicSDE(self.variables, self.constants, terms, self.calculus, self.walls)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self._parameters.given)}
@@ -367,9 +414,7 @@ class SDE:
             parts.append(f"parameters={self._parameters.given}")
         if self.calculus != "ito":
             parts.append(f"calculus={self.calculus!r}")
-        parts += [
-            f"{kind}={getattr(self, kind)}" for kind in ("reflecting", "absorbing") if getattr(self, kind)
-        ]
+        parts += [f"{kind}={getattr(self, kind)}" for kind in _GIVEN[-4:] if getattr(self, kind)]
         return f"SDE({', '.join(parts)})"
 
 

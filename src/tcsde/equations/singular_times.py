@@ -17,8 +17,7 @@ _MOST_SUSPECTS = 8
 _SUMMED = 100  # steps, over which a stand-in for the time 0 makes the integral right
 _WEAK = 0.05  # up to this power of 1/t, the middle of the first step will do
 _DISTANCES = np.array([1e-5, 1e-8])  # from a suspect, as shares of its time
-# The power of 1/distance from which the drift has no integral, and the diffusion's square has none.
-_FATAL_POWER = {"drift": 0.98, "diffusion": 0.49, "physical_drift": 0.98}
+_FATAL = 0.98  # the power of 1/distance from which the drift, or the diffusion's square, has no integral
 
 
 class SingularTime(NamedTuple):
@@ -95,8 +94,8 @@ def with_stand_in(
         singular.coefficient, np.array([time_after(step * share) for share in (1e-2, 1e-4)])
     )
     with np.errstate(all="ignore"):
-        p = float(np.log(near / far) / np.log(100)) * (2 if singular.coefficient == "diffusion" else 1)
-    if p >= _FATAL_POWER["drift"]:
+        p = float(np.log(near / far) / np.log(100)) / line.sde.terms[singular.coefficient].noise.exponent
+    if p >= _FATAL:
         return singular
     share = 0.5
     if p > _WEAK:
@@ -127,7 +126,9 @@ def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> Singular
 
 def _is_fatal(line: Line, coefficient: str, approach: Floats) -> bool:
     far, near = line.size(coefficient, approach)
-    return bool(near > far * (_DISTANCES[0] / _DISTANCES[1]) ** _FATAL_POWER[coefficient])
+    return bool(
+        near > far * (_DISTANCES[0] / _DISTANCES[1]) ** (_FATAL * line.sde.terms[coefficient].noise.exponent)
+    )
 
 
 def _near_zeros(line: Line, factor: Node, latest: float) -> Iterator[float]:

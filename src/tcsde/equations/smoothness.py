@@ -36,7 +36,7 @@ def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
 
 def is_rough(sde: SDE) -> bool:
     """Whether the weak order of every mean may be below one."""
-    if sde.untraced or (sde.walls and (sde.dim > 1 or sde.has_dt_term)):
+    if sde.untraced or not sde.is_plain or (sde.walls and (sde.dim > 1 or sde.has_dt_term)):
         return True
     return any(has(JUMPS, sde, one) or _has_root_or_pole(sde, one) for one in sde.formulas(*sde.parsed))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,8 +17,13 @@ _TIMES = (0.37, 7.3, 1.3e-6)  # the last for a coefficient that exists only up t
 _DISTANCES = np.array([-1e-6, -1e-9, 1e-9, 1e-6])  # as shares of the way from the start
 
 
-def refuse_jumps(sde: "SDE", diffusion: tuple[tuple[Node, ...], ...]) -> None:
+def refuse_jumps(sde: "SDE", diffusion: Any) -> None:
     """At a jump the conversion needs a local time, which a derivative of 0 would silently leave out."""
+    if not isinstance(diffusion, tuple):
+        raise InputError(
+            f"a Stratonovich equation is converted symbolically, but this function {diffusion.obstacle}. "
+            "Give it as formulas."
+        )
     base = sde.x0 + 0.137 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)  # off any jump at x0
     for column in zip(*diffusion, strict=True):
         moved = [i for i, entry in enumerate(column) if entry != ZERO]

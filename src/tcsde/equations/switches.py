@@ -58,6 +58,11 @@ class Section(NamedTuple):
     name: str
     extent: Extent
 
+    @property
+    def exponent(self) -> float:
+        """The power of a short time by which the coefficient moves the state."""
+        return self.sde.terms[self.coefficient].noise.exponent
+
     def _points(self, at: Floats, shift: float, share: float) -> tuple[Floats, Floats, Floats]:
         """The state is x0 moved by `shift` of its size. The other time is at that `share` of the run."""
         x0, (t, s, size) = self.sde.x0, self.extent

@@ -27,6 +27,7 @@ from tcsde.formulas.expressions import (
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, under
 from tcsde.native.properties import cached_property
+from tcsde.noises.base import Noise, Process, require
 from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
@@ -47,8 +48,7 @@ class SymbolicSDE:
         self,
         variables: Sequence[str],
         constants: Mapping[Any, float],
-        parsed: Mapping[str, "Parsed"],
-        noises: int,
+        terms: Sequence[tuple[str, "Parsed", Noise]],
         calculus: str,
         walls: Walls,
     ) -> None:
@@ -63,17 +63,23 @@ class SymbolicSDE:
         symbols = (self.t, self.s, *self.x, *self.parameters)
         self.walls = walls
         self._names = dict(zip(("t", "s", *variables, *constants), symbols, strict=True))
-        self.f = self._matrix("drift", parsed["drift"], 1)
-        self.g = self._matrix("diffusion", parsed["diffusion"], noises)
-        self.has_dt_term = "physical_drift" in parsed
-        self.k = (
-            self._matrix("physical_drift", parsed["physical_drift"], 1) if self.has_dt_term else 0 * self.x
-        )
+        self._noises = [noise for *_, noise in terms]
+        self.has_dt_term = any(noise.time == "t" for noise in self._noises)
+        self.f = self.k = 0 * self.x
+        self.g = sympy.zeros(d, 0)
+        for name, parsed, noise in terms:
+            coefficient = self._matrix(name, parsed)
+            if isinstance(noise, Process):
+                self.g = self.g.row_join(coefficient)
+            elif noise.time == "t":
+                self.k += coefficient
+            else:
+                self.f += coefficient
         if calculus == "stratonovich":
-            for k in range(noises):
+            for k in range(self.g.cols):
                 self.f += self.along_noise(k, k) / 2
 
-    def _matrix(self, coefficient: str, parsed: "Parsed", columns: int) -> Expression:
+    def _matrix(self, coefficient: str, parsed: "Parsed") -> Expression:
         if isinstance(parsed, tuple):
             with under(f"equation.{coefficient}"):
                 return sympy.Matrix([[to_sympy(node, self._names) for node in row] for row in parsed])
@@ -82,7 +88,7 @@ class SymbolicSDE:
         call = opaque(name)(self.t if parsed.takes_t else 0, self.s, *self.x)
         if parsed.diagonal:
             return sympy.diag(*(Item(call, i) for i in range(d)))
-        return sympy.Matrix(d, columns, [Item(call, i) for i in range(d * columns)])
+        return sympy.Matrix(d, parsed.columns, [Item(call, i) for i in range(d * parsed.columns)])
 
     @cached_property
     def _delicate(self) -> set[Expression]:
@@ -144,6 +150,7 @@ class SymbolicSDE:
         )
 
     def require_commutative_noise(self) -> None:
+        require("milstein", self._noises, "scheme")
         if "diffusion_function" in self.namespace:
             raise InputError("this scheme differentiates the diffusion, so give that as formulas.", "scheme")
         for j, k in combinations(range(self.g.cols), 2):

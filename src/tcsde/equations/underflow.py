@@ -45,7 +45,7 @@ def may_grow_again(sde: SDE) -> Mask:
 
 def _never_zero(sde: SDE, jointly: bool) -> Mask:
     """Their coefficients vanish in proportion to them."""
-    found = np.full(sde.dim, not sde.untraced)
+    found = np.full(sde.dim, not (sde.untraced or sde.hooks))
     for i in range(sde.dim) if found.any() else ():
         names = set(sde.variables) if jointly else {sde.variables[i]}
         if not all(_vanishes(sde, entry, names) for entry in sde.row(i)):

@@ -23,15 +23,15 @@ class Setting(NamedTuple):
 
 def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
     """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
-    if {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorbs.any():
+    if not sde.is_plain or {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorbs.any():
         return None
-    if sde.is_zero("drift") and sde.is_zero("diffusion"):
+    if sde.is_zero(*sde.on_the_clock):
         return 1.0
     order = _order_in_s(sde, scheme, setting.lags)
     if not setting.physical_stepping:
         return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
     if not (setting.lags or sde.walls) and not any(
-        sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")
+        sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
     ):
         return 1.0  # the steps in E make no error of their own
     if clock.scaling is None or (setting.lags and not setting.uniform):

@@ -28,7 +28,7 @@ class _InTime(NamedTuple):
 
     def moves(self, heights: Floats, share: Floats | float = 1.0) -> Floats:
         """What these changes of the coefficient do to the state, in a share of a step."""
-        return heights * (share * self.length) ** (0.5 if self.section.coefficient == "diffusion" else 1)
+        return heights * (share * self.length) ** self.section.exponent
 
     @property
     def off_grid(self) -> Floats:
@@ -54,7 +54,7 @@ def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[D
         narrow = np.flatnonzero(widths < widest)
         moves = found.moves(section.heights(edges[narrow], edges[narrow + 1], found.step), widths[narrow])
         spread = min(section.noise(), extent.size / 4)  # the largest path is about four deviations out
-        least = spread * paths ** (-0.25 if section.coefficient == "diffusion" else -0.5)
+        least = spread * paths ** (-section.exponent / 2)
         for k in narrow[moves > _SHARE_OF_SE * least][:1]:
             yield _on_pulse(section, edges[k], edges[k + 1], widths[k], lengths)
     for section in sections(sde, extent):
@@ -76,7 +76,7 @@ def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterato
     drifted, spread = f * lengths.s + k * lengths.dt_term, g * math.sqrt(lengths.s)
     moves = section.heights(edges[:-1], edges[1:], drifted + spread)
     with np.errstate(all="ignore"):
-        if section.coefficient == "diffusion":
+        if section.exponent < 1:
             strength = moves / g
         else:
             strength = moves * lengths.own(section.coefficient) / (drifted + spread * (spread / widths))

@@ -77,5 +77,5 @@ def seconds(shards: Sequence[Shard]) -> float:
 
 def minutes(shards: Sequence[Shard]) -> int:
     """A generous time limit, with ten minutes to compile, and more if several runs may need to."""
-    widest = max(max(study.equation.dim, study.equation.noises) for _, study, _ in shards)
+    widest = max(max(study.equation.dim, len(study.equation.processes)) for _, study, _ in shards)
     return 10 + len(shards) // 4 + math.ceil(_SLOWEST * widest * seconds(shards) / 60)

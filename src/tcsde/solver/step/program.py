@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy
 
-from tcsde.equations.sde import DRIFTS
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import (
     COSTLY,
@@ -196,7 +195,9 @@ def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> lis
 
 def _pole_searches(sde: SymbolicSDE) -> dict[str, Any]:
     functions = {
-        name: sde.namespace[f"{name}_function"] for name in DRIFTS if f"{name}_function" in sde.namespace
+        name: sde.namespace[f"{name}_function"]
+        for name in ("drift", "physical_drift")
+        if f"{name}_function" in sde.namespace
     }
     if not functions:
         return {}

@@ -120,7 +120,7 @@ class Clocked(Study):
     def _feels_uneven_steps(self) -> bool:
         sde = self.equation
         return self.physical_stepping and any(
-            sde.depends(name, "s", *sde.variables) for name in ("drift", "diffusion")
+            sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
         )
 
     def step_exponent(self, step: float) -> float:

@@ -101,7 +101,7 @@ class Timed(Clocked):
         has_own = sde.has_dt_term and not self.physical_stepping
         slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
-        if has_own and sde.is_zero("drift") and sde.is_zero("diffusion"):  # steps in s then make no error
+        if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
         return Steps(
             step=self.step,
@@ -124,7 +124,7 @@ class Timed(Clocked):
         ends_exactly = self.endpoint == "exact" and not self.sampler.is_gridded
         ends_exactly |= self.clock.is_steady and not on_grid(self.t, self.step)[1].any()
         walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
-        return is_constant and ends_exactly and walls_fit and is_plain(self.checked_scheme)
+        return is_constant and sde.is_plain and ends_exactly and walls_fit and is_plain(self.checked_scheme)
 
     def on_settings(self) -> Estimate:
         return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
@@ -146,4 +146,4 @@ class Timed(Clocked):
         """Whether two paths may differ."""
         sde = self.equation
         moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
-        return moves and not sde.walls.have_absorbed(sde.x0)
+        return (moves or not sde.is_plain) and not sde.walls.have_absorbed(sde.x0)
