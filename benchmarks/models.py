@@ -12,7 +12,7 @@ from benchmarks import pages, turns
 from benchmarks.model_list import IN_PYTHON, SYSTEMS, WITH_FUNCTIONS, Model
 from benchmarks.peers_numba import NOT_GIVEN
 from benchmarks.problems import PATHS
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 _TURNS, _SECONDS = 9, 0.15  # the latter for the slower contender's run
 _WORST = 3  # of a group of models, which the manual shows
@@ -41,7 +41,7 @@ def _measure(model: Model) -> Measured:
     compilation = turns.seconds(partial(_solve, sde, model.step, 1))
 
     def compare(step: float) -> tuple[float, float, float]:
-        wanted = loop(step, 20, random, brownian_increments(range(PATHS), 20, Grid(step), 1, sde.noises))
+        wanted = loop(step, 20, random, brownian_increments(range(PATHS), 20, step, 1, sde.noises))
         if not np.allclose(_solve(sde, step, 20).ravel(), wanted.ravel(), rtol=1e-10, atol=1e-10):
             raise SystemExit(f"On the same increments, tcsde and its peer disagree about {sde}.")
 

@@ -10,7 +10,7 @@ from tcsde.clocks.sampling.grid import GridSampler, Increments
 from tcsde.native.batches import new_control, thread_count
 from tcsde.native.language import Doubles, inline
 from tcsde.native.random import CLOCK, uniform_pair
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 def solver(work: str) -> Solve:
@@ -35,7 +35,7 @@ def in_physical_time(work: str) -> Solve:
 
 
 def normals(work: str) -> Solve:
-    return lambda step, steps, seed: brownian_increments(range(PATHS), steps, Grid(step), seed, kept=0)
+    return lambda step, steps, seed: brownian_increments(range(PATHS), steps, step, seed, kept=0)
 
 
 def stable(work: str) -> Draw:

@@ -18,6 +18,7 @@ import pytest
 
 from tcsde.experiments import reader
 from tcsde.experiments.loading import from_mapping
+from tcsde.native.kernels import COMPILING
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4
@@ -85,7 +86,7 @@ def python(*arguments, cwd=None, ok=True, **variables):
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900,
     )  # fmt: skip
     assert (done.returncode == 0) == ok, done.stdout
-    return done.stdout
+    return done.stdout.replace(f"{COMPILING}\n", "")
 
 
 def snakemake(cwd, *arguments, root=ROOT, **options):

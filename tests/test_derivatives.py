@@ -5,7 +5,7 @@ import pytest
 from support import assert_mean
 
 from tcsde import SDE, Identity, InputError, solve
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 def milstein(sde, paths=200):
@@ -28,7 +28,7 @@ def test_a_path_without_drift_or_noise_stays_where_it_is(diffusion, start):
 
 
 def test_a_drift_off_the_edge_keeps_the_milstein_term():
-    dB = brownian_increments(range(9), 1, Grid(0.01), 1).ravel()
+    dB = brownian_increments(range(9), 1, 0.01, 1).ravel()
     found = solve(SDE(1, "sqrt(x)", 0), Identity(), 0.01, 0.01, 9, scheme="semi-implicit-milstein").x.ravel()
     np.testing.assert_allclose(found, 0.01 + (dB**2 - 0.01) / 4)
 

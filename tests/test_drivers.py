@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import ignoring_statistics, untraced
 
 import tcsde
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(solves another|taming removed|reference|no multiple|The first step)"
@@ -68,7 +68,7 @@ TIMES = [0.13, 0.131, 0.5, 0.9]
 def operational_increments(sde, clock, h, paths):
     steps = 24 * round(0.5 / h)
     tau = clock.sample_D(h * np.arange(1, steps + 1), step=h, paths=paths)
-    return list(zip(tau, brownian_increments(range(paths), steps, Grid(h), 1, sde.noises), strict=True))
+    return list(zip(tau, brownian_increments(range(paths), steps, h, 1, sde.noises), strict=True))
 
 
 def physical_increments(sde, clock, dt, steps, paths):
@@ -78,7 +78,7 @@ def physical_increments(sde, clock, dt, steps, paths):
         E = tcsde.solve(tcsde.SDE(0, 1, 0), clock, times, dt, paths, stepping="physical").s
     else:
         E = clock.sample_E(times, step=1e-3, paths=paths)
-    return list(zip(E, brownian_increments(range(paths), steps, Grid(1.0), 1, sde.noises), strict=True))
+    return list(zip(E, brownian_increments(range(paths), steps, 1.0, 1, sde.noises), strict=True))
 
 
 def assert_operational(sde, model, scheme, clock):

@@ -10,7 +10,7 @@ import tcsde
 from tcsde.formulas.functions import CALLABLE, FUNCTIONS
 from tcsde.formulas.parser import parse
 from tcsde.formulas.tree import evaluate
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_every_function_and_its_derivative_are_right_in_the_kernel():
             for f in FUNCTIONS.values()
         ]
     )
-    dB = brownian_increments(range(1), 1, Grid(1.0), 1, len(names))[0, 0]
+    dB = brownian_increments(range(1), 1, 1.0, 1, len(names))[0, 0]
     np.testing.assert_allclose(
         found, 0.3 + g[:, 1] * (dB + (g[:, 2] - g[:, 0]) / 4e-6 * (dB**2 - 1)), atol=1e-8
     )

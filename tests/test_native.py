@@ -11,7 +11,7 @@ from tcsde.formulas.functions import FUNCTIONS
 from tcsde.native import kernels, vecmath
 from tcsde.native.language import Doubles, Integers
 from tcsde.native.random import philox
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 def test_philox_gives_the_known_answers():
@@ -157,9 +157,9 @@ def test_atan2_is_within_a_few_units_in_the_last_place_in_every_quadrant_and_at_
     assert (np.signbit(found) == np.signbit(wanted))[known].all()
 
 
-@pytest.mark.parametrize("grid", [Grid(0.25), Grid(0.25, refine=5), Grid(0.25, coarsen=3)])
-def test_increments_are_independent_and_normal(grid):
-    z = brownian_increments(range(40_000), 10, grid, seed=1, noises=2).reshape(-1, 20) / 0.5
+@pytest.mark.parametrize("ratio", [1, 5])
+def test_increments_are_independent_and_normal(ratio):
+    z = brownian_increments(range(40_000), 10, 0.25, seed=1, noises=2, ratio=ratio).reshape(-1, 20) / 0.5
     assert stats.kstest(z.ravel(), "norm").pvalue > 1e-4
     assert_mean(z.ravel() ** 4, 3)
     assert_mean(np.abs(z.ravel()) > 3.5, 2 * stats.norm.sf(3.5))
@@ -169,12 +169,11 @@ def test_increments_are_independent_and_normal(grid):
 
 
 def test_nested_grids_see_one_brownian_path():
-    fine, base, coarse = (
-        brownian_increments(range(5, 30), steps, grid, seed=2**64 - 1, noises=2)
-        for steps, grid in ((84, Grid(0.01, refine=7)), (12, Grid(0.07)), (4, Grid(0.21, coarsen=3)))
+    fine, base = (
+        brownian_increments(range(5, 30), steps, step, seed=2**64 - 1, noises=2, ratio=ratio)
+        for steps, step, ratio in ((84, 0.01, 7), (12, 0.07, 1))
     )
     np.testing.assert_allclose(fine.reshape(25, 12, 7, 2).sum(axis=2), base, atol=1e-14)
-    np.testing.assert_allclose(base.reshape(25, 4, 3, 2).sum(axis=2), coarse, atol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from support import assert_within, ignoring_statistics
 import tcsde
 from tcsde import SDE
 from tcsde.experiments.claims import Claim
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 from tcsde.studies.convergence import Convergence
 
 ALPHA = 0.7
@@ -81,7 +81,7 @@ def test_the_uniform_error_of_brownian_motion_is_its_largest_swing_within_a_step
     options = {"steps": [0.25], "reference_step": 1 / 64, "paths": 150, "error": "uniform"}
     with pytest.warns(tcsde.TcsdeWarning, match="No order|as large as|logarithmic"):
         found = tcsde.convergence(SDE(0, 1, 0), tcsde.Identity(), **options).table["l1"]
-    dB = brownian_increments(range(150), 64, Grid(1 / 64, refine=16), 1).reshape(150, 4, 16)
+    dB = brownian_increments(range(150), 64, 1 / 64, 1, ratio=16).reshape(150, 4, 16)
     np.testing.assert_allclose(found, np.abs(dB[..., :-1].cumsum(axis=2)).max(axis=(1, 2)).mean())
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import fsolve
 from support import assert_within, ignoring_statistics
 
 import tcsde
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 from tcsde.studies.convergence import Convergence
 
 
@@ -42,7 +42,7 @@ ignoring_truncation = pytest.mark.filterwarnings("ignore:.*(solves another|tamin
 @pytest.mark.parametrize("scheme", tcsde.SCHEMES)
 def test_the_kernel_equals_numpy_on_the_same_increments(example1, scheme, h):
     y = np.ones(150)
-    for dB in brownian_increments(range(150), 40, Grid(h), seed=5)[..., 0].T:
+    for dB in brownian_increments(range(150), 40, h, seed=5)[..., 0].T:
         y = PLAIN[scheme](y, dB, h)
     found = tcsde.solve(example1, tcsde.Identity(), 40 * h, h, 150, seed=5, scheme=scheme)
     np.testing.assert_allclose(found.x.ravel(), y, rtol=1e-11)
@@ -55,7 +55,7 @@ def test_a_non_autonomous_system_with_full_noise_equals_numpy(dim, h):
     drift = [f"-{u}^3 + 2*{v} + sin(s)" for u, v in zip(names, [*names[1:], "-a"], strict=True)]
     sde = tcsde.SDE(drift, [[u, "cos(s)"] for u in names], [2, -1, 0.5][:dim], variables=names)
     found = tcsde.solve(sde, tcsde.Identity(), 10 * h, h, 12).x[:, 0]
-    for x, increments in zip(found, brownian_increments(range(12), 10, Grid(h), 1, noises=2), strict=True):
+    for x, increments in zip(found, brownian_increments(range(12), 10, h, 1, noises=2), strict=True):
         y = sde.x0
         for i, dB in enumerate(increments):
             known = y + y * dB[0] + np.cos(i * h) * dB[1] + h * np.sin((i + 1) * h)
@@ -83,7 +83,7 @@ def test_the_reference_solution_approaches_the_closed_form_path_by_path(example1
     )
     arrays = study.method.generate_clock(range(6), None, {})
     index = np.rint(arrays["reached"] / 1e-6).astype(int)
-    dB = brownian_increments(range(6), int(index.max()), Grid(1e-6, refine=10_000), 1)[..., 0]
+    dB = brownian_increments(range(6), int(index.max()), 1e-6, 1, ratio=10_000)[..., 0]
     errors = study.method.solve_reference(range(6), None, arrays)["reference"][..., 0] - closed_form(
         dB, 1e-6, index
     )
@@ -99,7 +99,7 @@ def test_milstein_with_partial_steps_converges_to_the_closed_form(example1):
     arrays = {}
     for stage in study.method.stages:
         arrays |= getattr(study, stage)(range(100), None, arrays)
-    dB = brownian_increments(range(100), 76543, Grid(1e-5, refine=100), 1)[..., 0]
+    dB = brownian_increments(range(100), 76543, 1e-5, 1, ratio=100)[..., 0]
     errors = np.abs(arrays["coarse"][..., 0] - closed_form(dB, 1e-5, np.full((100, 1), 76543)))
     assert_within(np.log10(errors[:, 0].mean() / errors[:, 1].mean()), 1, 0.05)
     assert errors[:, 1].mean() < 6e-4
@@ -142,7 +142,7 @@ def test_theta_spans_explicit_and_implicit_euler(example1):
 @pytest.mark.parametrize("scheme", [tcsde.TruncatedEuler(0.7, power=0.1), tcsde.TruncatedMilstein(0.2, 0.5)])
 def test_the_ball_follows_the_radius_and_the_power(example1, scheme):
     h, y = 0.03, np.ones(50)
-    for dB in brownian_increments(range(50), 40, Grid(h), seed=1)[..., 0].T:
+    for dB in brownian_increments(range(50), 40, h, seed=1)[..., 0].T:
         y = truncated(y, dB, h, scheme.radius, scheme.power, scheme.order == 1)
     with pytest.warns(
         tcsde.TcsdeWarning, match=f"{scheme.radius * h**-scheme.power:.3g}, where {scheme.name}"

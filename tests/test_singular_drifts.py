@@ -10,7 +10,7 @@ from support import assert_mean, untraced
 from tcsde import SDE, Identity, SolverError, Stable, TcsdeWarning, solve
 from tcsde.equations.cancellation import cancelled_coefficient
 from tcsde.formulas.functions import FUNCTIONS
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_dry_friction_in_a_system_is_the_soft_threshold():
     h, steps = 0.01, 500
     v = solve(SDE(["v", "-sign(v)"], [0, 1], [0, 0], variables=["x", "v"]), Identity(), 5, h, 2000).x[:, 0, 1]
     wanted = np.zeros(2000)
-    for dB in brownian_increments(range(2000), steps, Grid(h), 1, noises=2)[..., 1].T:
+    for dB in brownian_increments(range(2000), steps, h, 1, noises=2)[..., 1].T:
         wanted = np.sign(wanted + dB) * np.maximum(np.abs(wanted + dB) - h, 0)
     np.testing.assert_allclose(v, wanted, atol=1e-9)
     assert_mean(v**2, 0.5)

@@ -14,7 +14,7 @@ from support import assert_mean, mittag_leffler, untraced
 
 import tcsde
 from tcsde import SDE, Identity, Stable, solve
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 
 
 def test_the_drift_takes_the_new_time():
@@ -62,7 +62,7 @@ def test_the_calculus_decides_the_mean(calculus, wanted):
 @pytest.mark.parametrize("drift", ["1/x - x", untraced(lambda s, x: 1 / x - x)], ids=["formula", "function"])
 def test_a_path_never_crosses_a_pole(drift):
     x = solve(SDE(drift, 1, 0.05), Identity(), np.arange(201) * 0.05, 0.05, 500).x[..., 0]
-    known = x[:, :-1] + brownian_increments(range(500), 200, Grid(0.05), 1)[..., 0]
+    known = x[:, :-1] + brownian_increments(range(500), 200, 0.05, 1)[..., 0]
     np.testing.assert_allclose(x[:, 1:], (known + np.sqrt(known**2 + 0.21)) / 2.1, rtol=1e-10)
     assert (x > 0).all()
 
@@ -100,7 +100,7 @@ def test_a_pole_holds_in_a_system_too():
 )
 def test_the_implicit_step_is_solved_up_to_h_k1_near_one(example1, start, h, seed):
     x = solve(example1, Identity(), h, h, 9, seed, x0=start).x.ravel()
-    known = start * (1 + brownian_increments(range(9), 1, Grid(h), seed).ravel())
+    known = start * (1 + brownian_increments(range(9), 1, h, seed).ravel())
     np.testing.assert_allclose(x - h * (x - x**3), known, rtol=1e-9, atol=1e-300)
 
 

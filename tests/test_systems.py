@@ -13,7 +13,7 @@ from tcsde import SDE, Identity, solve
 from tcsde.native import kernels
 from tcsde.native.language import Doubles, unrolled
 from tcsde.native.packs import PACK
-from tcsde.solver.engine import Grid, brownian_increments
+from tcsde.solver.inspection import brownian_increments
 from tcsde.solver.step.packed import sparse
 
 
@@ -136,7 +136,7 @@ COUPLINGS = {
 @pytest.mark.parametrize("h", [1e-7, 1e-3, 0.5])
 def test_systems_equal_numpy(coupling, h):
     sde, model = coupled(coupling)
-    found, dB = solve(sde, Identity(), 3 * h, h, 11).x, brownian_increments(range(11), 3, Grid(h), 1, sde.dim)
+    found, dB = solve(sde, Identity(), 3 * h, h, 11).x, brownian_increments(range(11), 3, h, 1, sde.dim)
     for path in (0, 10):
         points = plain.operational_points(h * np.arange(1, 5), np.vstack([dB[path], dB[0, 0]]), h, 9, 3 * h)
         wanted = plain.solution(model, "semi-implicit-euler", h, points, flows=False)(3 * h)
@@ -149,7 +149,7 @@ def test_a_path_of_a_system_is_solved_from_afar_whatever_its_neighbours(size, h,
     coupling = COUPLINGS["a stiff ring"]
     starts = np.random.default_rng(1).normal(size=(20, 9)) * np.where(np.arange(20) % 3, 1, 10**size)[:, None]
     x, few = (solve(coupled(coupling)[0], Identity(), h, h, x0=starts[:n]).x[:, 0] for n in (20, count))
-    known = starts + brownian_increments(range(20), 1, Grid(h), 1, 9)[:, 0]
+    known = starts + brownian_increments(range(20), 1, h, 1, 9)[:, 0]
     scale = np.abs(known).max(axis=1, keepdims=True)
     np.testing.assert_allclose((x - h * (x - x**3 + x @ coupling.T)) / scale, known / scale, atol=1e-11)
     np.testing.assert_array_equal(few, x[:count])

@@ -75,6 +75,16 @@ class Clock(ABC):
         raise NotImplementedError
 
     @property
+    def passage_kernels(self) -> list[Callable[..., int]]:
+        """The kernels that `exact_passage` calls. To name them lets them be compiled beside the solver's."""
+        return []
+
+    @property
+    def running_kernels(self) -> list[Callable[..., int]]:
+        """The same for `exact_running`."""
+        return []
+
+    @property
     def scaling(self) -> float | None:
         """The a with which E(c t) has the law of c^a E(t), if there is one."""
         return None

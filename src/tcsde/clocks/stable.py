@@ -1,6 +1,7 @@
 """phi(r) = r^alpha."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,3 +57,11 @@ class Stable(Clock):
     @property
     def scaling(self) -> float:
         return self.index
+
+    @property
+    def passage_kernels(self) -> list[Callable[..., int]]:
+        return [] if self.is_steady else [stable_passage.passages]
+
+    @property
+    def running_kernels(self) -> list[Callable[..., int]]:
+        return [] if self.is_steady else [stable_running.read]

@@ -1,6 +1,7 @@
 """phi(r) = (r + tempering)^alpha - tempering^alpha."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,3 +81,9 @@ class TemperedStable(Clock):
     def exact_work(self, t: float) -> float:
         pieces = 0 if self.is_steady else 2 + 4 * self.tempering * t / self.alpha
         return tempered_running.STEPS_PER_PIECE * pieces
+
+    @property
+    def running_kernels(self) -> list[Callable[..., int]]:
+        return [] if self.is_steady else [tempered_running.read]
+
+    passage_kernels = running_kernels

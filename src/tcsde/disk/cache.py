@@ -23,6 +23,12 @@ def directory() -> Path:
     return Path(os.environ.get("TCSDE_CACHE") or platformdirs.user_cache_dir("tcsde"))
 
 
+def is_writable() -> bool:
+    with suppress(OSError):
+        directory().mkdir(parents=True, exist_ok=True)
+    return directory().is_dir() and os.access(directory(), os.W_OK)
+
+
 def has(name: str) -> bool:
     return os.access(directory() / name, os.R_OK)
 

@@ -430,6 +430,11 @@ def _traced_or_compiled(function: PythonFunction, sde: SDE, matrix: bool) -> "Tr
     return UserFunction(function, sde.x0, matrix, obstacle)
 
 
+def norms(x: Floats) -> Floats:
+    """Return |x| along the last axis, without overflow."""
+    return np.abs(x[..., 0]) if x.shape[-1] == 1 else np.hypot.reduce(x, axis=-1)
+
+
 def checked_sde(value: object) -> SDE:
     if not isinstance(value, SDE):
         raise InputError(f"must be a tcsde.SDE, not {shown(value)}.", "equation")

@@ -1,7 +1,7 @@
 """An equation's Itô coefficients as sympy expressions."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -114,6 +114,10 @@ class SymbolicSDE:
             wall = self._names[i, side]
             value = Where(x - wall if side == LOWER else wall - x, value, wall if beyond is None else beyond)
         return value
+
+    def held_inside(self, value: Expression, *states: Iterable[Expression]) -> Expression:
+        """Return `value` with these states moved onto any wall that they have passed."""
+        return value.xreplace({x: self.if_inside(i, x, x) for state in states for i, x in enumerate(state)})
 
     def derivative(self, expression: Expression, k: int) -> Expression:
         x = self._variables[k]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.sde import SDE
+from tcsde.equations.sde import SDE, norms
 from tcsde.equations.underflow import underflowed
 from tcsde.estimators.bias import Biased
 from tcsde.estimators.doubts import Doubt
@@ -20,7 +20,6 @@ from tcsde.estimators.trust import shape_of
 from tcsde.estimators.underflow import Underflow
 from tcsde.estimators.weak_errors import weak_errors
 from tcsde.formulas.tree import Node, names_in
-from tcsde.solver.engine import norms
 from tcsde.validation.arguments import Floats
 
 WEAK = ("error", "order", "reference")  # what is reported of each observable

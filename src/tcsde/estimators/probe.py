@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.messages.errors import InputError, SolverError
+from tcsde.native.kernels import Named
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Level, Sampler
 from tcsde.validation.arguments import Floats, Ints
@@ -133,6 +134,11 @@ class Probes:
             return _BLOCK * math.ceil(max(min(path, _FREE_STEPS / self.steps), share * path) / 2 / _BLOCK)
 
         return range(pairs_up_to(paths.start), pairs_up_to(paths.stop))
+
+    def wanted(self) -> list[Named]:
+        """Return the kernels that the probes need."""
+        _, fine = self.samplers[-1]
+        return fine.wanted(self.levels(fine))
 
     def solve(self, pairs: range, control: Ints) -> list[Probed]:
         """Solve these pairs of probes. Where a finer solve fails, the states are NaN."""

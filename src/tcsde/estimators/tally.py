@@ -145,6 +145,8 @@ def _group_size(paths: int) -> int:
 class Tally:
     """The moments of a range of paths. One that `is_grouped` keeps some hundreds of subtrees apart."""
 
+    kernels = (kernels.Named(_reduce),)
+
     def __init__(self, is_grouped: bool = False) -> None:
         self.is_grouped = is_grouped
         self._subtrees: list[_Subtree] = []

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.equations.sde import norms
 from tcsde.estimators.horizon import choose_horizon
 from tcsde.estimators.occupation import Cells, cells_up_to, weights
 from tcsde.estimators.probe import Probed, Probes, differences
@@ -18,7 +19,6 @@ from tcsde.estimators.totals import Arrays, Totals
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.native.batches import in_batches
-from tcsde.solver.engine import norms
 from tcsde.solver.sampler import Sample, Sampler
 from tcsde.validation.arguments import Floats, Ints
 
@@ -69,7 +69,7 @@ class Conditioning(Method):
         return np.concatenate(list(batches)).mean(axis=0)
 
     def simulate(self, paths: range, threads: int | None, earlier: Arrays) -> Arrays:
-        self.sampler.compile()
+        self.sampler.compile(self.sampler.wanted(), threads)
         horizon = choose_horizon(partial(self._pilot, threads), self._step / self.time_unit)
         cells = cells_up_to(horizon.steps)
         rows = [*weights(self.clock, cells, self._step, self.times).value, self._step * cells.width]
@@ -85,6 +85,7 @@ class _WeightedSums:
     rows: list[Floats]
     values_per_path: int
     _probes: Probes | None
+    kernels = Tally.kernels
 
     def probes(self) -> Probes | None:
         return self._probes

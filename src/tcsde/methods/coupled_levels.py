@@ -19,7 +19,7 @@ class CoupledLevels(Method):
     """The sampler's finest level is the reference. Its totals are named "reference", and the others'
     "coarse".
 
-    For each name there are the states, and also `<name>_s` and a `<name>_<row>` for each reported row. All
+    For each name there are the states, and also `<name>_s`, and `<name>_farthest` for a uniform error. All
     have the levels along their second axis.
     """
 
@@ -66,7 +66,7 @@ class CoupledLevels(Method):
                 _keep(totals, name, [next(samples) for _ in part])
             return totals
 
-        self.sampler.compile()
+        self.sampler.compile(self.sampler.wanted(levels), threads)
         parts = in_batches(solve, paths, threads, self.work, len(levels) * (self.sampler.dim + 8))
         return Totals.of(parts, len(paths)).arrays()
 
@@ -74,6 +74,6 @@ class CoupledLevels(Method):
 def _keep(totals: Totals, name: str, samples: list[Sample]) -> None:
     totals.each[name] = np.concatenate([one.x for one in samples], axis=1)
     totals.each[f"{name}_s"] = np.concatenate([one.s for one in samples], axis=1)
-    for row in samples[0].reported:
-        totals.each[f"{name}_{row}"] = np.stack([one.reported[row] for one in samples], axis=1)
+    if "farthest" in samples[0].reported:
+        totals.each[f"{name}_farthest"] = np.stack([one.reported["farthest"] for one in samples], axis=1)
     totals.events[name] = np.array([one.events for one in samples])

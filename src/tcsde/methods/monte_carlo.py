@@ -1,5 +1,6 @@
 """Plain Monte Carlo: paths at one level, and some probes at finer levels for the bias."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Protocol
@@ -10,6 +11,7 @@ from tcsde.estimators.probe import Probed, Probes
 from tcsde.estimators.totals import Arrays, Totals
 from tcsde.methods.base import Method
 from tcsde.native.batches import in_batches
+from tcsde.native.kernels import Named
 from tcsde.solver.sampler import Sample, Sampler
 from tcsde.validation.arguments import Floats, Ints
 
@@ -22,6 +24,10 @@ class Quantity(Protocol):
     @property
     def values_per_path(self) -> int:
         """About how many numbers it takes to work out one path's part. That decides the size of a batch."""
+
+    @property
+    def kernels(self) -> Sequence[Named]:
+        """Those that it takes to summarise a batch."""
 
     def probes(self) -> Probes | None:
         """Return the probes for its bias, if that is wanted."""
@@ -56,7 +62,8 @@ class MonteCarlo(Method):
             totals.events["paths"] = np.array([sample.events])
             return totals
 
-        self.sampler.compile()
+        wanted = [*self.sampler.wanted(), *(probes.wanted() if probes else ()), *quantity.kernels]
+        self.sampler.compile(wanted, threads)
         parts = in_batches(solve, paths, threads, self.work, quantity.values_per_path)
         if probes is None:
             return Totals.of(parts, len(paths)).arrays()

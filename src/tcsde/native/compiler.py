@@ -256,6 +256,8 @@ def object_code(function: Callable[..., int], name: str, machine: Any) -> bytes:
             value.linkage = "internal"
     options = llvm.create_pipeline_tuning_options(speed_level=3)
     options.slp_vectorization = False
+    if hasattr(function, "is_scalar"):
+        options.loop_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, options)
     llvm.set_option("", f"-force-vector-interleave={getattr(function, 'interleave', 1)}")
     try:

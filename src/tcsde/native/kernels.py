@@ -10,10 +10,14 @@ import gc
 import logging  # noqa: F401
 import mmap
 import os
+import pkgutil
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,14 +26,20 @@ from tcsde.disk.package_files import changed_since_import, digest, fingerprint
 from tcsde.messages.errors import SolverError
 from tcsde.messages.notation import listed
 from tcsde.native import signatures, target
+from tcsde.native.batches import thread_count
 from tcsde.native.properties import cached_property
 
 Source = Callable[..., int]
 
+COMPILING = "tcsde is compiling its solver. That takes a few seconds, and the result is kept for later runs."
+
 _ENTRY = "tcsde_kernel"
 _MAPPED = 2**17  # numbers
 _SOURCES = ("kernels", "toolchain")
-_loaded: dict[str, "Kernel"] = {}
+_SILENT_SECONDS = 1.0
+_KERNELS_PER_HELPER = 4  # a process takes as long to start as about so many take to compile
+_loaded: dict[object, "Kernel"] = {}
+_has_said, _timing = threading.Event(), threading.Lock()
 _loading = threading.RLock()
 
 # A fork waits until no thread is compiling, since the child would inherit the compiler's locks closed. The
@@ -78,10 +88,38 @@ def scratch(size: int, dtype: Any = np.float64) -> Any:
     return memory[start : start + size]
 
 
-def kernel(function: Callable[..., Any], around: Callable[..., Source] = lambda function: function) -> Kernel:
-    """The compiled form of `around(function)`. Only our own are cached on disk: no digest covers others."""
-    name = f"{function.__module__}.{function.__qualname__}"
-    return cached(name, lambda: around(function)) if name.startswith("tcsde.") else _foreign(function, around)
+def _itself(function: Source) -> Source:
+    return function
+
+
+class Named(NamedTuple):
+    """The kernel `around(function)`. Ours can be found by their names, in the cache or by another process."""
+
+    function: Callable[..., Any]
+    around: Callable[..., Source] = _itself
+
+    @property
+    def name(self) -> str | None:
+        """A user's function has none, since no digest covers it."""
+        names = [f"{part.__module__}:{part.__qualname__}" for part in self]
+        return ",".join(names) if names[0].startswith("tcsde.") else None
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.name is not None and is_compiled(self.name)
+
+    def source(self) -> Source:
+        return self.around(self.function)
+
+    def load(self) -> Kernel:
+        return kernel(*self)
+
+
+@cache
+def kernel(function: Callable[..., Any], around: Callable[..., Source] = _itself) -> Kernel:
+    """Return the compiled form of `around(function)`."""
+    named = Named(function, around)
+    return cached(named.name or named, named.source)
 
 
 def uncached(function: Source) -> Kernel:
@@ -89,20 +127,19 @@ def uncached(function: Source) -> Kernel:
         return Kernel(_object_code(function), lambda: function)
 
 
-@cache
-def _foreign(function: Callable[..., Any], around: Callable[..., Source]) -> Kernel:
-    return uncached(around(function))
+def cached(name: str | Named, source: Callable[[], Source]) -> Kernel:
+    """Return the kernel of this name. `source` is called only if no process has compiled it yet.
 
-
-def cached(name: str, source: Callable[[], Source]) -> Kernel:
-    """The kernel called `name`. `source` is called only if no process has compiled it yet."""
+    One that is known by a `Named` alone stays off the disk.
+    """
     with _loading:
         if name not in _loaded:
-            entry = _entry(name)
-            if changed_since_import(*_SOURCES):
+            if not isinstance(name, str) or changed_since_import(*_SOURCES):
                 _loaded[name] = uncached(source())
             else:
-                _loaded[name] = Kernel(disk_cache.read(entry) or _build(entry, source), source)
+                _loaded[name] = Kernel(
+                    disk_cache.read(_entry(name)) or _build(name, source, wait=True), source
+                )
         return _loaded[name]
 
 
@@ -115,14 +152,85 @@ def _entry(name: str) -> str:
     return f"{fingerprint(name, *map(digest, _SOURCES), *toolchain)}.kernel"
 
 
-def _build(entry: str, source: Callable[[], Source]) -> bytes:
-    with disk_cache.claimed(entry, wait=True):
+def _build(name: str, source: Callable[[], Source], wait: bool) -> bytes:
+    """Put a kernel in the cache and return its code.
+
+    That is empty if another process is at it, unless we wait.
+    """
+    entry = _entry(name)
+    with disk_cache.claimed(entry, wait) as is_ours:
         code = disk_cache.read(entry)
-        if code is None:
+        if code is None and is_ours:
             code = _object_code(source())
             if not changed_since_import(*_SOURCES):
                 disk_cache.write(entry, code)
-        return code
+        return code or b""
+
+
+@contextmanager
+def side_by_side(wanted: Iterable[Named], threads: int | None) -> Iterator[None]:
+    """Load these kernels after the block, which may compile others. Spare cores compile them meanwhile.
+
+    numba holds the interpreter's lock, so that takes other processes. They share the work with us, and with
+    any other job, through the cache: each takes the next kernel that nobody has claimed.
+    """
+    wanted = list(dict.fromkeys(wanted))
+    missing = {one.name: one for one in wanted if one.name and not is_compiled(one.name)}
+    with ExitStack() as stack:
+        if missing and disk_cache.is_writable() and not changed_since_import(*_SOURCES):
+            for _ in range(min(thread_count(threads) - 1, len(missing) // _KERNELS_PER_HELPER)):
+                stack.enter_context(_helper(list(missing)))
+            stack.enter_context(_saying_so())
+        else:
+            missing = {}
+        yield
+        for name, one in reversed(missing.items()):
+            with _loading:
+                _build(name, one.source, wait=False)
+        for one in wanted:
+            one.load()
+
+
+@contextmanager
+def _helper(names: list[str]) -> Iterator[None]:
+    """Have another process compile these kernels. If it fails to, we do."""
+    code = "import sys; from tcsde.native.kernels import help_with; help_with(sys.argv[1:])"
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with ExitStack() as stack:
+        with suppress(OSError, TypeError):  # an embedded Python may have no executable
+            process = subprocess.Popen([sys.executable, "-P", "-c", code, *names], env=variables, **quiet)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        yield
+
+
+def help_with(names: Iterable[str]) -> None:
+    """Compile those of our kernels that are neither in the cache nor claimed, in this order."""
+    for name in names:
+        _build(name, Named(*map(pkgutil.resolve_name, name.split(","))).source, wait=False)
+
+
+@contextmanager
+def _saying_so() -> Iterator[None]:
+    """Say that we are compiling if the block takes long, but only once in a process."""
+
+    def say() -> None:
+        if not _has_said.is_set() and sys.stderr is not None:
+            _has_said.set()
+            print(COMPILING, file=sys.stderr, flush=True)
+
+    timer = threading.Timer(_SILENT_SECONDS, say)
+    timer.daemon = True
+    if _timing.acquire(blocking=False):  # an outer block may be timing us already
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            _timing.release()
+    else:
+        yield
 
 
 def _object_code(function: Source) -> bytes:
@@ -131,7 +239,8 @@ def _object_code(function: Source) -> bytes:
     was_collecting = gc.isenabled()
     gc.disable()  # numba keeps nearly all that it makes, and searching that for garbage took 7% of the time
     try:
-        return object_code(function, _ENTRY, target.machine())
+        with _saying_so():
+            return object_code(function, _ENTRY, target.machine())
     finally:
         if was_collecting:
             gc.enable()

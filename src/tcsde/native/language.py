@@ -57,6 +57,12 @@ def interleaved(count: int) -> Callable[[Function], Function]:
     return mark
 
 
+def scalar(function: Function) -> Function:
+    """Mark a kernel whose loops would gain nothing from vectors. LLVM then compiles it in half the time."""
+    vars(function)["is_scalar"] = True
+    return function
+
+
 def _compiled_only() -> Any:
     raise TypeError("this instruction exists only in compiled code")
 

@@ -9,8 +9,9 @@ import math
 from tcsde.native.language import fma, from_bits, high_bits, inline, to_bits, wide_product
 from tcsde.native.vecmath import ONE_BITS, ROUNDER, ROUNDER_BITS, horner, log_parts
 
-# What a stream is for is in its top byte. The low bytes number the Brownian motions, or a clock's needs.
-BROWNIAN = 0 << 24
+# What a stream is for is in its top byte. The low bytes number the noises or the variables, or a clock's
+# needs.
+NOISE = BROWNIAN = 0 << 24
 REFINEMENT = 1 << 24
 BRIDGE = 2 << 24
 CLOCK = 3 << 24

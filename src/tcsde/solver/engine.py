@@ -1,37 +1,42 @@
-"""The solver as Python sees it: arrays in, arrays out."""
+"""The solver as Python sees it. It fills the records of a walk, runs the kernel, and reads the results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tcsde.disk.package_files import code_of
 from tcsde.equations.reach import ReachableSet
 from tcsde.equations.sde import SDE
-from tcsde.equations.underflow import may_grow_again, only_multiplied, underflowed
-from tcsde.messages.errors import SolverError
+from tcsde.messages.errors import InputError, SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.language import LANES
 from tcsde.native.properties import cached_property
+from tcsde.native.signatures import Record
 from tcsde.schemes.base import Scheme
-from tcsde.solver import advance, records, walk
-from tcsde.solver import levels as coarser
-from tcsde.solver.drivers.base import Driver, Level, Order
-from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.events import EventCounts
+from tcsde.solver import increments, levels, records, stops
+from tcsde.solver.drivers.base import Course, Level, Order
+from tcsde.solver.events import EventCounts, count_events
 from tcsde.solver.failures import Failure, explain
-from tcsde.solver.increments import STRIDE, Grid, brownian_increments
-from tcsde.solver.state import FARTHEST, PARAMETERS, UNDERFLOWED, WATCHED, workspace_size
-from tcsde.solver.walls import bridge, keeping
-from tcsde.validation.arguments import Floats
+from tcsde.solver.hooks.base import Hook, HookKernel, Run
+from tcsde.solver.hooks.early_finish import EarlyFinish
+from tcsde.solver.hooks.extremes import Extremes
+from tcsde.solver.hooks.underflow import Underflow
+from tcsde.solver.hooks.walls import Walls
+from tcsde.solver.implicit import fallback
+from tcsde.solver.state import CORE, NOISE_STRIDE, PARAMETERS, Kind, Layout, Table
+from tcsde.solver.step.compiled import StepKernel
+from tcsde.solver.walk import walk_batch
+from tcsde.validation.arguments import Floats, Ints
 
-__all__ = ["Grid", "brownian_increments"]
-_REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
-_compatible: set[str | None] = set()
-_unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDictionary()
+# Under an explicit scheme a state has diverged if it is beyond this, and also this many times the start.
+_DIVERGED, _GROWN = 1e75, 1e60
+
+_LATE = {
+    records.NEEDS_FALLBACK: kernels.Named(fallback.restart),
+    records.NEEDS_SAFEGUARD: kernels.Named(fallback.safeguard),
+}
 
 
 class Sample(NamedTuple):
@@ -39,200 +44,210 @@ class Sample(NamedTuple):
 
     s: Floats  # (paths, times): the operational times that it was taken to
     x: Floats  # (paths, times, dim); inf once a path has diverged
-    reported: dict[str, Floats]  # for each row that a hook reports, its largest value on each path
+    reported: dict[str, Floats]  # for each reported row, its largest value on each path
     events: EventCounts
 
 
-def check_compatible(sde: SDE, scheme: Scheme, own_increments: bool = False) -> None:
-    """Raise what compiling this pair would raise, without compiling it."""
-    name = _kernel_name(sde, scheme, own_increments)
-    if name is None or not (name in _compatible or kernels.is_compiled(name)):
-        from tcsde.solver.step.program import Program
-
-        Program(sde.symbolic, scheme, own_increments)
-        _compatible.add(name)
-
-
-def _kernel_name(sde: SDE, scheme: Scheme, own_increments: bool) -> str | None:
-    """None for a user's own code."""
-    if sde.structure and type(scheme).__module__.startswith("tcsde."):
-        formulas = code_of(type(scheme), but=("dropped_warning", "caveat"))
-        return repr((sde.structure, formulas, scheme.implicitness > 0, own_increments))
-    return None
-
-
-def _compiled_step(sde: SDE, scheme: Scheme, own_increments: bool) -> kernels.Kernel:
-    implicit = scheme.implicitness > 0
-
-    def source() -> Callable[..., int]:
-        from tcsde.solver.step.compiled import step_source
-
-        return step_source(sde.symbolic, scheme, own_increments)
-
-    if name := _kernel_name(sde, scheme, own_increments):
-        return kernels.cached(name, source)
-    from tcsde.solver.step.program import step_formulas
-
-    known = _unsaved.setdefault(sde.symbolic, {})  # no digest covers a user's code, so it stays off the disk
-    key = step_formulas(sde.symbolic, scheme, own_increments), implicit, own_increments
-    if key not in known:
-        known[key] = kernels.uncached(source())
-    return known[key]
+def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
+    if not all(isinstance(hook, Hook) for hook in sde.hooks):
+        raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
+    hooks = [Extremes(), Walls(bool(sde.walls.absorbs.any()))] if sde.walls else []
+    hooks += [*sde.hooks, *more, Underflow()]
+    return [*hooks, EarlyFinish()] if any(hook.stops_paths for hook in hooks) else hooks
 
 
 class Solver:
-    """An equation and a scheme, compiled. One instance may serve many threads.
+    """An equation, a scheme and hooks. One instance may serve many threads.
 
-    `per_lane` gives each lane its own increment, which every walk needs but a single operational track.
-    `horizon` is the latest physical time at which a coefficient may be asked for, and `unit` a typical
-    size of the state.
+    The lanes have `own_increments` unless the driver gives all the same. `horizon` is the latest physical
+    time, and `unit` a typical size of the state.
     """
 
     def __init__(
         self,
         sde: SDE,
         scheme: Scheme,
-        seed: int,
-        own_increments: bool = False,
-        horizon: float = 1.0,
-        unit: float = 1.0,
-        uniform: bool = False,
+        hooks: Sequence[Hook],
+        own_increments: bool,
+        horizon: float,
+        unit: float,
     ) -> None:
-        self.sde, self.scheme, self.seed, self.own_increments = sde, scheme, seed, own_increments
-        self._uniform = uniform
-        self.dim, self._unit = sde.dim, unit
-        self._horizon = horizon
-        self._diverged = max(advance.DIVERGED, advance.GROWN * unit)
+        self.sde, self.scheme, self.unit, self._horizon = sde, scheme, unit, horizon
+        self.hooks, self.processes = _hooks_of(sde, hooks), sde.processes
+        self.own_increments = own_increments or any(hook.needs_own_increments for hook in self.hooks)
+        self._diverged = max(_DIVERGED, _GROWN * unit)
         constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
         self._parameters = np.array([*constants.values(), *astuple(scheme)], dtype=np.float64)
+        self._late: dict[int, int] = {}
+
+    def layout(self, driver_rows: Table) -> Layout:
+        """Return the layout of the core's table, each hook's, the noises' and the driver's, in that order."""
+        tables = [CORE, *(hook.rows for hook in self.hooks), increments.ROWS, driver_rows]
+        return Layout(tables, self.sde.dim, len(self.processes))
 
     @cached_property
-    def step(self) -> kernels.Kernel:
-        return _compiled_step(self.sde, self.scheme, self.own_increments)
+    def step(self) -> StepKernel:
+        hooks = list(zip(self.hooks, self.layout(Table()).starts[1:], strict=False))
+        return StepKernel(self.sde, self.scheme, self.own_increments, hooks)
+
+    @cached_property
+    def compiled_step(self) -> kernels.Kernel:
+        self._late |= {outcome: named.load().address for outcome, named in _LATE.items() if named.is_compiled}
+        return self.step.compiled()
 
     @cached_property
     def _reachable(self) -> ReachableSet | None:
-        size = float(np.abs(self.sde.x0).max()) or 1e-20 * self._unit
+        """An implicit step keeps to its side of a pole by itself."""
+        size = float(np.abs(self.sde.x0).max()) or 1e-20 * self.unit
         return None if self.scheme.implicitness else ReachableSet(self.sde, size, self._horizon)
 
-    def walk(self, driver: Driver, order: Order, start: Floats | None = None) -> list[Sample]:
-        """Solve the levels of the order. `start`, of shape (paths, dim), replaces x0."""
-        course, paths = driver.course(order), order.paths
-        first = int(order.levels[0].ratio != 1)
-        levels = [driver.level()] * first + order.levels
-        stops = records.Stops(len(course.times), course.times, course.step, course.rest, driver.exact)
+    def wanted(self, run: Run) -> list[kernels.Named]:
+        """Return the kernels that a run needs besides its step, in so far as they serve every equation."""
+        own = [walk_batch, self._recording(run), self._following(run)]
+        for hook in self.hooks:
+            own += [*self._moments(hook, run), *hook.helpers(run)]
+        noises = increments.wanted(self.processes, run.driver.needs_bridges)
+        return [*(kernels.Named(one) for one in own if one), *run.driver.wanted(), *noises]
+
+    def walk(
+        self, run: Run, paths: range, control: Ints, start: Floats | None, clock: Floats | None
+    ) -> list[Sample]:
+        """Solve the levels of a run. A batch that meets a kernel which is not yet compiled starts again."""
+        layout = self.layout(run.driver.rows)
+        order = Order(paths, run.seed, len(self.processes), run.levels, layout.starts[-1], control, clock)
+        while True:
+            course, kept = run.driver.course(order), list[Record]()
+            job = self._job(run, order, course, layout, start, kept)
+            outcome = kernels.kernel(walk_batch)(job)
+            raise_if_cancelled(control)
+            if outcome not in _LATE:
+                break
+            self._late[outcome] = _LATE[outcome].load().address
+        if outcome != records.FINISHED:
+            raise SolverError(explain(self.sde, Failure.of(outcome, job), run.driver))
+        names = [name for name, _ in layout.places("reported")]
+        return [self._sample(run, course, job, k, names) for k in range(len(run.levels))]
+
+    def _sample(self, run: Run, course: Course, job: records.Walk, k: int, names: list[str]) -> Sample:
+        level, k = run.levels[k], k + job.levels.first
+        s, x = run.driver.reached(course, level, job.out.s[k]), job.out.x[k]
+        if self.scheme.implicitness < 0.5:
+            x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
+        reported = dict(zip(names, job.out.reported[k].T, strict=True))
+        steps = course.step[:, -1] * (course.stride / level.ratio)
+        events = count_events(self.sde, self._reachable, job.batch.start, s, x, reported, steps)
+        return Sample(s, x, reported, events)
+
+    def _job(
+        self, run: Run, order: Order, course: Course, layout: Layout, start: Floats | None, kept: list[Record]
+    ) -> records.Walk:
+        """Return the records of one walk, with memory of their own.
+
+        `kept` receives those known by address.
+        """
+        d, paths, driver = self.sde.dim, order.paths, run.driver
         batch = records.Batch(
             paths=len(paths),
             first=paths.start,
             numbers=np.concatenate([paths.start + course.order, np.zeros(LANES, dtype=np.int64)]),
             start=np.ascontiguousarray(self.sde.x0[None] if start is None else start),
-            start_stride=0 if start is None else self.dim,
-            seed=self.seed,
+            start_stride=0 if start is None else d,
+            seed=run.seed,
             ledger=kernels.scratch(records.LEDGER_SIZE, np.int64),
             control=order.control,
         )
-        shape = (len(levels), len(paths), stops.number)
-        out = records.Output(np.empty(shape), np.empty((*shape, self.dim)), np.zeros((*shape[:2], WATCHED)))
-        job = records.Walk(
-            self._method(), batch, stops, self._tracks(levels, first, self._uniform), self._walls(driver), out
-        )
-        outcome = kernels.kernel(driver.drive, walk.along)(course.route, job)
-        raise_if_cancelled(order.control)
-        if outcome != advance.FINISHED:
-            clock = driver.clock if isinstance(driver, Subordinated) else None
-            raise SolverError(explain(self.sde, Failure.of(outcome, job), clock, driver.step))
-        steps = course.step[:, -1] * getattr(course.route, "stride", 1)
-        return [
-            self._sample(job, k, driver.reached(course, level, out.s[k]), steps // level.ratio)
-            for k, level in enumerate(levels)
-            if k >= first
-        ]
-
-    def _sample(self, job: records.Walk, k: int, s: Floats, steps: Floats) -> Sample:
-        x, watched = job.out.x[k], job.out.watched[k]
-        if self.scheme.implicitness < 0.5:
-            x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
-        escaped, underflow = self._escaped(job.batch.start, x), self._underflow(job.batch.start, x, watched)
-        events = EventCounts.of(norms(x).max(), s[:, -1].max(), watched, steps, escaped, underflow)
-        return Sample(s, x, {"farthest": watched[:, FARTHEST]}, events)
-
-    def _tracks(self, levels: Sequence[Level], first: int, uniform: bool) -> records.Levels:
-        size, noise = workspace_size(self.dim, self.sde.noises), self.sde.noises * STRIDE
-        return records.Levels(
-            number=len(levels),
-            first=first,
-            size=size,
-            w=kernels.scratch(len(levels) * size),
-            dB=kernels.scratch(noise),
-            side=kernels.scratch(size),
-            side_dB=kernels.scratch(noise),
-            follow=kernels.kernel(coarser.follow).address if len(levels) > 1 else 0,
-            compare=kernels.kernel(coarser.compare).address if uniform else 0,
-            unit=self._unit,
-            **{name: np.array([getattr(level, name) for level in levels], float) for name in Level._fields},
+        own, recording = self._levels(run, layout), kernels.kernel(self._recording(run)).address
+        shape, calls = (own.number, len(paths), len(course.times)), self._calls(run, own, layout, kept)
+        return records.Walk(
+            stepper=self._stepper(layout),
+            batch=batch,
+            noises=increments.new_noises(
+                self.processes, course.request, layout.starts[-2], driver.needs_bridges
+            ),
+            stops=records.Stops(shape[2], course.times, course.step, course.rest, driver.exact, recording),
+            levels=own,
+            out=records.Output(
+                np.empty(shape), np.empty((*shape, d)), np.zeros((*shape[:2], own.reported.number))
+            ),
+            drive=kernels.kernel(driver.drive).address,
+            route=course.route.address,
+            hooks=calls,
+            hooks_size=calls.shape[-1],
         )
 
-    def _walls(self, driver: Driver) -> records.Walls:
-        walls = self.sde.walls
-        may_leave = driver.reads_clock_first and walls.absorbs.any()
-        wanted = (bridge.confine, keeping.prepare, keeping.at_stop)
-        confine, prepare, at_stop = (kernels.kernel(one).address if walls else 0 for one in wanted)
-        return records.Walls(
-            confine=confine,
-            prepare=prepare,
-            at_stop=at_stop,
-            d=self.dim,
-            own_increments=self.own_increments,
-            has_dt_term=int(self.sde.has_dt_term),
-            moves_in_t=self.sde.moved_by("physical_drift").astype(np.int64),
-            steady=int(driver.clock.is_steady),
-            at=walls.at,
-            absorbs=walls.absorbs.astype(np.int64),
-            seed=self.seed,
-            may_leave=int(may_leave),
-        )
-
-    def _method(self) -> advance.Stepper:
-        """With memory of its own, for one walk."""
-        d, m = self.sde.dim, self.sde.noises
+    def _stepper(self, layout: Layout) -> records.Stepper:
         scalars = kernels.scratch(PARAMETERS + len(self._parameters))
         scalars[PARAMETERS:] = self._parameters
-        return advance.Stepper(
-            kernel=self.step.address,
-            settle=kernels.kernel(advance.settle).address,
+        return records.Stepper(
+            kernel=self.compiled_step.address,
+            fallback=self._late.get(records.NEEDS_FALLBACK, 0),
+            safeguard=self._late.get(records.NEEDS_SAFEGUARD, 0),
             scalars=scalars,
-            d=d,
-            m=m,
+            d=self.sde.dim,
             implicitness=self.scheme.implicitness,
             diverged=self._diverged,
             own_increments=self.own_increments,
-            trial=kernels.scratch(workspace_size(d, m)),
-            failure=np.zeros(advance.FAILED_STATE + d),
+            trial=kernels.scratch(layout.size),
+            failure=np.zeros(records.FAILED_STATE + self.sde.dim),
         )
 
-    def _underflow(self, starts: Floats, x: Floats, watched: Floats) -> tuple[int, int]:
-        """The numbers of paths for `Incidents`."""
-        seen, regrown = watched[:, UNDERFLOWED].astype(np.int64) - 1, np.full(len(x), False)
-        if seen.max() >= 0:
-            last = np.abs(x[np.arange(len(x)), -1, seen])
-            regrown = (seen >= 0) & only_multiplied(self.sde)[seen] & (last > _REGROWN)
-        lost = underflowed(self.sde, x, starts[:, None])
-        if not (lost.any() or regrown.any()):
-            return 0, 0
-        regrown |= (lost & may_grow_again(self.sde)).any(axis=(1, 2))
-        return int((lost.any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())
+    def _levels(self, run: Run, layout: Layout) -> records.Levels:
+        def rows(*kinds: Kind) -> records.Rows:
+            places = np.array([place for _, place in layout.places(*kinds)], np.int64)
+            return records.Rows(len(places), places)
 
-    def _escaped(self, starts: Floats, x: Floats) -> int:
-        """An implicit step keeps to its side of a pole by itself."""
-        if self._reachable is None or not self._reachable.fenced:
-            return 0
-        beyond = ~self._reachable.covers(x.reshape(-1, self.dim)).reshape(x.shape[:2]) & np.isfinite(x).all(
-            axis=2
+        own, following = _with_finest(run), self._following(run)
+        return records.Levels(
+            number=len(own),
+            first=len(own) - len(run.levels),
+            size=layout.size,
+            w=kernels.scratch(len(own) * layout.size),
+            branch=kernels.scratch(layout.size),
+            dB=kernels.scratch(len(self.processes) * NOISE_STRIDE),
+            follow=kernels.kernel(following).address if following else 0,
+            carried=rows("unbranched", "persistent", "reported"),
+            branched=rows("persistent", "reported"),
+            reported=rows("reported"),
+            **dict(zip(Level._fields, np.array(own, float).T.copy(), strict=True)),
         )
-        beyond &= ~self.sde.walls.touch(x)
-        return int((beyond.any(axis=1) & self._reachable.covers(starts)).sum())
+
+    def _calls(self, run: Run, own: records.Levels, layout: Layout, kept: list[Record]) -> Ints:
+        """Return the table `Walk.hooks`."""
+        calls = np.zeros((own.number, records.MOMENTS, 3 * len(self.hooks) + 1), np.int64)
+        filled = [0] * records.MOMENTS
+        for hook, rows in zip(self.hooks, layout.starts[1:], strict=False):
+            kept.append(settings := hook.settings(run))
+            for moment, function in enumerate(self._moments(hook, run)):
+                if function is None:
+                    continue
+                address, at = kernels.kernel(function).address, slice(filled[moment], filled[moment] + 3)
+                for level in range(own.number):
+                    w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
+                    kept.append(records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE))
+                    calls[level, moment, at] = address, settings.address, kept[-1].address
+                filled[moment] += 3
+        return calls
+
+    def _moments(self, hook: Hook, run: Run) -> list[HookKernel | None]:
+        """Return the hook's kernel for each of the moments in `records`."""
+        *on_the_grid, partial = own = hook.kernels(run)
+        partial = (partial or own.after_step) if _has_partial_steps(run) else None
+        return [*on_the_grid, partial, partial if self.own_increments else None]
+
+    @staticmethod
+    def _recording(run: Run) -> kernels.Source:
+        return stops.with_partial_steps if _has_partial_steps(run) else stops.on_the_grid
+
+    def _following(self, run: Run) -> kernels.Source | None:
+        if len(_with_finest(run)) == 1:
+            return None
+        return levels.follow_apart if self.own_increments else levels.follow_together
 
 
-def norms(x: Floats) -> Floats:
-    """|x| along the last axis, without overflow."""
-    return np.abs(x[..., 0]) if x.shape[-1] == 1 else np.hypot.reduce(x, axis=-1)
+def _with_finest(run: Run) -> list[Level]:
+    """Return the levels of the walk. The finest is always the first, even where it is not solved."""
+    return run.levels if run.levels[0].ratio == 1 else [run.driver.level(), *run.levels]
+
+
+def _has_partial_steps(run: Run) -> bool:
+    return any(level.ends_in_s or level.ends_in_t for level in run.levels)

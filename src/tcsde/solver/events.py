@@ -1,47 +1,78 @@
-"""What happened along the paths that their recorded states do not show."""
+"""What happened along the paths that their recorded states do not show, or that must not pass unremarked."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.solver.state import MOST_DROPPED, OVERLONG, TOTAL_DROPPED, TURNED_BACK
+from tcsde.equations.reach import ReachableSet
+from tcsde.equations.sde import SDE, norms
+from tcsde.equations.underflow import may_grow_again, only_multiplied, underflowed
 from tcsde.validation.arguments import Floats
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.
 _MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1
+_REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
 
 
 class EventCounts(NamedTuple):
-    """Of a set of paths. As a row of an array it can go into a shard."""
+    """Two extremes over a set of paths, and then numbers of paths. As a row it can go into a shard."""
 
     peak: float  # the largest |x| that was recorded
     latest: float  # the operational time that the longest path reached
-    turned_back: float  # the number of paths that were, at an edge that may be no pole
-    drift_dropped: float  # the number of paths that lost much of it to taming or truncation
-    escaped: float  # the number of paths that were recorded beyond a pole, which an explicit step had leapt
-    overlong: float  # the number of paths with a step that was too long for the implicit equation
-    underflowed: float  # the number of paths that were recorded below the range of float64, or grew again
-    regrown: float  # the number that did or might grow again, and whose equation only multiplies them
-
-    @classmethod
-    def of(
-        cls,
-        peak: float,
-        latest: float,
-        watched: Floats,
-        steps: Floats,
-        escaped: int,
-        underflow: tuple[int, int],
-    ) -> "EventCounts":
-        """`watched` has, for each path, the workspace's rows that watch it; and `steps` its length."""
-        if not watched.max(initial=0):
-            return cls(peak, latest, 0, 0, escaped, 0, *underflow)
-        at_once = watched[:, MOST_DROPPED] > _MUCH_AT_ONCE
-        on_average = watched[:, TOTAL_DROPPED] > _MUCH_ON_AVERAGE * (steps + 1)
-        turned_back, overlong = ((watched[:, k] > 0).sum() for k in (TURNED_BACK, OVERLONG))
-        return cls(peak, latest, turned_back, (at_once | on_average).sum(), escaped, overlong, *underflow)
+    turned_back: float  # those that were, at an edge that may be no pole
+    drift_dropped: float  # those that lost much of it to taming or truncation
+    escaped: float  # those that were recorded beyond a pole, which an explicit step had leapt
+    overlong: float  # those with a step that was too long for the implicit equation
+    underflowed: float  # those that were recorded below the range of float64, or grew again
+    regrown: float  # those that did or might grow again, and whose equation only multiplies them
 
     @staticmethod
     def added(first: Floats, second: Floats) -> Floats:
         """Return the counts of two sets of paths together. Each has its fields along the last axis."""
         return np.concatenate([np.maximum(first, second)[..., :2], (first + second)[..., 2:]], axis=-1)
+
+
+def count_events(
+    sde: SDE,
+    reachable: ReachableSet | None,
+    starts: Floats,
+    s: Floats,
+    x: Floats,
+    reported: Mapping[str, Floats],
+    steps: Floats,
+) -> EventCounts:
+    """Count the events of one level of a batch. `steps` has the number of steps of each path."""
+    dropped = reported["most_dropped"] > _MUCH_AT_ONCE
+    if reported["total_dropped"].any():
+        dropped |= reported["total_dropped"] > _MUCH_ON_AVERAGE * (np.floor(steps) + 1)
+    turned_back, overlong = (int(np.count_nonzero(reported[name])) for name in ("turned_back", "overlong"))
+    escaped, underflow = (
+        _escaped(sde, reachable, starts, x),
+        _underflow(sde, starts, x, reported["underflowed"]),
+    )
+    return EventCounts(
+        norms(x).max(), s[:, -1].max(), turned_back, dropped.sum(), escaped, overlong, *underflow
+    )
+
+
+def _escaped(sde: SDE, reachable: ReachableSet | None, starts: Floats, x: Floats) -> int:
+    if reachable is None or not reachable.fenced:
+        return 0
+    beyond = ~reachable.covers(x.reshape(-1, sde.dim)).reshape(x.shape[:2])
+    beyond &= np.isfinite(x).all(axis=2) & ~sde.walls.touch(x)
+    return int((beyond.any(axis=1) & reachable.covers(starts)).sum())
+
+
+def _underflow(sde: SDE, starts: Floats, x: Floats, on_the_way: Floats) -> tuple[int, int]:
+    regrown = np.full(len(x), False)
+    if on_the_way.any():
+        seen = on_the_way.astype(np.int64) - 1
+        regrown = (
+            (seen >= 0) & only_multiplied(sde)[seen] & (np.abs(x[np.arange(len(x)), -1, seen]) > _REGROWN)
+        )
+    lost = underflowed(sde, x, starts[:, None])
+    if not (lost.any() or regrown.any()):
+        return 0, 0
+    regrown |= (lost & may_grow_again(sde)).any(axis=(1, 2))
+    return int((lost.any(axis=(1, 2)) | regrown).sum()), int(regrown.sum())

@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.clocks.base import Clock
 from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.sde import SDE
 from tcsde.equations.singular_times import Line, singular_time_near, with_stand_in
-from tcsde.solver import advance
+from tcsde.solver import records
+from tcsde.solver.drivers.base import Driver
 from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.state import Increment
 from tcsde.validation.arguments import Floats
 
 _ADVICE = {
-    advance.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root "
+    records.NO_ROOT: "the implicit step has no root that continues the path. Try a smaller step: the root "
     "is unique only for h < 1/K1, which tcsde.check estimates. If the drift attracts to a pole here, smooth "
     "it, as x/(x^2 + 0.01) does 1/x. If its domain ends here, extend it, as in sqrt(max(x, 0)).",
-    advance.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left "
+    records.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left "
     "the domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
 }
 _TOO_LONG = (
@@ -37,14 +37,14 @@ class Failure(NamedTuple):
     @classmethod
     def of(cls, outcome: int, walk: Walk) -> "Failure":
         kept, batch = walk.stepper.failure, walk.batch
-        path = batch.numbers[batch.ledger[PLACE + int(kept[advance.FAILED_LANE])]]
-        step = Increment(*kept[advance.FAILED_INCREMENT : advance.FAILED_STATE])
-        return cls(outcome, path, step, kept[advance.FAILED_STATE :])
+        path = batch.numbers[batch.ledger[PLACE + int(kept[records.FAILED_LANE])]]
+        step = Increment(*kept[records.FAILED_INCREMENT : records.FAILED_STATE])
+        return cls(outcome, path, step, kept[records.FAILED_STATE :])
 
 
-def explain(sde: SDE, failure: Failure, clock: Clock | None, size: float) -> str:
-    """`clock` is the one that runs beside steps of this `size` in s, if any does."""
-    if failure.outcome == advance.RAISED:
+def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
+    """Return the message for a step that failed."""
+    if failure.outcome == records.RAISED:
         return "a coefficient's function raised an exception. Make it return NaN outside its domain."
     outcome, path, step, state = failure
     named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
@@ -53,14 +53,12 @@ def explain(sde: SDE, failure: Failure, clock: Clock | None, size: float) -> str
     if step.t_new > 0:
         where = f"the step of {step.t_new - step.t_old:g} in t and {step.ds:g} in E from t = {step.t_old:.9g}"
         where += f", s = {step.s_old:.9g}"
-        advice = _TOO_LONG if outcome == advance.NO_ROOT else advice
-    cause = _cause_in_coefficients(sde, step, state, clock, size) if np.isfinite(state).all() else None
+        advice = _TOO_LONG if outcome == records.NO_ROOT else advice
+    cause = _cause_in_coefficients(sde, step, state, driver) if np.isfinite(state).all() else None
     return f"Path {path} cannot take {where} and state {named}: {cause or advice}"
 
 
-def _cause_in_coefficients(
-    sde: SDE, step: Increment, state: Floats, clock: Clock | None, size: float
-) -> str | None:
+def _cause_in_coefficients(sde: SDE, step: Increment, state: Floats, driver: Driver) -> str | None:
     in_t = (
         singular_time_near(Line(sde, "t", step.s_old, state), step.t_old, step.t_new)
         if sde.uses_physical_time
@@ -69,8 +67,8 @@ def _cause_in_coefficients(
     singular = in_t or singular_time_near(Line(sde, "s", step.t_old, state), step.s_old, step.s_new)
     if singular and singular.at == 0:
         line = Line(sde, singular.time, step.s_new if in_t else step.t_new, state)
-        if in_t and clock and singular.coefficient != "physical_drift":
-            singular = with_stand_in(singular, line, size, clock.typical_t)
+        if in_t and driver.steps_in_s and singular.coefficient != "physical_drift":
+            singular = with_stand_in(singular, line, driver.step, driver.clock.typical_t)
         else:
             singular = with_stand_in(singular, line, step.t_new - step.t_old if in_t else step.ds, float)
     if singular:

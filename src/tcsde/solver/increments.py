@@ -1,147 +1,173 @@
-"""Brownian increments for a block of paths, on nested grids that all see the same path of B.
+"""The increments of all noises for a block of paths, in each of the ways that drivers and stops need them.
 
-Increments are drawn on a base grid. A finer one splits each into
-`refine` parts by a Brownian bridge, so a coarse solve never needs the fine grid's draws.
+Each function takes one column of g after another, and calls the kernels of that column's noise.
 """
 
-import math
-import sys
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from tcsde.native import kernels
-from tcsde.native.language import (
-    LANES,
-    Doubles,
-    Integers,
-    call,
-    fma,
-    from_bits,
-    inline,
-    interleaved,
-    offset,
-    routine,
-    to_bits,
-)
-from tcsde.native.random import BROWNIAN, REFINEMENT, normal_pair, philox
-from tcsde.solver.state import padded
-from tcsde.validation.arguments import Floats
+from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset, on_stack
+from tcsde.native.random import BRIDGE, NOISE, REFINEMENT
+from tcsde.noises.base import TURNS, Process, Request, bridging, drawing
+from tcsde.solver.records import AT_STOP, OWNER, PLACE, STOP, Noises, Walk, increment_in
+from tcsde.solver.state import NOISE_STRIDE, S_OLD, Table, padded, row
 
-# Each Brownian motion has rows of scratch: four base draws, four fine ones, the result, and a remainder.
-STRIDE = 10 * LANES
-RUN = 64  # the draws of one path that are made at once, where lanes are not at the same step
+RUN = 64  # the increments of one path that are drawn at once, where the lanes are not at the same step
 
+ROWS = Table()
+GATHERED = ROWS.persistent("gathered", "noise", branches=False)  # by a coarse level, since its last step
+# The finest level keeps the rest. First, the noise from the start of a step to the last stop inside it.
+PART = ROWS.persistent("part", "noise", branches=False)
+REDRAWN = ROWS.persistent("redrawn", "noise", branches=False)  # over that whole step, if there is no bridge
+SEEN_FROM = ROWS.persistent("seen_from", branches=False)  # the s at which that step starts
+SEEN_AFTER = ROWS.persistent("seen_after", branches=False)  # and how far into it the stop lies
 
-@dataclass(frozen=True)
-class Grid:
-    """A step, and how it stands to the base grid on which B is drawn, which is `refine` times coarser."""
-
-    step: float
-    refine: int = 1
+# The rows of a noise's memory: the turns of the steps, of their parts and of a stop; then single rows.
+_STEPS, _PARTS, _STOP = range(0, 3 * TURNS * LANES, TURNS * LANES)
+RESULT, _REMAINDER, _WHOLE = range(3 * TURNS * LANES, NOISE_STRIDE, LANES)
 
 
-class Noise(NamedTuple):
-    kernel: int  # the address of `normals`
-    scratch: Doubles
-    seed: int
-    m: int
-    h: float
-    refine: int
+def wanted(processes: Sequence[Process], with_bridges: bool) -> list[kernels.Named]:
+    """Return the kernels of these noises."""
+    samplings = [process.sampling() for process in dict.fromkeys(processes)]
+    bridges = [kernels.Named(one.bridge, bridging) for one in samplings if one.bridge and with_bridges]
+    return [*(kernels.Named(one.increment, drawing) for one in samplings), *bridges]
 
 
-@interleaved(2)
-def normals(
-    out: Doubles, paths: Integers, seed: int, stream: int, counter: int, width: int, variance: float
-) -> int:
-    """Kernel: four rows of normal numbers from one counter. Two short loops overlap better than one."""
-    a, b, c, d = out, offset(out, LANES), offset(out, 2 * LANES), offset(out, 3 * LANES)
-    for j in range(width):
-        first, second = philox(seed, stream, paths[j], counter)
-        a[j], c[j] = from_bits(first), from_bits(second)
-    for j in range(width):
-        a[j], b[j] = normal_pair(to_bits(a[j]), variance)
-        c[j], d[j] = normal_pair(to_bits(c[j]), variance)
-    return 0
+def request(seed: int, length: float | None, same_counter: bool) -> Request:
+    """Return a request with memory of its own. Without a `length`, each place has one."""
+    lengths = np.full(LANES, length or 0.0)
+    return Request(seed, np.zeros(LANES, np.int64), lengths, same_counter, length is not None)
 
 
-@interleaved(2)
-def normals_of_path(out: Doubles, seed: int, stream: int, path: int, first: int, variance: float) -> int:
-    """Kernel: one path's RUN draws from number `first` on, which `normals` gives four at a time."""
-    for i in range(0, RUN, 4):
-        low, high = philox(seed, stream, path, (first + i) >> 2)
-        out[i], out[i + 1] = normal_pair(low, variance)
-        out[i + 2], out[i + 3] = normal_pair(high, variance)
-    return 0
+def new_noises(processes: Sequence[Process], steps: Request, rows: int, with_bridges: bool) -> Noises:
+    """Return the record of these noises, whose table lies at `rows` in a workspace."""
+    samplings = {process: process.sampling() for process in processes}
+    size = max(len(one.constants) for one in samplings.values())
+    columns = {}
+    for process, (increment, constants, bridge) in samplings.items():
+        fill = kernels.kernel(bridge, bridging).address if bridge and with_bridges else 0
+        columns[process] = kernels.kernel(increment, drawing).address, fill, np.resize(constants, size)
+    draw, bridges, numbers = (np.array(part) for part in zip(*map(columns.get, processes), strict=True))
+    return Noises(
+        m=len(processes),
+        draw=draw,
+        bridge=bridges,
+        redraws=with_bridges and not bridges.all(),
+        constants=numbers.astype(np.float64),
+        constants_size=size,
+        memory=kernels.scratch(len(processes) * NOISE_STRIDE),
+        rows=rows,
+        steps=steps,
+        parts=request(steps.seed, None, same_counter=False),
+    )
 
 
 @inline
-def _normals(
-    noise: Noise, paths: Integers, out: Doubles, stream: int, i: int, width: int, variance: float
+def _draw(
+    noises: Noises, k: int, wish: Request, stream: int, paths: Integers, turn: int, count: int, at: int
 ) -> Doubles:
-    """Draw number i of a stream. One counter gives four, so they must be asked for in order."""
-    if i & 3 == 0:
-        for k in range(noise.m):
-            call(
-                noise.kernel,
-                offset(out, k * STRIDE),
-                paths,
-                noise.seed,
-                stream + k,
-                i >> 2,
-                width,
-                variance,
-            )
-    return offset(out, (i & 3) * LANES)
+    """Have noise k answer a request in its rows from `at` on. Return the row of that turn."""
+    constants, out = (
+        offset(noises.constants, k * noises.constants_size),
+        offset(noises.memory, k * NOISE_STRIDE + at),
+    )
+    call(noises.draw[k], wish, constants, stream + k, paths, turn, count, out)
+    return offset(out, turn * LANES)
 
 
-@routine
-def increments(noise: Noise, paths: Integers, i: int, width: int) -> Doubles:
-    """B((i + 1) h) - B(i h) in `width` lanes, as m rows STRIDE apart. Call it for i = 0, 1, 2, ..."""
-    base, fine = noise.scratch, offset(noise.scratch, 4 * LANES)
-    result, remainder = offset(base, 8 * LANES), offset(base, 9 * LANES)
-    variance = noise.h * noise.refine
-    if noise.refine == 1:
-        return _normals(noise, paths, base, BROWNIAN, i, width, variance)
-    whole, part = i // noise.refine, i % noise.refine
-    drawn = _normals(noise, paths, fine, REFINEMENT, i, width, noise.h)
-    share = 1.0 / (noise.refine - part)
-    spread = math.sqrt(1.0 - share)
-    left = remainder if part else _normals(noise, paths, base, BROWNIAN, whole, width, variance)
-    for k in range(0, noise.m * STRIDE, STRIDE):
-        if not part:
-            for j in range(k, k + width):
-                remainder[j] = left[j]
-        for j in range(k, k + width):
-            result[j] = fma(share, remainder[j], spread * drawn[j])
-            remainder[j] -= result[j]
-    return result
+@inline
+def side_by_side(noises: Noises, paths: Integers, i: int, width: int) -> int:
+    """Draw increment i of each path, for i = 0, 1, 2 in turn. Return where it lies in the noises' memory."""
+    noises.steps.counters[0] = i // TURNS
+    for k in range(noises.m):
+        _draw(noises, k, noises.steps, NOISE, paths, i % TURNS, width, _STEPS)
+    return _STEPS + i % TURNS * LANES
 
 
-def draw(noise: Noise, paths: Integers, lanes: int, steps: int, kept: int, out: Doubles) -> int:
-    """Kernel: draw `steps` increments for one block, and write the first `kept` to out[lane, step, k]."""
-    for i in range(steps):
-        dB = increments(noise, paths, i, padded(lanes))
-        if i < kept:
-            for j in range(lanes):
-                for k in range(noise.m):
-                    out[(j * kept + i) * noise.m + k] = dB[k * STRIDE + j]
-    return 0
+def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int, width: int) -> int:
+    """Kernel: do the same on a grid that bridges cut `ratio` times finer than that of `side_by_side`."""
+    part, share = i % ratio, on_stack(1)
+    drawn = side_by_side(noises, paths, i // ratio, width) if part == 0 else _REMAINDER
+    parts.counters[0], share[0] = i // TURNS, 1.0 / (ratio - part)
+    for k in range(noises.m):
+        memory = offset(noises.memory, k * NOISE_STRIDE)
+        free = _draw(noises, k, parts, REFINEMENT, paths, i % TURNS, width, _PARTS)
+        if part == 0:
+            for j in range(width):
+                memory[_REMAINDER + j] = memory[drawn + j]
+        call(noises.bridge[k], offset(memory, _REMAINDER), free, share, 1, width, offset(memory, RESULT))
+        for j in range(width):
+            memory[_REMAINDER + j] -= memory[RESULT + j]
+    return RESULT
 
 
-def new_noise(grid: Grid, seed: int, m: int) -> Noise:
-    kernel, scratch = kernels.kernel(normals).address, kernels.scratch(m * STRIDE)
-    return Noise(kernel, scratch, seed, m, grid.step, grid.refine)
+@inline
+def along_a_path(noises: Noises, path: int, first: int, out: Doubles, spacing: int, paths: Integers) -> None:
+    """Write RUN increments of one path, from number `first` on, for each noise. `paths` is scratch."""
+    for c in range(RUN // TURNS):
+        paths[c], noises.steps.counters[c] = path, first // TURNS + c
+    for k in range(noises.m):
+        for turn in range(TURNS):
+            drawn = _draw(noises, k, noises.steps, NOISE, paths, turn, RUN // TURNS, _STEPS)
+            for c in range(RUN // TURNS):
+                out[k * spacing + c * TURNS + turn] = drawn[c]
 
 
-def brownian_increments(
-    paths: range, steps: int, grid: Grid, seed: int, noises: int = 1, kept: int = sys.maxsize
-) -> Floats:
-    """The increments that the solver uses, of shape (paths, steps, noises), or the first `kept` steps."""
-    kept = min(kept, steps)
-    out, noise = np.empty((len(paths), kept, noises)), new_noise(grid, seed, noises)
-    for first in range(0, len(paths), LANES):
-        numbers = paths.start + first + np.arange(LANES)
-        kernels.kernel(draw)(noise, numbers, min(LANES, len(paths) - first), steps, kept, out[first:])
-    return out
+@inline
+def up_to_stops(walk: Walk, dB: Doubles, count: int, paths: Integers) -> None:
+    """Fill PART for the lanes at a stop, given the whole step's dB and any earlier stop inside that step."""
+    noises, ledger, w, wish = walk.noises, walk.batch.ledger, walk.levels.w, walk.noises.parts
+    own, shares, left = offset(w, noises.rows), on_stack(LANES), on_stack(LANES)
+    for c in range(count):
+        j = ledger[AT_STOP + c]
+        now, rest = (
+            increment_in(walk, w, j),
+            walk.stops.rest[ledger[OWNER + j] * walk.stops.number + ledger[STOP + j]],
+        )
+        if own[row(SEEN_FROM, 0) + j] != now.s_old:
+            own[row(SEEN_AFTER, 0) + j] = 0.0
+        seen = own[row(SEEN_AFTER, 0) + j]
+        whole = now.ds if now.ds > 0.0 else walk.levels.step[0]  # in a trap, dB is that of the step to come
+        shares[c] = min(1.0, (rest - seen) / (whole - seen)) if rest > seen else 0.0
+        paths[c], wish.counters[c] = walk.batch.numbers[ledger[PLACE + j]], ledger[STOP + j]
+        wish.lengths[c], left[c] = rest - seen if rest > seen else 0.0, whole - rest
+        if seen == 0.0:
+            for k in range(noises.m):
+                own[row(PART, k) + j] = 0.0
+        own[row(SEEN_FROM, 0) + j], own[row(SEEN_AFTER, 0) + j] = now.s_old, rest
+    for k in range(noises.m):
+        memory, part = offset(noises.memory, k * NOISE_STRIDE), offset(own, row(PART, k))
+        drawn = _draw(noises, k, wish, BRIDGE, paths, 0, padded(count), _STOP)
+        if noises.bridge[k]:
+            for c in range(count):
+                j = ledger[AT_STOP + c]
+                memory[_WHOLE + c] = dB[k * NOISE_STRIDE + j] - part[j]
+            free, drawn = drawn, offset(drawn, LANES)
+            call(noises.bridge[k], offset(memory, _WHOLE), free, shares, 0, padded(count), drawn)
+        for c in range(count):
+            part[ledger[AT_STOP + c]] += drawn[c]
+    if noises.redraws:
+        for c in range(count):
+            wish.lengths[c] = left[c]
+        for k in range(noises.m):
+            if not noises.bridge[k]:
+                drawn = _draw(noises, k, wish, BRIDGE, paths, 1, padded(count), _STOP)
+                for c in range(count):
+                    j = ledger[AT_STOP + c]
+                    own[row(REDRAWN, k) + j] = own[row(PART, k) + j] + drawn[c]
+
+
+@inline
+def use_redrawn(walk: Walk, dB: Doubles, lanes: int) -> None:
+    """Put in `dB` what was drawn anew for the steps that have held a stop."""
+    noises, w = walk.noises, walk.levels.w
+    own = offset(w, noises.rows)
+    for j in range(lanes):
+        s_old = w[row(S_OLD, 0) + j * walk.stepper.own_increments]
+        if own[row(SEEN_FROM, 0) + j] == s_old and own[row(SEEN_AFTER, 0) + j] > 0.0:
+            for k in range(noises.m):
+                if not noises.bridge[k]:
+                    dB[k * NOISE_STRIDE + j] = own[row(REDRAWN, k) + j]

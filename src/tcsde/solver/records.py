@@ -1,16 +1,42 @@
-"""What a walk is told, and where it leaves its results. Its kernels take these records."""
+"""What a walk is told, and where it leaves its results. Its kernels read these records."""
 
-from tcsde.native.language import LANES, Doubles, Integers
+from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset
 from tcsde.native.signatures import Record
-from tcsde.solver.advance import Stepper
+from tcsde.noises.base import Request
+from tcsde.solver.state import Increment, increment_of
 
 NEVER = 1 << 62  # as the number of a step
 
+# How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
+# next two ask for a kernel that is compiled only when it is first needed, and the last three are failures.
+FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED = range(7)
+# What is kept of a step that fails: its lane, its Increment, and the state.
+FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
+
 # Rows of the ledger. For each lane: its path's place in the order of the walk and in the batch's arrays, its
 # next stop, that stop's step, and a number for the driver. Then two lists of lanes: those at a stop, and
-# those that have branched off to the side workspace. Then one number: the least of the steps.
-PLACE, OWNER, STOP, DUE, CURSOR, STOPPED, BRANCHED, SOONEST = range(0, 8 * LANES, LANES)
+# those that have branched off for a partial step. Then one number: the least of the steps.
+PLACE, OWNER, STOP, DUE, CURSOR, AT_STOP, BRANCHED, SOONEST = range(0, 8 * LANES, LANES)
 LEDGER_SIZE = SOONEST + 1
+
+# The moments at which hooks are called. A glance is a partial step whose end is not recorded.
+AT_START, BEFORE_STEP, AFTER_STEP, AFTER_PARTIAL_STEP, AFTER_GLANCE = range(5)
+MOMENTS = 5
+
+
+class Stepper(Record):
+    """An equation and a scheme."""
+
+    kernel: int  # the address of the equation's kernel
+    fallback: int  # those of `implicit.fallback`'s two kernels, or 0 until they are needed
+    safeguard: int
+    scalars: Doubles
+    d: int
+    implicitness: float
+    diverged: float  # the size from which a state counts as that
+    own_increments: int  # 1 if each lane has its own increment, and DRIFT is the drifts' whole move. Else 0
+    trial: Doubles  # a workspace in which the fallback tries things out
+    failure: Doubles
 
 
 class Batch(Record):
@@ -24,6 +50,21 @@ class Batch(Record):
     control: Integers
 
 
+class Noises(Record):
+    """The processes of the m columns of g. Their kernels are those of `noises.base`."""
+
+    m: int
+    draw: Integers  # (m,): addresses
+    bridge: Integers  # (m,): the same, or 0 where there is no bridge, or no use for one
+    redraws: int  # whether a stop may have some noise draw its step anew
+    constants: Doubles  # (m, constants_size)
+    constants_size: int
+    memory: Doubles  # NOISE_STRIDE numbers for each
+    rows: int  # where their table lies in a workspace
+    steps: Request  # for the driver's increments
+    parts: Request  # for the parts of those
+
+
 class Stops(Record):
     """Path p's stop n lies in its increment number step[p, n], at rest[p, n] in s from its start."""
 
@@ -32,23 +73,30 @@ class Stops(Record):
     step: Integers
     rest: Doubles
     is_exact: int  # whether there are partial steps in s. If not, `rest` is empty
+    record: int  # the address of the kernel that records the lanes at a stop
+
+
+class Rows(Record):
+    """Some rows, by their places in a workspace."""
+
+    number: int
+    places: Integers
 
 
 class Levels(Record):
-    """Solutions along the same increments. The first leads, and takes each as it comes. The others follow."""
+    """Solutions along the same increments. The finest takes each as it comes, and the others add them up."""
 
     number: int
-    first: int  # 1 if the finest is not solved, and only hands on the driver's increments
+    first: int  # 1 if the finest is not solved, and only hands on the driver's increments. Else 0
     size: int  # of a workspace
     w: Doubles  # a workspace for each
-    dB: Doubles  # for the driver
-    side: Doubles  # a workspace for partial steps, so that the path on the grid goes on unchanged
-    side_dB: Doubles
-    # The addresses of the kernels in `followers`, or 0 where they are not wanted, and so not compiled.
-    follow: int
-    compare: int
-    unit: float  # a size of the state, in which `compare` takes squares
-    # For each track, the fields of `drivers.base.Track`.
+    branch: Doubles  # one more for partial steps, so that the path on the grid goes on unchanged
+    dB: Doubles  # the noise of a coarse or a partial step
+    follow: int  # the address of `levels.follow`, or 0 for a single level
+    carried: Rows  # that stay with a path
+    branched: Rows  # of those, the ones that a partial step gets a copy of
+    reported: Rows
+    # For each level, the fields of `drivers.base.Level`.
     step: Doubles
     nominal: Doubles
     ratio: Doubles
@@ -61,32 +109,50 @@ class Levels(Record):
 
 
 class Output(Record):
-    s: Doubles  # (tracks, paths, stops)
-    x: Doubles  # (tracks, paths, stops, d)
-    watched: Doubles  # (tracks, paths, WATCHED)
-
-
-class Walls(Record):
-    """The first three are the addresses of kernels, or 0 for an equation without walls."""
-
-    confine: int
-    prepare: int
-    at_stop: int
-    d: int
-    own_increments: int
-    has_dt_term: int
-    moves_in_t: Integers  # (d,): whether each variable has a dt term
-    steady: int  # whether D has no jumps
-    at: Doubles  # (d, 2): the lower and the upper wall of each variable
-    absorbs: Integers  # likewise
-    seed: int
-    may_leave: int  # whether a block may end once all its paths are absorbed
+    s: Doubles  # (levels, paths, stops)
+    x: Doubles  # (levels, paths, stops, d)
+    reported: Doubles  # (levels, paths, rows)
 
 
 class Walk(Record):
     stepper: Stepper
     batch: Batch
+    noises: Noises
     stops: Stops
     levels: Levels
-    walls: Walls
     out: Output
+    drive: int  # the address of the driver's kernel
+    route: int  # and of its own record
+    # For each level and moment: the addresses of a hook's kernel, settings and Place, then the next, and then
+    # 0.
+    hooks: Integers
+    hooks_size: int  # of one such list
+
+
+class Place(Record):
+    """The state that a hook is called on."""
+
+    level: int
+    w: Doubles  # the level's workspace, or the branch after a partial step
+    own: Doubles  # the hook's table in that workspace
+    rows: int  # where that table lies in any workspace
+    is_glance: int  # whether the partial step is one whose end is not recorded
+
+
+@inline
+def workspace(walk: Walk, level: int) -> Doubles:
+    return offset(walk.levels.w, level * walk.levels.size)
+
+
+@inline
+def increment_in(walk: Walk, w: Doubles, j: int) -> Increment:
+    """Return lane j's increment in this workspace, whether or not the lanes share theirs."""
+    return increment_of(w, j * walk.stepper.own_increments)
+
+
+@inline
+def run_hooks(walk: Walk, moment: int, level: int, dB: Doubles, step: int, lanes: int) -> int:
+    calls, outcome = offset(walk.hooks, (level * MOMENTS + moment) * walk.hooks_size), FINISHED
+    while calls[0] != 0 and outcome == FINISHED:
+        outcome, calls = call(calls[0], calls[1], walk, calls[2], dB, step, lanes), offset(calls, 3)
+    return outcome

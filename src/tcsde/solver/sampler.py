@@ -7,12 +7,14 @@ from typing import Any, NamedTuple, Self
 
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE
+from tcsde.native import kernels
 from tcsde.schemes.base import Scheme
-from tcsde.solver.drivers.base import Driver, Level, Order
+from tcsde.solver.drivers.base import Driver, Level
 from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.drivers.physical import Physical
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.engine import Sample, Solver, check_compatible
+from tcsde.solver.engine import Sample, Solver
+from tcsde.solver.hooks.base import Hook, Run
 from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Level", "Sample", "Sampler", "Stepping"]
@@ -37,7 +39,8 @@ def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping) -> Dr
         return Physical(**common)
     if sde.uses_physical_time:
         return Subordinated(**common, physical_step=stepping.physical_step)
-    return Operational(**common, noise_ratio=stepping.common_ratio)
+    all_bridge = all(process.sampling().bridge for process in sde.processes)
+    return Operational(**common, noise_ratio=stepping.common_ratio if all_bridge else 1)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Sampler:
 
     _solver: Solver
     _driver: Driver
+    _seed: int
+    _couples: bool = False  # whether hooks that draw random numbers keep the levels as close as they can
 
     @classmethod
     def of(
@@ -60,15 +65,16 @@ class Sampler:
         times: Floats,
         stepping: Stepping,
         unit: float,
-        uniform: bool = False,
+        hooks: Sequence[Hook] = (),
     ) -> Self:
         """Make a sampler, and compile nothing yet.
 
         `times` must increase, and `unit` is a size of the state.
         """
         driver = _driver_for(sde, clock, times, stepping)
-        own_increments = uniform or not driver.reads_clock_first
-        return cls(Solver(sde, scheme, seed, own_increments, float(times[-1]), unit, uniform), driver)
+        return cls(
+            Solver(sde, scheme, hooks, not driver.reads_clock_first, float(times[-1]), unit), driver, seed
+        )
 
     def sample(
         self,
@@ -83,9 +89,13 @@ class Sampler:
         `control` is that of `in_batches`. `start`, of shape (paths, dim), replaces x0. `clock` is what
         `read_clock` gave for these paths, and saves drawing it again.
         """
+        return self._solver.walk(self._run(levels), paths, control, start, clock)
+
+    def _run(self, levels: Sequence[Level]) -> Run:
         solver = self._solver
-        order = Order(paths, solver.seed, solver.sde.noises, list(levels or [self.level()]), control, clock)
-        return solver.walk(self._driver, order, start)
+        return Run(
+            solver.sde, self._driver, list(levels or [self.level()]), self._seed, solver.unit, self._couples
+        )
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose step, and whose dt term's own step, are so many times the finest."""
@@ -99,21 +109,29 @@ class Sampler:
     @property
     def can_mirror(self) -> bool:
         """Whether a level keeps its law if the noise of its partial steps changes its sign."""
-        return not self._solver.sde.walls
+        solver = self._solver
+        return all(one.is_symmetric for one in solver.processes) and not any(
+            one.cuts_steps for one in solver.hooks
+        )
 
     def read_clock(self, paths: range, control: Ints) -> Floats:
         """Return E(t), of shape (paths, times). That is possible only if `can_sample_apart`."""
         assert isinstance(self._driver, Operational)
-        return self._driver.read_clock(paths, self._solver.seed, control)
+        return self._driver.read_clock(paths, self._seed, control)
 
     def check(self) -> None:
         """Raise what sampling would raise about the input, without compiling anything."""
-        check_compatible(self._solver.sde, self._solver.scheme, self._solver.own_increments)
+        self._solver.step.check()
         self._driver.clock.increments(self._driver.cell)
 
-    def compile(self) -> None:
-        """Compile the step now, and not in the first of the batches."""
-        _ = self._solver.step
+    def wanted(self, levels: Sequence[Level] = ()) -> list[kernels.Named]:
+        """Return the kernels that it takes to sample these levels, but for the step's own."""
+        return self._solver.wanted(self._run(levels))
+
+    def compile(self, wanted: Sequence[kernels.Named], threads: int | None) -> None:
+        """Compile the step and these kernels now, side by side, and not one by one in the first batch."""
+        with kernels.side_by_side(wanted, threads):
+            _ = self._solver.compiled_step
 
     @property
     def dim(self) -> int:
@@ -160,7 +178,8 @@ class Sampler:
 
         Its steps are in s. Shorter steps in t would not do, since the steps in E may hardly shrink with them.
         """
-        return replace(self, _driver=self._driver.in_s().refined(ratio, physical_ratio)).at(times)
+        driver = self._driver.in_s().refined(ratio, physical_ratio)
+        return replace(self, _driver=replace(driver, times=times), _couples=True)
 
     def level_of(self, coarse: "Sampler") -> Level:
         """Return the solution of the sampler that this one was `refined` from, as a level of this one."""

@@ -1,78 +1,147 @@
-"""The memory that kernels share while they advance a block of paths.
+"""The state of a block of paths, as named rows.
 
-Time runs in the outer loop and the block's paths, its lanes, in the inner one, so each quantity is a row
-of LANES numbers. All rows hang off one pointer at fixed distances, which lets LLVM see that they do not
-overlap, and makes that pointer plus j a workspace whose lane 0 is lane j.
+Time runs in the outer loop and the block's paths, its lanes, in the inner one, so each quantity is a row of
+LANES numbers. A Table declares some rows. The solver has one, and each hook and driver may have its own. A
+level's workspace holds those tables one after another. Within a table the distances are constants, which lets
+LLVM see that two rows do not overlap. A pointer to a table plus j is that table with lane j as its lane 0.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, product
+from typing import Literal, NamedTuple, get_args
 
 from tcsde.native.language import LANES, Doubles, call, inline
 
 VECTOR = 8  # lanes are run in multiples of this, so that no loop ends in scalar code
+_MOST_ROWS = 37  # in a table. It is odd, so that the variables' rows fall into different sets of the cache
 
-# The scalars, which lie apart: what multiplies F in the implicit equation, and the step of the grid; then the
-# parameters.
-IMPLICIT_H, SIZE, PARAMETERS = range(3)
+Each = Literal["path", "variable", "noise"]
+Kind = Literal["scratch", "unbranched", "persistent", "reported"]
 
-# Rows with an entry for each variable: the old state, the new one, the known part of the scheme, the drift
-# at X, the residual or Newton's correction, and a saved copy of X.
-X_OLD, X_NEW, KNOWN, DRIFT, RESIDUAL, SAVED = range(6)
-# Rows with one entry: the lane's STATUS, SIDE >= 0 if no edge of the drift's domain lies between Y and X,
-# the sign of the determinant, and scratch.
-STATUS, SIDE, SIGN, LAST, TEMP = range(6, 11)
-# Rows with one entry that hold the Increment. Lanes that share theirs keep it in lane 0.
-T_OLD, T_NEW, S_OLD, S_NEW, DS = range(11, 16)
-# The operational time at which the lane was last observed: the start of that step, and how far into it.
-SEEN_FROM, SEEN_AFTER = 16, 17
-# How many steps of the grid, and of the dt term's grid, lie behind the increment's end.
-STEPS, PHYSICAL_STEPS = 18, 19
-# For a driver: the next value of D, and the next time of observation.
-TAU, NEXT_TIME = 20, 21
-# For walls. With one entry: the bits of the path's number; 1 once it is absorbed; and how much of the coming
-# step in s has been checked already, for a stop inside it. With an entry for each variable: the state at
-# which the unchecked part begins, the step's exponential number, and two rows of random bits for those.
-NUMBER, ABSORBED, CHECKED, ANCHOR, DRAW, BITS = range(22, 28)
-FLOWED = BITS + 2  # with one entry: how many steps the dt term has taken alone since the last in s
-# For an exit. With an entry for each variable: the state before those steps of the dt term. With one entry: 1
-# if the track takes such steps, ahead of the step in s whose gain of D they cover.
-BEFORE_TRAP, TRAPS_LEAD = FLOWED + 1, FLOWED + 2
-ROWS = 33  # odd, so that the variables' rows fall into different cache sets
-# The rows from T_OLD on, and from `watch(d, 0)` on, last from step to step, as X does.
-# Matrices: the drift's Jacobian at X; a copy to factorise; and for walls, the noise's covariance in the step.
-JACOBIAN, FACTORS, COVARIANCE = range(3)
-# Rows that watch a lane, and only grow: the steps that were turned back at an edge of unknown kind; the
-# largest and the sum of the shares of the drift that the scheme dropped in a step; the steps that were too
-# long for the implicit equation; the largest distance from the leading track; and 1 more than the number of
-# a variable that was seen to underflow.
-TURNED_BACK, MOST_DROPPED, TOTAL_DROPPED, OVERLONG, FARTHEST, UNDERFLOWED = range(6)
-WATCHED = 6
-# Rows with an entry for each Brownian motion: the sum of its increments, and its part up to an observation.
-SUM, PART = range(2)
 
-# Values of STATUS. ROUGH is solved, but with such trouble that the step may be overlong.
-SOLVED, PENDING, LOST, ROUGH = 0.0, 1.0, 2.0, 3.0
-ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
+class Table:
+    """Named rows. Each method adds one and returns its number, for `row`.
+
+    A row has one value for `each` path, or for each variable or each noise of each path.
+    """
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, Kind, Each]] = []
+        self.matrices: list[str] = []
+
+    def _add(self, name: str, kind: Kind, each: Each) -> int:
+        if len(self.rows) == _MOST_ROWS:
+            raise ValueError(f"a table has room for {_MOST_ROWS} rows. Split the hook in two.")
+        self.rows.append((name, kind, each))
+        return len(self.rows) - 1
+
+    def scratch(self, name: str, each: Each = "path") -> int:
+        """Add a row that keeps nothing from one step to the next."""
+        return self._add(name, "scratch", each)
+
+    def persistent(self, name: str, each: Each = "path", branches: bool = True) -> int:
+        """Add a row that starts at 0 and stays with its path.
+
+        If it `branches`, a partial step gets a copy.
+        """
+        return self._add(name, "persistent" if branches else "unbranched", each)
+
+    def reported(self, name: str) -> int:
+        """Add a persistent row whose largest value at the path's stops, or 0, is returned in the Sample."""
+        return self._add(name, "reported", "path")
+
+    def matrix(self, name: str) -> int:
+        """Add a d x d matrix of scratch, and return its number for `entry`."""
+        self.matrices.append(name)
+        return len(self.matrices) - 1
 
 
 @inline
-def row(quantity: int, i: int) -> int:
-    return (i * ROWS + quantity) * LANES
+def row(number: int, i: int) -> int:
+    """Return where a row starts within its table. `i` is the variable or the noise, and otherwise 0."""
+    return (i * _MOST_ROWS + number) * LANES
 
 
 @inline
 def entry(d: int, matrix: int, i: int, k: int) -> int:
-    return (d * ROWS + (matrix * d + i) * d + k) * LANES
+    """Return the same for an entry of a matrix. The matrices follow the rows of the last variable."""
+    return (d * _MOST_ROWS + (matrix * d + i) * d + k) * LANES
 
 
-@inline
-def watch(d: int, quantity: int) -> int:
-    return entry(d, COVARIANCE + 1, 0, 0) + quantity * LANES
+class Layout:
+    """Where these tables lie in a workspace, for d variables and m noises."""
+
+    def __init__(self, tables: Sequence[Table], d: int, m: int) -> None:
+        self._tables, self._counts = tables, {"path": 1, "variable": d, "noise": m}
+        *self.starts, self.size = accumulate(map(self._size, tables), initial=0)
+
+    def _size(self, table: Table) -> int:
+        ends = [row(number + 1, self._counts[each] - 1) for number, (_, _, each) in enumerate(table.rows)]
+        after_matrices = entry(self._counts["variable"], len(table.matrices), 0, 0) if table.matrices else 0
+        return max([*ends, after_matrices])
+
+    def places(self, *kinds: Kind) -> Iterator[tuple[str, int]]:
+        """Yield the name and the place in a workspace of each row of these kinds."""
+        for start, table in zip(self.starts, self._tables, strict=True):
+            for number, (name, kind, each) in enumerate(table.rows):
+                for i in range(self._counts[each]) if kind in kinds else ():
+                    yield name if each == "path" else f"{name}[{i}]", start + row(number, i)
+
+    def names(self) -> dict[int, str]:
+        """Return the name of the row or the entry at each place."""
+        names, d = {place: name for name, place in self.places(*get_args(Kind))}, self._counts["variable"]
+        for start, table in zip(self.starts, self._tables, strict=True):
+            for (number, name), i, k in product(enumerate(table.matrices), range(d), range(d)):
+                names[start + entry(d, number, i, k)] = f"{name}[{i}, {k}]"
+        return names
 
 
-@inline
-def noise_row(d: int, quantity: int, k: int) -> int:
-    return watch(d, WATCHED + 2 * k + quantity)
+CORE = Table()  # it comes first in a workspace
+
+X_NEW = CORE.persistent("x_new", "variable")  # the state
+X_OLD = CORE.scratch("x_old", "variable")  # the state before the step, while its root is sought
+NUMBER = CORE.persistent("number")  # the bits of the path's number
+STOPPED = CORE.persistent("stopped")  # a hook sets this to 1, and the path keeps its state from then on
+PINNED = CORE.persistent("pinned")  # while a hook keeps this above 0, partial steps leave out their noise
+EXTREME = CORE.scratch("extreme", "variable")  # the exponential number that fixes a bridge's extreme
+
+# The Increment. Lanes that share theirs keep it in lane 0.
+T_OLD, T_NEW, S_OLD, S_NEW, DS = (
+    CORE.persistent(name, branches=False) for name in ("t_old", "t_new", "s_old", "s_new", "ds")
+)
+# How many steps of the finest grid, and of the dt term's grid, lie behind the increment's end.
+STEPS = CORE.persistent("steps", branches=False)
+PHYSICAL_STEPS = CORE.persistent("physical_steps", branches=False)
+
+# The implicit equation X_NEW - IMPLICIT_H DRIFT = KNOWN.
+KNOWN = CORE.scratch("known", "variable")
+DRIFT = CORE.scratch("drift", "variable")  # at X_NEW
+JACOBIAN = CORE.matrix("jacobian")  # of that drift
+SIDE = CORE.scratch("side")  # negative if an edge of the drift's domain lies between X_OLD and X_NEW
+STATUS = CORE.scratch("status")  # of Newton's iteration
+LAST_ERROR = CORE.scratch("last_error")  # its size in the iteration before
+# The same equation in the fallback.
+RESIDUAL = CORE.scratch("residual", "variable")  # which the elimination turns into Newton's correction
+ITERATE = CORE.scratch("iterate", "variable")  # X_NEW before a damped correction
+FACTORS = CORE.matrix("factors")
+IS_ROOT = CORE.scratch("is_root")  # 1 where the residual is down to rounding
+SIGN = CORE.scratch("sign")  # positive where the left side increases
+SWAPS = CORE.scratch("swaps")  # -1 where a pivot is exchanged
+ERROR = CORE.scratch("error")  # the size of the correction
+
+TURNED_BACK = CORE.reported("turned_back")  # the steps that were, at an edge of unknown kind
+OVERLONG = CORE.reported("overlong")  # 1 once a step was too long for the implicit equation
+MOST_DROPPED = CORE.reported("most_dropped")  # the largest share of the drift that the scheme dropped
+TOTAL_DROPPED = CORE.reported("total_dropped")  # the sum of those shares
+
+# The scalars, which lie apart: what multiplies DRIFT, the nominal step, and from there on the parameters.
+IMPLICIT_H, SIZE, PARAMETERS = range(3)
+# The step's noise lies apart too, with its rows this far from one another.
+NOISE_STRIDE = 15 * LANES
+
+# Values of STATUS. ROUGH is solved, but with such trouble that the step may be overlong.
+SOLVED, PENDING, LOST, ROUGH = 0.0, 1.0, 2.0, 3.0
+ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 
 @inline
@@ -108,6 +177,8 @@ def set_increment(w: Doubles, j: int, step: Increment) -> None:
 
 
 class Block(NamedTuple):
+    """A workspace, with what it takes to evaluate the equation there."""
+
     kernel: int  # the address of the equation's kernel
     w: Doubles
     scalars: Doubles
@@ -116,9 +187,5 @@ class Block(NamedTuple):
 
 @inline
 def evaluate(block: Block, lanes: int) -> bool:
-    """Fill F, JACOBIAN and SIDE for the state X. False if a user's function raised."""
+    """Fill DRIFT, JACOBIAN and SIDE for the state X_NEW. Return False if a user's function raised."""
     return call(block.kernel, block.w, block.scalars, block.scalars, lanes, EVALUATE) > 0
-
-
-def workspace_size(d: int, m: int) -> int:
-    return noise_row(d, SUM, m)

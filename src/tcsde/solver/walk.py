@@ -1,139 +1,155 @@
-"""The loop over time, and which path each lane holds."""
+"""The loop over time, and which path each lane holds. One compiled loop serves every equation and driver."""
 
-from collections.abc import Callable
-from typing import Any
-
-from tcsde.native import signatures
 from tcsde.native.batches import carry_on
-from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
-from tcsde.native.vecmath import TINY
-from tcsde.solver.advance import FINISHED, advance
-from tcsde.solver.increments import STRIDE
-from tcsde.solver.records import CURSOR, DUE, NEVER, OWNER, PLACE, SOONEST, STOP, Walk
-from tcsde.solver.state import NUMBER, ROWS, SEEN_FROM, T_OLD, UNDERFLOWED, X_NEW, padded, row, watch
-from tcsde.solver.stops import observe
-from tcsde.solver.walls.keeping import LEFT, after_step
-
-# (its own record, the walk, the number of the increment, lanes) -> dB, as rows STRIDE apart
-Drive = Callable[[Any, Walk, int, int], Doubles]
+from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, scalar
+from tcsde.solver.increments import use_redrawn
+from tcsde.solver.records import (
+    AFTER_STEP,
+    AT_START,
+    AT_STOP,
+    BEFORE_STEP,
+    BLOCK_DONE,
+    CURSOR,
+    DUE,
+    FINISHED,
+    NEEDS_FALLBACK,
+    NEVER,
+    OWNER,
+    PLACE,
+    RAISED,
+    SOONEST,
+    STOP,
+    Stepper,
+    Walk,
+    run_hooks,
+    workspace,
+)
+from tcsde.solver.state import ADVANCE, DS, IMPLICIT_H, NOISE_STRIDE, NUMBER, SIZE, X_NEW, row
 
 _REPORT_EVERY = 128  # steps
-_LOOK_EVERY = 32  # steps, for underflow. A path that sticks there does so for longer
-
-
-def along(drive: Drive) -> Callable[..., int]:
-    """The kernel that walks a batch. `drive` puts each increment in the workspace, and is marked @inline."""
-
-    @inline
-    def walk_block(route: Any, walk: Walk, lanes: int) -> int:
-        step = unreported = 0
-        while True:
-            if walk.walls.prepare and call(walk.walls.prepare, walk, step, lanes) == LEFT:
-                return FINISHED
-            dB = drive(route, walk, step, lanes)
-            outcome = call(walk.levels.compare, walk, lanes) if walk.levels.compare else FINISHED
-            if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
-                outcome = observe(walk, dB, step, lanes)
-                lanes = retire(walk, lanes) if outcome == FINISHED else lanes
-            if outcome == FINISHED and lanes:
-                outcome = _take_step(walk, dB, step, lanes)
-            step, unreported = step + 1, unreported + lanes
-            ended = outcome != FINISHED or not lanes
-            if ended or step % _REPORT_EVERY == 0:
-                if not carry_on(walk.batch.control, unreported) or ended:
-                    return outcome
-                unreported = 0
-
-    def walk_batch(route: Any, walk: Walk) -> int:
-        for first in range(0, walk.batch.paths, LANES):
-            lanes = min(LANES, walk.batch.paths - first)
-            begin(walk, first, lanes)
-            outcome = walk_block(route, walk, lanes)
-            if outcome != FINISHED or not carry_on(walk.batch.control, 0):
-                return outcome
-        return FINISHED
-
-    walk_batch.__annotations__["route"] = signatures.parameters(drive)["route"]
-    return walk_batch
 
 
 @inline
-def _take_step(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
-    levels = walk.levels
-    outcome = FINISHED
-    if levels.first == 0:
-        outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
-        after_step(walk, levels.w, step, lanes, 0)
-    if (step + 1) % _LOOK_EVERY == 0:
-        for level in range(levels.first, levels.number):
-            _watch_for_underflow(offset(levels.w, level * levels.size), walk.stepper.d, lanes)
-    return call(levels.follow, walk, dB, step, lanes) if levels.follow and outcome == FINISHED else outcome
+def advance(stepper: Stepper, w: Doubles, dB: Doubles, lanes: int, nominal: float) -> int:
+    """Take one step of the scheme, along whatever increments the workspace holds."""
+    stepper.scalars[SIZE] = nominal
+    stepper.scalars[IMPLICIT_H] = stepper.implicitness * (1.0 if stepper.own_increments else w[row(DS, 0)])
+    unsolved = call(stepper.kernel, w, stepper.scalars, dB, lanes, ADVANCE) - 1
+    if unsolved <= 0:
+        return RAISED if unsolved else FINISHED
+    return call(stepper.fallback, stepper, w, lanes) if stepper.fallback else NEEDS_FALLBACK
+
+
+@scalar
+def walk_batch(walk: Walk) -> int:
+    """Kernel: take a batch of paths through all their stops, in blocks of LANES."""
+    for first in range(0, walk.batch.paths, LANES):
+        lanes = min(LANES, walk.batch.paths - first)
+        _begin(walk, first, lanes)
+        outcome = _walk_block(walk, lanes)
+        if outcome > BLOCK_DONE:
+            return outcome
+        if not carry_on(walk.batch.control, 0):
+            break
+    return FINISHED
 
 
 @inline
-def _watch_for_underflow(w: Doubles, d: int, lanes: int) -> None:
-    seen = offset(w, watch(d, UNDERFLOWED))
-    for i in range(d):
-        for j in range(padded(lanes)):
-            size = abs(w[row(X_NEW, i) + j])
-            seen[j] = max(seen[j], select((size > 0.0) & (size < TINY), i + 1.0, 0.0))
+def _walk_block(walk: Walk, lanes: int) -> int:
+    levels, step, unreported = walk.levels, 0, 0
+    outcome = _at_all_levels(walk, AT_START, levels.dB, step, lanes)
+    while outcome == FINISHED:
+        dB = offset(walk.noises.memory, call(walk.drive, walk.route, walk, step, lanes))
+        outcome = _at_all_levels(walk, BEFORE_STEP, dB, step, lanes)
+        if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
+            outcome = _observe(walk, dB, step, lanes)
+            if outcome == FINISHED:
+                lanes = _retire(walk, dB, lanes)
+                outcome = FINISHED if lanes else BLOCK_DONE
+        if outcome == FINISHED and walk.noises.redraws:
+            use_redrawn(walk, dB, lanes)
+        if outcome == FINISHED and levels.first == 0:
+            outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
+            outcome = outcome or run_hooks(walk, AFTER_STEP, 0, dB, step, lanes)
+        if outcome == FINISHED and levels.follow:
+            outcome = call(levels.follow, walk, dB, step, lanes)
+        step, unreported = step + 1, unreported + lanes
+        if outcome != FINISHED or step % _REPORT_EVERY == 0:
+            if not carry_on(walk.batch.control, unreported):
+                break
+            unreported = 0
+    return outcome
 
 
-@routine
-def begin(walk: Walk, first: int, lanes: int) -> None:
+@inline
+def _at_all_levels(walk: Walk, moment: int, dB: Doubles, step: int, lanes: int) -> int:
+    level, outcome = walk.levels.first, FINISHED
+    while level < walk.levels.number and outcome == FINISHED:
+        level, outcome = level + 1, run_hooks(walk, moment, level, dB, step, lanes)
+    return outcome
+
+
+@inline
+def _observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
+    """Record the stops in this step, in rounds that each take one stop of every lane that has one left."""
+    stops, ledger, count, outcome = walk.stops, walk.batch.ledger, 0, FINISHED
+    for j in range(lanes):
+        ledger[AT_STOP + count] = j
+        count += ledger[DUE + j] == step
+    while count and outcome == FINISHED:
+        outcome, stopped, count = call(stops.record, walk, dB, step, count), count, 0
+        for c in range(stopped):
+            ledger[AT_STOP + count] = j = ledger[AT_STOP + c]
+            ledger[STOP + j] = n = ledger[STOP + j] + 1
+            ledger[DUE + j] = stops.step[ledger[OWNER + j] * stops.number + n] if n < stops.number else NEVER
+            count += ledger[DUE + j] == step
+    return outcome
+
+
+@inline
+def _begin(walk: Walk, first: int, lanes: int) -> None:
     """Put the paths from the place `first` on in the lanes, at their starts."""
-    batch, levels, d = walk.batch, walk.levels, walk.stepper.d
-    for level in range(levels.number):
-        w = offset(levels.w, level * levels.size)
-        for at in range(row(T_OLD, 0), row(NUMBER, 0)):
-            w[at] = 0.0
-        for at in range(watch(d, 0), levels.size):
-            w[at] = 0.0
-        for i in range(d):
+    batch, carried = walk.batch, walk.levels.carried
+    for level in range(walk.levels.number):
+        w = workspace(walk, level)
+        for k in range(carried.number):
+            cleared = offset(w, carried.places[k])
             for j in range(LANES):
-                w[row(X_NEW, i) + j] = batch.start[
-                    (batch.numbers[first + min(j, lanes - 1)] - batch.first) * batch.start_stride + i
-                ]
+                cleared[j] = 0.0
+        for j in range(LANES):
+            number = batch.numbers[first + (j if j < lanes else 0)]
+            w[row(NUMBER, 0) + j] = from_bits(number)
+            for i in range(walk.stepper.d):
+                w[row(X_NEW, i) + j] = batch.start[(number - batch.first) * batch.start_stride + i]
     for j in range(lanes):
         batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
         batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first
         batch.ledger[DUE + j] = walk.stops.step[owner * walk.stops.number]
-        levels.w[row(SEEN_FROM, 0) + j] = -1.0
     _find_soonest(walk, lanes)
 
 
-@routine
-def retire(walk: Walk, lanes: int) -> int:
+@inline
+def _retire(walk: Walk, dB: Doubles, lanes: int) -> int:
     """Give the lane of each finished path to the last one, and return how many are left.
 
     Paths that are sorted with the longest first, or that all end together, never move.
     """
-    for j in range(lanes - 1, -1, -1):
-        if walk.batch.ledger[STOP + j] == walk.stops.number:
+    ledger, carried, j = walk.batch.ledger, walk.levels.carried, lanes
+    while j:
+        j -= 1
+        if ledger[STOP + j] == walk.stops.number:
             lanes -= 1
             if j < lanes:
-                _move(walk, lanes, j)
+                for at in range(PLACE, CURSOR + LANES, LANES):
+                    ledger[at + j] = ledger[at + lanes]
+                for k in range(walk.noises.m):
+                    dB[k * NOISE_STRIDE + j] = dB[k * NOISE_STRIDE + lanes]
+                for level in range(walk.levels.number):
+                    w = workspace(walk, level)
+                    for k in range(carried.number):
+                        w[carried.places[k] + j] = w[carried.places[k] + lanes]
     _find_soonest(walk, lanes)
     return lanes
-
-
-@inline
-def _move(walk: Walk, source: int, target: int) -> None:
-    levels, d = walk.levels, walk.stepper.d
-    for at in (PLACE, OWNER, STOP, DUE, CURSOR):
-        walk.batch.ledger[at + target] = walk.batch.ledger[at + source]
-    for k in range(walk.stepper.m):
-        levels.dB[k * STRIDE + target] = levels.dB[k * STRIDE + source]
-    for level in range(levels.number):
-        w = offset(levels.w, level * levels.size)
-        for i in range(d):
-            w[row(X_NEW, i) + target] = w[row(X_NEW, i) + source]
-            for at in range(row(NUMBER, i), row(ROWS if walk.walls.confine else NUMBER, i), LANES):
-                w[at + target] = w[at + source]
-        for at in range(row(T_OLD, 0), row(NUMBER, 0), LANES):
-            w[at + target] = w[at + source]
-        for at in range(watch(d, 0), levels.size, LANES):
-            w[at + target] = w[at + source]
 
 
 @inline

@@ -21,6 +21,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.methods.base import Method
 from tcsde.methods.coupled_levels import CoupledLevels
+from tcsde.solver.hooks.uniform_error import UniformError
 from tcsde.studies.base.clocked import Clocked
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
 from tcsde.studies.base.result import Result
@@ -133,7 +134,9 @@ class Convergence(Clocked):
             raise InputError("a step appears twice. Remove one.", "steps")
 
     def choose_method(self) -> Method:
-        sampler = self.make_sampler(math.gcd(*self._ratios), self.error == "uniform")
+        sampler = self.make_sampler(
+            math.gcd(*self._ratios), [UniformError()] if self.error == "uniform" else []
+        )
         shrinks = self.physical_step is None  # whether the dt term's step does, with the step
         return CoupledLevels(
             sampler, [sampler.level(ratio, ratio if shrinks else 1) for ratio in self._ratios]

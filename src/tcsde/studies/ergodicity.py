@@ -53,6 +53,7 @@ class Ergodicity(Timed):
     measures_squares = True
     across = "lag"
     joins_times = True
+    kernels = Tally.kernels
 
     paths: int = setting("The number of paths.", default=1000)
     endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")

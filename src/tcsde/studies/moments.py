@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcsde.equations.sde import Formula
+from tcsde.equations.sde import Formula, norms
 from tcsde.equations.underflow import underflowed
 from tcsde.estimators.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
 from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
@@ -24,7 +24,6 @@ from tcsde.estimators.underflow import Underflow
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
-from tcsde.solver.engine import norms
 from tcsde.solver.sampler import Sample
 from tcsde.studies.base.fit import Fit
 from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
@@ -89,6 +88,7 @@ class Moments(Timed):
     tables = ("moments", "samples")
     quantities = ("diverged", *NUMBERS)
     main_quantities = ("mean_square",)
+    kernels = Tally.kernels
 
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.equations.sde import norms
 from tcsde.estimators.estimate import Columns, Estimate
 from tcsde.estimators.totals import Totals
 from tcsde.estimators.underflow import LOGARITHM, counted_as_underflowed
@@ -14,7 +15,6 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
-from tcsde.solver.engine import norms
 from tcsde.solver.sampler import Sample
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.timed import Timed

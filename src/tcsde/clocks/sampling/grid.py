@@ -81,6 +81,11 @@ def source_of(law: Increments, seed: int) -> Source:
     return Source(kernels.kernel(law.candidate, _filling).address, law.constants, seed, law.pieces, drift)
 
 
+def kernels_of(law: Increments, *others: kernels.Source) -> list[kernels.Named]:
+    """Return the kernel that draws these increments, and then the others."""
+    return [kernels.Named(law.candidate, _filling), *map(kernels.Named, others)]
+
+
 class Position(NamedTuple):
     """How far one path of D has been drawn."""
 
@@ -154,7 +159,7 @@ class _Stops(NamedTuple):
     positions: Doubles  # and D
 
 
-def _follow(
+def follow(
     source: Source, first_path: int, paths: int, stops: _Stops, chunk: Doubles, control: Integers
 ) -> int:
     """Kernel: take each path through its stops."""
@@ -187,7 +192,7 @@ class GridSampler:
 
     def __init__(self, increments: Increments, seed: int) -> None:
         self._source = source_of(increments, seed)
-        self._follow = kernels.kernel(_follow)
+        self._follow = kernels.kernel(follow)
 
     def passage(self, times: Floats, paths: range, control: Ints) -> Ints:
         """E_h(t) / h, of shape (paths, times), for increasing times."""

@@ -30,16 +30,14 @@ class Running(NamedTuple):
 
 def on_a_grid(law: Increments, step: float, seed: int) -> Running:
     size = LANES * (_HEAD + CHUNK)
-    return Running(
-        kernels.kernel(_read_grid).address, source_of(law, seed), step, kernels.scratch(size), size
-    )
+    return Running(kernels.kernel(read_grid).address, source_of(law, seed), step, kernels.scratch(size), size)
 
 
 def exactly(read: Callable[..., int], source: Source, size: int) -> Running:
     return Running(kernels.kernel(read).address, source, 0.0, kernels.scratch(size), size)
 
 
-def _read_grid(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
+def read_grid(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
     for j in range(lanes):
         memory = offset(clock.memory, j * (_HEAD + CHUNK))
         at = load(memory)
@@ -50,7 +48,7 @@ def _read_grid(clock: Running, paths: Integers, lanes: int, t: float, out: Doubl
     return 1
 
 
-def _read_all(
+def read_all(
     clock: Running, paths: Integers, count: int, times: Doubles, number: int, out: Doubles, control: Integers
 ) -> int:
     reached = on_stack(LANES)
@@ -70,6 +68,6 @@ def _read_all(
 def at_times(clock: Running, times: Floats, paths: range, control: Ints) -> Floats:
     """E(t), of shape (paths, times), at increasing times."""
     out, numbers = np.empty((len(paths), len(times))), np.arange(paths.start, paths.stop, dtype=np.int64)
-    kernels.kernel(_read_all)(clock, numbers, len(paths), times, len(times), out, control)
+    kernels.kernel(read_all)(clock, numbers, len(paths), times, len(times), out, control)
     raise_if_cancelled(control)
     return out

@@ -53,7 +53,7 @@ def _use_candidates(wanted: _Wanted, levels: Doubles, path: Integers, drawn: Dou
 
 
 @interleaved(2)
-def _passages(
+def passages(
     a: float, seed: int, wanted: _Wanted, levels: Doubles, paths: Integers, control: Integers
 ) -> int:
     """Kernel. A round draws LANES candidates, shared among the paths in hand, so few of them are wasted.
@@ -92,7 +92,7 @@ def _passages(
 def sample(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
     out = np.empty((len(paths), len(times)))
     wanted = _Wanted(paths.start, len(paths), len(times), times, out)
-    kernels.kernel(_passages)(
+    kernels.kernel(passages)(
         alpha, seed, wanted, np.empty_like(out), kernels.scratch(_SCRATCH_SIZE, np.int64), control
     )
     raise_if_cancelled(control)

@@ -29,7 +29,7 @@ def _restock(clock: Running, work: Doubles, path: int, j: int) -> None:
 
 
 @interleaved(2)
-def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
+def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
     """Kernel. Only the lanes that are not trapped beyond t cost anything."""
     memory, a, work, count = clock.memory, clock.source.constants[0], on_stack(WORK_SIZE), 0
     for j in range(lanes):
@@ -54,4 +54,4 @@ def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, c
 
 
 def running(alpha: float, seed: int) -> Running:
-    return exactly(_read, Source(0, np.array([alpha]), seed, 1, 0.0), _STOCKS + LANES * _STOCK_SIZE)
+    return exactly(read, Source(0, np.array([alpha]), seed, 1, 0.0), _STOCKS + LANES * _STOCK_SIZE)

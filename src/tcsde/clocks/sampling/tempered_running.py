@@ -106,7 +106,7 @@ def _pass(
 
 
 @interleaved(2)
-def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
+def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
     """Kernel. Only the lanes that are not trapped beyond t cost anything."""
     own, beginning, passing, rounds = on_stack(_SCRATCH_SIZE + unit_passage.WORK_SIZE), 0, 0, 0
     for j in range(lanes):
@@ -127,4 +127,4 @@ def _read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, c
 
 def running(alpha: float, tempering: float, seed: int) -> Running:
     constants = np.array([alpha, tempering, tempering**alpha, math.log(0.5) / alpha - math.log(tempering)])
-    return exactly(_read, Source(0, constants, seed, 1, 0.0), _SIZE)
+    return exactly(read, Source(0, constants, seed, 1, 0.0), _SIZE)

@@ -8,8 +8,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.native.language import Doubles
+from tcsde.native.kernels import Named
+from tcsde.native.signatures import Record
+from tcsde.noises.base import Request
 from tcsde.solver.records import NEVER, Walk
+from tcsde.solver.state import Table
 from tcsde.validation.arguments import Floats, Ints
 
 
@@ -34,6 +37,7 @@ class Order(NamedTuple):
     seed: int
     noises: int
     levels: list[Level]
+    rows: int  # where the driver's table lies in a workspace
     control: Ints
     clock: Floats | None = None  # E(t) of shape (paths, times), if an earlier stage has drawn it
 
@@ -41,22 +45,27 @@ class Order(NamedTuple):
 class Course(NamedTuple):
     """The driver's arguments, observation times and order of paths, for one batch."""
 
-    route: Any  # the record that `drive` takes
+    route: Record  # the record that `drive` takes
+    request: Request  # with which it draws the noise
     times: Floats
     step: Ints  # (paths, times): the number of the increment in which each stop lies, if that is known
     rest: Floats  # (paths, times): how far into that increment it lies in s, for an exact endpoint
     order: Ints  # in which the paths are walked
     clock: Floats | None = None  # E(t), if it is known before the walk
+    stride: int = 1  # the driver's steps in one increment
 
 
 @dataclass(frozen=True, kw_only=True)
 class Driver(ABC):
     """A way to cut time into increments. Its methods are written for steps in s.
 
-    `drive` is its part of the kernel: see `walk.along`.
+    Its kernel `drive(route, walk, step, lanes)` puts the increment of that number in the finest level's
+    workspace. It returns where the increment's noise lies in the noises' memory.
     """
 
-    drive: ClassVar["staticmethod[[Any, Walk, int, int], Doubles]"]
+    drive: ClassVar["staticmethod[[Any, Walk, int, int], int]"]
+    rows: ClassVar[Table] = Table()
+    steps_in_s: ClassVar[bool] = True
     reads_clock_first: ClassVar[bool] = False  # if so, all paths take the same increments of s
 
     clock: Clock
@@ -81,6 +90,15 @@ class Driver(ABC):
     @abstractmethod
     def is_gridded(self) -> bool:
         """Whether `clock_step` leaves an error in where a path ends."""
+
+    @abstractmethod
+    def wanted(self) -> list[Named]:
+        """Return its own kernels and the clock's, so that they can be compiled side by side."""
+
+    @property
+    def needs_bridges(self) -> bool:
+        """Whether the noise is wanted inside a step that has been drawn."""
+        return self.exact
 
     @property
     def cell(self) -> float:
@@ -139,8 +157,8 @@ class Driver(ABC):
         """Return the operational times that a level was taken to. `walked` has what the walk wrote down."""
         return walked
 
-    def open_course(self, route: Any, paths: int, times: Floats) -> Course:
+    def open_course(self, route: Record, request: Request, paths: int, times: Floats) -> Course:
         """Return the course of a driver that finds the stops on its way."""
         shape = (paths, len(times))
         rest = np.zeros(shape if self.exact else (paths, 0))
-        return Course(route, times, np.full(shape, NEVER), rest, np.arange(paths))
+        return Course(route, request, times, np.full(shape, NEVER), rest, np.arange(paths))

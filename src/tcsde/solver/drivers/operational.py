@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
-from tcsde.native.language import Doubles, inline, offset
+from tcsde.clocks.sampling.grid import follow, kernels_of
+from tcsde.native.kernels import Named, kernel
+from tcsde.native.language import call, offset, scalar
+from tcsde.native.signatures import Record
+from tcsde.noises.base import Request
+from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
-from tcsde.solver.increments import Grid, Noise, increments, new_noise
+from tcsde.solver.increments import side_by_side
 from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
@@ -17,18 +22,23 @@ from tcsde.validation.arguments import Floats, Ints
 _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
 
 
-class _Route(NamedTuple):
-    noise: Noise
+class _Route(Record):
+    step: float  # of an increment
     stride: int  # the driver's steps in one increment
+    ratio: int  # the increments in one step of the grid on which the noise is drawn
+    refined: int  # the address of `increments.refined`, if that ratio is above 1
+    parts: Request  # for that kernel
 
 
-@inline
-def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
-    h, w = route.noise.h, walk.levels.w
+@scalar
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
+    h, w, paths = route.step, walk.levels.w, offset(walk.batch.numbers, walk.batch.ledger[PLACE])
     for j in range(padded(lanes) if walk.stepper.own_increments else 1):
         set_increment(w, j, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
         w[row(STEPS, 0) + j] = (step + 1) * route.stride
-    return increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, padded(lanes))
+    if route.ratio > 1:
+        return call(route.refined, walk.noises, route.parts, route.ratio, paths, step, padded(lanes))
+    return side_by_side(walk.noises, paths, step, padded(lanes))
 
 
 def _longest_first(steps: Ints) -> Ints:
@@ -61,6 +71,18 @@ class Operational(Driver):
     def work(self) -> float:
         return self.steps + self.clock.work(self.times, self.clock_step)
 
+    @property
+    def needs_bridges(self) -> bool:
+        return self.exact or self.noise_ratio > 1
+
+    def wanted(self) -> list[Named]:
+        clock, own = self.clock, [Named(_drive)]
+        if self.noise_ratio > 1:
+            own.append(Named(increments.refined))
+        if clock.is_exact or (self.true_step is not None and clock.can_be_exact):
+            return [*own, *map(Named, clock.passage_kernels)]
+        return [*own, *kernels_of(clock.increments(self.true_step or self.clock_step), follow)]
+
     def refined(self, ratio: float, physical_ratio: float) -> Self:
         finer = self.clock_step / math.ceil(self.clock_step * ratio / self.step - 1e-9)
         return replace(super().refined(ratio, physical_ratio), clock_step=finer, true_step=finer)
@@ -88,13 +110,23 @@ class Operational(Driver):
         index, rest = on_grid(clock, self.step)
         can_skip = not self.exact and all(level.ratio % self.noise_ratio == 0 for level in order.levels)
         stride = self.noise_ratio if can_skip else 1
-        noise = new_noise(Grid(stride * self.step, self.noise_ratio // stride), order.seed, order.noises)
-        index = index // stride if stride > 1 else index
-        rest = rest if self.exact else rest[:, :0].copy()
-        route, times = _Route(noise, stride), np.zeros(len(self.times))
-        return Course(route, times, index, rest, _longest_first(index[:, -1]), clock)
+        h, ratio = stride * self.step, self.noise_ratio // stride
+        refined = kernel(increments.refined).address if ratio > 1 else 0
+        route = _Route(h, stride, ratio, refined, increments.request(order.seed, h, same_counter=True))
+        request = increments.request(order.seed, h * ratio, same_counter=True)
+        index, rest = index // stride if stride > 1 else index, rest if self.exact else rest[:, :0].copy()
+        return Course(
+            route,
+            request,
+            np.zeros(len(self.times)),
+            index,
+            rest,
+            _longest_first(index[:, -1]),
+            clock,
+            stride,
+        )
 
     def reached(self, course: Course, level: Level, walked: Floats) -> Floats:
         if level.ends_in_s and course.clock is not None:
             return course.clock
-        return np.floor(course.step / (level.ratio / course.route.stride)) * level.step
+        return np.floor(course.step / (level.ratio / course.stride)) * level.step

@@ -2,28 +2,34 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
-from tcsde.clocks.sampling.running import Running
+from tcsde.clocks.sampling.grid import kernels_of
+from tcsde.clocks.sampling.running import Running, read_grid
+from tcsde.native.kernels import Named
 from tcsde.native.language import Doubles, Integers, call, inline, offset
+from tcsde.native.signatures import Record
+from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.increments import STRIDE, Grid, Noise, increments, new_noise
+from tcsde.solver.increments import side_by_side
 from tcsde.solver.records import PLACE, STOP, Walk
-from tcsde.solver.state import DS, S_NEW, STEPS, TAU, Increment, padded, row, set_increment
+from tcsde.solver.state import S_NEW, STEPS, Increment, Table, padded, row, set_increment
 from tcsde.solver.stops import mark
 from tcsde.validation.arguments import Floats, Ints
 
 _STEP_COST = 3.0  # in the paper's steps, with an exact clock
 _LEAST_STEPS = 64  # in s, of `in_s`, up to the last time
 
+_ROWS = Table()
+_READING = _ROWS.persistent("reading", branches=False)  # E at the time at which the clock was last read
 
-class _Route(NamedTuple):
+
+class _Route(Record):
     clock: Running
-    noise: Noise  # of variance 1
+    rows: int
     step: float
     lead: float  # what is added to each E(t)
     last_point: Integers  # for each stop, the number of the last point of the grid at or before it
@@ -32,7 +38,8 @@ class _Route(NamedTuple):
 
 @inline
 def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
-    paths, reached = offset(walk.batch.numbers, walk.batch.ledger[PLACE]), offset(walk.levels.w, row(TAU, 0))
+    paths = offset(walk.batch.numbers, walk.batch.ledger[PLACE])
+    reached = offset(walk.levels.w, route.rows + row(_READING, 0))
     call(route.clock.read, route.clock, paths, lanes, t, reached, walk.batch.control)
     for j in range(lanes):
         reached[j] += route.lead
@@ -41,7 +48,7 @@ def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
 
 @inline
 def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
-    """Those that lie in this step. Returns whether there are later ones."""
+    """Mark the stops that lie in this step, and tell whether there are later ones."""
     stops, ledger, n = walk.stops, walk.batch.ledger, walk.batch.ledger[STOP]
     while n < stops.number and route.last_point[n] == step:
         for j in range(lanes):
@@ -56,29 +63,32 @@ def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
     return n < stops.number
 
 
-@inline
-def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
-    w, dB, width = walk.levels.w, walk.levels.dB, padded(lanes)
-    for at in range(0 if step else route.clock.size):
-        route.clock.memory[at] = 0.0
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
+    w, width, lengths = walk.levels.w, padded(lanes), walk.noises.steps.lengths
+    if step == 0:
+        for at in range(route.clock.size):
+            route.clock.memory[at] = 0.0
     if _mark_stops(route, walk, step, lanes):  # otherwise the increment ends at the last stop
         _read_clock(route, walk, (step + 1) * route.step, lanes)
-    horizon = walk.stops.times[walk.stops.number - 1]
+    horizon, reached = walk.stops.times[walk.stops.number - 1], offset(w, route.rows + row(_READING, 0))
     t_old, t_new = min(step * route.step, horizon), min((step + 1) * route.step, horizon)
     for j in range(width):
-        s_old, s_new = w[row(S_NEW, 0) + j], w[row(TAU, 0) + j]
+        s_old, s_new = w[row(S_NEW, 0) + j], reached[j]
         set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
-        w[row(STEPS, 0) + j] = step + 1
-    normal = increments(route.noise, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
-    for k in range(0, walk.stepper.m * STRIDE, STRIDE):
-        for j in range(width):
-            dB[k + j] = math.sqrt(w[row(DS, 0) + j]) * normal[k + j]
-    return dB
+        w[row(STEPS, 0) + j], lengths[j] = step + 1, s_new - s_old
+    return side_by_side(walk.noises, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Physical(Driver):
     drive = staticmethod(_drive)
+    rows = _ROWS
+    steps_in_s = False
+
+    def wanted(self) -> list[Named]:
+        if self.is_gridded:
+            return [Named(_drive), *kernels_of(self.clock.increments(self.cell), read_grid)]
+        return [Named(_drive), *map(Named, self.clock.running_kernels)]
 
     @property
     def is_gridded(self) -> bool:
@@ -120,7 +130,7 @@ class Physical(Driver):
         clock = self.clock.running(self.clock_step, order.seed)
         has_gained = (rest > 0) | ((self.times == 0) & self.clock.has_started(self.times))
         beyond: Ints = (has_gained & self.exact).astype(np.int64)
-        noise = new_noise(Grid(1.0), order.seed, order.noises)
-        route = _Route(clock, noise, self.step, self.centred * clock.step / 2, last_point, beyond)
+        request = increments.request(order.seed, None, same_counter=True)
+        route = _Route(clock, order.rows, self.step, self.centred * clock.step / 2, last_point, beyond)
         times = np.where(rest > 0, self.times, np.minimum(self.times, last_point * self.step))
-        return self.open_course(route, len(order.paths), times)
+        return self.open_course(route, request, len(order.paths), times)

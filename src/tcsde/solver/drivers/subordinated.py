@@ -7,32 +7,46 @@ These are the draws that the operational driver makes with the clock on its grid
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.clocks.sampling.grid import CHUNK, Source, load, moved, positions, source_of, store, value_at
+from tcsde.clocks.sampling.grid import (
+    CHUNK,
+    Source,
+    kernels_of,
+    load,
+    moved,
+    positions,
+    source_of,
+    store,
+    value_at,
+)
 from tcsde.native import kernels
-from tcsde.native.language import LANES, Doubles, call, inline, offset, routine, select
-from tcsde.native.random import BROWNIAN
+from tcsde.native.language import LANES, Doubles, Integers, inline, offset, routine, select
+from tcsde.native.signatures import Record
+from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Order
-from tcsde.solver.increments import RUN, STRIDE, normals_of_path
+from tcsde.solver.increments import RESULT, RUN, along_a_path
 from tcsde.solver.records import CURSOR, PLACE, STOP, Walk
 from tcsde.solver.state import (
-    NEXT_TIME,
+    NOISE_STRIDE,
     PHYSICAL_STEPS,
     STEPS,
     T_NEW,
-    TAU,
-    TEMP,
     Increment,
+    Table,
     padded,
     row,
     set_increment,
 )
 from tcsde.solver.stops import mark
 
-_ROUNDING = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
+_ROWS = Table()
+_TAU = _ROWS.scratch("tau")  # where D stands at the end of the coming step in s
+_END = _ROWS.scratch("end")  # where the increment would end in t, if there were no horizon
+_NEXT_TIME = _ROWS.persistent("next_time", branches=False)  # of observation
+
+_SAME_TIME = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
 _STEP_COST = 2.0  # in the paper's steps
 # A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
 # tape, which has RUN values of D and then as many of each dB.
@@ -40,9 +54,10 @@ _UNPASSED, _CHUNK_AT, _TAPE = 3, 8, 8 + CHUNK
 _ROOM, _TAPE_END = RUN + 8, -1.0  # the room for each, and what follows the last D
 
 
-class _Route(NamedTuple):
+class _Route(Record):
     source: Source
-    normals: int  # the address of `normals_of_path`
+    rows: int
+    paths: Integers  # scratch, for the noise
     step: float
     cells: int  # of the clock's grid, in a step
     lead: float  # what is added to each E(t), for t > 0
@@ -54,23 +69,23 @@ class _Route(NamedTuple):
 
 @inline
 def _memory(route: _Route, walk: Walk, j: int) -> Doubles:
-    """It stays with the path when that changes lanes."""
+    """Return a lane's memory, which stays with the path when that changes lanes."""
     return offset(route.memory, (walk.batch.ledger[PLACE + j] & (LANES - 1)) * route.lane_size)
 
 
 @inline
 def _locate(route: _Route, walk: Walk, place: int, n: int, step: int, pieces: int) -> None:
-    """D passed the time of stop n within this step, with that many of its pieces."""
+    """Note where stop n lies in this step, given that D passed its time with so many of the step's pieces."""
     t, width = walk.stops.times[n], route.step / route.cells
     rest = (pieces - 1) // route.source.pieces * width + (route.lead if t > 0.0 else 0.0)
     if route.steady:
-        rest = t - step * route.step if t > step * route.step * (1 + _ROUNDING) else 0.0
+        rest = t - step * route.step if t > step * route.step * (1 + _SAME_TIME) else 0.0
     walk.stops.rest[place * walk.stops.number + n] = rest
 
 
 @routine
 def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
-    """For the steps from `first` on, as far as the horizon."""
+    """Draw D and the noise for lane j's steps from `first` on, as far as the horizon."""
     stops, source, memory = walk.stops, route.source, _memory(route, walk, j)
     place, in_a_step = walk.batch.ledger[PLACE + j], route.cells * route.source.pieces
     path, at, n = walk.batch.numbers[place], load(memory), int(memory[_UNPASSED])
@@ -90,89 +105,85 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
             level = stops.times[n] if n < stops.number else math.inf
     store(memory, at)
     memory[_UNPASSED] = n
-    for k in range(walk.stepper.m):
-        call(
-            route.normals,
-            offset(memory, _TAPE + (1 + k) * _ROOM),
-            source.seed,
-            BROWNIAN + k,
-            path,
-            first,
-            route.step,
-        )
+    along_a_path(walk.noises, path, first, offset(memory, _TAPE + _ROOM), _ROOM, route.paths)
 
 
 @inline
-def _begin(route: _Route, walk: Walk, lanes: int) -> None:
+def _begin(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
     for j in range(lanes):
         for at in range(_CHUNK_AT):
             _memory(route, walk, j)[at] = 0.0
         walk.batch.ledger[CURSOR + j] = j * route.lane_size + _TAPE + RUN
         _memory(route, walk, j)[_TAPE + RUN] = _TAPE_END
-        walk.levels.w[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
+        own[row(_NEXT_TIME, 0) + j] = walk.stops.times[0]
 
 
 @inline
-def _read_tapes(route: _Route, walk: Walk, lanes: int) -> None:
-    """For each lane's step in s: where D stands at its end, and its dB.
+def _read_tapes(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
+    """Read for each lane's step in s where D stands at its end, and its noise.
 
     A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
     """
     w, cursor, tapes = walk.levels.w, offset(walk.batch.ledger, CURSOR), route.memory
+    dB = offset(walk.noises.memory, RESULT)
     for j in range(lanes):
         at = cursor[j]
         if tapes[at] == _TAPE_END:
             _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
             at = cursor[j] = at - RUN
-        w[row(TAU, 0) + j], walk.levels.dB[j] = tapes[at], tapes[at + _ROOM]
-    for k in range(1, walk.stepper.m):
+        own[row(_TAU, 0) + j], dB[j] = tapes[at], tapes[at + _ROOM]
+    for k in range(1, walk.noises.m):
         for j in range(lanes):
-            walk.levels.dB[k * STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
+            dB[k * NOISE_STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
 
 
 @inline
-def _set_increments(route: _Route, walk: Walk, lanes: int) -> bool:
-    """Returns whether any holds a stop. Their t ends at the horizon, and TEMP has where it would end."""
+def _set_increments(route: _Route, walk: Walk, own: Doubles, lanes: int) -> bool:
+    """Set each lane's increment, whose t ends at the horizon. Tell whether any holds a stop."""
     w, h, due = walk.levels.w, route.step, False
     horizon = walk.stops.times[walk.stops.number - 1]
     for j in range(padded(lanes)):
-        n, flows, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], w[row(TAU, 0) + j]
+        n, flows, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
         point = (flows + 1.0) * route.physical_step
-        trapped = point < tau * (1 - _ROUNDING)
+        trapped = point < tau * (1 - _SAME_TIME)
         end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
         set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
-        w[row(STEPS, 0) + j], w[row(TEMP, 0) + j] = steps, end
-        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + _ROUNDING), 1.0, 0.0)
+        w[row(STEPS, 0) + j], own[row(_END, 0) + j] = steps, end
+        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + _SAME_TIME), 1.0, 0.0)
         walk.batch.ledger[CURSOR + j] += not trapped
-        due |= (w[row(NEXT_TIME, 0) + j] < end) & (j < lanes)
+        due |= (own[row(_NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due
 
 
 @routine
-def _mark_stops(walk: Walk, step: int, lanes: int) -> None:
-    stops, next_time = walk.stops, offset(walk.levels.w, row(NEXT_TIME, 0))
+def _mark_stops(walk: Walk, own: Doubles, step: int, lanes: int) -> None:
+    stops, next_time = walk.stops, offset(own, row(_NEXT_TIME, 0))
     for j in range(lanes):
         n = walk.batch.ledger[STOP + j]
-        while next_time[j] < walk.levels.w[row(TEMP, 0) + j]:
+        while next_time[j] < own[row(_END, 0) + j]:
             mark(walk, j, n, step)
             n += 1
             next_time[j] = stops.times[n] if n < stops.number else math.inf
 
 
-@inline
-def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> Doubles:
+def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
+    own = offset(walk.levels.w, route.rows)
     if step == 0:
-        _begin(route, walk, lanes)
-    _read_tapes(route, walk, lanes)
-    if _set_increments(route, walk, lanes):
-        _mark_stops(walk, step, lanes)
-    return walk.levels.dB
+        _begin(route, walk, own, lanes)
+    _read_tapes(route, walk, own, lanes)
+    if _set_increments(route, walk, own, lanes):
+        _mark_stops(walk, own, step, lanes)
+    return RESULT
 
 
 @dataclass(frozen=True, kw_only=True)
 class Subordinated(Driver):
     drive = staticmethod(_drive)
+    rows = _ROWS
+
+    def wanted(self) -> list[kernels.Named]:
+        return kernels_of(self.clock.increments(self.cell), _drive)
 
     @property
     def _steady(self) -> bool:
@@ -196,7 +207,8 @@ class Subordinated(Driver):
         lane_size = _TAPE + (1 + order.noises) * _ROOM
         route = _Route(
             source=source_of(self.clock.increments(self.cell), order.seed),
-            normals=kernels.kernel(normals_of_path).address,
+            rows=order.rows,
+            paths=np.zeros(RUN, np.int64),
             step=self.step,
             cells=round(self.step / self.cell),
             lead=self.centred * self.cell / 2,
@@ -205,4 +217,6 @@ class Subordinated(Driver):
             memory=kernels.scratch(LANES * lane_size),
             lane_size=lane_size,
         )
-        return self.open_course(route, len(order.paths), self.times)
+        return self.open_course(
+            route, increments.request(order.seed, self.step, same_counter=False), len(order.paths), self.times
+        )

@@ -5,20 +5,21 @@ import math
 from tcsde.native.language import Doubles, inline, routine, select
 from tcsde.solver.state import (
     DRIFT,
+    ERROR,
     FACTORS,
     IMPLICIT_H,
+    IS_ROOT,
     JACOBIAN,
     KNOWN,
-    LAST,
+    LAST_ERROR,
     LOST,
     PENDING,
     RESIDUAL,
-    SAVED,
     SIDE,
     SIGN,
     SOLVED,
     STATUS,
-    TEMP,
+    SWAPS,
     X_NEW,
     X_OLD,
     Block,
@@ -36,7 +37,7 @@ def residuals(block: Block, lanes: int) -> None:
     """Put the residual in R, its Jacobian in FACTORS, and TEMP = 1 where it is negligible."""
     w, d, wh = block.w, block.d, block.scalars[IMPLICIT_H]
     for j in range(lanes):
-        w[row(TEMP, 0) + j] = 1.0
+        w[row(IS_ROOT, 0) + j] = 1.0
     for i in range(d):
         for j in range(lanes):
             w[row(RESIDUAL, i) + j] = 0.0
@@ -49,7 +50,9 @@ def residuals(block: Block, lanes: int) -> None:
         for j in range(lanes):
             x, b = w[row(X_NEW, i) + j], w[row(KNOWN, i) + j]
             residual = x - b - wh * w[row(DRIFT, i) + j]
-            w[row(TEMP, 0) + j] *= select(abs(residual) < allowance(x, b, w[row(RESIDUAL, i) + j]), 1.0, 0.0)
+            w[row(IS_ROOT, 0) + j] *= select(
+                abs(residual) < allowance(x, b, w[row(RESIDUAL, i) + j]), 1.0, 0.0
+            )
             w[row(RESIDUAL, i) + j] = residual
 
 
@@ -86,7 +89,7 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
 
     SIGN is 0 unless the trace is positive, since two negative eigenvalues have a positive product.
     """
-    sign, mask = row(SIGN, 0), row(SAVED, 0)
+    sign, mask = row(SIGN, 0), row(SWAPS, 0)
     if d == 1:  # one loop for six, which saves a twentieth of a short path
         for j in range(lanes):
             w[sign + j] = select(w[entry(1, FACTORS, 0, 0) + j] > 0.0, 1.0, 0.0)
@@ -130,7 +133,7 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
 def iterate(block: Block, lanes: int) -> None:
     """Start from Y. A lane is LOST once it crosses an edge or stops closing in."""
     w, d = block.w, block.d
-    status, last, size = row(STATUS, 0), row(LAST, 0), row(SAVED, 0)
+    status, last, size = row(STATUS, 0), row(LAST_ERROR, 0), row(ERROR, 0)
     for j in range(lanes):
         w[status + j], w[last + j] = PENDING, math.inf
     for i in range(d):
@@ -148,7 +151,7 @@ def iterate(block: Block, lanes: int) -> None:
         for j in range(lanes):
             sound = (w[row(SIDE, 0) + j] >= 0.0) & (w[row(SIGN, 0) + j] > 0.0)
             going = select(sound & (w[size + j] < w[last + j]), PENDING, LOST)
-            verdict = select(sound & (w[row(TEMP, 0) + j] > 0.0), SOLVED, going)
+            verdict = select(sound & (w[row(IS_ROOT, 0) + j] > 0.0), SOLVED, going)
             w[status + j], w[last + j] = select(w[status + j] == PENDING, verdict, w[status + j]), w[size + j]
             pending += w[status + j] == PENDING
         if not pending:

@@ -15,13 +15,13 @@ from tcsde.solver.implicit.sliding import JUMP, ROOT, slide
 from tcsde.solver.state import (
     DRIFT,
     IMPLICIT_H,
+    IS_ROOT,
+    ITERATE,
     JACOBIAN,
     KNOWN,
     RESIDUAL,
-    SAVED,
     SIDE,
     SIGN,
-    TEMP,
     TURNED_BACK,
     X_NEW,
     X_OLD,
@@ -29,7 +29,6 @@ from tcsde.solver.state import (
     entry,
     evaluate,
     row,
-    watch,
 )
 
 HUGE = 1e150  # past this, a failure is put down to overflow
@@ -54,7 +53,7 @@ def solve_lane(lane: Block, trial: Block) -> bool:
                 found = min(found, survey(Way(trial, known, root), _JUST_BEYOND))
             if found <= PASSABLE:
                 return True
-    w[watch(lane.d, TURNED_BACK)] += found == UNSURE
+    w[row(TURNED_BACK, 0)] += found == UNSURE
     return _search(lane, memo, True)
 
 
@@ -157,7 +156,7 @@ def _bracket(lane: Block, fenced: bool) -> bool:
 def _move(lane: Block, length: float) -> None:
     w = lane.w
     for i in range(lane.d):
-        w[row(X_NEW, i)] = w[row(SAVED, i)] - length * w[row(RESIDUAL, i)]
+        w[row(X_NEW, i)] = w[row(ITERATE, i)] - length * w[row(RESIDUAL, i)]
 
 
 @routine
@@ -177,11 +176,11 @@ def _damped(lane: Block, fenced: bool) -> bool:
         residuals(lane, 1)
         eliminate(w, d, 1)
         increasing = w[row(SIGN, 0)] > 0.0
-        if w[row(TEMP, 0)] > 0.0:
+        if w[row(IS_ROOT, 0)] > 0.0:
             return increasing
         correction, size = 0.0, 0.0
         for i in range(d):
-            w[row(SAVED, i)] = w[row(X_NEW, i)]
+            w[row(ITERATE, i)] = w[row(X_NEW, i)]
             correction, size = (
                 correction + abs(w[row(RESIDUAL, i)]),
                 size + abs(w[row(X_NEW, i)]) + 1e-4 * abs(w[row(KNOWN, i)]),

@@ -11,7 +11,7 @@ import math
 
 from tcsde.native.language import Doubles, inline, routine
 from tcsde.solver.implicit.newton import eliminate, residuals
-from tcsde.solver.state import DRIFT, RESIDUAL, SIDE, SIGN, TEMP, X_NEW, X_OLD, Block, evaluate, row
+from tcsde.solver.state import DRIFT, IS_ROOT, RESIDUAL, SIDE, SIGN, X_NEW, X_OLD, Block, evaluate, row
 
 NOTHING, ROOT, JUMP = range(3)
 
@@ -53,7 +53,7 @@ def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
             memo[row(_LAST_RESIDUAL, i)] = w[row(RESIDUAL, i)]
         eliminate(w, d, 1)
         increasing = w[row(SIGN, 0)] > 0.0
-        if w[row(TEMP, 0)] > 0.0:
+        if w[row(IS_ROOT, 0)] > 0.0:
             return ROOT if increasing else NOTHING
 
         agreement = length = rounding = 0.0

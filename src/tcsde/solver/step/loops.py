@@ -18,7 +18,7 @@ from tcsde.solver.state import (
     IMPLICIT_H,
     JACOBIAN,
     KNOWN,
-    LAST,
+    LAST_ERROR,
     LOST,
     PENDING,
     SIDE,
@@ -168,9 +168,9 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
                 close &= residual < fma(CLOSE, abs(x) + abs(w[row(X_OLD, i) + j]), TINY)
                 error, first = error + residual, first + abs(x - w[row(KNOWN, i) + j])
-            close &= error < QUICK * select(is_second, first, w[row(LAST, 0) + j])
+            close &= error < QUICK * select(is_second, first, w[row(LAST_ERROR, 0) + j])
             correct(w, j, status == PENDING, wh)
-            w[row(LAST, 0) + j] = error
+            w[row(LAST_ERROR, 0) + j] = error
             bits |= _update_status(w, j, select(close, SOLVED, PENDING))
         return bits
 

@@ -9,9 +9,10 @@ import sympy
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import Expression, Where, function
 from tcsde.schemes.base import Scheme
+from tcsde.solver.state import STOPPED, row
 
 
-class Term(NamedTuple):
+class Drift(NamedTuple):
     """A drift, and the increment of its time."""
 
     coefficient: str
@@ -20,10 +21,11 @@ class Term(NamedTuple):
 
 
 class SharedStep:
-    """The `Step` of lanes that all go from s to s + h. The implicit equation's F is the drift."""
+    """The `Step` of lanes that all go from s to s + h. The implicit equation's DRIFT is the drift."""
 
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
-        self._sde = sde
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, may_stop: bool) -> None:
+        self.sde, self._may_stop = sde, may_stop
+        self.rows_read: dict[Expression, int] = {}
         self._noise_checked = False
         self.y = sde.x
         self.h = self.ds = self.size = sympy.Symbol("h")
@@ -35,16 +37,16 @@ class SharedStep:
         return matrix.xreplace(dict(zip(self.y, y, strict=True)))
 
     def f(self, y: Expression) -> Expression:
-        return self._at(self._sde.f, y)
+        return self._at(self.sde.f, y)
 
     def g(self, y: Expression) -> Expression:
-        return self._at(self._sde.g, y)
+        return self._at(self.sde.g, y)
 
     def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
         if not self._noise_checked:
-            self._sde.require_commutative_noise()
+            self.sde.require_commutative_noise()
             self._noise_checked = True
-        terms = [self._sde.moving(i) * term for i, term in enumerate(self._sde.along_noise(j, k))]
+        terms = [self.sde.moving(i) * term for i, term in enumerate(self.sde.along_noise(j, k))]
         return self._at(sympy.Matrix(terms), self.y if y is None else y)
 
     def option(self, name: str) -> Expression:
@@ -59,11 +61,22 @@ class SharedStep:
     def exceeds(self, a: Expression, b: Expression) -> Expression:
         return self.max(function("sign")(a - b), 0)
 
-    def terms(self) -> Iterator[Term]:
-        """F is their sum, each `weighted`."""
-        yield Term("drift", self._sde.f, sympy.S.One)
+    def read(self, place: int) -> Expression:
+        """Return a symbol for what this row of the workspace holds before the step."""
+        self.rows_read[symbol := sympy.Symbol(f"r{place}")] = place
+        return symbol
 
-    def weighted(self, term: Term, value: Expression) -> Expression:
+    def unless_stopped(self, value: Expression, otherwise: Expression = 0) -> Expression:
+        """This is a sum, since a choice between an old and a new value becomes a slow masked store."""
+        return (
+            otherwise + Where(self.read(row(STOPPED, 0)), 0, value - otherwise) if self._may_stop else value
+        )
+
+    def terms(self) -> Iterator[Drift]:
+        """DRIFT is their sum, each `weighted`."""
+        yield Drift("drift", self.sde.f, sympy.S.One)
+
+    def weighted(self, term: Drift, value: Expression) -> Expression:
         return value
 
     def unless_idle(self, value: Expression, otherwise: Expression) -> Expression:
@@ -71,14 +84,14 @@ class SharedStep:
 
 
 class LaneStep(SharedStep):
-    """The `Step` of lanes that each have their own dt and ds, either of which may be 0. F is k dt + f ds.
+    """The `Step` of lanes that each have their own dt and ds, either of which may be 0. DRIFT is k dt + f ds.
 
     A scheme sees an ordinary SDE over the length h, which is the longer of dt and ds. Its drift times h is
     k dt + f ds, and its noise is scaled so that dB has the variance h. Inside a trap that leaves k and dt.
     """
 
-    def __init__(self, sde: SymbolicSDE, scheme: Scheme) -> None:
-        super().__init__(sde, scheme)
+    def __init__(self, sde: SymbolicSDE, scheme: Scheme, may_stop: bool) -> None:
+        super().__init__(sde, scheme, may_stop)
         self.dt, self.ds, self.size = sympy.symbols(("dt", "ds", "size"))
         self.h = self.max(self.ds, self.dt) if sde.has_dt_term else self.ds
         self._share = Where(self.ds, self.ds / self.h, 1) if sde.has_dt_term else sympy.S.One
@@ -86,10 +99,10 @@ class LaneStep(SharedStep):
 
     def _unless_trapped(self, matrix: Expression) -> Expression:
         """Without a dt term, a trapped lane is idle altogether."""
-        return matrix.applyfunc(lambda entry: Where(self.ds, entry, 0)) if self._sde.has_dt_term else matrix
+        return matrix.applyfunc(lambda entry: Where(self.ds, entry, 0)) if self.sde.has_dt_term else matrix
 
     def f(self, y: Expression) -> Expression:
-        in_t = self._at(self._sde.k, y).applyfunc(lambda entry: Where(self.dt, entry * self.dt / self.h, 0))
+        in_t = self._at(self.sde.k, y).applyfunc(lambda entry: Where(self.dt, entry * self.dt / self.h, 0))
         return self._unless_trapped(super().f(y)) * self._share + in_t
 
     def g(self, y: Expression) -> Expression:
@@ -98,12 +111,12 @@ class LaneStep(SharedStep):
     def Lg(self, j: int, k: int, y: Expression | None = None) -> Expression:
         return self._unless_trapped(super().Lg(j, k, y)) * self._share
 
-    def terms(self) -> Iterator[Term]:
-        yield Term("drift", self._sde.f, self.ds)
-        if self._sde.has_dt_term:
-            yield Term("physical_drift", self._sde.k, self.dt)
+    def terms(self) -> Iterator[Drift]:
+        yield Drift("drift", self.sde.f, self.ds)
+        if self.sde.has_dt_term:
+            yield Drift("physical_drift", self.sde.k, self.dt)
 
-    def weighted(self, term: Term, value: Expression) -> Expression:
+    def weighted(self, term: Drift, value: Expression) -> Expression:
         return Where(term.length, term.length * value, 0)
 
     def unless_idle(self, value: Expression, otherwise: Expression) -> Expression:

@@ -1,6 +1,7 @@
 """What the studies that sample the clock have in common: how they step."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ from tcsde.equations.switches import Lengths
 from tcsde.estimators.doubts import Doubt
 from tcsde.estimators.estimate import Estimate
 from tcsde.messages.errors import InputError
+from tcsde.solver.hooks.base import Hook
 from tcsde.solver.sampler import Sampler, Stepping
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.study import Study
@@ -61,7 +63,7 @@ class Clocked(Study):
             finest, self.clock_grid, self.endpoint == "exact", self.physical_stepping, physical_step
         )
 
-    def make_sampler(self, common_ratio: int = 1, uniform: bool = False) -> Sampler:
+    def make_sampler(self, common_ratio: int = 1, hooks: Sequence[Hook] = ()) -> Sampler:
         stepping = self._stepping._replace(common_ratio=common_ratio)
         self.sampler = Sampler.of(
             self.equation,
@@ -71,7 +73,7 @@ class Clocked(Study):
             self.distinct,
             stepping,
             self.unit,
-            uniform,
+            hooks,
         )
         return self.sampler
 

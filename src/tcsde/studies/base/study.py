@@ -11,7 +11,7 @@ from tcsde.clocks.base import Clock, checked_clock
 from tcsde.equations.assumptions import examine
 from tcsde.equations.findings import Findings
 from tcsde.equations.scales import free_move
-from tcsde.equations.sde import SDE, checked_sde
+from tcsde.equations.sde import SDE, checked_sde, norms
 from tcsde.equations.switches import Lengths
 from tcsde.estimators.estimate import Estimate
 from tcsde.estimators.fidelity import Run, fidelity
@@ -22,7 +22,6 @@ from tcsde.messages.errors import TcsdeWarning
 from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
-from tcsde.solver.engine import norms
 from tcsde.solver.events import EventCounts
 from tcsde.studies.base.observables import clock_numbers, free_names
 from tcsde.studies.base.result import Result

@@ -1,6 +1,7 @@
 """What the studies of X at given times have in common."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -17,6 +18,7 @@ from tcsde.estimators.steps import Steps
 from tcsde.estimators.totals import Totals
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
+from tcsde.native.kernels import Named
 from tcsde.schemes import is_plain
 from tcsde.solver.events import EventCounts
 from tcsde.solver.sampler import Sample
@@ -33,6 +35,7 @@ class Timed(Clocked):
     """A study of X at given times, with one step. It is the `Quantity` of plain Monte Carlo."""
 
     joins_times: ClassVar[bool] = False  # whether a value depends on the states at several times
+    kernels: ClassVar[Sequence[Named]] = ()
 
     step: float = setting("The step h: in s, or in t under physical stepping.")
 

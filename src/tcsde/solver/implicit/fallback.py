@@ -1,14 +1,24 @@
-"""One step of a block of lanes, along whatever increments its workspace holds."""
+"""The two kernels that take over the lanes which the equation's kernel has left unsolved.
+
+Most runs need neither, so each is compiled only when a lane first asks for it.
+"""
 
 import math
 
-from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, on_stack, routine, to_bits
-from tcsde.native.signatures import Record
+from tcsde.native.language import LANES, Doubles, call, from_bits, offset, on_stack, routine, scalar, to_bits
 from tcsde.solver.implicit.newton import eliminate, iterate, residuals
 from tcsde.solver.implicit.safeguard import HUGE, TRIAL_LANES, solve_lane
+from tcsde.solver.records import (
+    FAILED_INCREMENT,
+    FAILED_LANE,
+    FAILED_STATE,
+    FINISHED,
+    NEEDS_SAFEGUARD,
+    NO_ROOT,
+    NOT_FINITE,
+    Stepper,
+)
 from tcsde.solver.state import (
-    ADVANCE,
-    DS,
     FACTORS,
     IMPLICIT_H,
     KNOWN,
@@ -16,7 +26,6 @@ from tcsde.solver.state import (
     ROUGH,
     SIDE,
     SIGN,
-    SIZE,
     SOLVED,
     STATUS,
     X_NEW,
@@ -29,47 +38,12 @@ from tcsde.solver.state import (
     padded,
     row,
     set_increment,
-    watch,
 )
 from tcsde.solver.step.loops import LEAST_SLOPE
 
-# Under an explicit scheme a state has diverged if it is beyond this, and also this many times the start.
-DIVERGED, GROWN = 1e75, 1e60
 
-# How a step, and so a walk, ends.
-FINISHED, NO_ROOT, NOT_FINITE, RAISED = range(4)
-# What is kept of a step that fails: its lane, its Increment, and the state.
-FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
-
-
-class Stepper(Record):
-    """An equation and a scheme."""
-
-    kernel: int  # the address of the equation's kernel
-    settle: int  # and of `settle`
-    scalars: Doubles
-    d: int
-    m: int
-    implicitness: float
-    diverged: float  # the size from which a state counts as that
-    own_increments: int  # 1 if each lane has its own increment, and F is the drifts' whole move. Otherwise 0
-    trial: Doubles  # a workspace for the safeguard
-    failure: Doubles
-
-
-@inline
-def advance(stepper: Stepper, w: Doubles, dB: Doubles, lanes: int, size: float) -> int:
-    """`size` is the step of the grid that the increments belong to."""
-    stepper.scalars[SIZE] = size
-    stepper.scalars[IMPLICIT_H] = stepper.implicitness * (1.0 if stepper.own_increments else w[row(DS, 0)])
-    unsolved = call(stepper.kernel, w, stepper.scalars, dB, lanes, ADVANCE) - 1
-    if unsolved <= 0:
-        return RAISED if unsolved else FINISHED
-    return call(stepper.settle, stepper, w, lanes)
-
-
-def settle(stepper: Stepper, w: Doubles, lanes: int) -> int:
-    """Kernel: solve the lanes that the equation's kernel has not. One at an edge needs the safeguard."""
+def restart(stepper: Stepper, w: Doubles, lanes: int) -> int:
+    """Kernel: solve the unsolved lanes by Newton's method from X_OLD. One at an edge needs the safeguard."""
     status, listed, count = offset(w, row(STATUS, 0)), on_stack(2 * LANES), 0
     for j in range(lanes):
         listed[count] = from_bits(j)
@@ -80,7 +54,7 @@ def settle(stepper: Stepper, w: Doubles, lanes: int) -> int:
         if status[j] == ROUGH:
             status[j] = SOLVED
         elif w[row(SIDE, 0) + j] < 0.0:
-            outcome = _settle_lane(stepper, w, j)
+            outcome = _call_safeguard(stepper, w, j)
             if outcome != FINISHED:
                 return outcome
         else:
@@ -90,17 +64,20 @@ def settle(stepper: Stepper, w: Doubles, lanes: int) -> int:
     for c in range(count):
         j = to_bits(listed[c])
         if status[j] != SOLVED:
-            outcome = _settle_lane(stepper, w, j)
+            outcome = _call_safeguard(stepper, w, j)
             if outcome != FINISHED:
                 return outcome
-        if stepper.own_increments and not w[watch(stepper.d, OVERLONG) + j]:
-            w[watch(stepper.d, OVERLONG) + j] = _is_overlong(stepper, offset(w, j))
+        if stepper.own_increments and not w[row(OVERLONG, 0) + j]:
+            w[row(OVERLONG, 0) + j] = _is_overlong(stepper, offset(w, j))
     return FINISHED
 
 
 @routine
 def _iterate_on_trial(stepper: Stepper, w: Doubles, listed: Doubles, count: int) -> None:
-    """The lanes whose numbers are the bits of `listed` go side by side, since they are a few among many."""
+    """Iterate on the lanes whose numbers are the bits of `listed`.
+
+    They are few, so they move side by side.
+    """
     trial, d = stepper.trial, stepper.d
     for c in range(padded(count)):
         j = to_bits(listed[min(c, count - 1)])
@@ -123,7 +100,7 @@ def _aim_trial(stepper: Stepper, step: Increment) -> None:
 
 @routine
 def _is_overlong(stepper: Stepper, w: Doubles) -> bool:
-    """Whether x - IMPLICIT_H F comes near to folding over between KNOWN and the root.
+    """Tell whether x - IMPLICIT_H DRIFT comes near to folding over between KNOWN and the root.
 
     If it does not, that root is the one which a shorter step would lead to. If it does, K1 times the step is
     at least 1 - LEAST_SLOPE.
@@ -150,7 +127,13 @@ def _is_overlong(stepper: Stepper, w: Doubles) -> bool:
 
 
 @routine
-def _settle_lane(stepper: Stepper, block: Doubles, j: int) -> int:
+def _call_safeguard(stepper: Stepper, w: Doubles, j: int) -> int:
+    return call(stepper.safeguard, stepper, w, j) if stepper.safeguard else NEEDS_SAFEGUARD
+
+
+@scalar
+def safeguard(stepper: Stepper, block: Doubles, j: int) -> int:
+    """Kernel: solve lane j by the last resort, or keep what a message needs to know of its failure."""
     kernel, scalars, d = stepper.kernel, stepper.scalars, stepper.d
     w, step = offset(block, j), increment_of(block, j * stepper.own_increments)
     set_increment(w, 0, step)

@@ -1,0 +1,71 @@
+"""What a hook declares."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+from tcsde.equations.sde import SDE
+from tcsde.native.language import Doubles
+from tcsde.native.signatures import Record
+from tcsde.solver.drivers.base import Driver, Level
+from tcsde.solver.records import Place, Walk
+from tcsde.solver.state import Table
+
+# (its settings, the walk, the state, the step's noise, a number for the step, lanes) -> FINISHED. The rows of
+# the noise lie NOISE_STRIDE apart. No two steps of a path at one level have the same number.
+HookKernel = Callable[[Any, Walk, Place, Doubles, int, int], int]
+
+
+class Kernels(NamedTuple):
+    """A hook's kernels, each of which is called for every level.
+
+    Where the lanes have their own increments, a step is empty in those that are not due. A partial step goes
+    from the grid to a time of observation, on a copy of the state.
+    """
+
+    at_start: HookKernel | None = None
+    before_step: HookKernel | None = None  # before each increment of the driver, and before any stop in it
+    after_step: HookKernel | None = None
+    after_partial_step: HookKernel | None = None  # the default is `after_step`
+
+
+class Run(NamedTuple):
+    """What a walk is about to solve."""
+
+    sde: SDE
+    driver: Driver
+    levels: list[Level]
+    seed: int
+    unit: float  # a typical size of the state
+    couples: bool  # whether the levels are to be as close as can be, also where a hook draws random numbers
+
+
+class NoSettings(Record):
+    pass
+
+
+class Hook(ABC):
+    rows: ClassVar[Table] = Table()
+    stops_paths: bool = False  # whether it may set STOPPED
+    cuts_steps: ClassVar[bool] = (
+        False  # whether what it does after a partial step changes the path on the grid
+    )
+    needs_own_increments: ClassVar[bool] = False  # whether it needs the kernel for lanes that share no step
+
+    @abstractmethod
+    def kernels(self, run: Run) -> Kernels: ...
+
+    def settings(self, run: Run) -> Record:
+        """Return the numbers that its kernels are given first."""
+        return NoSettings()
+
+    def formulas(self, step: Any, start: int) -> Mapping[int, Any]:
+        """Return sympy expressions that the step's kernel is to write to rows of its table, by their places.
+
+        `step` is a `SharedStep`, and `start` the table's place in the workspace, for `step.read`.
+        """
+        return {}
+
+    def helpers(self, run: Run) -> list[Callable[..., int]]:
+        """Return any further kernels that `settings` loads, so that they are compiled beside the others."""
+        return []

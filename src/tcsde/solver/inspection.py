@@ -1,0 +1,69 @@
+"""Two ways to look inside the solver, for a test or for debugging: its noise, and its generated code."""
+
+import sys
+
+import numpy as np
+
+from tcsde.equations.sde import SDE
+from tcsde.native import kernels
+from tcsde.native.language import LANES, Doubles, Integers, call
+from tcsde.noises.base import Request
+from tcsde.noises.brownian import Brownian
+from tcsde.schemes import DEFAULT_SCHEME, Scheme, checked_scheme
+from tcsde.solver import increments
+from tcsde.solver.engine import Solver
+from tcsde.solver.increments import side_by_side
+from tcsde.solver.records import Noises
+from tcsde.solver.state import NOISE_STRIDE, Table, padded
+from tcsde.validation.arguments import Floats
+
+
+def _draw(
+    noises: Noises,
+    refined: int,
+    parts: Request,
+    ratio: int,
+    paths: Integers,
+    lanes: int,
+    steps: int,
+    kept: int,
+    out: Doubles,
+) -> int:
+    for i in range(steps):
+        if ratio > 1:
+            at = call(refined, noises, parts, ratio, paths, i, padded(lanes))
+        else:
+            at = side_by_side(noises, paths, i, padded(lanes))
+        if i < kept:
+            for j in range(lanes):
+                for k in range(noises.m):
+                    out[(j * kept + i) * noises.m + k] = noises.memory[at + k * NOISE_STRIDE + j]
+    return 0
+
+
+def brownian_increments(
+    paths: range, steps: int, step: float, seed: int, noises: int = 1, kept: int = sys.maxsize, ratio: int = 1
+) -> Floats:
+    """Return the increments of B that the solver uses, of shape (paths, steps, noises), or the first `kept`.
+
+    With a `ratio`, they are bridged from a grid that is so many times coarser, as in a convergence study.
+    """
+    kept, (whole, parts) = min(kept, steps), (increments.request(seed, h, True) for h in (step * ratio, step))
+    own = increments.new_noises([Brownian()] * noises, whole, 0, with_bridges=ratio > 1)
+    refined, out = (
+        kernels.kernel(increments.refined).address if ratio > 1 else 0,
+        np.empty((len(paths), kept, noises)),
+    )
+    for first in range(0, len(paths), LANES):
+        numbers, lanes = paths.start + first + np.arange(LANES), min(LANES, len(paths) - first)
+        kernels.kernel(_draw)(own, refined, parts, ratio, numbers, lanes, steps, kept, out[first:])
+    return out
+
+
+def listing(sde: SDE, scheme: str | Scheme = DEFAULT_SCHEME, own_increments: bool = False) -> str:
+    """Return the generated part of a step's kernel as Python, with the rows under their names."""
+    solver = Solver(sde, checked_scheme(scheme), (), own_increments or sde.uses_physical_time, 1.0, 1.0)
+    program, names = solver.step.program(), solver.layout(Table()).names()
+    parts = {"known": program.known, "drift": program.drift, "side": program.side}
+    lines = (program.lines(rows, part != "known", names.__getitem__) for part, rows in parts.items())
+    return "\n".join("\n".join([f"# {part}", *own]) for part, own in zip(parts, lines, strict=True) if own)

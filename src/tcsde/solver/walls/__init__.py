@@ -1,1 +1,0 @@
-"""Reflection and absorption, applied after each step of any scheme."""
