@@ -6,15 +6,16 @@ trebles the time to compile the solver. Here it only types and lowers them; LLVM
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import compiler
+from numba.core import cgutils, compiler, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
@@ -50,8 +51,12 @@ def _instruction(name: Callable[..., Any], emit: Callable[..., Any]) -> None:
     *hints, result = get_type_hints(name).values()
 
     def typer(*given: Any) -> Any:
-        wanted = [_TYPES.get(hints[min(i, len(hints) - 1)], kind) for i, kind in enumerate(given)]
-        return _TYPES.get(result, given[0])(*wanted)
+        own = [hints[min(i, len(hints) - 1)] for i in range(len(given))]
+        numbers = [kind for hint, kind in zip(own, given, strict=True) if hint is language.Number]
+        known = _TYPES | {language.Number: types.float64 if types.float64 in numbers else types.int64}
+        returned = [known.get(hint, given[0]) for hint in get_args(result) or [result]]
+        returns = types.BaseTuple.from_types(returned) if get_args(result) else returned[0]
+        return returns(*map(known.get, own, given))
 
     _define(name, typer, lambda context, builder, signature, values: emit(builder, *values))
 
@@ -92,12 +97,10 @@ def _call(builder: Any, address: Any, *values: Any) -> Any:
     return builder.call(builder.inttoptr(address, signature.as_pointer()), leaves)
 
 
-_LOW = INT(0xFFFFFFFF)
 for _name, _emit in ARITHMETIC.items():
     _instruction(getattr(language, _name), _emit)
 _instruction(language.call, _call)
 _instruction(language.on_stack, _on_stack)
-_instruction(language.wide_product, lambda b, x, y: b.mul(b.and_(x, _LOW), b.and_(y, _LOW)))
 _instruction(language.offset, lambda builder, pointer, count: builder.gep(pointer, [count]))
 _instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add", at, n, "monotonic"))
 
@@ -150,23 +153,57 @@ class _Lowered(JITCodeLibrary):
         self._finalized = True
 
 
+class _Lean(compiler.CompilerBase):
+    """The passes that our own kernels need. They use no arrays, closures or exceptions."""
+
+    def define_pipelines(self) -> list[PassManager]:
+        untyped, typed, manager = untyped_passes, typed_passes, PassManager("lean")
+        for step in (
+            untyped.TranslateByteCode, untyped.FixupArgs, untyped.IRProcessing, untyped.ReconstructSSA,
+            typed.NopythonTypeInference, typed.PreLowerStripPhis, typed.IRLegalization, typed.NativeLowering,
+            typed.NoPythonBackend,
+        ):  # fmt: skip
+            manager.add_pass(step)
+        manager.finalize()
+        return [manager]
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    """Generated code is not, since it may call a user's function."""
+    return (function.__module__ or "").startswith("tcsde.")
+
+
 @cache
 def _lowered(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
-    flags = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.nrt = True
-    flags.error_model, flags.forceinline = "numpy", inline
+    flags, is_ours = compiler.Flags(), _is_ours(function)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.error_model, flags.forceinline, flags.nrt = "numpy", inline, not is_ours
     typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _Lowered(target.codegen(), function.__name__)
-    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    library, pipeline = _Lowered(target.codegen(), function.__name__), _Lean if is_ours else compiler.Compiler
+    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library, pipeline)
 
 
 def _register(function: Callable[..., Any], inline: bool) -> None:
+    may_raise = not _is_ours(function) or "<locals>" in function.__qualname__  # those call generated code
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = _lowered(function, signature.args, inline)
         context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, callee.signature, values)
+        if may_raise:
+            return context.call_internal(builder, callee.fndesc, callee.signature, values)
+        return context.call_internal_no_propagate(builder, callee.fndesc, callee.signature, values)[1]
 
     _define(function, lambda *given: _lowered(function, given, inline).signature, lower)
+
+
+def _register_expanded(function: Callable[..., Any]) -> None:
+    def emit(builder: Any, *values: Any) -> Any:
+        returned = function(*(packs.Pack(builder, value) for value in values))
+        if not isinstance(returned, tuple):
+            return returned.value
+        return cgutils.pack_array(builder, [part.value for part in returned])
+
+    _instruction(function, emit)
 
 
 def _register_unrolled(function: Callable[..., Any]) -> None:
@@ -226,7 +263,12 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
     """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
     while language.UNREGISTERED:
         marked, mark = language.UNREGISTERED.pop()
-        _register_unrolled(marked) if mark == "unrolled" else _register(marked, mark == "inline")
+        if mark == "unrolled":
+            _register_unrolled(marked)
+        elif mark == "expanded":
+            _register_expanded(marked)
+        else:
+            _register(marked, mark == "inline")
     arguments = map(_numba_type, signatures.parameters(function).values())
     lowered = _lowered(function, tuple(arguments), False)
     module, libraries = _entry_point(lowered, name), [lowered.library]

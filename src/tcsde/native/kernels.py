@@ -161,7 +161,8 @@ def _build(name: str, source: Callable[[], Source], wait: bool) -> bytes:
     with disk_cache.claimed(entry, wait) as is_ours:
         code = disk_cache.read(entry)
         if code is None and is_ours:
-            code = _object_code(source())
+            with _compiling():
+                code = _object_code(source())
             if not changed_since_import(*_SOURCES):
                 disk_cache.write(entry, code)
         return code or b""
@@ -180,7 +181,7 @@ def side_by_side(wanted: Iterable[Named], threads: int | None) -> Iterator[None]
         if missing and disk_cache.is_writable() and not changed_since_import(*_SOURCES):
             for _ in range(min(thread_count(threads) - 1, len(missing) // _KERNELS_PER_HELPER)):
                 stack.enter_context(_helper(list(missing)))
-            stack.enter_context(_saying_so())
+            stack.enter_context(_compiling())
         else:
             missing = {}
         yield
@@ -207,40 +208,41 @@ def _helper(names: list[str]) -> Iterator[None]:
 
 def help_with(names: Iterable[str]) -> None:
     """Compile those of our kernels that are neither in the cache nor claimed, in this order."""
+    gc.disable()
     for name in names:
         _build(name, Named(*map(pkgutil.resolve_name, name.split(","))).source, wait=False)
 
 
 @contextmanager
-def _saying_so() -> Iterator[None]:
-    """Say that we are compiling if the block takes long, but only once in a process."""
+def _compiling() -> Iterator[None]:
+    """Say that we are compiling if the block takes long, but only once in a process.
+
+    Garbage is not collected meanwhile: numba and sympy keep nearly all that they make, and the search for it
+    would take a tenth of the time.
+    """
+    if not _timing.acquire(blocking=False):  # an outer block has seen to all this
+        yield
+        return
 
     def say() -> None:
         if not _has_said.is_set() and sys.stderr is not None:
             _has_said.set()
             print(COMPILING, file=sys.stderr, flush=True)
 
-    timer = threading.Timer(_SILENT_SECONDS, say)
-    timer.daemon = True
-    if _timing.acquire(blocking=False):  # an outer block may be timing us already
+    timer, was_collecting = threading.Timer(_SILENT_SECONDS, say), gc.isenabled()
+    try:
         timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-            _timing.release()
-    else:
+        gc.disable()
         yield
+    finally:
+        timer.cancel()
+        _timing.release()
+        if was_collecting:
+            gc.enable()
 
 
 def _object_code(function: Source) -> bytes:
-    from tcsde.native.compiler import object_code
+    with _compiling():
+        from tcsde.native.compiler import object_code
 
-    was_collecting = gc.isenabled()
-    gc.disable()  # numba keeps nearly all that it makes, and searching that for garbage took 7% of the time
-    try:
-        with _saying_so():
-            return object_code(function, _ENTRY, target.machine())
-    finally:
-        if was_collecting:
-            gc.enable()
+        return object_code(function, _ENTRY, target.machine())

@@ -17,7 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LANES = 128  # paths that advance together
 
-UNREGISTERED: list[tuple[Callable[..., Any], Literal["inline", "routine", "unrolled"]]] = []
+UNREGISTERED: list[tuple[Callable[..., Any], Literal["inline", "routine", "expanded", "unrolled"]]] = []
 
 
 if TYPE_CHECKING:  # Python passes a C-contiguous array, and the kernel gets a pointer to its first value
@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # Python passes a C-contiguous array, and the kernel gets a p
 else:
     Doubles, Integers = type("Doubles", (), {}), type("Integers", (), {})
 
+Number = TypeVar("Number", int, float)
 Pointer = TypeVar("Pointer", Doubles, Integers)
 
 
@@ -38,6 +39,16 @@ def inline(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Mark any other function that kernels call."""
     UNREGISTERED.append((function, "routine"))
+    return function
+
+
+def expanded(function: Function) -> Function:
+    """Mark a function of numbers without a branch, which Python runs at compile time in each place of its
+    use.
+
+    That gives the same code as @inline, but spares numba the work. Its annotations give its types.
+    """
+    UNREGISTERED.append((function, "expanded"))
     return function
 
 
@@ -111,10 +122,10 @@ def high_bits(bits: int, shift: int) -> int:
 
 def wide_product(a: int, b: int) -> int:
     """All 64 bits of the product of the low 32 bits of a and of b."""
-    return _compiled_only()
+    return _on_packs("wide_product", a, b)
 
 
-def select(condition: bool, if_true: float, if_false: float) -> float:
+def select(condition: bool, if_true: Number, if_false: Number) -> Number:
     """A choice without a branch."""
     return _on_packs("select", condition, if_true, if_false)
 

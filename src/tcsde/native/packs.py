@@ -18,6 +18,17 @@ PACK = 8 if "+avx512f" in processor()[2] else 4
 
 DOUBLE, INT = ir.DoubleType(), ir.IntType(64)
 _FLOATS = ir.VectorType(DOUBLE, PACK)
+_LOW = 0xFFFFFFFF
+
+
+def _constant(kind: Any, number: Any) -> Any:
+    """Return a number as a constant of this type, which may be a vector."""
+    value = float(number) if _is_float(kind) else int(number)
+    return kind([value] * PACK if isinstance(kind, ir.VectorType) else value)
+
+
+def _is_float(kind: Any) -> bool:
+    return bool(getattr(kind, "element", kind) == DOUBLE)
 
 
 def intrinsic(name: str, builder: Any, *values: Any) -> Any:
@@ -41,21 +52,28 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "to_bits": partial(_reinterpreted, INT),
     "from_bits": partial(_reinterpreted, DOUBLE),
     "high_bits": lambda builder, bits, shift: builder.lshr(bits, shift),
+    "wide_product": lambda builder, *both: builder.mul(
+        *(builder.and_(x, _constant(x.type, _LOW)) for x in both)
+    ),
     "select": lambda builder, *values: builder.select(*values),
 }
 
 
 class Pack:
-    """A float, an integer or a truth value in each lane. The instructions of `language` accept it."""
+    """A float, an integer or a truth value in each lane, or else a single one.
+
+    The instructions of `language` accept it.
+    """
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
 
     def _vectors(self, values: Sequence[Any]) -> list[Any]:
-        """A plain number takes the type of the packs beside it, and is otherwise a float."""
-        kind = next((one.value.type for one in values if isinstance(one, Pack)), _FLOATS)
-        number = float if kind == _FLOATS else int
-        return [one.value if isinstance(one, Pack) else kind([number(one)] * PACK) for one in values]
+        """A plain number takes the type of the packs beside it. Without any, an int stays one."""
+        element = INT if all(type(one) is int for one in values) else DOUBLE
+        alone = ir.VectorType(element, PACK) if isinstance(self.value.type, ir.VectorType) else element
+        kind = next((one.value.type for one in values if isinstance(one, Pack)), alone)
+        return [one.value if isinstance(one, Pack) else _constant(kind, one) for one in values]
 
     def like(self, value: Any) -> "Pack":
         """A pack or a plain number, as a pack of this type."""
@@ -67,12 +85,12 @@ class Pack:
         return Pack(self.builder, ARITHMETIC[name](self.builder, *vectors))
 
     def _operate(self, on_floats: str, on_integers: str, other: Any, swapped: bool = False) -> "Pack":
-        emit = getattr(self.builder, on_floats if self.value.type == _FLOATS else on_integers)
+        emit = getattr(self.builder, on_floats if _is_float(self.value.type) else on_integers)
         return Pack(self.builder, emit(*self._vectors([other, self] if swapped else [self, other])))
 
     def _compare(self, sign: str, other: Any) -> "Pack":
         on_floats = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
-        emit = on_floats if self.value.type == _FLOATS else self.builder.icmp_signed
+        emit = on_floats if _is_float(self.value.type) else self.builder.icmp_signed
         return Pack(self.builder, emit(sign, *self._vectors([self, other])))
 
     __add__ = __radd__ = partialmethod(_operate, "fadd", "add")
@@ -83,6 +101,7 @@ class Pack:
     __rtruediv__ = partialmethod(_operate, "fdiv", "", swapped=True)
     __and__ = __rand__ = partialmethod(_operate, "", "and_")
     __or__ = __ror__ = partialmethod(_operate, "", "or_")
+    __xor__ = __rxor__ = partialmethod(_operate, "", "xor")
     __lshift__ = partialmethod(_operate, "", "shl")
     __lt__, __le__ = partialmethod(_compare, "<"), partialmethod(_compare, "<=")
     __gt__, __ge__ = partialmethod(_compare, ">"), partialmethod(_compare, ">=")

@@ -6,7 +6,7 @@ the index (two words), the path, and the stream.
 
 import math
 
-from tcsde.native.language import fma, from_bits, high_bits, inline, to_bits, wide_product
+from tcsde.native.language import expanded, fma, from_bits, high_bits, inline, sqrt, to_bits, wide_product
 from tcsde.native.vecmath import ONE_BITS, ROUNDER, ROUNDER_BITS, horner, log_parts
 
 # What a stream is for is in its top byte. The low bytes number the noises or the variables, or a clock's
@@ -60,7 +60,7 @@ _LOG = (
 )
 
 
-@inline
+@expanded
 def philox(seed: int, stream: int, path: int, index: int) -> tuple[int, int]:
     """128 random bits. Each word is the low half of an int64, whose high half is ignored."""
     a, b, c, d = index, high_bits(index, 32), path, stream
@@ -72,13 +72,13 @@ def philox(seed: int, stream: int, path: int, index: int) -> tuple[int, int]:
     return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
 
 
-@inline
+@expanded
 def uniform(bits: int) -> float:
     """A uniform number strictly between 0 and 1, from the top 52 bits."""
     return from_bits(high_bits(bits, 12) | ONE_BITS) - (1.0 - 2.0**-53)
 
 
-@inline
+@expanded
 def uniform_pair(seed: int, stream: int, path: int, index: int) -> tuple[float, float]:
     first, second = philox(seed, stream, path, index)
     return uniform(first), uniform(second)
@@ -89,7 +89,7 @@ def _quartic(z: float, c: tuple[float, ...]) -> float:
     return fma(fma(fma(fma(c[0], z, c[1]), z, c[2]), z, c[3]), z, c[4])
 
 
-@inline
+@expanded
 def exponential(bits: int) -> float:
     """A standard exponential number from the top 52 bits, to a relative 1e-6.
 
@@ -101,7 +101,7 @@ def exponential(bits: int) -> float:
     return fma(m, horner(m, _LOG), k * _LN2)
 
 
-@inline
+@expanded
 def normal_pair(bits: int, variance: float) -> tuple[float, float]:
     """Two independent normal numbers (Box and Muller): 40 bits give the radius and 24 the direction.
 
@@ -111,7 +111,7 @@ def normal_pair(bits: int, variance: float) -> tuple[float, float]:
     u = from_bits(high_bits(bits, 12) & _TOP_40 | ONE_BITS) - (1.0 - 2.0**-41)
     v = from_bits((bits << 28) & _TOP_22 | ONE_BITS) - (1.5 - 2.0**-23)
     a, b = log_parts(u)
-    radius = math.sqrt(-variance * fma(b, _quartic(b * b, _ATANH), a))
+    radius = sqrt(-variance * fma(b, _quartic(b * b, _ATANH), a))
     s, c = v * _quartic(v * v, _SIN), _quartic(v * v, _COS)
     x, y = radius * (c + s), radius * (c - s)
     return from_bits(to_bits(x) ^ (bits << 63)), from_bits(to_bits(y) ^ ((bits & 2) << 62))

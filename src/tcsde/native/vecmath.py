@@ -6,7 +6,18 @@ last place; the tests measure them against mpmath.
 
 import math
 
-from tcsde.native.language import copysign, fma, from_bits, high_bits, inline, select, sqrt, to_bits
+from tcsde.native.language import (
+    Number,
+    copysign,
+    expanded,
+    fma,
+    from_bits,
+    high_bits,
+    inline,
+    select,
+    sqrt,
+    to_bits,
+)
 
 TINY = 2.2250738585072014e-308  # the smallest normal number
 
@@ -74,7 +85,7 @@ def horner(x: float, coefficients: tuple[float, ...]) -> float:
     return fma(b, x, fma(a, square, coefficients[-1])) if len(coefficients) % 2 else fma(a, x, b)
 
 
-@inline
+@expanded
 def log_parts(x: float) -> tuple[float, float]:
     """(a, s) with log(x) = a + 2 atanh(s) and |s| < 0.172, for a positive, finite, normal x."""
     shifted = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
@@ -83,14 +94,14 @@ def log_parts(x: float) -> tuple[float, float]:
     return exponent * _LN2, (mantissa - 1.0) / (mantissa + 1.0)
 
 
-@inline
+@expanded
 def log_normal(x: float) -> float:
     """log(x) for a positive, finite, normal x."""
     a, s = log_parts(x)
     return fma(s, fma(s * s, horner(s * s, _LOG), 2.0), a)
 
 
-@inline
+@expanded
 def log(x: float) -> float:
     small = x < TINY
     value = log_normal(x * select(small, 2.0**54, 1.0)) - select(small, 54 * _LN2, 0.0)
@@ -98,13 +109,13 @@ def log(x: float) -> float:
     return select((x > 0.0) & (x < math.inf), value, special)
 
 
-@inline
+@expanded
 def log1p(x: float) -> float:
     rounded = 1.0 + x
     return log(rounded) + select((rounded > 0.0) & (x < 1e17), (x - (rounded - 1.0)) / rounded, 0.0)
 
 
-@inline
+@expanded
 def _exp_parts(x: float) -> tuple[float, float, float]:
     """(p, a, b) with exp(x) = (1 + p) a b. Two powers of two reach both overflow and the subnormals."""
     x = select(x > 720.0, 720.0, select(x < -760.0, -760.0, x))
@@ -116,7 +127,7 @@ def _exp_parts(x: float) -> tuple[float, float, float]:
     return fma(r * r, horner(r, _EXP), r), from_bits(half << 52), from_bits((biased - half) << 52)
 
 
-@inline
+@expanded
 def exp_normal(x: float) -> float:
     """exp(x) for |x| < 700."""
     rounded = fma(x, 1 / _LN2, ROUNDER)
@@ -125,19 +136,19 @@ def exp_normal(x: float) -> float:
     return from_bits(to_bits(fma(r * r, horner(r, _EXP), r) + 1.0) + (to_bits(rounded) << 52))
 
 
-@inline
+@expanded
 def exp(x: float) -> float:
     p, a, b = _exp_parts(x)
     return fma(p, a, a) * b
 
 
-@inline
+@expanded
 def expm1(x: float) -> float:
     p, a, b = _exp_parts(x)
     return select(x > 40.0, fma(p, a, a) * b, fma(p, a * b, a * b - 1.0))
 
 
-@inline
+@expanded
 def power(x: float, y: float) -> float:
     """x ** y, with a relative error of about |y log x| units in the last place."""
     size = exp(y * log(abs(x)))
@@ -147,7 +158,7 @@ def power(x: float, y: float) -> float:
     return select((y == 0.0) | (x == 1.0), 1.0, signed)
 
 
-@inline
+@expanded
 def _sincos(x: float) -> tuple[float, float]:
     """Past |x| = 1e8 the error grows to the spacing of x; past 1e15 no digit is left, and they are NaN."""
     rounded = fma(x, 2 / math.pi, ROUNDER)
@@ -161,48 +172,48 @@ def _sincos(x: float) -> tuple[float, float]:
     return select(quadrant & 2 == 2, -s, s), select(quadrant & 2 == 2, -c, c)
 
 
-@inline
+@expanded
 def sin(x: float) -> float:
     return _sincos(x)[0]
 
 
-@inline
+@expanded
 def cos(x: float) -> float:
     return _sincos(x)[1]
 
 
-@inline
+@expanded
 def tan(x: float) -> float:
     s, c = _sincos(x)
     return s / c
 
 
-@inline
+@expanded
 def sinpi(x: float) -> float:
     """sin(pi x) for 0 <= x <= 1."""
     x = select(x > 0.5, 1.0 - x, x)
     return x * horner(x * x, _SINPI)
 
 
-@inline
+@expanded
 def sinh(x: float) -> float:
     e = expm1(abs(x))
     return copysign(0.5 * e + 0.5 / (1.0 + 1.0 / e), x)
 
 
-@inline
+@expanded
 def cosh(x: float) -> float:
     e = exp(abs(x))
     return 0.5 * (e + 1.0 / e)
 
 
-@inline
+@expanded
 def tanh(x: float) -> float:
     e = expm1(-2.0 * abs(x))
     return copysign(e / (e + 2.0), x)
 
 
-@inline
+@expanded
 def asinh(x: float) -> float:
     size = abs(x)
     huge, square = size > 1e150, size * size
@@ -210,7 +221,7 @@ def asinh(x: float) -> float:
     return copysign(value + select(huge, _LN2, 0.0), x)
 
 
-@inline
+@expanded
 def _angle(rise: float, run: float) -> float:
     """atan(rise / run), for numbers that are not negative and have a finite sum, with one division."""
     flat, steep = rise <= _TAN_EIGHTH * run, run < _TAN_EIGHTH * rise
@@ -222,12 +233,12 @@ def _angle(rise: float, run: float) -> float:
     )
 
 
-@inline
+@expanded
 def atan(x: float) -> float:
     return copysign(_angle(abs(x), 1.0), x)
 
 
-@inline
+@expanded
 def atan2(y: float, x: float) -> float:
     total = abs(x) + abs(y)
     scale = select(total > 1e300, 0.25, select(total < 1e-300, 2.0**100, 1.0))
@@ -246,20 +257,20 @@ def _small_asin(x: float) -> tuple[bool, float]:
     return small, fma(root * square, horner(square, _ASIN), root)
 
 
-@inline
+@expanded
 def asin(x: float) -> float:
     small, angle = _small_asin(x)
     return copysign(select(small, angle, fma(-2.0, angle, math.pi / 2)), x)
 
 
-@inline
+@expanded
 def acos(x: float) -> float:
     small, angle = _small_asin(x)
     angle = copysign(angle, x)
     return select(small, math.pi / 2 - angle, fma(2.0, angle, select(x < 0.0, math.pi, 0.0)))
 
 
-@inline
+@expanded
 def erf(x: float) -> float:
     """Its exponential is that of its derivative, so a kernel computes it once."""
     size = select(abs(x) > 6.0, 6.0, abs(x))
@@ -267,27 +278,39 @@ def erf(x: float) -> float:
     return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)
 
 
-@inline
+@expanded
 def sign(x: float) -> float:
     return select(x > 0.0, 1.0, select(x < 0.0, -1.0, x))
 
 
-@inline
+@expanded
 def finite(x: float) -> float:
     return select(abs(x) < math.inf, x, 0.0)
 
 
-@inline
+@expanded
 def where(condition: float, a: float, b: float) -> float:
     return select(condition > 0.0, a, b)
 
 
-@inline
+@expanded
 def minimum(a: float, b: float) -> float:
     """Like NumPy's, and unlike Python's, it passes a NaN on."""
     return select((a < b) | (a != a), a, b)
 
 
-@inline
+@expanded
 def maximum(a: float, b: float) -> float:
     return select((a > b) | (a != a), a, b)
+
+
+@expanded
+def least(a: Number, b: Number) -> Number:
+    """Return b unless a is smaller. For the built-in min, numba would compile a function in each process."""
+    return select(a < b, a, b)
+
+
+@expanded
+def most(a: Number, b: Number) -> Number:
+    """Return b unless a is larger."""
+    return select(a > b, a, b)

@@ -4,9 +4,9 @@ from tcsde.native.language import (
     LANES,
     Doubles,
     Integers,
+    expanded,
     fma,
     from_bits,
-    inline,
     interleaved,
     offset,
     sqrt,
@@ -43,7 +43,7 @@ def _draw(
     return 0
 
 
-@inline
+@expanded
 def _bridge(whole: float, free: float, share: float) -> float:
     return fma(share, whole, sqrt(1.0 - share) * free)
 

@@ -37,7 +37,7 @@ class Failure(NamedTuple):
     @classmethod
     def of(cls, outcome: int, walk: Walk) -> "Failure":
         kept, batch = walk.stepper.failure, walk.batch
-        path = batch.numbers[batch.ledger[PLACE + int(kept[records.FAILED_LANE])]]
+        path = batch.numbers[batch.ledger[PLACE + kept.view(np.int64)[records.FAILED_LANE]]]
         step = Increment(*kept[records.FAILED_INCREMENT : records.FAILED_STATE])
         return cls(outcome, path, step, kept[records.FAILED_STATE :])
 

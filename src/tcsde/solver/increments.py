@@ -10,6 +10,7 @@ import numpy as np
 from tcsde.native import kernels
 from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset, on_stack
 from tcsde.native.random import BRIDGE, NOISE, REFINEMENT
+from tcsde.native.vecmath import least
 from tcsde.noises.base import TURNS, Process, Request, bridging, drawing
 from tcsde.solver.records import AT_STOP, OWNER, PLACE, STOP, Noises, Walk, increment_in
 from tcsde.solver.state import NOISE_STRIDE, S_OLD, Table, padded, row
@@ -131,7 +132,7 @@ def up_to_stops(walk: Walk, dB: Doubles, count: int, paths: Integers) -> None:
             own[row(SEEN_AFTER, 0) + j] = 0.0
         seen = own[row(SEEN_AFTER, 0) + j]
         whole = now.ds if now.ds > 0.0 else walk.levels.step[0]  # in a trap, dB is that of the step to come
-        shares[c] = min(1.0, (rest - seen) / (whole - seen)) if rest > seen else 0.0
+        shares[c] = least(1.0, (rest - seen) / (whole - seen)) if rest > seen else 0.0
         paths[c], wish.counters[c] = walk.batch.numbers[ledger[PLACE + j]], ledger[STOP + j]
         wish.lengths[c], left[c] = rest - seen if rest > seen else 0.0, whole - rest
         if seen == 0.0:

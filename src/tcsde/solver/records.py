@@ -10,7 +10,7 @@ NEVER = 1 << 62  # as the number of a step
 # How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
 # next two ask for a kernel that is compiled only when it is first needed, and the last three are failures.
 FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED = range(7)
-# What is kept of a step that fails: its lane, its Increment, and the state.
+# What is kept of a step that fails: the bits of its lane, its Increment, and the state.
 FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
 
 # Rows of the ledger. For each lane: its path's place in the order of the walk and in the batch's arrays, its

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, product
 from typing import Literal, NamedTuple, get_args
 
-from tcsde.native.language import LANES, Doubles, call, inline
+from tcsde.native.language import LANES, Doubles, call, expanded, inline, select
 
 VECTOR = 8  # lanes are run in multiples of this, so that no loop ends in scalar code
 _MOST_ROWS = 37  # in a table. It is odd, so that the variables' rows fall into different sets of the cache
@@ -56,13 +56,13 @@ class Table:
         return len(self.matrices) - 1
 
 
-@inline
+@expanded
 def row(number: int, i: int) -> int:
     """Return where a row starts within its table. `i` is the variable or the noise, and otherwise 0."""
     return (i * _MOST_ROWS + number) * LANES
 
 
-@inline
+@expanded
 def entry(d: int, matrix: int, i: int, k: int) -> int:
     """Return the same for an entry of a matrix. The matrices follow the rows of the last variable."""
     return (d * _MOST_ROWS + (matrix * d + i) * d + k) * LANES
@@ -144,9 +144,11 @@ SOLVED, PENDING, LOST, ROUGH = 0.0, 1.0, 2.0, 3.0
 ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 
-@inline
+@expanded
 def padded(lanes: int) -> int:
-    return min(LANES, (lanes + VECTOR - 1) & -VECTOR) if lanes > 1 else 1
+    """Return the width that so many lanes are run in. The bound shows LLVM that no loop leaves its row."""
+    whole = (lanes + (VECTOR - 1)) & -VECTOR
+    return select(lanes > 1, select(whole < LANES, whole, LANES), 1)
 
 
 class Increment(NamedTuple):

@@ -4,7 +4,7 @@ A level that is to end on such a time takes a partial step. That branches off it
 workspace of its own, so the path on the grid goes on unchanged.
 """
 
-from tcsde.native.language import LANES, Doubles, Integers, inline, offset, scalar
+from tcsde.native.language import LANES, Doubles, Integers, from_bits, inline, offset, scalar, to_bits
 from tcsde.solver.increments import GATHERED, PART, up_to_stops
 from tcsde.solver.records import (
     AFTER_PARTIAL_STEP,
@@ -116,7 +116,7 @@ def _take_partial_steps(walk: Walk, level: int, step: int, count: int) -> int:
     branch_off(walk, level, lanes, padded(count), True)
     outcome = advance(walk.stepper, levels.branch, levels.dB, count, levels.nominal[level])
     if outcome != FINISHED:
-        walk.stepper.failure[FAILED_LANE] = lanes[int(walk.stepper.failure[FAILED_LANE])]
+        walk.stepper.failure[FAILED_LANE] = from_bits(lanes[to_bits(walk.stepper.failure[FAILED_LANE])])
         return outcome
     outcome = run_hooks(walk, AFTER_PARTIAL_STEP, level, levels.dB, step, count)
     for c in range(count):

@@ -2,6 +2,7 @@
 
 from tcsde.native.batches import carry_on
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, scalar
+from tcsde.native.vecmath import least
 from tcsde.solver.increments import use_redrawn
 from tcsde.solver.records import (
     AFTER_STEP,
@@ -44,7 +45,7 @@ def advance(stepper: Stepper, w: Doubles, dB: Doubles, lanes: int, nominal: floa
 def walk_batch(walk: Walk) -> int:
     """Kernel: take a batch of paths through all their stops, in blocks of LANES."""
     for first in range(0, walk.batch.paths, LANES):
-        lanes = min(LANES, walk.batch.paths - first)
+        lanes = least(LANES, walk.batch.paths - first)
         _begin(walk, first, lanes)
         outcome = _walk_block(walk, lanes)
         if outcome > BLOCK_DONE:
@@ -156,5 +157,5 @@ def _retire(walk: Walk, dB: Doubles, lanes: int) -> int:
 def _find_soonest(walk: Walk, lanes: int) -> None:
     step = NEVER
     for j in range(lanes):
-        step = min(step, walk.batch.ledger[DUE + j])
+        step = least(step, walk.batch.ledger[DUE + j])
     walk.batch.ledger[SOONEST] = step

@@ -5,7 +5,7 @@ The polynomials are Chebyshev fits, highest power first.
 
 import math
 
-from tcsde.native.language import fma, from_bits, inline, select, to_bits
+from tcsde.native.language import expanded, fma, from_bits, inline, select, to_bits
 from tcsde.native.vecmath import ROUNDER, log_parts
 
 LOG_RANGE = 650.0  # an increment's logarithm is kept within this: never 0, and no sum overflows
@@ -35,14 +35,14 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
     return value
 
 
-@inline
+@expanded
 def log(x: float) -> float:
     """For a positive, finite, normal x."""
     a, s = log_parts(x)
     return fma(s, _polynomial(s * s, _LOG), a)
 
 
-@inline
+@expanded
 def bounded_exp(x: float) -> float:
     """Of x, or of the nearer end of LOG_RANGE."""
     x = select(x < LOG_RANGE, x, LOG_RANGE)
@@ -53,7 +53,7 @@ def bounded_exp(x: float) -> float:
     )
 
 
-@inline
+@expanded
 def sinpi(x: float) -> float:
     """sin(pi x) for 0 <= x <= 1."""
     p = x * (1.0 - x)

@@ -20,6 +20,7 @@ from tcsde.native.language import (
     on_stack,
     to_bits,
 )
+from tcsde.native.vecmath import least, most
 from tcsde.validation.arguments import Floats, Ints
 
 
@@ -46,9 +47,9 @@ def _use_candidates(wanted: _Wanted, levels: Doubles, path: Integers, drawn: Dou
                 break
             duration, ahead, used = drawn[TIME + used], level * drawn[OVERSHOOT + used], used + 1
         if duration != REJECTED:
-            levels[first + k], wanted.out[first + k] = max(level, 1e-300), duration
+            levels[first + k], wanted.out[first + k] = most(level, 1e-300), duration
             k += 1
-            level = wanted.times[min(k, wanted.number - 1)] - wanted.times[k - 1] - ahead
+            level = wanted.times[least(k, wanted.number - 1)] - wanted.times[k - 1] - ahead
     path[_COUNTER], path[_STOP], path[_LEVEL] = path[_COUNTER] + depth, k, to_bits(level)
 
 
@@ -61,13 +62,13 @@ def passages(
     For one time, that is four times as fast as drawing a vector of them for each path.
     """
     count, out, drawn = wanted.number, wanted.out, on_stack(WORK_SIZE)
-    in_hand, begun, most = 0, 0, max(1, LANES * 2 // (count + 1))
+    in_hand, begun, room = 0, 0, most(1, LANES * 2 // (count + 1))
     while in_hand or begun < wanted.paths:
-        while in_hand < most and begun < wanted.paths:
+        while in_hand < room and begun < wanted.paths:
             path = offset(paths, in_hand)
             path[_PATH], path[_COUNTER], path[_STOP], path[_LEVEL] = begun, 0, 0, to_bits(wanted.times[0])
             in_hand, begun = in_hand + 1, begun + 1
-        depth = min(LANES // in_hand, 2 * count)
+        depth = least(LANES // in_hand, 2 * count)
         for p in range(in_hand):
             for j in range(depth):
                 order(drawn, p * depth + j, wanted.first_path + paths[_PATH + p], paths[_COUNTER + p] + j)

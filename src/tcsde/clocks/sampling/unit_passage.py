@@ -13,7 +13,7 @@ import math
 from tcsde.clocks.sampling.grid import REJECTED
 from tcsde.clocks.sampling.quick_math import bounded_exp, log, sinpi
 from tcsde.clocks.sampling.variates import gamma_proposal
-from tcsde.native.language import LANES, Doubles, from_bits, inline, select, to_bits
+from tcsde.native.language import LANES, Doubles, expanded, from_bits, inline, select, to_bits
 from tcsde.native.random import PASSAGE, uniform_pair
 
 # The rows: each candidate's path and counter; its time or REJECTED, and its overshoot; and scratch.
@@ -21,7 +21,7 @@ _PATH, _COUNTER, TIME, OVERSHOOT, _X, _Y, _SUM, _CHANCE, WORK_SIZE = range(0, 9 
 _GAP, _GROWTH = _Y, _X  # what those later hold: log(1 - b), and the logarithm of the jump over 1 - b
 
 
-@inline
+@expanded
 def width(count: int) -> int:
     """Whole vectors for 1 to LANES candidates. The mask shows LLVM that no loop runs into the next row."""
     return (count - 1 & LANES - 8) + 8

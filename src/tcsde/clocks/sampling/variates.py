@@ -2,21 +2,21 @@
 
 from tcsde.clocks.sampling.grid import CHUNK
 from tcsde.clocks.sampling.quick_math import bounded_exp, log, sinpi
-from tcsde.native.language import Doubles, fma, inline, on_stack
+from tcsde.native.language import Doubles, expanded, fma, inline, on_stack
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import log_normal
 
 __all__ = ["bounded_exp", "gamma_proposal", "log_gamma", "stable", "stable_chunk"]
 
 
-@inline
+@expanded
 def _kanter(alpha: float, u: float, w: float) -> tuple[float, float]:
     """(a, b) with S = a b^((1 - alpha) / alpha), for a uniform u and an exponential w (Kanter 1975)."""
     inverse = 1.0 / (w * sinpi(u))
     return sinpi(alpha * u) * w * inverse, sinpi((1.0 - alpha) * u) * inverse
 
 
-@inline
+@expanded
 def stable(alpha: float, log_scale: float, seed: int, path: int, counter: int) -> float:
     """exp(log_scale) S, with E exp(-r S) = exp(-r^alpha).
 
@@ -43,7 +43,7 @@ def stable_chunk(alpha: float, log_scale: float, seed: int, path: int, first: in
         out[j] *= bounded_exp(own[j])
 
 
-@inline
+@expanded
 def gamma_proposal(excess: float, u: float) -> tuple[float, float]:
     """For G ~ Gamma(1 + excess), 0 < excess <= 1: log(G / (1 + excess)), and log P(accepting it)."""
     w = -log(u)

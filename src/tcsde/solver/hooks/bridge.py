@@ -8,17 +8,17 @@ v.
 
 import math
 
-from tcsde.native.language import fma, inline, routine
+from tcsde.native.language import expanded, fma, routine, sqrt
 from tcsde.native.random import normal_pair, uniform
 
 
-@inline
+@expanded
 def span(move: float, variance: float, draw: float) -> float:
     """Return the sum of the extreme's distances from both ends, for the exponential number `draw`."""
-    return math.sqrt(fma(variance, draw + draw, move * move))
+    return sqrt(fma(variance, draw + draw, move * move))
 
 
-@inline
+@expanded
 def draw_of(move: float, variance: float, lowest: float) -> float:
     """Return the exponential number with which a bridge from 0 to `move` has this minimum."""
     return 2.0 * lowest * (lowest - move) / variance

@@ -19,6 +19,7 @@ from tcsde.native.language import (
     Doubles,
     Integers,
     call,
+    expanded,
     fma,
     inline,
     interleaved,
@@ -30,7 +31,7 @@ from tcsde.native.language import (
 )
 from tcsde.native.random import EXIT, WALL_IN_PIECES, exponential, normal_pair, philox, uniform_pair
 from tcsde.native.signatures import Record
-from tcsde.native.vecmath import TINY
+from tcsde.native.vecmath import TINY, least
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.bridge import moment_of_exit, span
 from tcsde.solver.records import BRANCHED, FINISHED, STOP, Place, Walk, workspace
@@ -257,8 +258,8 @@ def _screen(walls: _Walls, w: Doubles, own: Doubles, i: int, lanes: int) -> bool
     for j in range(lanes):
         x, start = w[row(X_NEW, i) + j], own[row(_ANCHOR, i) + j]
         variance = own[entry(walls.d, _COVARIANCE, i, i) + j]
-        nearer = _least((start - low) * (x - low), (start - high) * (x - high))
-        margin = _least(
+        nearer = least((start - low) * (x - low), (start - high) * (x - high))
+        margin = least(
             fma(-variance, w[row(EXTREME, i) + j], nearer + nearer), _room(width, x - start, variance)
         )
         own[row(_MARGIN, 0) + j] = margin = margin + (w[row(STOPPED, 0) + j] - TINY)
@@ -279,25 +280,20 @@ def _reflect(walls: _Walls, w: Doubles, own: Doubles, i: int, lanes: int) -> boo
     return signs < 0
 
 
-@inline
+@expanded
 def _clear_ends(low: float, high: float, move: float, variance: float, draw: float) -> tuple[float, float]:
     """Return the lowest and the highest end with which the bridge would stay clear of the walls."""
     both = span(move, variance, draw)
     return fma(0.5, move + both, low), fma(0.5, move - both, high)
 
 
-@inline
+@expanded
 def _room(width: float, move: float, variance: float) -> float:
     """Return a number that is negative if the bridge may meet both walls."""
     return width * width - fma(variance, 2 * _REMOTE, move * move)
 
 
-@inline
-def _least(a: float, b: float) -> float:
-    return select(a < b, a, b)
-
-
-@inline
+@expanded
 def _clipped(x: float, lowest: float, highest: float) -> float:
     """NaN stays, as the sign of a path that has diverged."""
     x = select(x < lowest, lowest, x)

@@ -139,7 +139,7 @@ def safeguard(stepper: Stepper, block: Doubles, j: int) -> int:
     set_increment(w, 0, step)
     _aim_trial(stepper, step)
     w[row(STATUS, 0)] = SOLVED
-    stepper.failure[FAILED_LANE] = j
+    stepper.failure[FAILED_LANE] = from_bits(j)
     for k in range(len(step)):
         stepper.failure[FAILED_INCREMENT + k] = step[k]
     size = 0.0

@@ -10,7 +10,7 @@ its neighbours.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcsde.native.language import Doubles, fma, inline, interleaved, select, to_bits
+from tcsde.native.language import Doubles, expanded, fma, inline, interleaved, select, to_bits
 from tcsde.native.vecmath import TINY
 from tcsde.solver.state import (
     DRIFT,
@@ -58,7 +58,7 @@ TOLERANCE = 1e-14
 CLOSE, QUICK = 1e-6, 1e-4
 
 
-@inline
+@expanded
 def allowance(x: float, known: float, sensitivity: float) -> float:
     """A residual below this is down to rounding. `sensitivity` is the size of IMPLICIT_H f'(x) x.
 
