@@ -79,6 +79,10 @@ class Pack:
         """A pack or a plain number, as a pack of this type."""
         return Pack(self.builder, self._vectors([self, value])[1])
 
+    def integer(self, number: int) -> "Pack":
+        """Return a plain integer as a pack."""
+        return Pack(self.builder, self._vectors([number])[0])
+
     def instruction(self, name: str, *values: Any) -> "Pack":
         conditions = int(name == "select")
         vectors = [*self._vectors(values[:conditions]), *self._vectors(values[conditions:])]

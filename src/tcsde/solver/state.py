@@ -139,8 +139,6 @@ IMPLICIT_H, SIZE, PARAMETERS = range(3)
 # The step's noise lies apart too, with its rows this far from one another.
 NOISE_STRIDE = 15 * LANES
 
-# Values of STATUS. ROUGH is solved, but with such trouble that the step may be overlong.
-SOLVED, PENDING, LOST, ROUGH = 0.0, 1.0, 2.0, 3.0
 ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 

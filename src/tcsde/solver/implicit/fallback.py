@@ -6,6 +6,11 @@ Most runs need neither, so each is compiled only when a lane first asks for it.
 import math
 
 from tcsde.native.language import LANES, Doubles, call, from_bits, offset, on_stack, routine, scalar, to_bits
+from tcsde.solver.implicit.acceptance import (
+    LEAST_SLOPE,
+    ROUGH,
+    SOLVED,
+)
 from tcsde.solver.implicit.newton import eliminate, iterate, residuals
 from tcsde.solver.implicit.safeguard import HUGE, TRIAL_LANES, solve_lane
 from tcsde.solver.records import (
@@ -23,10 +28,8 @@ from tcsde.solver.state import (
     IMPLICIT_H,
     KNOWN,
     OVERLONG,
-    ROUGH,
     SIDE,
     SIGN,
-    SOLVED,
     STATUS,
     X_NEW,
     X_OLD,
@@ -39,7 +42,6 @@ from tcsde.solver.state import (
     row,
     set_increment,
 )
-from tcsde.solver.step.loops import LEAST_SLOPE
 
 
 def restart(stepper: Stepper, w: Doubles, lanes: int) -> int:
@@ -47,12 +49,12 @@ def restart(stepper: Stepper, w: Doubles, lanes: int) -> int:
     status, listed, count = offset(w, row(STATUS, 0)), on_stack(2 * LANES), 0
     for j in range(lanes):
         listed[count] = from_bits(j)
-        count += to_bits(status[j]) != to_bits(SOLVED)
+        count += to_bits(status[j]) != SOLVED
     restarted, left = offset(listed, LANES), 0
     for c in range(count):
         j = to_bits(listed[c])
-        if status[j] == ROUGH:
-            status[j] = SOLVED
+        if to_bits(status[j]) == ROUGH:
+            status[j] = from_bits(SOLVED)
         elif w[row(SIDE, 0) + j] < 0.0:
             outcome = _call_safeguard(stepper, w, j)
             if outcome != FINISHED:
@@ -63,7 +65,7 @@ def restart(stepper: Stepper, w: Doubles, lanes: int) -> int:
         _iterate_on_trial(stepper, w, restarted, left)
     for c in range(count):
         j = to_bits(listed[c])
-        if status[j] != SOLVED:
+        if to_bits(status[j]) != SOLVED:
             outcome = _call_safeguard(stepper, w, j)
             if outcome != FINISHED:
                 return outcome
@@ -138,7 +140,7 @@ def safeguard(stepper: Stepper, block: Doubles, j: int) -> int:
     w, step = offset(block, j), increment_of(block, j * stepper.own_increments)
     set_increment(w, 0, step)
     _aim_trial(stepper, step)
-    w[row(STATUS, 0)] = SOLVED
+    w[row(STATUS, 0)] = from_bits(SOLVED)
     stepper.failure[FAILED_LANE] = from_bits(j)
     for k in range(len(step)):
         stepper.failure[FAILED_INCREMENT + k] = step[k]

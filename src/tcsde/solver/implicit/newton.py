@@ -1,8 +1,16 @@
-"""Newton's method with the full Jacobian, from the last state, for the lanes that `step` left unsolved."""
+"""Newton's method with the full Jacobian and row pivoting, for lanes that are still unsolved."""
 
 import math
 
-from tcsde.native.language import Doubles, inline, routine, select
+from tcsde.native.language import Doubles, from_bits, inline, routine, select, to_bits
+from tcsde.solver.implicit.acceptance import (
+    PENDING,
+    ROUNDS_FROM_OLD,
+    if_pending,
+    is_rounding,
+    size_of_terms,
+    verdict,
+)
 from tcsde.solver.state import (
     DRIFT,
     ERROR,
@@ -12,12 +20,9 @@ from tcsde.solver.state import (
     JACOBIAN,
     KNOWN,
     LAST_ERROR,
-    LOST,
-    PENDING,
     RESIDUAL,
     SIDE,
     SIGN,
-    SOLVED,
     STATUS,
     SWAPS,
     X_NEW,
@@ -27,14 +32,11 @@ from tcsde.solver.state import (
     evaluate,
     row,
 )
-from tcsde.solver.step.loops import allowance
-
-ROUNDS = 12
 
 
 @routine
 def residuals(block: Block, lanes: int) -> None:
-    """Put the residual in R, its Jacobian in FACTORS, and TEMP = 1 where it is negligible."""
+    """Fill RESIDUAL, put its Jacobian in FACTORS, and set IS_ROOT where it is down to rounding."""
     w, d, wh = block.w, block.d, block.scalars[IMPLICIT_H]
     for j in range(lanes):
         w[row(IS_ROOT, 0) + j] = 1.0
@@ -51,7 +53,7 @@ def residuals(block: Block, lanes: int) -> None:
             x, b = w[row(X_NEW, i) + j], w[row(KNOWN, i) + j]
             residual = x - b - wh * w[row(DRIFT, i) + j]
             w[row(IS_ROOT, 0) + j] *= select(
-                abs(residual) < allowance(x, b, w[row(RESIDUAL, i) + j]), 1.0, 0.0
+                is_rounding(residual, size_of_terms(x, b, w[row(RESIDUAL, i) + j])), 1.0, 0.0
             )
             w[row(RESIDUAL, i) + j] = residual
 
@@ -85,7 +87,8 @@ def _divide(w: Doubles, target: int, divisor: int, lanes: int) -> None:
 
 @routine
 def eliminate(w: Doubles, d: int, lanes: int) -> None:
-    """Solve FACTORS z = R into R, with row pivoting in each lane, and put the determinant's sign in SIGN.
+    """Solve FACTORS z = RESIDUAL in place, with row pivoting in each lane, and put the determinant's sign in
+    SIGN.
 
     SIGN is 0 unless the trace is positive, since two negative eigenvalues have a positive product.
     """
@@ -131,15 +134,15 @@ def eliminate(w: Doubles, d: int, lanes: int) -> None:
 
 @routine
 def iterate(block: Block, lanes: int) -> None:
-    """Start from Y. A lane is LOST once it crosses an edge or stops closing in."""
+    """Iterate from X_OLD. A lane is LOST once it crosses an edge or stops closing in."""
     w, d = block.w, block.d
     status, last, size = row(STATUS, 0), row(LAST_ERROR, 0), row(ERROR, 0)
     for j in range(lanes):
-        w[status + j], w[last + j] = PENDING, math.inf
+        w[status + j], w[last + j] = from_bits(PENDING), math.inf
     for i in range(d):
         for j in range(lanes):
             w[row(X_NEW, i) + j] = w[row(X_OLD, i) + j]
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS_FROM_OLD):
         if not evaluate(block, lanes):
             return
         residuals(block, lanes)
@@ -150,13 +153,15 @@ def iterate(block: Block, lanes: int) -> None:
         pending = 0
         for j in range(lanes):
             sound = (w[row(SIDE, 0) + j] >= 0.0) & (w[row(SIGN, 0) + j] > 0.0)
-            going = select(sound & (w[size + j] < w[last + j]), PENDING, LOST)
-            verdict = select(sound & (w[row(IS_ROOT, 0) + j] > 0.0), SOLVED, going)
-            w[status + j], w[last + j] = select(w[status + j] == PENDING, verdict, w[status + j]), w[size + j]
-            pending += w[status + j] == PENDING
+            found = verdict(sound, w[row(IS_ROOT, 0) + j] > 0.0, w[size + j] < w[last + j])
+            found = if_pending(to_bits(w[status + j]), found)
+            w[status + j], w[last + j] = from_bits(found), w[size + j]
+            pending |= found & PENDING
         if not pending:
             return
         for i in range(d):
             for j in range(lanes):
                 x = w[row(X_NEW, i) + j]
-                w[row(X_NEW, i) + j] = select(w[status + j] == PENDING, x - w[row(RESIDUAL, i) + j], x)
+                w[row(X_NEW, i) + j] = select(
+                    to_bits(w[status + j]) == PENDING, x - w[row(RESIDUAL, i) + j], x
+                )

@@ -1,17 +1,28 @@
-"""The kernel that is compiled for each equation and scheme: one step of a block, when that step is easy.
+"""The kernel of a step as loops over the lanes, which LLVM vectorises. It serves where the step is easy.
 
-It solves X - IMPLICIT_H F(X) = KNOWN by Newton's iteration from KNOWN, in one and two dimensions. A larger
-system comes here only with a function that was not traced, and iterates on the Jacobian's diagonal. At a
-small step one iteration is enough, so the first has a loop of its own with a cheaper, stricter test. Lanes
-that a few more do not settle are left to `newton`. A solved lane never moves again, so no path depends on
+It solves X_NEW - IMPLICIT_H DRIFT = KNOWN by Newton's iteration from KNOWN, in one and two dimensions. A
+larger system comes here only with a function that was not traced, and iterates on the Jacobian's diagonal. At
+a small step one iteration is enough, so the first has a loop of its own with a cheaper, stricter test. Lanes
+that a few more do not settle are left to the fallback. A solved lane never moves again, so no path depends on
 its neighbours.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcsde.native.language import Doubles, expanded, fma, inline, interleaved, select, to_bits
-from tcsde.native.vecmath import TINY
+from tcsde.native.language import Doubles, fma, from_bits, inline, interleaved, select, to_bits
+from tcsde.solver.implicit.acceptance import (
+    LEAST_SLOPE,
+    PENDING,
+    QUICK,
+    ROUNDS_FROM_KNOWN,
+    SOLVED,
+    if_pending,
+    is_close,
+    is_rounding,
+    size_of_terms,
+    verdict,
+)
 from tcsde.solver.state import (
     DRIFT,
     EVALUATE,
@@ -19,10 +30,7 @@ from tcsde.solver.state import (
     JACOBIAN,
     KNOWN,
     LAST_ERROR,
-    LOST,
-    PENDING,
     SIDE,
-    SOLVED,
     STATUS,
     X_NEW,
     X_OLD,
@@ -39,34 +47,13 @@ class LaneFunctions(NamedTuple):
     """Each takes (workspace, scalars, dB, j, s, h), and fills rows of lane j."""
 
     known: LaneFunction  # KNOWN
-    drift: LaneFunction  # F and JACOBIAN
+    drift: LaneFunction  # DRIFT and JACOBIAN
     side: LaneFunction  # SIDE
     vectors: int  # how many the kernel should take at a time
 
 
-# Where lanes have their own increments, nothing bounds a step beforehand. One on which x - IMPLICIT_H F has
-# a slope below this is left to `advance.settle`, which reports it.
-LEAST_SLOPE = 0.5
-
-ROUNDS = 6
 # Only a lane whose residual is below this share of its move may go on: from afar it could reach another root.
-NEARLY_THERE = 0.01
-TOLERANCE = 1e-14
-# A residual that is below CLOSE times the state, and has just fallen to QUICK times the last, is in Newton's
-# quadratic range: the next correction leaves CLOSE QUICK^2 = TOLERANCE, and is not tested. At h = 1e-3 that
-# saves one evaluation in three.
-CLOSE, QUICK = 1e-6, 1e-4
-
-
-@expanded
-def allowance(x: float, known: float, sensitivity: float) -> float:
-    """A residual below this is down to rounding. `sensitivity` is the size of IMPLICIT_H f'(x) x.
-
-    A stiff drift magnifies the rounding of x, so it is allowed more; but only so much, since next to a pole
-    the slope is huge however far the root is.
-    """
-    allowed, more = TOLERANCE * abs(x) + TOLERANCE * abs(known), TOLERANCE * sensitivity
-    return allowed + select(more < 1e4 * allowed, more, 1e4 * allowed) + TINY
+_NEARLY_THERE = 0.01
 
 
 @inline
@@ -81,24 +68,23 @@ def _residual(w: Doubles, i: int, j: int, wh: float) -> float:
 
 @inline
 def _coupling(w: Doubles, j: int, wh: float) -> tuple[float, float, float]:
-    """In two dimensions: the entries of wh J off the diagonal, and the determinant of 1 - wh J."""
+    """Return the entries of wh J off the diagonal, and the determinant of 1 - wh J, in two dimensions."""
     upper, lower = wh * w[entry(2, JACOBIAN, 0, 1) + j], wh * w[entry(2, JACOBIAN, 1, 0) + j]
     return upper, lower, fma(_slope(w, 2, 0, j, wh), _slope(w, 2, 1, j, wh), -upper * lower)
 
 
 @inline
-def _update_status(w: Doubles, j: int, verdict: float) -> int:
-    """Of a pending lane. As a sum, since LLVM turns a choice between old and new into a slow masked store."""
-    status = w[row(STATUS, 0) + j]
-    w[row(STATUS, 0) + j] = status = status + select(status == PENDING, verdict - PENDING, 0.0)
-    return to_bits(status)
+def _update_status(w: Doubles, j: int, new: int) -> int:
+    status = if_pending(to_bits(w[row(STATUS, 0) + j]), new)
+    w[row(STATUS, 0) + j] = from_bits(status)
+    return status
 
 
 @inline
 def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
     """The padding counts as solved from here on."""
     for j in range(lanes, padded(lanes)):
-        w[row(STATUS, 0) + j] = SOLVED
+        w[row(STATUS, 0) + j] = from_bits(SOLVED)
     unsolved = 0
     for j in range(padded(lanes)):
         unsolved |= to_bits(w[row(STATUS, 0) + j])
@@ -111,7 +97,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
 
     @inline
     def increases(w: Doubles, j: int, wh: float) -> bool:
-        """Whether x - wh f does, at X."""
+        """Tell whether x - wh f increases at X_NEW."""
         sound = True
         for i in range(d):
             sound &= _slope(w, d, i, j, wh) > least
@@ -119,7 +105,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
 
     @inline
     def predict(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, s_new: float, h: float) -> None:
-        """Move X to Y, and start from KNOWN."""
+        """Move X_NEW to X_OLD, and start from KNOWN."""
         for i in range(d):
             w[row(X_OLD, i) + j] = w[row(X_NEW, i) + j]
         known(w, scalars, dB, j, s, h)
@@ -141,32 +127,30 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
 
     @inline
     def evaluate(w: Doubles, scalars: Doubles, j: int, s: float, wh: float) -> bool:
-        """Returns whether x - wh f increases at X, with no edge passed."""
+        """Evaluate the drift, and tell whether x - wh f increases at X_NEW with no edge passed."""
         drift(w, scalars, scalars, j, s, wh)
         side(w, scalars, scalars, j, s, wh)
         return (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
 
     @inline
     def is_settled(w: Doubles, j: int, wh: float) -> bool:
-        """The cheaper, stricter test."""
+        """Apply the cheaper, stricter test."""
         done = True
         for i in range(d):
-            done &= abs(_residual(w, i, j, wh)) < fma(TOLERANCE, abs(w[row(X_NEW, i) + j]), TINY)
+            done &= is_rounding(_residual(w, i, j, wh), abs(w[row(X_NEW, i) + j]))
         return done
 
     @inline
     def correct_pending(w: Doubles, width: int, is_second: bool, wh: float) -> int:
-        """A lane that was close is then solved. Returns the bits of all the lanes' statuses."""
+        """Correct the pending lanes, which solves those that were close. Return all statuses, joined."""
         bits = 0
         for j in range(width):
-            status, close = (
-                w[row(STATUS, 0) + j],
-                (d <= 2) & (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh),
-            )
+            status = to_bits(w[row(STATUS, 0) + j])
+            close = (d <= 2) & (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
             error, first = -0.0, -0.0
             for i in range(d):
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
-                close &= residual < fma(CLOSE, abs(x) + abs(w[row(X_OLD, i) + j]), TINY)
+                close &= is_close(residual, abs(x) + abs(w[row(X_OLD, i) + j]))
                 error, first = error + residual, first + abs(x - w[row(KNOWN, i) + j])
             close &= error < QUICK * select(is_second, first, w[row(LAST_ERROR, 0) + j])
             correct(w, j, status == PENDING, wh)
@@ -176,25 +160,24 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
 
     @inline
     def judge_pending(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> int:
-        """Returns the same."""
+        """Judge the pending lanes, and return all statuses, joined."""
         bits = 0
         for j in range(padded(lanes)):
             sound, done, error, move = evaluate(w, scalars, j, s, wh), True, -0.0, -0.0
             for i in range(d):
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
                 sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
-                done &= residual < allowance(x, w[row(KNOWN, i) + j], sensitivity)
+                done &= is_rounding(residual, size_of_terms(x, w[row(KNOWN, i) + j], sensitivity))
                 from_y, from_known = abs(x - w[row(X_OLD, i) + j]), abs(x - w[row(KNOWN, i) + j])
                 error, move = error + residual, move + select(from_y > from_known, from_y, from_known)
-            going = select(error < NEARLY_THERE * move, PENDING, LOST)
-            bits |= _update_status(w, j, select(sound, select(done, SOLVED, going), LOST))
+            bits |= _update_status(w, j, verdict(sound, done, error < _NEARLY_THERE * move))
         return bits
 
     @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
-        """ADVANCE the first `lanes` lanes, or EVALUATE their drift at X.
+        """ADVANCE the first `lanes` lanes, or EVALUATE their drift at X_NEW.
 
-        Returns 1 if every lane is solved, and more if not. A user's function that raises makes it 0.
+        Return 1 if every lane is solved, and more if not. A user's function that raises makes it 0.
         """
         _, _, s_old, s_new, h = increment_of(w, 0)
         wh = scalars[IMPLICIT_H]
@@ -215,20 +198,21 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
                 mild = increases(w, j, wh) if own_increments else True
                 correct(w, j, True, wh)
                 done = evaluate(w, scalars, j, s_new, wh) & mild & is_settled(w, j, wh)
-                w[row(STATUS, 0) + j] = status = select(done, SOLVED, select(mild, PENDING, LOST))
+                status = verdict(mild, done, True)
+                w[row(STATUS, 0) + j] = from_bits(status)
                 if own_increments:  # its loop has no whole register to spare
                     flagged |= not done
                 else:  # a fifth faster than flags
-                    bits |= to_bits(status)
+                    bits |= status
         if not (flagged or bits) or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
         width = padded(lanes)
-        for k in range(ROUNDS):
+        for k in range(ROUNDS_FROM_KNOWN):
             bits = correct_pending(w, width, False, wh) if k else correct_pending(w, width, True, wh)
-            if bits & to_bits(PENDING):
+            if bits & PENDING:
                 bits = judge_pending(w, scalars, lanes, s_new, wh)
-            if not bits & to_bits(PENDING):  # which shares no bit with the other statuses
+            if not bits & PENDING:
                 break
         return 2 if bits else 1
 

@@ -1,7 +1,7 @@
-"""`step`'s work, for one pack of lanes after another. It chooses among the `parts`, which compute.
+"""The kernel of a step for one pack of lanes after another. It chooses among the `parts`, which compute.
 
 Newton's iteration factorises the Jacobian by its pattern. It starts from KNOWN, and a lane that does not
-settle quickly starts again from Y. What is left then, as at a poor pivot, goes to `newton`.
+settle quickly starts again from X_OLD. What is left then, as at a poor pivot, goes to the fallback.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,14 @@ from typing import Any
 
 from tcsde.native.language import Doubles, inline, offset, on_stack, unrolled
 from tcsde.native.packs import PACK
-from tcsde.solver.implicit.newton import ROUNDS as ROUNDS_FROM_Y
-from tcsde.solver.state import EVALUATE, ROUGH, SOLVED, increment_of
-from tcsde.solver.step.loops import LEAST_SLOPE, ROUNDS
+from tcsde.solver.implicit.acceptance import (
+    LEAST_SLOPE,
+    ROUGH,
+    ROUNDS_FROM_KNOWN,
+    ROUNDS_FROM_OLD,
+    SOLVED,
+)
+from tcsde.solver.state import EVALUATE, increment_of
 from tcsde.solver.step.packed.blocks import Dense, eliminate
 from tcsde.solver.step.packed.parts import Parts
 from tcsde.solver.step.packed.tile import Layout
@@ -20,7 +25,7 @@ from tcsde.solver.step.program import Program
 
 # The share of the last residual that the next may be. From KNOWN it must fall fast, since from afar the
 # iteration could reach another root. A first correction may do anything, and before it nothing is judged.
-_FROM_KNOWN, _FROM_Y, _ANY, _UNJUDGED = 0.25, 1.0, 1e300, 0.0
+_FROM_KNOWN, _FROM_OLD, _ANY, _UNJUDGED = 0.25, 1.0, 1e300, 0.0
 
 
 def _compiled(layout: Layout, method: Callable[..., Any]) -> Callable[..., int]:
@@ -56,7 +61,7 @@ def packed_kernel(program: Program) -> Callable[..., int]:
         require_mild(at)
 
     @inline
-    def iterate(at: Any, wanted: int, rounds: int, share: float, solved: float) -> None:
+    def iterate(at: Any, wanted: int, rounds: int, share: float, solved: int) -> None:
         """`wanted` has a bit for each lane that holds a path."""
         for k in range(rounds):
             prepare(at, 1.0)
@@ -72,18 +77,18 @@ def packed_kernel(program: Program) -> Callable[..., int]:
         evaluate(at, _UNJUDGED)
         if own_increments:
             check_slopes(at)
-        iterate(at, wanted, 1 + ROUNDS, _FROM_KNOWN, SOLVED)
+        iterate(at, wanted, 1 + ROUNDS_FROM_KNOWN, _FROM_KNOWN, SOLVED)
         if own_increments:
             evaluate(at, _UNJUDGED)
             check_slopes(at)
         if unsolved(at) & wanted:
             restart(at)
             evaluate(at, _UNJUDGED)
-            iterate(at, wanted, ROUNDS_FROM_Y, _FROM_Y, ROUGH if own_increments else SOLVED)
+            iterate(at, wanted, ROUNDS_FROM_OLD, _FROM_OLD, ROUGH if own_increments else SOLVED)
         return not unsolved(at) & wanted
 
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
-        """As that of `step`."""
+        """Take the same arguments, and return the same, as the kernel in `loops`."""
         _, _, s_old, s_new, h = increment_of(w, 0)
         tile, outcome = on_stack(size), 1
         for j in range(0, lanes, PACK):

@@ -4,26 +4,41 @@ import math
 from functools import partial
 from typing import Any
 
-from tcsde.native.language import fma, select
+from tcsde.native.language import fma, from_bits, select, to_bits
 from tcsde.native.packs import Memory
 from tcsde.native.vecmath import TINY
-from tcsde.solver.state import DRIFT, KNOWN, LOST, PENDING, RESIDUAL, SIDE, SOLVED, STATUS, X_NEW, X_OLD, row
-from tcsde.solver.step.loops import CLOSE, LEAST_SLOPE, QUICK, TOLERANCE
+from tcsde.solver.implicit.acceptance import (
+    CLOSING,
+    LEAST_SLOPE,
+    LOST,
+    PENDING,
+    QUICK,
+    SOLVED,
+    if_pending,
+    is_close,
+    is_rounding,
+)
+from tcsde.solver.state import DRIFT, KNOWN, RESIDUAL, SIDE, STATUS, X_NEW, X_OLD, row
 from tcsde.solver.step.packed import blocks, sparse
 from tcsde.solver.step.packed.tile import ERROR, SCALE, SMALL, Tile
 
 _STATUS, _SIDE = row(STATUS, 0), row(SIDE, 0)
-_CLOSING = -1.0  # a STATUS: the next correction is the last
 _POOR = 1e-6  # as a pivot of 1 - IMPLICIT_H J, which has no units
-_ROUNDING = 1e-10  # of the state: what a stiff drift may leave of a residual, which then falls no further
-
-
-def _larger(a: Any, b: Any) -> Any:
-    return select(a > b, a, b)
+_STIFF_RESIDUAL = (
+    1e-10  # of the state: what a stiff drift may leave of a residual, which then falls no further
+)
 
 
 class Parts(Tile):
-    """Those that return lanes do so as the bits of an integer."""
+    """A method that returns lanes does so as the bits of an integer."""
+
+    @property
+    def status(self) -> Any:
+        return to_bits(self[_STATUS])
+
+    @status.setter
+    def status(self, value: Any) -> None:
+        self[_STATUS] = from_bits(value)
 
     def _entry(self, rate: Any, i: int, k: int) -> Any:
         """The equation is divided by IMPLICIT_H, whose inverse is `rate`. That saves a product an entry."""
@@ -36,7 +51,7 @@ class Parts(Tile):
         )
 
     def _eliminated(self, share: float) -> blocks.Dense | sparse.Elimination:
-        """For a step that is longer by 1 / `share`. In blocks, the kernel has done the work."""
+        """Return the system for a step that is longer by 1 / `share`. In blocks, the kernel has solved it."""
         if self.layout.in_blocks:
             return blocks.Dense(self.beyond(), self.program.d)
         return sparse.Elimination(
@@ -47,12 +62,8 @@ class Parts(Tile):
         blocks.Dense(self.beyond(), self.program.d).assemble(partial(self._entry, share / self.wh))
 
     def begin(self, dB: Memory) -> None:
-        self[_STATUS], self[_SIDE], self[ERROR], scale = (
-            PENDING if self.program.implicit else SOLVED,
-            0.0,
-            0.0,
-            -0.0,
-        )
+        self.status = self.wh.integer(PENDING if self.program.implicit else SOLVED)
+        self[_SIDE], self[ERROR], scale = 0.0, 0.0, -0.0
         for i in self.variables:
             self[row(X_OLD, i)] = y = self.w[row(X_NEW, i)]
             scale += abs(y)
@@ -63,7 +74,7 @@ class Parts(Tile):
         self.fill(self.program.known, dB)
 
     def evaluate(self, share: Any) -> Any:
-        """Fill R. A lane is LOST beyond an edge, or if its residual is over that `share` of the last.
+        """Fill RESIDUAL. A lane is LOST beyond an edge, or if its residual is over that `share` of the last.
 
         Returns the lanes that are worth judging. Not judging the others saves a sixth of a chain's step.
         """
@@ -77,70 +88,70 @@ class Parts(Tile):
         side = self[_SIDE]
         self.fill(self.layout.varying | self.program.side)
         self[_SIDE] = select(
-            self[_STATUS] == PENDING, self[_SIDE], side
+            self.status == PENDING, self[_SIDE], side
         )  # or it would depend on the neighbours
-        error, is_judged = self.wh * (errors[0] + errors[1]), (self[_STATUS] == PENDING) & (share > 0.0)
-        is_small = error < fma(QUICK, self[ERROR], fma(_ROUNDING, self[SCALE], TINY))
+        error, is_judged = self.wh * (errors[0] + errors[1]), (self.status == PENDING) & (share > 0.0)
+        is_small = error < fma(QUICK, self[ERROR], fma(_STIFF_RESIDUAL, self[SCALE], TINY))
         going = (self[_SIDE] >= 0.0) & (is_small | (error < share * self[ERROR]))
-        self[_STATUS], self[ERROR] = select(is_judged & ~going, LOST, self[_STATUS]), error
+        self.status, self[ERROR] = select(is_judged & ~going, LOST, self.status), error
         self[SMALL] = select(is_small, 1.0, 0.0)
         return (is_judged & going & is_small).bits()
 
     def judge(self, solved: Any) -> None:
-        """By each variable's own size, since one may be far smaller than another."""
-        close, exact, over_close, over_exact = -CLOSE / self.wh, -TOLERANCE / self.wh, -TINY, -TINY
+        """Judge the residual by each variable's own size, since one may be far smaller than another."""
+        is_root = close = self[SMALL] > 0.0
         for i in self.variables:
-            residual, scale = abs(self[row(RESIDUAL, i)]), abs(self[row(X_NEW, i)]) + abs(self[row(X_OLD, i)])
-            over_close = _larger(fma(close, scale, residual), over_close)
-            over_exact = _larger(fma(exact, scale, residual), over_exact)
-        is_close = self.wh * over_close < TINY
-        verdict = select(self.wh * over_exact < TINY, solved, select(is_close, _CLOSING, PENDING))
-        self[_STATUS] = select((self[_STATUS] == PENDING) & (self[SMALL] > 0.0), verdict, self[_STATUS])
+            residual, size = (
+                self.wh * self[row(RESIDUAL, i)],
+                abs(self[row(X_NEW, i)]) + abs(self[row(X_OLD, i)]),
+            )
+            is_root, close = is_root & is_rounding(residual, size), close & is_close(residual, size)
+        self.status = if_pending(self.status, select(is_root, solved, select(close, CLOSING, PENDING)))
 
     def correct(self, solved: Any) -> Any:
         """A lane is LOST at a poor pivot. Returns those that are still pending."""
-        system, status, total = self._eliminated(1.0), self[_STATUS], -0.0
-        moves = (status == PENDING) | (status == _CLOSING)
+        system, status, total = self._eliminated(1.0), self.status, -0.0
+        moves = (status == PENDING) | (status == CLOSING)
         for i, correction in system.solution():
             self[row(X_NEW, i)] -= select(moves, correction, 0.0)
             total += correction
         is_sound = (self.wh * system.least > _POOR) & (abs(total) < math.inf)
-        self[_STATUS] = select(
+        self.status = select(
             moves, select(is_sound, select(status == PENDING, PENDING, solved), LOST), status
         )
-        return (self[_STATUS] == PENDING).bits()
+        return (self.status == PENDING).bits()
 
     def require_mild(self) -> None:
         """A lane is LOST where x - IMPLICIT_H F has a slope below LEAST_SLOPE."""
-        self[_STATUS] = select(self._eliminated(1.0 - LEAST_SLOPE).least > 0.0, self[_STATUS], LOST)
+        self.status = select(self._eliminated(1.0 - LEAST_SLOPE).least > 0.0, self.status, LOST)
 
     def moving(self) -> Any:
-        return ((self[_STATUS] == PENDING) | (self[_STATUS] == _CLOSING)).bits()
+        return ((self.status == PENDING) | (self.status == CLOSING)).bits()
 
     def unsolved(self) -> Any:
-        return (self[_STATUS] != SOLVED).bits()
+        return (self.status != SOLVED).bits()
 
     def restart(self) -> None:
         """A lane that has passed an edge is left for the safeguard."""
-        again = (self[_STATUS] != SOLVED) & (self[_SIDE] >= 0.0)
-        self[_STATUS] = select(again, PENDING, self[_STATUS])
+        again = (self.status != SOLVED) & (self[_SIDE] >= 0.0)
+        self.status = select(again, PENDING, self.status)
         for i in self.variables:
             self[row(X_NEW, i)] = select(again, self[row(X_OLD, i)], self[row(X_NEW, i)])
 
     def finish(self, lanes: Any) -> None:
-        self.w[_STATUS] = select(lanes.lane_numbers() < lanes, self[_STATUS], SOLVED)
+        self.w[_STATUS] = from_bits(select(lanes.lane_numbers() < lanes, self.status, SOLVED))
         for i in self.variables:
             self.w[row(X_NEW, i)] = self[row(X_NEW, i)]
 
     def hand_over(self) -> None:
-        """What `advance.settle` needs besides."""
+        """Write back what the fallback needs besides."""
         for own in (_SIDE, *(row(quantity, i) for quantity in (X_OLD, KNOWN) for i in self.variables)):
             self.w[own] = self[own]
 
     def take_state(self) -> None:
         for own in (row(quantity, i) for quantity in (X_OLD, X_NEW, KNOWN) for i in self.variables):
             self[own] = self.w[own]
-        self[_STATUS] = PENDING
+        self.status = self.wh.integer(PENDING)
 
     def give_drift(self, lanes: Any) -> None:
         """The lanes beyond these may be those of other paths."""
