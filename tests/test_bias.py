@@ -103,3 +103,40 @@ def test_the_decays_constant_less_its_bias_is_the_exact_one(example2):
     se = np.hypot(summary["constant_se"], summary["constant_bias_se"])
     assert summary["constant"] - 0.170265 > 4 * se
     assert_within(summary["constant"] - summary["constant_bias"], 0.170265, se)
+
+
+@pytest.mark.parametrize("step", [1 / 12, 1 / 120])
+def test_between_walls_the_bias_is_known_about_as_well_as_the_value(step):
+    """The price of this double barrier option is 0.534965, by its series of images."""
+    sde = SDE("0.05*x", "0.25*x", 100, absorbing={"x": [85, 115]})
+    call = {"call": "alive*exp(-0.05*t)*max(x - 100, 0)"}
+    row = moments(sde, Identity(), 0.5, step, 300_000, observables=call).table.iloc[0]
+    assert row.call_bias_se < 1.5 * row.call_se
+    assert row.survival_bias_se < 1.5 * row.survival_se
+    assert_within(row.call - row.call_bias, 0.534965, np.hypot(row.call_se, row.call_bias_se))
+
+
+@pytest.mark.parametrize("stepping", ["operational", "physical"])
+@pytest.mark.parametrize("noise", [[[1]], [[0.6, -0.8]]], ids=["one noise", "two"])
+def test_levels_that_are_coupled_at_a_wall_keep_their_laws(noise, stepping):
+    """The bridge is exact here at every level, so any gap between their means is a fault of the coupling.
+
+    The drift changes with s, so that Z, whose drift is that at the time 0.37, has the wrong one.
+    """
+    sde = SDE("3*(s >= 0.5)", noise, 0, absorbing={"x": [None, 1]})
+    options = {"endpoint": "exact", "stepping": stepping, "scheme": "euler"}
+    table = moments(sde, Identity(), [0.2, 0.6, 0.7, 1], 0.25, 400_000, **options).table
+    for name in ("survival", "x_mean"):
+        assert_within(table[f"{name}_bias"], 0, table[f"{name}_bias_se"])
+
+
+@pytest.mark.parametrize(("formula", "order"), [("abs(x - y)", 0.5), ("sqrt(abs(x - y))", 0.25)])
+def test_a_weak_order_below_one_is_measured(formula, order):
+    """Twins on one noise never part, but each draws its own extreme at the wall, a root of the step apart."""
+    walls = {"x": [0, None], "y": [0, None]}
+    sde = SDE(0, [[1], [1]], 0, variables=["x", "y"], reflecting=walls)
+    result = moments(sde, Identity(), 1, 0.01, 100_000, observables={"gap": formula})
+    row = result.table.iloc[0]
+    assert result.summary["steps"]["orders"]["gap"] == pytest.approx(order, abs=0.15)
+    assert_within(row.gap - row.gap_bias, 0, np.hypot(row.gap_se, row.gap_bias_se))
+    assert row.gap_bias_se < row.gap / 3

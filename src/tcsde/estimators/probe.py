@@ -29,6 +29,9 @@ _MOST_DIVISIONS, _DIVISIONS_AT_0 = 220, 7  # the first spans the range of float6
 
 # The number of probes follows from counts of steps alone, so that no tuning of the solver changes a column.
 _SHARE = 1 / 16  # of the study's steps, that the probes take at their finest level
+# A wall may stop a path at one level and not at another, the more often the fewer the steps. So there the
+# share is so many times as large, and so many probes for each path are added, divided by its steps.
+_AT_WALLS, _PER_STEP_AT_WALLS = 3, 2
 _FREE_STEPS = 5e6  # a few hundredths of a second, for which a small run gets a probe for each path
 _STEPS_PER_TIME, _STEPS_PER_PROBED_TIME = 16, 64  # what an observation counts as
 _BLOCK = 8  # pairs, which fill two vectors
@@ -83,6 +86,7 @@ class Probes:
     measures_order: bool = False  # whether a third level is to show the weak order
     in_one_piece: bool = False  # whether a quantity joins the states at several times, which so share a walk
     least_ratio: int = 1  # of the study's step to the next, where a switch calls for more than usual
+    absorbing_walls: int = 0  # 1 if there are any, and 2 if some variable has a wall on both sides
 
     @cached_property
     def ladder(self) -> list[int]:
@@ -128,10 +132,15 @@ class Probes:
     def pairs_of(self, paths: range) -> range:
         """Return the numbers of the pairs of probes that these paths own."""
         own = self.sampler.steps + _STEPS_PER_TIME * len(self.sampler.times)
-        share = min(1.0, _SHARE * own / self.steps)
+        share = _SHARE * own / self.steps
+        if self.absorbing_walls:
+            more = _PER_STEP_AT_WALLS * self.absorbing_walls / (self.sampler.steps + 1)
+            share = _AT_WALLS * share + more * min(1.0, share / _SHARE**2)  # less where a probe is costly
 
         def pairs_up_to(path: int) -> int:
-            return _BLOCK * math.ceil(max(min(path, _FREE_STEPS / self.steps), share * path) / 2 / _BLOCK)
+            return _BLOCK * math.ceil(
+                max(min(path, _FREE_STEPS / self.steps), min(1.0, share) * path) / 2 / _BLOCK
+            )
 
         return range(pairs_up_to(paths.start), pairs_up_to(paths.stop))
 

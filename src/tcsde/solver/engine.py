@@ -20,6 +20,7 @@ from tcsde.solver.drivers.base import Course, Level, Order
 from tcsde.solver.events import EventCounts, count_events
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.hooks.base import Hook, HookKernel, Run
+from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
 from tcsde.solver.hooks.early_finish import EarlyFinish
 from tcsde.solver.hooks.extremes import Extremes
 from tcsde.solver.hooks.underflow import Underflow
@@ -51,7 +52,7 @@ class Sample(NamedTuple):
 def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
     if not all(isinstance(hook, Hook) for hook in sde.hooks):
         raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
-    hooks = [Extremes(), Walls(bool(sde.walls.absorbs.any()))] if sde.walls else []
+    hooks = [Extremes(), CoupledExtremes(), Walls(bool(sde.walls.absorbs.any()))] if sde.walls else []
     hooks += [*sde.hooks, *more, Underflow()]
     return [*hooks, EarlyFinish()] if any(hook.stops_paths for hook in hooks) else hooks
 

@@ -45,6 +45,8 @@ class NoSettings(Record):
 
 
 class Hook(ABC):
+    """Something that watches or changes each path. Its `rows` are its own state."""
+
     rows: ClassVar[Table] = Table()
     stops_paths: bool = False  # whether it may set STOPPED
     cuts_steps: ClassVar[bool] = (

@@ -63,7 +63,7 @@ def _draw_row(w: Doubles, own: Doubles, i: int, seed: int, step: int, width: int
 
 
 @inline
-def drawn_at_stop(walk: Walk, i: int, j: int) -> float:
+def _drawn_at_stop(walk: Walk, i: int, j: int) -> float:
     """Return variable i's number for the stretch that ends at lane j's next stop."""
     path = to_bits(walk.levels.w[row(NUMBER, 0) + j])
     return exponential(philox(walk.batch.seed, WALL_AT_STOP + i, path, walk.batch.ledger[STOP + j])[0])
@@ -75,7 +75,7 @@ def _draw_at_stops(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step
         for c in range(lanes):
             for k in range(settings.count):
                 i = settings.variables[k]
-                at.w[row(EXTREME, i) + c] = drawn_at_stop(walk, i, walk.batch.ledger[BRANCHED + c])
+                at.w[row(EXTREME, i) + c] = _drawn_at_stop(walk, i, walk.batch.ledger[BRANCHED + c])
     return FINISHED
 
 
