@@ -114,10 +114,10 @@ def code_of(kind: type, but: Container[str]) -> str:
     return fingerprint(kind.__qualname__, *map(_instructions, own))
 
 
-def _instructions(code: object) -> object:
-    if not isinstance(code, CodeType):
-        return code
-    return [(one.opname, _instructions(one.argval)) for one in dis.get_instructions(code)]
+@cache
+def _instructions(code: CodeType) -> str:
+    pairs = [(one.opname, one.argval) for one in dis.get_instructions(code)]
+    return fingerprint(*((name, _instructions(x) if isinstance(x, CodeType) else x) for name, x in pairs))
 
 
 def snakefile() -> Path:

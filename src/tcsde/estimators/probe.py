@@ -33,7 +33,7 @@ _SHARE = 1 / 16  # of the study's steps, that the probes take at their finest le
 # share is so many times as large, and so many probes for each path are added, divided by its steps.
 _AT_WALLS, _PER_STEP_AT_WALLS = 3, 2
 _FREE_STEPS = 5e6  # a few hundredths of a second, for which a small run gets a probe for each path
-_STEPS_PER_TIME, _STEPS_PER_PROBED_TIME = 16, 64  # what an observation counts as
+_STEPS_PER_TIME, _STEPS_PER_PROBED_TIME = 64, 256  # what an observation counts as
 _BLOCK = 8  # pairs, which fill two vectors
 
 # (physical times, operational times, states) -> the values whose means are wanted, for each pair of paths

@@ -147,6 +147,7 @@ def is_compiled(name: str) -> bool:
     return name in _loaded or disk_cache.has(_entry(name))
 
 
+@cache
 def _entry(name: str) -> str:
     toolchain = target.processor(), target.llvm_library().llvm_version_info
     return f"{fingerprint(name, *map(digest, _SOURCES), *toolchain)}.kernel"

@@ -93,16 +93,16 @@ class Request(Record):
 
 
 def in_turns(kernel: Callable[..., int]) -> Callable[..., int]:
-    """Mark a kernel like `draw` below.
-
-    The turns come in order, so it may fill the rows of all at the first.
-    """
+    """Mark a kernel like that of `drawing`. The turns come in order, so it may draw for all at the first."""
     vars(kernel)["is_kernel"] = True
     return kernel
 
 
 def drawing(increment: Callable[..., Any]) -> Callable[..., int]:
-    """Return the kernel that answers a request for one turn, in that row of `out`."""
+    """Return the kernel that answers a request for one turn, in that row of `out`.
+
+    With the `same_length` it is asked for the first turn alone, and fills the rows of all.
+    """
 
     def draw(
         request: Request,
@@ -113,11 +113,14 @@ def drawing(increment: Callable[..., Any]) -> Callable[..., int]:
         count: int,
         out: Doubles,
     ) -> int:
-        for c in range(count):
-            index = TURNS * request.counters[0 if request.same_counter else c] + turn
-            length = request.lengths[0 if request.same_length else c]
-            drawn = increment(constants, request.seed, stream, paths[c], index, length) if length > 0 else 0.0
-            out[turn * LANES + c] = drawn
+        for own in range(turn, TURNS if request.same_length else turn + 1):
+            for c in range(count):
+                index = TURNS * request.counters[0 if request.same_counter else c] + own
+                length = request.lengths[0 if request.same_length else c]
+                drawn = (
+                    increment(constants, request.seed, stream, paths[c], index, length) if length > 0 else 0.0
+                )
+                out[own * LANES + c] = drawn
         return 0
 
     return increment if hasattr(increment, "is_kernel") else draw

@@ -214,26 +214,36 @@ class Solver:
 
     def _calls(self, run: Run, own: records.Levels, layout: Layout, kept: list[Record]) -> Ints:
         """Return the table `Walk.hooks`."""
-        calls = np.zeros((own.number, records.MOMENTS, 3 * len(self.hooks) + 1), np.int64)
+        calls = np.zeros((own.number, records.MOMENTS, records.CALL_SIZE * len(self.hooks) + 1), np.int64)
         filled = [0] * records.MOMENTS
         for hook, rows in zip(self.hooks, layout.starts[1:], strict=False):
             kept.append(settings := hook.settings(run))
             for moment, function in enumerate(self._moments(hook, run)):
                 if function is None:
                     continue
-                address, at = kernels.kernel(function).address, slice(filled[moment], filled[moment] + 3)
+                address, at = (
+                    kernels.kernel(function).address,
+                    slice(filled[moment], filled[moment] + records.CALL_SIZE),
+                )
+                mask = 0 if moment == records.AT_START else hook.kernels(run).every - 1
                 for level in range(own.number):
                     w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
                     kept.append(records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE))
-                    calls[level, moment, at] = address, settings.address, kept[-1].address
-                filled[moment] += 3
+                    calls[level, moment, at] = address, settings.address, kept[-1].address, mask
+                filled[moment] = at.stop
         return calls
 
     def _moments(self, hook: Hook, run: Run) -> list[HookKernel | None]:
         """Return the hook's kernel for each of the moments in `records`."""
-        *on_the_grid, partial = own = hook.kernels(run)
-        partial = (partial or own.after_step) if _has_partial_steps(run) else None
-        return [*on_the_grid, partial, partial if self.own_increments else None]
+        own = hook.kernels(run)
+        partial = (own.after_partial_step or own.after_step) if _has_partial_steps(run) else None
+        return [
+            own.at_start,
+            own.before_step,
+            own.after_step,
+            partial,
+            partial if self.own_increments else None,
+        ]
 
     @staticmethod
     def _recording(run: Run) -> kernels.Source:

@@ -75,7 +75,8 @@ def _draw(
         offset(noises.constants, k * noises.constants_size),
         offset(noises.memory, k * NOISE_STRIDE + at),
     )
-    call(noises.draw[k], wish, constants, stream + k, paths, turn, count, out)
+    if turn == 0 or not wish.same_length:
+        call(noises.draw[k], wish, constants, stream + k, paths, turn, count, out)
     return offset(out, turn * LANES)
 
 

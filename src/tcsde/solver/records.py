@@ -21,7 +21,7 @@ LEDGER_SIZE = SOONEST + 1
 
 # The moments at which hooks are called. A glance is a partial step whose end is not recorded.
 AT_START, BEFORE_STEP, AFTER_STEP, AFTER_PARTIAL_STEP, AFTER_GLANCE = range(5)
-MOMENTS = 5
+MOMENTS, CALL_SIZE = 5, 4
 
 
 class Stepper(Record):
@@ -123,8 +123,8 @@ class Walk(Record):
     out: Output
     drive: int  # the address of the driver's kernel
     route: int  # and of its own record
-    # For each level and moment: the addresses of a hook's kernel, settings and Place, then the next, and then
-    # 0.
+    # For each level and moment, a list of calls that ends with a 0. A call is the addresses of a hook's
+    # kernel, its settings and its Place, and then its period less 1.
     hooks: Integers
     hooks_size: int  # of one such list
 
@@ -154,5 +154,7 @@ def increment_in(walk: Walk, w: Doubles, j: int) -> Increment:
 def run_hooks(walk: Walk, moment: int, level: int, dB: Doubles, step: int, lanes: int) -> int:
     calls, outcome = offset(walk.hooks, (level * MOMENTS + moment) * walk.hooks_size), FINISHED
     while calls[0] != 0 and outcome == FINISHED:
-        outcome, calls = call(calls[0], calls[1], walk, calls[2], dB, step, lanes), offset(calls, 3)
+        if (step + 1) & calls[3] == 0:
+            outcome = call(calls[0], calls[1], walk, calls[2], dB, step, lanes)
+        calls = offset(calls, CALL_SIZE)
     return outcome

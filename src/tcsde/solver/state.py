@@ -98,8 +98,17 @@ class Layout:
 
 CORE = Table()  # it comes first in a workspace
 
-X_NEW = CORE.persistent("x_new", "variable")  # the state
 X_OLD = CORE.scratch("x_old", "variable")  # the state before the step, while its root is sought
+X_NEW = CORE.persistent("x_new", "variable")  # the state
+
+# The implicit equation X_NEW - IMPLICIT_H DRIFT = KNOWN.
+KNOWN = CORE.scratch("known", "variable")
+DRIFT = CORE.scratch("drift", "variable")  # at X_NEW
+JACOBIAN = CORE.matrix("jacobian")  # of that drift
+SIDE = CORE.scratch("side")  # negative if an edge of the drift's domain lies between X_OLD and X_NEW
+STATUS = CORE.scratch("status")  # of Newton's iteration
+LAST_ERROR = CORE.scratch("last_error")  # its size in the iteration before
+
 NUMBER = CORE.persistent("number")  # the bits of the path's number
 STOPPED = CORE.persistent("stopped")  # a hook sets this to 1, and the path keeps its state from then on
 PINNED = CORE.persistent("pinned")  # while a hook keeps this above 0, partial steps leave out their noise
@@ -113,14 +122,7 @@ T_OLD, T_NEW, S_OLD, S_NEW, DS = (
 STEPS = CORE.persistent("steps", branches=False)
 PHYSICAL_STEPS = CORE.persistent("physical_steps", branches=False)
 
-# The implicit equation X_NEW - IMPLICIT_H DRIFT = KNOWN.
-KNOWN = CORE.scratch("known", "variable")
-DRIFT = CORE.scratch("drift", "variable")  # at X_NEW
-JACOBIAN = CORE.matrix("jacobian")  # of that drift
-SIDE = CORE.scratch("side")  # negative if an edge of the drift's domain lies between X_OLD and X_NEW
-STATUS = CORE.scratch("status")  # of Newton's iteration
-LAST_ERROR = CORE.scratch("last_error")  # its size in the iteration before
-# The same equation in the fallback.
+# The implicit equation in the fallback.
 RESIDUAL = CORE.scratch("residual", "variable")  # which the elimination turns into Newton's correction
 ITERATE = CORE.scratch("iterate", "variable")  # X_NEW before a damped correction
 FACTORS = CORE.matrix("factors")

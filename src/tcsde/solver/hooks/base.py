@@ -27,6 +27,7 @@ class Kernels(NamedTuple):
     before_step: HookKernel | None = None  # before each increment of the driver, and before any stop in it
     after_step: HookKernel | None = None
     after_partial_step: HookKernel | None = None  # the default is `after_step`
+    every: int = 1  # a power of two: all but the first are called only at every such step
 
 
 class Run(NamedTuple):

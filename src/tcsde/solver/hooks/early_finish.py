@@ -12,7 +12,7 @@ _LOOK_EVERY = 32  # steps
 @scalar
 def _finish(settings: NoSettings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
     levels = walk.levels
-    if at.level != levels.first or step % _LOOK_EVERY:
+    if at.level != levels.first:
         return FINISHED
     for level in range(levels.first, levels.number):
         for j in range(lanes):
@@ -27,4 +27,4 @@ def _finish(settings: NoSettings, walk: Walk, at: Place, dB: Doubles, step: int,
 
 class EarlyFinish(Hook):
     def kernels(self, run: Run) -> Kernels:
-        return Kernels(before_step=_finish if run.driver.reads_clock_first else None)
+        return Kernels(before_step=_finish if run.driver.reads_clock_first else None, every=_LOOK_EVERY)

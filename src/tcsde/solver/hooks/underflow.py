@@ -13,14 +13,11 @@ _LOOK_EVERY = 32  # steps. A path that sticks there does so for longer
 
 
 def _look(settings: NoSettings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    if (step + 1) % _LOOK_EVERY == 0:
-        w, own = at.w, at.own
-        for i in range(walk.stepper.d):
-            for j in range(padded(lanes)):
-                size, seen = abs(w[row(X_NEW, i) + j]), own[row(_UNDERFLOWED, 0) + j]
-                own[row(_UNDERFLOWED, 0) + j] = select(
-                    (size > 0.0) & (size < TINY) & (seen <= i), i + 1.0, seen
-                )
+    w, own = at.w, at.own
+    for i in range(walk.stepper.d):
+        for j in range(padded(lanes)):
+            size, seen = abs(w[row(X_NEW, i) + j]), own[row(_UNDERFLOWED, 0) + j]
+            own[row(_UNDERFLOWED, 0) + j] = select((size > 0.0) & (size < TINY) & (seen <= i), i + 1.0, seen)
     return FINISHED
 
 
@@ -28,4 +25,4 @@ class Underflow(Hook):
     rows = _ROWS
 
     def kernels(self, run: Run) -> Kernels:
-        return Kernels(after_step=_look)
+        return Kernels(after_step=_look, every=_LOOK_EVERY)
