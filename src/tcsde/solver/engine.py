@@ -174,6 +174,8 @@ class Solver:
             route=course.route.address,
             hooks=calls,
             hooks_size=calls.shape[-1],
+            idle_before=_joined_periods(calls[0, records.BEFORE_STEP]),
+            idle_after=_joined_periods(calls[0, records.AFTER_STEP]),
         )
 
     def _stepper(self, layout: Layout) -> records.Stepper:
@@ -253,6 +255,11 @@ class Solver:
         if len(_with_finest(run)) == 1:
             return None
         return levels.follow_apart if self.own_increments else levels.follow_together
+
+
+def _joined_periods(calls: Ints) -> int:
+    addresses, *_, masks = calls[:-1].reshape(-1, records.CALL_SIZE).T
+    return int(np.bitwise_and.reduce(masks[addresses != 0]))
 
 
 def _with_finest(run: Run) -> list[Level]:

@@ -112,10 +112,22 @@ def along_a_path(noises: Noises, path: int, first: int, out: Doubles, spacing: i
     for c in range(RUN // TURNS):
         paths[c], noises.steps.counters[c] = path, first // TURNS + c
     for k in range(noises.m):
+        drawn, tape = (
+            _draw(noises, k, noises.steps, NOISE, paths, 0, RUN // TURNS, _STEPS),
+            offset(out, k * spacing),
+        )
+        _interleave(drawn, tape)
+
+
+@inline
+def _interleave(turns: Doubles, out: Doubles) -> None:
+    """Put RUN increments in their order. They pass the stack, which LLVM knows to overlap nothing."""
+    own = on_stack(RUN)
+    for c in range(RUN // TURNS):
         for turn in range(TURNS):
-            drawn = _draw(noises, k, noises.steps, NOISE, paths, turn, RUN // TURNS, _STEPS)
-            for c in range(RUN // TURNS):
-                out[k * spacing + c * TURNS + turn] = drawn[c]
+            own[c * TURNS + turn] = turns[turn * LANES + c]
+    for i in range(RUN):
+        out[i] = own[i]
 
 
 @inline

@@ -61,7 +61,8 @@ def _walk_block(walk: Walk, lanes: int) -> int:
     outcome = _at_all_levels(walk, AT_START, levels.dB, step, lanes)
     while outcome == FINISHED:
         dB = offset(walk.noises.memory, call(walk.drive, walk.route, walk, step, lanes))
-        outcome = _at_all_levels(walk, BEFORE_STEP, dB, step, lanes)
+        if (step + 1) & walk.idle_before == 0:
+            outcome = _at_all_levels(walk, BEFORE_STEP, dB, step, lanes)
         if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
             outcome = _observe(walk, dB, step, lanes)
             if outcome == FINISHED:
@@ -71,7 +72,8 @@ def _walk_block(walk: Walk, lanes: int) -> int:
             use_redrawn(walk, dB, lanes)
         if outcome == FINISHED and levels.first == 0:
             outcome = advance(walk.stepper, levels.w, dB, lanes, levels.nominal[0])
-            outcome = outcome or run_hooks(walk, AFTER_STEP, 0, dB, step, lanes)
+            if outcome == FINISHED and (step + 1) & walk.idle_after == 0:
+                outcome = run_hooks(walk, AFTER_STEP, 0, dB, step, lanes)
         if outcome == FINISHED and levels.follow:
             outcome = call(levels.follow, walk, dB, step, lanes)
         step, unreported = step + 1, unreported + lanes
