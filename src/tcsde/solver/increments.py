@@ -15,8 +15,6 @@ from tcsde.noises.base import TURNS, Process, Request, bridging, drawing
 from tcsde.solver.records import AT_STOP, OWNER, PLACE, STOP, Noises, Walk, increment_in
 from tcsde.solver.state import NOISE_STRIDE, S_OLD, Table, padded, row
 
-RUN = 64  # the increments of one path that are drawn at once, where the lanes are not at the same step
-
 ROWS = Table()
 GATHERED = ROWS.persistent("gathered", "noise", branches=False)  # by a coarse level, since its last step
 # The finest level keeps the rest. First, the noise from the start of a step to the last stop inside it.
@@ -60,6 +58,7 @@ def new_noises(processes: Sequence[Process], steps: Request, rows: int, with_bri
         constants=numbers.astype(np.float64),
         constants_size=size,
         memory=kernels.scratch(len(processes) * NOISE_STRIDE),
+        paths=np.zeros(LANES, np.int64),
         rows=rows,
         steps=steps,
         parts=request(steps.seed, None, same_counter=False),
@@ -107,33 +106,27 @@ def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int,
 
 
 @inline
-def along_a_path(noises: Noises, path: int, first: int, out: Doubles, spacing: int, paths: Integers) -> None:
-    """Write RUN increments of one path, from number `first` on, for each noise. `paths` is scratch."""
-    for c in range(RUN // TURNS):
-        paths[c], noises.steps.counters[c] = path, first // TURNS + c
+def along_a_path(noises: Noises, path: int, first: int, count: int, out: Doubles, spacing: int) -> None:
+    """Write `count` increments of one path, from number `first` on, to rows of `out` that lie `spacing`
+    apart.
+
+    Both numbers are multiples of TURNS. LLVM vectorises the last loop only if `count` is no constant.
+    """
+    for c in range(count // TURNS):
+        noises.paths[c], noises.steps.counters[c] = path, first // TURNS + c
     for k in range(noises.m):
-        drawn, tape = (
-            _draw(noises, k, noises.steps, NOISE, paths, 0, RUN // TURNS, _STEPS),
-            offset(out, k * spacing),
-        )
-        _interleave(drawn, tape)
+        turns = _draw(noises, k, noises.steps, NOISE, noises.paths, 0, count // TURNS, _STEPS)
+        for c in range(count // TURNS):
+            at = k * spacing + c * TURNS
+            out[at], out[at + 1] = turns[c], turns[LANES + c]
+            out[at + 2], out[at + 3] = turns[2 * LANES + c], turns[3 * LANES + c]
 
 
 @inline
-def _interleave(turns: Doubles, out: Doubles) -> None:
-    """Put RUN increments in their order. They pass the stack, which LLVM knows to overlap nothing."""
-    own = on_stack(RUN)
-    for c in range(RUN // TURNS):
-        for turn in range(TURNS):
-            own[c * TURNS + turn] = turns[turn * LANES + c]
-    for i in range(RUN):
-        out[i] = own[i]
-
-
-@inline
-def up_to_stops(walk: Walk, dB: Doubles, count: int, paths: Integers) -> None:
+def up_to_stops(walk: Walk, dB: Doubles, count: int) -> None:
     """Fill PART for the lanes at a stop, given the whole step's dB and any earlier stop inside that step."""
     noises, ledger, w, wish = walk.noises, walk.batch.ledger, walk.levels.w, walk.noises.parts
+    paths = noises.paths
     own, shares, left = offset(w, noises.rows), on_stack(LANES), on_stack(LANES)
     for c in range(count):
         j = ledger[AT_STOP + c]

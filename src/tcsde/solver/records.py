@@ -60,6 +60,7 @@ class Noises(Record):
     constants: Doubles  # (m, constants_size)
     constants_size: int
     memory: Doubles  # NOISE_STRIDE numbers for each
+    paths: Integers  # scratch, for the numbers of the paths in a request
     rows: int  # where their table lies in a workspace
     steps: Request  # for the driver's increments
     parts: Request  # for the parts of those

@@ -56,7 +56,7 @@ def with_partial_steps(walk: Walk, dB: Doubles, step: int, count: int) -> int:
     """Kernel: do the same where some level does. Lanes with their own increments take them side by side."""
     levels, stops, ledger = walk.levels, walk.stops, walk.batch.ledger
     if stops.is_exact:
-        up_to_stops(walk, dB, count, offset(ledger, BRANCHED))
+        up_to_stops(walk, dB, count)
     room = LANES if walk.stepper.own_increments else 1
     for level in range(levels.first, levels.number):
         branched = 0

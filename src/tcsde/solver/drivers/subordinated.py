@@ -22,11 +22,11 @@ from tcsde.clocks.sampling.grid import (
     value_at,
 )
 from tcsde.native import kernels
-from tcsde.native.language import LANES, Doubles, Integers, inline, offset, routine, select
+from tcsde.native.language import LANES, Doubles, inline, offset, routine, select
 from tcsde.native.signatures import Record
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Order
-from tcsde.solver.increments import RESULT, RUN, along_a_path
+from tcsde.solver.increments import RESULT, along_a_path
 from tcsde.solver.records import CURSOR, PLACE, STOP, Walk
 from tcsde.solver.state import (
     NOISE_STRIDE,
@@ -48,16 +48,17 @@ _NEXT_TIME = _ROWS.persistent("next_time", branches=False)  # of observation
 
 _SAME_TIME = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
 _STEP_COST = 2.0  # in the paper's steps
+_RUN = 64  # the steps of one path that are drawn at once
 # A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
-# tape, which has RUN values of D and then as many of each dB.
+# tape, which has _RUN values of D and then as many of each dB.
 _UNPASSED, _CHUNK_AT, _TAPE = 3, 8, 8 + CHUNK
-_ROOM, _TAPE_END = RUN + 8, -1.0  # the room for each, and what follows the last D
+_ROOM, _TAPE_END = _RUN + 8, -1.0  # the room for each, and what follows the last D
 
 
 class _Route(Record):
     source: Source
     rows: int
-    paths: Integers  # scratch, for the noise
+    run: int  # _RUN, as a number that the compiler does not know
     step: float
     cells: int  # of the clock's grid, in a step
     lead: float  # what is added to each E(t), for t > 0
@@ -90,9 +91,9 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
     place, in_a_step = walk.batch.ledger[PLACE + j], route.cells * route.source.pieces
     path, at, n = walk.batch.numbers[place], load(memory), int(memory[_UNPASSED])
     chunk, level, i = offset(memory, _CHUNK_AT), stops.times[n], 0
-    while i < RUN and n < stops.number:
+    while i < _RUN and n < stops.number:
         if in_a_step == 1:
-            at, i = positions(source, path, chunk, at, offset(memory, _TAPE), i, RUN, level)
+            at, i = positions(source, path, chunk, at, offset(memory, _TAPE), i, _RUN, level)
         else:
             at = moved(source, path, chunk, at, (first + i + 1) * in_a_step, level, walk.batch.control)
             memory[_TAPE + i] = value_at(source, at)
@@ -105,7 +106,7 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
             level = stops.times[n] if n < stops.number else math.inf
     store(memory, at)
     memory[_UNPASSED] = n
-    along_a_path(walk.noises, path, first, offset(memory, _TAPE + _ROOM), _ROOM, route.paths)
+    along_a_path(walk.noises, path, first, route.run, offset(memory, _TAPE + _ROOM), _ROOM)
 
 
 @inline
@@ -113,8 +114,8 @@ def _begin(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
     for j in range(lanes):
         for at in range(_CHUNK_AT):
             _memory(route, walk, j)[at] = 0.0
-        walk.batch.ledger[CURSOR + j] = j * route.lane_size + _TAPE + RUN
-        _memory(route, walk, j)[_TAPE + RUN] = _TAPE_END
+        walk.batch.ledger[CURSOR + j] = j * route.lane_size + _TAPE + _RUN
+        _memory(route, walk, j)[_TAPE + _RUN] = _TAPE_END
         own[row(_NEXT_TIME, 0) + j] = walk.stops.times[0]
 
 
@@ -125,13 +126,16 @@ def _read_tapes(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
     A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
     """
     w, cursor, tapes = walk.levels.w, offset(walk.batch.ledger, CURSOR), route.memory
-    dB = offset(walk.noises.memory, RESULT)
+    tau, dB, has_ended = offset(own, row(_TAU, 0)), offset(walk.noises.memory, RESULT), False
     for j in range(lanes):
-        at = cursor[j]
-        if tapes[at] == _TAPE_END:
-            _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
-            at = cursor[j] = at - RUN
-        own[row(_TAU, 0) + j], dB[j] = tapes[at], tapes[at + _ROOM]
+        end, dB[j] = tapes[cursor[j]], tapes[cursor[j] + _ROOM]
+        tau[j], has_ended = end, has_ended | (end < 0.0)
+    if has_ended:
+        for j in range(lanes):
+            if tau[j] == _TAPE_END:
+                _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
+                at = cursor[j] = cursor[j] - _RUN
+                tau[j], dB[j] = tapes[at], tapes[at + _ROOM]
     for k in range(1, walk.noises.m):
         for j in range(lanes):
             dB[k * NOISE_STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
@@ -208,7 +212,7 @@ class Subordinated(Driver):
         route = _Route(
             source=source_of(self.clock.increments(self.cell), order.seed),
             rows=order.rows,
-            paths=np.zeros(RUN, np.int64),
+            run=_RUN,
             step=self.step,
             cells=round(self.step / self.cell),
             lead=self.centred * self.cell / 2,
