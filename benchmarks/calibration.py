@@ -16,7 +16,7 @@ from scipy import stats
 import tcsde
 from benchmarks import pages
 from benchmarks.known_answers import EASY, HARD, Problem
-from tcsde.estimators.doubts import EVERY, doubts_on
+from tcsde.diagnostics.record import EVERY, doubts_on
 from tcsde.experiments.claims import Claim
 
 SEEDS = (200, 60)  # for the smaller and the larger number of paths

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tcsde.estimators.doubts import ABOVE, BELOW, EITHER, Doubt
+from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, Doubt
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.loading import from_mapping
 

@@ -10,7 +10,7 @@ from support import assert_within
 
 import tcsde
 from tcsde import SDE, Identity, Stable
-from tcsde.estimators.time_averages import windows_for
+from tcsde.statistics.time_averages import windows_for
 
 FREE = SDE(0, 1, 0)
 pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")

@@ -4,7 +4,7 @@ import pytest
 from support import command, judged
 
 import tcsde
-from tcsde.equations.findings import note_on_assumptions
+from tcsde.equations.checks.findings import note_on_assumptions
 from tcsde.studies import STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")

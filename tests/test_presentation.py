@@ -12,8 +12,8 @@ from support import AWKWARD
 from tcsde.messages.notation import rounded
 from tcsde.messages.shared_notes import sorted_out
 from tcsde.outputs import claims_report
-from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
+from tcsde.outputs.tables import as_csv
 
 
 @given(st.floats(-1e30, 1e30), st.floats(1e-9, 10))

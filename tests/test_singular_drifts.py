@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from support import assert_mean, untraced
 
 from tcsde import SDE, Identity, SolverError, Stable, TcsdeWarning, solve
-from tcsde.equations.cancellation import cancelled_coefficient
+from tcsde.equations.checks.cancellation import cancelled_coefficient
 from tcsde.formulas.functions import FUNCTIONS
 from tcsde.solver.inspection import brownian_increments
 

@@ -12,7 +12,7 @@ from support import assert_within
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning, moments
-from tcsde.estimators.tally import Tally
+from tcsde.statistics.tally import Tally
 
 BROWNIAN = SDE(0, 1, 0)
 

@@ -8,8 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import judged
 
-from tcsde.estimators.fitting import mean_and_se
-from tcsde.estimators.tally import Tally
+from tcsde.statistics.fits import mean_and_se
+from tcsde.statistics.tally import Tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 

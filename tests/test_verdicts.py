@@ -7,8 +7,8 @@ import pytest
 from support import assert_within, judged
 
 from tcsde import SDE, Identity, SolverError, Stable, moments, solve
-from tcsde.equations.switches import Extent, Lengths
-from tcsde.estimators.stepped_over import pulses
+from tcsde.diagnostics.stepped_over import pulses
+from tcsde.equations.checks.switches import Extent, Lengths
 
 pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 

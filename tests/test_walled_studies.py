@@ -6,7 +6,7 @@ from support import assert_within, experiment, ignoring_statistics, outcomes
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning
-from tcsde.equations.singular_walls import singular_walls
+from tcsde.equations.checks.singular_walls import singular_walls
 
 INTERVAL = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
 quietly = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from tcsde.api import convergence, decay, density, ergodicity, moments, solve
 from tcsde.clocks import Bernstein, Clock, Gamma, GeometricStable, Identity, Stable, TemperedStable
 from tcsde.disk.package_files import snakefile
-from tcsde.equations.assumptions import check
-from tcsde.equations.findings import Finding, Findings
+from tcsde.equations.checks.assumptions import check
+from tcsde.equations.checks.findings import Finding, Findings
 from tcsde.equations.sde import SDE
 from tcsde.messages.errors import InputError, SolverError, TcsdeWarning
 from tcsde.moved import keep_old_names

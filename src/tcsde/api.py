@@ -9,8 +9,8 @@ from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
-from tcsde.studies.base.theory import Formulas
-from tcsde.studies.base.times import Times
+from tcsde.studies.base.formulas import Formulas
+from tcsde.studies.base.sections import Times
 from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay, DecayResult
 from tcsde.studies.density import Density, DensityResult

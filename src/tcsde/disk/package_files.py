@@ -16,30 +16,22 @@ from tcsde.disk.cache import remembered
 
 PACKAGE = Path(__file__).parents[1]
 
+# The code that decides what a kernel does, given an equation's parsed formulas.
 _KERNELS = (
-    "native",
-    "formulas",
-    "noises",
-    "equations",
-    "schemes",
-    "clocks",
-    "solver",
-    "estimators/tally.py",
-)
+    "native", "formulas", "noises", "schemes", "clocks", "solver", "equations/sde.py", "equations/symbolic.py",
+    "equations/walls.py", "equations/lines.py", "statistics/tally.py",
+)  # fmt: skip
+# And what a shard holds.
+_NUMERICS = (
+    *_KERNELS, "equations", "methods", "studies", "validation/arguments.py", "diagnostics/stepped_over.py",
+    *(f"statistics/{name}.py" for name in ("probes", "totals", "means", "histogram", "time_averages", "steps")),
+    "statistics/decay/horizon.py", "statistics/decay/occupation.py",
+)  # fmt: skip
 GROUPS = {
     "kernels": _KERNELS,
-    "numerics": (*_KERNELS, "estimators", "methods", "studies", "validation/arguments.py"),
-    "outputs": (
-        *_KERNELS,
-        "estimators",
-        "methods",
-        "studies",
-        "outputs",
-        "experiments",
-        "messages",
-        "version.py",
-    ),
-    "plots": ("plots", "estimators/doubts.py", "estimators/notes.py", "messages/notation.py"),
+    "numerics": _NUMERICS,
+    "outputs": (*_NUMERICS, "statistics", "diagnostics", "outputs", "experiments", "messages", "version.py"),
+    "plots": ("plots", "diagnostics/record.py", "diagnostics/notes.py", "messages/notation.py"),
 }
 _WITH_MESSAGES = ("outputs", "plots")
 
@@ -65,7 +57,7 @@ def _files(names: Iterable[str]) -> list[Path]:
     files = []
     for name in names:
         files += [PACKAGE / name] if name.endswith(".py") else sorted((PACKAGE / name).rglob("[!.]*.py"))
-    return files
+    return list(dict.fromkeys(files))
 
 
 # All is read now, as the package is imported: later the files may no longer be the code that is running.

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde.equations.binding import with_parameters
 from tcsde.equations.given import (
     as_list,
     check_distinct,
@@ -18,8 +17,9 @@ from tcsde.equations.given import (
     hint_on_variables,
     is_list,
 )
-from tcsde.equations.inspection import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.stratonovich import refuse_jumps
+from tcsde.equations.tracing.binding import with_parameters
+from tcsde.equations.tracing.inspection import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.tracing.numbers import Untraceable
 from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
@@ -35,8 +35,8 @@ from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Mask
 
 if TYPE_CHECKING:
-    from tcsde.equations.callables import UserFunction
     from tcsde.equations.symbolic import Parsed, SymbolicSDE
+    from tcsde.equations.tracing.callables import UserFunction
 
 Formula = str | float
 PythonFunction = Callable[[float, Any], Any] | Callable[[float, float, Any], Any]
@@ -425,7 +425,7 @@ def _traced_or_compiled(function: PythonFunction, sde: SDE, matrix: bool) -> "Tr
         return Trace(function, sde.variables, sde.x0, matrix)
     except Untraceable as refusal:
         obstacle = str(refusal)
-    from tcsde.equations.callables import UserFunction
+    from tcsde.equations.tracing.callables import UserFunction
 
     return UserFunction(function, sde.x0, matrix, obstacle)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcsde.equations.crossings import Axis
+from tcsde.equations.lines import Axis
 from tcsde.formulas.tree import ZERO, Node, names_in, singular_factors, walk
 from tcsde.messages.errors import InputError
 

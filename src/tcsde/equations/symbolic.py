@@ -31,7 +31,7 @@ from tcsde.noises.base import Noise, Process, require
 from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
-    from tcsde.equations.callables import UserFunction
+    from tcsde.equations.tracing.callables import UserFunction
 
     Parsed = tuple[tuple[Node, ...], ...] | UserFunction  # a coefficient, with a row for each variable
 

@@ -11,8 +11,8 @@ from tcsde.experiments.measurement import Measurement
 from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.messages.notation import for_json, listed, with_error
+from tcsde.studies.base.formulas import value_at
 from tcsde.studies.base.study import Study
-from tcsde.studies.base.theory import value_at
 from tcsde.validation import arguments
 from tcsde.validation.arguments import setting
 

@@ -19,7 +19,7 @@ from tcsde.experiments.sweep import Point, Sweep, cell, packed, values_by_key
 from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.studies.base.figure import check_math, checked_figure
-from tcsde.studies.base.times import Range
+from tcsde.studies.base.sections import Range
 from tcsde.validation import arguments, limits
 from tcsde.version import FORMAT_VERSION
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.doubts import Doubt, Leeway, doubts_on
-from tcsde.estimators.power_law import doubts_on_prefactor
+from tcsde.diagnostics.record import Doubt, Leeway, doubts_on
+from tcsde.statistics.fits import doubts_on_prefactor
 
 # A column that is another number times a known factor, and so shares its errors and its doubts.
 _MULTIPLES = {"asymptote": "constant"}

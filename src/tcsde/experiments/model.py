@@ -34,10 +34,8 @@ from tcsde.formulas.parser import constant, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
-from tcsde.studies.base.bins import Bins
 from tcsde.studies.base.figure import BY_PANEL, Figure
-from tcsde.studies.base.fit import Fit
-from tcsde.studies.base.times import Range
+from tcsde.studies.base.sections import Bins, Fit, Range
 from tcsde.validation import arguments
 from tcsde.version import FORMAT_VERSION
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from tcsde.experiments.sweep import Point, cell, drawn, packed, spoken
 from tcsde.messages.notation import counted
 from tcsde.messages.shared_notes import named, sorted_out
-from tcsde.studies.base.html import card
-from tcsde.studies.base.result import Result, plot_all
+from tcsde.studies.base.result import Result, card, plot_all
 
 if TYPE_CHECKING:
     import pandas as pd

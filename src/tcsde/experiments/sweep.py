@@ -10,7 +10,7 @@ from typing import Any
 from tcsde.clocks import CLOCKS
 from tcsde.experiments.settings import phrase
 from tcsde.messages.errors import InputError, under
-from tcsde.studies.base.times import Range
+from tcsde.studies.base.sections import Range
 from tcsde.validation import limits
 
 Point = dict[str, Any]  # a value for each swept key

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from tcsde.equations.assumptions import with_step
-from tcsde.equations.findings import Finding, Findings
+from tcsde.equations.checks.assumptions import with_step
+from tcsde.equations.checks.findings import Finding, Findings
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.shared_notes import Values, named
 from tcsde.studies.base.study import Study

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tcsde.estimators.doubts import ABOVE, BELOW, DRIFTING, EITHER, Doubt
-from tcsde.estimators.steps import Steps
+from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, EITHER, Doubt
 from tcsde.experiments.measurement import Measurement
 from tcsde.messages.notation import round_up, with_error
+from tcsde.statistics.steps import Steps
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 SIGMAS = 3

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tcsde.estimators.totals import Arrays
+from tcsde.statistics.totals import Arrays
 
 
 class Work(NamedTuple):

@@ -11,15 +11,15 @@ import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import norms
-from tcsde.estimators.horizon import choose_horizon
-from tcsde.estimators.occupation import Cells, cells_up_to, weights
-from tcsde.estimators.probe import Probed, Probes, differences
-from tcsde.estimators.tally import Tally
-from tcsde.estimators.totals import Arrays, Totals
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.native.batches import in_batches
 from tcsde.solver.sampler import Sample, Sampler
+from tcsde.statistics.decay.horizon import choose_horizon
+from tcsde.statistics.decay.occupation import Cells, cells_up_to, weights
+from tcsde.statistics.probes import Probed, Probes, differences
+from tcsde.statistics.tally import Tally
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.validation.arguments import Floats, Ints
 
 TYPICAL_HORIZON = 32.0  # in the equation's unit of time

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcsde.estimators.totals import Arrays, Totals
 from tcsde.methods.base import Method
 from tcsde.native.batches import in_batches
 from tcsde.solver.sampler import Level, Sample, Sampler
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.validation.arguments import Ints
 
 _COARSE_COST = 0.2  # of the reference's step: what it takes to hand an increment on to one coarser level

@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from tcsde.estimators.probe import Probed, Probes
-from tcsde.estimators.totals import Arrays, Totals
 from tcsde.methods.base import Method
 from tcsde.native.batches import in_batches
 from tcsde.native.kernels import Named
 from tcsde.solver.sampler import Sample, Sampler
+from tcsde.statistics.probes import Probed, Probes
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.validation.arguments import Floats, Ints
 
 _STEPS_PER_RECORD = 10  # what recording a state costs

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tcsde.disk.atomic_writes import write_text
-from tcsde.equations.findings import note_on_assumptions
+from tcsde.equations.checks.findings import note_on_assumptions
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.sweep import run_name, spoken
 from tcsde.experiments.verdicts import HOLDS, INCONCLUSIVE, SIGMAS

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.diagnostics.record import Columns
 from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest
-from tcsde.estimators.estimate import Columns
 from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_values
 from tcsde.experiments.sweep import Keys, Point, cell, point_of, unpacked, values_by_key
 from tcsde.outputs import tables
-from tcsde.outputs.csv_text import as_csv
 from tcsde.outputs.latex import as_latex
+from tcsde.outputs.tables import as_csv
 from tcsde.studies import STUDIES
 from tcsde.studies.base.result import Result
 from tcsde.validation.limits import DRAWN_PATHS

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.estimators.estimate import Columns
+from tcsde.diagnostics.record import Columns
 from tcsde.formulas.parser import canonical
 from tcsde.messages.notation import are_powers_of_two, listed, rounded
 from tcsde.validation.arguments import Ints

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.disk.atomic_writes import replacing
-from tcsde.estimators.totals import Arrays
+from tcsde.statistics.totals import Arrays
 
 _LABEL = "_label"
 

@@ -1,6 +1,9 @@
-"""Result tables as Parquet, with their provenance in the metadata, and summaries as JSON."""
+"""Result tables as Parquet with their provenance, and as CSV in which text stays text; summaries as JSON."""
 
+import csv
+import io
 import json
+import math
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from pathlib import Path
@@ -10,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tcsde.diagnostics.record import Columns
 from tcsde.disk.atomic_writes import replacing, write_text
-from tcsde.estimators.estimate import Columns
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import for_json
 from tcsde.version import FORMAT_VERSION
@@ -79,3 +82,18 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read ({error}). Delete it and make it again.", str(path)) from None
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, int | float) and value != -math.inf:
+        return "NaN" if value != value else repr(value)
+    text = str(value)
+    return "'" + text if text.lstrip()[:1] in tuple("=+-@＝＋－＠") else text  # or a spreadsheet would run it
+
+
+def as_csv(columns: Columns) -> str:
+    text = io.StringIO()
+    rows = [list(columns), *zip(*(column.tolist() for column in columns.values()), strict=True)]
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_csv_cell(value) for value in row] for row in rows)
+    return text.getvalue()

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcsde.disk.package_files import digest
-from tcsde.estimators.totals import Arrays
 from tcsde.experiments.settings import build
 from tcsde.messages.errors import InputError
 from tcsde.outputs import shards
 from tcsde.pipeline.jobs import Job
+from tcsde.statistics.totals import Arrays
 from tcsde.studies.base.study import Study
 
 KEEP = "TCSDE_KEEP_SHARDS"  # set in a run that forces nothing

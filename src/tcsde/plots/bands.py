@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from tcsde.estimators.notes import noted_on
+from tcsde.diagnostics.notes import noted_on
 from tcsde.plots import theory
 from tcsde.plots.doubts import Marks, fitted
 from tcsde.plots.legends import legend

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from tcsde.estimators.weak_errors import CLEAR
 from tcsde.messages.notation import are_powers_of_two
 from tcsde.plots import theory
 from tcsde.plots.doubts import Marks, fitted
 from tcsde.plots.legends import legend
 from tcsde.plots.style import GUIDE, WITH_BARS, Entry, Panel, Series, colour, marker, ticks_at
 from tcsde.plots.sweeps import overview
+from tcsde.statistics.convergence.errors import CLEAR
 
 Table = Mapping[str, Any]
 

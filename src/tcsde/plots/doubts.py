@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from tcsde.estimators.doubts import FEW_PATHS, LONG_STEP, Doubt
-from tcsde.estimators.notes import noted_on
+from tcsde.diagnostics.notes import noted_on
+from tcsde.diagnostics.record import FEW_PATHS, LONG_STEP, Doubt
 from tcsde.plots.style import Entry, Series
 from tcsde.plots.words import briefly
 from tcsde.validation.arguments import Floats, Mask

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from tcsde.estimators.estimate import unused
+from tcsde.diagnostics.record import unused
 from tcsde.plots import bands
 from tcsde.plots.paths import in_time, split, variables
 from tcsde.plots.style import MEAN_SQUARE, PLAIN, TIME, Entry, Panel, Series, divergence

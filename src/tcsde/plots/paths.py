@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from tcsde.estimators.doubts import EVERY
+from tcsde.diagnostics.record import EVERY
 from tcsde.plots.doubts import Marks
 from tcsde.plots.legends import legend
 from tcsde.plots.style import FEW_POINTS, PLAIN, TIME, Entry, Panel, Series, colour

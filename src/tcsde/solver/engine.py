@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.reach import ReachableSet
+from tcsde.equations.checks.reachable import ReachableSet
 from tcsde.equations.sde import SDE
 from tcsde.messages.errors import InputError, SolverError
 from tcsde.native import kernels

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.reach import ReachableSet
+from tcsde.equations.checks.reachable import ReachableSet
+from tcsde.equations.checks.underflow import may_grow_again, only_multiplied, underflowed
 from tcsde.equations.sde import SDE, norms
-from tcsde.equations.underflow import may_grow_again, only_multiplied, underflowed
 from tcsde.validation.arguments import Floats
 
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.

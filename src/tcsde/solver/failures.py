@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.cancellation import REWRITE, cancelled_coefficient
+from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient
+from tcsde.equations.checks.singular_times import Line, singular_time_near, with_stand_in
 from tcsde.equations.sde import SDE
-from tcsde.equations.singular_times import Line, singular_time_near, with_stand_in
 from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
 from tcsde.solver.records import PLACE, Walk

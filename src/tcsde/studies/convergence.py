@@ -7,25 +7,24 @@ from typing import Literal
 
 import numpy as np
 
+from tcsde.diagnostics.record import Doubt
+from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import Formula
-from tcsde.equations.smoothness import range_of
-from tcsde.estimators.comparison import WEAK, Comparison
-from tcsde.estimators.declared_order import Setting, declared_order
-from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.probe import States
-from tcsde.estimators.reference import Reference
-from tcsde.estimators.steps import Steps
-from tcsde.estimators.totals import Totals
 from tcsde.formulas.tree import names_in
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.methods.base import Method
 from tcsde.methods.coupled_levels import CoupledLevels
 from tcsde.solver.hooks.uniform_error import UniformError
+from tcsde.statistics.convergence.comparison import WEAK, Comparison
+from tcsde.statistics.convergence.declared_order import Setting, declared_order
+from tcsde.statistics.convergence.reference import Reference
+from tcsde.statistics.probes import States
+from tcsde.statistics.steps import Steps
+from tcsde.statistics.totals import Totals
 from tcsde.studies.base.clocked import Clocked
-from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
+from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result
-from tcsde.studies.base.theory import THEORY, Formulas
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 

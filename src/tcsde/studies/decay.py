@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcsde.clocks import Identity
-from tcsde.equations.smoothness import is_rough
-from tcsde.estimators.bias import BIAS, extrapolated
-from tcsde.estimators.decay import Analysis, Sums
-from tcsde.estimators.horizon import time_unit
-from tcsde.estimators.occupation import cells_up_to
-from tcsde.estimators.totals import Totals
+from tcsde.equations.checks.smoothness import is_rough
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.methods.base import Method
 from tcsde.methods.conditioning import TYPICAL_HORIZON, Conditioning
 from tcsde.solver.sampler import Sampler, Stepping
+from tcsde.statistics.bias import BIAS, extrapolated
+from tcsde.statistics.decay.analysis import Analysis, Sums
+from tcsde.statistics.decay.horizon import time_unit
+from tcsde.statistics.decay.occupation import cells_up_to
+from tcsde.statistics.totals import Totals
+from tcsde.studies.base.formulas import THEORY, Formulas
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.sections import Times, observation_times
 from tcsde.studies.base.study import Study
-from tcsde.studies.base.theory import THEORY, Formulas
-from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 

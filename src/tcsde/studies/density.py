@@ -7,22 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
-from tcsde.estimators.doubts import FEW_PATHS, Doubt, spans_of
-from tcsde.estimators.estimate import Columns, Estimate
-from tcsde.estimators.histogram import ELSEWHERE, Cells, bias_of_share, share
-from tcsde.estimators.probe import Probed
-from tcsde.estimators.totals import Arrays, Scattered, Totals
-from tcsde.estimators.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
+from tcsde.diagnostics.record import FEW_PATHS, Columns, Doubt, Estimate, spans_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted, listed, percent, with_error
 from tcsde.solver.sampler import Sample
-from tcsde.studies.base.bins import checked_bins
+from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
+from tcsde.statistics.histogram import ELSEWHERE, Cells, bias_of_share, share
+from tcsde.statistics.probes import Probed
+from tcsde.statistics.totals import Arrays, Scattered, Totals
+from tcsde.statistics.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
 from tcsde.studies.base.clocked import ENDPOINT
+from tcsde.studies.base.formulas import THEORY, Formulas
 from tcsde.studies.base.result import Result
-from tcsde.studies.base.theory import THEORY, Formulas
+from tcsde.studies.base.sections import Times, checked_bins
 from tcsde.studies.base.timed import Timed
-from tcsde.studies.base.times import Times
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints, setting
 

@@ -6,24 +6,22 @@ from typing import Literal
 
 import numpy as np
 
-from tcsde.estimators.bias import BIAS, Biased, doubts_on_bias
-from tcsde.estimators.doubts import Doubt, spans_of
-from tcsde.estimators.estimate import Columns, Estimate
-from tcsde.estimators.means import at_rows
-from tcsde.estimators.probe import Probed, differences
-from tcsde.estimators.resolution import is_damped, unresolved
-from tcsde.estimators.tally import Statistics, Tally
-from tcsde.estimators.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
-from tcsde.estimators.totals import Totals
-from tcsde.estimators.units import power_of_two
+from tcsde.diagnostics.record import Columns, Doubt, Estimate, spans_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.solver.sampler import Sample
+from tcsde.statistics.bias import BIAS, Biased, doubts_on_bias
+from tcsde.statistics.means import at_rows
+from tcsde.statistics.probes import Probed, differences
+from tcsde.statistics.resolution import is_damped, unresolved
+from tcsde.statistics.tally import Statistics, Tally, power_of_two
+from tcsde.statistics.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
+from tcsde.statistics.totals import Totals
 from tcsde.studies.base.clocked import ENDPOINT
+from tcsde.studies.base.formulas import THEORY, Formulas
 from tcsde.studies.base.result import Result
-from tcsde.studies.base.theory import THEORY, Formulas
+from tcsde.studies.base.sections import Times, observation_times
 from tcsde.studies.base.timed import Timed
-from tcsde.studies.base.times import Times, observation_times
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 

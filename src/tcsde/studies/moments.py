@@ -7,30 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcsde.diagnostics.record import ABOVE, EITHER, Columns, Doubt, Estimate, unused
+from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import Formula, norms
-from tcsde.equations.underflow import underflowed
-from tcsde.estimators.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
-from tcsde.estimators.doubts import ABOVE, EITHER, Doubt
-from tcsde.estimators.estimate import Columns, Estimate, unused
-from tcsde.estimators.integrands import Integrands
-from tcsde.estimators.means import Layout, Means, at_rows
-from tcsde.estimators.power_law import NUMBERS, Points, power_law_in_t
-from tcsde.estimators.probe import Probed, differences
-from tcsde.estimators.resolution import doubts_on_means
-from tcsde.estimators.steps import Steps
-from tcsde.estimators.tally import FEWEST_GROUPS, Tally
-from tcsde.estimators.totals import Totals
-from tcsde.estimators.underflow import Underflow
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample
-from tcsde.studies.base.fit import Fit
-from tcsde.studies.base.observables import OBSERVABLES, parsed_observables
+from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
+from tcsde.statistics.fits import NUMBERS, Points, power_law_in_t
+from tcsde.statistics.means import Integrands, Layout, Means, at_rows
+from tcsde.statistics.probes import Probed, differences
+from tcsde.statistics.resolution import doubts_on_means
+from tcsde.statistics.steps import Steps
+from tcsde.statistics.tally import FEWEST_GROUPS, Tally
+from tcsde.statistics.totals import Totals
+from tcsde.statistics.underflow import Underflow
+from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
-from tcsde.studies.base.theory import THEORY, Formulas
+from tcsde.studies.base.sections import Fit, Times
 from tcsde.studies.base.timed import Timed
-from tcsde.studies.base.times import Times
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 

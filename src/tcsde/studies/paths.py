@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.diagnostics.record import Columns, Estimate
 from tcsde.equations.sde import norms
-from tcsde.estimators.estimate import Columns, Estimate
-from tcsde.estimators.totals import Totals
-from tcsde.estimators.underflow import LOGARITHM, counted_as_underflowed
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.solver.sampler import Sample
+from tcsde.statistics.totals import Totals
+from tcsde.statistics.underflow import LOGARITHM, counted_as_underflowed
 from tcsde.studies.base.result import Result, frame, long_form
+from tcsde.studies.base.sections import Times
 from tcsde.studies.base.timed import Timed
-from tcsde.studies.base.times import Times
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, setting
 from tcsde.validation.limits import DRAWN_PATHS

@@ -1,1 +1,1 @@
-"""Python functions as formulas, from one call on stand-ins that record what is done to them."""
+"""Python functions as coefficients. They are traced into formulas, or else compiled as they are."""

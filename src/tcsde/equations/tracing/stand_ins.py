@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.inspection import code_within, is_a_librarys, plain_function
+from tcsde.equations.tracing.inspection import code_within, is_a_librarys, plain_function
 from tcsde.equations.tracing.numbers import FORMULAS, Array, Number, Untraceable, operate
 from tcsde.formulas.tree import has_limited_domain
 

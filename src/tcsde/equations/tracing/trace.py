@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.given import columns_of
-from tcsde.equations.inspection import captured, changed_names, memory_of, takes_physical_time
+from tcsde.equations.tracing.inspection import captured, changed_names, memory_of, takes_physical_time
 from tcsde.equations.tracing.numbers import Number, Untraceable, node_of, wrapped
 from tcsde.equations.tracing.stand_ins import Copier
 from tcsde.formulas.tree import ZERO, Node, evaluate

@@ -178,7 +178,7 @@ def _pole_searches(sde: SymbolicSDE) -> dict[str, Any]:
     }
     if not functions:
         return {}
-    from tcsde.equations.callables import pole_search
+    from tcsde.equations.tracing.callables import pole_search
     from tcsde.native.compiler import compile_callable
 
     searches = {f"clear_of_{name}": pole_search(drift) for name, drift in functions.items()}

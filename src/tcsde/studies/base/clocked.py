@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tcsde.clocks.base import OTHER_UNIT
-from tcsde.equations.switches import Lengths
-from tcsde.estimators.doubts import Doubt
-from tcsde.estimators.estimate import Estimate
+from tcsde.diagnostics.record import Doubt, Estimate
+from tcsde.equations.checks.switches import Lengths
 from tcsde.messages.errors import InputError
 from tcsde.solver.hooks.base import Hook
 from tcsde.solver.sampler import Sampler, Stepping

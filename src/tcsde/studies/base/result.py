@@ -1,20 +1,25 @@
-"""What a study returns."""
+"""What a study returns, and how a notebook shows it. Whatever a user wrote stays text there."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tcsde.estimators.estimate import Columns
+from tcsde.diagnostics.record import Columns
 from tcsde.messages.errors import InputError, shown
 from tcsde.native.properties import cached_property
 from tcsde.studies.base.figure import check_label, checked_figure
-from tcsde.studies.base.html import card
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset what stands between two $
 
 
 class Result:
@@ -112,3 +117,16 @@ def long_form(
     """A row for each path and time. The paths are numbered from `first`."""
     columns = {"path": np.repeat(first + np.arange(len(s)), len(t)), "t": np.tile(t, len(s)), "s": s.ravel()}
     return columns | {name: x[..., i].ravel() for i, name in enumerate(variables)}
+
+
+def card(heading: str, headline: str, table: "pd.DataFrame", notes: Iterable[str]) -> str:
+    rows = table.to_html(index=False, max_rows=20, float_format="{:.5g}".format, escape=True, border=0)
+    return "\n".join(
+        [
+            f'<div class="{_NO_MATHS}">',
+            f"<p><strong>{escape(heading)}</strong>: {escape(headline)}</p>",
+            f'<div style="overflow-x: auto">{rows}</div>',
+            *(f"<p><strong>Note:</strong> {escape(note)}</p>" for note in notes),
+            "</div>",
+        ]
+    )

@@ -8,24 +8,23 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from tcsde.clocks.base import Clock, checked_clock
-from tcsde.equations.assumptions import examine
-from tcsde.equations.findings import Findings
-from tcsde.equations.scales import free_move
+from tcsde.diagnostics.fidelity import Run, fidelity
+from tcsde.diagnostics.notes import notes_of
+from tcsde.diagnostics.record import Estimate
+from tcsde.equations.checks.assumptions import examine
+from tcsde.equations.checks.findings import Findings
+from tcsde.equations.checks.scales import free_move
+from tcsde.equations.checks.switches import Lengths
 from tcsde.equations.sde import SDE, checked_sde, norms
-from tcsde.equations.switches import Lengths
-from tcsde.estimators.estimate import Estimate
-from tcsde.estimators.fidelity import Run, fidelity
-from tcsde.estimators.notes import notes_of
-from tcsde.estimators.totals import Arrays, Totals
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import TcsdeWarning
 from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.events import EventCounts
-from tcsde.studies.base.observables import clock_numbers, free_names
+from tcsde.statistics.totals import Arrays, Totals
+from tcsde.studies.base.formulas import Theory, clock_numbers, free_names
 from tcsde.studies.base.result import Result
-from tcsde.studies.base.theory import Theory
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 

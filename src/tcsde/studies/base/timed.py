@@ -8,22 +8,21 @@ from typing import ClassVar
 import numpy as np
 
 from tcsde.clocks.base import on_grid
-from tcsde.equations.smoothness import is_rough, is_rough_observable
-from tcsde.equations.switches import Extent
-from tcsde.estimators.doubts import EVERY
-from tcsde.estimators.estimate import Estimate
-from tcsde.estimators.probe import Probed, Probes
-from tcsde.estimators.stepped_over import ratio_for_switches
-from tcsde.estimators.steps import Steps
-from tcsde.estimators.totals import Totals
+from tcsde.diagnostics.record import EVERY, Estimate
+from tcsde.diagnostics.stepped_over import ratio_for_switches
+from tcsde.equations.checks.smoothness import is_rough, is_rough_observable
+from tcsde.equations.checks.switches import Extent
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.native.kernels import Named
 from tcsde.schemes import is_plain
 from tcsde.solver.events import EventCounts
 from tcsde.solver.sampler import Sample
+from tcsde.statistics.probes import Probed, Probes
+from tcsde.statistics.steps import Steps
+from tcsde.statistics.totals import Totals
 from tcsde.studies.base.clocked import FINER, Clocked
-from tcsde.studies.base.times import Times, observation_times
+from tcsde.studies.base.sections import Times, observation_times
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, setting
 

@@ -1,0 +1,128 @@
+"""Whether the paths follow the equation asked for, by its formulas and the solver's incidents."""
+
+import math
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.diagnostics.notes import on_the_run
+from tcsde.diagnostics.record import LONG_STEP, Doubt, Estimate
+from tcsde.diagnostics.stepped_over import pulses, switches_off_grid
+from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient, underflowing_coefficient
+from tcsde.equations.checks.singular_times import singular_time_passed
+from tcsde.equations.checks.singular_walls import singular_walls
+from tcsde.equations.checks.switches import Extent, Lengths
+from tcsde.equations.sde import SDE
+from tcsde.messages.notation import counted, listed
+from tcsde.schemes.base import Scheme
+from tcsde.solver.events import EventCounts
+from tcsde.validation.arguments import Floats
+
+_TURNED_BACK = (
+    "the implicit step turned the path back at a singularity of the drift that may be no true pole",
+    "If paths should cross it, smooth the drift there, as x/(x^2 + 1e-4) does 1/x.",
+)
+_ESCAPED = (
+    "an explicit step leapt over a pole of the drift, which no solution crosses",
+    "Use a semi-implicit scheme, which keeps to its side.",
+)
+_OVERLONG = (
+    "a step was too long for the implicit equation, whose root may then be far from the solution, or one of "
+    "several",
+    "Use a smaller step. Under physical stepping a step in E has no bound; operational stepping has one.",
+)
+_REGROWN = (
+    "a variable underflowed, where float64 loses track of it, and its equation may make it grow again",
+    "Write the equation for that variable's logarithm, by Itô's formula.",
+)
+_SQUARES = 1e140  # beyond this size, or its inverse, the squares of a state and of its moves leave float64
+
+
+class Run(NamedTuple):
+    sde: SDE
+    scheme: Scheme
+    start: Floats
+    unit: float  # a typical size of the state
+    horizon: float  # the latest physical time
+    paths: int
+    lengths: Lengths  # of the step that decides
+    measures_bias: bool
+    measures_squares: bool
+
+
+def fidelity(run: Run, incidents: Mapping[float, EventCounts], decisive: float) -> Estimate:
+    """`incidents` has those of each step. Doubts are on the whole run, and come from the step `decisive`."""
+    seen = incidents[decisive]
+    size = max(seen.peak if math.isfinite(seen.peak) else 0.0, float(np.abs(run.start).max()))
+    extent = Extent(run.horizon, seen.latest, size)
+    doubts, remarks = list(_on_equation(run, decisive, extent)), list(_on_inertia(run.sde))
+    for kind, told in (
+        ("turned_back", lambda step: _TURNED_BACK),
+        ("escaped", lambda step: _ESCAPED),
+        ("overlong", lambda step: _OVERLONG),
+        ("regrown", lambda step: _REGROWN),
+        ("drift_dropped", run.scheme.dropped_warning),
+    ):
+        counts = {step: getattr(own, kind) for step, own in incidents.items() if getattr(own, kind)}
+        widespread = getattr(seen, kind) > math.sqrt(run.paths) / 2 * (kind != "regrown")
+        if counts:
+            step = decisive if widespread else min(counts)
+            what, remedy = told(step)
+            others = f" (and at {counted(len(counts) - 1, 'larger step')})" if len(counts) > 1 else ""
+            doubt = Doubt(
+                f"on {counts[step]:.0f} of {run.paths} paths at step {step:g}{others}, {what}", remedy
+            )
+            if widespread:  # enough paths to move a mean by a part of its standard error
+                doubts.append(doubt._replace(cause=LONG_STEP * (kind in ("overlong", "drift_dropped"))))
+            else:
+                remarks.append(on_the_run(doubt))
+    if not any(own.drift_dropped for own in incidents.values()):
+        caveats = (run.scheme.caveat(max(size, incidents[step].peak), step) for step in sorted(incidents))
+        remarks += list(filter(None, caveats))[:1]
+    if not (run.measures_bias or doubts):
+        remarks += list(switches_off_grid(run.sde, extent, run.lengths))[:1]
+    return Estimate({}, {"underflowed": int(seen.underflowed)}, doubts=doubts, remarks=remarks)
+
+
+def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Doubt]:
+    sde = run.sde
+    singular = singular_time_passed(sde, extent.t, extent.s)
+    if singular:
+        reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
+        yield Doubt(reason, singular.remedy)
+    is_noisy = not sde.is_zero("diffusion")
+    yield from islice(pulses(sde, extent, run.lengths, run.paths), 1)
+    for wall in singular_walls(sde, run.start, run.unit, 0.37 * extent.t, 0.37 * extent.s):
+        reason = (
+            f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
+        )
+        yield Doubt(reason, "Move the wall a little inwards, or remove it if no path can get there.")
+    cancelled = cancelled_coefficient(sde, run.start, step, extent.s)
+    if cancelled:
+        yield Doubt(
+            f"rounding leaves the {cancelled} no digits at the start, so paths may stay there", REWRITE
+        )
+    lost = underflowing_coefficient(sde, np.where(run.start == 0, run.unit, run.start))
+    if lost:
+        reason = f"a power in the {lost} underflows at states of about {run.unit:.1g}, and its term is lost"
+        yield Doubt(reason, "Use another unit for the state, or divide before the power, as in (x/L)^3.")
+    if (run.measures_squares or (sde.walls and is_noisy)) and not 1 / _SQUARES < run.unit < _SQUARES:
+        reason = (
+            f"states of about {run.unit:.1g} have squares that underflow or overflow, and this run needs them"
+        )
+        yield Doubt(reason, "Use another unit for the state.")
+
+
+def _on_inertia(sde: SDE) -> Iterator[str]:
+    """A wall reflects the variable that it bounds, and leaves alone what drives that."""
+    reflected = (np.isfinite(sde.walls.at) & ~sde.walls.absorbs).any(axis=1)
+    for i in np.flatnonzero(reflected & ~sde.moved_by("diffusion"))[:1]:
+        name, used = sde.variables[i], sde.names_in_row(int(i))
+        if drivers := [other for other in sde.variables if other in used and other != name]:
+            yield (
+                f"A reflecting wall does not turn {listed(drivers)} round, so a path rests on the wall until "
+                f"{name} is driven off it. For a particle that bounces, remove the wall and fold "
+                f"{name} in an observable, as abs({name}) does for a wall at 0."
+            )

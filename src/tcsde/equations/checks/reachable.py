@@ -1,0 +1,68 @@
+"""The states that a path can reach from its start, where true poles of the drift fence it in."""
+
+import numpy as np
+
+from tcsde.equations.lines import Axis
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in, singular_factors
+from tcsde.validation.arguments import Floats, Mask
+
+_DISTANCES = np.array([1e-4, 1e-5, 1e-6, 1e-7])  # from an edge, as shares of the way to it
+_POLE = 0.98  # the power of 1/distance from which paths do not cross
+
+
+class ReachableSet:
+    """A pole in one variable bounds that variable. One in several keeps its denominator's sign."""
+
+    def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:
+        """`horizon` is the latest physical time."""
+        self._sde, self._t = sde, 0.37 * horizon
+        self._drifts = sde.drifts
+        self._bounds = np.tile([-np.inf, np.inf], (sde.dim, 1))
+        self._signs: dict[Node, float] = {}
+        self._start = sde.x0 + 1e-9 * unit * np.linspace(1, 2, sde.dim)  # a start on a pole leaves upwards
+        factors = {factor for formula in sde.formulas(*sde.drifts) for factor in singular_factors(formula)}
+        if not all(map(sde.formulas, self._drifts)):  # a function shows no denominators: most poles are at 0
+            factors |= {Node("name", value=name) for name in sde.variables}
+        with np.errstate(all="ignore"):
+            for factor in factors:
+                if names_in(factor).isdisjoint({"t", "s"}):
+                    self._fence(factor)
+
+    def _fence(self, factor: Node) -> None:
+        named = [i for i, name in enumerate(self._sde.variables) if name in names_in(factor)]
+        for i in named:
+            axis = Axis(self._sde, i, self._start, 0.37, self._t)
+            for end, side in enumerate((-1, 1)):
+                poles = [
+                    at for at in axis.crossings(Node("sign", (factor,)), side) if self._is_pole(axis, at)
+                ]
+                if poles and len(named) == 1:
+                    self._bounds[i, end] = side * min(side * poles[0], side * self._bounds[i, end])
+                elif poles:
+                    self._signs[factor] = float(
+                        np.sign(self._sde.evaluate(factor, np.zeros(()), self._start))
+                    )
+
+    def _is_pole(self, axis: Axis, place: float) -> bool:
+        way = axis.base[axis.variable] - place
+        way = np.sign(way) * max(abs(way), 1e-3 * abs(place))
+        points = axis.points(place + way * _DISTANCES)
+        changes = np.diff(
+            np.hstack([self._sde.values(name, *points, axis.t) for name in self._drifts]), axis=0
+        )
+        growth = changes[1:] / changes[:-1]
+        return bool(
+            ((growth.min(axis=0) > 10**_POLE) & (growth.max(axis=0) < 1.1 * growth.min(axis=0))).any()
+        )
+
+    @property
+    def fenced(self) -> bool:
+        return bool(self._signs) or bool(np.isfinite(self._bounds).any())
+
+    def covers(self, x: Floats) -> Mask:
+        """For each row of x."""
+        inside = np.asarray(((self._bounds[:, 0] < x) & (x < self._bounds[:, 1])).all(axis=1))
+        for factor, sign in self._signs.items():
+            inside &= self._sde.evaluate(factor, np.zeros(len(x)), x) * sign > 0
+        return inside

@@ -1,0 +1,183 @@
+"""Where a formula switches, in a time or in one variable, and what a step may miss of that.
+
+An edge is a place at which a comparison, `sign`, `abs`, `min`, `max`, `floor` or `ceil` changes its branch.
+The flanks of a bell such as exp(-((t - 1)/w)^2), or of a tanh, count too. A pulse lies between two.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.equations.lines import bisected
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, evaluate, names_in, walk
+from tcsde.validation.arguments import Floats
+
+_FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
+_ZOOMS, _ZOOM_POINTS, _MOST_DIPS = 12, 33, 64
+_SAME = 1e-12  # edges that are this near, as a share of their place, are one
+_FAINT = 1e-3  # of the coefficient around it: a lower pulse is none
+_INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
+# Shifts of the state and shares of the other time, at which a factor such as (x > 1) may be open or shut.
+_HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
+_ONE = Node("number", value=1.0)
+
+
+class Lengths(NamedTuple):
+    """How long a typical step is: in s, in t, and in t for the dt term."""
+
+    s: float
+    t: float
+    dt_term: float
+
+    def of(self, coefficient: str, time: str) -> float:
+        return self.s if time == "s" else self.own(coefficient) if coefficient == "physical_drift" else self.t
+
+    def own(self, coefficient: str) -> float:
+        """In the time that multiplies this coefficient."""
+        return self.dt_term if coefficient == "physical_drift" else self.s
+
+
+class Extent(NamedTuple):
+    """How far a run goes: in t, in s, and in the size of the state."""
+
+    t: float
+    s: float
+    size: float
+
+
+class Section(NamedTuple):
+    """One variable's coefficient as a function of `name`, which is a time or a variable."""
+
+    sde: SDE
+    coefficient: str
+    variable: int
+    name: str
+    extent: Extent
+
+    @property
+    def exponent(self) -> float:
+        """The power of a short time by which the coefficient moves the state."""
+        return self.sde.terms[self.coefficient].noise.exponent
+
+    def _points(self, at: Floats, shift: float, share: float) -> tuple[Floats, Floats, Floats]:
+        """The state is x0 moved by `shift` of its size. The other time is at that `share` of the run."""
+        x0, (t, s, size) = self.sde.x0, self.extent
+        x = np.tile(
+            x0 + shift * (np.where(x0 == 0, size or 1.0, x0) if abs(shift) < 0.2 else size), (len(at), 1)
+        )
+        if self.name in self.sde.variables:
+            x[:, self.sde.variables.index(self.name)] = at
+        return (
+            at if self.name == "s" else np.full(len(at), share * s),
+            x,
+            at if self.name == "t" else np.full(len(at), share * t),
+        )
+
+    def part(self, formula: Node, at: Floats) -> Floats:
+        """Of a formula in `name` alone."""
+        return np.broadcast_to(evaluate(formula, {**self.sde.parameters, self.name: at}), at.shape)
+
+    def values(self, at: Floats, coefficient: str = "") -> Floats:
+        """A column for each entry at each of some values of the other names. No value counts as 0."""
+        formulas = self.sde.row(self.variable, coefficient or self.coefficient)
+        columns = [self.sde.evaluate(one, *self._points(at, *held)) for held in _HELD for one in formulas]
+        found = np.array(columns).reshape(len(columns), len(at)).T
+        return np.where(np.isfinite(found), found, 0.0)
+
+    def noise(self) -> float:
+        """About how far the variable's own noise takes it in the run."""
+        points = self._points(
+            np.array([self.extent.size if self.name in self.sde.variables else 0.0]), *_HELD[0]
+        )
+        sizes = np.abs([self.sde.evaluate(one, *points) for one in self.sde.row(self.variable, "diffusion")])
+        return float(sizes[np.isfinite(sizes)].max(initial=0)) * self.extent.s**0.5
+
+    def edges(self, low: float, high: float, step: float) -> Floats:
+        """In order. Inner edges come first, since a narrow pulse such as abs(t - 1) < w lies around one."""
+        count = int(np.clip(4 * (high - low) / step, _FEWEST_POINTS, _MOST_POINTS))
+        found = np.empty(0)
+        for level, switch in _switches(self.sde, self.coefficient, self.variable).get(self.name, ()):
+            at = np.union1d(np.linspace(low, high, count), found)
+            at = np.union1d(at, self._dips(switch, at))
+            levels = self.part(level, at)
+            changes = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:_MOST_EDGES]
+            own = bisected(partial(self.part, level), at[changes], at[changes + 1])
+            found = np.union1d(found, own)
+        found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
+        return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
+
+    def _dips(self, switch: Node, at: Floats) -> Floats:
+        """The places where `switch` turns back towards 0, which it may have passed between two points."""
+        values = self.part(switch, at)
+        sign, size = np.sign(values[1:-1]), np.abs(values[1:-1])
+        dips = np.flatnonzero((size < sign * values[:-2]) & (size <= sign * values[2:]))[:_MOST_DIPS]
+        low, high = at[dips], at[dips + 2]
+        for _ in range(_ZOOMS if len(dips) else 0):
+            inside = np.linspace(low, high, _ZOOM_POINTS)
+            k = (sign[dips] * self.part(switch, inside.ravel()).reshape(inside.shape)).argmin(axis=0)
+            low, high = (
+                inside[np.clip(k + side, 0, _ZOOM_POINTS - 1), np.arange(len(dips))] for side in (-1, 1)
+            )
+        return low / 2 + high / 2
+
+    def jumps(self, edges: Floats, step: float) -> Floats:
+        """By how much the coefficient jumps at each edge. At a kink or a flank that is 0."""
+        beside = np.maximum(1e-9 * step, _SAME * np.abs(edges))
+        near, far = (
+            np.abs(self.values(edges + k * beside) - self.values(edges - k * beside)) for k in (1, 10)
+        )
+        return np.where(near > far / 2, near, 0.0).max(axis=1, initial=0)
+
+    def heights(self, starts: Floats, ends: Floats, step: Floats | float) -> Floats:
+        """How far the coefficient stands out, between each pair of edges, from its values a step outside.
+
+        Before the time 0 it has none, so there its trend is continued.
+        """
+        after = self.values(ends + step)
+        before = np.where(
+            starts[:, None] == 0, 2 * after - self.values(ends + 3 * step), self.values(starts - step)
+        )
+        outside = np.array([before, after])
+        inside = np.array([self.values(starts + share * (ends - starts)) for share in _INSIDE])
+        beyond = np.maximum(
+            inside.max(axis=0) - outside.max(axis=0), outside.min(axis=0) - inside.min(axis=0)
+        )
+        return np.where(beyond > _FAINT * np.abs(outside).max(axis=0), beyond, 0.0).max(axis=1, initial=0)
+
+
+def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
+    """One for each coefficient, variable and name in which there may be an edge."""
+    for coefficient in sde.parsed:
+        if any(_arguments(part, True) for formula in sde.formulas(coefficient) for part in walk(formula)):
+            for i in range(sde.dim):
+                yield from (
+                    Section(sde, coefficient, i, name, extent) for name in _switches(sde, coefficient, i)
+                )
+
+
+def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple[Node, Node]]]:
+    """By name, the inner ones first: a step function that changes at the edges, and its argument."""
+    found: dict[str, dict[tuple[Node, Node], None]] = {}
+    for part in (part for formula in sde.row(variable, coefficient) for part in reversed(walk(formula))):
+        for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
+            names = names_in(switch).difference(sde.parameters)
+            level = part if part.op in ("floor", "ceil") else Node("sign", (switch,))
+            if len(names) == 1:
+                found.setdefault(min(names), {})[level, switch] = None
+    return {name: list(switches) for name, switches in found.items()}
+
+
+def _arguments(part: Node, in_time: bool) -> list[Node]:
+    """The formulas that change their sign at its edges. In time, a smooth flank has them where |u| is 1."""
+    if part.op in ("min", "max"):
+        return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
+    if part.op == "exp" or (part.op == "power" and not names_in(part.args[0])):
+        return [Node("sum", (part.args[-1], _ONE))]
+    is_square = part.op == "power" and part.args[1] == Node("number", value=2.0)
+    if in_time and (is_square or part.op in ("tanh", "erf", "atan", "cosh")):
+        return [Node("sum", (part.args[0], one)) for one in (_ONE, Node("negate", (_ONE,)))]
+    return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []

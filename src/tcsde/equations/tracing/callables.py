@@ -1,0 +1,132 @@
+"""Python functions that cannot be traced, compiled by numba and made to look like formulas."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from tcsde.equations.given import columns_of
+from tcsde.equations.tracing.inspection import captured, changed_names, takes_physical_time
+from tcsde.messages.errors import InputError
+from tcsde.native.compiler import compile_callable, require_jit
+from tcsde.validation.arguments import Floats
+
+
+class UserFunction:
+    """f(s, x) or f(t, s, x) behind `flat(t, s, x1, ..., xd)`, which returns its entries row by row.
+
+    In one dimension x is a number, or else, if the function does not compile for that, an array of one.
+    `obstacle` is what it does that kept it from being traced.
+    """
+
+    def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool, obstacle: str) -> None:
+        require_jit()
+        self._function, self._captured, self.obstacle = function, captured(function), obstacle
+        self.takes_t = takes_physical_time(function)
+        compiled, takes_number, example = _first_call(function, self.takes_t, x0, obstacle)
+        shape = np.shape(example)
+        if np.asarray(example).dtype.kind not in "iuf":
+            raise InputError(f"the function must return real numbers, but at x0 it returns {example!r}.")
+        self.columns, self.diagonal = columns_of(shape, len(x0), matrix)
+        self.flat = _flattened(compiled, self.takes_t, takes_number, shape)
+        self._size = math.prod(shape)
+
+    def changed_values(self) -> list[str]:
+        return changed_names(self._function, self._captured)
+
+    def on_arrays(self, t: Floats | float, s: Floats, *x: Floats) -> Floats:
+        """The entries, of shape (entries, n), at n times and states. NaN where the function raises."""
+        values = np.full((len(s), self._size), np.nan)
+        for k, point in enumerate(zip(np.broadcast_to(t, len(s)), s, *x, strict=True)):
+            with suppress(Exception):
+                values[k] = self.flat(*point)
+        return values.T
+
+
+def _first_call(
+    function: Callable[..., Any], takes_t: bool, x0: Floats, obstacle: str
+) -> tuple[Any, bool, Any]:
+    problem, times = "", (0.0, 0.0) if takes_t else (0.0,)
+    for takes_number in (True, False) if len(x0) == 1 else (False,):
+        try:
+            compiled = compile_callable(function)
+            return compiled, takes_number, compiled(*times, x0[0] if takes_number else x0.copy())
+        except Exception as error:  # numba's errors, and whatever the function itself raises
+            lines = [line for line in str(error).splitlines() if line.strip() and "pipeline" not in line]
+            problem = problem or (lines[0] if lines else type(error).__name__)
+    raise InputError(
+        f"numba cannot compile and call this as f({'t, s' if takes_t else 's'}, x): {problem}\n"
+        f"Nor can it be traced, since it {obstacle}. Use only arithmetic, math and NumPy in it, or give a "
+        "formula."
+    )
+
+
+def _flattened(function: Any, takes_t: bool, takes_number: bool, shape: tuple[int, ...]) -> Any:
+    size = math.prod(shape)
+    argument = compile_callable((lambda x: x[0]) if takes_number else (lambda x: np.array(x)))
+    timed = function if takes_t else compile_callable(lambda t, s, x: function(s, x))
+
+    def one_value(t: float, s: float, *x: float) -> Any:
+        return (float(timed(t, s, argument(x))),)
+
+    def many_values(t: float, s: float, *x: float) -> Any:
+        values = np.asarray(timed(t, s, argument(x))).ravel().astype(np.float64)
+        return values if values.size == size else np.full(size, np.nan)
+
+    return compile_callable(many_values if shape else one_value)
+
+
+def pole_search(drift: Any) -> Any:
+    """A compiled `clear((t, s), y, x)`: 1 if the drift has no pole on the segment from y to x, else -1.
+
+    A formula shows where its denominators vanish, and a function does not. So sample five points and close
+    in on the one furthest from the chord. That distance shrinks for a smooth drift and grows at a pole. A
+    weak pole away from 0 can be missed.
+    """
+    from numba.cpython.unsafe.tuple import tuple_setitem
+
+    @compile_callable
+    def along(when: Any, y: Any, x: Any, position: float) -> Any:
+        point = y
+        for i in range(len(y)):
+            point = tuple_setitem(point, i, y[i] + position * (x[i] - y[i]))
+        return drift(when[0], when[1], *point)
+
+    @compile_callable
+    def gap(a: Any, b: Any, middle: Any, weight: float) -> float:
+        total = 0.0
+        for i in range(len(a)):
+            total += abs(middle[i] - a[i] - weight * (b[i] - a[i]))
+        return total
+
+    @compile_callable
+    def clear(when: Any, y: Any, x: Any) -> float:
+        for i in range(len(y)):  # most poles are where a variable is 0
+            if (y[i] >= 0) != (x[i] >= 0):
+                there = along(when, tuple_setitem(y, i, 0.0), tuple_setitem(x, i, 0.0), y[i] / (y[i] - x[i]))
+                if gap(there, there, there, 0.0) != 0:
+                    return -1.0
+        low, width, first = 0.0, 1.0, 0.0
+        at_low, at_high = along(when, y, x, 0.0), along(when, y, x, 1.0)
+        if gap(at_low, at_high, along(when, y, x, 0.5), 0.5) <= 0.005 * gap(at_low, at_high, at_high, 0.0):
+            return 1.0
+        for level in range(48):
+            bend, where = 0.0, 1
+            for quarter in range(1, 4):
+                distance = gap(at_low, at_high, along(when, y, x, low + quarter * width / 4), quarter / 4)
+                if distance != distance and level == 0 and gap(at_low, at_low, at_low, 0.0) != 0:
+                    return 1.0  # y is on the edge itself, so either side is its own
+                if not distance < np.inf:
+                    return -1.0
+                if distance > bend:
+                    bend, where = distance, quarter
+            first = bend if level == 0 else first
+            if bend <= 1e-3 * first:
+                return 1.0
+            low, width = low + (where - 1) * width / 4, width / 2
+            at_low, at_high = along(when, y, x, low), along(when, y, x, low + width)
+        return -1.0 if bend > 1e3 * first else 1.0
+
+    return clear

@@ -1,0 +1,1 @@
+"""Errors against a reference solution, their orders, and how far those can be trusted."""

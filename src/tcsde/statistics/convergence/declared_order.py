@@ -1,0 +1,88 @@
+"""The strong order that theory gives a scheme on an equation, with a clock and a way of stepping.
+
+Given the clock, each scheme is the classical one on an uneven grid. Under physical stepping a self-similar
+clock of index a gains about step^a at a time, so each order in s is multiplied by a.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.clocks.base import Clock
+from tcsde.equations.checks.smoothness import KINKS
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in, walk
+from tcsde.schemes.base import Scheme
+
+
+class Setting(NamedTuple):
+    physical_stepping: bool  # whether the steps are
+    lags: bool  # whether the error is taken where the solution has stood still since the grid's last point
+    uniform: bool
+
+
+def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
+    """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
+    if not sde.is_plain or {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorbs.any():
+        return None
+    if sde.is_zero(*sde.on_the_clock):
+        return 1.0
+    order = _order_in_s(sde, scheme, setting.lags)
+    if not setting.physical_stepping:
+        return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
+    if not (setting.lags or sde.walls) and not any(
+        sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
+    ):
+        return 1.0  # the steps in E make no error of their own
+    if clock.scaling is None or (setting.lags and not setting.uniform):
+        return None
+    return order * clock.scaling
+
+
+def _order_in_s(sde: SDE, scheme: Scheme, lags: bool) -> float:
+    order = scheme.order
+    if scheme.additive_order and not sde.depends("diffusion", *sde.variables) and not _rough_in(sde):
+        order = max(order, scheme.additive_order)
+    if lags or sde.walls:
+        return min(order, 1.0 if sde.is_zero("diffusion") else 0.5)
+    return order
+
+
+def _feels_jumps(sde: SDE) -> bool:
+    """A jump of D falls somewhere inside a step. That matters if noise acts otherwise after the jump."""
+    return sde.depends("diffusion", "t") or (
+        sde.has_dt_term and not sde.symbolic.dt_term_commutes_with_noise()
+    )
+
+
+def _starts_singular(sde: SDE) -> bool:
+    """As log(t) does."""
+    timed = [formula for formula in sde.formulas(*sde.parsed) if names_in(formula) & {"t", "s"}]
+    return not all(np.isfinite(sde.evaluate(formula, np.zeros(()), sde.x0)) for formula in timed)
+
+
+def _rough_in(sde: SDE) -> set[str]:
+    """The times and variables in which a formula has a kink, a jump or a root."""
+    parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
+    rough = [part for part in parts if part.op in KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
+    return {name for part in rough for name in names_in(part)} - set(sde.parameters)
+
+
+def _stays_positive(sde: SDE, part: Node) -> bool:
+    """Whether it is a formula of the times that starts above 0 and only grows, as 1 + t does."""
+    times = np.append(0, np.geomspace(1e-6, 1e6, 200))
+    values = sde.evaluate(part, times, np.tile(sde.x0, (len(times), 1)), times)
+    return (
+        names_in(part).isdisjoint(sde.variables) and values[0] > 0 and bool((values[1:] >= values[:-1]).all())
+    )
+
+
+def _is_root(sde: SDE, part: Node) -> bool:
+    if part.op != "power":
+        return False
+    base, exponent = part.args
+    if _stays_positive(sde, base):
+        return False
+    if names_in(exponent) - set(sde.parameters):
+        return True
+    return not float(sde.evaluate(exponent, sde.x0[0], sde.x0)).is_integer()

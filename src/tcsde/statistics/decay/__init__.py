@@ -1,0 +1,1 @@
+"""The mean square at large times, from the paths of Y and the law of the clock."""

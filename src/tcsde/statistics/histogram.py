@@ -1,0 +1,69 @@
+"""Counts of paths in bins, and of how a finer solve moves them. All are whole numbers, so sums are exact."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.equations.sde import SDE
+from tcsde.statistics.probes import Gap
+from tcsde.validation.arguments import Floats, Ints
+
+ELSEWHERE = ("outside", "absorbed", "diverged")  # the cells that follow the bins
+
+_UNIT = 1024  # a gap's weight is rounded to this many parts
+
+
+class Cells(NamedTuple):
+    """Each time has a cell for each bin, with the last variable changing fastest, and then ELSEWHERE."""
+
+    sde: SDE
+    edges: Mapping[str, Floats]
+
+    @property
+    def bins(self) -> int:
+        return math.prod(len(edges) - 1 for edges in self.edges.values())
+
+    @property
+    def per_time(self) -> int:
+        return self.bins + len(ELSEWHERE)
+
+    def of(self, x: Floats, first_time: int = 0) -> Ints:
+        """For states of shape (paths, times, dim). A bin has its lower edge, and the last one both."""
+        cell, inside = np.zeros(x.shape[:2], np.int64), np.full(x.shape[:2], True)
+        for name, edges in self.edges.items():
+            values = x[..., self.sde.variables.index(name)]
+            cell = cell * (len(edges) - 1) + np.searchsorted(edges[1:-1], values, side="right")
+            inside &= (edges[0] <= values) & (values <= edges[-1])
+        elsewhere = (~inside, self.sde.walls.have_absorbed(x), ~np.isfinite(x).all(axis=2))
+        for k, chosen in enumerate(elsewhere):
+            cell[chosen] = self.bins + k
+        return cell + self.per_time * (first_time + np.arange(x.shape[1]))
+
+    def moves(self, gaps: Sequence[Gap], first_time: int) -> tuple[Ints, Ints]:
+        """Cells, and what the probes add to each one's sum of estimates of its bias, and sum of squares.
+
+        A probe touches a few cells at most, so this does not grow with the bins.
+        """
+        cells = np.array(
+            [self.of(states.x, first_time) for gap in gaps for states in (gap.first, gap.second)]
+        )
+        weights = np.array(
+            [sign * round(_UNIT * np.nan_to_num(gap.weight)) for gap in gaps for sign in (1, -1)]
+        )
+        net = np.array([np.tensordot(weights, cells == own, 1) for own in cells])
+        own = np.broadcast_to(weights[:, None, None], cells.shape)
+        return cells[net != 0], np.array([own[net != 0], (own * net)[net != 0]])
+
+
+def share(counts: Ints, paths: int) -> tuple[Floats, Floats]:
+    """With its standard error."""
+    found = counts / paths
+    return found, np.sqrt(found * (1 - found) / (paths - 1 or np.nan))
+
+
+def bias_of_share(moves: Ints, probes: int) -> tuple[Floats, Floats]:
+    """From the two sums of `Cells.moves`. The error is at least that of one probe that moves."""
+    total, squares = moves[0] / _UNIT, moves[1] / _UNIT**2
+    return total / probes, np.sqrt(np.maximum(squares - total**2 / probes, 1.0) / probes / (probes - 1))

@@ -1,0 +1,192 @@
+"""The table of the moments study: means and variances, each with its standard error and its bias."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcsde.diagnostics.record import Columns, Doubt, Leeway, unused
+from tcsde.equations.checks.smoothness import JUMPS, KINKS, has, range_of
+from tcsde.equations.sde import SDE
+from tcsde.formulas.bounds import Interval
+from tcsde.formulas.tree import Node, names_in
+from tcsde.messages.notation import at_times
+from tcsde.statistics.bias import Bias, Biased, cleaned
+from tcsde.statistics.tally import Statistics
+from tcsde.statistics.trust import Trust
+from tcsde.validation.arguments import Floats, Ints, Mask
+
+_WEIGHT = 4 / 3  # of a probe's difference, in the bias
+
+
+class Layout:
+    """The names of the columns. A tally has a row for each of `means`, and the probes one for each of `all`.
+
+    `companions` gives the column of a quantity's "se" and "bias". One that an observable has the name of
+    gets an underscore at its end.
+    """
+
+    def __init__(self, variables: Sequence[str], observables: Iterable[str], bias: bool) -> None:
+        self.observables = list(observables)
+        self.variable_means = [f"{name}_mean" for name in variables]
+        self.variances = [f"{name}_variance" for name in variables]
+        self.means = ["mean_square", *self.variable_means, *self.observables]
+        self.all = [*self.means, *self.variances]
+        self.companions = {name: {"se": f"{name}_se"} for name in self.means}
+
+        self.columns = ["t", "mean_square", "mean_square_se"]
+        for mean, variance in zip(self.variable_means, self.variances, strict=True):
+            self.columns += [mean, f"{mean}_se", variance]
+        self.columns += [*(name + part for name in self.observables for part in ("", "_se")), "diverged"]
+        self._taken = set(self.columns)
+        self._sources = {name: k for k, name in enumerate(self.variances, 1)}
+        self._sources |= {name: k for k, name in enumerate(self.means)}
+        for name in self.variances:
+            self._add(name, "se")
+        for name in self.all if bias else ():
+            self._add(self._add(name, "bias"), "se")
+
+    def source_of(self, quantity: str) -> int:
+        """The row of the tally that a mean or a variance comes from."""
+        return self._sources[quantity]
+
+    def _add(self, quantity: str, kind: str) -> str:
+        column = unused(f"{quantity}_{kind}", self._taken)
+        self._taken.add(column)
+        self.columns.append(column)
+        self.companions.setdefault(quantity, {})[kind] = column
+        return column
+
+
+class Means(NamedTuple):
+    """What the paths gave, with the table's times along the last axis."""
+
+    layout: Layout
+    t: Floats
+    paths: int
+    tally: Statistics
+    bias: Bias | None
+    diverged: Ints
+    extinct: Mask  # where all paths are absorbed, although another might not be
+    pairs: int  # of probes
+    may_jump: Mask  # (quantities, times): where a finer step may change one path's value by all of its spread
+
+    def table(self) -> Columns:
+        layout, columns = self.layout, {"t": self.t, "diverged": self.diverged}
+        for name, found in self.quantities().items():
+            own = layout.companions[name]
+            columns |= {name: found.value, own["se"]: found.se}
+            if "bias" in own:
+                columns |= {own["bias"]: found.bias, layout.companions[own["bias"]]["se"]: found.bias_se}
+        columns["mean_square"] = np.where(np.isnan(columns["mean_square"]), np.inf, columns["mean_square"])
+        return {name: columns[name] for name in layout.columns}
+
+    def quantities(self) -> dict[str, Biased]:
+        """Without probes, the biases are 0."""
+        tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
+        value = np.where(self.diverged, np.nan, np.concatenate([tally.mean, tally.variance[variables]]))
+        se = np.where(self.diverged, np.nan, np.concatenate([tally.se, tally.variance_se[variables]]))
+        bias: Floats = np.zeros(value.shape)
+        bias_se = bias
+        if self.bias is not None:
+            with np.errstate(all="ignore"):
+                size = np.abs(tally.mean) + np.nan_to_num(tally.deviation)
+                size = np.concatenate([size, size[variables] * tally.deviation[variables]])
+            bias, bias_se = cleaned(value, size, self.bias.value, self.bias.se)
+            bias_se = np.maximum(bias_se, self.unseen_bias())
+        return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
+
+    def unseen_bias(self) -> Floats:
+        """The least standard error of each bias: that of one probe whose value jumps.
+
+        A law on two values has them sqrt(4 + skewness^2) standard deviations apart.
+        """
+        tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
+        with np.errstate(all="ignore"):
+            deviations = np.concatenate([tally.deviation, tally.variance_se[variables] * self.paths**0.5])
+            jumps = deviations * np.hypot(2, [self.skewness(name) for name in self.layout.all])
+            return np.where(self.may_jump & np.isfinite(jumps), _WEIGHT * jumps / (2 * self.pairs), 0.0)
+
+    def skewness(self, quantity: str) -> Floats:
+        """For a variance, the kurtosis stands in: for a normal law it is 3, against the square's 2.83."""
+        shape = self.tally.kurtosis if quantity in self.layout.variances else self.tally.skewness
+        return shape[self.layout.source_of(quantity)]
+
+    def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Doubt]:
+        """`random` says for a mean when it depends on something that differs between the paths.
+
+        `spans` has the range of each mean's values. That all paths were absorbed needs no note.
+        """
+        trust, found, tally = Trust(self.paths, self.t), self.quantities(), self.tally
+        doubts = trust.of_run()
+        for k, name in enumerate(self.layout.means):
+            value, se, *_ = found[name]
+            alive = random.get(name, False) & ~self.extinct
+            doubts += trust.of_mean(name, value, se, tally.skewness[k], alive, spans[name])
+            at_rest = trust.of_mean(name, value, se, np.zeros(len(value)), self.extinct, spans[name])
+            doubts += [doubt._replace(quiet=True) for doubt in at_rest]
+        for k, name in enumerate(self.layout.variances, 1):
+            own = trust.of_variance(name, found[name].value, tally.kurtosis[k], self.extinct)
+            doubts += [doubt._replace(quiet=not doubt.paths) for doubt in own]
+        return doubts
+
+    def leeway(self) -> list[Leeway]:
+        return [
+            one for name in self.layout.all for one in Trust(self.paths).leeway(name, self.skewness(name))
+        ]
+
+    def notes_on_gaps(self, explained: Container[str]) -> list[str]:
+        """But for the quantities whose gaps another note has `explained`."""
+        notes, found = [], self.quantities()
+        for name in ("mean_square", *self.layout.observables):
+            with np.errstate(all="ignore"):
+                lost = ~np.isfinite(found[name].value + (found[name].se if self.paths > 1 else 0.0))
+            lost &= self.diverged == 0
+            if lost.any() and name not in explained:
+                notes.append(
+                    f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
+                    "on some path it overflows or its formula has no value. Use another unit, "
+                    "or extend the formula."
+                )
+        return notes
+
+
+def at_rows(statistics: Statistics, rows: Any) -> Statistics:
+    return Statistics(*(part[..., rows] for part in statistics))
+
+
+class Integrands(NamedTuple):
+    sde: SDE
+    observables: Mapping[str, Node]
+    layout: Layout
+
+    def ranges(self) -> dict[str, Interval]:
+        """Of the values under each mean."""
+        own = [Node("name", value=name) for name in self.sde.variables]
+        square = Node("sum", tuple(Node("power", (one, Node("number", value=2.0))) for one in own))
+        formulas = zip(self.layout.means, [square, *own, *self.observables.values()], strict=True)
+        return {name: range_of(self.sde, formula) for name, formula in formulas}
+
+    def may_jump(self) -> Mask:
+        """For each quantity, whether a finer step can change one path's value by all of its spread."""
+        sde = self.sde
+        everything = sde.walls.absorbs.any() or any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
+        kinked = [name for name, formula in self.observables.items() if has(KINKS, sde, formula)]
+        return np.isin(self.layout.all, kinked) | everything
+
+    def random(self, variables: Mask, clock: Mask) -> dict[str, Mask]:
+        """For some means and each time, whether something that it depends on differs between the paths.
+
+        The arguments say when each variable does, and when the clock does. A variable that has not moved,
+        although what drives it varies, may be awaiting a rare event.
+        """
+        varies, found = dict(zip(self.sde.variables, variables, strict=True)), {}
+
+        def through(names: Iterable[str]) -> Mask:
+            return np.any([np.zeros_like(clock), *(varies[name] for name in names if name in varies)], axis=0)
+
+        for i, name in enumerate(self.sde.variables):
+            found[f"{name}_mean"] = through(self.sde.names_in_row(i) - {name}) & ~varies[name]
+            varies[name] = varies[name] | found[f"{name}_mean"]
+        varies["s"] = clock
+        return found | {name: through(names_in(formula)) for name, formula in self.observables.items()}

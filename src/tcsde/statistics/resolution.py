@@ -1,0 +1,69 @@
+"""Where the step is so coarse that comparing it with a finer one no longer measures its bias."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tcsde.diagnostics.record import ABOVE, EITHER, LONG_STEP, Doubt, spans_of
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in
+from tcsde.native.vecmath import TINY
+from tcsde.statistics.bias import Biased
+from tcsde.statistics.means import Means
+from tcsde.validation.arguments import Floats, Mask
+
+_DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
+_ROUNDING = 1e-14
+
+
+def is_damped(square: Biased) -> Mask:
+    """Where a finer step makes a mean square or a variance so much larger that it, too, may be far short.
+
+    A square that is too large needs no test: extrapolation then overstates its bias.
+    """
+    return -square.bias > np.maximum(_DAMPED * square.value, 3 * square.bias_se)
+
+
+def unresolved(step: float) -> Doubt:
+    reason = "the step damps or freezes the motion, so the error may far exceed the measured bias"
+    return Doubt(reason, f"Use a step of {step / 20:.1g} or less.", cause=LONG_STEP)
+
+
+def doubts_on_means(
+    sde: SDE, observables: Mapping[str, Node], means: Means, step: float, reach: Floats, tested: Mask
+) -> list[Doubt]:
+    """On all that depends on a variable which is damped or frozen. `reach` is a typical E(t) for each row."""
+    found, layout = means.quantities(), means.layout
+    damped = tested & is_damped(found["mean_square"])
+    lost = {
+        name: damped | (tested & (is_damped(found[f"{name}_variance"]) | frozen))
+        for name, frozen in zip(sde.variables, _frozen(sde, found, means.paths, means.t, reach), strict=True)
+    }
+    rows = {"mean_square": np.all(list(lost.values()), axis=0)}
+    rows |= {f"{name}_{kind}": lost[name] for name in lost for kind in ("mean", "variance")}
+    for name, formula in observables.items():
+        if used := names_in(formula) & lost.keys():
+            rows[name] = np.any([lost[variable] for variable in used], axis=0)
+    squares = ("mean_square", *layout.variances)
+    return [
+        unresolved(step)._replace(
+            quantity=name, spans=spans_of(means.t, at), side=ABOVE if name in squares else EITHER
+        )
+        for name, at in rows.items()
+        if at.any()
+    ]
+
+
+def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach: Floats) -> Mask:
+    """Of shape (dim, rows): where all paths sit on one value, although the variable has noise there."""
+    centre, se = (
+        np.stack([found[f"{name}_mean"][part] for name in sde.variables], axis=1) for part in (0, 1)
+    )
+    frozen = (se * paths**0.5 <= _ROUNDING * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
+    rows = frozen.any(axis=1)
+    if rows.any():
+        for share in (0, 1):  # at the start and at the end
+            noise = np.abs(sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]))
+            moves = noise.reshape(len(noise), sde.dim, -1).max(axis=2) * np.sqrt(reach[rows, None])
+            frozen[rows] &= moves > TINY / _ROUNDING  # below that, it is underflow that holds the paths
+    return frozen.T

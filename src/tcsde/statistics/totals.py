@@ -1,0 +1,93 @@
+"""What is kept of a range of paths, in a form that adds up to the same bits for any split."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tcsde.solver.events import EventCounts
+from tcsde.statistics.tally import Tally
+from tcsde.validation.arguments import Floats, Ints
+
+Arrays = dict[str, NDArray[Any]]  # the content of a shard
+
+
+class Scattered(NamedTuple):
+    """An array of whole numbers that is mostly 0, as amounts to add at some places of its flat form."""
+
+    shape: tuple[int, ...]
+    places: Ints
+    amounts: Ints | int = 1
+
+
+@dataclass
+class Totals:
+    """Each field has named parts, which follow that field's rule when another range of paths is added."""
+
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    sums: dict[str, Any] = field(default_factory=dict)  # whole numbers, or `Scattered` ones
+    each: Arrays = field(default_factory=dict)  # with a row for each path
+    few: Arrays = field(default_factory=dict)  # with rows for a few paths or batches
+    events: Arrays = field(default_factory=dict)  # with a row of EventCounts for each level
+
+    @classmethod
+    def of(cls, parts: Iterable["Totals"], paths: int) -> Self:
+        """Add up the parts as they come, so that only one is in memory. Together they have so many paths."""
+        total, filled = cls(), 0
+        for part in parts:
+            total._add(part)
+            for name, rows in part.each.items():
+                if len(rows) == paths:
+                    total.each[name] = rows
+                    continue
+                if name not in total.each:
+                    total.each[name] = np.empty((paths, *rows.shape[1:]), rows.dtype)
+                total.each[name][filled : filled + len(rows)] = rows
+            filled += max(map(len, part.each.values()), default=0)
+            part.each.clear()
+        return total
+
+    def _add(self, part: "Totals") -> None:
+        for name, tally in part.tallies.items():
+            self.tallies.setdefault(name, Tally(tally.is_grouped)).extend(tally)
+        for name, value in part.sums.items():
+            if not isinstance(value, Scattered):
+                self.sums[name] = self.sums.get(name, 0) + value
+                continue
+            if name not in self.sums:
+                self.sums[name] = np.zeros(value.shape, np.int64)
+            np.add.at(self.sums[name].reshape(-1), value.places, value.amounts)
+        for name, rows in part.few.items():
+            self.few[name] = np.concatenate([self.few.get(name, rows[:0]), rows])
+        for name, counts in part.events.items():
+            self.events[name] = (
+                EventCounts.added(self.events[name], counts) if name in self.events else counts
+            )
+
+    def arrays(self) -> Arrays:
+        """Return the totals as a shard holds them."""
+        plain = {kind: parts for kind, parts in vars(self).items() if kind != "tallies"}
+        found = {f"{kind}.{name}": part for kind, parts in plain.items() for name, part in parts.items()}
+        for name, tally in self.tallies.items():
+            found |= {f"tallies.{name}.{key}": part for key, part in tally.arrays().items()}
+        return found
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Take the totals out of a shard, which is left empty so that its memory can be freed."""
+        total, tallies = cls(), dict[str, dict[str, Floats]]()
+        for key in list(arrays):
+            kind, name, *rest = key.split(".")
+            if rest:
+                tallies.setdefault(name, {})[rest[0]] = arrays.pop(key)
+            else:
+                getattr(total, kind)[name] = arrays.pop(key)
+        total.tallies = {name: Tally.from_arrays(parts) for name, parts in tallies.items()}
+        return total
+
+    def events_by_step(self, steps: Mapping[str, Iterable[float]]) -> dict[float, EventCounts]:
+        """Return the events of each level under its step. `steps` has those of the levels of each part."""
+        pairs = (zip(own, self.events[name], strict=True) for name, own in steps.items())
+        return {float(step): EventCounts(*row) for part in pairs for step, row in part}
