@@ -1,51 +1,109 @@
-"""Where, along one variable's axis, a part of a formula changes its sign or its whole part."""
+"""The search for singular places: an equation along one line, on which one variable or one time varies.
+
+A place is located where a step function changes or where a function peaks. The coefficients are then sampled
+beside it, to see whether they jump, or with which power of the distance they grow. Inside a step, kernels do
+the same in `solver/implicit/edges.py`.
+"""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tcsde.formulas.tree import Node
 from tcsde.validation.arguments import Floats
 
-if TYPE_CHECKING:
-    from tcsde.equations.sde import SDE
+POLE = 0.98  # from this power of 1/distance on a drift has no integral. That is 1, less a margin
 
 _OFFSETS = np.logspace(-30, 30, 2400)  # so many decades that the units do not matter
 _HALVINGS = 70
+_ZOOMS, _ZOOM_POINTS = 12, 65  # each narrows an interval 32 times
+
+Function = Callable[[Floats], Floats]  # of places on a line
 
 
-class Axis(NamedTuple):
-    """The states that differ from `base` in one variable, at the times `s` and `t`."""
+class Equation(Protocol):
+    """What the search needs of an SDE, which itself uses the search while it is made."""
 
-    sde: "SDE"
-    variable: int
-    base: Floats
-    s: float
+    variables: tuple[str, ...]
+    x0: Floats
+
+    def evaluate(self, formula: Node, s: Floats, x: Floats, t: Floats | float) -> Floats: ...
+
+    def values(self, coefficient: str, s: Floats, x: Floats, t: Floats | float) -> Floats: ...
+
+
+class Line(NamedTuple):
+    """The points that differ from (t, s, x) in `name` alone, which is a variable, "t" or "s"."""
+
+    sde: Equation
+    name: str
     t: float
+    s: float
+    x: Floats
 
-    def points(self, positions: Floats) -> tuple[Floats, Floats]:
-        x = np.tile(self.base, (len(positions), 1))
-        x[:, self.variable] = positions
-        return np.full(len(positions), self.s), x
+    def _points(self, at: Floats) -> tuple[Floats, Floats, Floats]:
+        s, t = (at if self.name == name else np.full(len(at), getattr(self, name)) for name in "st")
+        x = np.tile(self.x, (len(at), 1))
+        if self.name in self.sde.variables:
+            x[:, self.sde.variables.index(self.name)] = at
+        return s, x, t
 
-    def values(self, formula: Node, positions: Floats) -> Floats:
-        return self.sde.evaluate(formula, *self.points(positions), self.t)
+    def formula(self, formula: Node, at: Floats) -> Floats:
+        return self.sde.evaluate(formula, *self._points(at))
 
-    def crossings(self, switch: Node, side: int, most: int = 4) -> Floats:
-        """The first few places to one `side` of the base at which `switch`, a step function, changes."""
-        start = self.base[self.variable]
-        positions = np.append(start, start + side * (abs(start) or 1.0) * _OFFSETS)
-        levels = self.values(switch, positions)
-        changes = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:most]
-        return bisected(lambda at: self.values(switch, at), positions[changes], positions[changes + 1])
+    def coefficient(self, name: str, at: Floats) -> Floats:
+        """Return its entries, with a row for each place."""
+        return self.sde.values(name, *self._points(at))
+
+    def size(self, coefficient: str, at: Floats) -> Floats:
+        """Return the size of its largest entry."""
+        return np.abs(self.coefficient(coefficient, at)).max(axis=1)
+
+    @property
+    def start(self) -> float:
+        """The place of x itself, on a line along a variable."""
+        return float(self.x[self.sde.variables.index(self.name)])
+
+    def crossings(self, step_function: Node, side: int) -> Floats:
+        """Return the first few places to one `side` of the start, -1 or 1, at which this formula changes."""
+        at = np.append(self.start, self.start + side * (abs(self.start) or 1.0) * _OFFSETS)
+        return changes(lambda places: self.formula(step_function, places), at, 4)
 
 
-def bisected(step_function: Callable[[Floats], Floats], near: Floats, far: Floats) -> Floats:
-    """For each pair of ends, the first place towards `far` at which the function has another value."""
-    level = step_function(near)
-    for _ in range(_HALVINGS if len(near) else 0):
+def changes(step_function: Function, at: Floats, most: int) -> Floats:
+    """Return the first places at which the function takes another value, between neighbours in `at`."""
+    levels = step_function(at)
+    found = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:most]
+    near, far = at[found], at[found + 1]
+    for _ in range(_HALVINGS if len(found) else 0):
         middle = near / 2 + far / 2
-        same = step_function(middle) == level
+        same = step_function(middle) == levels[found]
         near, far = np.where(same, middle, near), np.where(same, far, middle)
     return far
+
+
+def peaks(function: Function, low: Floats, high: Floats, signs: Floats | float = 1.0) -> Floats:
+    """Return for each interval where the function, times its sign, is highest or first has no value."""
+    found, columns = low, np.arange(len(low))
+    for _ in range(_ZOOMS if len(low) else 0):
+        inside = np.linspace(low, high, _ZOOM_POINTS)
+        values = signs * function(inside.ravel()).reshape(inside.shape)
+        k = np.nan_to_num(values, nan=np.inf, posinf=np.inf).argmax(axis=0)
+        low, found, high = (inside[np.clip(k + side, 0, _ZOOM_POINTS - 1), columns] for side in (-1, 0, 1))
+    return found
+
+
+def jumps(function: Function, places: Floats, narrow: Floats, ratio: float) -> Floats:
+    """Return the change across each place, or 0 where a `ratio` times wider look adds much to it."""
+    with np.errstate(all="ignore"):
+        near, far = (
+            np.abs(function(places + k * narrow) - function(places - k * narrow)) for k in (1, ratio)
+        )
+        return np.where(near > far / 1.5, near, 0.0)
+
+
+def growth(values: Floats, distances: Floats) -> Floats:
+    """Return the power of 1/distance with which values grow from each distance to the next, along axis 0."""
+    with np.errstate(all="ignore"):
+        return (np.log(values[1:] / values[:-1]).T / np.log(distances[:-1] / distances[1:])).T

@@ -1,23 +1,21 @@
 """A Stratonovich equation is converted by differentiating its diffusion, which fails at a jump."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from tcsde.equations.lines import Axis
+from tcsde.equations.lines import Equation, Line, jumps
 from tcsde.formulas.tree import ZERO, Node, names_in, singular_factors, walk
 from tcsde.messages.errors import InputError
 
-if TYPE_CHECKING:
-    from tcsde.equations.sde import SDE
-
 _TIMES = (0.37, 7.3, 1.3e-6)  # the last for a coefficient that exists only up to an early horizon
-_DISTANCES = np.array([-1e-6, -1e-9, 1e-9, 1e-6])  # as shares of the way from the start
+_NARROW, _WIDER = 1e-9, 1000  # a distance as a share of the way from the start, and its ratio to a longer one
 
 
-def refuse_jumps(sde: "SDE", diffusion: Any) -> None:
+def refuse_jumps(sde: Equation, diffusion: Any) -> None:
     """At a jump the conversion needs a local time, which a derivative of 0 would silently leave out."""
     if not isinstance(diffusion, tuple):
         raise InputError(
@@ -30,7 +28,7 @@ def refuse_jumps(sde: "SDE", diffusion: Any) -> None:
         for entry in column:
             named = [i for i in moved if sde.variables[i] in names_in(entry)]
             for switch, i, s in product(_switches(entry), named, _TIMES):
-                place = _jump(entry, switch, Axis(sde, i, base, s, s))
+                place = _jump(entry, switch, Line(sde, sde.variables[i], s, s, base))
                 if place is not None:
                     raise InputError(
                         f"it jumps at {sde.variables[i]} = {place:.6g}, where a Stratonovich equation cannot "
@@ -45,13 +43,13 @@ def _switches(entry: Node) -> Iterator[Node]:
     yield from (Node("sign", (factor,)) for factor in singular_factors(entry))
 
 
-def _jump(entry: Node, switch: Node, axis: Axis) -> float | None:
-    """A place across which the entry changes by as much over a short distance as over a longer one."""
-    for place in (*axis.crossings(switch, -1), *axis.crossings(switch, 1)):
-        way = abs(place - axis.base[axis.variable])
-        values = axis.values(entry, place + max(way, abs(place)) * _DISTANCES)
-        with np.errstate(all="ignore"):
-            wide, narrow = abs(values[3] - values[0]), abs(values[2] - values[1])
-            if wide / 1.5 < narrow < 1.5 * wide and narrow > 1e-5 * np.abs(values).max():
-                return 0.0 if abs(place) < 1e-12 * way else float(place)
+def _jump(entry: Node, switch: Node, line: Line) -> float | None:
+    """Return a place at which the entry jumps, by more than rounding but not as it would at a pole."""
+    values = partial(line.formula, entry)
+    for place in (*line.crossings(switch, -1), *line.crossings(switch, 1)):
+        way = abs(place - line.start)
+        narrow = np.array([_NARROW * max(way, abs(place))])
+        size = np.abs(values(place + _WIDER * narrow * [-1, 1])).max()
+        if 1e-5 * size < jumps(values, np.array([place]), narrow, _WIDER)[0] < 3 * size:
+            return 0.0 if abs(place) < 1e-12 * way else float(place)
     return None

@@ -12,7 +12,7 @@ from tcsde.statistics.steps import Steps
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 SIGMAS = 3
 
-_ROUNDING = 1e-12
+_LEAST_MARGIN = 1e-12  # of a value, for its rounding
 _EXTRAPOLATION = 1 / 6  # a bias is right to three times this share of itself, beside its standard error
 _UNDERSTATED = (1.5, 2, 2.5, 3)  # the true bias over the measured one, for weak orders from 1/2 down to 1/5
 
@@ -90,7 +90,7 @@ def verdict(conditions: Sequence[Condition], found: Measurement, summary: Mappin
 
 
 def _margin(value: float, se: float) -> float:
-    return SIGMAS * se + _ROUNDING * abs(value)
+    return SIGMAS * se + _LEAST_MARGIN * abs(value)
 
 
 def _at_face_value(condition: Condition, found: Measurement) -> bool:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient
-from tcsde.equations.checks.singular_times import Line, singular_time_near, with_stand_in
+from tcsde.equations.checks.singular_times import singular_time_near, with_stand_in
+from tcsde.equations.lines import Line
 from tcsde.equations.sde import SDE
 from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
@@ -59,18 +60,18 @@ def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
 
 
 def _cause_in_coefficients(sde: SDE, step: Increment, state: Floats, driver: Driver) -> str | None:
-    in_t = (
-        singular_time_near(Line(sde, "t", step.s_old, state), step.t_old, step.t_new)
-        if sde.uses_physical_time
-        else None
-    )
-    singular = in_t or singular_time_near(Line(sde, "s", step.t_old, state), step.s_old, step.s_new)
+    at_start, singular = Line(sde, "t", step.t_old, step.s_old, state), None
+    if sde.uses_physical_time:
+        singular = singular_time_near(sde, at_start, step.t_old, step.t_new)
+    singular = singular or singular_time_near(sde, at_start._replace(name="s"), step.s_old, step.s_new)
     if singular and singular.at == 0:
-        line = Line(sde, singular.time, step.s_new if in_t else step.t_new, state)
+        at_end, in_t = Line(sde, singular.time, step.t_new, step.s_new, state), singular.time == "t"
         if in_t and driver.steps_in_s and singular.coefficient != "physical_drift":
-            singular = with_stand_in(singular, line, driver.step, driver.clock.typical_t)
+            singular = with_stand_in(sde, singular, at_end, driver.step, driver.clock.typical_t)
         else:
-            singular = with_stand_in(singular, line, step.t_new - step.t_old if in_t else step.ds, float)
+            singular = with_stand_in(
+                sde, singular, at_end, step.t_new - step.t_old if in_t else step.ds, float
+            )
     if singular:
         return f"{singular.problem}. {singular.remedy}"
     length = max(step.ds, step.t_new - step.t_old)

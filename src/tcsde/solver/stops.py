@@ -35,7 +35,7 @@ from tcsde.solver.state import (
 )
 from tcsde.solver.walk import advance
 
-_SAME_TIME = 1e-12  # two times that differ by a smaller share are one
+SAME_TIME = 1e-12  # two times that differ by a smaller share are one
 
 
 @scalar
@@ -139,8 +139,8 @@ def partial_increment(walk: Walk, level: int, j: int, t: float, rest: float) -> 
     """Return the increment to the time t and to `rest` beyond the finest s, as far as the level goes."""
     levels, (t_old, s_old) = walk.levels, _last_point(walk, level, j)
     behind = _last_point(walk, 0, j)[1] - s_old
-    ds = ((behind if behind > _SAME_TIME * s_old else 0.0) + rest) * levels.ends_in_s[level]
-    t_new = t if (levels.ends_in_t[level] > 0.0) & (t - t_old > _SAME_TIME * t) else t_old
+    ds = ((behind if behind > SAME_TIME * s_old else 0.0) + rest) * levels.ends_in_s[level]
+    t_new = t if (levels.ends_in_t[level] > 0.0) & (t - t_old > SAME_TIME * t) else t_old
     return Increment(t_old, t_new, s_old, s_old + ds, ds)
 
 

@@ -21,7 +21,7 @@ _ORDERS = {1.0: 16.0} | dict.fromkeys(np.arange(4, 20) / 20, 1.0)
 _MISFIT = 0.03  # of a difference: at a finite step it follows no power more closely than this
 _FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
 _MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
-_ROUNDING = 1e-11
+_NO_BIAS = 1e-11  # of a value: the rounding that many steps add up to
 _WITHOUT_NOISE = 1e-4  # of a value that all paths share: this stands in for its standard error
 _TOO_ROUGH = 1.5  # a bias with a standard error of this many times the value's may hide a large one
 _STEPS_PER_DEVIATION = 3  # after n steps a bias is seldom over a standard deviation divided by n times this
@@ -96,7 +96,7 @@ class Biased(NamedTuple):
 def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple[Floats, Floats]:
     """0 where the bias is rounding error on numbers of this `size`, and NaN where it is unknown."""
     unknown = ~(np.isfinite(value) & np.isfinite(bias) & np.isfinite(bias_se))
-    nothing = np.abs(bias) + bias_se <= _ROUNDING * size
+    nothing = np.abs(bias) + bias_se <= _NO_BIAS * size
     first, second = (np.where(unknown, np.nan, np.where(nothing, 0.0, part)) for part in (bias, bias_se))
     return first, second
 
@@ -119,9 +119,7 @@ def doubts_on_bias(
     doubts = []
     for name, column in columns.items():
         value, se, bias, bias_se = column
-        scale = np.where(
-            se * math.sqrt(paths) > _ROUNDING * np.abs(value), se, _WITHOUT_NOISE * np.abs(value)
-        )
+        scale = np.where(se * math.sqrt(paths) > _NO_BIAS * np.abs(value), se, _WITHOUT_NOISE * np.abs(value))
         large = np.abs(bias) > np.maximum(np.maximum(scale, sigmas * bias_se), TINY)
         rough = (bias_se > _TOO_ROUGH * se) & (se > 0) & (could_be > 3) & ~large.any()
         with np.errstate(all="ignore"):

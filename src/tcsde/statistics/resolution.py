@@ -10,10 +10,10 @@ from tcsde.formulas.tree import Node, names_in
 from tcsde.native.vecmath import TINY
 from tcsde.statistics.bias import Biased
 from tcsde.statistics.means import Means
+from tcsde.statistics.trust import NO_SPREAD
 from tcsde.validation.arguments import Floats, Mask
 
 _DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
-_ROUNDING = 1e-14
 
 
 def is_damped(square: Biased) -> Mask:
@@ -59,11 +59,11 @@ def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach:
     centre, se = (
         np.stack([found[f"{name}_mean"][part] for name in sde.variables], axis=1) for part in (0, 1)
     )
-    frozen = (se * paths**0.5 <= _ROUNDING * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
+    frozen = (se * paths**0.5 <= NO_SPREAD * np.abs(centre)) & ~sde.walls.have_absorbed(centre)[:, None]
     rows = frozen.any(axis=1)
     if rows.any():
         for share in (0, 1):  # at the start and at the end
             noise = np.abs(sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]))
             moves = noise.reshape(len(noise), sde.dim, -1).max(axis=2) * np.sqrt(reach[rows, None])
-            frozen[rows] &= moves > TINY / _ROUNDING  # below that, it is underflow that holds the paths
+            frozen[rows] &= moves > TINY / NO_SPREAD  # below that, it is underflow that holds the paths
     return frozen.T

@@ -20,7 +20,7 @@ _MOST_LEVERAGE = 1.2  # times paths^(-1/4), which is about a third at 200 paths
 _UNSEEN = 6.61  # an event with this many expected cases goes unseen as seldom as three standard errors miss
 _PER_ASYMMETRY = 10  # standard errors of leeway, for each unit of the mean's own skewness
 _LEAST_LEEWAY = 0.1  # standard errors
-_ROUNDING = 1e-14
+NO_SPREAD = 1e-14  # of a mean: a standard deviation below this is rounding
 
 _SKEWED = {
     ABOVE: "rare paths carry the value, so it is likely too low",
@@ -61,7 +61,7 @@ class Trust:
         If the `span` of its values is finite, a count of rare paths bounds the truth, by Chernoff's bound.
         """
         known = np.isfinite(mean) & np.isfinite(se)
-        flat = known & (se * math.sqrt(self.paths) <= _ROUNDING * np.abs(mean))
+        flat = known & (se * math.sqrt(self.paths) <= NO_SPREAD * np.abs(mean))
         doubts, width = [], span[1] - span[0]
         with np.errstate(all="ignore"):
             needed = np.where(known & ~flat & np.isfinite(skewness), _PER_SKEWNESS * skewness**2, 0)

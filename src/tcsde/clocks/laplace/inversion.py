@@ -13,7 +13,7 @@ from tcsde.validation.arguments import Floats
 
 _DAMPING = 23.0  # aliasing is exp(-A), and rounding is magnified by exp(A/2): both come to about 1e-10
 _AVERAGED = 20
-_ROUNDING = 1e-15
+_ERROR_OF_A_TERM = 1e-15
 
 
 class Inverse(NamedTuple):
@@ -44,4 +44,4 @@ def invert(transform: Callable[[Any], Any], t: Floats, terms: int = 300) -> Inve
     with np.errstate(all="ignore"):
         values = math.exp(_DAMPING / 2) * transform(nodes / t[..., None]) / nodes
         value, rough = ((values.real * _weights(n, len(nodes))).sum(-1) for n in (terms, 2 * terms // 3))
-        return Inverse(value, rough, _ROUNDING * np.abs(values).sum(-1))
+        return Inverse(value, rough, _ERROR_OF_A_TERM * np.abs(values).sum(-1))

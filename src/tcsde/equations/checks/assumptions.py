@@ -19,7 +19,7 @@ from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Mask
 
 _F, _G = 0, 1
-_ROUNDING = 1e-15
+_ERROR_OF_A_VALUE = 1e-15
 _GROWING = "the constant grows without bound"
 _NOT_DUAL = (
     "The assumptions were not checked. Deng and Liu's theorems rest on X(t) = Y(E(t)), which is false for an "
@@ -157,7 +157,7 @@ class _Examination:
     def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
         """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""
         u, v = self.at(a, which), self.at(b, which)
-        noise = _ROUNDING * (1 + np.abs(u) + np.abs(v))
+        noise = _ERROR_OF_A_VALUE * (1 + np.abs(u) + np.abs(v))
         for end in (a, b):
             bound = rounding_bound(self.sde, ("drift", "diffusion")[which], end[:, 0], self.unit * end[:, 1:])
             noise += bound[:, None] / self.unit
@@ -173,7 +173,7 @@ class _Examination:
     def energy(self, a: Floats, noise: float) -> Floats:
         """<x, f> + noise |g|^2, less what rounding may add where the terms of <x, f> cancel."""
         terms = a[:, 1:] * self.at(a, _F)
-        rounding = _ROUNDING * np.nan_to_num(np.abs(terms).sum(axis=1), posinf=0) * (self.sde.dim > 1)
+        rounding = _ERROR_OF_A_VALUE * np.nan_to_num(np.abs(terms).sum(axis=1), posinf=0) * (self.sde.dim > 1)
         return terms.sum(axis=1) - rounding + noise * length(self.at(a, _G)) ** 2
 
     def growth(self, quotient: Quotient, in_time: bool = False) -> float:

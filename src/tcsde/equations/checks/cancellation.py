@@ -18,7 +18,7 @@ from tcsde.validation.arguments import Floats
 
 REWRITE = "Write it without the cancellation, as 2*sin(x/2)^2 is for 1 - cos(x), or start further away."
 
-_ROUNDING = 4e-16
+_ERROR_OF_AN_OPERATION = 4e-16
 _BITS = 1200
 _SMALL = 1e-30  # no usual power of a larger state underflows
 _NUDGE = 1e-10  # as the implicit step moves a start that is on the 0/0 itself
@@ -86,7 +86,7 @@ def _with_bound(node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
             for k, bound in enumerate(bounds)
             if node.args[k].args
         ]
-    return value, _ROUNDING * np.abs(value) + sum(moves)
+    return value, _ERROR_OF_AN_OPERATION * np.abs(value) + sum(moves)
 
 
 def _rounded(sde: SDE, coefficient: str, x: Floats) -> Floats:

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from tcsde.equations.lines import Axis
+from tcsde.equations.lines import POLE, Line, growth
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
 from tcsde.validation.arguments import Floats, Mask
 
 _DISTANCES = np.array([1e-4, 1e-5, 1e-6, 1e-7])  # from an edge, as shares of the way to it
-_POLE = 0.98  # the power of 1/distance from which paths do not cross
 
 
 class ReachableSet:
@@ -32,10 +31,10 @@ class ReachableSet:
     def _fence(self, factor: Node) -> None:
         named = [i for i, name in enumerate(self._sde.variables) if name in names_in(factor)]
         for i in named:
-            axis = Axis(self._sde, i, self._start, 0.37, self._t)
+            line = Line(self._sde, self._sde.variables[i], self._t, 0.37, self._start)
             for end, side in enumerate((-1, 1)):
                 poles = [
-                    at for at in axis.crossings(Node("sign", (factor,)), side) if self._is_pole(axis, at)
+                    at for at in line.crossings(Node("sign", (factor,)), side) if self._is_pole(line, at)
                 ]
                 if poles and len(named) == 1:
                     self._bounds[i, end] = side * min(side * poles[0], side * self._bounds[i, end])
@@ -44,17 +43,13 @@ class ReachableSet:
                         np.sign(self._sde.evaluate(factor, np.zeros(()), self._start))
                     )
 
-    def _is_pole(self, axis: Axis, place: float) -> bool:
-        way = axis.base[axis.variable] - place
-        way = np.sign(way) * max(abs(way), 1e-3 * abs(place))
-        points = axis.points(place + way * _DISTANCES)
-        changes = np.diff(
-            np.hstack([self._sde.values(name, *points, axis.t) for name in self._drifts]), axis=0
-        )
-        growth = changes[1:] / changes[:-1]
-        return bool(
-            ((growth.min(axis=0) > 10**_POLE) & (growth.max(axis=0) < 1.1 * growth.min(axis=0))).any()
-        )
+    def _is_pole(self, line: Line, place: float) -> bool:
+        """A power grows steadily, and rounding error does not. Differences are free of any constant part."""
+        way = line.start - place
+        at = place + np.sign(way) * max(abs(way), 1e-3 * abs(place)) * _DISTANCES
+        drifts = np.hstack([line.coefficient(name, at) for name in self._drifts])
+        powers = growth(np.diff(drifts, axis=0), _DISTANCES[1:])
+        return bool(((powers.min(axis=0) > POLE) & (np.ptp(powers, axis=0) < 0.04)).any())
 
     @property
     def fenced(self) -> bool:

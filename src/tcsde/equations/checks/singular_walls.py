@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tcsde.equations.lines import Line, growth
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import LOWER
 from tcsde.validation.arguments import Floats
@@ -20,15 +21,14 @@ _LEAST_ORDER = 0.49  # down to 1/2, a verdict's allowance for the bias covers wh
 def singular_walls(sde: SDE, start: Floats, unit: float, t: float, s: float) -> Iterator[str]:
     """What is wrong at each, at the times t and s. The other variables are taken at their `start`."""
     for i, side in sde.walls.sides:
-        wall, inwards, now = sde.walls.at[i, side], 1 if side == LOWER else -1, np.full(2, s)
+        wall, inwards = sde.walls.at[i, side], 1 if side == LOWER else -1
         d = _DISTANCES * (max(abs(wall), abs(start[i])) or min(unit, np.ptp(sde.walls.at[i])))
-        x = np.tile(start, (2, 1))
-        x[:, i] = wall + inwards * d
+        line, at = Line(sde, sde.variables[i], t, s, start), wall + inwards * d
         with np.errstate(all="ignore"):
-            noise = sde.values("diffusion", now, x, t).reshape(2, sde.dim, -1)[:, i]  # or the diagonal alone
+            noise = line.coefficient("diffusion", at).reshape(2, sde.dim, -1)[:, i]  # or the diagonal alone
             squares = ((noise / d[0]) ** 2).sum(axis=1)
-            p = np.log(squares[1] / squares[0]) / np.log(d[1] / d[0])
-            k = 2 * inwards * sde.values("drift", now, x, t)[0, i] / d[0] / squares[0]
+            p = -growth(squares, d)[0]
+            k = 2 * inwards * line.coefficient("drift", at)[0, i] / d[0] / squares[0]
             k += p / 2 if sde.calculus == "stratonovich" else 0
             order = (abs(1 - k) if sde.walls.absorbs[i, side] else 1 + k - p) / (2 - p)
         if p < 1.9 and (abs(p) > 0.05 or abs(k) > 0.01) and (order < _LEAST_ORDER or sde.has_dt_term):

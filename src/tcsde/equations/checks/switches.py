@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.lines import bisected
+from tcsde.equations.lines import Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, evaluate, names_in, walk
 from tcsde.validation.arguments import Floats
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
-_ZOOMS, _ZOOM_POINTS, _MOST_DIPS = 12, 33, 64
+_MOST_DIPS = 64
 _SAME = 1e-12  # edges that are this near, as a share of their place, are one
 _FAINT = 1e-3  # of the coefficient around it: a lower pulse is none
 _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
@@ -63,19 +63,11 @@ class Section(NamedTuple):
         """The power of a short time by which the coefficient moves the state."""
         return self.sde.terms[self.coefficient].noise.exponent
 
-    def _points(self, at: Floats, shift: float, share: float) -> tuple[Floats, Floats, Floats]:
+    def _line(self, shift: float, share: float) -> Line:
         """The state is x0 moved by `shift` of its size. The other time is at that `share` of the run."""
         x0, (t, s, size) = self.sde.x0, self.extent
-        x = np.tile(
-            x0 + shift * (np.where(x0 == 0, size or 1.0, x0) if abs(shift) < 0.2 else size), (len(at), 1)
-        )
-        if self.name in self.sde.variables:
-            x[:, self.sde.variables.index(self.name)] = at
-        return (
-            at if self.name == "s" else np.full(len(at), share * s),
-            x,
-            at if self.name == "t" else np.full(len(at), share * t),
-        )
+        x = x0 + shift * (np.where(x0 == 0, size or 1.0, x0) if abs(shift) < 0.2 else size)
+        return Line(self.sde, self.name, share * t, share * s, x)
 
     def part(self, formula: Node, at: Floats) -> Floats:
         """Of a formula in `name` alone."""
@@ -84,16 +76,17 @@ class Section(NamedTuple):
     def values(self, at: Floats, coefficient: str = "") -> Floats:
         """A column for each entry at each of some values of the other names. No value counts as 0."""
         formulas = self.sde.row(self.variable, coefficient or self.coefficient)
-        columns = [self.sde.evaluate(one, *self._points(at, *held)) for held in _HELD for one in formulas]
+        columns = [self._line(*held).formula(one, at) for held in _HELD for one in formulas]
         found = np.array(columns).reshape(len(columns), len(at)).T
         return np.where(np.isfinite(found), found, 0.0)
 
     def noise(self) -> float:
         """About how far the variable's own noise takes it in the run."""
-        points = self._points(
-            np.array([self.extent.size if self.name in self.sde.variables else 0.0]), *_HELD[0]
+        at, line = (
+            np.array([self.extent.size if self.name in self.sde.variables else 0.0]),
+            self._line(*_HELD[0]),
         )
-        sizes = np.abs([self.sde.evaluate(one, *points) for one in self.sde.row(self.variable, "diffusion")])
+        sizes = np.abs([line.formula(one, at) for one in self.sde.row(self.variable, "diffusion")])
         return float(sizes[np.isfinite(sizes)].max(initial=0)) * self.extent.s**0.5
 
     def edges(self, low: float, high: float, step: float) -> Floats:
@@ -103,10 +96,7 @@ class Section(NamedTuple):
         for level, switch in _switches(self.sde, self.coefficient, self.variable).get(self.name, ()):
             at = np.union1d(np.linspace(low, high, count), found)
             at = np.union1d(at, self._dips(switch, at))
-            levels = self.part(level, at)
-            changes = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:_MOST_EDGES]
-            own = bisected(partial(self.part, level), at[changes], at[changes + 1])
-            found = np.union1d(found, own)
+            found = np.union1d(found, changes(partial(self.part, level), at, _MOST_EDGES))
         found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
         return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
 
@@ -115,22 +105,12 @@ class Section(NamedTuple):
         values = self.part(switch, at)
         sign, size = np.sign(values[1:-1]), np.abs(values[1:-1])
         dips = np.flatnonzero((size < sign * values[:-2]) & (size <= sign * values[2:]))[:_MOST_DIPS]
-        low, high = at[dips], at[dips + 2]
-        for _ in range(_ZOOMS if len(dips) else 0):
-            inside = np.linspace(low, high, _ZOOM_POINTS)
-            k = (sign[dips] * self.part(switch, inside.ravel()).reshape(inside.shape)).argmin(axis=0)
-            low, high = (
-                inside[np.clip(k + side, 0, _ZOOM_POINTS - 1), np.arange(len(dips))] for side in (-1, 1)
-            )
-        return low / 2 + high / 2
+        return peaks(partial(self.part, switch), at[dips], at[dips + 2], -sign[dips])
 
     def jumps(self, edges: Floats, step: float) -> Floats:
         """By how much the coefficient jumps at each edge. At a kink or a flank that is 0."""
         beside = np.maximum(1e-9 * step, _SAME * np.abs(edges))
-        near, far = (
-            np.abs(self.values(edges + k * beside) - self.values(edges - k * beside)) for k in (1, 10)
-        )
-        return np.where(near > far / 2, near, 0.0).max(axis=1, initial=0)
+        return jumps(self.values, edges, beside, 10).max(axis=1, initial=0)
 
     def heights(self, starts: Floats, ends: Floats, step: Floats | float) -> Floats:
         """How far the coefficient stands out, between each pair of edges, from its values a step outside.

@@ -39,14 +39,13 @@ from tcsde.solver.state import (
     row,
     set_increment,
 )
-from tcsde.solver.stops import mark
+from tcsde.solver.stops import SAME_TIME, mark
 
 _ROWS = Table()
 _TAU = _ROWS.scratch("tau")  # where D stands at the end of the coming step in s
 _END = _ROWS.scratch("end")  # where the increment would end in t, if there were no horizon
 _NEXT_TIME = _ROWS.persistent("next_time", branches=False)  # of observation
 
-_SAME_TIME = 1e-12  # within this, a point of the dt term's grid is the end of a step in s
 _STEP_COST = 2.0  # in the paper's steps
 _RUN = 64  # the steps of one path that are drawn at once
 # A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
@@ -80,7 +79,7 @@ def _locate(route: _Route, walk: Walk, place: int, n: int, step: int, pieces: in
     t, width = walk.stops.times[n], route.step / route.cells
     rest = (pieces - 1) // route.source.pieces * width + (route.lead if t > 0.0 else 0.0)
     if route.steady:
-        rest = t - step * route.step if t > step * route.step * (1 + _SAME_TIME) else 0.0
+        rest = t - step * route.step if t > step * route.step * (1 + SAME_TIME) else 0.0
     walk.stops.rest[place * walk.stops.number + n] = rest
 
 
@@ -149,12 +148,12 @@ def _set_increments(route: _Route, walk: Walk, own: Doubles, lanes: int) -> bool
     for j in range(padded(lanes)):
         n, flows, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
         point = (flows + 1.0) * route.physical_step
-        trapped = point < tau * (1 - _SAME_TIME)
+        trapped = point < tau * (1 - SAME_TIME)
         end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
         set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
         w[row(STEPS, 0) + j], own[row(_END, 0) + j] = steps, end
-        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + _SAME_TIME), 1.0, 0.0)
+        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + SAME_TIME), 1.0, 0.0)
         walk.batch.ledger[CURSOR + j] += not trapped
         due |= (own[row(_NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due

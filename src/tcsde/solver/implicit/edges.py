@@ -9,6 +9,7 @@ have p <= 0.
 import math
 from typing import NamedTuple
 
+from tcsde.equations.lines import POLE
 from tcsde.native.language import Doubles, inline, routine
 from tcsde.solver.state import DRIFT, IMPLICIT_H, SIDE, X_NEW, X_OLD, Block, evaluate, row
 
@@ -20,7 +21,7 @@ _PIECES, _LEVELS = 16, 8  # an edge is located to 16^-8 of the way
 _NEAREST = 1e-6  # of the way: far more than that, and yet above where cancellation leaves no digits
 _AFAR = 1e-3
 _SAMPLES = 5  # on each side, each e times as far from the edge as the last
-_POLE = math.exp(0.98)  # how the drift grows from one sample to the next if p is 1, less a margin
+_POLE = math.exp(POLE)  # how the drift then grows from one sample to the next
 _MILD = math.exp(0.75)  # beyond p = 3/4 a step would leap a barrier that seldom lets the process by
 _STEADY = 1.05  # a power grows by the same factor each time, and rounding error does not
 _NEGLIGIBLE = 1e-5  # of a step's move
