@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, Doubt
+from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, Diagnostic, in_summary
 from tcsde.experiments.claims import Claim
 from tcsde.experiments.loading import from_mapping
 
@@ -46,9 +46,9 @@ def test_too_few_paths_are_told_how_many_would_do():
     [(ABOVE, "h i i f i"), (BELOW, "i h f i i"), (EITHER, "i i i i i")],
 )
 def test_a_doubt_on_one_side_leaves_the_other_decided(side, outcomes):
-    doubts = [Doubt("why", "How.", "order", side=side)._asdict()]
+    doubts = [Diagnostic("why", "How.", "order", side=side)]
     claims = [{"above": 0.1}, {"below": 0.9}, {"above": 0.9}, {"below": 0.1}, {"value": 0.5}]
-    assert [judged(claim, doubts=doubts).outcome[0] for claim in claims] == outcomes.split()
+    assert [judged(claim, **in_summary(doubts)).outcome[0] for claim in claims] == outcomes.split()
 
 
 @pytest.mark.parametrize(
@@ -90,8 +90,8 @@ def test_what_release_1_0_0_failed_is_marked_and_never_holds(key, number, tolera
         "above": gap > margin,
         "below": gap < -margin,
     }[key]
-    doubts = [] if side is None else [Doubt("why", "How.", side=side)._asdict()]
-    verdict = judged({key: number, "tolerance": tolerance}, order_bias=bias, doubts=doubts)
+    doubts = [] if side is None else [Diagnostic("why", "How.", side=side)]
+    verdict = judged({key: number, "tolerance": tolerance}, order_bias=bias, **in_summary(doubts))
     assert verdict.contradicted != held
     assert held or not verdict.holds
 

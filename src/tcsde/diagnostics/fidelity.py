@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.diagnostics.notes import on_the_run
-from tcsde.diagnostics.record import LONG_STEP, Doubt, Estimate
+from tcsde.diagnostics.record import LONG_STEP, Diagnostic, Estimate, as_remarks
 from tcsde.diagnostics.stepped_over import pulses, switches_off_grid
 from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient, underflowing_coefficient
 from tcsde.equations.checks.singular_times import singular_time_passed
@@ -52,9 +52,9 @@ class Run(NamedTuple):
     measures_squares: bool
 
 
-def fidelity(run: Run, incidents: Mapping[float, EventCounts], decisive: float) -> Estimate:
-    """`incidents` has those of each step. Doubts are on the whole run, and come from the step `decisive`."""
-    seen = incidents[decisive]
+def fidelity(run: Run, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
+    """`events` has those of each step. Doubts are on the whole run, and come from the step `decisive`."""
+    seen = events[decisive]
     size = max(seen.peak if math.isfinite(seen.peak) else 0.0, float(np.abs(run.start).max()))
     extent = Extent(run.horizon, seen.latest, size)
     doubts, remarks = list(_on_equation(run, decisive, extent)), list(_on_inertia(run.sde))
@@ -65,54 +65,54 @@ def fidelity(run: Run, incidents: Mapping[float, EventCounts], decisive: float) 
         ("regrown", lambda step: _REGROWN),
         ("drift_dropped", run.scheme.dropped_warning),
     ):
-        counts = {step: getattr(own, kind) for step, own in incidents.items() if getattr(own, kind)}
+        counts = {step: getattr(own, kind) for step, own in events.items() if getattr(own, kind)}
         widespread = getattr(seen, kind) > math.sqrt(run.paths) / 2 * (kind != "regrown")
         if counts:
             step = decisive if widespread else min(counts)
             what, remedy = told(step)
             others = f" (and at {counted(len(counts) - 1, 'larger step')})" if len(counts) > 1 else ""
-            doubt = Doubt(
+            doubt = Diagnostic(
                 f"on {counts[step]:.0f} of {run.paths} paths at step {step:g}{others}, {what}", remedy
             )
             if widespread:  # enough paths to move a mean by a part of its standard error
                 doubts.append(doubt._replace(cause=LONG_STEP * (kind in ("overlong", "drift_dropped"))))
             else:
                 remarks.append(on_the_run(doubt))
-    if not any(own.drift_dropped for own in incidents.values()):
-        caveats = (run.scheme.caveat(max(size, incidents[step].peak), step) for step in sorted(incidents))
+    if not any(own.drift_dropped for own in events.values()):
+        caveats = (run.scheme.caveat(max(size, events[step].peak), step) for step in sorted(events))
         remarks += list(filter(None, caveats))[:1]
     if not (run.measures_bias or doubts):
         remarks += list(switches_off_grid(run.sde, extent, run.lengths))[:1]
-    return Estimate({}, {"underflowed": int(seen.underflowed)}, doubts=doubts, remarks=remarks)
+    return Estimate({}, {"underflowed": int(seen.underflowed)}, doubts + as_remarks(remarks))
 
 
-def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Doubt]:
+def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Diagnostic]:
     sde = run.sde
     singular = singular_time_passed(sde, extent.t, extent.s)
     if singular:
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
-        yield Doubt(reason, singular.remedy)
+        yield Diagnostic(reason, singular.remedy)
     is_noisy = not sde.is_zero("diffusion")
     yield from islice(pulses(sde, extent, run.lengths, run.paths), 1)
     for wall in singular_walls(sde, run.start, run.unit, 0.37 * extent.t, 0.37 * extent.s):
         reason = (
             f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
         )
-        yield Doubt(reason, "Move the wall a little inwards, or remove it if no path can get there.")
+        yield Diagnostic(reason, "Move the wall a little inwards, or remove it if no path can get there.")
     cancelled = cancelled_coefficient(sde, run.start, step, extent.s)
     if cancelled:
-        yield Doubt(
+        yield Diagnostic(
             f"rounding leaves the {cancelled} no digits at the start, so paths may stay there", REWRITE
         )
     lost = underflowing_coefficient(sde, np.where(run.start == 0, run.unit, run.start))
     if lost:
         reason = f"a power in the {lost} underflows at states of about {run.unit:.1g}, and its term is lost"
-        yield Doubt(reason, "Use another unit for the state, or divide before the power, as in (x/L)^3.")
+        yield Diagnostic(reason, "Use another unit for the state, or divide before the power, as in (x/L)^3.")
     if (run.measures_squares or (sde.walls and is_noisy)) and not 1 / _SQUARES < run.unit < _SQUARES:
         reason = (
             f"states of about {run.unit:.1g} have squares that underflow or overflow, and this run needs them"
         )
-        yield Doubt(reason, "Use another unit for the state.")
+        yield Diagnostic(reason, "Use another unit for the state.")
 
 
 def _on_inertia(sde: SDE) -> Iterator[str]:

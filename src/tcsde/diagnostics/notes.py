@@ -1,41 +1,60 @@
 """What a run tells its reader: one note for each cause, the most serious first, each with its remedy."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from tcsde.diagnostics.record import DRIFTING, EVERY, FEW_PATHS, LONG_STEP, Doubt, subjects
+from tcsde.diagnostics.record import (
+    DOUBT,
+    DRIFTING,
+    EVERY,
+    FEW_PATHS,
+    GAP,
+    LONG_STEP,
+    REMARK,
+    Columns,
+    Diagnostic,
+    of_kind,
+    stored,
+    subjects,
+)
 from tcsde.messages.notation import listed
 
 _SERIOUSNESS = ("", LONG_STEP, DRIFTING, FEW_PATHS)  # the causes, the worst first
 _MOST_NAMES = 6  # in the line on the columns that nobody asked for
 
 
-def on_the_run(doubt: Doubt) -> str:
+class Report(NamedTuple):
+    """An estimate whose diagnostics have been put into words."""
+
+    table: Columns
+    summary: dict[str, Any]
+    notes: list[str]
+
+
+def on_the_run(doubt: Diagnostic) -> str:
     return f"{doubt.reason[0].upper()}{doubt.reason[1:]}. {doubt.remedy}".strip()
 
 
-def _is_noted(doubt: Doubt) -> bool:
+def _is_noted(doubt: Diagnostic) -> bool:
     return not (doubt.withheld or doubt.quiet)
 
 
-def noted_on(quantity: str, summary: Mapping[str, Any]) -> list[Doubt]:
-    """The doubts on a quantity, or on the whole run, that the notes speak of. A figure marks just these."""
-    doubts = [Doubt(**doubt) for doubt in summary.get("doubts", ()) if doubt["quantity"] in (quantity, EVERY)]
-    return list(filter(_is_noted, doubts))
+def noted_on(quantity: str, summary: Mapping[str, Any]) -> list[Diagnostic]:
+    """Return the doubts on a quantity, or on the whole run, that the notes speak of. A figure marks these."""
+    return list(filter(_is_noted, stored(DOUBT, quantity, summary)))
 
 
-def notes_of(
-    doubts: Sequence[Doubt], gaps: Sequence[str], remarks: Sequence[str], named: Collection[str], across: str
-) -> list[str]:
-    """In this order: doubts on the whole run, `gaps` in the results, doubts on what is `named`, `remarks`.
+def notes_of(diagnostics: Sequence[Diagnostic], named: Collection[str], across: str) -> list[str]:
+    """Return the doubts on the whole run, the gaps, the doubts on what is `named` and the remarks, in turn.
 
     The doubts on all other quantities come to one last line.
     """
-    noted = list(filter(_is_noted, doubts))
+    noted = list(filter(_is_noted, of_kind(DOUBT, diagnostics)))
+    gaps, remarks = ([one.reason for one in of_kind(kind, diagnostics)] for kind in (GAP, REMARK))
     whole = [doubt for doubt in noted if doubt.quantity == EVERY]
     covered = {doubt.cause for doubt in whole if doubt.cause}
     rest = [doubt for doubt in noted if doubt.quantity != EVERY and doubt.cause not in covered]
-    by_cause: dict[str, list[Doubt]] = {}
+    by_cause: dict[str, list[Diagnostic]] = {}
     for doubt in sorted(rest, key=lambda doubt: _SERIOUSNESS.index(doubt.cause)):
         if doubt.quantity in named:
             by_cause.setdefault(doubt.cause or doubt.reason, []).append(doubt)
@@ -44,9 +63,9 @@ def notes_of(
     return [note for note in dict.fromkeys([*notes, _on_others(others)]) if note]
 
 
-def _note(alike: list[Doubt], across: str) -> str:
+def _note(alike: list[Diagnostic], across: str) -> str:
     """A sentence for each reason, and the remedy that asks for the most."""
-    by_reason: dict[str, list[Doubt]] = {}
+    by_reason: dict[str, list[Diagnostic]] = {}
     for doubt in alike:
         by_reason.setdefault(doubt.reason, []).append(doubt)
     sentences = []

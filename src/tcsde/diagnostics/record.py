@@ -1,6 +1,7 @@
-"""A Diagnostic, which is what a reader should know of a result, and the Estimate that carries it.
+"""The Diagnostic, which is one thing that a reader should know of a result, and the Estimate that has them.
 
-A reader meets it as a note. A doubt is also kept in the summary, where verdicts and figures look it up.
+A reader meets diagnostics as notes. Doubts and leeway are also kept in the summary, where verdicts and
+figures look them up.
 """
 
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -11,6 +12,12 @@ from numpy.typing import NDArray
 
 from tcsde.messages.notation import listed
 from tcsde.validation.arguments import Floats, Mask
+
+# The kinds of diagnostic.
+DOUBT = "doubt"  # the truth may be further from a number than its standard error says
+LEEWAY = "leeway"  # nothing shows that it is, but a claim must not be refuted, or shown, by a hair
+GAP = "gap"  # something is missing from the results
+REMARK = "remark"  # advice that puts no number in doubt
 
 BELOW, EITHER, ABOVE = -1, 0, 1
 # Causes that several doubts may have, which then share a note.
@@ -24,9 +31,9 @@ _MOST_SPANS = 4  # in a note
 Columns = dict[str, NDArray[Any]]
 
 
-class Doubt(NamedTuple):
+class Diagnostic(NamedTuple):
     reason: str
-    remedy: str
+    remedy: str = ""
     quantity: str = EVERY  # a column, or a number of the summary
     spans: Spans = ()  # the first and last time or step of each run of rows. Without any, all rows
     side: int = EITHER  # where the truth may lie, far from the measured value
@@ -40,6 +47,8 @@ class Doubt(NamedTuple):
     cause: str = ""  # one of those above. Without it, the reason is a cause of its own
     of_bias: bool = False  # whether it reports a bias, which a verdict allows for by the bias's own columns
     excess: float = 0.0  # that bias, in standard errors, if it is surely there
+    standard_errors: float = 0.0  # so many of the quantity's standard errors are added to `within`
+    kind: str = DOUBT
 
     def covers(self, at: Floats) -> Mask:
         if not self.spans:
@@ -49,26 +58,41 @@ class Doubt(NamedTuple):
         return (span >= 0) & (at <= last[span])
 
 
-class Leeway(NamedTuple):
-    """How much further than three standard errors the truth may lie, though nothing shows that it does.
+# The key of each kind in a summary, and the fields that it has there.
+_STORED = {
+    DOUBT: ("doubts", Diagnostic._fields[:-2]),
+    LEEWAY: ("leeway", ("quantity", "side", "reason", "remedy", "within", "standard_errors", "cause")),
+}
 
-    It needs no note. It keeps a claim from being refuted, or shown, by a hair.
+
+def as_gaps(notes: Iterable[str]) -> list[Diagnostic]:
+    return [Diagnostic(note, kind=GAP) for note in notes]
+
+
+def as_remarks(notes: Iterable[str]) -> list[Diagnostic]:
+    return [Diagnostic(note, kind=REMARK) for note in notes]
+
+
+def of_kind(kind: str, diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [one for one in diagnostics if one.kind == kind]
+
+
+def in_summary(diagnostics: Sequence[Diagnostic]) -> dict[str, list[dict[str, Any]]]:
+    """Return the entries of a summary that hold the doubts and the leeway."""
+    return {
+        key: [{field: getattr(one, field) for field in fields} for one in of_kind(kind, diagnostics)]
+        for kind, (key, fields) in _STORED.items()
+    }
+
+
+def stored(kind: str, quantity: str, summary: Mapping[str, Any]) -> list[Diagnostic]:
+    """Return the diagnostics of a summary that are on this quantity, or on the whole run.
+
+    A count of diverged paths is a fact about the run, which no doubt on the whole of it touches.
     """
-
-    quantity: str
-    side: int
-    reason: str
-    remedy: str
-    within: float = 0.0
-    standard_errors: float = 0.0  # so many are added to `within`
-    cause: str = ""
-
-    def as_doubt(self, se: float) -> Doubt:
-        within = self.within + self.standard_errors * se
-        return Doubt(
-            self.reason, self.remedy, self.quantity, side=self.side, within=within, cause=self.cause,
-            of_reference=self.cause == DRIFTING,
-        )  # fmt: skip
+    names = (quantity,) if quantity == "diverged" else (quantity, EVERY)
+    entries = summary.get(_STORED[kind][0], ())
+    return [Diagnostic(**entry, kind=kind) for entry in entries if entry["quantity"] in names]
 
 
 def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
@@ -97,30 +121,22 @@ def _where(spans: Spans, across: str) -> str:
     return f"at {across} = {', '.join(parts)}" if parts else ""
 
 
-def doubts_on(quantity: str, summary: Mapping[str, Any]) -> list[Doubt]:
-    """A count of diverged paths is a fact about the run, which no doubt on the whole of it touches."""
-    names = (quantity,) if quantity == "diverged" else (quantity, EVERY)
-    found = [Doubt(**doubt) for doubt in summary.get("doubts", ()) if doubt["quantity"] in names]
-    return [doubt for doubt in found if not doubt.of_bias]
+def doubts_on(quantity: str, summary: Mapping[str, Any]) -> list[Diagnostic]:
+    """Return the doubts that a verdict heeds. It allows for a bias by the bias's own columns."""
+    return [doubt for doubt in stored(DOUBT, quantity, summary) if not doubt.of_bias]
 
 
 class Estimate(NamedTuple):
     table: Columns
     summary: dict[str, Any]
-    notes: Sequence[str] = ()  # on what is missing from the results
-    doubts: Sequence[Doubt] = ()
-    remarks: Sequence[str] = ()  # notes that put no number in doubt
-    leeway: Sequence[Leeway] = ()
+    diagnostics: Sequence[Diagnostic] = ()
 
     def beside(self, other: "Estimate") -> "Estimate":
-        return Estimate(
-            self.table | other.table,
-            self.summary | other.summary,
-            [*self.notes, *other.notes],
-            [*self.doubts, *other.doubts],
-            [*self.remarks, *other.remarks],
-            [*self.leeway, *other.leeway],
-        )
+        both = Estimate(self.table | other.table, self.summary | other.summary, self.diagnostics)
+        return both.noting(other.diagnostics)
+
+    def noting(self, diagnostics: Iterable[Diagnostic]) -> "Estimate":
+        return self._replace(diagnostics=[*self.diagnostics, *diagnostics])
 
 
 def unused(name: str, taken: Container[str]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import LONG_STEP, Doubt
+from tcsde.diagnostics.record import LONG_STEP, Diagnostic
 from tcsde.equations.checks.switches import Extent, Lengths, Section, sections
 from tcsde.equations.sde import SDE
 from tcsde.messages.notation import round_up, told_apart
@@ -45,7 +45,7 @@ def _in_time(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[_InTime]:
             yield _InTime(section, step, edges, lengths.own(section.coefficient))
 
 
-def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[Doubt]:
+def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[Diagnostic]:
     """Those that are narrower than a step, and could move a mean by a part of its standard error."""
     for found in _in_time(sde, extent, lengths):
         section, edges = found.section, np.union1d(found.edges, 0.0)
@@ -62,7 +62,7 @@ def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[D
             yield from _pulses_in_state(section, extent.size, lengths)
 
 
-def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterator[Doubt]:
+def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterator[Diagnostic]:
     sde = section.sde
     low, high = np.clip([-2 * size, 2 * size], *sde.walls.at[sde.variables.index(section.name)])
     edges = section.edges(low, high, math.inf)
@@ -85,7 +85,7 @@ def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterato
         yield _on_pulse(section, edges[n], edges[n + 1], shares[n], lengths)
 
 
-def _on_pulse(section: Section, start: float, end: float, share: float, lengths: Lengths) -> Doubt:
+def _on_pulse(section: Section, start: float, end: float, share: float, lengths: Lengths) -> Diagnostic:
     """The pulse lasts for that `share` of a step."""
     ends = told_apart(start, end)
     reason = (
@@ -96,7 +96,7 @@ def _on_pulse(section: Section, start: float, end: float, share: float, lengths:
         section.coefficient == "physical_drift" and section.name == "t" and lengths.dt_term != lengths.t
     )
     key = "physical_step" if is_its_own else "step"
-    return Doubt(
+    return Diagnostic(
         reason, f"Use a {key} that is at least {round_up(10 / share):,} times smaller.", cause=LONG_STEP
     )
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import Doubt, Leeway, doubts_on
+from tcsde.diagnostics.record import DRIFTING, LEEWAY, Diagnostic, doubts_on, stored
 from tcsde.statistics.fits import doubts_on_prefactor
 
 # A column that is another number times a known factor, and so shares its errors and its doubts.
@@ -20,8 +20,8 @@ class Measurement(NamedTuple):
     se: float
     bias: float
     bias_se: float
-    doubts: list[Doubt]
-    leeway: Sequence[Doubt] = ()  # doubts that count only against refuting a claim, or showing it
+    doubts: list[Diagnostic]
+    leeway: Sequence[Diagnostic] = ()  # doubts that count only against refuting a claim, or showing it
     quantity: str = ""
     t: float | None = None  # the physical time of its row
 
@@ -62,9 +62,11 @@ class Measurement(NamedTuple):
         bias = companion(quantity, "bias")
         se, bias_se = companion(quantity, "se"), companion(bias, "se")
         leeway = [
-            Leeway(**one).as_doubt(number(se))
-            for one in summary.get("leeway", ())
-            if one["quantity"] == quantity
+            one._replace(
+                within=(one.within or 0) + one.standard_errors * number(se),
+                of_reference=one.cause == DRIFTING,
+            )
+            for one in stored(LEEWAY, quantity, summary)
         ]
         if quantity == "prefactor" and not at:
             doubts += doubts_on_prefactor(number(quantity), number(se))

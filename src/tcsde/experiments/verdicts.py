@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, EITHER, Doubt
+from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, EITHER, Diagnostic
 from tcsde.experiments.measurement import Measurement
 from tcsde.messages.notation import round_up, with_error
 from tcsde.statistics.steps import Steps
@@ -146,7 +146,7 @@ def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ru
     return Ruling(HOLDS)
 
 
-def _doubt_towards(doubts: Sequence[Doubt], side: int, distance: float) -> Doubt | None:
+def _doubt_towards(doubts: Sequence[Diagnostic], side: int, distance: float) -> Diagnostic | None:
     """The worst doubt, if together they let the truth lie over `distance` away on this side."""
     own = [doubt for doubt in doubts if doubt.side in (side, EITHER)]
     sizes = [math.inf if doubt.within is None else doubt.within for doubt in own]
@@ -156,7 +156,7 @@ def _doubt_towards(doubts: Sequence[Doubt], side: int, distance: float) -> Doubt
     return next(doubt for doubt in own if doubt is worst or doubt.cause == worst.cause == DRIFTING)
 
 
-def _doubted(doubt: Doubt) -> Ruling:
+def _doubted(doubt: Diagnostic) -> Ruling:
     return Ruling(INCONCLUSIVE, doubt.reason, f"{doubt.remedy} {doubt.advice}".strip())
 
 

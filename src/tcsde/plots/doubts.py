@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from tcsde.diagnostics.notes import noted_on
-from tcsde.diagnostics.record import FEW_PATHS, LONG_STEP, Doubt
+from tcsde.diagnostics.record import FEW_PATHS, LONG_STEP, Diagnostic
 from tcsde.plots.style import Entry, Series
 from tcsde.plots.words import briefly
 from tcsde.validation.arguments import Floats, Mask
@@ -40,7 +40,7 @@ class Marks:
 
     def __init__(self, ax: Axes) -> None:
         self._ax = ax
-        self._doubts: list[Doubt] = []
+        self._doubts: list[Diagnostic] = []
         self._look: dict[str, Any] = {"linestyle": "none"}  # of the legend's entry
 
     def rows(self, series: Series, quantity: str, at: Floats, table: Any = None) -> Mask:

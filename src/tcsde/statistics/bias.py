@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import LONG_STEP, Doubt, spans_of
+from tcsde.diagnostics.record import LONG_STEP, Diagnostic, spans_of
 from tcsde.messages.notation import with_error
 from tcsde.native.vecmath import TINY
 from tcsde.statistics.steps import Steps
@@ -101,9 +101,14 @@ def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple
     return first, second
 
 
+def matters(bias: Any, bias_se: Any, scale: Any, sigmas: float = 3.0) -> Any:
+    """Return whether a bias is surely there, by so many of its own standard errors, and exceeds `scale`."""
+    return np.abs(bias) > np.maximum(np.maximum(scale, sigmas * bias_se), TINY)
+
+
 def doubts_on_bias(
     columns: Mapping[str, Biased], axes: Mapping[str, Floats], pairs: int, paths: int, steps: Steps
-) -> list[Doubt]:
+) -> list[Diagnostic]:
     """On the biases that are surely there and exceed the standard error, that may do so, or that are unknown.
 
     `axes` has the columns that label the rows, the time or the lag first. Single numbers have none.
@@ -120,20 +125,22 @@ def doubts_on_bias(
     for name, column in columns.items():
         value, se, bias, bias_se = column
         scale = np.where(se * math.sqrt(paths) > _NO_BIAS * np.abs(value), se, _WITHOUT_NOISE * np.abs(value))
-        large = np.abs(bias) > np.maximum(np.maximum(scale, sigmas * bias_se), TINY)
+        large = matters(bias, bias_se, scale, sigmas)
         rough = (bias_se > _TOO_ROUGH * se) & (se > 0) & (could_be > 3) & ~large.any()
         with np.errstate(all="ignore"):
             kinds = ((_LARGE, large, np.minimum(np.abs(bias) / scale, 1e300)), (_ROUGH, rough, could_be / 3))
         for reason, rows, excess in (kind for kind in kinds if kind[1].any()):
             k = int(np.where(rows, excess, 0).argmax())
             remedy = f"{_at_worst(name, column, axes, k)} {steps.remedy(name, excess[k], 1.0, times[k])}"
-            doubt = Doubt(
+            doubt = Diagnostic(
                 reason, remedy, name, spans_of(t, rows) if axes else (), cause=LONG_STEP, of_bias=True
             )
             doubts.append(doubt._replace(excess=float(excess[k]) if reason == _LARGE else 0.0))
         unknown = np.isfinite(se) & np.isnan(bias)
         if unknown.any():
-            doubts.append(Doubt(_UNKNOWN, _COMPARE, name, spans_of(t, unknown) if axes else (), of_bias=True))
+            doubts.append(
+                Diagnostic(_UNKNOWN, _COMPARE, name, spans_of(t, unknown) if axes else (), of_bias=True)
+            )
     return doubts
 
 

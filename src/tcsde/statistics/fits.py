@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import FEW_PATHS, Doubt, Estimate
+from tcsde.diagnostics.record import FEW_PATHS, Diagnostic, Estimate, as_gaps
 from tcsde.messages.notation import at_times, percent, round_up
 from tcsde.statistics.bias import Biased, threshold
 from tcsde.statistics.tally import Groups, unit_of
@@ -40,7 +40,7 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
     if obstacle:
         doubts = [obstacle._replace(quantity=number) for number in NUMBERS] if obstacle.withheld else []
         return Estimate(
-            {}, summary, [f"No power law is fitted: {obstacle.reason}. {obstacle.remedy}"], doubts
+            {}, summary, as_gaps([f"No power law is fitted: {obstacle.reason}. {obstacle.remedy}"]) + doubts
         )
     x = np.log(t) - np.log(t).mean()
     to_slope = x / (x @ x)
@@ -65,27 +65,29 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
     for part, (of_exponent, share) in parts.items():
         summary["exponent" + part] = float(of_exponent)
         summary["prefactor" + part] = float(share * (abs(prefactor) if "_se" in part else prefactor))
-    return Estimate({}, summary, [], [*_if_rough(name, points), *_if_bent(name, points)])
+    return Estimate({}, summary, [*_if_rough(name, points), *_if_bent(name, points)])
 
 
-def doubts_on_prefactor(value: float, se: float) -> list[Doubt]:
+def doubts_on_prefactor(value: float, se: float) -> list[Diagnostic]:
     """For a claim on it. The prefactor depends on the unit of time, so this is no doubt of the run's own."""
     reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
-    return [Doubt(reason, "Use more paths, or times nearer to 1.")] if se > _ROUGHEST * abs(value) else []
+    return (
+        [Diagnostic(reason, "Use more paths, or times nearer to 1.")] if se > _ROUGHEST * abs(value) else []
+    )
 
 
-def _obstacle(name: str, t: Floats, values: Floats) -> Doubt | None:
+def _obstacle(name: str, t: Floats, values: Floats) -> Diagnostic | None:
     """The fit is only `withheld` where a larger run may give it."""
     if not np.isfinite(values).all():
-        return Doubt(f"{name} is not finite {at_times(t, ~np.isfinite(values))}", "See the other notes.")
+        return Diagnostic(f"{name} is not finite {at_times(t, ~np.isfinite(values))}", "See the other notes.")
     astray = values * np.sign(values[0]) <= 0
     if astray.any():
         reason = f"{name} is 0 or changes its sign {at_times(t, astray)}"
-        return Doubt(reason, "Fit over other times, or use more paths.", withheld=True)
+        return Diagnostic(reason, "Fit over other times, or use more paths.", withheld=True)
     return None
 
 
-def _if_bent(name: str, points: Points) -> list[Doubt]:
+def _if_bent(name: str, points: Points) -> list[Diagnostic]:
     """It tests each point's distance from the line, and the curvature. Rough points are left out."""
     sound = np.abs(points.column.se) <= _ROUGHEST * np.abs(points.column.value)
     t, values = points.t[sound], points.column.value[sound]
@@ -113,12 +115,12 @@ def _if_bent(name: str, points: Points) -> list[Doubt]:
         f"{percent(math.expm1(min(gap, 20)))} off the line, with the exponent {early:.3f} in the first "
         f"half and {late:.3f} in the second"
     )
-    doubt = Doubt(reason, "Fit over a narrower range of times.")
+    doubt = Diagnostic(reason, "Fit over a narrower range of times.")
     within = max(abs(early - whole), abs(late - whole), gap / x[-1])
     return [doubt._replace(quantity="exponent", within=within), doubt._replace(quantity="prefactor")]
 
 
-def _if_rough(name: str, points: Points) -> list[Doubt]:
+def _if_rough(name: str, points: Points) -> list[Diagnostic]:
     paths = float(points.paths.sizes.sum())
     share = np.nan_to_num(np.abs(points.column.se / points.column.value))
     needed = np.maximum(paths * (share / _ROUGHEST) ** 2, _PER_SKEWNESS * np.nan_to_num(points.skewness) ** 2)
@@ -126,7 +128,7 @@ def _if_rough(name: str, points: Points) -> list[Doubt]:
         return []
     wanted = round_up(min(4 * needed.max(), 1e18))
     reason = f"too few paths carry {name} {at_times(points.t, needed > paths)}"
-    doubt = Doubt(
+    doubt = Diagnostic(
         reason, f"Use about {wanted:,} paths, or fit over other times.", paths=wanted, cause=FEW_PATHS
     )
     return [doubt._replace(quantity=number) for number in NUMBERS]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import Columns, Doubt, Leeway, unused
+from tcsde.diagnostics.record import Columns, Diagnostic, unused
 from tcsde.equations.checks.smoothness import JUMPS, KINKS, has, range_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.bounds import Interval
@@ -112,7 +112,7 @@ class Means(NamedTuple):
         shape = self.tally.kurtosis if quantity in self.layout.variances else self.tally.skewness
         return shape[self.layout.source_of(quantity)]
 
-    def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Doubt]:
+    def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Diagnostic]:
         """`random` says for a mean when it depends on something that differs between the paths.
 
         `spans` has the range of each mean's values. That all paths were absorbed needs no note.
@@ -130,7 +130,7 @@ class Means(NamedTuple):
             doubts += [doubt._replace(quiet=not doubt.paths) for doubt in own]
         return doubts
 
-    def leeway(self) -> list[Leeway]:
+    def leeway(self) -> list[Diagnostic]:
         return [
             one for name in self.layout.all for one in Trust(self.paths).leeway(name, self.skewness(name))
         ]

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, EITHER, LONG_STEP, Doubt, spans_of
+from tcsde.diagnostics.record import ABOVE, EITHER, LONG_STEP, Diagnostic, spans_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in
 from tcsde.native.vecmath import TINY
-from tcsde.statistics.bias import Biased
+from tcsde.statistics.bias import Biased, matters
 from tcsde.statistics.means import Means
 from tcsde.statistics.trust import NO_SPREAD
 from tcsde.validation.arguments import Floats, Mask
@@ -21,17 +21,17 @@ def is_damped(square: Biased) -> Mask:
 
     A square that is too large needs no test: extrapolation then overstates its bias.
     """
-    return -square.bias > np.maximum(_DAMPED * square.value, 3 * square.bias_se)
+    return (square.bias < 0) & matters(square.bias, square.bias_se, _DAMPED * square.value)
 
 
-def unresolved(step: float) -> Doubt:
+def unresolved(step: float) -> Diagnostic:
     reason = "the step damps or freezes the motion, so the error may far exceed the measured bias"
-    return Doubt(reason, f"Use a step of {step / 20:.1g} or less.", cause=LONG_STEP)
+    return Diagnostic(reason, f"Use a step of {step / 20:.1g} or less.", cause=LONG_STEP)
 
 
 def doubts_on_means(
     sde: SDE, observables: Mapping[str, Node], means: Means, step: float, reach: Floats, tested: Mask
-) -> list[Doubt]:
+) -> list[Diagnostic]:
     """On all that depends on a variable which is damped or frozen. `reach` is a typical E(t) for each row."""
     found, layout = means.quantities(), means.layout
     damped = tested & is_damped(found["mean_square"])

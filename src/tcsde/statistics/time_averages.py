@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import BELOW, Doubt, Leeway
+from tcsde.diagnostics.record import BELOW, Diagnostic
 from tcsde.messages.notation import percent, round_up
 from tcsde.statistics.bias import Bias, Biased, cleaned, extrapolated
 from tcsde.statistics.tally import Groups, Statistics
@@ -125,7 +125,7 @@ class Spread(NamedTuple):
                 found[name] = extrapolated(contrasts, self.probes.se(moves), self.ladder, True)
         return found
 
-    def doubts(self, counts: Ints, is_random: bool) -> list[Doubt]:
+    def doubts(self, counts: Ints, is_random: bool) -> list[Diagnostic]:
         """`counts` are the numbers of windows."""
         trust, own = Trust(self.paths, self.lags), self.averages
         return [
@@ -135,11 +135,11 @@ class Spread(NamedTuple):
             *self._too_few_windows(counts),
         ]
 
-    def leeway(self) -> list[Leeway]:
+    def leeway(self) -> list[Diagnostic]:
         trust = Trust(self.paths)
         return [*trust.leeway(TAMSD, self.averages.skewness), *trust.leeway(BREAKING, self.averages.kurtosis)]
 
-    def _too_few_windows(self, counts: Ints) -> list[Doubt]:
+    def _too_few_windows(self, counts: Ints) -> list[Diagnostic]:
         """The contrast's variance is one to three times what the rule adds to the averages' own."""
         found, mean = self._in_unit(), self.averages.mean
         with np.errstate(all="ignore"):
@@ -158,7 +158,7 @@ class Spread(NamedTuple):
                     "the windows start too far apart for this motion, which may change a value by up to "
                     f"{percent(shares[name][rows].max())}"
                 )
-                doubt = Doubt(reason, f"Use windows: {round_up(4 * counts[rows].max())}, or more.", name)
+                doubt = Diagnostic(reason, f"Use windows: {round_up(4 * counts[rows].max())}, or more.", name)
                 doubt = doubt._replace(side=BELOW * (name == BREAKING))
                 unit = self.unit if name == TAMSD else 1.0
                 doubts += [

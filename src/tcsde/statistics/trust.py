@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, FEW_PATHS, Doubt, Leeway, spans_of
+from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, FEW_PATHS, LEEWAY, Diagnostic, spans_of
 from tcsde.formulas.bounds import ANY, Interval
 from tcsde.messages.notation import round_up
 from tcsde.statistics.tally import unit_of
@@ -39,12 +39,14 @@ class Trust:
     paths: int
     abscissa: Floats | None = None
 
-    def of_run(self) -> list[Doubt]:
+    def of_run(self) -> list[Diagnostic]:
         if not 1 < self.paths < FEWEST_PATHS:
             return []
         reason = f"{self.paths} paths are too few for a standard error that can be trusted"
         return [
-            Doubt(reason, f"Use at least {FEWEST_PATHS} paths, and better some hundreds.", cause=FEW_PATHS)
+            Diagnostic(
+                reason, f"Use at least {FEWEST_PATHS} paths, and better some hundreds.", cause=FEW_PATHS
+            )
         ]
 
     def of_mean(
@@ -55,7 +57,7 @@ class Trust:
         skewness: Floats,
         random: Mask | np.bool_ | bool = False,
         span: Interval = ANY,
-    ) -> list[Doubt]:
+    ) -> list[Diagnostic]:
         """`random` is true where the quantity depends on something that differs between the paths.
 
         If the `span` of its values is finite, a count of rare paths bounds the truth, by Chernoff's bound.
@@ -76,14 +78,14 @@ class Trust:
 
     def of_variance(
         self, name: str, variance: Floats, kurtosis: Floats, random: Mask | bool = False
-    ) -> list[Doubt]:
+    ) -> list[Diagnostic]:
         needed = np.where((variance > 0) & np.isfinite(kurtosis), _PER_KURTOSIS * kurtosis**2, 0)
         return [
             *self._short(name, ABOVE, needed, _SKEWED[ABOVE]),
             *self._doubt(name, (variance == 0) & random, self._no_spread(ABOVE)),
         ]
 
-    def of_share(self, name: str, share: Floats) -> list[Doubt]:
+    def of_share(self, name: str, share: Floats) -> list[Diagnostic]:
         """Of the paths that meet a condition. A small count speaks for itself, so these doubts are quiet."""
         with np.errstate(all="ignore"):
             spread = np.sqrt(share * (1 - share))
@@ -92,12 +94,14 @@ class Trust:
             )
         return [doubt._replace(quiet=True) for doubt in found]
 
-    def of_samples(self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False) -> list[Doubt]:
+    def of_samples(
+        self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False
+    ) -> list[Diagnostic]:
         """Of the mean over the first axis."""
         mean, spread, skewness = shape_of(samples)
         return self.of_mean(name, mean, spread / math.sqrt(self.paths), skewness, random)
 
-    def leeway(self, name: str, skewness: Floats) -> list[Leeway]:
+    def leeway(self, name: str, skewness: Floats) -> list[Diagnostic]:
         """A skewed sample that passes Cochran's rule still misses more often on the side of its tail.
 
         By Cornish and Fisher's expansion the miss is 3.2 times the mean's own skewness, in standard errors. A
@@ -106,12 +110,14 @@ class Trust:
         own = np.clip(np.nan_to_num(skewness) / math.sqrt(self.paths), -_COCHRAN, _COCHRAN)
         sizes = {side: _PER_ASYMMETRY * float((side * own).max()) for side in (ABOVE, BELOW)}
         return [
-            Leeway(name, side, _LEANING, "Use more paths.", standard_errors=size)
+            Diagnostic(
+                _LEANING, "Use more paths.", name, side=side, within=0.0, standard_errors=size, kind=LEEWAY
+            )
             for side, size in sizes.items()
             if size > _LEAST_LEEWAY
         ]
 
-    def of_fit(self, name: str, samples: Floats) -> list[Doubt]:
+    def of_fit(self, name: str, samples: Floats) -> list[Diagnostic]:
         """Of a power law through the means of `samples`, of shape (paths, points).
 
         A fit bears skewed samples well, since their skewness largely cancels in the slope. Its jackknife
@@ -122,18 +128,18 @@ class Trust:
             return []
         return self._short(name, EITHER, np.array(5 * self.paths), "a single path sways the fit")
 
-    def _no_spread(self, side: int) -> Doubt:
+    def _no_spread(self, side: int) -> Diagnostic:
         reason = (
             "all paths give the same value, which shows only that an event that none of them saw "
             f"has a chance below {min(1.0, _UNSEEN / self.paths):.2g}"
         )
-        return Doubt(
+        return Diagnostic(
             reason, "If a smaller chance matters, use more paths in proportion.", side=side, cause=FEW_PATHS
         )
 
     def _short(
         self, name: str, side: int, needed: Floats, reason: str, within: Floats | None = None
-    ) -> list[Doubt]:
+    ) -> list[Diagnostic]:
         """A doubt where the paths beyond the fewest are not as many as `needed`."""
         paths = round_up(FEWEST_PATHS + 2 * needed.max())  # a sample understates its law's skewness
         remedy = f"Use about {paths:,} paths, or more."
@@ -144,10 +150,12 @@ class Trust:
                 if within is not None and np.isfinite(within).all()
                 else ", and a heavy tail may defeat any number."
             )
-        doubt = Doubt(reason, remedy, side=side, paths=paths, cause=FEW_PATHS)
+        doubt = Diagnostic(reason, remedy, side=side, paths=paths, cause=FEW_PATHS)
         return self._doubt(name, (needed > 0) & (needed > self.paths - FEWEST_PATHS), doubt, within)
 
-    def _doubt(self, name: str, rows: Mask, doubt: Doubt, within: Floats | None = None) -> list[Doubt]:
+    def _doubt(
+        self, name: str, rows: Mask, doubt: Diagnostic, within: Floats | None = None
+    ) -> list[Diagnostic]:
         if self.paths < FEWEST_PATHS or not rows.any():
             return []
         spans = () if self.abscissa is None else spans_of(self.abscissa, rows)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import Doubt, spans_of
+from tcsde.diagnostics.record import Diagnostic, spans_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
 from tcsde.native.vecmath import TINY
@@ -31,11 +31,11 @@ class Underflow(NamedTuple):
 
     def on_table(
         self, found: Mapping[str, Biased], observables: Mapping[str, Node], is_random: bool
-    ) -> list[Doubt]:
+    ) -> list[Diagnostic]:
         own = [self.on_observable(name, formula, found[name]) for name, formula in observables.items()]
         return [*self._on_moments(found, is_random), *chain(*own)]
 
-    def on_observable(self, name: str, formula: Node, column: Biased) -> list[Doubt]:
+    def on_observable(self, name: str, formula: Node, column: Biased) -> list[Diagnostic]:
         """It is in doubt if it tells the smallest normal number from 0, as a logarithm does."""
         lost, change = self.counts > 0, np.zeros(len(self.t))
         usual = np.where(self.sde.x0 == 0, np.abs(self.sde.x0).max() or 1.0, self.sde.x0)
@@ -48,7 +48,7 @@ class Underflow(NamedTuple):
                 change = np.maximum(change, np.where(chosen.any(axis=1), np.abs(values[0] - values[1]), 0.0))
         return self._doubts(name, ~(change <= np.fmax(column.se / 10, TINY)), column, None)
 
-    def _on_moments(self, found: Mapping[str, Biased], is_random: bool) -> list[Doubt]:
+    def _on_moments(self, found: Mapping[str, Biased], is_random: bool) -> list[Diagnostic]:
         """On those that are below the smallest normal number, although the states are not 0.
 
         A random sample then shows nothing of its tail, which may carry a mean of any size.
@@ -62,12 +62,12 @@ class Underflow(NamedTuple):
             doubts += self._if_tiny(f"{name}_variance", found[f"{name}_variance"], varies, is_random)
         return self._if_tiny("mean_square", found["mean_square"], present, is_random) + doubts
 
-    def _if_tiny(self, name: str, column: Biased, rows: Mask, is_random: bool) -> list[Doubt]:
+    def _if_tiny(self, name: str, column: Biased, rows: Mask, is_random: bool) -> list[Diagnostic]:
         rows = rows & (np.abs(column.value) + np.nan_to_num(column.se) < TINY)
         return self._doubts(name, rows, column, None if is_random else TINY)
 
-    def _doubts(self, name: str, rows: Mask, column: Biased, within: float | None) -> list[Doubt]:
-        doubt = Doubt(
+    def _doubts(self, name: str, rows: Mask, column: Biased, within: float | None) -> list[Diagnostic]:
+        doubt = Diagnostic(
             f"the squares underflow, below {TINY:.0e}",
             "Use a smaller unit for the state.",
             name,

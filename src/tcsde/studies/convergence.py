@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from tcsde.diagnostics.record import Doubt
+from tcsde.diagnostics.record import Diagnostic, as_remarks
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import Formula
 from tcsde.formulas.tree import names_in
@@ -203,9 +203,9 @@ class Convergence(Clocked):
             self.reference_step, step_exponent=reference.step_exponent, key=self.step_key
         ).as_stored()
         events = totals.events_by_step({"coarse": self.h, "reference": [self.reference_step]})
-        found = found._replace(remarks=list(self._notes_on_endpoint(order)))
-        found = self.concluded(found, events, self.reference_step)
-        return ConvergenceResult({"errors": found.table}, found.summary, found.notes)
+        found = found.noting(as_remarks(self._notes_on_endpoint(order)))
+        report = self.concluded(found, events, self.reference_step)
+        return ConvergenceResult({"errors": report.table}, report.summary, report.notes)
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
         if self.equation.walls and self.checked_scheme.order > 0.5:
@@ -251,7 +251,7 @@ class Convergence(Clocked):
         setting = Setting(self.physical_stepping, lags, self.error == "uniform")
         return declared_order(self.equation, self.checked_scheme, self.clock, setting)
 
-    def _misleading_settings(self, reached: float) -> Iterator[Doubt]:
+    def _misleading_settings(self, reached: float) -> Iterator[Diagnostic]:
         """`reached` is the mean of E(T)."""
         sde, largest = self.equation, self.h.max()
         physical_stepping = self.physical_stepping or (sde.is_zero(*sde.on_the_clock) and sde.has_dt_term)
@@ -262,10 +262,10 @@ class Convergence(Clocked):
                 else f"E(T) is {reached:.3g} on average"
             )
             reason = f"{span}, under {_FEW_STEPS} steps of {largest:g}, so the errors do not show the order"
-            yield Doubt(reason, "Use smaller steps or a later horizon.")
+            yield Diagnostic(reason, "Use smaller steps or a later horizon.")
         elif self._off_grid and self.endpoint == "grid" and self.error == "final":
             reason = f"the horizon is no multiple of the step {self._off_grid[0]:g}, whose paths so end early"
-            yield Doubt(reason, "Use endpoint: exact, or steps that divide the horizon.")
+            yield Diagnostic(reason, "Use endpoint: exact, or steps that divide the horizon.")
         elif (
             sde.has_dt_term
             and not self.physical_stepping
@@ -276,9 +276,11 @@ class Convergence(Clocked):
                 f"the horizon is {self.horizon:g}, under {_FEW_STEPS} of the dt term's steps, so "
                 "the errors do not show the order"
             )
-            yield Doubt(
+            yield Diagnostic(
                 reason, f"Use a physical_step below {self.horizon / 1000:.1g}, or stepping: physical."
             )
         if sde.has_dt_term and (self.physical_step or 0) * reached > 2 * self.reference_step * self.horizon:
             reason = "the reference has the same physical_step, so the errors leave out most of the dt term's"
-            yield Doubt(reason, "Remove physical_step, and it shrinks with each step.", of_reference=True)
+            yield Diagnostic(
+                reason, "Remove physical_step, and it shrinks with each step.", of_reference=True
+            )

@@ -129,5 +129,5 @@ class Decay(Study):
             pairs=len(totals.tallies.get("probes", ())),
         )
         found = Analysis(self.equation, self.clock, self.step, self.t, sums).estimate()
-        found = self.concluded(found, totals.events_by_step({"paths": [self.step]}), self.step)
-        return DecayResult({"decay": found.table}, found.summary, found.notes)
+        report = self.concluded(found, totals.events_by_step({"paths": [self.step]}), self.step)
+        return DecayResult({"decay": report.table}, report.summary, report.notes)

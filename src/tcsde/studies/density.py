@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tcsde.diagnostics.record import FEW_PATHS, Columns, Doubt, Estimate, spans_of
+from tcsde.diagnostics.record import FEW_PATHS, Columns, Diagnostic, Estimate, as_remarks, spans_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted, listed, percent, with_error
 from tcsde.solver.sampler import Sample
@@ -151,9 +151,9 @@ class Density(Timed):
             }
             doubts += doubts_on_bias(known, labels, int(sums["probes"]), self.paths, steps)
         leeway = Trust(self.paths).leeway("density", np.sqrt(self.paths / np.maximum(table["count"], 1)))
-        found = Estimate(table, summary, (), doubts, self._notes_on_mass(table), leeway)
-        found = self.concluded(found, self.events(totals), self.step)
-        return DensityResult({"density": found.table}, found.summary, found.notes)
+        found = Estimate(table, summary, [*doubts, *as_remarks(self._notes_on_mass(table)), *leeway])
+        report = self.concluded(found, self.events(totals), self.step)
+        return DensityResult({"density": report.table}, report.summary, report.notes)
 
     def _column(self, cells: Any, name: str) -> Any:
         """From an array of shape (times, cells). A mass is repeated in each of its time's rows."""
@@ -184,7 +184,7 @@ class Density(Timed):
             "the bins. The density is not renormalised. Widen the bins' range to see it."
         ]
 
-    def _doubts(self, table: Columns) -> list[Doubt]:
+    def _doubts(self, table: Columns) -> list[Diagnostic]:
         """A count is nearly normal unless it, or the count of all the other paths, is small."""
         trust, rows = (
             Trust(self.paths, table["t"]),
@@ -195,7 +195,7 @@ class Density(Timed):
         if sparse.any() and self.paths >= FEWEST_PATHS:
             reason = f"{sparse.sum():,} of {rows.sum():,} bins hold too few of the paths, or nearly all"
             spans = spans_of(table["count"], sparse)
-            doubt = Doubt(
+            doubt = Diagnostic(
                 reason, "Use more paths, or other bins.", "density", spans, along="count", cause=FEW_PATHS
             )
             in_tails = table["count"][sparse].sum() < _TAILS * table["count"][rows].sum()

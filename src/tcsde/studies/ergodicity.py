@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from tcsde.diagnostics.record import Columns, Doubt, Estimate, spans_of
+from tcsde.diagnostics.record import Columns, Diagnostic, Estimate, as_gaps, spans_of
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.solver.sampler import Sample
@@ -146,16 +146,18 @@ class Ergodicity(Timed):
             )
         summary = {"diverged": diverged, "horizon": self.horizon, **steps.in_summary()}
         found = Estimate(
-            {name: table[name] for name in self.own_columns}, summary, notes, doubts, leeway=spread.leeway()
+            {name: table[name] for name in self.own_columns},
+            summary,
+            [*as_gaps(notes), *doubts, *spread.leeway()],
         )
-        found = self.concluded(found, self.events(totals), self.step)
-        return ErgodicityResult({"ergodicity": found.table}, found.summary, found.notes)
+        report = self.concluded(found, self.events(totals), self.step)
+        return ErgodicityResult({"ergodicity": report.table}, report.summary, report.notes)
 
     def _notes_on_gaps(self, measured: dict[str, Biased]) -> list[str]:
         lost = ~np.isfinite(measured[BREAKING].value) & (self.paths > 1)
         why = "no path has moved, or the squares overflow"
         return [f"{BREAKING} has no value at lag {lag:g}: {why}." for lag in self.lag[lost][:1]]
 
-    def _unresolved(self, tamsd: Biased) -> list[Doubt]:
+    def _unresolved(self, tamsd: Biased) -> list[Diagnostic]:
         doubt = unresolved(self.step)._replace(spans=spans_of(self.lag, is_damped(tamsd)))
         return [doubt._replace(quantity=name) for name in (TAMSD, BREAKING) if doubt.spans]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, EITHER, Columns, Doubt, Estimate, unused
+from tcsde.diagnostics.record import ABOVE, EITHER, Columns, Diagnostic, Estimate, as_gaps, unused
 from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import Formula, norms
 from tcsde.messages.errors import InputError, under
@@ -231,20 +231,18 @@ class Moments(Timed):
         biased = doubts_on_bias(found, {"t": self.t}, pairs, self.paths, steps) if self.bias else []
         gaps = means.notes_on_gaps({doubt.quantity for doubt in lost})
         estimate = Estimate(
-            table, summary, gaps, [*lost, *unresolved, *biased, *sampled], leeway=means.leeway()
+            table, summary, [*as_gaps(gaps), *lost, *unresolved, *biased, *sampled, *means.leeway()]
         )
         if self.fit is not None:
             without_spread = [doubt for doubt in sampled if doubt.spans and not doubt.paths]
             estimate = estimate.beside(
                 self._fitted(means, totals, steps, [*lost, *unresolved, *without_spread])
             )
-        estimate = self.concluded(estimate, self.events(totals), self.step)
+        report = self.concluded(estimate, self.events(totals), self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
-        return MomentsResult(
-            {"moments": estimate.table, "samples": samples}, estimate.summary, estimate.notes
-        )
+        return MomentsResult({"moments": report.table, "samples": samples}, report.summary, report.notes)
 
-    def _fitted(self, means: Means, totals: Totals, steps: Steps, doubts: list[Doubt]) -> Estimate:
+    def _fitted(self, means: Means, totals: Totals, steps: Steps, doubts: list[Diagnostic]) -> Estimate:
         """Any of `doubts` on the points is one on the fit."""
         name, t = self._fit.quantity, self.distinct[self._window]
         rows = np.unique(self.t, return_index=True)[1][self._window]
@@ -270,9 +268,9 @@ class Moments(Timed):
                 one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS
             }
             passed_on += doubts_on_bias(numbers, {}, means.pairs, self.paths, steps)
-        return found._replace(doubts=[*found.doubts, *passed_on])
+        return found.noting(passed_on)
 
-    def _unresolved(self, means: Means) -> list[Doubt]:
+    def _unresolved(self, means: Means) -> list[Diagnostic]:
         reach = self.clock.typical_Es(self.t)
         tested = (self.t > 0) & (
             (self._covered(self.t) > _FEW_STEPS * self.step) | (self.endpoint == "exact")
@@ -283,7 +281,7 @@ class Moments(Timed):
         """About how much of the time that the step is in lies behind each t."""
         return t if self.physical_stepping else self.clock.typical_Es(t)
 
-    def _with_advice(self, doubt: Doubt, table: Columns) -> Doubt:
+    def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""
         if not doubt.spans:
             return doubt

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcsde.diagnostics.record import Columns, Estimate
+from tcsde.diagnostics.record import Columns, Estimate, as_remarks
 from tcsde.equations.sde import norms
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
@@ -142,8 +142,9 @@ class Paths(Timed):
         found = Estimate({}, {"diverged": int(np.isinf(arrays["x"]).any(axis=(1, 2)).sum())})
         seen = events[self.step]
         if seen.underflowed > seen.regrown:
-            found = found._replace(
-                remarks=[f"{counted_as_underflowed(int(seen.underflowed), self.paths)}. {LOGARITHM}"]
-            )
-        found = self.concluded(found, events, self.step)
-        return Solution(self.t, arrays["s"], arrays["x"], self.equation.variables, found.summary, found.notes)
+            note = f"{counted_as_underflowed(int(seen.underflowed), self.paths)}. {LOGARITHM}"
+            found = found.noting(as_remarks([note]))
+        report = self.concluded(found, events, self.step)
+        return Solution(
+            self.t, arrays["s"], arrays["x"], self.equation.variables, report.summary, report.notes
+        )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import Doubt, Estimate
+from tcsde.diagnostics.record import Diagnostic, Estimate
 from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import SDE, norms
 from tcsde.formulas.tree import Node, names_in
@@ -29,7 +29,9 @@ class Comparison(NamedTuple):
     coarse: States
     farthest: Floats | None  # (paths, steps): the largest distance on the way, for the uniform error
     rounding: float  # the share of a state that may be rounding error
-    misleading: Sequence[Doubt]  # settings that put the whole run in doubt, and so make finer doubts idle
+    misleading: Sequence[
+        Diagnostic
+    ]  # settings that put the whole run in doubt, and so make finer doubts idle
     covered: float  # how much of the time that the steps are in lies before the horizon
     lacks_milstein_term: bool  # whether the scheme leaves out one that is not 0
 
@@ -55,7 +57,7 @@ class Comparison(NamedTuple):
         ):
             finer = self.reference.doubts_on_norms(found, self._size, declared)
             doubts += [doubt for doubt in finer if not (self.misleading and doubt.of_reference)]
-        found = found._replace(doubts=[*doubts, *found.doubts])
+        found = found._replace(diagnostics=[*doubts, *found.diagnostics])
         logarithm = 0.0 if self.farthest is None else 1 / max(2.0, math.log(self.covered / self._middle_step))
         for name, power in (("order", 1), ("order_l2", 2)) if found.summary["order"] is not None else ():
             hidden = self.reference.strong_share(found.summary[name], declared)
@@ -104,9 +106,9 @@ class Comparison(NamedTuple):
         limit = limit_of_order(
             order, found.summary[order], found.summary[f"{order}_se"] or 0.0, errors, setting
         )
-        if any(doubt.quantity == order and doubt.of_reference and not doubt.quiet for doubt in found.doubts):
-            quiet = [doubt._replace(quiet=True) for doubt in limit.doubts]  # the reference comes first
-            limit = limit._replace(doubts=quiet)
+        if any(one.quantity == order and one.of_reference and not one.quiet for one in found.diagnostics):
+            quiet = [one._replace(quiet=True) for one in limit.diagnostics]  # the reference comes first
+            limit = limit._replace(diagnostics=quiet)
         return found.beside(limit)
 
     def weak(self, sde: SDE, observables: Mapping[str, Node], horizon: float) -> Estimate:
@@ -122,12 +124,12 @@ class Comparison(NamedTuple):
                 errors = Errors(self.reference.h, gaps, 1, self.reference.weak_share(found, name))
                 found = self._with_limit(found, f"{name}_order", errors)
             hidden += self._underflow(sde, name, formula, found, horizon)
-            total = total.beside(found).beside(
-                Estimate({}, self.reference.bias_of_mean(found, name), (), hidden)
-            )
+            total = total.beside(found).beside(Estimate({}, self.reference.bias_of_mean(found, name), hidden))
         return total
 
-    def _underflow(self, sde: SDE, name: str, formula: Node, found: Estimate, horizon: float) -> list[Doubt]:
+    def _underflow(
+        self, sde: SDE, name: str, formula: Node, found: Estimate, horizon: float
+    ) -> list[Diagnostic]:
         lost = underflowed(sde, np.concatenate([self.fine.x, self.coarse.x], axis=1)).any(axis=1).sum(axis=0)
         underflow = Underflow(
             sde, np.array([horizon]), self.fine.s.mean(axis=0), lost[None], len(self.fine.x)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.diagnostics.record import Columns, Doubt, Estimate, spans_of, subjects
+from tcsde.diagnostics.record import Columns, Diagnostic, Estimate, as_gaps, spans_of, subjects
 from tcsde.messages.notation import round_up
 from tcsde.statistics.fits import mean_and_se, power_law
 from tcsde.statistics.trust import Trust
@@ -26,13 +26,13 @@ def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:
     obstacle = _why_no_order(table, rounding)
     if obstacle:
         notes = [] if table["diverged"].any() else [f"No order is fitted: {obstacle}"]  # those have their own
-        return Estimate(table, summary, notes, doubts)
+        return Estimate(table, summary, as_gaps(notes) + doubts)
     summary["order"], summary["order_se"] = power_law(h, errors)
     twice, twice_se = power_law(h, (errors / errors.max()) ** 2)
     summary["order_l2"] = twice / 2
     summary["order_l2_se"] = None if twice_se is None else twice_se / 2
     doubts += [*whole.of_fit("order", errors), *whole.of_fit("order_l2", squares)]
-    return Estimate(table, summary, [], doubts)
+    return Estimate(table, summary, doubts)
 
 
 def _norms(h: Floats, errors: Floats) -> Columns:
@@ -88,13 +88,15 @@ def weak_errors(
     obstacle = _why_no_weak_order(name, h, error, se, len(gaps))
     if obstacle:
         note = f"No weak order is fitted for {name}: {obstacle.reason}. {obstacle.remedy}".strip()
-        return Estimate(table, summary, [note], [*doubts, obstacle] if obstacle.withheld else doubts)
+        return Estimate(
+            table, summary, as_gaps([note]) + ([*doubts, obstacle] if obstacle.withheld else doubts)
+        )
     signed = gaps * np.sign(error)
     summary[f"{name}_order"], summary[f"{name}_order_se"] = power_law(h, signed)
-    return Estimate(table, summary, [], doubts + whole.of_fit(f"{name}_order", signed))
+    return Estimate(table, summary, doubts + whole.of_fit(f"{name}_order", signed))
 
 
-def _why_no_weak_order(name: str, h: Floats, error: Floats, se: Floats, paths: int) -> Doubt | None:
+def _why_no_weak_order(name: str, h: Floats, error: Floats, se: Floats, paths: int) -> Diagnostic | None:
     """The order is only `withheld` where a larger or finer run may show it."""
 
     def errors_at(rows: Mask) -> str:
@@ -102,15 +104,15 @@ def _why_no_weak_order(name: str, h: Floats, error: Floats, se: Floats, paths: i
 
     if np.isnan(error).any():
         why = "since a path diverged or the formula has no value"
-        return Doubt(f"{errors_at(np.isnan(error))} is unknown, {why}", "")
+        return Diagnostic(f"{errors_at(np.isnan(error))} is unknown, {why}", "")
     if (error == 0).any():
-        return Doubt(f"{errors_at(error == 0)} is zero, which has no logarithm", "")
+        return Diagnostic(f"{errors_at(error == 0)} is zero, which has no logarithm", "")
     noisy = ~(np.abs(error) > CLEAR * se)
     if noisy.any():
         least = paths * (_WANTED / CLEAR) ** 2  # a smaller error than that seen may need far more
         remedy = f"Use at least {round_up(least):,} paths, or larger steps."
-        return Doubt(f"{errors_at(noisy)} is within its noise", remedy, f"{name}_order", withheld=True)
+        return Diagnostic(f"{errors_at(noisy)} is within its noise", remedy, f"{name}_order", withheld=True)
     if len(set(np.sign(error))) > 1:
         reason = "the error changes its sign between the steps"
-        return Doubt(reason, "Use smaller steps.", f"{name}_order", withheld=True)
-    return Doubt("that takes at least two steps", "") if len(h) < 2 else None
+        return Diagnostic(reason, "Use smaller steps.", f"{name}_order", withheld=True)
+    return Diagnostic("that takes at least two steps", "") if len(h) < 2 else None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, Doubt, Estimate, Leeway
+from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, LEEWAY, Diagnostic, Estimate
 from tcsde.messages.notation import as_step, finer_step
 from tcsde.statistics.fits import mean_and_se
 from tcsde.validation.arguments import Floats
@@ -57,7 +57,7 @@ def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting:
     q = max(setting.step_exponent, 2 * _LEAST_POWER)
     likely, farthest = _drift(errors, q), _drift(errors, q / 2)
     to_theory = 0.0 if setting.declared is None else setting.declared - fitted
-    doubts, leeway = [], []
+    found = []
     for side in (ABOVE, BELOW):
         possible, gap = _possible(side, farthest, setting), side * to_theory
         sure, size, reason = 0.0, abs(likely.size), ""
@@ -76,13 +76,16 @@ def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting:
             )
         remedy = _remedy(errors.h, setting.reference_step, max(se, SETTLED / 2) / max(size, se, SETTLED), q)
         if reason:
-            doubt = Doubt(reason, remedy, name, side=side, within=sure, of_reference=True, cause=DRIFTING)
-            doubts.append(doubt._replace(quiet=0 < sure < max(se, SETTLED)))
+            doubt = Diagnostic(
+                reason, remedy, name, side=side, within=sure, of_reference=True, cause=DRIFTING
+            )
+            found.append(doubt._replace(quiet=0 < sure < max(se, SETTLED)))
         if side == BELOW:  # a term of the declared order may be small, and take over at finer steps
             possible = max(possible, gap)
         if possible > sure:
-            leeway.append(Leeway(name, side, _MAY_DRIFT, remedy, possible - sure, cause=DRIFTING))
-    return Estimate({}, {}, doubts=doubts, leeway=leeway)
+            leeway = Diagnostic(_MAY_DRIFT, remedy, name, side=side, cause=DRIFTING, kind=LEEWAY)
+            found.append(leeway._replace(within=possible - sure))
+    return Estimate({}, {}, found)
 
 
 def _possible(side: int, farthest: _Drift, setting: Setting) -> float:

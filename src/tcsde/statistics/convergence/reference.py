@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, BELOW, Doubt, Estimate, spans_of
+from tcsde.diagnostics.record import ABOVE, BELOW, Diagnostic, Estimate, spans_of
 from tcsde.messages.notation import as_step, finer_step
+from tcsde.statistics.bias import matters, richardson
 from tcsde.statistics.convergence.order_limit import SETTLED
 from tcsde.statistics.fits import slope
 from tcsde.validation.arguments import Floats
@@ -22,23 +23,23 @@ class Reference(NamedTuple):
     step: float
     step_exponent: float  # the power of the step with which a step in E grows: 1, unless the steps are in t
 
-    def too_close(self) -> Iterator[Doubt]:
+    def too_close(self) -> Iterator[Diagnostic]:
         ratio = round(self.h.min() / self.step)
         if ratio < _CLOSE:
-            yield Doubt(
+            yield Diagnostic(
                 f"the reference step is only {ratio} times finer than the finest step, which biases that "
                 "error and the order",
                 f"Use reference_step: {as_step(finer_step(self.h.min(), 100))}.",
                 of_reference=True,
             )
 
-    def doubts_on_norms(self, found: Estimate, size: float, declared: float | None) -> list[Doubt]:
+    def doubts_on_norms(self, found: Estimate, size: float, declared: float | None) -> list[Diagnostic]:
         """`size` is the mean of the reference's norm, and `declared` the order if none was fitted."""
         if _AS_LARGE * size < found.table["l1"][self.h.argmin()] < math.inf:
             reason = (
                 "the error at the finest step is as large as the solution, so the reference may be wrong too"
             )
-            return [Doubt(reason, "Use smaller steps and a smaller reference_step.")]
+            return [Diagnostic(reason, "Use smaller steps and a smaller reference_step.")]
         doubts = []
         for norm, order in (("l1", "order"), ("l2", "order_l2")):
             doubts += self._hiding(found, norm, order, self.strong_share(found.summary[order], declared))
@@ -57,12 +58,12 @@ class Reference(NamedTuple):
             else ratio ** min(self.step_exponent, 2 * power) / 2
         )
 
-    def doubts_on_weak(self, found: Estimate, name: str) -> list[Doubt]:
+    def doubts_on_weak(self, found: Estimate, name: str) -> list[Diagnostic]:
         hidden = self.weak_share(found, name)
         doubts = self._hiding(found, f"{name}_error", f"{name}_order", hidden)
         bias, bias_se = self.bias_of_mean(found, name).values()
         se = found.summary[f"{name}_reference_se"]
-        if None not in (bias, bias_se, se) and abs(bias) > max(se, 3 * bias_se):
+        if None not in (bias, bias_se, se) and matters(bias, bias_se, se):
             within = 2 * abs(bias) if hidden.max() <= _MOST_HIDDEN else None
             side = BELOW if bias > 0 else ABOVE
             doubts.append(self._doubt._replace(quantity=f"{name}_reference", side=side, within=within))
@@ -71,10 +72,8 @@ class Reference(NamedTuple):
     def bias_of_mean(self, found: Estimate, name: str) -> dict[str, Any]:
         """The reference's own weak error, from that of the finest step."""
         row = self.h.argmin()
-        hidden = min(self.weak_share(found, name)[row], 0.9)
-        bias = (
-            float(found.table[f"{name}_error{part}"][row]) * hidden / (1 - hidden) for part in ("", "_se")
-        )
+        factor = richardson(1 / min(self.weak_share(found, name)[row], 0.9), 1.0)
+        bias = (float(found.table[f"{name}_error{part}"][row]) * factor for part in ("", "_se"))
         names = (f"{name}_reference_bias", f"{name}_reference_bias_se")
         return {key: part if math.isfinite(part) else None for key, part in zip(names, bias, strict=True)}
 
@@ -88,19 +87,19 @@ class Reference(NamedTuple):
         )
 
     @property
-    def _doubt(self) -> Doubt:
+    def _doubt(self) -> Diagnostic:
         reason = "the reference's own error hides a part of each error, which steepens their slope"
         remedy = (
             f"Use reference_step: {as_step(min(finer_step(self.step, 10), finer_step(self.h.min(), 100)))}."
         )
-        return Doubt(reason, remedy, of_reference=True)
+        return Diagnostic(reason, remedy, of_reference=True)
 
-    def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Doubt]:
+    def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Diagnostic]:
         """`hidden` is the share of each error that the reference has too."""
         doubt, doubts = self._doubt, []
         hidden = np.minimum(hidden, 0.5)
         known = hidden.max() <= _MOST_HIDDEN
-        short = found.table[column] * hidden / (1 - hidden)
+        short = found.table[column] * richardson(1 / hidden, 1.0)
         for side in (ABOVE, BELOW):
             rows = side * short > found.table[f"{column}_se"]
             if rows.any():

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.diagnostics.record import ABOVE, EVERY, FEW_PATHS, LONG_STEP, Columns, Doubt, Estimate, spans_of
+from tcsde.diagnostics.record import (
+    ABOVE,
+    EVERY,
+    FEW_PATHS,
+    LONG_STEP,
+    Columns,
+    Diagnostic,
+    Estimate,
+    as_gaps,
+    spans_of,
+)
 from tcsde.equations.checks.assumptions import is_stable
 from tcsde.equations.checks.smoothness import is_rough
 from tcsde.equations.sde import SDE
@@ -44,7 +54,7 @@ class Analysis:
         self.cells, self.m, self.values, self.integrals = sums.cells, sums.m, sums.values, sums.integrals
         self.diverged, self.bias, self.pairs = sums.diverged, sums.bias, sums.pairs
         self.notes: list[str] = []
-        self.doubts: list[Doubt] = []
+        self.doubts: list[Diagnostic] = []
         self.steps = Steps(step, low_order=[EVERY] if is_rough(equation) else [])
         if sums.bias is not None:
             self.steps = self.steps.with_orders(dict.fromkeys(("mean_square", *_POWER_LAW[1:]), sums.bias))
@@ -86,7 +96,7 @@ class Analysis:
         trust = Trust(len(self.values))
         leeway = trust.leeway("mean_square", shape_of(self.values[:, trusted])[2]) if trusted.any() else []
         leeway += [one for name in _POWER_LAW[1:] for one in trust.leeway(name, shape_of(self.integrals)[2])]
-        return Estimate(table, summary, self.notes, self.doubts, leeway=leeway)
+        return Estimate(table, summary, [*as_gaps(self.notes), *self.doubts, *leeway])
 
     def _power_law(self, mean: Floats, trusted: Mask, heavy: Mask) -> dict[str, Any]:
         """The summary's numbers, which are None where there is no power law."""
@@ -121,7 +131,7 @@ class Analysis:
         self._doubt_the_decay(unresolved(self.step), is_damped(column))
         return {"mean_square_bias": bias, "mean_square_bias_se": bias_se}
 
-    def _doubt_the_decay(self, doubt: Doubt, rows: Mask) -> None:
+    def _doubt_the_decay(self, doubt: Diagnostic, rows: Mask) -> None:
         """Doubt the values in these rows, and the power law if it rests on them."""
         if rows.any():
             self.doubts.append(doubt._replace(quantity="mean_square", spans=spans_of(self.t, rows)))
@@ -135,7 +145,7 @@ class Analysis:
         )
         if self.equation.depends_on_s:
             reason = f"the coefficients may change after s = {self.horizon:.4g}, where the run ends"
-            doubt = Doubt(reason, "Use the moments study, which follows each path to its E(t).")
+            doubt = Diagnostic(reason, "Use the moments study, which follows each path to its E(t).")
             self._doubt_the_decay(doubt, trusted & (self.clock.typical_Es(self.t) > self.horizon / 10))
 
     def _doubt_the_values(self, trusted: Mask) -> None:
@@ -147,12 +157,14 @@ class Analysis:
         if early.any():
             reason = "E(t) is then shorter than one step, which biases the value more than can be measured"
             remedy = f"Use a step under {self.clock.typical_E(self.t[early].min()) / 10:.1g}."
-            self.doubts.append(Doubt(reason, remedy, "mean_square", spans_of(self.t, early), cause=LONG_STEP))
+            self.doubts.append(
+                Diagnostic(reason, remedy, "mean_square", spans_of(self.t, early), cause=LONG_STEP)
+            )
 
     def _allow_for_walls(self, trusted: Mask) -> None:
         if self.decays and not self.equation.walls.spare_the_origin and trusted.any():
             reason = "a rare path that a wall holds away from 0 would outweigh all others at large t"
-            self.doubts.append(Doubt(reason, "Use the moments study.", "mean_square", side=ABOVE))
+            self.doubts.append(Diagnostic(reason, "Use the moments study.", "mean_square", side=ABOVE))
 
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
         """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
@@ -204,7 +216,7 @@ class Analysis:
             reason = (
                 f"the tail is heavy (index {1 / inverse_index.max():.2g}), so the value is likely too low"
             )
-            doubt = Doubt(
+            doubt = Diagnostic(
                 reason, "Use many more paths. The exponent is not affected.", side=ABOVE, cause=FEW_PATHS
             )
             self.doubts.append(

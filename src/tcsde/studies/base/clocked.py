@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from tcsde.clocks.base import OTHER_UNIT
-from tcsde.diagnostics.record import Doubt, Estimate
+from tcsde.diagnostics.record import Diagnostic, Estimate, as_remarks
 from tcsde.equations.checks.switches import Lengths
 from tcsde.messages.errors import InputError
 from tcsde.solver.hooks.base import Hook
@@ -144,7 +144,7 @@ class Clocked(Study):
     def on_settings(self) -> Estimate:
         found = super().on_settings()
         if self._out_of_range:
-            found = found._replace(doubts=[Doubt(self._out_of_range, OTHER_UNIT)])
+            found = found.noting([Diagnostic(self._out_of_range, OTHER_UNIT)])
         if not self.physical_stepping:
             return found
         gain, in_t = self.clock.typical_E(self._stepping.step), self.latest / self._stepping.step
@@ -154,10 +154,8 @@ class Clocked(Study):
                 f"Of the {in_t:,.0f} steps in t, about {in_s:.0f} take most of the clock's gain, and the "
                 "error is that of so few. A smaller step helps little. Use operational stepping."
             )
-            found = found._replace(remarks=[note])
+            found = found.noting(as_remarks([note]))
         if self.sampler.is_gridded and self.clock_grid > gain * (1 + 1e-9):
             reason = "the clock gains less than clock_step in a typical step, so that decides the steps in E"
-            found = found._replace(
-                doubts=[*found.doubts, Doubt(reason, "Remove clock_step, for a finer default.")]
-            )
+            found = found.noting([Diagnostic(reason, "Remove clock_step, for a finer default.")])
         return found

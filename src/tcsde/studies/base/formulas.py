@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.diagnostics.record import Columns, Estimate, unused
+from tcsde.diagnostics.record import Columns, Estimate, as_remarks, unused
 from tcsde.equations.sde import SDE, Formula
 from tcsde.formulas.functions import CONSTANTS
 from tcsde.formulas.parser import canonical, names_typed, parse
@@ -67,7 +67,7 @@ class Theory:
         if not self._formulas:
             return found
         table: Columns = dict(found.table)
-        row, curves, notes = {axis: table[axis] for axis in self._axes}, {}, list(found.remarks)
+        row, curves, notes = {axis: table[axis] for axis in self._axes}, {}, []
         for name, formula in self._formulas.items():
             column, typed = self._names[name], names_typed(formula)
             table[column] = np.full(len(table[name]), value_at(formula, self._numbers, row))
@@ -77,7 +77,9 @@ class Theory:
                 where = ", ".join(f"{axis} = {values[k]:g}" for axis, values in row.items())
                 notes.append(f"The theory for {name} has no value in some rows, the first at {where}.")
         ordered = {name: table[name] for name in self.columns}
-        return found._replace(table=ordered, summary=found.summary | {"theory": curves}, remarks=notes)
+        return found._replace(table=ordered, summary=found.summary | {"theory": curves}).noting(
+            as_remarks(notes)
+        )
 
 
 def free_names(names: Iterable[str], sde: SDE) -> list[str]:

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.diagnostics.fidelity import Run, fidelity
-from tcsde.diagnostics.notes import notes_of
-from tcsde.diagnostics.record import Estimate
+from tcsde.diagnostics.notes import Report, notes_of
+from tcsde.diagnostics.record import Estimate, as_remarks, in_summary
 from tcsde.equations.checks.assumptions import examine
 from tcsde.equations.checks.findings import Findings
 from tcsde.equations.checks.scales import free_move
@@ -201,8 +201,8 @@ class Study(ABC):
         """Whether a finer solve shows what the step does to the results."""
         return bool(getattr(self, "bias", True))
 
-    def concluded(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
-        """The estimate with its theory, and with its doubts as notes and in the summary.
+    def concluded(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Report:
+        """Return the estimate with its theory, and with its diagnostics as notes and in the summary.
 
         `events` has the solver's counts for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
@@ -214,12 +214,10 @@ class Study(ABC):
         found = self._theory.added_to(
             fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
         )
-        remarks = [*found.remarks, *self._caveats()]
-        notes = notes_of(found.doubts, found.notes, remarks, self.named, self.across)
-        summary = found.summary | {"paths": self.paths, "seed": self.seed}
-        summary["doubts"] = [doubt._asdict() for doubt in found.doubts]
-        summary["leeway"] = [leeway._asdict() for leeway in found.leeway]
-        return Estimate(found.table, summary, [*self._on_divergence(summary["diverged"]), *notes])
+        found = found.noting(as_remarks(self._caveats()))
+        summary = found.summary | {"paths": self.paths, "seed": self.seed} | in_summary(found.diagnostics)
+        notes = notes_of(found.diagnostics, self.named, self.across)
+        return Report(found.table, summary, [*self._on_divergence(found.summary["diverged"]), *notes])
 
     def _on_divergence(self, diverged: int) -> Iterator[str]:
         if diverged:

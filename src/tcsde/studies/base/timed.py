@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from tcsde.clocks.base import on_grid
-from tcsde.diagnostics.record import EVERY, Estimate
+from tcsde.diagnostics.record import EVERY, Estimate, as_gaps
 from tcsde.diagnostics.stepped_over import ratio_for_switches
 from tcsde.equations.checks.smoothness import is_rough, is_rough_observable
 from tcsde.equations.checks.switches import Extent
@@ -131,7 +131,7 @@ class Timed(Clocked):
         return is_constant and sde.is_plain and ends_exactly and walls_fit and is_plain(self.checked_scheme)
 
     def on_settings(self) -> Estimate:
-        return super().on_settings().beside(Estimate({}, {}, self._notes_on_start()))
+        return super().on_settings().noting(as_gaps(self._notes_on_start()))
 
     def _notes_on_start(self) -> list[str]:
         if not (self.physical_stepping and self.endpoint == "grid"):
