@@ -41,7 +41,7 @@ _LATE = {
 
 
 class Sample(NamedTuple):
-    """One level of a batch of paths, at the sampler's times."""
+    """A sample holds one level's solution for a batch of paths, at the sampler's times."""
 
     s: Floats  # (paths, times): the operational times that it was taken to
     x: Floats  # (paths, times, dim); inf once a path has diverged
@@ -58,7 +58,7 @@ def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
 
 
 class Solver:
-    """An equation, a scheme and hooks. One instance may serve many threads.
+    """A solver advances one equation by one scheme, with its hooks. One instance may serve many threads.
 
     The lanes have `own_increments` unless the driver gives all the same. `horizon` is the latest physical
     time, and `unit` a typical size of the state.
@@ -98,7 +98,7 @@ class Solver:
 
     @cached_property
     def _reachable(self) -> ReachableSet | None:
-        """An implicit step keeps to its side of a pole by itself."""
+        """The exact solution stays in this set. It is None for an implicit step, which leaps no pole."""
         size = float(np.abs(self.sde.x0).max()) or 1e-20 * self.unit
         return None if self.scheme.implicitness else ReachableSet(self.sde, size, self._horizon)
 
@@ -144,7 +144,7 @@ class Solver:
     ) -> records.Walk:
         """Return the records of one walk, with memory of their own.
 
-        `kept` receives those known by address.
+        Records that the walk knows only by address are added to `kept`, which keeps them alive.
         """
         d, paths, driver = self.sde.dim, order.paths, run.driver
         batch = records.Batch(
@@ -215,7 +215,7 @@ class Solver:
         )
 
     def _calls(self, run: Run, own: records.Levels, layout: Layout, kept: list[Record]) -> Ints:
-        """Return the table `Walk.hooks`."""
+        """Return the table `Walk.hooks`, which lists the calls of hooks for each level and moment."""
         calls = np.zeros((own.number, records.MOMENTS, records.CALL_SIZE * len(self.hooks) + 1), np.int64)
         filled = [0] * records.MOMENTS
         for hook, rows in zip(self.hooks, layout.starts[1:], strict=False):

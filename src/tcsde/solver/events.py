@@ -16,7 +16,7 @@ _REGROWN = 1e-280  # a state this far above underflow was not just passing throu
 
 
 class EventCounts(NamedTuple):
-    """Two extremes over a set of paths, and then numbers of paths. As a row it can go into a shard."""
+    """These are two maxima over a set of paths, and then counts of paths. They fit in a row of a shard."""
 
     peak: float  # the largest |x| that was recorded
     latest: float  # the operational time that the longest path reached

@@ -29,14 +29,14 @@ RESULT, _REMAINDER, _WHOLE = range(3 * TURNS * LANES, NOISE_STRIDE, LANES)
 
 
 def wanted(processes: Sequence[Process], with_bridges: bool) -> list[kernels.Named]:
-    """Return the kernels of these noises."""
+    """Return the kernels that draw these noises and, if `with_bridges`, those that bridge them."""
     samplings = [process.sampling() for process in dict.fromkeys(processes)]
     bridges = [kernels.Named(one.bridge, bridging) for one in samplings if one.bridge and with_bridges]
     return [*(kernels.Named(one.increment, drawing) for one in samplings), *bridges]
 
 
 def request(seed: int, length: float | None, same_counter: bool) -> Request:
-    """Return a request with memory of its own. Without a `length`, each place has one."""
+    """Return a request for increments, with memory of its own. Without a `length`, each place has one."""
     lengths = np.full(LANES, length or 0.0)
     return Request(seed, np.zeros(LANES, np.int64), lengths, same_counter, length is not None)
 
@@ -89,7 +89,7 @@ def side_by_side(noises: Noises, paths: Integers, i: int, width: int) -> int:
 
 
 def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int, width: int) -> int:
-    """Kernel: do the same on a grid that bridges cut `ratio` times finer than that of `side_by_side`."""
+    """Kernel: draw increment i as `side_by_side` does, on a grid that bridges cut `ratio` times finer."""
     part, share = i % ratio, on_stack(1)
     drawn = side_by_side(noises, paths, i // ratio, width) if part == 0 else _REMAINDER
     parts.counters[0], share[0] = i // TURNS, 1.0 / (ratio - part)
@@ -107,10 +107,10 @@ def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int,
 
 @inline
 def along_a_path(noises: Noises, path: int, first: int, count: int, out: Doubles, spacing: int) -> None:
-    """Write `count` increments of one path, from number `first` on, to rows of `out` that lie `spacing`
-    apart.
+    """Write `count` increments of one path, from number `first` on, to one row of `out` for each noise.
 
-    Both numbers are multiples of TURNS. LLVM vectorises the last loop only if `count` is no constant.
+    The rows lie `spacing` apart. `first` and `count` are multiples of TURNS. LLVM vectorises the last loop
+    only if `count` is no constant.
     """
     for c in range(count // TURNS):
         noises.paths[c], noises.steps.counters[c] = path, first // TURNS + c
@@ -169,7 +169,7 @@ def up_to_stops(walk: Walk, dB: Doubles, count: int) -> None:
 
 @inline
 def use_redrawn(walk: Walk, dB: Doubles, lanes: int) -> None:
-    """Put in `dB` what was drawn anew for the steps that have held a stop."""
+    """Replace `dB` by what was drawn anew, for each noise without a bridge, in steps that held a stop."""
     noises, w = walk.noises, walk.levels.w
     own = offset(w, noises.rows)
     for j in range(lanes):

@@ -22,9 +22,9 @@ from tcsde.solver.walk import advance
 
 
 def follow_together(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel, after the finest step: a level whose grid is reached takes its step.
+    """Kernel: add the finest step's noise to each coarser level, and step those whose grid is reached.
 
-    The lanes share their s.
+    It serves lanes that share their increments of s.
     """
     levels, width = walk.levels, padded(lanes)
     for level in range(1, levels.number):
@@ -48,7 +48,7 @@ def follow_together(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
 
 
 def follow_apart(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel: do the same where each lane has its own increments, and so reaches a grid in its own time."""
+    """Kernel: act as `follow_together` for lanes with their own increments, which are due one by one."""
     levels, width = walk.levels, padded(lanes)
     for level in range(1, levels.number):
         w, is_due = workspace(walk, level), False
@@ -87,7 +87,7 @@ def _reached(walk: Walk, level: int, j: int) -> tuple[bool, bool]:
 
 @inline
 def _take_increments(walk: Walk, level: int, width: int) -> None:
-    """On its grid a level takes all that it has gathered. On the dt term's grid it takes the dt alone."""
+    """Set a level's next increments: all that it has gathered on its grid, dt alone on the dt term's."""
     levels, w = walk.levels, workspace(walk, level)
     ratio, physical_ratio = levels.ratio[level], levels.physical_ratio[level]
     for k in range(walk.noises.m):

@@ -25,7 +25,7 @@ MOMENTS, CALL_SIZE = 5, 4
 
 
 class Stepper(Record):
-    """An equation and a scheme."""
+    """A stepper holds the kernels and the numbers with which a scheme takes one step of an equation."""
 
     kernel: int  # the address of the equation's kernel
     fallback: int  # those of `implicit.fallback`'s two kernels, or 0 until they are needed
@@ -51,7 +51,7 @@ class Batch(Record):
 
 
 class Noises(Record):
-    """The processes of the m columns of g. Their kernels are those of `noises.base`."""
+    """This record draws the processes of the m columns of g, with the kernels of `noises.base`."""
 
     m: int
     draw: Integers  # (m,): addresses
@@ -78,14 +78,14 @@ class Stops(Record):
 
 
 class Rows(Record):
-    """Some rows, by their places in a workspace."""
+    """This record lists some rows by their places in a workspace."""
 
     number: int
     places: Integers
 
 
 class Levels(Record):
-    """Solutions along the same increments. The finest takes each as it comes, and the others add them up."""
+    """Levels are solutions along the same increments. The finest takes each, and the others add them up."""
 
     number: int
     first: int  # 1 if the finest is not solved, and only hands on the driver's increments. Else 0
@@ -93,7 +93,7 @@ class Levels(Record):
     w: Doubles  # a workspace for each
     branch: Doubles  # one more for partial steps, so that the path on the grid goes on unchanged
     dB: Doubles  # the noise of a coarse or a partial step
-    follow: int  # the address of `levels.follow`, or 0 for a single level
+    follow: int  # the address of `levels.follow_together` or `follow_apart`, or 0 for a single level
     carried: Rows  # that stay with a path
     branched: Rows  # of those, the ones that a partial step gets a copy of
     reported: Rows
@@ -135,7 +135,7 @@ class Walk(Record):
 
 
 class Place(Record):
-    """The state that a hook is called on."""
+    """A place tells a hook which level and which workspace it is called on."""
 
     level: int
     w: Doubles  # the level's workspace, or the branch after a partial step

@@ -21,7 +21,7 @@ __all__ = ["Level", "Sample", "Sampler", "Stepping"]
 
 
 class Stepping(NamedTuple):
-    """How time is cut into steps, at the finest level."""
+    """These settings say how time is cut into steps at the finest level."""
 
     step: float
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
@@ -45,7 +45,7 @@ def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping) -> Dr
 
 @dataclass(frozen=True)
 class Sampler:
-    """Paths of one equation, by one scheme, on one clock. An instance may serve many threads.
+    """A sampler draws paths of one equation, by one scheme, on one clock. It may serve many threads.
 
     A path depends on the seed and its number alone, and not on the other paths of its batch.
     """
@@ -84,7 +84,7 @@ class Sampler:
         start: Floats | None = None,
         clock: Floats | None = None,
     ) -> list[Sample]:
-        """Solve these levels, or else the finest. If the finest is among them, it must come first.
+        """Return a Sample for each of these levels, or else for the finest. The finest may only be first.
 
         `control` is that of `in_batches`. `start`, of shape (paths, dim), replaces x0. `clock` is what
         `read_clock` gave for these paths, and saves drawing it again.
@@ -103,12 +103,12 @@ class Sampler:
 
     @property
     def can_sample_apart(self) -> bool:
-        """Whether the clock, the finest level and the others cost little more one by one than together."""
+        """It is true if the clock, the finest level and the rest cost little more apart than together."""
         return not self._solver.own_increments
 
     @property
     def can_mirror(self) -> bool:
-        """Whether a level keeps its law if the noise of its partial steps changes its sign."""
+        """It is true if a level keeps its law when the noise of its partial steps changes its sign."""
         solver = self._solver
         return all(one.is_symmetric for one in solver.processes) and not any(
             one.cuts_steps for one in solver.hooks
@@ -125,7 +125,7 @@ class Sampler:
         self._driver.clock.increments(self._driver.cell)
 
     def wanted(self, levels: Sequence[Level] = ()) -> list[kernels.Named]:
-        """Return the kernels that it takes to sample these levels, but for the step's own."""
+        """Return the kernels that are needed to sample these levels, except the step's own."""
         return self._solver.wanted(self._run(levels))
 
     def compile(self, wanted: Sequence[kernels.Named], threads: int | None) -> None:
@@ -147,27 +147,27 @@ class Sampler:
 
     @property
     def ends(self) -> Floats:
-        """For each time, the one that a path is taken to, as far as that is the same for all paths."""
+        """These are the times that paths are really taken to, as far as they are the same for all paths."""
         return self._driver.ends
 
     @property
     def steps(self) -> float:
-        """About how many steps a path takes at the finest level, and its clock where that is on a grid."""
+        """A path takes about this many steps at the finest level, with its clock's if that needs a grid."""
         driver, clock = self._driver, self._driver.clock
         return driver.steps + (0 if clock.can_be_exact else clock.grid_work(driver.times[-1], driver.cell))
 
     @property
     def work(self) -> float:
-        """About how long a path takes at the finest level, in units of the paper's step."""
+        """A path at the finest level costs about as much as this many steps of the paper's method."""
         return self._driver.work
 
     @property
     def is_gridded(self) -> bool:
-        """Whether `clock_step` leaves an error in where a path ends."""
+        """It is true if `clock_step` leaves an error in where a path ends."""
         return self._driver.is_gridded
 
     def resolution(self) -> tuple[Floats, Floats]:
-        """Return the steps up to each time, in s and of the dt term, that `refined` multiplies."""
+        """Return about how many steps in s, and of the dt term, lead to each time. `refined` scales them."""
         return self._driver.in_s().resolution()
 
     def at(self, times: Floats) -> Self:

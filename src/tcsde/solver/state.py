@@ -20,7 +20,7 @@ Kind = Literal["scratch", "unbranched", "persistent", "reported"]
 
 
 class Table:
-    """Named rows. Each method adds one and returns its number, for `row`.
+    """A table declares named rows. Each method adds one and returns its number, for `row`.
 
     A row has one value for `each` path, or for each variable or each noise of each path.
     """
@@ -64,12 +64,12 @@ def row(number: int, i: int) -> int:
 
 @expanded
 def entry(d: int, matrix: int, i: int, k: int) -> int:
-    """Return the same for an entry of a matrix. The matrices follow the rows of the last variable."""
+    """Return where entry (i, k) of a matrix starts in its table. Matrices follow the last variable's rows."""
     return (d * _MOST_ROWS + (matrix * d + i) * d + k) * LANES
 
 
 class Layout:
-    """Where these tables lie in a workspace, for d variables and m noises."""
+    """A layout says where these tables lie in a workspace, for d variables and m noises."""
 
     def __init__(self, tables: Sequence[Table], d: int, m: int) -> None:
         self._tables, self._counts = tables, {"path": 1, "variable": d, "noise": m}
@@ -152,7 +152,7 @@ def padded(lanes: int) -> int:
 
 
 class Increment(NamedTuple):
-    """A step in both times. It comes with a dB, which counts only if ds > 0."""
+    """An increment is a step in both t and s. It comes with a dB, which counts only if ds > 0."""
 
     t_old: float
     t_new: float
@@ -179,7 +179,7 @@ def set_increment(w: Doubles, j: int, step: Increment) -> None:
 
 
 class Block(NamedTuple):
-    """A workspace, with what it takes to evaluate the equation there."""
+    """A block is a workspace, together with what it takes to evaluate the equation there."""
 
     kernel: int  # the address of the equation's kernel
     w: Doubles

@@ -53,7 +53,10 @@ def on_the_grid(walk: Walk, dB: Doubles, step: int, count: int) -> int:
 
 @scalar
 def with_partial_steps(walk: Walk, dB: Doubles, step: int, count: int) -> int:
-    """Kernel: do the same where some level does. Lanes with their own increments take them side by side."""
+    """Kernel: record the lanes that are listed AT_STOP, where some level takes partial steps to them.
+
+    Lanes with their own increments take those steps side by side.
+    """
     levels, stops, ledger = walk.levels, walk.stops, walk.batch.ledger
     if stops.is_exact:
         up_to_stops(walk, dB, count)
@@ -146,7 +149,10 @@ def partial_increment(walk: Walk, level: int, j: int, t: float, rest: float) -> 
 
 @inline
 def branch_off(walk: Walk, level: int, lanes: Integers, count: int, to_stops: bool) -> None:
-    """Copy the listed lanes to the branch. Their noise goes up to the finest level's s, or on `to_stops`."""
+    """Copy the listed lanes of a level to the branch, and put their partial steps' noise in `levels.dB`.
+
+    That noise goes up to the finest level's s or, if `to_stops`, on to the lanes' stops.
+    """
     levels, noises, w = walk.levels, walk.noises, workspace(walk, level)
     for k in range(levels.branched.number):
         at = levels.branched.places[k]

@@ -111,7 +111,7 @@ def _observe(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
 
 @inline
 def _begin(walk: Walk, first: int, lanes: int) -> None:
-    """Put the paths from the place `first` on in the lanes, at their starts."""
+    """Load the lanes with the paths from place `first` on, each at its initial state on every level."""
     batch, carried = walk.batch, walk.levels.carried
     for level in range(walk.levels.number):
         w = workspace(walk, level)
@@ -133,7 +133,7 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
 
 @inline
 def _retire(walk: Walk, dB: Doubles, lanes: int) -> int:
-    """Give the lane of each finished path to the last one, and return how many are left.
+    """Move the last lane's path into the lane of each finished path, and return how many lanes are left.
 
     Paths that are sorted with the longest first, or that all end together, never move.
     """

@@ -17,7 +17,7 @@ from tcsde.validation.arguments import Floats, Ints
 
 
 class Level(NamedTuple):
-    """One discrete solution. All the levels of a walk see the same paths of the clock and of the noise."""
+    """A level is one discrete solution. All levels of a walk see the same paths of the clock and noise."""
 
     step: float
     nominal: float  # the step that the scheme is told of, on which a truncation depends
@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
 
 class Order(NamedTuple):
-    """What a driver is asked for: some levels of a range of paths."""
+    """An order asks a driver for some levels of a range of paths."""
 
     paths: range
     seed: int
@@ -43,7 +43,7 @@ class Order(NamedTuple):
 
 
 class Course(NamedTuple):
-    """The driver's arguments, observation times and order of paths, for one batch."""
+    """A course holds the driver's arguments, the observation times and the order of paths for one batch."""
 
     route: Record  # the record that `drive` takes
     request: Request  # with which it draws the noise
@@ -57,7 +57,7 @@ class Course(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Driver(ABC):
-    """A way to cut time into increments. Its methods are written for steps in s.
+    """A driver cuts time into increments. The default methods are written for steps in s.
 
     Its kernel `drive(route, walk, step, lanes)` puts the increment of that number in the finest level's
     workspace. It returns where the increment's noise lies in the noises' memory.
@@ -84,12 +84,12 @@ class Driver(ABC):
     @property
     @abstractmethod
     def work(self) -> float:
-        """About how long one path takes, the clock included, in units of the paper's step."""
+        """One path, with its clock, costs about as much as this many steps of the paper's method."""
 
     @property
     @abstractmethod
     def is_gridded(self) -> bool:
-        """Whether `clock_step` leaves an error in where a path ends."""
+        """It is true if `clock_step` leaves an error in where a path ends."""
 
     @abstractmethod
     def wanted(self) -> list[Named]:
@@ -97,17 +97,17 @@ class Driver(ABC):
 
     @property
     def needs_bridges(self) -> bool:
-        """Whether the noise is wanted inside a step that has been drawn."""
+        """It is true if the noise is needed inside a step that has already been drawn."""
         return self.exact
 
     @property
     def cell(self) -> float:
-        """The step with which D is drawn, where it is."""
+        """D is drawn with this step in s, wherever it is drawn on a grid."""
         return self.clock_step
 
     @property
     def ends(self) -> Floats:
-        """For each time, the one that a path is taken to, as far as that is the same for all paths."""
+        """These are the times that paths are really taken to, as far as they are the same for all paths."""
         return self.times
 
     def resolution(self) -> tuple[Floats, Floats]:
@@ -118,7 +118,7 @@ class Driver(ABC):
 
     @property
     def steps(self) -> float:
-        """About how many steps a path takes."""
+        """A path takes about this many steps."""
         last = float(self.times[-1])
         return self.clock.typical_E(last) / self.step + last / self.physical_step
 

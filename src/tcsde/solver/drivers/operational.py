@@ -42,7 +42,10 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
 
 
 def _longest_first(steps: Ints) -> Ints:
-    """So that a block's paths end together. NumPy sorts short keys by counting, five times as fast."""
+    """Return an order of the paths, longest first in each run, so that a block's paths end together.
+
+    The keys are kept short, since NumPy sorts those by counting, five times as fast.
+    """
     keys = ~steps.astype(np.min_scalar_type(steps.max(initial=0)))
     runs = range(0, max(1, len(keys)), _SORTED_RUN)
     return np.concatenate(
@@ -52,7 +55,7 @@ def _longest_first(steps: Ints) -> Ints:
 
 @dataclass(frozen=True, kw_only=True)
 class Operational(Driver):
-    """Steps of h in s up to each E(t), for an equation without physical time."""
+    """This driver takes steps of h in s up to each E(t), for an equation without physical time."""
 
     drive = staticmethod(_drive)
     reads_clock_first = True

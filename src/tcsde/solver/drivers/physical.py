@@ -112,7 +112,7 @@ class Physical(Driver):
         return float(self.times[-1]) / self.step
 
     def in_s(self) -> Driver:
-        """Its steps are a fraction of the clock's typical gain in one of these, and its grid in t is ours."""
+        """Return a driver whose step in s is a fraction of `typical_E(step)`, with this grid in t."""
         gain = self.clock.typical_E(self.step)
         parts = max(4.0, _LEAST_STEPS * gain / self.clock.typical_E(max(self.times[-1], self.step)))
         step = gain / math.ceil(parts)

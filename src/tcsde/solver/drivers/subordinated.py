@@ -194,7 +194,7 @@ class Subordinated(Driver):
 
     @property
     def cell(self) -> float:
-        """The step of the clock's grid: `clock_step`, or the next smaller one that divides the step."""
+        """The clock's grid has this step: `clock_step`, or the next smaller one that divides the step."""
         return self.step if self._steady else self.step / np.ceil(self.step / self.clock_step * (1 - 1e-9))
 
     @property

@@ -17,7 +17,7 @@ HookKernel = Callable[[Any, Walk, Place, Doubles, int, int], int]
 
 
 class Kernels(NamedTuple):
-    """A hook's kernels, each of which is called for every level.
+    """These are a hook's kernels, each of which is called for every level.
 
     Where the lanes have their own increments, a step is empty in those that are not due. A partial step goes
     from the grid to a time of observation, on a copy of the state.
@@ -31,7 +31,7 @@ class Kernels(NamedTuple):
 
 
 class Run(NamedTuple):
-    """What a walk is about to solve."""
+    """A run describes what a walk is about to solve."""
 
     sde: SDE
     driver: Driver
@@ -46,7 +46,7 @@ class NoSettings(Record):
 
 
 class Hook(ABC):
-    """Something that watches or changes each path. Its `rows` are its own state."""
+    """A hook watches or changes each path, before or after a step. Its `rows` are its own state."""
 
     rows: ClassVar[Table] = Table()
     stops_paths: bool = False  # whether it may set STOPPED
@@ -59,7 +59,7 @@ class Hook(ABC):
     def kernels(self, run: Run) -> Kernels: ...
 
     def settings(self, run: Run) -> Record:
-        """Return the numbers that its kernels are given first."""
+        """Return the record that each of the hook's kernels receives as its first argument."""
         return NoSettings()
 
     def formulas(self, step: Any, start: int) -> Mapping[int, Any]:

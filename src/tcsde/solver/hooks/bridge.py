@@ -14,7 +14,7 @@ from tcsde.native.random import normal_pair, uniform
 
 @expanded
 def span(move: float, variance: float, draw: float) -> float:
-    """Return the sum of the extreme's distances from both ends, for the exponential number `draw`."""
+    """Return the sum of the distances from a bridge's extreme to its ends, for the exponential `draw`."""
     return sqrt(fma(variance, draw + draw, move * move))
 
 
@@ -26,9 +26,9 @@ def draw_of(move: float, variance: float, lowest: float) -> float:
 
 @routine
 def moment_of_exit(a: float, b: float, variance: float, bits: tuple[int, int]) -> float:
-    """Draw that share, by the method of Michael, Schucany and Haas (1976).
+    """Draw the share of its length at which a bridge first meets a wall that lies a and b from its ends.
 
-    Without noise it is a / (a + b).
+    The method is that of Michael, Schucany and Haas (1976). Without noise the share is a / (a + b).
     """
     if not a > 0.0:
         return 0.0

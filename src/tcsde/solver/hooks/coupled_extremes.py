@@ -153,7 +153,10 @@ def _inwards(run: Run, i: int, side: int) -> tuple[Floats, float]:
 
 
 class CoupledExtremes(Hook):
-    """It stands between `Extremes` and `Walls`, and acts only in a run that `couples` its levels."""
+    """This hook gives coarse levels the extremes of the finest, in a run that `couples` its levels.
+
+    It stands between `Extremes` and `Walls`.
+    """
 
     rows = _ROWS
 

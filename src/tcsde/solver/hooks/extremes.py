@@ -31,7 +31,7 @@ class _Settings(Record):
 
 @interleaved(2)
 def _draw(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel.
+    """Kernel: fill EXTREME with an exponential number for each walled variable of each lane.
 
     A coarse level whose lanes step apart takes the finest level's numbers, of which it uses some.
     """
@@ -48,9 +48,10 @@ def _draw(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, la
 
 @inline
 def _draw_row(w: Doubles, own: Doubles, i: int, seed: int, step: int, width: int) -> None:
-    """One counter serves eight steps, which takes a tenth off the cost of a wall.
+    """Fill variable i's row of EXTREME with this step's exponential numbers.
 
-    Each number has 16 leading bits of its own. Its later bits, which shape only its far tail, are another's.
+    One counter serves eight steps, which takes a tenth off the cost of a wall. Each number has 16 leading
+    bits of its own. Its later bits, which shape only its far tail, are another's.
     """
     if step & 7 == 0:
         for j in range(width):

@@ -20,7 +20,7 @@ class _Settings(Record):
 
 
 def _compare(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel: see how far from the finest level this one would be, if it were observed now."""
+    """Kernel: update the level's largest distance from the finest, as if it were observed now."""
     if at.level == 0:
         return FINISHED
     levels, state, own, width = walk.levels, at.w, at.own, padded(lanes)

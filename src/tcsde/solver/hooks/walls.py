@@ -80,7 +80,7 @@ class _Walls(Record):
 
 
 class Walls(Hook):
-    """It needs the numbers that the hook `Extremes` draws before it."""
+    """This hook reflects or absorbs paths at the walls, with the numbers that `Extremes` draws before it."""
 
     rows = _ROWS
     cuts_steps = True
@@ -108,7 +108,7 @@ class Walls(Hook):
         )
 
     def formulas(self, step: Any, start: int) -> Mapping[int, Any]:
-        """Give each walled variable's variance, and its covariance with the others if the wall absorbs."""
+        """Return each walled variable's variance, and its covariance with the others if the wall absorbs."""
         from tcsde.formulas.expressions import Where
 
         sde, unchecked = step.sde, step.ds - step.read(start + row(_CHECKED, 0))
@@ -178,9 +178,9 @@ def _follow_dt_term(walls: _Walls, w: Doubles, own: Doubles, width: int, traps_l
 
 @scalar
 def _after_partial_step(walls: _Walls, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel.
+    """Kernel: apply the walls to partial steps, and pass their effect on to the path on the grid.
 
-    A glance is only put between the walls. At a stop, the path on the grid takes over what they do.
+    A glance, whose end is not recorded, is only clipped to lie between the walls.
     """
     for c in range(lanes):
         w, own, j = offset(at.w, c), offset(at.own, c), walk.batch.ledger[BRANCHED + c]
@@ -206,7 +206,7 @@ def _after_partial_step(walls: _Walls, walk: Walk, at: Place, dB: Doubles, step:
 
 @interleaved(2)
 def _confine(walls: _Walls, w: Doubles, own: Doubles, lanes: int, counter: int) -> int:
-    """Kernel: take X_NEW from the anchor past the walls.
+    """Kernel: absorb or reflect each lane on its way from the anchor to X_NEW, and update X_NEW.
 
     `counter` tells this stretch from the path's others.
     """
@@ -227,7 +227,7 @@ def _confine(walls: _Walls, w: Doubles, own: Doubles, lanes: int, counter: int) 
 
 @inline
 def _absorb_at_first_exits(walls: _Walls, w: Doubles, own: Doubles, lanes: int, counter: int) -> None:
-    """Several variables may meet a wall in one step, and the earliest stops the path."""
+    """Stop each path that meets an absorbing wall, at the earliest exit of any of its variables."""
     earliest, which, is_any = offset(own, row(_EXIT_MOMENT, 0)), offset(own, row(_EXIT_WALL, 0)), False
     for i in range(walls.d):
         if (walls.absorbs[2 * i] or walls.absorbs[2 * i + 1]) and _screen(walls, w, own, i, lanes):
@@ -247,8 +247,7 @@ def _absorb_at_first_exits(walls: _Walls, w: Doubles, own: Doubles, lanes: int, 
 
 @inline
 def _screen(walls: _Walls, w: Doubles, own: Doubles, i: int, lanes: int) -> bool:
-    """Make the margin negative in the lanes that meet an absorbing wall or may meet both. Tell if there are
-    any.
+    """Make the margin negative in lanes that meet an absorbing wall or may meet both, and tell if any do.
 
     A bridge whose ends lie a and b from a wall meets it if 2 a b <= v e.
     """
@@ -295,16 +294,16 @@ def _room(width: float, move: float, variance: float) -> float:
 
 @expanded
 def _clipped(x: float, lowest: float, highest: float) -> float:
-    """NaN stays, as the sign of a path that has diverged."""
+    """Return x clipped to these bounds. NaN stays, as the sign of a path that has diverged."""
     x = select(x < lowest, lowest, x)
     return select(x > highest, highest, x)
 
 
 @routine
 def _follow_bridge(walls: _Walls, w: Doubles, own: Doubles, i: int, counter: int) -> tuple[float, int]:
-    """Take lane 0 along its bridge, in as many pieces as needed.
+    """Take variable i of lane 0 along its bridge, in as many pieces as needed.
 
-    Return its exit's moment, or inf, and side.
+    Return the share of the step at which it is absorbed, or inf, and the side: 0 for lower, 1 for upper.
     """
     low, high, x, draw = walls.at[2 * i], walls.at[2 * i + 1], own[row(_ANCHOR, i)], w[row(EXTREME, i)]
     move, variance, width = w[row(X_NEW, i)] - x, own[entry(walls.d, _COVARIANCE, i, i)], high - low

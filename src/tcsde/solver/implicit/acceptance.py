@@ -1,5 +1,4 @@
-"""When Newton's iterate is accepted as the step's root. Every solver of the implicit equation uses these
-rules.
+"""The rules by which every solver of the implicit equation accepts Newton's iterate as the step's root.
 
 They are written on `select` and `fma`, so they take single numbers and packs alike. An iterate is a root if
 its residual is down to rounding, x - IMPLICIT_H DRIFT increases there, and no edge lies on the way to it.
@@ -35,10 +34,10 @@ def is_rounding(residual: float, size: float) -> bool:
 
 @expanded
 def size_of_terms(x: float, known: float, sensitivity: float) -> float:
-    """Return that size for the implicit equation. `sensitivity` is the size of IMPLICIT_H f'(x) x.
+    """Return the size of the implicit equation's terms, against which `is_rounding` judges a residual.
 
-    A stiff drift magnifies the rounding of x, so it is allowed more; but only so much, since next to a pole
-    the slope is huge however far the root is.
+    `sensitivity` is the size of IMPLICIT_H f'(x) x. A stiff drift magnifies the rounding of x, so it is
+    allowed more; but only so much, since next to a pole the slope is huge however far the root is.
     """
     size = abs(x) + abs(known)
     return size + least(sensitivity, 1e4 * size)

@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-5  # of a step's move
 
 
 class Way(NamedTuple):
-    """The points start + position * (end - start). Both are rows of a workspace, one for each variable."""
+    """A way is the segment start + position * (end - start). Each end has a row for each variable."""
 
     trial: Block  # a workspace of its own, with room for _PIECES lanes
     start: Doubles
@@ -37,7 +37,7 @@ class Way(NamedTuple):
 
 @routine
 def survey(way: Way, stop: float) -> int:
-    """The worst that lies between the positions 0 and `stop`."""
+    """Return the worst kind of edge, from CLEAR to BARRED, that lies between the positions 0 and `stop`."""
     worst, low = CLEAR, 0.0
     for _ in range(_MOST_EDGES):
         width = stop - low
@@ -68,7 +68,7 @@ def _place(way: Way, quantity: int, lane: int, position: float) -> None:
 
 @routine
 def _first_piece_with_edge(way: Way, low: float, width: float, pieces: int) -> int:
-    """Its number, or -1. The pieces are looked at together, one in each lane."""
+    """Return the number of the first piece that holds an edge, or -1. Each piece is tested in one lane."""
     for j in range(pieces):
         _place(way, X_OLD, j, low + j * width / pieces)
         _place(way, X_NEW, j, low + (j + 1) * width / pieces)
@@ -82,7 +82,7 @@ def _first_piece_with_edge(way: Way, low: float, width: float, pieces: int) -> i
 
 @routine
 def _nearest(way: Way) -> float:
-    """How near to an edge the samples may come, so that floats still tell them apart."""
+    """Return how near to an edge the samples may come, as a share of the way, and still differ as floats."""
     spacing = math.inf
     for i in range(way.trial.d):
         start, end = way.start[row(0, i)], way.end[row(0, i)]
@@ -93,7 +93,10 @@ def _nearest(way: Way) -> float:
 
 @routine
 def _kind(way: Way, edge: float, nearest: float) -> int:
-    """Rounding error, as in (1 - cos(x))/x^2, can look like a pole once, but not twice, nor from afar."""
+    """Return whether the edge at this position is PASSABLE, UNSURE or BARRED.
+
+    Rounding error, as in (1 - cos(x))/x^2, can look like a pole once, but not twice, nor from afar.
+    """
     kind = _sampled(way, edge, nearest)
     if kind == PASSABLE or (kind == BARRED and _sampled(way, edge, 1.6 * nearest) == BARRED):
         return kind
@@ -123,7 +126,7 @@ def _sampled(way: Way, edge: float, nearest: float) -> int:
 
 @routine
 def _growth(w: Doubles, first: int, negligible: float) -> int:
-    """Judge one component of the drift on one side. Its differences are free of any constant part."""
+    """Return an edge's kind from one drift component on one side, by differences, which drop any constant."""
     for k in range(_SAMPLES):
         if not abs(w[first + k]) < math.inf:
             return UNSURE if abs(w[first + k]) == math.inf else BARRED

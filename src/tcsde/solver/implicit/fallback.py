@@ -135,7 +135,7 @@ def _call_safeguard(stepper: Stepper, w: Doubles, j: int) -> int:
 
 @scalar
 def safeguard(stepper: Stepper, block: Doubles, j: int) -> int:
-    """Kernel: solve lane j by the last resort, or keep what a message needs to know of its failure."""
+    """Kernel: solve lane j by bisection or damped Newton, or keep what a message needs of its failure."""
     kernel, scalars, d = stepper.kernel, stepper.scalars, stepper.d
     w, step = offset(block, j), increment_of(block, j * stepper.own_increments)
     set_increment(w, 0, step)

@@ -87,10 +87,10 @@ def _divide(w: Doubles, target: int, divisor: int, lanes: int) -> None:
 
 @routine
 def eliminate(w: Doubles, d: int, lanes: int) -> None:
-    """Solve FACTORS z = RESIDUAL in place, with row pivoting in each lane, and put the determinant's sign in
-    SIGN.
+    """Solve FACTORS z = RESIDUAL in place, with row pivoting in each lane.
 
-    SIGN is 0 unless the trace is positive, since two negative eigenvalues have a positive product.
+    SIGN gets the determinant's sign. It is 0 unless the trace is positive, since two negative eigenvalues
+    have a positive product.
     """
     sign, mask = row(SIGN, 0), row(SWAPS, 0)
     if d == 1:  # one loop for six, which saves a twentieth of a short path

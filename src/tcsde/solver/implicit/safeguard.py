@@ -39,7 +39,10 @@ _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 
 @routine
 def solve_lane(lane: Block, trial: Block) -> bool:
-    """Put the root in X, or return False. Y may be moved. `probe` is scratch, with room for 32 lanes."""
+    """Put the step's root in X_NEW, and tell whether one was found.
+
+    X_OLD may be moved. `trial` is scratch, with room for 32 lanes.
+    """
     w, memo = lane.w, offset(trial.w, 24)
     start, known, root = offset(w, row(X_OLD, 0)), offset(w, row(KNOWN, 0)), offset(w, row(X_NEW, 0))
     found = survey(Way(trial, start, known), 1.0)
@@ -74,7 +77,7 @@ def _error_at(lane: Block, quantity: int) -> float:
 
 @routine
 def _choose_start(lane: Block, carried_over: bool) -> None:
-    """Start from KNOWN if the noise has carried the path over an edge, or if Y sits on a singularity."""
+    """Move X_OLD, the search's start, to KNOWN if the noise crossed an edge or X_OLD is at a singularity."""
     w = lane.w
     at_last, at_known = _error_at(lane, X_OLD), _error_at(lane, KNOWN)
     for i in range(lane.d):
@@ -86,7 +89,7 @@ def _choose_start(lane: Block, carried_over: bool) -> None:
 
 @routine
 def _error(lane: Block, fenced: bool) -> float:
-    """The residual at X: signed in one dimension, its 1-norm in more. NaN outside the domain."""
+    """Return the residual at X_NEW: signed in one dimension, its 1-norm in more, NaN outside the domain."""
     w, d = lane.w, lane.d
     if not evaluate(lane, 1) or (fenced and not w[row(SIDE, 0)] >= 0.0):
         return math.nan
@@ -99,7 +102,7 @@ def _error(lane: Block, fenced: bool) -> float:
 
 @routine
 def _between(a: float, b: float) -> float:
-    """The float halfway from a to b in the order of all floats, so that 64 bisections reach any root."""
+    """Return the float halfway from a to b in the order of all floats, so 64 bisections reach any root."""
     p, q = to_bits(a), to_bits(b)
     p, q = (p if p >= 0 else -(p & _MAGNITUDE)), (q if q >= 0 else -(q & _MAGNITUDE))
     middle = (p >> 1) + (q >> 1) + (p & q & 1)
@@ -108,9 +111,10 @@ def _between(a: float, b: float) -> float:
 
 @routine
 def _bracket(lane: Block, fenced: bool) -> bool:
-    """Walk from Y against the residual, in growing strides, to its first change of sign; then bisect.
+    """Find a scalar root by bisection, put it in X_NEW, and tell whether that succeeded.
 
-    Where a bounded drift jumps, as -sign(x) does, this finds the jump, which is the state that sticks.
+    The search walks from X_OLD against the residual, in growing strides, to its first change of sign. Where a
+    bounded drift jumps, as -sign(x) does, it finds the jump, which is the state that sticks.
     """
     w, x = lane.w, row(X_NEW, 0)
     near = w[x] = w[row(X_OLD, 0)]
@@ -161,7 +165,7 @@ def _move(lane: Block, length: float) -> None:
 
 @routine
 def _damped(lane: Block, fenced: bool) -> bool:
-    """Newton's method, with each step halved until the residual falls.
+    """Run Newton's method, halving each step until the residual falls, and tell whether it found a root.
 
     That converges for h < 1/K1. Where it stalls instead, a few undamped steps try to get past the fold.
     """

@@ -28,7 +28,10 @@ def _move(lane: Block, memo: Doubles, share: float) -> None:
 
 @routine
 def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
-    """Iterate from Y, and say what X then is. `memo` is one lane of another workspace."""
+    """Iterate from X_OLD, and return whether X_NEW is then a ROOT, a JUMP of the drift, or NOTHING.
+
+    `memo` is one lane of another workspace.
+    """
     w, d = lane.w, lane.d
     for i in range(d):
         w[row(X_NEW, i)] = w[row(X_OLD, i)]

@@ -22,7 +22,7 @@ _unsaved: WeakKeyDictionary[object, dict[object, kernels.Kernel]] = WeakKeyDicti
 
 
 class StepKernel(NamedTuple):
-    """All that the kernel of a step depends on. `hooks` has each hook with the place of its table."""
+    """This is all that a step's kernel depends on. `hooks` has each hook with the place of its table."""
 
     sde: SDE
     scheme: Scheme
@@ -31,7 +31,7 @@ class StepKernel(NamedTuple):
 
     @property
     def _name(self) -> str | None:
-        """It has none if a user's own code goes into it, since no digest covers that."""
+        """The kernel is cached under this name. It is None with a user's own code, which no digest covers."""
         writers = [(type(hook), at) for hook, at in self.hooks if type(hook).formulas is not Hook.formulas]
         classes = [type(self.scheme), *(kind for kind, _ in writers)]
         if not (self.sde.structure and all(kind.__module__.startswith("tcsde.") for kind in classes)):

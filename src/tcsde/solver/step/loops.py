@@ -44,7 +44,7 @@ LaneFunction = Callable[[Doubles, Doubles, Doubles, int, float, float], None]
 
 
 class LaneFunctions(NamedTuple):
-    """Each takes (workspace, scalars, dB, j, s, h), and fills rows of lane j."""
+    """These generated functions each take (workspace, scalars, dB, j, s, h), and fill rows of lane j."""
 
     known: LaneFunction  # KNOWN
     drift: LaneFunction  # DRIFT and JACOBIAN
@@ -82,7 +82,7 @@ def _update_status(w: Doubles, j: int, new: int) -> int:
 
 @inline
 def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
-    """The padding counts as solved from here on."""
+    """Mark the padding beyond `lanes` as solved, and tell whether every lane then is."""
     for j in range(lanes, padded(lanes)):
         w[row(STATUS, 0) + j] = from_bits(SOLVED)
     unsolved = 0
@@ -134,7 +134,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
 
     @inline
     def is_settled(w: Doubles, j: int, wh: float) -> bool:
-        """Apply the cheaper, stricter test."""
+        """Tell whether the residual is down to the rounding of X_NEW, which is the cheaper, stricter test."""
         done = True
         for i in range(d):
             done &= is_rounding(_residual(w, i, j, wh), abs(w[row(X_NEW, i) + j]))

@@ -27,7 +27,7 @@ Rows = dict[int, Expression]  # what is written to each row of the workspace
 
 
 class Program:
-    """What a step computes in one lane. Without `own_increments`, all lanes share their s and h.
+    """A program is what a step computes in one lane. Without `own_increments`, all lanes share s and h.
 
     `hooks` has each hook with the place of its table in the workspace.
     """
@@ -51,7 +51,7 @@ class Program:
 
     @property
     def size(self) -> int:
-        """Roughly the number of instructions."""
+        """One lane takes roughly this many instructions."""
         return _size([*self.known.values(), *self.drift.values(), *self.side.values()], self.state)
 
     def lines(self, rows: Rows, at_end: bool, target: Callable[[int], str] | None = None) -> list[str]:
@@ -62,7 +62,7 @@ class Program:
         return assignments(map(target, rows), rows.values(), loads)
 
     def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
-        """Return those lines as a function of (w, scalars, dB, j, s, h)."""
+        """Return the `lines` for these rows as a function of (w, scalars, dB, j, s, h)."""
         body = [*self.lines(rows, at_end), "return"]
         return define("fill(w, scalars, dB, j, s, h)", body, {**namespace, **self.calls})
 
@@ -132,7 +132,7 @@ def _side_rows(sde: SymbolicSDE, step: SharedStep, to_old: Mapping[Expression, E
 
 
 def _size(expressions: list[Expression], state: set[Expression]) -> int:
-    """Roughly the number of instructions for one lane."""
+    """Return roughly how many instructions these expressions take in one lane."""
     parts, size = set(expressions), 0
     queue = list(parts)
     for part in queue:
@@ -146,7 +146,7 @@ def _size(expressions: list[Expression], state: set[Expression]) -> int:
 
 
 def _same_side(edge: Expression, to_old: Mapping[Expression, Expression]) -> list[Expression]:
-    """Expressions that are negative if `edge` has a zero between the old state and the new.
+    """Return expressions of which one is negative if `edge` has a zero between the old and the new state.
 
     Its sign at the ends misses a pair of zeros. So it is also taken in the middle, and at the vertex of the
     parabola through those three points, which finds any pair that a quadratic has.

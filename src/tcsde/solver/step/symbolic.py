@@ -13,7 +13,7 @@ from tcsde.solver.state import STOPPED, row
 
 
 class Drift(NamedTuple):
-    """A drift, and the increment of its time."""
+    """This pairs a drift with the increment of the time that it multiplies."""
 
     coefficient: str
     drift: Expression
@@ -21,7 +21,7 @@ class Drift(NamedTuple):
 
 
 class SharedStep:
-    """The `Step` of lanes that all go from s to s + h. The implicit equation's DRIFT is the drift."""
+    """This is the `Step` of lanes that all go from s to s + h. The implicit equation's DRIFT is f."""
 
     def __init__(self, sde: SymbolicSDE, scheme: Scheme, may_stop: bool) -> None:
         self.sde, self._may_stop = sde, may_stop
@@ -67,13 +67,16 @@ class SharedStep:
         return symbol
 
     def unless_stopped(self, value: Expression, otherwise: Expression = 0) -> Expression:
-        """This is a sum, since a choice between an old and a new value becomes a slow masked store."""
+        """Return an expression that is `value`, or `otherwise` on a path that a hook has stopped.
+
+        It is a sum, since a choice between an old and a new value becomes a slow masked store.
+        """
         return (
             otherwise + Where(self.read(row(STOPPED, 0)), 0, value - otherwise) if self._may_stop else value
         )
 
     def terms(self) -> Iterator[Drift]:
-        """DRIFT is their sum, each `weighted`."""
+        """Yield the drifts whose sum, each `weighted`, is the implicit equation's DRIFT."""
         yield Drift("drift", self.sde.f, sympy.S.One)
 
     def weighted(self, term: Drift, value: Expression) -> Expression:
@@ -84,7 +87,7 @@ class SharedStep:
 
 
 class LaneStep(SharedStep):
-    """The `Step` of lanes that each have their own dt and ds, either of which may be 0. DRIFT is k dt + f ds.
+    """This is the `Step` of lanes with their own dt and ds, either of which may be 0. DRIFT is k dt + f ds.
 
     A scheme sees an ordinary SDE over the length h, which is the longer of dt and ds. Its drift times h is
     k dt + f ds, and its noise is scaled so that dB has the variance h. Inside a trap that leaves k and dt.
@@ -98,7 +101,7 @@ class LaneStep(SharedStep):
         self.dB = self._unless_trapped(self.dB) / sympy.sqrt(self._share)
 
     def _unless_trapped(self, matrix: Expression) -> Expression:
-        """Without a dt term, a trapped lane is idle altogether."""
+        """Return the matrix, made 0 where ds = 0. Without a dt term such a lane is idle altogether."""
         return matrix.applyfunc(lambda entry: Where(self.ds, entry, 0)) if self.sde.has_dt_term else matrix
 
     def f(self, y: Expression) -> Expression:

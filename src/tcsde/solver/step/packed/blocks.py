@@ -22,7 +22,7 @@ def _at(i: int, k: int) -> int:
 
 @unrolled
 def _invert(block: Memory, least: Any) -> None:
-    """In place, by Gauss and Jordan."""
+    """Invert a block in place by Gauss-Jordan elimination, and keep the smallest pivot so far in `least`."""
     a: dict[tuple[int, int], Any] = {(i, k): block[_at(i, k)] for i, k in product(_EDGE, _EDGE)}
     for p in _EDGE:
         pivot, smallest = a[p, p], least[0]
@@ -43,7 +43,7 @@ def _row_of_product(start: list[Any], factors: list[Any], b: dict[tuple[int, int
 
 @unrolled
 def _multiply(target: Memory, a: Memory) -> None:
-    """target = a target."""
+    """Replace the block `target` by the matrix product of `a` and `target`."""
     b = {(j, k): target[_at(j, k)] for j, k in product(_EDGE, _EDGE)}
     for i in _EDGE:
         for k, value in enumerate(_row_of_product([-0.0] * _SIDE, [a[_at(i, j)] for j in _EDGE], b)):
@@ -52,7 +52,7 @@ def _multiply(target: Memory, a: Memory) -> None:
 
 @unrolled
 def _subtract(target: Memory, a: Any, b: Any) -> None:
-    """target -= a b."""
+    """Subtract the matrix product of the blocks `a` and `b` from `target`."""
     for rows in (_EDGE[:2], _EDGE[2:]):  # eight sums, which fill the processor and fit its registers
         sums: dict[tuple[int, int], Any] = {(i, k): target[_at(i, k)] for i, k in product(rows, _EDGE)}
         for j in _EDGE:
@@ -68,7 +68,7 @@ def _block(memory: Doubles, n: int, i: int, k: int) -> Doubles:
 
 @routine
 def eliminate(memory: Doubles, d: int) -> None:
-    """Of what `Dense.assemble` has written. The right side is the last column of blocks."""
+    """Solve in place the system that `Dense.assemble` wrote. Its right side is the last column of blocks."""
     n = (d + _SIDE - 1) // _SIDE
     for p in range(n):
         _invert(_block(memory, n, p, p), memory)
@@ -83,7 +83,7 @@ def eliminate(memory: Doubles, d: int) -> None:
 
 
 class Dense:
-    """For unrolled functions: what `sparse.Elimination` is, with a call of `eliminate` after `assemble`."""
+    """This stands in for `sparse.Elimination` in unrolled functions. Call `eliminate` after `assemble`."""
 
     def __init__(self, memory: Memory, d: int) -> None:
         self._memory, self._d, self._n = memory, d, -(-d // _SIDE)
@@ -97,7 +97,10 @@ class Dense:
         return PACK + (i // _SIDE * (self._n + 1) + k // _SIDE) * _BLOCK + _at(i % _SIDE, k % _SIDE)
 
     def assemble(self, value: Callable[[int, int], Any]) -> None:
-        """The last blocks are filled up with copies of the first pivot, which touch nothing else."""
+        """Write the system whose entries `value(i, k)` gives into the blocks.
+
+        The last blocks are filled up with copies of the first pivot, which touch nothing else.
+        """
         d, whole, least = self._d, self._n * _SIDE, value(0, 0)
         for i, k in product(range(whole), range(whole + _SIDE)):
             if i < d and (k < d or k == whole):

@@ -29,7 +29,7 @@ _FROM_KNOWN, _FROM_OLD, _ANY, _UNJUDGED = 0.25, 1.0, 1e300, 0.0
 
 
 def _compiled(layout: Layout, method: Callable[..., Any]) -> Callable[..., int]:
-    """The kernel passes it a tuple with the arguments of a Tile, and then the method's own."""
+    """Return a method of Parts as an unrolled function of a tuple of a Tile's arguments, and then its own."""
 
     def run(*arguments: Any) -> Any:
         return method(Parts(layout, *arguments[:5]), *arguments[5:])
@@ -62,7 +62,7 @@ def packed_kernel(program: Program) -> Callable[..., int]:
 
     @inline
     def iterate(at: Any, wanted: int, rounds: int, share: float, solved: int) -> None:
-        """`wanted` has a bit for each lane that holds a path."""
+        """Run up to `rounds` of Newton's iteration. `wanted` has a bit for each lane that holds a path."""
         for k in range(rounds):
             prepare(at, 1.0)
             if not correct(at, solved) & wanted:
@@ -88,7 +88,7 @@ def packed_kernel(program: Program) -> Callable[..., int]:
         return not unsolved(at) & wanted
 
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
-        """Take the same arguments, and return the same, as the kernel in `loops`."""
+        """ADVANCE or EVALUATE the first `lanes` lanes, with the arguments and the result of `loops`."""
         _, _, s_old, s_new, h = increment_of(w, 0)
         tile, outcome = on_stack(size), 1
         for j in range(0, lanes, PACK):

@@ -30,7 +30,7 @@ _STIFF_RESIDUAL = (
 
 
 class Parts(Tile):
-    """A method that returns lanes does so as the bits of an integer."""
+    """Each method is one part of the step. One that returns lanes does so as the bits of an integer."""
 
     @property
     def status(self) -> Any:
@@ -41,7 +41,7 @@ class Parts(Tile):
         self[_STATUS] = from_bits(value)
 
     def _entry(self, rate: Any, i: int, k: int) -> Any:
-        """The equation is divided by IMPLICIT_H, whose inverse is `rate`. That saves a product an entry."""
+        """Return entry (i, k) of Newton's system times `rate` = 1 / IMPLICIT_H, which saves it a product."""
         return (
             self[row(RESIDUAL, i)]
             if k == sparse.RIGHT
@@ -76,7 +76,7 @@ class Parts(Tile):
     def evaluate(self, share: Any) -> Any:
         """Fill RESIDUAL. A lane is LOST beyond an edge, or if its residual is over that `share` of the last.
 
-        Returns the lanes that are worth judging. Not judging the others saves a sixth of a chain's step.
+        Return the lanes that are worth judging. Not judging the others saves a sixth of a chain's step.
         """
         rate, errors = 1.0 / self.wh, [-0.0, -0.0]  # two sums, which do not wait for one another
 
@@ -109,7 +109,7 @@ class Parts(Tile):
         self.status = if_pending(self.status, select(is_root, solved, select(close, CLOSING, PENDING)))
 
     def correct(self, solved: Any) -> Any:
-        """A lane is LOST at a poor pivot. Returns those that are still pending."""
+        """Apply Newton's correction, and return the lanes still pending. A lane is LOST at a poor pivot."""
         system, status, total = self._eliminated(1.0), self.status, -0.0
         moves = (status == PENDING) | (status == CLOSING)
         for i, correction in system.solution():
@@ -122,7 +122,7 @@ class Parts(Tile):
         return (self.status == PENDING).bits()
 
     def require_mild(self) -> None:
-        """A lane is LOST where x - IMPLICIT_H F has a slope below LEAST_SLOPE."""
+        """Mark a lane as LOST where x - IMPLICIT_H DRIFT has a slope below LEAST_SLOPE."""
         self.status = select(self._eliminated(1.0 - LEAST_SLOPE).least > 0.0, self.status, LOST)
 
     def moving(self) -> Any:
@@ -132,7 +132,7 @@ class Parts(Tile):
         return (self.status != SOLVED).bits()
 
     def restart(self) -> None:
-        """A lane that has passed an edge is left for the safeguard."""
+        """Start the unsolved lanes again from X_OLD. One beyond an edge is left for the safeguard."""
         again = (self.status != SOLVED) & (self[_SIDE] >= 0.0)
         self.status = select(again, PENDING, self.status)
         for i in self.variables:
@@ -144,7 +144,7 @@ class Parts(Tile):
             self.w[row(X_NEW, i)] = self[row(X_NEW, i)]
 
     def hand_over(self) -> None:
-        """Write back what the fallback needs besides."""
+        """Write SIDE, X_OLD and KNOWN back to the workspace, where the fallback needs them."""
         for own in (_SIDE, *(row(quantity, i) for quantity in (X_OLD, KNOWN) for i in self.variables)):
             self.w[own] = self[own]
 
@@ -154,7 +154,7 @@ class Parts(Tile):
         self.status = self.wh.integer(PENDING)
 
     def give_drift(self, lanes: Any) -> None:
-        """The lanes beyond these may be those of other paths."""
+        """Write DRIFT, JACOBIAN and SIDE back for the first `lanes` only. The rest may hold other paths."""
         self.fill(self.layout.steady)
         for own in self.program.drift | self.program.side:
             self.w[own] = select(lanes.lane_numbers() < lanes, self[own], self.w[own])

@@ -23,7 +23,7 @@ class Plan(NamedTuple):
 
 
 def plan(d: int, pattern: Iterable[Entry]) -> Plan:
-    """Take the pivot that can fill in least (Markowitz 1957).
+    """Return an order of pivots and its cost, always taking the one that fills in least (Markowitz 1957).
 
     Among equals, take one whose entries have been ready longest. A chain is then eliminated from both ends,
     and the processor overlaps their divisions.
@@ -49,7 +49,7 @@ def plan(d: int, pattern: Iterable[Entry]) -> Plan:
 
 
 class Elimination:
-    """Of the system whose entries `value(i, k)` gives: those in `pattern`, on the diagonal and at RIGHT.
+    """This solves the system whose entries `value(i, k)` gives: in `pattern`, on the diagonal and at RIGHT.
 
     It asks for each as late as it can, and adds up its updates at once, so that few leave the registers.
     `least` is the smallest of the diagonal and the pivots.
@@ -80,7 +80,7 @@ class Elimination:
                     updates[i].setdefault(k, []).append((factor, upper[k]))
 
     def solution(self) -> Iterator[tuple[int, Any]]:
-        """Each unknown's number and value."""
+        """Yield each unknown's number and value, by back substitution."""
         found: dict[int, Any] = {}
         for p, upper in reversed(self._upper.items()):
             found[p] = _less(upper[RIGHT], [(upper[k], found[k]) for k in found if k in upper])

@@ -25,12 +25,12 @@ from tcsde.solver.step.program import Program, Rows
 
 # An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
 _MOST_WORK, _SMALL_WORK = 20_000, 2000
-# Rows that only a tile has: the 1-norms of Y and of the residual, and 1 where that has fallen far enough.
+# Rows that only a tile has: the 1-norms of X_OLD and of the residual, and 1 where that is small enough.
 SCALE, ERROR, SMALL = -1, -2, -3
 
 
 class Layout:
-    """Which rows of the workspace a tile holds, and where; and how the Jacobian is eliminated."""
+    """A layout says which workspace rows a tile holds and where, and how the Jacobian is eliminated."""
 
     def __init__(self, program: Program) -> None:
         self.program, d = program, program.d
@@ -60,7 +60,7 @@ class _Repeated:
 
 
 class Tile:
-    """For an unrolled function: the workspace `w`, but with the layout's rows in `memory` instead."""
+    """A tile acts as the workspace `w` in an unrolled function, but keeps the layout's rows in `memory`."""
 
     def __init__(self, layout: Layout, memory: Memory, w: Memory, scalars: Memory, s: Pack, h: Pack) -> None:
         self.layout, self._memory, self._scalars, self._times = layout, memory, scalars, (s, h)
@@ -87,7 +87,7 @@ class Tile:
             self.after[at](self.wh.like(value))
 
     def beyond(self) -> Memory:
-        """What follows the layout's rows."""
+        """Return the memory that follows the layout's rows."""
         return self._memory.offset(self.layout.size)
 
     def fill(self, rows: Rows, dB: Memory | None = None) -> None:
@@ -97,7 +97,7 @@ class Tile:
         function(self, _Repeated(self._scalars), dB, 0, *self._times)
 
     def slope(self, i: int, k: int) -> Any:
-        """An entry of the Jacobian, as it was last evaluated."""
+        """Return entry (i, k) of the drift's Jacobian, as it was last evaluated."""
         if len(self._steady) < len(self.layout.steady):
             self.fill(self.layout.steady)
         return self[self.layout.slopes[i, k]] if (i, k) in self.layout.slopes else 0.0
