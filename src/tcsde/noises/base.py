@@ -24,7 +24,7 @@ _NEEDS = {
 
 @dataclass(frozen=True)
 class Noise:
-    """The differential that a term's coefficient multiplies."""
+    """A noise is the differential that a term's coefficient multiplies."""
 
     name: ClassVar[str]
     time: ClassVar[Literal["t", "s"]] = "s"  # in which it runs
@@ -33,7 +33,7 @@ class Noise:
 
 
 class Time(Noise):
-    """A time itself, whose coefficient is a drift."""
+    """This noise is a time itself, so its coefficient is a drift."""
 
     serves = _NEEDS
 
@@ -48,7 +48,7 @@ class PhysicalTime(Time):
 
 
 class Sampling(NamedTuple):
-    """How the increments of a process are drawn. Both functions are marked @inline.
+    """This says how the increments of a process are drawn. Both functions are marked @inline.
 
     `increment(constants, seed, stream, path, index, length)` returns the path's increment of that number,
     over that length of s. It takes its random numbers from `native.random`, with these four integers. For
@@ -66,7 +66,10 @@ class Sampling(NamedTuple):
 
 
 class Process(Noise, ABC):
-    """A process in operational time with independent, stationary increments. Each column of g has its own."""
+    """A process runs in operational time s, with independent, stationary increments.
+
+    Each column of g has its own.
+    """
 
     exponent = 0.5
     is_symmetric: ClassVar[bool] = False  # whether an increment has the law of its negative
@@ -83,7 +86,7 @@ def require(need: str, noises: Iterable[Noise], key: str) -> None:
 
 
 class Request(Record):
-    """The increment that is wanted in each of some places: number TURNS * counter + turn, of this length."""
+    """A request asks, in each of some places, for increment TURNS * counter + turn, of a given length."""
 
     seed: int
     counters: Integers

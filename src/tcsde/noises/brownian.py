@@ -21,7 +21,10 @@ from tcsde.noises.base import Process, Request, Sampling, in_turns
 def _draw(
     request: Request, constants: Doubles, stream: int, paths: Integers, turn: int, count: int, out: Doubles
 ) -> int:
-    """One counter gives four normal numbers. Two short loops overlap better in the processor than one."""
+    """Kernel: fill the turn's row of `out` with Brownian increments, as `drawing` describes.
+
+    One counter gives four normal numbers. Two short loops overlap better in the processor than one.
+    """
     if turn == 0:
         a, b, c, d = out, offset(out, LANES), offset(out, 2 * LANES), offset(out, 3 * LANES)
         seed, counters = request.seed, request.counters
