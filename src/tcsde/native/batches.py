@@ -26,17 +26,17 @@ _BAR_DELAY = 1.0
 
 
 class Cancelled(Exception):
-    """Ends a batch whose result nobody waits for any longer."""
+    """This exception ends a batch whose result nobody waits for any longer."""
 
 
 def new_control() -> Ints:
-    """What kernels and the waiting thread share: a flag to stop, and the number of steps done."""
+    """Return the array that kernels share with the waiting thread: a flag to stop, and the steps done."""
     return np.zeros(2, dtype=np.int64)
 
 
 @inline
 def carry_on(control: Integers, steps: int) -> bool:
-    """For kernels: report `steps` more steps, and learn whether to continue."""
+    """Report `steps` more steps from inside a kernel, and tell whether it should continue."""
     atomic_add(offset(control, _STEPS_DONE), steps)
     return atomic_add(offset(control, _CANCELLED), 0) == 0
 
@@ -88,7 +88,7 @@ def in_batches(
 
 
 class _Bar:
-    """A progress bar that appears once a call has proved long, and only where a person is watching."""
+    """This progress bar appears once a call has proved long, and only where a person is watching."""
 
     def __init__(self, total: float) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

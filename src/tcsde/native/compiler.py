@@ -106,7 +106,7 @@ _instruction(language.atomic_add, lambda builder, at, n: builder.atomic_rmw("add
 
 
 class _RecordAddress(types.Type):
-    """The numba type of a `signatures.Record`."""
+    """This is the numba type of a `signatures.Record`."""
 
     def __init__(self, record: type) -> None:
         self.record = record
@@ -144,7 +144,7 @@ def _field(context: Any, builder: Any, kind: _RecordAddress, address: Any, name:
 
 
 class _Lowered(JITCodeLibrary):
-    """A function's LLVM code, neither optimised, linked nor assembled."""
+    """This library holds a function's LLVM code, neither optimised, linked nor assembled."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -154,7 +154,7 @@ class _Lowered(JITCodeLibrary):
 
 
 class _Lean(compiler.CompilerBase):
-    """The passes that our own kernels need. They use no arrays, closures or exceptions."""
+    """This pipeline has only the passes that our kernels need. They use no arrays, closures or exceptions."""
 
     def define_pipelines(self) -> list[PassManager]:
         untyped, typed, manager = untyped_passes, typed_passes, PassManager("lean")
@@ -169,7 +169,7 @@ class _Lean(compiler.CompilerBase):
 
 
 def _is_ours(function: Callable[..., Any]) -> bool:
-    """Generated code is not, since it may call a user's function."""
+    """Tell whether a function is tcsde's own. Generated code is not, since it may call a user's function."""
     return (function.__module__ or "").startswith("tcsde.")
 
 
@@ -207,7 +207,7 @@ def _register_expanded(function: Callable[..., Any]) -> None:
 
 
 def _register_unrolled(function: Callable[..., Any]) -> None:
-    """A tuple among its arguments arrives as its fields."""
+    """Let kernels call an unrolled function. A tuple among its arguments arrives as its fields."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         leaves = [leaf for value in values for leaf in _flattened(builder, value)]
@@ -260,7 +260,7 @@ def _numba_type(hint: Any) -> Any:
 
 
 def _linked_module(function: Callable[..., int], name: str) -> Any:
-    """`function` as the C function `name`, with the signature of its annotations, and all that it calls."""
+    """Return an LLVM module with `function` as the C function `name`, typed as annotated, and its callees."""
     while language.UNREGISTERED:
         marked, mark = language.UNREGISTERED.pop()
         if mark == "unrolled":
@@ -310,5 +310,5 @@ def object_code(function: Callable[..., int], name: str, machine: Any) -> bytes:
 
 
 def compile_callable(function: Callable[..., Any]) -> Any:
-    """A numba dispatcher for a user's function, which gives inf and not an exception on division by zero."""
+    """Return a numba dispatcher for a user's function, in which division by zero gives inf and no error."""
     return numba.njit(getattr(function, "py_func", function), error_model="numpy", boundscheck=True)

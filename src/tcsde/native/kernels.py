@@ -51,7 +51,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class Kernel:
-    """Machine code that runs without the GIL. A call is checked against the annotations of its source."""
+    """A kernel is machine code that runs without the GIL. Its source's annotations check each call."""
 
     def __init__(self, code: bytes, source: Callable[[], Source]) -> None:
         llvm = target.llvm_library()
@@ -80,7 +80,7 @@ class Kernel:
 
 
 def scratch(size: int, dtype: Any = np.float64) -> Any:
-    """Zeros on cache lines of their own, which no other thread's writes disturb."""
+    """Return `size` zeros on cache lines of their own, which no other thread's writes disturb."""
     if size > _MAPPED:  # mostly never touched, as a large system's matrices. Clearing it took milliseconds
         return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY), dtype)
     memory = np.zeros(size + 32, dtype)
@@ -93,14 +93,14 @@ def _itself(function: Source) -> Source:
 
 
 class Named(NamedTuple):
-    """The kernel `around(function)`. Ours can be found by their names, in the cache or by another process."""
+    """This stands for the kernel `around(function)`. The cache and other processes find ours by name."""
 
     function: Callable[..., Any]
     around: Callable[..., Source] = _itself
 
     @property
     def name(self) -> str | None:
-        """A user's function has none, since no digest covers it."""
+        """The kernel is cached under this name. It is None for a user's function, which no digest covers."""
         names = [f"{part.__module__}:{part.__qualname__}" for part in self]
         return ",".join(names) if names[0].startswith("tcsde.") else None
 
@@ -156,7 +156,7 @@ def _entry(name: str) -> str:
 def _build(name: str, source: Callable[[], Source], wait: bool) -> bytes:
     """Put a kernel in the cache and return its code.
 
-    That is empty if another process is at it, unless we wait.
+    If another process is compiling it and `wait` is false, the code is empty.
     """
     entry = _entry(name)
     with disk_cache.claimed(entry, wait) as is_ours:

@@ -43,8 +43,7 @@ def routine(function: Function) -> Function:
 
 
 def expanded(function: Function) -> Function:
-    """Mark a function of numbers without a branch, which Python runs at compile time in each place of its
-    use.
+    """Mark a branch-free function of numbers, which Python runs at compile time wherever it is used.
 
     That gives the same code as @inline, but spares numba the work. Its annotations give its types.
     """
@@ -79,7 +78,7 @@ def _compiled_only() -> Any:
 
 
 def _on_packs(name: str, *values: Any) -> Any:
-    """Python itself runs an instruction only within an unrolled function."""
+    """Emit the instruction `name` on packs, in an unrolled or expanded function. Raise on plain numbers."""
     for value in values:
         if hasattr(value, "instruction"):
             return value.instruction(name, *values)
@@ -87,7 +86,7 @@ def _on_packs(name: str, *values: Any) -> Any:
 
 
 def fma(a: float, b: float, c: float) -> float:
-    """a * b + c, rounded once on a processor that can."""
+    """Return a * b + c, rounded once on a processor that can."""
     return _on_packs("fma", a, b, c)
 
 
@@ -116,17 +115,17 @@ def from_bits(bits: int) -> float:
 
 
 def high_bits(bits: int, shift: int) -> int:
-    """A right shift that fills with zeros."""
+    """Return `bits` shifted to the right, filled with zeros."""
     return _on_packs("high_bits", bits, shift)
 
 
 def wide_product(a: int, b: int) -> int:
-    """All 64 bits of the product of the low 32 bits of a and of b."""
+    """Return all 64 bits of the product of the low 32 bits of a and of b."""
     return _on_packs("wide_product", a, b)
 
 
 def select(condition: bool, if_true: Number, if_false: Number) -> Number:
-    """A choice without a branch."""
+    """Return one of the two values without a branch. Both are evaluated."""
     return _on_packs("select", condition, if_true, if_false)
 
 
@@ -135,7 +134,7 @@ def offset(pointer: Pointer, count: int) -> Pointer:
 
 
 def on_stack(size: int) -> Doubles:
-    """Memory that lasts until the kernel returns, and starts on a cache line. It is not cleared."""
+    """Return room for `size` floats, not cleared, that starts on a cache line and lasts for the call."""
     return _compiled_only()
 
 

@@ -60,7 +60,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
 
 
 class Pack:
-    """A float, an integer or a truth value in each lane, or else a single one.
+    """A pack holds a float, an integer or a truth value in each lane, or else a single one.
 
     The instructions of `language` accept it.
     """
@@ -69,14 +69,14 @@ class Pack:
         self.builder, self.value = builder, value
 
     def _vectors(self, values: Sequence[Any]) -> list[Any]:
-        """A plain number takes the type of the packs beside it. Without any, an int stays one."""
+        """Return LLVM values. A plain number takes the type of the packs beside it, or else keeps its own."""
         element = INT if all(type(one) is int for one in values) else DOUBLE
         alone = ir.VectorType(element, PACK) if isinstance(self.value.type, ir.VectorType) else element
         kind = next((one.value.type for one in values if isinstance(one, Pack)), alone)
         return [one.value if isinstance(one, Pack) else _constant(kind, one) for one in values]
 
     def like(self, value: Any) -> "Pack":
-        """A pack or a plain number, as a pack of this type."""
+        """Return a pack as it is, and a plain number as a pack of this type."""
         return Pack(self.builder, self._vectors([self, value])[1])
 
     def integer(self, number: int) -> "Pack":
@@ -122,7 +122,7 @@ class Pack:
         return Pack(self.builder, intrinsic("fabs", self.builder, self.value))
 
     def __pow__(self, exponent: int) -> "Pack":
-        """For a whole exponent of at least 1."""
+        """Return the pack raised to a whole exponent of at least 1."""
         if exponent == 1:
             return self
         even = (self * self) ** (exponent // 2)
@@ -132,21 +132,21 @@ class Pack:
         raise TypeError("lanes cannot take different branches. Use select")
 
     def bits(self) -> Any:
-        """Truth values as the integer that an unrolled function may return: bit j is lane j's."""
+        """Return truth values as an integer, as an unrolled function may return: bit j is lane j's."""
         return self.builder.zext(self.builder.bitcast(self.value, ir.IntType(PACK)), INT)
 
     def lane_numbers(self) -> "Pack":
         return Pack(self.builder, self.value.type(list(range(PACK))))
 
     def call(self, function: Callable[..., Any], *values: Any) -> "Pack":
-        """`function(*values)` on floats, from code that is written only once, however often it is called."""
+        """Return `function(*values)` on floats, from code written once, however often it is called."""
         kinds = [_FLOATS] * len(values)
         callee = defined(self.builder.module, lambda *packs: function(*packs).value, function, kinds, _FLOATS)
         return Pack(self.builder, self.builder.call(callee, self._vectors(values)))
 
 
 class Memory:
-    """A pointer to floats. `memory[k]` is the pack that starts at number k."""
+    """This wraps a pointer to floats. `memory[k]` is the pack that starts at number k."""
 
     def __init__(self, builder: Any, pointer: Any) -> None:
         self._builder, self._pointer = builder, pointer
@@ -167,7 +167,7 @@ class Memory:
         return Memory(self._builder, self._address(k))
 
     def repeated(self, k: int) -> Pack:
-        """Number k, in every lane."""
+        """Return a pack with number k of the memory in every lane."""
         return _repeated(self._builder, self._builder.load(self._address(k)))
 
 
@@ -187,7 +187,7 @@ def _wrapped(builder: Any, argument: Any) -> Pack | Memory:
 def defined(
     module: Any, body: Callable[..., Any], origin: Callable[..., Any], kinds: Sequence[Any], result: Any = INT
 ) -> Any:
-    """The LLVM function that running `body` writes. A module has one for each `origin`."""
+    """Return the LLVM function that running `body` writes. A module has one for each `origin`."""
     name = f"{origin.__module__}.{origin.__qualname__}.packed"
     if name not in module.globals:
         function = ir.Function(module, ir.FunctionType(result, kinds), name)

@@ -62,7 +62,10 @@ _LOG = (
 
 @expanded
 def philox(seed: int, stream: int, path: int, index: int) -> tuple[int, int]:
-    """128 random bits. Each word is the low half of an int64, whose high half is ignored."""
+    """Return 128 random bits as two int64.
+
+    Each 32-bit word of the generator is the low half of an int64, whose high half is ignored.
+    """
     a, b, c, d = index, high_bits(index, 32), path, stream
     key0, key1 = seed & _LOW, high_bits(seed, 32)
     for _ in range(10):
@@ -74,7 +77,7 @@ def philox(seed: int, stream: int, path: int, index: int) -> tuple[int, int]:
 
 @expanded
 def uniform(bits: int) -> float:
-    """A uniform number strictly between 0 and 1, from the top 52 bits."""
+    """Return a uniform number strictly between 0 and 1, from the top 52 bits."""
     return from_bits(high_bits(bits, 12) | ONE_BITS) - (1.0 - 2.0**-53)
 
 
@@ -91,7 +94,7 @@ def _quartic(z: float, c: tuple[float, ...]) -> float:
 
 @expanded
 def exponential(bits: int) -> float:
-    """A standard exponential number from the top 52 bits, to a relative 1e-6.
+    """Return a standard exponential number from the top 52 bits, to a relative 1e-6.
 
     That is -log(u) for u = (1 - m/2) / 2^k. A polynomial in m takes two thirds of the time of `log_parts`.
     """
@@ -103,7 +106,7 @@ def exponential(bits: int) -> float:
 
 @expanded
 def normal_pair(bits: int, variance: float) -> tuple[float, float]:
-    """Two independent normal numbers (Box and Muller): 40 bits give the radius and 24 the direction.
+    """Return two independent N(0, variance) numbers (Box and Muller), from 40 bits of radius and 24 of angle.
 
     The radius reaches 7.5 standard deviations. cos + sin and cos - sin of an angle within pi/4 of 0 are
     sqrt(2) times a direction in the first quadrant, and the last two bits choose the quadrant.

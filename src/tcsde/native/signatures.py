@@ -37,7 +37,7 @@ class Record:
 
     @property
     def address(self) -> int:
-        """Where its fields lie in memory, one after another, with those of an inner group in their place."""
+        """The fields lie in memory from this address on, in order, with an inner group's in its place."""
         return ctypes.addressof(self._words)
 
 

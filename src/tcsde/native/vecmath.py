@@ -78,7 +78,7 @@ ONE_BITS = 0x3FF0000000000000
 
 @inline
 def horner(x: float, coefficients: tuple[float, ...]) -> float:
-    """Two chains in x^2, since one chain in x keeps the processor waiting."""
+    """Evaluate a polynomial, highest power first, as two chains in x^2, since one in x is slower."""
     square, a, b = x * x, coefficients[0], coefficients[1]
     for k in range(2, len(coefficients) - 1, 2):
         a, b = fma(a, square, coefficients[k]), fma(b, square, coefficients[k + 1])
@@ -87,7 +87,7 @@ def horner(x: float, coefficients: tuple[float, ...]) -> float:
 
 @expanded
 def log_parts(x: float) -> tuple[float, float]:
-    """(a, s) with log(x) = a + 2 atanh(s) and |s| < 0.172, for a positive, finite, normal x."""
+    """Return (a, s) with log(x) = a + 2 atanh(s) and |s| < 0.172, for a positive, finite, normal x."""
     shifted = to_bits(x) + (ONE_BITS - _SQRT_HALF_BITS)
     exponent = from_bits(high_bits(shifted, 52) | ROUNDER_BITS) - (ROUNDER + 1023)
     mantissa = from_bits((shifted & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS)
@@ -96,7 +96,7 @@ def log_parts(x: float) -> tuple[float, float]:
 
 @expanded
 def log_normal(x: float) -> float:
-    """log(x) for a positive, finite, normal x."""
+    """Return log(x) for a positive, finite x that is not subnormal."""
     a, s = log_parts(x)
     return fma(s, fma(s * s, horner(s * s, _LOG), 2.0), a)
 
@@ -117,7 +117,7 @@ def log1p(x: float) -> float:
 
 @expanded
 def _exp_parts(x: float) -> tuple[float, float, float]:
-    """(p, a, b) with exp(x) = (1 + p) a b. Two powers of two reach both overflow and the subnormals."""
+    """Return (p, a, b) with exp(x) = (1 + p) a b. Two powers of two reach overflow and the subnormals."""
     x = select(x > 720.0, 720.0, select(x < -760.0, -760.0, x))
     rounded = fma(x, 1 / _LN2, ROUNDER)
     k = rounded - ROUNDER
@@ -129,7 +129,7 @@ def _exp_parts(x: float) -> tuple[float, float, float]:
 
 @expanded
 def exp_normal(x: float) -> float:
-    """exp(x) for |x| < 700."""
+    """Return exp(x) for |x| < 700."""
     rounded = fma(x, 1 / _LN2, ROUNDER)
     k = rounded - ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
@@ -150,7 +150,7 @@ def expm1(x: float) -> float:
 
 @expanded
 def power(x: float, y: float) -> float:
-    """x ** y, with a relative error of about |y log x| units in the last place."""
+    """Return x ** y, with a relative error of about |y log x| units in the last place."""
     size = exp(y * log(abs(x)))
     whole = ((abs(y) + 2.0**52) - 2.0**52 == abs(y)) | (abs(y) >= 2.0**52)
     odd = (to_bits(abs(y) + 2.0**52) & 1 == 1) & (abs(y) < 2.0**52)
@@ -160,7 +160,10 @@ def power(x: float, y: float) -> float:
 
 @expanded
 def _sincos(x: float) -> tuple[float, float]:
-    """Past |x| = 1e8 the error grows to the spacing of x; past 1e15 no digit is left, and they are NaN."""
+    """Return sin(x) and cos(x). Past |x| = 1e8 the error grows to the spacing of x.
+
+    Past 1e15 no digit is left, and they are NaN.
+    """
     rounded = fma(x, 2 / math.pi, ROUNDER)
     r = select(abs(x) < 1e15, x, math.nan)
     for part in _HALF_PI:
@@ -190,7 +193,7 @@ def tan(x: float) -> float:
 
 @expanded
 def sinpi(x: float) -> float:
-    """sin(pi x) for 0 <= x <= 1."""
+    """Return sin(pi x) for 0 <= x <= 1."""
     x = select(x > 0.5, 1.0 - x, x)
     return x * horner(x * x, _SINPI)
 
@@ -223,7 +226,7 @@ def asinh(x: float) -> float:
 
 @expanded
 def _angle(rise: float, run: float) -> float:
-    """atan(rise / run), for numbers that are not negative and have a finite sum, with one division."""
+    """Return atan(rise / run) with one division, for numbers that are not negative and have a finite sum."""
     flat, steep = rise <= _TAN_EIGHTH * run, run < _TAN_EIGHTH * rise
     t = select(flat, rise, select(steep, -run, rise - run)) / select(
         flat, run, select(steep, rise, rise + run)
@@ -250,7 +253,7 @@ def atan2(y: float, x: float) -> float:
 
 @inline
 def _small_asin(x: float) -> tuple[bool, float]:
-    """Whether |x| < 1/2; and asin|x| if so, or else half of acos|x|."""
+    """Return whether |x| < 1/2, and then asin|x| if so, or else half of acos|x|."""
     small = abs(x) < 0.5
     square = select(small, x * x, fma(-0.5, abs(x), 0.5))
     root = select(small, abs(x), sqrt(square))
@@ -272,7 +275,7 @@ def acos(x: float) -> float:
 
 @expanded
 def erf(x: float) -> float:
-    """Its exponential is that of its derivative, so a kernel computes it once."""
+    """Return erf(x). It uses the same exponential as its derivative, so a kernel computes that once."""
     size = select(abs(x) > 6.0, 6.0, abs(x))
     t = size / (size + 4.0)
     return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)
@@ -295,7 +298,7 @@ def where(condition: float, a: float, b: float) -> float:
 
 @expanded
 def minimum(a: float, b: float) -> float:
-    """Like NumPy's, and unlike Python's, it passes a NaN on."""
+    """Return the smaller number. Like NumPy's minimum, and unlike Python's, it passes a NaN on."""
     return select((a < b) | (a != a), a, b)
 
 
