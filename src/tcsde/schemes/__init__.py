@@ -39,5 +39,5 @@ def checked_scheme(scheme: str | Scheme) -> Scheme:
 
 
 def is_plain(scheme: Scheme) -> bool:
-    """Whether it is ours and neither tames nor truncates, and so is exact for constant coefficients."""
+    """Tell whether a scheme is built in and neither tames nor truncates, so is exact for constant f and g."""
     return type(scheme) in _ALL and type(scheme).dropped_share is Scheme.dropped_share

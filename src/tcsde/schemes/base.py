@@ -8,7 +8,7 @@ Symbolic = Any  # a sympy expression or matrix
 
 
 class Step(Protocol):
-    """One step from (t_i, y_i), as symbols. The solver turns what a scheme builds from them into code."""
+    """This is one step from (t_i, y_i), as symbols. The solver compiles what a scheme builds from them."""
 
     y: Symbolic  # y_i, d x 1
     h: Symbolic  # the length of this step: in s, or in t where a dt term makes that the longer
@@ -16,23 +16,23 @@ class Step(Protocol):
     dB: Symbolic  # B(t_i + h) - B(t_i), m x 1
 
     def f(self, y: Symbolic) -> Symbolic:
-        """f(t_i, y), d x 1."""
+        """Return the drift f(t_i, y), of shape d x 1."""
 
     def g(self, y: Symbolic) -> Symbolic:
-        """g(t_i, y), d x m."""
+        """Return the diffusion g(t_i, y), of shape d x m."""
 
     def Lg(self, j: int, k: int, y: Symbolic | None = None) -> Symbolic:
-        """Column k of g differentiated along column j, at y or else y_i. Refuses non-commutative noise."""
+        """Return column k of g differentiated along column j, at y or y_i. Refuse non-commutative noise."""
 
     def option(self, name: str) -> Symbolic:
-        """One of the scheme's fields. Its value is no part of the compiled code."""
+        """Return a symbol for one of the scheme's fields, whose value is no part of the compiled code."""
 
     def norm(self, vector: Symbolic) -> Symbolic: ...
 
     def max(self, a: Symbolic, b: Symbolic) -> Symbolic: ...
 
     def exceeds(self, a: Symbolic, b: Symbolic) -> Symbolic:
-        """1 if a > b, and else 0."""
+        """Return an expression that is 1 if a > b, and else 0."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,16 @@ class Scheme(ABC):
 
     @abstractmethod
     def known(self, step: Step) -> Symbolic:
-        """The part of y_{i+1} that is known at t_i."""
+        """Return the part of y_{i+1} that is known at t_i, of shape d x 1."""
 
     def dropped_share(self, step: Step) -> Symbolic | None:
-        """For a scheme that tames or truncates: the share of the drift that this step drops, from 0 to 1."""
+        """Return the share of the drift, from 0 to 1, that taming or truncation drops, or else None."""
         return None
 
     def dropped_warning(self, h: float) -> tuple[str, str]:
-        """What has happened on a path that dropped much of its drift, and the remedy."""
+        """Return two texts: what happened on a path that dropped much of its drift, and the remedy."""
         return f"{self.name} dropped much of the drift", "Use a smaller step."
 
     def caveat(self, peak: float, h: float) -> str | None:
-        """A warning that is due when the largest recorded |x| is `peak`."""
+        """Return the warning that is due at the step h if the largest recorded |x| is `peak`, or None."""
         return None

@@ -36,7 +36,7 @@ class TruncatedEuler(Scheme):
         return step.norm(step.y) * step.size ** step.option("power") / step.option("radius")
 
     def dropped_share(self, step: Step) -> Symbolic:
-        """Any step from outside the ball counts in full."""
+        """Return 1 for a step from outside the ball, which counts in full, and else 0."""
         return step.exceeds(self._radii_out(step), 1)
 
     def dropped_warning(self, h: float) -> tuple[str, str]:
