@@ -33,7 +33,7 @@ _COMPARE = "Compare with a run at a smaller step."
 
 
 class Bias(NamedTuple):
-    """An estimate of the bias, with the same shape as the values that it belongs to."""
+    """This is an estimate of the bias, with the same shape as the values that it belongs to."""
 
     value: Floats
     se: Floats
@@ -82,7 +82,7 @@ def richardson(ratio: Any, order: Any) -> Any:
 
 
 class Biased(NamedTuple):
-    """A column, or a single number."""
+    """This holds a column, or a single number, with its bias and the standard errors of both."""
 
     value: Floats
     se: Floats
@@ -94,7 +94,10 @@ class Biased(NamedTuple):
 
 
 def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple[Floats, Floats]:
-    """0 where the bias is rounding error on numbers of this `size`, and NaN where it is unknown."""
+    """Return the bias and its standard error, both NaN where the bias is unknown.
+
+    Both are 0 where the bias is only rounding error on numbers of this `size`.
+    """
     unknown = ~(np.isfinite(value) & np.isfinite(bias) & np.isfinite(bias_se))
     nothing = np.abs(bias) + bias_se <= _NO_BIAS * size
     first, second = (np.where(unknown, np.nan, np.where(nothing, 0.0, part)) for part in (bias, bias_se))
@@ -109,7 +112,7 @@ def matters(bias: Any, bias_se: Any, scale: Any, sigmas: float = 3.0) -> Any:
 def doubts_on_bias(
     columns: Mapping[str, Biased], axes: Mapping[str, Floats], pairs: int, paths: int, steps: Steps
 ) -> list[Diagnostic]:
-    """On the biases that are surely there and exceed the standard error, that may do so, or that are unknown.
+    """Return doubts where a bias surely exceeds the standard error, may do so, or is unknown.
 
     `axes` has the columns that label the rows, the time or the lag first. Single numbers have none.
     """
@@ -152,6 +155,6 @@ def _at_worst(name: str, column: Biased, axes: Mapping[str, Floats], row: int) -
 
 
 def threshold(chance: float, samples: int) -> float:
-    """What |Student's t| exceeds with this chance, in the approximation of Gaver and Kafadar (1984)."""
+    """Return the value that |Student's t| exceeds with this chance, by Gaver and Kafadar's formula (1984)."""
     z, freedom = NormalDist().inv_cdf(chance / 2), samples - 1
     return math.sqrt(freedom * math.expm1(z * z * (freedom - 1.5) / (freedom - 1) ** 2))

@@ -22,7 +22,10 @@ _PER_SKEWNESS = 4  # paths, times its square. A sixth of what a mean needs: it l
 
 
 class Points(NamedTuple):
-    """At increasing times. `paths` and `probes` have each group's estimate of the values and their bias."""
+    """These are the values that a power law is fitted to, at increasing times.
+
+    `paths` has each group's estimate of the values, and `probes` each group's estimate of their bias.
+    """
 
     t: Floats
     column: Biased
@@ -33,7 +36,10 @@ class Points(NamedTuple):
 
 
 def power_law_in_t(name: str, points: Points) -> Estimate:
-    """Least squares on the logarithms. Errors follow by the delta method, from the scatter of the groups."""
+    """Return the exponent and the prefactor of a power law in t, by least squares on the logarithms.
+
+    Their standard errors follow by the delta method, from the scatter of the groups.
+    """
     t, values = points.t, points.column.value
     summary: dict[str, float | None] = {number + part: None for number in NUMBERS for part in ("", "_se")}
     obstacle = _obstacle(name, t, values)
@@ -69,7 +75,10 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
 
 
 def doubts_on_prefactor(value: float, se: float) -> list[Diagnostic]:
-    """For a claim on it. The prefactor depends on the unit of time, so this is no doubt of the run's own."""
+    """Return a doubt for a claim on the prefactor, if its standard error is a large share of its value.
+
+    The prefactor depends on the unit of time, so the run itself does not raise this doubt.
+    """
     reason = "it is the line's value at t = 1, which the fitted times leave too uncertain"
     return (
         [Diagnostic(reason, "Use more paths, or times nearer to 1.")] if se > _ROUGHEST * abs(value) else []
@@ -77,7 +86,7 @@ def doubts_on_prefactor(value: float, se: float) -> list[Diagnostic]:
 
 
 def _obstacle(name: str, t: Floats, values: Floats) -> Diagnostic | None:
-    """The fit is only `withheld` where a larger run may give it."""
+    """Return why no power law can be fitted, or None. It is `withheld` only if a larger run may give one."""
     if not np.isfinite(values).all():
         return Diagnostic(f"{name} is not finite {at_times(t, ~np.isfinite(values))}", "See the other notes.")
     astray = values * np.sign(values[0]) <= 0
@@ -88,7 +97,10 @@ def _obstacle(name: str, t: Floats, values: Floats) -> Diagnostic | None:
 
 
 def _if_bent(name: str, points: Points) -> list[Diagnostic]:
-    """It tests each point's distance from the line, and the curvature. Rough points are left out."""
+    """Return doubts on the fit if the curvature, or a point's distance from the line, is significant.
+
+    Points with a large relative standard error are left out of the test.
+    """
     sound = np.abs(points.column.se) <= _ROUGHEST * np.abs(points.column.value)
     t, values = points.t[sound], points.column.value[sound]
     groups = points.paths._replace(means=points.paths.means[:, sound])
@@ -140,13 +152,13 @@ class Fit(NamedTuple):
 
 
 def slope(x: Floats, y: Floats) -> Floats:
-    """The least-squares slope of log y against log x, along y's last axis."""
+    """Return the least-squares slope of log y against log x, along y's last axis."""
     centred = np.log(x) - np.log(x).mean()
     return (np.log(y) * centred).sum(axis=-1) / (centred**2).sum()
 
 
 def power_law(x: Floats, samples: Floats) -> Fit:
-    """The slope for the means of `samples`, of shape (paths, len(x)).
+    """Return the log-log slope of the means of `samples`, of shape (paths, len(x)), and its error.
 
     A path's samples are correlated, so the standard error is the jackknife's, leaving out whole paths.
     """
@@ -157,7 +169,7 @@ def power_law(x: Floats, samples: Floats) -> Fit:
 
 
 def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:
-    """Over the first axis. One path, or one that diverged, leaves the standard error NaN."""
+    """Return the mean over the first axis and its standard error (NaN for one path, or if any diverged)."""
     with np.errstate(all="ignore"):
         unit = unit_of(samples)
         scaled = samples / unit

@@ -16,7 +16,10 @@ _UNIT = 1024  # a gap's weight is rounded to this many parts
 
 
 class Cells(NamedTuple):
-    """Each time has a cell for each bin, with the last variable changing fastest, and then ELSEWHERE."""
+    """This numbers the cells of a histogram.
+
+    Each time has a cell for each bin, with the last variable changing fastest, and then those of ELSEWHERE.
+    """
 
     sde: SDE
     edges: Mapping[str, Floats]
@@ -30,7 +33,10 @@ class Cells(NamedTuple):
         return self.bins + len(ELSEWHERE)
 
     def of(self, x: Floats, first_time: int = 0) -> Ints:
-        """For states of shape (paths, times, dim). A bin has its lower edge, and the last one both."""
+        """Return the cell of each state, of shape (paths, times), for `x` of shape (paths, times, dim).
+
+        A bin includes its lower edge, and the last bin includes both edges.
+        """
         cell, inside = np.zeros(x.shape[:2], np.int64), np.full(x.shape[:2], True)
         for name, edges in self.edges.items():
             values = x[..., self.sde.variables.index(name)]
@@ -42,9 +48,10 @@ class Cells(NamedTuple):
         return cell + self.per_time * (first_time + np.arange(x.shape[1]))
 
     def moves(self, gaps: Sequence[Gap], first_time: int) -> tuple[Ints, Ints]:
-        """Cells, and what the probes add to each one's sum of estimates of its bias, and sum of squares.
+        """Return the cells that the probes move between, and what they add to two sums for each cell.
 
-        A probe touches a few cells at most, so this does not grow with the bins.
+        The sums are of the estimates of the cell's bias, and of their squares. A probe touches a few cells at
+        most, so the result does not grow with the bins.
         """
         cells = np.array(
             [self.of(states.x, first_time) for gap in gaps for states in (gap.first, gap.second)]
@@ -58,12 +65,15 @@ class Cells(NamedTuple):
 
 
 def share(counts: Ints, paths: int) -> tuple[Floats, Floats]:
-    """With its standard error."""
+    """Return each count as a share of the paths, and the standard error of that share."""
     found = counts / paths
     return found, np.sqrt(found * (1 - found) / (paths - 1 or np.nan))
 
 
 def bias_of_share(moves: Ints, probes: int) -> tuple[Floats, Floats]:
-    """From the two sums of `Cells.moves`. The error is at least that of one probe that moves."""
+    """Return the bias of each cell's share and its standard error, from the two sums of `Cells.moves`.
+
+    The standard error is at least that of one probe that moves.
+    """
     total, squares = moves[0] / _UNIT, moves[1] / _UNIT**2
     return total / probes, np.sqrt(np.maximum(squares - total**2 / probes, 1.0) / probes / (probes - 1))

@@ -20,10 +20,11 @@ _WEIGHT = 4 / 3  # of a probe's difference, in the bias
 
 
 class Layout:
-    """The names of the columns. A tally has a row for each of `means`, and the probes one for each of `all`.
+    """This names the columns of the table.
 
-    `companions` gives the column of a quantity's "se" and "bias". One that an observable has the name of
-    gets an underscore at its end.
+    The paths' tally has a row for each of `means`, and the probes' tally one for each of `all`. `companions`
+    gives the column of a quantity's "se" and "bias". If an observable has that name already, the column gets
+    an underscore at its end.
     """
 
     def __init__(self, variables: Sequence[str], observables: Iterable[str], bias: bool) -> None:
@@ -47,7 +48,7 @@ class Layout:
             self._add(self._add(name, "bias"), "se")
 
     def source_of(self, quantity: str) -> int:
-        """The row of the tally that a mean or a variance comes from."""
+        """Return the row of the tally that a mean or a variance comes from."""
         return self._sources[quantity]
 
     def _add(self, quantity: str, kind: str) -> str:
@@ -59,7 +60,7 @@ class Layout:
 
 
 class Means(NamedTuple):
-    """What the paths gave, with the table's times along the last axis."""
+    """This holds the statistics of the paths and the probes, with the table's times along the last axis."""
 
     layout: Layout
     t: Floats
@@ -82,7 +83,7 @@ class Means(NamedTuple):
         return {name: columns[name] for name in layout.columns}
 
     def quantities(self) -> dict[str, Biased]:
-        """Without probes, the biases are 0."""
+        """Return each mean and variance by name, with its errors. Without probes, the biases are 0."""
         tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
         value = np.where(self.diverged, np.nan, np.concatenate([tally.mean, tally.variance[variables]]))
         se = np.where(self.diverged, np.nan, np.concatenate([tally.se, tally.variance_se[variables]]))
@@ -97,7 +98,7 @@ class Means(NamedTuple):
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
 
     def unseen_bias(self) -> Floats:
-        """The least standard error of each bias: that of one probe whose value jumps.
+        """Return the least standard error of each bias, which is that of one probe whose value jumps.
 
         A law on two values has them sqrt(4 + skewness^2) standard deviations apart.
         """
@@ -108,14 +109,19 @@ class Means(NamedTuple):
             return np.where(self.may_jump & np.isfinite(jumps), _WEIGHT * jumps / (2 * self.pairs), 0.0)
 
     def skewness(self, quantity: str) -> Floats:
-        """For a variance, the kurtosis stands in: for a normal law it is 3, against the square's 2.83."""
+        """Return the skewness of the values whose mean is this quantity, at each time.
+
+        For a variance, the kurtosis stands in: for a normal law it is 3, against the square's skewness of
+        2.83.
+        """
         shape = self.tally.kurtosis if quantity in self.layout.variances else self.tally.skewness
         return shape[self.layout.source_of(quantity)]
 
     def doubts(self, random: Mapping[str, Mask], spans: Mapping[str, Interval]) -> list[Diagnostic]:
-        """`random` says for a mean when it depends on something that differs between the paths.
+        """Return the doubts on the standard errors of the means and the variances.
 
-        `spans` has the range of each mean's values. That all paths were absorbed needs no note.
+        `random` says for a mean when it depends on something that differs between the paths. `spans` has the
+        range of each mean's values. Where all paths were absorbed, the doubts are quiet and get no note.
         """
         trust, found, tally = Trust(self.paths, self.t), self.quantities(), self.tally
         doubts = trust.of_run()
@@ -136,7 +142,7 @@ class Means(NamedTuple):
         ]
 
     def notes_on_gaps(self, explained: Container[str]) -> list[str]:
-        """But for the quantities whose gaps another note has `explained`."""
+        """Return notes where the mean square or an observable is not finite, unless that is `explained`."""
         notes, found = [], self.quantities()
         for name in ("mean_square", *self.layout.observables):
             with np.errstate(all="ignore"):
@@ -161,21 +167,21 @@ class Integrands(NamedTuple):
     layout: Layout
 
     def ranges(self) -> dict[str, Interval]:
-        """Of the values under each mean."""
+        """Return, for each mean, the range of the values that a single path can give."""
         own = [Node("name", value=name) for name in self.sde.variables]
         square = Node("sum", tuple(Node("power", (one, Node("number", value=2.0))) for one in own))
         formulas = zip(self.layout.means, [square, *own, *self.observables.values()], strict=True)
         return {name: range_of(self.sde, formula) for name, formula in formulas}
 
     def may_jump(self) -> Mask:
-        """For each quantity, whether a finer step can change one path's value by all of its spread."""
+        """Return whether a finer step can change one path's value by all of its spread, for each quantity."""
         sde = self.sde
         everything = sde.walls.absorbs.any() or any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
         kinked = [name for name, formula in self.observables.items() if has(KINKS, sde, formula)]
         return np.isin(self.layout.all, kinked) | everything
 
     def random(self, variables: Mask, clock: Mask) -> dict[str, Mask]:
-        """For some means and each time, whether something that it depends on differs between the paths.
+        """Return for some means whether, at each time, they depend on something that differs between paths.
 
         The arguments say when each variable does, and when the clock does. A variable that has not moved,
         although what drives it varies, may be awaiting a rare event.

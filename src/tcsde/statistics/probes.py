@@ -54,7 +54,7 @@ class Gap(NamedTuple):
 
 
 class Probed(NamedTuple):
-    """Some probes at some of the times. Each contrast is a sum of gaps.
+    """This holds the contrasts of some probes at some of the times. Each contrast is a sum of gaps.
 
     The first is the bias, if the weak order is one. Where that order is to be measured, two more follow: the
     differences between neighbouring levels, the finer pair first.
@@ -80,7 +80,7 @@ def differences(probed: list[Probed], measure: Measure) -> Floats:
 
 @dataclass(frozen=True)
 class Probes:
-    """The probes of a study that takes its paths from `sampler`."""
+    """This chooses and solves the probes of a study that takes its paths from `sampler`."""
 
     sampler: Sampler
     measures_order: bool = False  # whether a third level is to show the weak order
@@ -90,7 +90,7 @@ class Probes:
 
     @cached_property
     def ladder(self) -> list[int]:
-        """The steps of the levels that end exactly, as multiples of the finest."""
+        """These are the steps of the levels that end on t and E(t) exactly, as multiples of the finest."""
         steps = np.array(self.sampler.resolution())[:, -1]
         usual = _RATIO_IF_LONG if steps[np.isfinite(steps)].max(initial=0) > _LONG_PATH else _RATIO
         ratio = max(self.least_ratio, usual)
@@ -98,7 +98,7 @@ class Probes:
 
     @cached_property
     def samplers(self) -> list[tuple[Sampler, Sampler]]:
-        """For each run of times that share a walk: the study's sampler at those times, and the fine one."""
+        """Each run of times that are solved together has two samplers: the study's, and the fine one."""
         sampler, times, found = self.sampler, self.sampler.times, []
         divisions = (self._divisions(steps) for steps in sampler.resolution())
         for powers, rows in groupby(zip(times, *divisions, strict=True), key=lambda row: row[1:]):
@@ -126,7 +126,7 @@ class Probes:
 
     @cached_property
     def steps(self) -> float:
-        """About how many steps a probe takes at its finest level."""
+        """This is about how many steps a probe takes at its finest level."""
         return sum(fine.steps for _, fine in self.samplers) + _STEPS_PER_PROBED_TIME * len(self.sampler.times)
 
     def pairs_of(self, paths: range) -> range:

@@ -17,7 +17,7 @@ _DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to 
 
 
 def is_damped(square: Biased) -> Mask:
-    """Where a finer step makes a mean square or a variance so much larger that it, too, may be far short.
+    """Return where a finer step raises a mean square or a variance so much that it, too, may fall short.
 
     A square that is too large needs no test: extrapolation then overstates its bias.
     """
@@ -32,7 +32,10 @@ def unresolved(step: float) -> Diagnostic:
 def doubts_on_means(
     sde: SDE, observables: Mapping[str, Node], means: Means, step: float, reach: Floats, tested: Mask
 ) -> list[Diagnostic]:
-    """On all that depends on a variable which is damped or frozen. `reach` is a typical E(t) for each row."""
+    """Return doubts on each quantity that depends on a variable which the step damps or freezes.
+
+    `reach` is the clock's `typical_E` for each row of the table.
+    """
     found, layout = means.quantities(), means.layout
     damped = tested & is_damped(found["mean_square"])
     lost = {
@@ -55,7 +58,7 @@ def doubts_on_means(
 
 
 def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach: Floats) -> Mask:
-    """Of shape (dim, rows): where all paths sit on one value, although the variable has noise there."""
+    """Return a mask of shape (dim, rows) of where all paths sit on one value, although there is noise."""
     centre, se = (
         np.stack([found[f"{name}_mean"][part] for name in sde.variables], axis=1) for part in (0, 1)
     )

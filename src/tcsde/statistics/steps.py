@@ -15,7 +15,7 @@ _KEYS = {"other_remedies": "also_try", "step_exponent": "pace"}  # in the summar
 
 
 class Steps(NamedTuple):
-    """The summary keeps this record, since a verdict needs it for its remedy."""
+    """This describes the steps of a run. The summary keeps it, since a verdict needs it for its remedy."""
 
     step: float
     other_remedies: str | None = None  # what may remove a bias more cheaply than a smaller step
@@ -62,19 +62,19 @@ class Steps(NamedTuple):
         return self._replace(orders={**self.orders, **orders})
 
     def may_understate(self, quantity: str, t: float | None) -> bool:
-        """Whether the bias at the time t, or else at the last, may be well above what was measured."""
+        """Return whether the bias at the time t (by default the last) may be well above what was measured."""
         is_coarse = self.physical_step is not None and (t or self.latest) < _FEW_STEPS * self.physical_step
         return is_coarse or (self.may_be_slow(quantity) and quantity not in self.orders)
 
     def count(self, t: Any) -> Any:
-        """About how many steps lead up to these times."""
+        """Return about how many steps lead up to each of these times."""
         if not self.covered:
             return np.full(np.shape(t), math.inf)
         times, covered = np.log(self.covered)
         return np.exp(np.interp(np.log(np.maximum(t, self.covered[0][0])), times, covered)) / self.step
 
     def remedy(self, quantity: str, bias: float, scale: float, t: float | None = None) -> str:
-        """What brings the bias at the time t, or else at the last, to a third of `scale`."""
+        """Return advice that brings the bias at the time t (by default the last) to a third of `scale`."""
         power = self.step_exponent * self.orders.get(quantity, 0.5 if self.may_be_slow(quantity) else 1.0)
         share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
         t = t or self.latest

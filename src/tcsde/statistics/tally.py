@@ -28,7 +28,7 @@ FEWEST_GROUPS = 256  # their scatter is then right to 4%
 
 
 class Statistics(NamedTuple):
-    """One path leaves all but the mean NaN, and a sample without spread leaves the last two NaN."""
+    """These are a sample's statistics. One path leaves all but the mean NaN, and no spread the last two."""
 
     mean: Floats
     se: Floats
@@ -40,14 +40,17 @@ class Statistics(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Disjoint sets of paths, along the first axis. Their scatter gives the error of any sum of the means."""
+    """These are the statistics of disjoint groups of paths, which lie along the first axis.
+
+    The scatter between the groups gives the standard error of any sum of the means.
+    """
 
     sizes: Floats
     means: Floats
     squares: Floats  # the mean square deviations from the mean of all paths
 
     def se(self, values: Floats) -> Floats:
-        """Of the mean over all paths of anything whose mean in each group is a row of `values`."""
+        """Return the standard error of a mean over all paths, from each group's mean, a row of `values`."""
         sizes = self.sizes.reshape(-1, *[1] * (values.ndim - 1))
         with np.errstate(all="ignore"):
             unit = unit_of(values)
@@ -74,7 +77,7 @@ class _Subtree(NamedTuple):
 
 @inline
 def _pooled(a: Sums, b: Sums, size_a: float, size_b: float) -> Sums:
-    """Of two samples together. It serves for numbers in the kernel, and for arrays."""
+    """Return the sums of two samples taken together. It serves for numbers in the kernel, and for arrays."""
     size, gap = size_a + size_b, b[0] - a[0]
     p, q = size_a / size, size_b / size
     between = gap * gap * (size_a * size_b / size)
@@ -142,7 +145,7 @@ def _group_size(paths: int) -> int:
 
 
 class Tally:
-    """The moments of a range of paths. One that `is_grouped` keeps some hundreds of subtrees apart."""
+    """This holds the moments of a range of paths. If it `is_grouped`, hundreds of subtrees stay apart."""
 
     kernels = (kernels.Named(_reduce),)
 
@@ -221,10 +224,10 @@ class Tally:
 
 
 def power_of_two(size: Any) -> Floats:
-    """The largest that is at most `size`, and is a normal number."""
+    """Return the largest power of two that is at most `size`, but no less than the smallest normal number."""
     return np.ldexp(0.5, np.frexp(np.maximum(size, TINY))[1])
 
 
 def unit_of(samples: Floats) -> Floats:
-    """For each column, from its largest finite entry along the first axis."""
+    """Return for each column the `power_of_two` of its largest finite magnitude along the first axis."""
     return power_of_two(np.abs(samples).max(axis=0, where=np.isfinite(samples), initial=0))

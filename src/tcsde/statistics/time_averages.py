@@ -20,7 +20,7 @@ _HALVINGS = 10  # of the first cell, where a path may relax from its start, and 
 
 
 class Windows(NamedTuple):
-    """The midpoint rule for one lag, with weights that add up to 1.
+    """This is the midpoint rule over the windows' starts for one lag, with weights that add up to 1.
 
     `contrast` gives half the difference between the rules on the odd and on the even cells alone.
     """
@@ -36,7 +36,10 @@ def default_count(horizon: float, lag: float, lags: int) -> int:
 
 
 def windows_for(horizon: float, lag: float, count: int) -> Windows:
-    """About `count`. Where a whole number of cells can fill the lag, one window ends where another starts."""
+    """Return about `count` windows of length `lag`, whose starts cover the time up to `horizon - lag`.
+
+    Where a whole number of cells can fill the lag, one window ends where another starts.
+    """
     span = horizon - lag
     in_a_lag = round(lag * count / span)
     width = lag / in_a_lag if in_a_lag >= 4 else span / count
@@ -56,7 +59,10 @@ def windows_for(horizon: float, lag: float, count: int) -> Windows:
 
 
 class TimeAverages:
-    """`times` are all at which a path is needed. States are divided by `unit`, since fourth powers arise."""
+    """This averages each path's squared displacement over the windows of each lag.
+
+    `times` has every time at which a path is needed. States are divided by `unit`, since fourth powers arise.
+    """
 
     def __init__(self, windows: list[Windows], unit: float) -> None:
         self.windows, self.unit = windows, unit
@@ -64,7 +70,7 @@ class TimeAverages:
         self._places = [np.searchsorted(self.times, [one.starts, one.ends]) for one in windows]
 
     def of(self, x: Floats) -> Floats:
-        """The average and the contrast, of shape (paths, 2, lags), from the states at `times`."""
+        """Return each path's average and contrast, of shape (paths, 2, lags), from its states at `times`."""
         found = np.empty((len(x), 2, len(self.windows)))
         with np.errstate(all="ignore"):
             variables = np.moveaxis(x, 2, 0) / self.unit
@@ -77,13 +83,13 @@ class TimeAverages:
         return found
 
     def in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:
-        """The mean of each pair's averages, and their variance within the pair."""
+        """Return the mean and the variance of the two averages in each pair, of shape (pairs, 2, lags)."""
         averages = self.of(x)[:, 0]
         return np.stack([averages[::2] + averages[1::2], (averages[::2] - averages[1::2]) ** 2], axis=1) / 2
 
 
 class Spread(NamedTuple):
-    """What the paths gave, with the lags along the last axis."""
+    """This holds the statistics of the paths' time averages, with the lags along the last axis."""
 
     lags: Floats
     paths: int
@@ -99,7 +105,10 @@ class Spread(NamedTuple):
             return found | {TAMSD: Biased(*(part * self.unit * self.unit for part in found[TAMSD]))}
 
     def _in_unit(self) -> dict[str, Biased]:
-        """The breaking is the variance over the squared mean. Its errors follow by the delta method."""
+        """Return both quantities with their errors and biases, with the states measured in `unit`.
+
+        The ergodicity breaking is the variance over the squared mean. Its errors follow by the delta method.
+        """
         own, none = self.averages, np.zeros(len(self.lags))
         with np.errstate(all="ignore"):
             breaking = own.variance / own.mean / own.mean
@@ -126,7 +135,7 @@ class Spread(NamedTuple):
         return found
 
     def doubts(self, counts: Ints, is_random: bool) -> list[Diagnostic]:
-        """`counts` are the numbers of windows."""
+        """Return the doubts on both quantities. `counts` has the number of windows for each lag."""
         trust, own = Trust(self.paths, self.lags), self.averages
         return [
             *trust.of_run(),
@@ -140,7 +149,10 @@ class Spread(NamedTuple):
         return [*trust.leeway(TAMSD, self.averages.skewness), *trust.leeway(BREAKING, self.averages.kurtosis)]
 
     def _too_few_windows(self, counts: Ints) -> list[Diagnostic]:
-        """The contrast's variance is one to three times what the rule adds to the averages' own."""
+        """Return doubts for the lags at which the midpoint rule's error may exceed the standard error.
+
+        The contrast's variance is one to three times what the rule adds to the variance of the averages.
+        """
         found, mean = self._in_unit(), self.averages.mean
         with np.errstate(all="ignore"):
             errors = {TAMSD: np.abs(self.contrasts.mean), BREAKING: self.contrasts.variance / mean / mean}

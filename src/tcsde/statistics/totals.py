@@ -15,7 +15,7 @@ Arrays = dict[str, NDArray[Any]]  # the content of a shard
 
 
 class Scattered(NamedTuple):
-    """An array of whole numbers that is mostly 0, as amounts to add at some places of its flat form."""
+    """This stands for a sparse array of whole numbers, by the amounts to add at places of its flat form."""
 
     shape: tuple[int, ...]
     places: Ints
@@ -24,7 +24,7 @@ class Scattered(NamedTuple):
 
 @dataclass
 class Totals:
-    """Each field has named parts, which follow that field's rule when another range of paths is added."""
+    """This is what is kept of a range of paths. Each field has named parts, and a rule for adding ranges."""
 
     tallies: dict[str, Tally] = field(default_factory=dict)
     sums: dict[str, Any] = field(default_factory=dict)  # whole numbers, or `Scattered` ones

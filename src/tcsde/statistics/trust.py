@@ -31,7 +31,7 @@ _LEANING = "the law of the paths is skewed, so the truth may lie over three stan
 
 @dataclass(frozen=True)
 class Trust:
-    """The tests for a run of `paths` paths, whose columns have a row for each of `abscissa`.
+    """This tests the standard errors of a run of `paths` paths, with a row for each of `abscissa`.
 
     Without an abscissa, the quantities are single numbers. A value that is not finite gets no doubt.
     """
@@ -58,9 +58,10 @@ class Trust:
         random: Mask | np.bool_ | bool = False,
         span: Interval = ANY,
     ) -> list[Diagnostic]:
-        """`random` is true where the quantity depends on something that differs between the paths.
+        """Return doubts where a mean's sample is too skewed for its size, or is random but has no spread.
 
-        If the `span` of its values is finite, a count of rare paths bounds the truth, by Chernoff's bound.
+        `random` is true where the quantity depends on something that differs between the paths. If the `span`
+        of its values is finite, a count of rare paths bounds the truth, by Chernoff's bound.
         """
         known = np.isfinite(mean) & np.isfinite(se)
         flat = known & (se * math.sqrt(self.paths) <= NO_SPREAD * np.abs(mean))
@@ -86,7 +87,7 @@ class Trust:
         ]
 
     def of_share(self, name: str, share: Floats) -> list[Diagnostic]:
-        """Of the paths that meet a condition. A small count speaks for itself, so these doubts are quiet."""
+        """Return doubts on a share of the paths. They are quiet, since a small count speaks for itself."""
         with np.errstate(all="ignore"):
             spread = np.sqrt(share * (1 - share))
             found = self.of_mean(
@@ -97,15 +98,16 @@ class Trust:
     def of_samples(
         self, name: str, samples: Floats, random: Mask | np.bool_ | bool = False
     ) -> list[Diagnostic]:
-        """Of the mean over the first axis."""
+        """Return the doubts on the mean of `samples` over their first axis."""
         mean, spread, skewness = shape_of(samples)
         return self.of_mean(name, mean, spread / math.sqrt(self.paths), skewness, random)
 
     def leeway(self, name: str, skewness: Floats) -> list[Diagnostic]:
-        """A skewed sample that passes Cochran's rule still misses more often on the side of its tail.
+        """Return the leeway that a claim on the mean of a skewed sample needs, on the side of its tail.
 
-        By Cornish and Fisher's expansion the miss is 3.2 times the mean's own skewness, in standard errors. A
-        sample that lacks its share of the tail understates the skewness too, so more is allowed.
+        A skewed sample that passes Cochran's rule still misses more often on that side. By Cornish and
+        Fisher's expansion the miss is 3.2 times the mean's own skewness, in standard errors. A sample that
+        lacks its share of the tail understates the skewness too, so more is allowed.
         """
         own = np.clip(np.nan_to_num(skewness) / math.sqrt(self.paths), -_COCHRAN, _COCHRAN)
         sizes = {side: _PER_ASYMMETRY * float((side * own).max()) for side in (ABOVE, BELOW)}
@@ -118,7 +120,7 @@ class Trust:
         ]
 
     def of_fit(self, name: str, samples: Floats) -> list[Diagnostic]:
-        """Of a power law through the means of `samples`, of shape (paths, points).
+        """Return a doubt if one path sways a power law through the means of `samples` (paths, points).
 
         A fit bears skewed samples well, since their skewness largely cancels in the slope. Its jackknife
         fails once a single path has much leverage, which is its share of a point's mean.
@@ -140,7 +142,7 @@ class Trust:
     def _short(
         self, name: str, side: int, needed: Floats, reason: str, within: Floats | None = None
     ) -> list[Diagnostic]:
-        """A doubt where the paths beyond the fewest are not as many as `needed`."""
+        """Return a doubt on the rows that have `needed` more paths than the run has beyond FEWEST_PATHS."""
         paths = round_up(FEWEST_PATHS + 2 * needed.max())  # a sample understates its law's skewness
         remedy = f"Use about {paths:,} paths, or more."
         if needed.max() > _PER_SKEWNESS * self.paths / 4:  # one path is most of the sample's spread
@@ -164,7 +166,7 @@ class Trust:
 
 
 def shape_of(samples: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean, the standard deviation and the skewness over the first axis."""
+    """Return the mean, the standard deviation and the skewness over the first axis."""
     with np.errstate(all="ignore"):
         unit = unit_of(samples)
         scaled = samples / unit

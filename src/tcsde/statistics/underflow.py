@@ -21,7 +21,7 @@ def counted_as_underflowed(count: int, paths: int) -> str:
 
 
 class Underflow(NamedTuple):
-    """Of a table whose rows are at the physical times `t`, and about the operational times `s`."""
+    """This finds what underflow puts in doubt in a table with rows at the times `t`, where E is about `s`."""
 
     sde: SDE
     t: Floats
@@ -36,7 +36,7 @@ class Underflow(NamedTuple):
         return [*self._on_moments(found, is_random), *chain(*own)]
 
     def on_observable(self, name: str, formula: Node, column: Biased) -> list[Diagnostic]:
-        """It is in doubt if it tells the smallest normal number from 0, as a logarithm does."""
+        """Return doubts where paths underflowed and the observable tells such a state from 0, as log does."""
         lost, change = self.counts > 0, np.zeros(len(self.t))
         usual = np.where(self.sde.x0 == 0, np.abs(self.sde.x0).max() or 1.0, self.sde.x0)
         alone = [lost & (np.arange(self.sde.dim) == i) for i in np.flatnonzero(lost.any(axis=0))]
@@ -49,7 +49,7 @@ class Underflow(NamedTuple):
         return self._doubts(name, ~(change <= np.fmax(column.se / 10, TINY)), column, None)
 
     def _on_moments(self, found: Mapping[str, Biased], is_random: bool) -> list[Diagnostic]:
-        """On those that are below the smallest normal number, although the states are not 0.
+        """Return doubts on moments that are below the smallest normal number, although the states are not 0.
 
         A random sample then shows nothing of its tail, which may carry a mean of any size.
         """

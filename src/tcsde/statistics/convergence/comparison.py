@@ -72,7 +72,7 @@ class Comparison(NamedTuple):
         return float(np.exp(np.log(self.reference.h).mean()))
 
     def _coarseness(self) -> float:
-        """The root of the step, in the time in which the solution changes.
+        """Return the root of the middle step, measured in the time in which the solution changes.
 
         That time is the run's own, or less if the errors are large against the solution's size, or their
         spread is against its spread.
@@ -142,5 +142,5 @@ class Comparison(NamedTuple):
 
 
 def _observed(sde: SDE, formula: Node, ends: States, horizon: float) -> Floats:
-    """NaN for a path that diverged, whatever the formula makes of inf."""
+    """Return the observable at each path's end, or NaN if it diverged, whatever the formula makes of inf."""
     return np.where(np.isinf(norms(ends.x)), np.nan, sde.evaluate(formula, ends.s, ends.x, horizon))

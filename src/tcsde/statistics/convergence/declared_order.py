@@ -22,7 +22,10 @@ class Setting(NamedTuple):
 
 
 def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
-    """In the user's step, for coefficients that are smooth in the state. None where no theorem gives one."""
+    """Return the strong order in the user's step, or None where no theorem gives one.
+
+    The coefficients are taken to be smooth in the state.
+    """
     if not sde.is_plain or {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorbs.any():
         return None
     if sde.is_zero(*sde.on_the_clock):
@@ -49,27 +52,27 @@ def _order_in_s(sde: SDE, scheme: Scheme, lags: bool) -> float:
 
 
 def _feels_jumps(sde: SDE) -> bool:
-    """A jump of D falls somewhere inside a step. That matters if noise acts otherwise after the jump."""
+    """Return whether the noise acts otherwise after a jump of D, whose place inside a step then matters."""
     return sde.depends("diffusion", "t") or (
         sde.has_dt_term and not sde.symbolic.dt_term_commutes_with_noise()
     )
 
 
 def _starts_singular(sde: SDE) -> bool:
-    """As log(t) does."""
+    """Return whether a formula in t or s has no finite value at the start, as with log(t)."""
     timed = [formula for formula in sde.formulas(*sde.parsed) if names_in(formula) & {"t", "s"}]
     return not all(np.isfinite(sde.evaluate(formula, np.zeros(()), sde.x0)) for formula in timed)
 
 
 def _rough_in(sde: SDE) -> set[str]:
-    """The times and variables in which a formula has a kink, a jump or a root."""
+    """Return the names of the times and variables in which a formula has a kink, a jump or a root."""
     parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
     rough = [part for part in parts if part.op in KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
     return {name for part in rough for name in names_in(part)} - set(sde.parameters)
 
 
 def _stays_positive(sde: SDE, part: Node) -> bool:
-    """Whether it is a formula of the times that starts above 0 and only grows, as 1 + t does."""
+    """Return whether `part` is a formula of the times that starts above 0 and never falls, such as 1 + t."""
     times = np.append(0, np.geomspace(1e-6, 1e6, 200))
     values = sde.evaluate(part, times, np.tile(sde.x0, (len(times), 1)), times)
     return (

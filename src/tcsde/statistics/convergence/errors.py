@@ -15,7 +15,11 @@ _WANTED = 6  # standard errors, for which a remedy aims
 
 
 def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:
-    """`errors`, of shape (paths, steps), is inf where a path diverged. Up to `rounding`, one counts as 0."""
+    """Return the L1 and root-mean-square errors at each step, and the orders that are fitted to them.
+
+    `errors`, of shape (paths, steps), is inf where a path diverged. A mean error up to `rounding` counts as
+    0.
+    """
     table = _norms(h, errors)
     summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))
     with np.errstate(all="ignore"):
@@ -54,7 +58,7 @@ def _norms(h: Floats, errors: Floats) -> Columns:
 
 
 def _why_no_order(table: Columns, rounding: float) -> str | None:
-    """Why no line can be fitted through the errors."""
+    """Return why no line can be fitted through the errors, or None if one can."""
     for wrong, reason in (
         (table["diverged"] > 0, "paths diverged."),
         (table["l1"] == 0, "the error at step {:g} is exactly zero, which has no logarithm."),
@@ -68,8 +72,9 @@ def _why_no_order(table: Columns, rounding: float) -> str | None:
 def weak_errors(
     name: str, h: Floats, coarse: Floats, reference: Floats, differs: Mask, rounding: float
 ) -> Estimate:
-    """From the observable on each path: `coarse` is (paths, steps), and `reference` (paths,).
+    """Return the error of an observable's mean at each step, and the weak order that is fitted to it.
 
+    `coarse`, of shape (paths, steps), and `reference`, of shape (paths,), have the observable on each path.
     `differs` is true for the steps whose paths differ from the reference's by a random amount, and `rounding`
     is the share of a value that may be rounding error.
     """
@@ -97,7 +102,7 @@ def weak_errors(
 
 
 def _why_no_weak_order(name: str, h: Floats, error: Floats, se: Floats, paths: int) -> Diagnostic | None:
-    """The order is only `withheld` where a larger or finer run may show it."""
+    """Return why no order is fitted, or None. It is `withheld` only if a larger or finer run may show one."""
 
     def errors_at(rows: Mask) -> str:
         return subjects([("the error", spans_of(h, rows))], "step")

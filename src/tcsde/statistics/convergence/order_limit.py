@@ -28,7 +28,7 @@ _MAY_DRIFT = "at these steps the slope may still be drifting, and an order is it
 
 
 class Errors(NamedTuple):
-    """The errors of a convergence study, under one of its orders."""
+    """These are the errors of a convergence study that one of its orders is fitted to."""
 
     h: Floats
     samples: Floats  # (paths, steps): their means are the errors, raised to `power`
@@ -46,14 +46,14 @@ class Setting(NamedTuple):
 
 
 class _Drift(NamedTuple):
-    """The limit less the fitted slope."""
+    """This is the limit of the slopes less the fitted slope, with its standard error."""
 
     size: float
     se: float
 
 
 def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting: Setting) -> Estimate:
-    """A doubt if the slopes surely drift, and leeway for the drift that the sample cannot rule out."""
+    """Return a doubt if the slopes surely drift, and leeway for the drift that the sample cannot rule out."""
     q = max(setting.step_exponent, 2 * _LEAST_POWER)
     likely, farthest = _drift(errors, q), _drift(errors, q / 2)
     to_theory = 0.0 if setting.declared is None else setting.declared - fitted
@@ -89,7 +89,7 @@ def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting:
 
 
 def _possible(side: int, farthest: _Drift, setting: Setting) -> float:
-    """The largest drift to this side that the errors and the coarseness of the steps leave open."""
+    """Return the largest drift to this side that the errors and the coarseness of the steps leave open."""
     shift = side * farthest.size
     unseen = min(shift + _MAYBE * farthest.se, setting.coarseness, _MOST_UNSEEN)
     possible = max(unseen, shift - farthest.se, setting.coarseness if setting.coarseness > _NOT_YET else 0.0)
@@ -101,7 +101,10 @@ def _logs(errors: Errors) -> Floats:
 
 
 def _drift(errors: Errors, q: float) -> _Drift:
-    """Its standard error is by the delta method, since all steps share their paths."""
+    """Return how far p lies from the fitted slope, if the log error is a + p log h + c h^q.
+
+    The standard error follows by the delta method, since all steps share their paths.
+    """
     if len(errors.h) < 3:
         return _Drift(0.0, math.inf)
     x = np.log(errors.h) - np.log(errors.h).mean()
@@ -115,7 +118,7 @@ def _drift(errors: Errors, q: float) -> _Drift:
 
 
 def _remedy(h: Floats, reference_step: float, share: float, q: float) -> str:
-    """The steps at which a drift that goes with h^q falls to this `share` of itself."""
+    """Return advice on the steps at which a drift that goes with h^q falls to this `share` of itself."""
     factor = h.max() / finer_step(h.max(), min(max(share ** (-1 / q), 4), 1000))
     steps = np.sort(np.append(h, 2 * h.max()) if len(h) < 3 else h)[::-1] / factor  # three can show a drift
     return (

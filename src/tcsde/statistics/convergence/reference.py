@@ -34,7 +34,10 @@ class Reference(NamedTuple):
             )
 
     def doubts_on_norms(self, found: Estimate, size: float, declared: float | None) -> list[Diagnostic]:
-        """`size` is the mean of the reference's norm, and `declared` the order if none was fitted."""
+        """Return the doubts that the reference's own error casts on the strong errors and their orders.
+
+        `size` is the mean of the reference's norm. The `declared` order serves where none was fitted.
+        """
         if _AS_LARGE * size < found.table["l1"][self.h.argmin()] < math.inf:
             reason = (
                 "the error at the finest step is as large as the solution, so the reference may be wrong too"
@@ -46,7 +49,7 @@ class Reference(NamedTuple):
         return doubts
 
     def strong_share(self, fitted: float | None, declared: float | None) -> Floats:
-        """Of each strong error, that the reference has too and so hides."""
+        """Return the share of each strong error that the reference has too, and so hides."""
         power, ratio = (
             (declared or self.step_exponent / 2) if fitted is None else max(fitted, 0.01),
             self.step / self.h,
@@ -70,7 +73,7 @@ class Reference(NamedTuple):
         return doubts
 
     def bias_of_mean(self, found: Estimate, name: str) -> dict[str, Any]:
-        """The reference's own weak error, from that of the finest step."""
+        """Return the summary's entries for the reference's own weak error, from the finest step's."""
         row = self.h.argmin()
         factor = richardson(1 / min(self.weak_share(found, name)[row], 0.9), 1.0)
         bias = (float(found.table[f"{name}_error{part}"][row]) * factor for part in ("", "_se"))
@@ -95,7 +98,10 @@ class Reference(NamedTuple):
         return Diagnostic(reason, remedy, of_reference=True)
 
     def _hiding(self, found: Estimate, column: str, order: str, hidden: Floats) -> list[Diagnostic]:
-        """`hidden` is the share of each error that the reference has too."""
+        """Return doubts on a column of errors and on its order, where the reference hides a notable part.
+
+        `hidden` is the share of each error that the reference has too.
+        """
         doubt, doubts = self._doubt, []
         hidden = np.minimum(hidden, 0.5)
         known = hidden.max() <= _MOST_HIDDEN

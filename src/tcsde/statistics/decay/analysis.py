@@ -36,7 +36,7 @@ _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are 
 
 
 class Sums(NamedTuple):
-    """What the paths of Y gave."""
+    """This holds what the decay study keeps of the paths of the dual process Y."""
 
     cells: Cells
     m: Floats  # E|y|^2 in each cell
@@ -99,7 +99,7 @@ class Analysis:
         return Estimate(table, summary, [*as_gaps(self.notes), *self.doubts, *leeway])
 
     def _power_law(self, mean: Floats, trusted: Mask, heavy: Mask) -> dict[str, Any]:
-        """The summary's numbers, which are None where there is no power law."""
+        """Return the summary's exponent, integral and constant, which are None if there is no power law."""
         names = [name + part for name in _POWER_LAW for part in ("", "_se")]
         obstacle = self._obstacle(trusted, heavy)
         if obstacle:
@@ -167,7 +167,7 @@ class Analysis:
             self.doubts.append(Diagnostic(reason, "Use the moments study.", "mean_square", side=ABOVE))
 
     def _accuracy(self, chances: Weights, mean: Floats) -> tuple[Floats, Any]:
-        """For each time, an estimate of the share that the run's end cuts off; and whether to trust it."""
+        """Return about what share of each value the run's end cuts off, and whether to trust the value."""
         if not self.m.any():
             return np.zeros(len(mean)), np.full(len(mean), True)
         past_the_end = chances.beyond * self.m[-1] / np.abs(mean)
@@ -178,7 +178,7 @@ class Analysis:
 
     @cached_property
     def _is_stable(self) -> bool:
-        """Whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
+        """This says whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
         near, far = (
             max(1000 * time_unit(self.equation, self.step), self.horizon),
             10 * self.clock.typical_E(self.t.max()),
@@ -188,14 +188,14 @@ class Analysis:
 
     @cached_property
     def _window(self) -> Ints:
-        """The rows of the fit: the last third of the range of log t, and at least two times."""
+        """The fit uses these rows: the last third of the range of log t, and at least two times."""
         times, rows = np.unique(self.t, return_index=True)
         times, rows = times[times > 0], rows[times > 0]
         late = (times >= times[:1] ** (1 / 3) * times[-1:] ** (2 / 3) * (1 - 1e-9)).sum()
         return rows[-max(2, late) :]
 
     def _heavy_tailed(self, trusted: Any) -> Any:
-        """The times at which the sample may lack the rare paths that carry the mean.
+        """Return a mask of the times at which the sample may lack the rare paths that carry the mean.
 
         Hill's estimate of the tail index tells: the mean is infinite below 1, and the variance below 2.
         Condition (3.9), where it holds, rules out the first.
@@ -247,7 +247,7 @@ class Analysis:
         return None
 
     def _exponent(self, mean: Floats, trusted: Any) -> tuple[float, float | None]:
-        """The fitted slope. Its uncertainty includes how far the slope still drifts, and is at least 1e-6."""
+        """Return the fitted slope and its uncertainty, which includes its drift and is at least 1e-6."""
         fit = power_law(self.t[self._window], self.values[:, self._window])
         times, rows = np.unique(np.where(trusted, self.t, 0.0), return_index=True)
         other = rows[times > 0][-2 if len(self._window) > 2 else -3 :]

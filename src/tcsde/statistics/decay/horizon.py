@@ -24,16 +24,17 @@ class Horizon(NamedTuple):
 
 
 def time_unit(sde: SDE, step: float) -> float:
-    """What the pilot's length is measured in: 1, unless the equation or the step is far faster than that."""
+    """Return the unit of the pilot's length: 1, unless the equation or the step is far faster than that."""
     slowest = slowest_time(sde)
     unit = slowest if slowest < _FAST else 1.0
     return unit if step > _FINEST * unit else step / _FAST
 
 
 def choose_horizon(pilot: Callable[[Cells], Floats], step: float) -> Horizon:
-    """`pilot(cells)` estimates E|y|^2 in each cell. `step` is in the unit of `time_unit`.
+    """Return how many steps to follow Y for, and whether E|Y|^2 decays fast enough to have an integral.
 
-    It runs on long after a transient has died out, since that may hide a plateau or slow growth.
+    `pilot(cells)` estimates E|y|^2 in each cell. `step` is in the unit of `time_unit`. The pilot runs on long
+    after a transient has died out, since that may hide a plateau or slow growth.
     """
     steps, most = _FEWEST_STEPS, max(2**20, 128 / step)
     earliest_verdict = most / 16
@@ -53,7 +54,7 @@ def choose_horizon(pilot: Callable[[Cells], Floats], step: float) -> Horizon:
 
 
 def _mean_from(cells: Cells, m: Floats, first: float) -> float:
-    """The mean of m from step `first` to twice that."""
+    """Return the mean of m over the cells from step `first` to twice that."""
     return float(m[(cells.first >= first) & (cells.first < 2 * first)].mean())
 
 

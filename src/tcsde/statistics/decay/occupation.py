@@ -38,7 +38,7 @@ def cells_up_to(steps: int) -> Cells:
 
 
 class Weights(NamedTuple):
-    """Each but the last has the shape (times, cells)."""
+    """These are the chances that E_h(t) lies in each cell, of shape (times, cells), with their errors."""
 
     value: Floats
     shift: Floats  # how the value moves with fewer terms; its errors cancel between cells
@@ -61,13 +61,13 @@ def weights(clock: Clock, cells: Cells, step: float, times: Floats) -> Weights:
 
 
 def _chernoff(clock: Clock, s: Floats, t: float) -> Floats:
-    """P(E(t) > s) = P(D(s) <= t) <= exp(r t - s phi(r)) for every r >= 0."""
+    """Return Chernoff's bound: P(E(t) > s) = P(D(s) <= t) <= exp(r t - s phi(r)) for every r >= 0."""
     r = np.logspace(-1, 4, 101) / t
     return np.exp(np.minimum(0.0, (r * t - s[:, None] * clock.phi(r)).min(axis=1)))
 
 
 def late_share(cells: Cells, terms: Floats) -> Any:
-    """The share of a sum over the cells, along the last axis, that comes from the later half of the run."""
+    """Return the share of a sum over the cells, along the last axis, that the later half of the run gives."""
     late, total = terms[..., cells.first >= cells.end / 2].sum(axis=-1), terms.sum(axis=-1)
     with np.errstate(all="ignore"):
         return np.where(late == 0, 0.0, np.abs(late / total))
