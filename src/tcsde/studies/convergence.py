@@ -32,7 +32,10 @@ _FEW_STEPS = 3
 
 
 class ConvergenceResult(Result):
-    """`order` is fitted to the L1 error and `order_l2` to the root mean square. None if there is no fit."""
+    """This holds the errors at each step, and the orders that are fitted to them.
+
+    `order` is fitted to the L1 error and `order_l2` to the root mean square. Each is None if there is no fit.
+    """
 
     study = "convergence"
 
@@ -229,7 +232,7 @@ class Convergence(Clocked):
 
     @property
     def _lacks_milstein_term(self) -> bool:
-        """Whether the scheme has none, although the noise depends on a variable that it moves."""
+        """This says whether the scheme has no Milstein term, while the noise depends on a noisy variable."""
         sde = self.equation
         noisy = [name for name, moved in zip(sde.variables, sde.moved_by("diffusion"), strict=True) if moved]
         terms = [one for one in sde.formulas("diffusion") if range_of(sde, one) != (0, 0)]
@@ -237,7 +240,7 @@ class Convergence(Clocked):
 
     @property
     def _off_grid(self) -> list[float]:
-        """The steps in t that the horizon is no multiple of."""
+        """These are the steps in t that the horizon is no multiple of."""
         return [h for h in self.h if self.physical_stepping and arguments.ratio(self.horizon, h) is None]
 
     @property
@@ -252,7 +255,7 @@ class Convergence(Clocked):
         return declared_order(self.equation, self.checked_scheme, self.clock, setting)
 
     def _misleading_settings(self, reached: float) -> Iterator[Diagnostic]:
-        """`reached` is the mean of E(T)."""
+        """Yield doubts on settings that hide the order of the errors. `reached` is the mean of E(T)."""
         sde, largest = self.equation, self.h.max()
         physical_stepping = self.physical_stepping or (sde.is_zero(*sde.on_the_clock) and sde.has_dt_term)
         if (self.horizon if physical_stepping else reached) < _FEW_STEPS * largest:

@@ -27,7 +27,10 @@ DEFAULT_TIMES = {"start": 1.0, "stop": 1e12, "count": 25, "spacing": "log"}
 
 
 class DecayResult(Result):
-    """`exponent` is the fitted power of t, or None where there is no power law; `notes` then says why."""
+    """This holds the mean square at each time, and the power law with which it falls.
+
+    `exponent` is the fitted power of t, or None where there is no power law; `notes` then says why.
+    """
 
     study = "decay"
 

@@ -32,7 +32,10 @@ _BEYOND = 10  # paths: how far the truth in a sparse bin may lie beyond three st
 
 
 class DensityResult(Result):
-    """`outside` and `absorbed` are columns, and the summary has them for the last time."""
+    """This holds the density at each time and bin, and the masses `outside` the bins and `absorbed`.
+
+    Both masses are columns, and the summary has them for the last time.
+    """
 
     study = "density"
 
@@ -156,7 +159,7 @@ class Density(Timed):
         return DensityResult({"density": report.table}, report.summary, report.notes)
 
     def _column(self, cells: Any, name: str) -> Any:
-        """From an array of shape (times, cells). A mass is repeated in each of its time's rows."""
+        """Return a column from an array of shape (times, cells). A mass is repeated in its time's rows."""
         bins = self._cells.bins
         return (
             cells[:, :bins].ravel()
@@ -165,7 +168,7 @@ class Density(Timed):
         )
 
     def _measured(self, counts: Ints, sums: Arrays, bias: Bias | None) -> dict[str, Biased]:
-        """Where a path has diverged, the others give no density."""
+        """Return the density and the masses with their errors. All are NaN where a path has diverged."""
         parts = np.array([*share(counts, self.paths), *np.zeros((2, *counts.shape))])
         if bias is not None:
             parts[2:] = bias.value, bias.se
@@ -185,7 +188,10 @@ class Density(Timed):
         ]
 
     def _doubts(self, table: Columns) -> list[Diagnostic]:
-        """A count is nearly normal unless it, or the count of all the other paths, is small."""
+        """Return the doubts on the bins and the masses that hold too few of the paths, or nearly all.
+
+        A count is nearly normal unless it, or the count of all the other paths, is small.
+        """
         trust, rows = (
             Trust(self.paths, table["t"]),
             self.clock.has_started(table["t"]) & (table["diverged"] == 0),

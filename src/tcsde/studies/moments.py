@@ -44,12 +44,12 @@ class MomentsResult(Result):
 
     @cached_property
     def samples(self) -> "pd.DataFrame":
-        """The first few paths, in the form of `Solution.to_frame`."""
+        """This table has the first few paths, in the form of `Solution.to_frame`."""
         return frame(self.tables["samples"])
 
     @property
     def exponent(self) -> float | None:
-        """Of the `fit`. It is None without one, or if `notes` say why there is no power law."""
+        """This is the fitted power of t. It is None without a `fit`, or if `notes` say why there is none."""
         return self.summary.get("exponent")
 
     @property
@@ -144,13 +144,13 @@ class Moments(Timed):
         return [*self.formulas, *fitted]
 
     def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
-        """Of shape (paths, means, times), in the order of the layout."""
+        """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
         observed = [self.equation.evaluate(formula, s, x, t) for formula in self.formulas.values()]
         with np.errstate(over="ignore"):
             return np.stack([norms(x) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1)
 
     def _measured_in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:
-        """The same for each pair of paths, and then each variable's variance within the pair."""
+        """Return for each pair of paths the mean of `_measured`, and then each variable's variance."""
         with np.errstate(all="ignore"):
             values, gaps = self._measured(t, s, x), np.moveaxis(x[::2] - x[1::2], -1, 1)
             return np.concatenate([values[::2] + values[1::2], gaps**2], axis=1) / 2
@@ -243,7 +243,7 @@ class Moments(Timed):
         return MomentsResult({"moments": report.table, "samples": samples}, report.summary, report.notes)
 
     def _fitted(self, means: Means, totals: Totals, steps: Steps, doubts: list[Diagnostic]) -> Estimate:
-        """Any of `doubts` on the points is one on the fit."""
+        """Return the power law of `fit`. Any of `doubts` on a fitted point is passed on to the fit."""
         name, t = self._fit.quantity, self.distinct[self._window]
         rows = np.unique(self.t, return_index=True)[1][self._window]
         groups, probes = totals.tallies["fitted"].groups(), None
@@ -278,7 +278,7 @@ class Moments(Timed):
         return doubts_on_means(self.equation, self.formulas, means, self.step, reach, tested)
 
     def _covered(self, t: Floats) -> Floats:
-        """About how much of the time that the step is in lies behind each t."""
+        """Return how far the steps have gone by each t: t under physical stepping, or else `typical_E`."""
         return t if self.physical_stepping else self.clock.typical_Es(t)
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:

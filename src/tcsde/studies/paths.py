@@ -31,7 +31,11 @@ _ROWS_IN_A_PART = 2**19
 
 
 class Solution(Result):
-    """t: (times,) physical times. s: (paths, times) operational times. x: (paths, times, dim) states."""
+    """This holds sample paths as the arrays `t`, `s` and `x`.
+
+    `t` has the physical times, of shape (times,). `s` has the operational times, of shape (paths, times), and
+    `x` the states, of shape (paths, times, dim).
+    """
 
     study = "paths"
 
@@ -61,7 +65,7 @@ class Solution(Result):
             yield long_form(self.t, self.s[k : k + size], self.x[k : k + size], self.variables, k)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each path and time, with the columns path, t, s and the variables."""
+        """Return a table with a row for each path and time, and the columns path, t, s and the variables."""
         return frame(self.tables["paths"])
 
     def headline(self) -> str:
@@ -70,7 +74,7 @@ class Solution(Result):
 
     @property
     def _shown(self) -> "pd.DataFrame":
-        """The first few paths, since the whole table may be huge."""
+        """A notebook shows only the first few paths, since the whole table may be huge."""
         return frame(self.drawn_tables["paths"])
 
     def _details(self) -> str:

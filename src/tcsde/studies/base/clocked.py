@@ -89,7 +89,7 @@ class Clocked(Study):
         return grid
 
     def _checked_physical_step(self, horizon: float, finest: float) -> float:
-        """The dt term's own step, or inf if it has none."""
+        """Check and return the dt term's own step, or inf if it has none."""
         given = self.physical_step
         step = finest if given is None else arguments.positive(given, "physical_step")
         if self.physical_stepping and given is not None:
@@ -125,7 +125,7 @@ class Clocked(Study):
         )
 
     def step_exponent(self, step: float) -> float:
-        """The power of the step with which the steps in E shrink, near `step`, where that matters."""
+        """Return the power of the step with which the steps in E shrink near `step`, if that matters."""
         if not self._feels_uneven_steps:
             return 1.0
         return min(

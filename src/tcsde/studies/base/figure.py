@@ -40,7 +40,7 @@ class Figure:
 
 
 def checked_figure(given: Any, known: Sequence[str]) -> dict[str, Any]:
-    """The keys that are set. `known` are the names of the panels."""
+    """Check a figure's keys and return those that are set. `known` has the names of the panels."""
     keys = {
         key: value for key, value in asdict(arguments.section(Figure, given)).items() if value is not None
     }

@@ -27,14 +27,14 @@ OBSERVABLES = "Named formulas in the variables, the parameters, the clock's numb
 
 
 def value_at(formula: Formula, numbers: Mapping[str, float], row: Mapping[str, Any]) -> Any:
-    """`row` has a number or a column for each name that labels the rows."""
+    """Return a formula's value, where `row` has a number or a column for each name that labels the rows."""
     for name in names_typed(formula) & set(map(canonical, row)) & set(map(canonical, numbers)):
         raise InputError(f"'{name}' is both a parameter and a column here. Rename the parameter.")
     return evaluate(parse(formula, [*numbers, *row], _HINTS), {**numbers, **row})
 
 
 class Theory:
-    """For a table with these `columns`, of which the `axes` label the rows."""
+    """This adds the user's formulas to a table with these `columns`, of which the `axes` label the rows."""
 
     def __init__(
         self, given: Formulas, columns: Sequence[str], axes: Sequence[str], numbers: Mapping[str, float]
@@ -63,7 +63,10 @@ class Theory:
         self._names[name] = column
 
     def added_to(self, found: Estimate) -> Estimate:
-        """The summary keeps each formula with its numbers, from which a figure draws a smooth curve."""
+        """Return the estimate with a column for each formula.
+
+        The summary keeps each formula with its numbers, from which a figure draws a smooth curve.
+        """
         if not self._formulas:
             return found
         table: Columns = dict(found.table)
@@ -83,7 +86,7 @@ class Theory:
 
 
 def free_names(names: Iterable[str], sde: SDE) -> list[str]:
-    """Those that mean nothing yet in the equation's formulas. Our names yield to the user's."""
+    """Return the names that mean nothing yet in the equation's formulas, since the user's come first."""
     taken = {*map(canonical, (*sde.variables, *sde.parameters)), "t", "s", *CONSTANTS}
     return [name for name in names if canonical(name) not in taken]
 
@@ -93,7 +96,7 @@ def clock_numbers(sde: SDE, clock: Clock) -> dict[str, float]:
 
 
 def parsed_observables(sde: SDE, clock: Clock, observables: Mapping[str, Formula] | None) -> dict[str, Node]:
-    """In the equation's own names alone."""
+    """Return each observable's tree, with `alive` and the clock's numbers replaced by what they mean."""
     given = arguments.mapping(
         observables, "observables", "names to formulas, as in {payoff: 'max(x - 1, 0)'}"
     )

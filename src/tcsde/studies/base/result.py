@@ -23,9 +23,10 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset what 
 
 
 class Result:
-    """`table` is a DataFrame, `summary` the fitted numbers, and `notes` what a reader should know.
+    """A result has a study's `table` as a DataFrame, its fitted numbers in `summary`, and its `notes`.
 
-    `claims` has a record with the verdict for each claim of an experiment file, as claims.json does.
+    The notes say what a reader should know. `claims` has a record with the verdict for each claim of an
+    experiment file, as claims.json does.
     """
 
     study: ClassVar[str]
@@ -40,16 +41,16 @@ class Result:
 
     @property
     def tables(self) -> Mapping[str, Columns]:
-        """Every table by name, the main one first, as NumPy columns."""
+        """This has every table by name, the main one first, as NumPy columns."""
         return self._tables
 
     @property
     def drawn_tables(self) -> Mapping[str, Columns]:
-        """As much of the tables as a figure or a claim needs."""
+        """This has as much of the tables as a figure or a claim needs."""
         return self.tables
 
     def in_parts(self, table: str) -> Iterator[Columns]:
-        """Consecutive rows of a table, for one that would take too much memory as a whole."""
+        """Yield a table in parts of consecutive rows, since the whole may take too much memory."""
         yield self.tables[table]
 
     @cached_property
@@ -65,7 +66,7 @@ class Result:
         return plot_all([({}, self)], ax, label, color, keys)
 
     def headline(self) -> str:
-        """What was measured, in one line."""
+        """Return what was measured, in one line."""
         raise NotImplementedError
 
     def _details(self) -> str:
@@ -90,7 +91,7 @@ def plot_all(
     color: Any,
     keys: Mapping[str, Any],
 ) -> "Axes":
-    """Each result with its swept values."""
+    """Draw several results, each paired with its swept values, and return the axes of the first panel."""
     from matplotlib.colors import is_color_like, to_rgba
 
     from tcsde.plots import Series, draw, panel_names
@@ -114,7 +115,7 @@ def frame(columns: Columns) -> "pd.DataFrame":
 def long_form(
     t: NDArray[Any], s: NDArray[Any], x: NDArray[Any], variables: Sequence[str], first: int = 0
 ) -> Columns:
-    """A row for each path and time. The paths are numbered from `first`."""
+    """Return a table with a row for each path and time. The paths are numbered from `first`."""
     columns = {"path": np.repeat(first + np.arange(len(s)), len(t)), "t": np.tile(t, len(s)), "s": s.ravel()}
     return columns | {name: x[..., i].ravel() for i, name in enumerate(variables)}
 

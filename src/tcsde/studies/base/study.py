@@ -64,7 +64,7 @@ class Study(ABC):
         self.paths = limits.checked_paths(self.paths, self.method.work, self.kept, self.step_key)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The settings alone. What a run adds to them holds compiled code, which cannot be pickled."""
+        """Return the settings alone. What a run adds to them holds compiled code, which cannot be pickled."""
         return {field.name: getattr(self, field.name) for field in fields(self) if field.init}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -80,7 +80,7 @@ class Study(ABC):
 
     @classmethod
     def numbers(cls, observables: Iterable[str]) -> list[str]:
-        """The `quantities`, and those that the summary has for these observables."""
+        """Return the names of the summary's numbers: the `quantities`, and those for these observables."""
         return list(cls.quantities)
 
     def require_number(self, quantity: str) -> None:  # noqa: B027
@@ -89,22 +89,22 @@ class Study(ABC):
     @property
     @abstractmethod
     def latest(self) -> float:
-        """The last physical time."""
+        """This is the last physical time that the study needs."""
 
     @property
     @abstractmethod
     def kept(self) -> int:
-        """How many numbers of each path are still in memory when the shards are aggregated."""
+        """This is how many numbers of each path are still in memory when the shards are aggregated."""
 
     @property
     @abstractmethod
     def extent(self) -> tuple[float | None, float]:
-        """What the assumptions must cover: the largest step in s, if any, and about how far s runs."""
+        """The assumptions must cover this pair: the largest step in s, or None, and about how far s runs."""
 
     @property
     @abstractmethod
     def own_columns(self) -> list[str]:
-        """The columns of the main table, but for the theory's."""
+        """These are the columns of the main table, without those that `theory` adds."""
 
     @property
     def columns(self) -> list[str]:
@@ -113,11 +113,11 @@ class Study(ABC):
     @property
     @abstractmethod
     def abscissa(self) -> Floats:
-        """The times or steps that the main table has rows for."""
+        """These are the times, lags or steps that the main table has rows for."""
 
     @property
     def axes(self) -> dict[str, Floats]:
-        """The columns that label the main table's rows, each with its values."""
+        """These are the columns that label the main table's rows, each with its values."""
         return {self.across: self.abscissa}
 
     @property
@@ -125,19 +125,19 @@ class Study(ABC):
         return math.prod(map(len, self.axes.values()))
 
     def axes_of(self, column: str) -> dict[str, Floats]:
-        """Those that it takes to pick a value from this column."""
+        """Return the axes that it takes to pick one value from this column."""
         return self.axes
 
     @property
     def named_numbers(self) -> dict[str, float]:
-        """What a theory or a claim may use."""
+        """A theory or a claim may use these: the parameters, the clock's numbers and any `horizon`."""
         horizon = free_names(["horizon"] * (getattr(self, "horizon", None) is not None), self.equation)
         own = dict.fromkeys(horizon, self.latest)
         return own | clock_numbers(self.equation, self.clock) | dict(self.equation.parameters)
 
     @abstractmethod
     def panels(self, is_swept: bool) -> list[str]:
-        """The names of those that its figure can have, with or without a sweep over numbers."""
+        """Return the names of the panels that the figure can have, with or without a sweep over numbers."""
 
     @abstractmethod
     def result(self, totals: Totals) -> Result:
@@ -158,7 +158,7 @@ class Study(ABC):
         return result
 
     def compute(self, threads: int | None) -> Result:
-        """`run`, without a warning for each note."""
+        """Run the study and return its result as `run` does, but without a warning for each note."""
         self.__post_init__()  # the equation may have changed since the study was made, or last run
         return self.aggregate(self.method.compute(self.paths, threads))
 
@@ -172,7 +172,7 @@ class Study(ABC):
 
     @property
     def unit(self) -> float:
-        """A size of the state that changes with its unit. It stands in wherever a threshold needs one."""
+        """This is a typical size of the state, which scales with its unit. Thresholds are relative to it."""
         return self.start_size or self.free_move or 1.0
 
     @property
@@ -180,12 +180,12 @@ class Study(ABC):
         return self.equation.x0
 
     def on_settings(self) -> Estimate:
-        """The notes and doubts that need no paths."""
+        """Return the notes and doubts that follow from the settings alone, without any paths."""
         return Estimate({}, {})
 
     @property
     def named(self) -> set[str]:
-        """The quantities whose doubts get notes: those that the user asks for, or else the main ones."""
+        """Doubts on these quantities get notes: those that the user asks for, or else the main ones."""
         return {*self.wanted, *self._theory.quantities, *self.named_by_settings} or set(self.main_quantities)
 
     @property
@@ -198,7 +198,7 @@ class Study(ABC):
 
     @property
     def measures_bias(self) -> bool:
-        """Whether a finer solve shows what the step does to the results."""
+        """This says whether a finer solve shows what the step does to the results."""
         return bool(getattr(self, "bias", True))
 
     def concluded(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Report:

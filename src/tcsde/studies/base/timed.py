@@ -85,7 +85,7 @@ class Timed(Clocked):
 
     @property
     def other_remedies(self) -> str | None:
-        """What may remove a bias more cheaply than a smaller step."""
+        """This names the settings that may remove a bias more cheaply than a smaller step, or is None."""
         remedies = []
         if self.sampler.is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
             remedies.append("a finer clock_step")
@@ -120,7 +120,10 @@ class Timed(Clocked):
 
     @property
     def _is_solved_exactly(self) -> bool:
-        """With constant coefficients a step has no error, nor has the bridge of the only noisy variable."""
+        """This says whether the solver is known to make no error at the study's times.
+
+        With constant coefficients a step has no error, nor has the bridge of the only noisy variable.
+        """
         sde, walled = self.equation, {i for i, _ in self.equation.walls.sides}
         is_constant = not (
             sde.has_dt_term or any(sde.depends(name, "t", "s", *sde.variables) for name in sde.parsed)
@@ -147,7 +150,7 @@ class Timed(Clocked):
 
     @property
     def is_random(self) -> bool:
-        """Whether two paths may differ."""
+        """This says whether two paths may differ."""
         sde = self.equation
         moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
         return (moves or not sde.is_plain) and not sde.walls.have_absorbed(sde.x0)
