@@ -1,4 +1,4 @@
-"""Whether the paths follow the equation asked for, by its formulas and the solver's incidents."""
+"""Whether the paths follow the equation asked for, judged by its formulas and the solver's event counts."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -53,7 +53,11 @@ class Run(NamedTuple):
 
 
 def fidelity(run: Run, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
-    """`events` has those of each step. Doubts are on the whole run, and come from the step `decisive`."""
+    """Return doubts and remarks on whether the paths follow the equation, and the count that underflowed.
+
+    `events` has the solver's counts for each step. Doubts are on the whole run, and come from the step
+    `decisive`.
+    """
     seen = events[decisive]
     size = max(seen.peak if math.isfinite(seen.peak) else 0.0, float(np.abs(run.start).max()))
     extent = Extent(run.horizon, seen.latest, size)
@@ -116,7 +120,7 @@ def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Diagnostic]:
 
 
 def _on_inertia(sde: SDE) -> Iterator[str]:
-    """A wall reflects the variable that it bounds, and leaves alone what drives that."""
+    """Yield a remark if a wall reflects a variable without noise, but not the variables that drive it."""
     reflected = (np.isfinite(sde.walls.at) & ~sde.walls.absorbs).any(axis=1)
     for i in np.flatnonzero(reflected & ~sde.moved_by("diffusion"))[:1]:
         name, used = sde.variables[i], sde.names_in_row(int(i))

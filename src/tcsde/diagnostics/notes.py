@@ -24,7 +24,7 @@ _MOST_NAMES = 6  # in the line on the columns that nobody asked for
 
 
 class Report(NamedTuple):
-    """An estimate whose diagnostics have been put into words."""
+    """This is an estimate whose diagnostics have been put into words."""
 
     table: Columns
     summary: dict[str, Any]
@@ -64,7 +64,7 @@ def notes_of(diagnostics: Sequence[Diagnostic], named: Collection[str], across: 
 
 
 def _note(alike: list[Diagnostic], across: str) -> str:
-    """A sentence for each reason, and the remedy that asks for the most."""
+    """Return one note for doubts of one cause: a sentence for each reason, and the most demanding remedy."""
     by_reason: dict[str, list[Diagnostic]] = {}
     for doubt in alike:
         by_reason.setdefault(doubt.reason, []).append(doubt)

@@ -96,14 +96,14 @@ def stored(kind: str, quantity: str, summary: Mapping[str, Any]) -> list[Diagnos
 
 
 def spans_of(abscissa: Floats, chosen: Mask) -> Spans:
-    """The runs of neighbouring times, or steps, at which `chosen` is true in some row."""
+    """Return the first and last of each run of neighbouring times, or steps, where some row is `chosen`."""
     at = np.unique(abscissa)
     edges = np.flatnonzero(np.diff(np.isin(at, abscissa[chosen]), prepend=False, append=False))
     return tuple(zip(at[edges[::2]].tolist(), at[edges[1::2] - 1].tolist(), strict=True))
 
 
 def subjects(quantities: Iterable[tuple[str, Spans]], across: str) -> str:
-    """Such as "a and b at t = 0.1, 2 to 10; c at t = 5"."""
+    """Return quantities and their rows in words, such as "a and b at t = 0.1, 2 to 10; c at t = 5"."""
     by_name: dict[str, list[Sequence[float]]] = {}
     for name, spans in quantities:
         by_name.setdefault(name, []).extend(spans)
@@ -140,7 +140,7 @@ class Estimate(NamedTuple):
 
 
 def unused(name: str, taken: Container[str]) -> str:
-    """A column of ours yields to the user's: it gets underscores at its end until it is free."""
+    """Return `name` with underscores added until it is not `taken`, since the user's names come first."""
     while name in taken:
         name += "_"
     return name

@@ -27,12 +27,12 @@ class _InTime(NamedTuple):
     length: float  # the step in the time that multiplies the coefficient
 
     def moves(self, heights: Floats, share: Floats | float = 1.0) -> Floats:
-        """What these changes of the coefficient do to the state, in a share of a step."""
+        """Return how far these changes of the coefficient move the state, in this share of a step."""
         return heights * (share * self.length) ** self.section.exponent
 
     @property
     def off_grid(self) -> Floats:
-        """Each edge's distance from the grid, in steps. On it, but for rounding, that is 0."""
+        """This is each edge's distance from the grid, in steps. Mere rounding counts as 0."""
         distance = np.abs(self.edges / self.step - np.round(self.edges / self.step))
         return np.where(distance > 1e-11 * self.edges / self.step, distance, 0.0)
 
@@ -46,7 +46,7 @@ def _in_time(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[_InTime]:
 
 
 def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[Diagnostic]:
-    """Those that are narrower than a step, and could move a mean by a part of its standard error."""
+    """Yield doubts on pulses that are narrower than a step, and could move a mean by a part of its error."""
     for found in _in_time(sde, extent, lengths):
         section, edges = found.section, np.union1d(found.edges, 0.0)
         widths = np.diff(edges) / found.step
@@ -86,7 +86,7 @@ def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterato
 
 
 def _on_pulse(section: Section, start: float, end: float, share: float, lengths: Lengths) -> Diagnostic:
-    """The pulse lasts for that `share` of a step."""
+    """Return the doubt on a pulse from `start` to `end`, which lasts for this `share` of a step."""
     ends = told_apart(start, end)
     reason = (
         f"the {section.coefficient} has a pulse from {section.name} = {ends[0]} to {ends[1]}, "
@@ -102,7 +102,7 @@ def _on_pulse(section: Section, start: float, end: float, share: float, lengths:
 
 
 def switches_off_grid(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[str]:
-    """For a study that measures no bias: a note on a jump in time that a step misplaces by much."""
+    """Yield notes on the jumps in time that a step misplaces by much, for a study that measures no bias."""
     for found in _in_time(sde, extent, lengths):
         moves = found.moves(found.section.jumps(found.edges, found.step))
         for at in found.edges[(moves > _NOTABLE * extent.size) & (found.off_grid > 0)][:1]:
@@ -113,9 +113,9 @@ def switches_off_grid(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[st
 
 
 def ratio_for_switches(sde: SDE, extent: Extent, lengths: Lengths) -> int:
-    """How many times finer a solve must be, so as not to misplace a jump in time as the study's own does.
+    """Return how many times finer a solve must be, so as not to misplace a jump in time as the study does.
 
-    It is a power of two.
+    The ratio is a power of two.
     """
     ratio = 1.0
     for found in _in_time(sde, extent, lengths):
