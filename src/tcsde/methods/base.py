@@ -8,21 +8,24 @@ from tcsde.statistics.totals import Arrays
 
 
 class Work(NamedTuple):
-    """Some stages, in order, for a range of paths. Any split of that range gives the same result."""
+    """This names stages to run, in order, on a range of paths. Any split of it gives the same result."""
 
     stages: tuple[str, ...]
     paths: range
 
 
 class Method(ABC):
-    """Each of `stages` names a function (paths, threads, the arrays of the earlier stages) -> arrays."""
+    """A method does the work of a study in stages, and returns the arrays that the result is made from.
+
+    Each of `stages` names a function (paths, threads, the arrays of the earlier stages) -> arrays.
+    """
 
     stages: tuple[str, ...] = ("simulate",)
 
     @property
     @abstractmethod
     def work(self) -> float:
-        """About how long one path takes, the clock included, in units of the paper's step."""
+        """This is about how long one path takes, the clock included, in steps of the paper's scheme."""
 
     @abstractmethod
     def check(self) -> None:

@@ -29,7 +29,10 @@ _PILOT_PATHS = 256
 
 @dataclass(frozen=True)
 class Conditioning(Method):
-    """`sampler` gives Y, which is X on the identity clock. A pilot run decides how far it is followed."""
+    """This method weights each path's |y|^2 by the law of the clock, and never samples the clock.
+
+    `sampler` gives Y, which is X on the identity clock. A pilot run decides how far Y is followed.
+    """
 
     sampler: Sampler
     clock: Clock
@@ -50,9 +53,9 @@ class Conditioning(Method):
         self.sampler.check()
 
     def _in_middles(self, cells: Cells) -> Sampler:
-        """On the grid that is y_i in the middle of each cell.
+        """Return the sampler that observes y_i at the grid point in the middle of each cell.
 
-        The probes' finer levels go half a step further.
+        Its times lie half a step beyond those points, and the probes' finer levels go on to there.
         """
         return self.sampler.at((cells.middle + 0.5) * self._step)
 
@@ -80,7 +83,7 @@ class Conditioning(Method):
 
 @dataclass(frozen=True)
 class _WeightedSums:
-    """Each path's |y|^2 in the cells, summed with each time's weights, and then with the cells' lengths."""
+    """This sums each path's |y|^2 over the cells: with each time's weights, and last with their lengths."""
 
     rows: list[Floats]
     values_per_path: int

@@ -16,11 +16,11 @@ _COARSE_COST = 0.2  # of the reference's step: what it takes to hand an incremen
 
 @dataclass(frozen=True)
 class CoupledLevels(Method):
-    """The sampler's finest level is the reference. Its totals are named "reference", and the others'
-    "coarse".
+    """This method solves a reference, which is the sampler's finest level, and the `coarse` levels.
 
-    For each name there are the states, and also `<name>_s`, and `<name>_farthest` for a uniform error. All
-    have the levels along their second axis.
+    Their totals are named "reference" and "coarse". Each name has the states, `<name>_s` the operational
+    times, and `<name>_farthest` the distances for a uniform error. All have the levels along their second
+    axis.
     """
 
     sampler: Sampler

@@ -19,15 +19,15 @@ _STEPS_PER_RECORD = 10  # what recording a state costs
 
 
 class Quantity(Protocol):
-    """What the method needs to know of what is measured."""
+    """A quantity tells the method what to measure on the paths, and what to keep of them."""
 
     @property
     def values_per_path(self) -> int:
-        """About how many numbers it takes to work out one path's part. That decides the size of a batch."""
+        """This is about how many numbers one path needs in memory, which decides the size of a batch."""
 
     @property
     def kernels(self) -> Sequence[Named]:
-        """Those that it takes to summarise a batch."""
+        """These are the compiled kernels that it takes to summarise a batch."""
 
     def probes(self) -> Probes | None:
         """Return the probes for its bias, if that is wanted."""
