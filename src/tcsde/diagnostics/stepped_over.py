@@ -55,7 +55,9 @@ def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[D
         moves = found.moves(section.heights(edges[narrow], edges[narrow + 1], found.step), widths[narrow])
         spread = min(section.noise(), extent.size / 4)  # the largest path is about four deviations out
         least = spread * paths ** (-section.exponent / 2)
-        for k in narrow[moves > _SHARE_OF_SE * least][:1]:
+        notable = narrow[moves > _SHARE_OF_SE * least]
+        if len(notable):
+            k = notable[0]
             yield _on_pulse(section, edges[k], edges[k + 1], widths[k], lengths)
     for section in sections(sde, extent):
         if section.name in sde.variables and extent.size > 0:
@@ -81,7 +83,9 @@ def _pulses_in_state(section: Section, size: float, lengths: Lengths) -> Iterato
         else:
             strength = moves * lengths.own(section.coefficient) / (drifted + spread * (spread / widths))
         shares = np.minimum(widths / drifted, (widths / spread) ** 2)
-    for n in np.flatnonzero((shares < 0.25) & (strength > _SHARE_OF_MOTION))[:1]:
+    notable = np.flatnonzero((shares < 0.25) & (strength > _SHARE_OF_MOTION))
+    if len(notable):
+        n = notable[0]
         yield _on_pulse(section, edges[n], edges[n + 1], shares[n], lengths)
 
 
@@ -105,9 +109,10 @@ def switches_off_grid(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[st
     """Yield notes on the jumps in time that a step misplaces by much, for a study that measures no bias."""
     for found in _in_time(sde, extent, lengths):
         moves = found.moves(found.section.jumps(found.edges, found.step))
-        for at in found.edges[(moves > _NOTABLE * extent.size) & (found.off_grid > 0)][:1]:
+        misplaced = found.edges[(moves > _NOTABLE * extent.size) & (found.off_grid > 0)]
+        if len(misplaced):
             yield (
-                f"The {found.section.coefficient} switches at {found.section.name} = {at:.6g}, "
+                f"The {found.section.coefficient} switches at {found.section.name} = {misplaced[0]:.6g}, "
                 f"inside a step, which may move a path by up to {moves.max():.2g}. Use a smaller step."
             )
 

@@ -174,7 +174,8 @@ class Convergence(Clocked):
         return None if self.physical_stepping else float(self.h.max()), self.clock.typical_E(self.horizon)
 
     def panels(self, is_swept: bool) -> list[str]:
-        return ["errors", "l1", "l2", *["order"] * is_swept]
+        names = ["errors", "l1", "l2"]
+        return [*names, "order"] if is_swept else names
 
     @property
     def named_by_settings(self) -> list[str]:

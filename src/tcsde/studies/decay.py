@@ -108,7 +108,7 @@ class Decay(Study):
         return self.step, TYPICAL_HORIZON * self._time_unit
 
     def panels(self, is_swept: bool) -> list[str]:
-        return ["mean_square", *["exponent"] * is_swept]
+        return ["mean_square", "exponent"] if is_swept else ["mean_square"]
 
     @property
     def own_columns(self) -> list[str]:

@@ -70,10 +70,11 @@ class Ergodicity(Timed):
         limits.LATEST.enforce(self.horizon, "Use an earlier one", "horizon")
         self.bias = arguments.flag(self.bias, "bias")
         self.lag = observation_times(self.lags, "lags", limits.LAGS)
-        for lag in self.lag[~(np.minimum(self.lag, self.horizon - self.lag) > _SHORTEST * self.horizon)][:1]:
+        refused = self.lag[~(np.minimum(self.lag, self.horizon - self.lag) > _SHORTEST * self.horizon)]
+        if len(refused):
             raise InputError(
                 f"each must lie between 0 and the horizon, {self.horizon:g}, and not within {_SHORTEST:g} "
-                f"of that from either. Remove {lag:.12g}.",
+                f"of that from either. Remove {refused[0]:.12g}.",
                 "lags",
             )
         lags, self._lag_back = np.unique(self.lag, return_inverse=True)

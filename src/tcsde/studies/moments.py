@@ -132,7 +132,8 @@ class Moments(Timed):
 
     def panels(self, is_swept: bool) -> list[str]:
         samples = unused("samples", [*self.equation.variables, *self.formulas])
-        return [*self._layout.all, samples, *["exponent"] * (is_swept and self.fit is not None)]
+        names = [*self._layout.all, samples]
+        return [*names, "exponent"] if is_swept and self.fit is not None else names
 
     @property
     def own_columns(self) -> list[str]:

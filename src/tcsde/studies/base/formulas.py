@@ -76,8 +76,9 @@ class Theory:
             table[column] = np.full(len(table[name]), value_at(formula, self._numbers, row))
             used = {key: value for key, value in self._numbers.items() if canonical(key) in typed}
             curves[name] = {"column": column, "formula": str(formula), "numbers": used}
-            for k in np.flatnonzero(np.isnan(table[column]))[:1]:
-                where = ", ".join(f"{axis} = {values[k]:g}" for axis, values in row.items())
+            missing = np.flatnonzero(np.isnan(table[column]))
+            if len(missing):
+                where = ", ".join(f"{axis} = {values[missing[0]]:g}" for axis, values in row.items())
                 notes.append(f"The theory for {name} has no value in some rows, the first at {where}.")
         ordered = {name: table[name] for name in self.columns}
         return found._replace(table=ordered, summary=found.summary | {"theory": curves}).noting(
