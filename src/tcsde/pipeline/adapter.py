@@ -24,7 +24,7 @@ class PendingJob(NamedTuple):
 
 
 class Workflow:
-    """The `workflow` of a Snakefile. Make this while that file is parsed."""
+    """This wraps the `workflow` of a Snakefile. Create it while that file is being parsed."""
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
@@ -41,12 +41,12 @@ class Workflow:
 
     @property
     def has_dag(self) -> bool:
-        """From then on it is known whether it `runs_jobs`."""
+        """Tell whether Snakemake has made its graph of jobs. Only then can `runs_jobs` be trusted."""
         return self._workflow.dag is not None
 
     @property
     def runs_jobs(self) -> bool:
-        """Whether it has begun a real run, and waits for the jobs."""
+        """Tell whether Snakemake has begun a real run, in which it waits for the jobs."""
         workflow = self._workflow
         if workflow.executor_plugin is None or workflow.dryrun or workflow.touch:
             return False
@@ -70,7 +70,7 @@ class Workflow:
         ]
 
     def forget_configfiles(self) -> None:
-        """Each job on a cluster would parse them again, as they are by then."""
+        """Drop the config files, or each cluster job would parse them again, with any later edits."""
         self._workflow.config_settings.configfiles = []
 
     def slurm(self) -> "Slurm | None":
@@ -100,7 +100,7 @@ def _left_alone() -> set[Path]:
 
 
 class Slurm:
-    """The Slurm plugin's executor, before its first job."""
+    """This adjusts the executor of the Slurm plugin. Create it before the first job is submitted."""
 
     def __init__(self, executor: Any, settings: Any) -> None:
         self._executor, self._settings = executor, settings
@@ -109,7 +109,7 @@ class Slurm:
         executor.sleep = self._sleep
 
     async def _sleep(self) -> None:
-        """Between two polls. The plugin's own sleep lasts up to 180 s, even if the run has ended."""
+        """Wait between two polls. The plugin's own sleep lasts up to 180 s, even if the run has ended."""
         wanted = max(self._shortest_pause, self._executor.next_seconds_between_status_checks)
         for _ in range(math.ceil(10 * min(wanted, self._longest_pause))):
             await asyncio.sleep(0.1 * self._executor.wait)
@@ -126,12 +126,12 @@ class Slurm:
         self._settings.init_seconds_before_status_checks = 0  # or the plugin may turn to sacct after all
 
     def end_promptly(self) -> None:
-        """At its end the plugin joins its polling thread, which may be waiting minutes for sacct."""
+        """Let the plugin wait only 1 s at its end for the polling thread, which sacct can hold up."""
         polling = self._executor.wait_thread
         self._executor.wait_thread = SimpleNamespace(join=lambda: polling.join(1))
 
     def cancel_with(self, cancel: Callable[[bool], None]) -> None:
-        """`cancel` is to end all jobs of the run, and is told if some went to other clusters.
+        """Make the plugin end all jobs by calling `cancel`, which is told if some went to other clusters.
 
         The plugin would cancel only those that it has registered, and then submit all that were waiting.
         """
@@ -144,7 +144,10 @@ class Slurm:
         self._executor.cancel_jobs = cancel_jobs
 
     def notice_cancelled(self, tell: Callable[[str, str], None]) -> None:
-        """`tell` gets the id and the state. The plugin takes sacct's "CANCELLED by 1000" for running."""
+        """Call `tell` with the id and the state of each job that a poll finds cancelled.
+
+        The plugin alone would take sacct's "CANCELLED by 1000" for a running job.
+        """
         import snakemake_executor_plugin_slurm as plugin
         from snakemake_executor_plugin_slurm.job_status_query import query_job_status
 
@@ -160,7 +163,7 @@ class Slurm:
 
 
 class Options:
-    """Snakemake's command line, with what its profiles add. The caller takes care of the configuration."""
+    """This holds Snakemake's command line with what its profiles add. The caller applies the config."""
 
     def __init__(self, snakefile: Path, words: Sequence[str]) -> None:
         typed = (_parser().parse_args(words).config if words else None) or []
@@ -176,7 +179,7 @@ class Options:
         self.is_dry = bool(given.dryrun or given.touch or given.executor in ("dryrun", "touch"))
 
     def run(self, show_log: bool, report: Path | None) -> bool:
-        """Returns whether it succeeded."""
+        """Run Snakemake in this process, and return whether it succeeded."""
         from snakemake.cli import args_to_api
         from snakemake.exceptions import print_exception
 
@@ -195,7 +198,7 @@ class Options:
 
 
 def takes_a_value(word: str) -> bool:
-    """Whether this is an option whose value the next word must be: it needs one, or it names rules."""
+    """Tell whether this option takes the next word as its value: it needs one, or it names rules."""
     if not word.startswith("-") or "=" in word:
         return False
     actions = _parser()._option_string_actions
@@ -221,7 +224,7 @@ def _with_profiles(words: list[str]) -> tuple[argparse.ArgumentParser, argparse.
 
 @cache
 def _parser() -> argparse.ArgumentParser:
-    """Snakemake's, but for --config, which adds up."""
+    """Return Snakemake's argument parser, changed so that repeated --config options add up."""
     from snakemake.cli import get_argument_parser
 
     theirs = get_argument_parser()

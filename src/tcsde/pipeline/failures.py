@@ -9,7 +9,7 @@ MARK = "tcsde"  # starts the message in a log
 
 
 class Mismatch(Exception):
-    """What `verify` raises."""
+    """`verify` raises this when it finds a problem, such as a failed claim or a changed number."""
 
 
 def of_the_disk(error: object) -> str:
@@ -17,7 +17,7 @@ def of_the_disk(error: object) -> str:
 
 
 def explained(error: BaseException, log: Path) -> tuple[str, str]:
-    """The traceback of an unforeseen error, and the cause with its remedy."""
+    """Return the traceback, which is empty for a foreseen error, and the cause with its remedy."""
     if isinstance(error, InputError | SolverError | Mismatch):
         return "", str(error)
     if isinstance(error, OSError):

@@ -20,7 +20,7 @@ def _plain(value: Any) -> Any:
 
 
 def keep(content: Any) -> str:
-    """Returns the copy's name."""
+    """Write a JSON copy of the experiments, and return the name under which `read` finds it."""
     text = json.dumps(content, default=_plain)
     write_text(_file(fingerprint(text)), text)
     return fingerprint(text)

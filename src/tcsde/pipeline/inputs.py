@@ -20,9 +20,9 @@ class Input(NamedTuple):
 
 
 def gather(files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path) -> Input:
-    """Later files are laid over earlier ones, and `overrides` over all.
+    """Read and merge the input: later files are laid over earlier ones, and `overrides` over all.
 
-    Its key `experiment_file` names one more file, by a path or a file: URI. Only a URI passes through
+    The override `experiment_file` names one more file, by a path or a file: URI. Only a URI passes through
     Snakemake's command line whatever characters the name has. `home` is the folder of the Snakefile.
     """
     overrides = dict(overrides)
@@ -53,7 +53,7 @@ def merged(base: Any, extra: Any) -> Any:
 
 
 def _amends_paper(given: Any, overrides: Mapping[str, Any]) -> bool:
-    """Whether the input only changes the paper's file, as `seed: 2` or one experiment's `paths` does."""
+    """Tell whether the input only changes the paper's file, as `seed: 2` or an experiment's `paths` does."""
     extra = overrides.get("experiments", {})
     whole = isinstance(extra, Mapping) and any(
         isinstance(e, Mapping) and "study" in e for e in extra.values()

@@ -11,9 +11,9 @@ from tcsde.disk.package_files import fingerprint
 
 
 def name_it_safely() -> None:
-    """Snakemake puts the path of Python into shell commands without quotes, so a space in it fails every job.
+    """Point `sys.executable` at a link in the working folder, if the path of Python needs quoting.
 
-    If need be, this refers to the same Python through a link in the working folder.
+    Snakemake puts that path into shell commands without quotes, so a space in it would fail every job.
     """
     python = Path(sys.executable)
     if shlex.quote(sys.executable) != sys.executable:
@@ -25,6 +25,6 @@ def name_it_safely() -> None:
 
 
 def collect_garbage_seldom() -> None:
-    """The search for it takes a sixth of a short process, which mostly imports what it then keeps."""
+    """Make garbage collection rare. It takes a sixth of a short process, which keeps what it imports."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)  # nor need the last search, at the exit, look at anything

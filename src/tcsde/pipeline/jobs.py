@@ -11,7 +11,7 @@ from tcsde.pipeline import failures, interpreter, presence
 
 
 class Job:
-    """Of the `snakemake` object that a script is given. Its log gets the cause of a failure."""
+    """This context wraps the `snakemake` object of a script, and logs the cause of any failure."""
 
     def __init__(self, snakemake: Any) -> None:
         self._snakemake, self._log = snakemake, Path(snakemake.log[0])
@@ -33,33 +33,33 @@ class Job:
             sys.exit(message)
 
     def param(self, name: str) -> Any:
-        """One of the rule's params, which are all JSON."""
+        """Return one of the rule's params, decoded from the JSON in which they all come."""
         if name not in self._params:
             self._params[name] = json.loads(self._snakemake.params[name])
         return self._params[name]
 
     @property
     def output(self) -> Path:
-        """The first."""
+        """This is the first of the rule's output files."""
         return Path(self._snakemake.output[0])
 
     @property
     def experiments(self) -> list[Path]:
-        """The folders whose summaries are among the inputs."""
+        """These are the folders of the experiments whose summaries are among the inputs."""
         return [Path(summary).parent for summary in self._snakemake.input.summaries]
 
     def publishing(self) -> AbstractContextManager[Path]:
-        """Yields a folder to write the outputs in. They replace the earlier ones once all are complete."""
+        """Yield a folder to write the outputs in. They replace the earlier ones once all are complete."""
         product, key = self.param("made_from")
         origin = Origin(product, key, Path(self._snakemake.input.stamp).name)
         return Receipt(self.output.parent).publishing(origin)
 
     def note(self, text: str) -> None:
-        """Add to the log."""
+        """Append text to the job's log."""
         with suppress(OSError), self._log.open("a", encoding="utf-8") as log:
             log.write(text)
 
     def say(self, text: str) -> None:
-        """The log keeps it too, from where a run's summary may repeat it."""
+        """Print a line to standard error and to the log, from where the run's summary may repeat it."""
         print(text, file=sys.stderr)
         self.note(f"{text}\n")

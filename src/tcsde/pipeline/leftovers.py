@@ -17,7 +17,7 @@ _MOST_NAMED = 5
 
 
 def _source(plan: Plan) -> str:
-    """As the working folder sees it, so that both may move together."""
+    """Name the plan's input. A path is relative to the working folder, so both may move together."""
     name = "the paper" if plan.is_paper else os.path.relpath(plan.file) if plan.file else "--config"
     return "".join(c if c.isprintable() else "?" for c in name)
 
@@ -46,7 +46,7 @@ def notices(plan: Plan, products: Products) -> list[str]:
 
 
 def _stale(plan: Plan) -> list[str]:
-    """The folders of other experiments, and in an experiment's own the files of another study."""
+    """List the folders of other experiments, and files of another study in an experiment's folder."""
     of_any, stale = set().union(*map(folder.all_files, STUDIES)), []
     for place in sorted(summary.parent for summary in _RESULTS.glob(f"*/{folder.SUMMARY}")):
         if experiment := plan.experiments.get(place.name):

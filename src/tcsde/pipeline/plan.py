@@ -30,17 +30,17 @@ _READ = 200  # paths, which a figure's job may read to draw the first few
 
 
 def _param(value: Any) -> str:
-    """JSON, which Snakemake compares reliably. It has no <, since the report puts params inside a script."""
+    """Encode a param as JSON, which Snakemake compares reliably. Escape <, for the report's script."""
     return json.dumps(value).replace("<", "\\u003c")
 
 
 def _simulated(run: Run) -> dict[str, Any]:
-    """The settings that a shard depends on."""
+    """Return those settings of a run that its shards depend on."""
     return {key: value for key, value in run.settings.items() if key not in ("paths", "theory")}
 
 
 class _Job(NamedTuple):
-    """The wildcards of SHARD."""
+    """A job is named by these wildcards of SHARD."""
 
     key: str
     first: int
@@ -48,14 +48,17 @@ class _Job(NamedTuple):
 
 
 def _job_name(shards: Sequence[Shard]) -> _Job:
-    """That of its shard. A job of several has a file of its own, to stand for theirs."""
+    """Name a job after its one shard. A job of several gets a file of its own, to stand for theirs."""
     if len(shards) == 1:
         return _Job(shards[0].key, shards[0].paths.start, shards[0].paths.stop)
     return _Job("several-" + fingerprint([(shard.key, shard.paths) for shard in shards]), 0, len(shards))
 
 
 class Plan:
-    """The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job."""
+    """A plan holds the checked experiments, their shards, and the jobs that make those.
+
+    The arguments are those of `inputs.gather`. Any mistake in them is raised here, before any job.
+    """
 
     def __init__(
         self, files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path | None = None
@@ -84,14 +87,14 @@ class Plan:
         self.jobs[experiment.name] = {_job_name(job): job for job in jobs}
 
     def names(self, study: str) -> str:
-        """A regular expression for the experiments of one study."""
+        """Return a regular expression that matches the names of the experiments of one study."""
         return "|".join(re.escape(name) for name, e in self.experiments.items() if e.study == study) or "(?!)"
 
     def environment(self, wildcards: Any) -> None:
-        """None, so that under --sdm conda too a job stays in Snakemake's. No other holds this very tcsde."""
+        """Return None, so that --sdm conda leaves jobs in the one environment with this very tcsde."""
 
     def swept_values(self, experiment: str, key: str) -> str:
-        """Those of the run whose shards have this key, as a label."""
+        """Return a label with the swept values of the run whose shards have this key."""
         run = self._runs.get((experiment, key))
         return label(point_of(self.experiments[experiment].sweep, run.value)) if run else ""
 
@@ -99,7 +102,7 @@ class Plan:
         return self.jobs[wildcards.experiment][_Job(wildcards.key, int(wildcards.first), int(wildcards.stop))]
 
     def tasks(self, wildcards: Any) -> str:
-        """The key, the first path and the settings of each of a job's shards."""
+        """Return as JSON the key, the first path and the settings of each of a job's shards."""
         return _param(
             [
                 (key, paths.start, _simulated(self._runs[wildcards.experiment, key]) | {"paths": paths.stop})
@@ -114,7 +117,7 @@ class Plan:
         return sharding.minutes(self._shards(wildcards))
 
     def shard_seconds(self, wildcards: Any) -> float:
-        """For one stage."""
+        """Estimate the seconds that one stage of a job's shards takes on one core."""
         shards = self._shards(wildcards)
         return sharding.seconds(shards) / len(shards[0].study.method.stages)
 
@@ -129,7 +132,7 @@ class Plan:
         return _param(self._code)
 
     def resolved(self, name: str) -> dict[str, Any]:
-        """All that an experiment's tables depend on, besides the code."""
+        """Return all that an experiment's tables depend on, besides the code."""
         sweep, runs = self.experiments[name].sweep, self.experiments[name].runs
         return {
             "sweep": sweep,
@@ -141,12 +144,12 @@ class Plan:
         return _param(self.resolved(wildcards.experiment))
 
     def splits(self, wildcards: Any) -> str:
-        """For each run, its key and the paths at which its shards stop."""
+        """Return as JSON, for each run, its key and the path numbers at which its shards stop."""
         by_run = self.shards[wildcards.experiment]
         return _param([(shards[0].key, [shard.paths.stop for shard in shards]) for shards in by_run])
 
     def own_shards(self, wildcards: Any) -> str:
-        """For each experiment, the files in its folder of shards that its tables are made from."""
+        """Return as JSON, for each experiment, the files in its shards/ that its tables are made from."""
         return _param(
             {
                 name: [
@@ -173,7 +176,7 @@ class Plan:
         return _param(self.experiments[wildcards.experiment].figure)
 
     def caption(self, wildcards: Any) -> str:
-        """HTML, on one line."""
+        """Return the caption of an experiment's figure in the report, as one line of HTML."""
         experiment = self.experiments[wildcards.experiment]
         title = " ".join(experiment.title.split())
         return html.escape(f"{title}. {folder.describe(experiment.runs[0].settings, experiment.sweep)}")
@@ -184,6 +187,6 @@ class Plan:
         )
 
     def checks(self, wildcards: Any) -> str:
-        """What `verify` needs to know of the run."""
+        """Return as JSON what `verify` needs to know of the run."""
         snapshots = str(self._home / "results/expected") if self.is_paper else None
         return _param({"strict": self.strict, "papers_snapshots": snapshots, "began": self._began})

@@ -29,7 +29,7 @@ _this_run: list["RunHeartbeat"] = []
 
 
 class RunHeartbeat:
-    """This run's record. `others` describes the live runs that were there before it."""
+    """This keeps the run's record locked and renewed. `others` describes the live runs that came first."""
 
     def __init__(self) -> None:
         FOLDER.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ class RunHeartbeat:
         self.others = self._clear_up()
 
     def end_jobs(self) -> None:
-        """An empty record tells them. Those that start later end at once."""
+        """Empty the record, which tells the local jobs to end. Those that start later end at once."""
         with suppress(OSError, ValueError):
             self._stream.truncate(0)
 
@@ -62,7 +62,10 @@ class RunHeartbeat:
                 os.utime(self._file)
 
     def _clear_up(self) -> list[str]:
-        """A run that starts meanwhile finds this one's record, and so clears nothing."""
+        """Return the other live runs. If there are none, delete the records and locks of dead ones.
+
+        A run that starts meanwhile finds this one's record, and so clears nothing.
+        """
         records = [file for file in self._file.parent.glob("*.run") if file != self._file]
         owners = {file: self._owner(file) for file in records}
         if alive := [owner for owner in owners.values() if owner]:
@@ -77,7 +80,7 @@ class RunHeartbeat:
         return []
 
     def _owner(self, record: Path) -> str | None:
-        """None if it has ended."""
+        """Describe the run that owns a record, or return None if that run has ended."""
         try:
             with record.open(encoding="utf-8", errors="replace") as stream:
                 owner, is_certain = stream.read(200).strip() or "a run", record.name.startswith(self._host)
@@ -91,7 +94,10 @@ class RunHeartbeat:
             return "another user's run"
 
     def _is_renewed(self, record: Path) -> bool:
-        """Its age is taken against this run's record, so that both dates are the file server's."""
+        """Wait to see whether another run still renews the date of its record.
+
+        The record's age is taken against this run's own, so that both dates are the file server's.
+        """
         first = _date(record)
         deadline = time.monotonic() + min(_SILENCE, _SILENCE - (_date(self._file) - first))
         while time.monotonic() < deadline:
@@ -102,7 +108,7 @@ class RunHeartbeat:
 
 
 def of_this_run() -> RunHeartbeat:
-    """One for the process, since a workflow may use ours as several modules."""
+    """Return the one heartbeat of this process, since a workflow may use ours as several modules."""
     if not _this_run:
         _this_run.append(RunHeartbeat())
     return _this_run[0]
@@ -114,7 +120,10 @@ def leave() -> None:
 
 
 def end_with_the_run() -> None:
-    """For a local job, which Snakemake would let go on. It writes atomically, so it can stop anywhere."""
+    """Make a local job exit when its run ends, where Snakemake would let it go on.
+
+    A job writes atomically, so it can stop anywhere.
+    """
 
     def watch(record: Path) -> None:
         with suppress(OSError), record.open(encoding="utf-8") as stream:  # a container may not see it
@@ -127,7 +136,7 @@ def end_with_the_run() -> None:
 
 
 def _is_locked(stream: TextIO) -> bool | None:
-    """None on a file system without locks."""
+    """Tell whether a run holds the lock on this file. Return None on a file system without locks."""
     try:
         fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
     except OSError as error:

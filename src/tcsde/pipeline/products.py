@@ -33,7 +33,10 @@ class Product(NamedTuple):
 
 
 class Products:
-    """Of a plan whose results/ is the folder `results`. A job on a cluster is told the run's `new_stamp`."""
+    """This tracks which tables, figures and claims of a plan are current, in the folder `results`.
+
+    A job on a cluster is told the run's `new_stamp`.
+    """
 
     def __init__(self, plan: Plan, results: Path, new_stamp: str = "") -> None:
         self._results, products = results, []
@@ -54,7 +57,7 @@ class Products:
         self.tables = [file for file in self.files if file.endswith(".parquet")]
 
     def located(self, path: str) -> Path:
-        """Where a path of the rules is on the disk."""
+        """Return where on the disk a path is that the rules write as results/..."""
         return self._results / Path(path).relative_to("results")
 
     def _current_stamps(self) -> dict[tuple[str, str], str | None]:
@@ -70,7 +73,7 @@ class Products:
 
     @property
     def targets(self) -> list[str]:
-        """The stamps are among them: Snakemake would not miss one that only existing files depend on."""
+        """These are all files and stamps. Snakemake would not miss a stamp that only existing files need."""
         stamps = sorted({stamp or self.new_stamp for stamp in self._stamps.values()})
         return [*self.files, *(STAMP.format(number=stamp) for stamp in stamps)]
 
@@ -84,20 +87,20 @@ class Products:
         return "results" if kind == "claims" else f"results/{wildcards.experiment}", kind
 
     def stamp(self, kind: str) -> Callable[[Any], str]:
-        """For a rule's input."""
+        """Return the input function that gives a rule the stamp of its product of this kind."""
         return lambda wildcards: STAMP.format(
             number=self._stamps[self._name(kind, wildcards)] or self.new_stamp
         )
 
     def key(self, kind: str) -> Callable[[Any], str]:
-        """For a rule's params, from where it goes into the receipt."""
+        """Return the params function that gives a rule its product's kind and key, for the receipt."""
         return lambda wildcards: json.dumps([kind, self._products[self._name(kind, wildcards)].key])
 
     def are_current(self) -> bool:
         return None not in self._current_stamps().values()
 
     def refuse_strangers(self, outputs: Collection[Path]) -> None:
-        """Before any work, if one of these outputs would take the name of somebody else's file."""
+        """Raise before any work if one of these outputs would overwrite a file that tcsde did not write."""
         for product in self._products.values():
             if self.located(product.files[0]) in outputs:
                 Receipt(self.located(product.place)).refuse_strangers(product.names)

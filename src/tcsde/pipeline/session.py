@@ -31,7 +31,10 @@ def _refusing() -> Iterator[None]:
 
 
 class Session:
-    """`workflow` and `config` are Snakemake's. It parses the Snakefile again for each job on a cluster."""
+    """A session ties the plan and its products to Snakemake's `workflow` and `config`.
+
+    Snakemake parses the Snakefile again for each job on a cluster, and so makes a session there too.
+    """
 
     checked: ClassVar[Plan | None] = None  # by `tcsde run`, which has read the command line itself
     latest: ClassVar["Session | None"] = None  # for the logger
@@ -52,9 +55,10 @@ class Session:
         adapter.leave_alone(map(self.products.located, self.products.files))
 
     def _begin(self, config: Mapping[str, Any]) -> None:
-        """Files given with --configfile are read again, by a reader that catches what Snakemake's lets by.
+        """Plan the run in the main process, and leave a copy of its input for the jobs.
 
-        As a module, this workflow sees only the config that it is handed.
+        Files given with --configfile are read again, by a reader that catches what Snakemake's lets by. As a
+        module, this workflow sees only the config that it is handed.
         """
         workflow = self.workflow
         given = ([], config) if workflow.is_module else (workflow.configfiles, workflow.settings)
@@ -73,7 +77,7 @@ class Session:
             print(f"tcsde: {notice}", file=sys.stderr)
 
     def _join(self) -> None:
-        """In a job that parses the Snakefile for itself."""
+        """Rebuild the plan from the run's copy of the input, in a job that parses the Snakefile again."""
         if self.workflow.is_on_a_node:
             os.environ.pop(presence.VARIABLE, None)
         content, _, stamp = os.environ.get(self.variable, "").partition("-")
@@ -95,7 +99,7 @@ class Session:
                 signal.signal(number, self._stop)
 
     def _stop(self, number: int, _: object) -> None:
-        """Ends the local jobs. Snakemake cancels those of a cluster, as it does on Ctrl-C."""
+        """End the local jobs on a signal. Snakemake cancels those of a cluster, as it does on Ctrl-C."""
         if self._is_stopping:  # a second signal would break off the tidying up
             return
         self._is_stopping = True
@@ -105,7 +109,7 @@ class Session:
         raise KeyboardInterrupt
 
     def _take_cancellation(self, job: str, state: str) -> None:
-        """Snakemake would wait for all the other jobs, which may queue for hours."""
+        """Stop the run when a Slurm job is cancelled, or Snakemake would wait hours for queued ones."""
         if not (self.stop_cause or self.workflow.outlasts_a_failure):
             self.stop_cause = (
                 f"Slurm's job {job} was cancelled (its state is {state}), so the run has stopped. {_RESUME}"
@@ -124,7 +128,10 @@ class Session:
             print(self.summary(Path(), ()), flush=True)
 
     def summary(self, shown_root: Path, rules: Container[str]) -> str:
-        """`shown_root` is the working folder as the user sees it, and `rules` are those that ran."""
+        """Return the closing text of a run, with its headlines, verdicts, figures and notices.
+
+        `shown_root` is the working folder as the user sees it, and `rules` are those that ran.
+        """
         from tcsde.outputs import claims_report, tables
 
         if not self.products.are_current():

@@ -17,7 +17,7 @@ _SLOWEST = 10  # times that, on a slow core and with a costly formula
 
 
 class Shard(NamedTuple):
-    """Some paths of one run. `key` names the run's folder."""
+    """A shard is a range of the paths of one run. `key` names the run's folder."""
 
     key: str
     study: Study
@@ -29,7 +29,7 @@ class Shard(NamedTuple):
 
 
 def ranges(study: Study, shard_paths: int | None) -> list[range]:
-    """Consecutive ranges of paths. They do not depend on the number of paths, so raising it keeps them.
+    """Split the paths into consecutive ranges, whose sizes ignore the total, so raising it keeps them.
 
     Shards start small, for a short run to use all cores, and double in size, for a long one to have few jobs.
     """
@@ -46,7 +46,7 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
 
 
 def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
-    """Each shard has a job of its own, but runs that are smaller than a shard fill one together."""
+    """Group shards into jobs. Each has its own, but runs smaller than a shard fill one together."""
 
     def share(shard: Shard) -> float:
         return len(shard.paths) / shard_paths if shard_paths else shard.work / _FIRST_WORK
@@ -71,11 +71,11 @@ def memory_mb(shards: Sequence[Shard]) -> int:
 
 
 def seconds(shards: Sequence[Shard]) -> float:
-    """A guess at the time on one core, for all their stages, with no compilation."""
+    """Estimate the time of these shards on one core, for all their stages, with no compilation."""
     return sum(shard.work for shard in shards) * _SECONDS_PER_STEP
 
 
 def minutes(shards: Sequence[Shard]) -> int:
-    """A generous time limit, with ten minutes to compile, and more if several runs may need to."""
+    """Return a generous time limit, with ten minutes to compile, and more if several runs may need to."""
     widest = max(max(study.equation.dim, len(study.equation.processes)) for _, study, _ in shards)
     return 10 + len(shards) // 4 + math.ceil(_SLOWEST * widest * seconds(shards) / 60)

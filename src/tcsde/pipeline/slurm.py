@@ -32,7 +32,7 @@ def prepare(executor: Slurm, on_cancelled: Callable[[str, str], None], warn: Cal
 
 
 def _output(*command: str) -> str | None:
-    """In a session of its own, which a second Ctrl-C does not reach."""
+    """Return a command's output, or None if it fails. Its own session shields it from a second Ctrl-C."""
     try:
         return subprocess.run(
             command, capture_output=True, text=True, check=True, timeout=30, start_new_session=True
@@ -42,7 +42,7 @@ def _output(*command: str) -> str | None:
 
 
 def _offered() -> tuple[bool, float | None]:
-    """Whether sacct works, and for how many seconds squeue remembers a job, if the cluster says."""
+    """Return whether sacct works, and for how many seconds squeue remembers a job, if the cluster says."""
     config = _output("scontrol", "show", "config") or ""
     is_off = re.search(r"^AccountingStorageType\s*=\s*(\S*/none|\(null\))", config, re.M)
     accounts = not is_off and _output("sacct", "--noheader", "--allocations", "--format=JobIdRaw") is not None
@@ -51,7 +51,7 @@ def _offered() -> tuple[bool, float | None]:
 
 
 def choose_status_command(executor: Slurm) -> None:
-    """Keep the one in the plugin's settings if it works here, and else take the other."""
+    """Keep the plugin's choice of sacct or squeue if it works on this cluster, or else take the other."""
     accounts, memory = _offered()
     if accounts:
         if not (memory is not None and _LOOKS * _LONGEST_PAUSE <= memory < math.inf):

@@ -23,7 +23,7 @@ def shard_name(stage: str, paths: range) -> str:
 
 
 class Shards(NamedTuple):
-    """Those of one range of paths of one run."""
+    """This reads and writes the shards of one range of paths of one run, one file for each stage."""
 
     job: Job
     folder: Path
@@ -34,7 +34,7 @@ class Shards(NamedTuple):
         return self.folder / shard_name(stage, self.paths)
 
     def read(self, *stages: str) -> Arrays:
-        """The arrays of these stages together. A shard that cannot be read is computed again."""
+        """Return the arrays of these stages together. A shard that cannot be read is computed again."""
         arrays: Arrays = {}
         for stage in stages:
             found = shards.read(self.file(stage))
@@ -47,7 +47,7 @@ class Shards(NamedTuple):
         shards.write(self.file(stage), arrays)
 
     def _mend(self, stage: str) -> Arrays:
-        """It keeps its date, or Snakemake would make again all that was made from it."""
+        """Compute a damaged shard again. It keeps its date, or Snakemake would redo all that uses it."""
         file, date, stages = self.file(stage), None, self.study.method.stages
         self.job.say(f"{file} is damaged or missing, and is computed again.")
         with suppress(OSError):
@@ -62,7 +62,7 @@ class Shards(NamedTuple):
 
 
 def to_compute(job: Job, stage: str) -> Iterator[Shards]:
-    """One range of paths, or else several small runs of a sweep, but for those that are there already."""
+    """Yield what a job has yet to compute: one range of paths, or several small runs of a sweep."""
     tasks = job.param("tasks")
     for key, first, settings in tasks:
         own = Shards(job, job.output.parents[1] / key, build(settings), range(first, settings["paths"]))
@@ -74,14 +74,14 @@ def to_compute(job: Job, stage: str) -> Iterator[Shards]:
 
 
 def studies_of(job: Job) -> list[Study]:
-    """One for each run of the experiment that the job aggregates."""
+    """Build a study for each run of the experiment that the job aggregates."""
     experiment = job.param("experiment")
     runs = zip(experiment["runs"], experiment["wanted"], strict=True)
     return [build(settings | {"wanted": wanted}) for (_, settings), wanted in runs]
 
 
 def all_shards(job: Job, run: int, study: Study) -> Iterator[Arrays]:
-    """The arrays of that run, one range of paths at a time."""
+    """Yield the arrays of the run with this index, one range of paths at a time."""
     key, stops = job.param("splits")[run]
     for ends in pairwise([0, *stops]):
         yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.method.stages)

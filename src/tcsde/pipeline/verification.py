@@ -16,7 +16,7 @@ _RECOMPUTE = "To compute everything again, add --forceall, or with make FLAGS=--
 
 
 class Verification:
-    """Collects problems, which fail it, and warnings. Under `strict`, a lapse is a problem.
+    """This collects problems, which fail `verify`, and warnings. Under `strict`, a warning is a problem.
 
     The paper's experiments are compared with `papers_snapshots`, if the working folder has none. `began`
     is when this run began.
@@ -105,7 +105,7 @@ class Verification:
             self._remarks.append(f"{fresh.name} has {counted(len(new), 'column')} that its snapshot lacks.")
 
     def check_recomputed(self, shards: Mapping[str, Sequence[str]]) -> None:
-        """`shards` has the files that each experiment is made from."""
+        """Remark on results kept from an earlier run. `shards` lists the files of each experiment."""
 
         def is_new(file: Path) -> bool:
             return file.exists() and file.stat().st_ctime >= self._began  # a mended one keeps its other date
@@ -121,7 +121,7 @@ class Verification:
             self._remarks.append(f"Not recomputed, but kept from an earlier run: {listed(old)}. {_RECOMPUTE}")
 
     def outcome(self) -> str:
-        """What was verified. Raises Mismatch if there are problems."""
+        """Return a text on what was verified, or raise Mismatch if there are problems."""
         problems = list(self._problems)
         if not self._snapshots and not self._claims:
             problems.append("there is nothing to verify: no claim under `expect`, and no snapshot")
