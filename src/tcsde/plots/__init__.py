@@ -32,7 +32,7 @@ def panel_names(study: str, series: Sequence[Series]) -> list[str]:
 def draw(
     study: str, series: Sequence[Series], ax: Axes | None, title: str = "", keys: Mapping[str, Any] = {}
 ) -> Axes:
-    """Draw in the user's own matplotlib settings, and leave them as they are. `keys` are `figure`'s."""
+    """Draw with the user's matplotlib settings, left as they are. `keys` are those under `figure`."""
     module = import_module(f"{__name__}.{study}")
     if not isinstance(ax, Axes | None):
         raise InputError(

@@ -21,7 +21,10 @@ _SIGMAS = 1.96
 
 
 def interval(series: Series, name: str, table: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    """Where a note reports a bias, it reaches as far as the interval around the value less that bias."""
+    """Return the lower and upper ends of a column's 95% interval, for each row.
+
+    Where a note reports a bias, it is widened to cover the interval around the value less that bias.
+    """
     own = series.summary.get("companions", {}).get(name, {})
     value, margin = table[name], _SIGMAS * table[own.get("se", f"{name}_se")]
     bias = np.zeros(len(value))
@@ -38,7 +41,7 @@ def of_the_bands(series: Sequence[Series], name: str) -> str:
 
 
 def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entry]:
-    """The legend's entries for some series, each with its band and its line."""
+    """Return the legend's entries for series that were drawn, each given with its band and its line."""
     words = of_the_bands([one for one, _, _ in drawn], name)
     if all(one.summary["paths"] == 1 for one, _, _ in drawn):  # which gives no standard error
         return [(line, one.entry) for one, _, line in drawn]
@@ -50,7 +53,10 @@ def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entr
 def draw(
     ax: Axes, series: Sequence[Series], table_name: str, name: str, beside: Sequence[Entry] = ()
 ) -> None:
-    """`beside` are the entries for what the axes hold already, which then keep their linear scale."""
+    """Draw the column `name` of each series in its band, with any fit and theory.
+
+    `beside` are the legend's entries for what the axes hold already, which then keep their linear scale.
+    """
     drawn, curves, sizes, marks = [], [], [], Marks(ax)
     for one in series:
         table, shade = one.tables[table_name], one.colour or colour(0)
@@ -82,7 +88,7 @@ def _is_fitted(series: Series, name: str) -> bool:
 
 
 def _power_law(ax: Axes, series: Series, name: str) -> list[Entry]:
-    """A broad pale line behind the points. In a sweep, the panel `exponent` has the fits instead."""
+    """Draw the fit as a broad pale line. In a sweep, the panel `exponent` has the fits instead."""
     if not _is_fitted(series, name) or series.swept:
         return []
     summary = series.summary

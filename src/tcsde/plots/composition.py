@@ -20,7 +20,7 @@ Keys = Mapping[str, Any]
 def compose(
     figure: Figure, study: ModuleType, series: Sequence[Series], title: str, keys: Keys, zoom: float = 1
 ) -> Axes:
-    """Returns the first panel's axes."""
+    """Draw all of a study's panels into the figure, and return the axes of the first."""
     series = _with_marks(series, keys)
     panels = _panels(study, series, keys)
     scale = None if panels[0].takes_one_run else sweeps.scale_for(series)
@@ -50,7 +50,7 @@ def compose(
 
 
 def _lay_out(figure: Any, more_height: float, foot: float) -> None:
-    """Both are in inches. The `foot` is kept free."""
+    """Heighten the figure by `more_height` and lay it out, keeping `foot` free. Both are in inches."""
     figure.set_figheight(figure.get_figheight() + more_height)
     share = min(0.5, foot / figure.get_figheight())
     figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
@@ -58,7 +58,7 @@ def _lay_out(figure: Any, more_height: float, foot: float) -> None:
 
 
 def on_axes(ax: Axes, study: ModuleType, series: Sequence[Series], keys: Keys) -> Axes:
-    """The first panel, of the first facet."""
+    """Draw the first panel, for the first facet, on the user's axes, and return them."""
     series, theirs = _with_marks(series, keys), {(text, text.get_text()) for text in ax.findobj(Text)}
     panel = _panels(study, series, keys)[0]
     scale = None if panel.takes_one_run else sweeps.scale_for(series)
@@ -77,12 +77,12 @@ def on_axes(ax: Axes, study: ModuleType, series: Sequence[Series], keys: Keys) -
 
 
 def _in_one_colour(series: Sequence[Series], free: str | None) -> list[Series]:
-    """A result with a label is known by one colour, and so is one that joins other curves."""
+    """Give a single colour to a series that has a label, or that joins other curves on the axes."""
     return [one._replace(colour=one.colour or free or (colour(0) if one.label else None)) for one in series]
 
 
 def _with_marks(series: Sequence[Series], keys: Keys) -> list[Series]:
-    """Without `marks`, the figure sees no doubt."""
+    """Return the series, with their doubts removed if the key `marks` is false."""
     hidden: dict[str, Any] = {} if keys.get("marks", True) else {"doubts": []}
     return [one._replace(summary={**one.summary, **hidden}) for one in series]
 
@@ -101,7 +101,7 @@ def _remarks(study: ModuleType, series: Sequence[Series]) -> list[str]:
 
 
 def _apply(keys: Keys, ax: Axes, panel: Panel, first: Panel) -> None:
-    """A label or a scale that is not given by panel goes to those that it is likely meant for."""
+    """Set the user's labels and scales. One that names no panel goes to those it is likely meant for."""
     shares_x = (panel.is_overview, panel.is_against_s) == (first.is_overview, first.is_against_s)
     meant = {"xlabel": shares_x, "xscale": shares_x, "ylabel": panel.name == first.name}
     meant["yscale"] = meant["ylabel"] or (bool(keys.get("panels")) and not panel.is_overview)

@@ -40,7 +40,7 @@ def _strong(ax: Axes, series: Series, norm: str, marks: Marks, look: dict[str, A
 
 
 def _weak(ax: Axes, series: Series, name: str, marks: Marks, look: dict[str, Any]) -> tuple[Line2D, str]:
-    """The error's size. One that is within its noise is drawn as a bound, with an arrow below it."""
+    """Draw the size of a weak error. One within its noise is drawn as a bound, with an arrow below it."""
     table = _in_order(series)
     step, error, se = table["step"], table[f"{name}_error"], np.nan_to_num(table[f"{name}_error_se"])
     clear = np.abs(error) > CLEAR * se
@@ -62,14 +62,14 @@ def _signs(errors: Any) -> list[str]:
 
 
 def _undrawn(series: Series) -> list[tuple[float, int]]:
-    """Each step that has no point, with the number of its paths that diverged."""
+    """List each step that has no point in the figure, with the number of its paths that diverged."""
     table = _in_order(series)
     missing = ~_drawable(table)
     return list(zip(table["step"][missing], table["diverged"][missing], strict=True))
 
 
 def _guides(ax: Axes, series: Sequence[Series], norm: str) -> list[Entry]:
-    """For each declared order, a line of that slope below its errors."""
+    """Draw a line of each declared order's slope below its errors, and return the legend's entries."""
     lines = {}
     slopes = sorted({one.summary["scheme_order"] for one in series} - {None})
     are_many = len(slopes) > len(_GUIDES)
@@ -104,7 +104,7 @@ def _label_axes(ax: Axes, series: Sequence[Series], names: Sequence[str]) -> Non
 
 
 def _errors(norms: Sequence[str], ax: Axes, series: Sequence[Series]) -> None:
-    """A single run's curves differ in colour. Where the runs do, their curves differ in the markers."""
+    """Draw errors against the step. Curves differ in colour, or in marker if colour tells runs apart."""
     observables = list(series[0].summary.get("observables", ())) * (len(norms) > 1)
     curves: list[tuple[Any, str, str, str]] = [(_strong, name, name, _NORMS[name][1]) for name in norms]
     curves += [(_weak, name, f"{name}_error", f"{name}_order") for name in observables]

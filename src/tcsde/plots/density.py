@@ -23,7 +23,7 @@ _MISSED = 0.005  # a share of the mass
 
 
 def _at(series: Series, t: float) -> Table:
-    """Without repeats, if the time was asked for twice."""
+    """Return the rows of the density at time `t`, without repeats if that time was asked for twice."""
     table = series.tables["density"]
     rows = np.flatnonzero(table["t"] == t)
     bins = math.prod(len(np.unique(table[name][rows])) for name in series.summary["widths"])
@@ -35,7 +35,7 @@ def _edges(centres: Any, width: float) -> Any:
 
 
 def _label(tables: Sequence[Table]) -> str:
-    """With the mass that the curves do not show, where that is enough to be missed."""
+    """Return the density's label, with the mass that is absorbed or outside the bins, from 0.5% on."""
     most = {
         name: max(np.nanmax(table[name], initial=0) for table in tables) for name in ("absorbed", "outside")
     }
@@ -44,7 +44,7 @@ def _label(tables: Sequence[Table]) -> str:
 
 
 def _curves(ax: Axes, chosen: Sequence[tuple[Series, float]]) -> None:
-    """Each series at a time."""
+    """Draw the density of each series at the time that it is paired with, as steps in a band."""
     drawn, theories, tables, marks = [], [], [], Marks(ax)
     for one, t in chosen:
         ((name, width),), table = one.summary["widths"].items(), _at(one, t)
@@ -79,7 +79,7 @@ def _one_time(t: float, ax: Axes, series: Sequence[Series]) -> None:
 
 
 def _map(t: float, ax: Axes, series: Sequence[Series]) -> None:
-    """A theory is drawn as contours, whose levels the colour bar marks."""
+    """Draw a density of two variables as a map, and a theory as contours that the colour bar marks."""
     one, table = series[0], _at(series[0], t)
     if not len(table["t"]):
         return

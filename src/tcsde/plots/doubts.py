@@ -20,7 +20,7 @@ _DASHED = (0, (2.6, 1.6))
 
 
 def fitted(series: Series, number: str, words: str, with_error: bool = True) -> str:
-    """A number of the summary, for a legend. One that is in doubt never stands bare."""
+    """Format a number of the summary for a legend, after `words`. One that is in doubt is marked so."""
     value = series.summary.get(number)
     if value is None:
         return ""
@@ -31,12 +31,12 @@ def fitted(series: Series, number: str, words: str, with_error: bool = True) -> 
 
 
 def is_bare(handle: Any) -> bool:
-    """Whether this is the legend's handle for doubts that no curve shows."""
+    """Tell whether this is the legend's handle for doubts that no curve shows."""
     return isinstance(handle, Line2D) and handle.get_linestyle() == handle.get_marker() == "None"
 
 
 class Marks:
-    """Of one pair of axes."""
+    """This draws curves on one pair of axes, marks their doubted points, and makes one legend entry."""
 
     def __init__(self, ax: Axes) -> None:
         self._ax = ax
@@ -44,7 +44,7 @@ class Marks:
         self._look: dict[str, Any] = {"linestyle": "none"}  # of the legend's entry
 
     def rows(self, series: Series, quantity: str, at: Floats, table: Any = None) -> Mask:
-        """Which of the times or steps `at` are in doubt. A doubt may go by a column of their `table`."""
+        """Return a mask of the times or steps `at` in doubt. A doubt may go by a column of their `table`."""
         doubted = np.full(len(at), False)
         for doubt in noted_on(quantity, series.summary):
             covered = doubt.covers(table[doubt.along] if doubt.along and table else at)
@@ -53,7 +53,7 @@ class Marks:
         return doubted
 
     def curve(self, x: Floats, y: Floats, doubted: Mask, **look: Any) -> Line2D:
-        """Returns the line of the points that are not in doubt."""
+        """Draw a curve, dashed and hollow where `doubted`, and return the line of the other points."""
         look = _CURVE | look
         if doubted.any():
             has_line = look["linestyle"] != "none"

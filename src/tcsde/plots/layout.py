@@ -37,7 +37,7 @@ class Choice(NamedTuple):
 
 
 def named(panels: Sequence[Panel], names: Sequence[str]) -> list[Panel]:
-    """A variable stands for its mean."""
+    """Return the panels with these names, in that order. A variable's name stands for its mean."""
     known = list(dict.fromkeys(panel.name for panel in panels))
     full = [f"{name}_mean" if name not in known and f"{name}_mean" in known else name for name in names]
     return [one for name in full for one in panels if one.name == arguments.choice(name, "panels", known)]
@@ -46,7 +46,7 @@ def named(panels: Sequence[Panel], names: Sequence[str]) -> list[Panel]:
 def choose(
     panels: Sequence[Panel], facets: Sequence[Facet], everything: Sequence[Series], asked: bool
 ) -> Choice:
-    """Each panel for each facet, as far as there is room. Then those that show the whole sweep."""
+    """Choose the cells: each panel for each facet, as far as there is room, then the sweep's overviews."""
     plain = [panel for panel in panels if not panel.is_overview]
     most = _MOST_AXES if asked else _MOST_PANELS
     kept = _some(plain, max(1, min(most, _MOST_AXES // len(facets))), len({p.name for p in plain}) == 1)
@@ -68,7 +68,7 @@ def _some(items: Sequence[Any], most: int, evenly: bool) -> list[Any]:
 
 
 def add_axes(figure: Figure, choice: Choice, size: Sequence[float] | None, zoom: float) -> list[Axes]:
-    """One for each cell. Without a `size`, the figure gets theirs, times `zoom`."""
+    """Add a pair of axes for each cell. Without a `size`, the figure is sized to fit them, times `zoom`."""
     count, across = len(choice.cells), choice.across
     if size and not any(cell.facet.caption for cell in choice.cells):
         shapes = {n: size[0] / n / (size[1] / math.ceil(count / n)) for n in range(1, count + 1)}
@@ -86,7 +86,7 @@ def add_axes(figure: Figure, choice: Choice, size: Sequence[float] | None, zoom:
 
 
 def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
-    """A panel's facets get the same vertical scale and range, so that they can be compared by eye."""
+    """Give a panel's facets the same vertical scale and range, so that they can be compared by eye."""
     alike: dict[int, list[Axes]] = {}
     for ax, cell in zip(axes, cells, strict=True):
         if not cell.panel.takes_one_run:
@@ -105,7 +105,7 @@ def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
 
 
 def plain_ticks(ax: Axes) -> None:
-    """A short logarithmic axis gets 0.01, 0.02, 0.05, in place of a crowd of powers of ten."""
+    """Give a short logarithmic axis ticks such as 0.01, 0.02, 0.05, in place of crowded powers of ten."""
     for axis in (ax.xaxis, ax.yaxis):
         low, high = sorted(axis.get_view_interval())
         is_decimal = (
@@ -119,7 +119,7 @@ def plain_ticks(ax: Axes) -> None:
 
 
 def fit_labels(axes: Sequence[Axes]) -> None:
-    """A label that is longer than its axis gets smaller type, down to six tenths."""
+    """Shrink the type of a label that is longer than its axis, down to six tenths of its size."""
     for ax in axes:
         for label, room in ((ax.xaxis.label, ax.bbox.width), (ax.yaxis.label, ax.bbox.height)):
             length = max(label.get_window_extent().size)
@@ -128,7 +128,7 @@ def fit_labels(axes: Sequence[Axes]) -> None:
 
 
 def add_heading(ax: Axes, cell: Cell, number: int | None, remarks: Sequence[str]) -> None:
-    """The panel's letter and caption, and below them the `remarks`: findings that the curves cannot show."""
+    """Write a panel's letter and caption, and below them `remarks`: findings that curves cannot show."""
     if len(remarks) > _MOST_REMARKS:
         remarks = [
             *remarks[: _MOST_REMARKS - 1],
@@ -145,7 +145,7 @@ def add_heading(ax: Axes, cell: Cell, number: int | None, remarks: Sequence[str]
 
 
 def add_texts(figure: Figure, title: str, left_out: Sequence[str]) -> tuple[float, float]:
-    """Those above and below all the panels. Returns the inches that each needs."""
+    """Write the title above all panels and a footnote below. Return the inches that each needs."""
     width, names = int(_LETTERS * figure.get_figwidth()), left_out
     names = [*names[:6], f"{len(names) - 6} more"] if len(names) > 7 else names
     footnote = (

@@ -28,7 +28,7 @@ Row = tuple[Any, str, bool]  # a handle, its text, and whether dollar signs in t
 
 
 def legend(ax: Axes, entries: Sequence[Entry]) -> None:
-    """Add to what the legend has, and to the artists that the user has labelled."""
+    """Add entries to the legend, which keeps those it has and those of artists that the user labelled."""
     rows = {row[1]: row for row in _rows(ax)}
     for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
         if label.replace(r"\$", "$") not in rows:
@@ -45,7 +45,7 @@ def legend(ax: Axes, entries: Sequence[Entry]) -> None:
 
 
 def _few(entries: Sequence[Entry]) -> dict[str, Any]:
-    """The handles by their texts: each text once and short, and not too many of them."""
+    """Return the handles by their texts, with each text once and shortened, and not too many of them."""
     handles: dict[str, Any] = {}
     for handle, text in (entry for entry in entries if entry[1]):
         handles.setdefault(text if "$" in text else shortened(text, _LONGEST), handle)
@@ -57,7 +57,7 @@ def _few(entries: Sequence[Entry]) -> dict[str, Any]:
 
 
 def _label(ax: Axes, handle: Any, text: str) -> None:
-    """For a user who calls `ax.legend()` later. Of a band with its line, the line gets it."""
+    """Label an artist, for a user who calls `ax.legend()` later. Of a band with a line, label the line."""
     artist = handle[-1] if type(handle) is tuple else handle
     artist.set_label(text.replace("$", r"\$"))
     if isinstance(artist, Line2D) and artist.axes is None:
@@ -75,7 +75,7 @@ def _rows(ax: Axes) -> list[Row]:
 
 
 def _draw(ax: Axes, rows: Sequence[Row], **place: Any) -> None:
-    """The texts are set afterwards, or a leading underscore would hide one."""
+    """Replace the legend by these rows. Texts are set last, or a leading underscore would hide one."""
     if box := ax.get_legend():
         box.remove()
     if not rows:
@@ -89,7 +89,7 @@ def _draw(ax: Axes, rows: Sequence[Row], **place: Any) -> None:
 
 
 def drop_repeats(axes: Sequence[Axes]) -> None:
-    """An entry stands once in a figure, in the first panel that has it. So does the one for all doubts.
+    """Keep each legend entry only in the first panel that has it, and so too the one for all doubts.
 
     But where nothing is dashed, as on a map, that entry is the panel's only mark, and it stays.
     """
@@ -105,7 +105,7 @@ def drop_repeats(axes: Sequence[Axes]) -> None:
 def settle(figure: Figure, axes: Sequence[Axes], bottom: float) -> float:
     """Fix each legend in its place. Those without a free one join at the foot, `bottom` inches up.
 
-    Returns the inches that they take there.
+    Return the inches that they take there.
     """
     crowded = []
     for ax, box in ((ax, box) for ax in axes if (box := ax.get_legend())):
@@ -137,7 +137,7 @@ def _covers_data(ax: Axes, extent: Any) -> bool:
 
 
 def _at_the_foot(figure: Figure, ax: Axes, rows: Sequence[Row], bottom: float) -> float:
-    """In as many columns as fit, and in smaller type if it must. Returns its height in inches."""
+    """Draw a legend at the foot, in as many columns as fit and smaller if need be. Return its inches."""
     anchor = offset_copy(figure.transFigure, figure, y=bottom)
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
     for size in ("small", "x-small", "xx-small"):

@@ -25,7 +25,7 @@ def _mean_square(ax: Axes, series: Sequence[Series]) -> None:
 
 
 def _variable(name: str, ax: Axes, series: Sequence[Series]) -> None:
-    """A single run has its sample paths behind the mean, unless that is to be compared with a curve."""
+    """Draw a variable's mean. A single run has sample paths behind it, unless it has a fit or a theory."""
     one, column, samples = series[0], f"{name}_mean", []
     if len(series) == 1 and column not in _compared(one) and not one.summary["diverged"]:
         has_room = not one.colour and len(np.unique(one.tables["samples"]["t"])) > 1
@@ -43,7 +43,7 @@ def remarks(series: Sequence[Series]) -> list[str]:
 
 
 def panels(series: Sequence[Series]) -> list[Panel]:
-    """What is fitted or has a theory comes first."""
+    """Return the study's panels, with those first whose quantity is fitted or has a theory."""
     names, summary = variables(series[0].tables["samples"]), series[0].summary
     compared = list(dict.fromkeys(name for one in series for name in _compared(one)))
     found = [Panel("mean_square", _mean_square)]

@@ -19,7 +19,7 @@ _TRAP: dict[str, Any] = {"color": "0.9", "linewidth": 0, "zorder": 0}
 
 
 def split(table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The first few paths of a long table, each in order of time, with gaps where it has diverged."""
+    """Return the first few paths of a long table, each in order of time, with NaN where it has diverged."""
     paths = []
     for number in np.unique(table["path"])[:DRAWN_PATHS]:
         rows = np.flatnonzero(table["path"] == number)
@@ -35,7 +35,7 @@ def variables(table: Mapping[str, Any]) -> list[str]:
 
 
 def _curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Sequence[str]) -> list[Entry]:
-    """One colour for each series; or else for each variable; or else for each path."""
+    """Draw paths, coloured by series, or else by variable, or else by path. Return the legend's entries."""
     entries, calm, marks = [], [], Marks(ax)
     for one in series:
         for p, path in enumerate(split(one.tables[table])):
@@ -54,7 +54,7 @@ def _curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Seq
 
 
 def alone(ax: Axes, series: Sequence[Series]) -> None:
-    """All variables, for a single pair of axes."""
+    """Draw the paths of all variables on a single pair of axes."""
     names = variables(series[0].tables["paths"])
     legend(ax, _curves(ax, series, "paths", "t", names))
     ax.set_xlabel(TIME)
@@ -62,7 +62,7 @@ def alone(ax: Axes, series: Sequence[Series]) -> None:
 
 
 def _traps(path: Mapping[str, Any]) -> list[tuple[float, float]]:
-    """(from, to) of the longest stretches in which s stands still, in order of time."""
+    """Return (from, to) in t for the longest stretches in which E stands still, in order of time."""
     t, s = path["t"], path["s"]
     first = np.flatnonzero(np.diff(s, prepend=-1.0))
     last = np.append(first[1:], len(s)) - 1
@@ -72,14 +72,14 @@ def _traps(path: Mapping[str, Any]) -> list[tuple[float, float]]:
 
 
 def _shaded(series: Sequence[Series]) -> list[tuple[float, float]]:
-    """The traps, if there is just one path."""
+    """Return the traps to shade. There are none unless just one path is drawn."""
     table = series[0].tables.get("paths")
     is_alone = len(series) == 1 and not series[0].colour
     return _traps(split(table)[0]) if is_alone and table and not table["path"].any() else []
 
 
 def in_time(table: str, name: str, ax: Axes, series: Sequence[Series]) -> None:
-    """The first paths of a table: of the clock `s`, or of a variable."""
+    """Draw the first paths of a table against t. `name` is a variable, or `s` for the clock E."""
     entries, names = _curves(ax, series, table, "t", [name]), variables(series[0].tables[table])
     for trap in _shaded(series):
         ax.axvspan(*trap, **_TRAP)

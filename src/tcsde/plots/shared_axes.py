@@ -14,7 +14,7 @@ _LIKE_OURS = {"#1f77b4": COLOURS[0], "#ff7f0e": COLOURS[1], "#2ca02c": COLOURS[2
 
 
 def free_colour(ax: Axes) -> str | None:
-    """One that no curve has yet. None for empty axes."""
+    """Return a colour that no curve on the axes has yet, or None for empty axes."""
     used = {to_hex(line.get_color()) for line in ax.lines}
     used |= {_LIKE_OURS.get(one, one).lower() for one in used}
     return next((one for one in COLOURS if one.lower() not in used), COLOURS[0]) if ax.has_data() else None
@@ -22,7 +22,7 @@ def free_colour(ax: Axes) -> str | None:
 
 @contextmanager
 def keeping(ax: Axes) -> Iterator[None]:
-    """Labels stay, and so do scales, ticks and limits that the user set. Other limits only widen."""
+    """Keep the labels, and any scales, ticks and limits that the user set. Other limits only widen."""
     with _keeping(ax, "x"), _keeping(ax, "y"):
         yield
 

@@ -38,7 +38,7 @@ Entry = tuple[Any, str]  # of a legend
 
 
 class Series(NamedTuple):
-    """One result. `swept` has its value for each swept key, and the rest tell it from the others."""
+    """A series is one result. `swept` has its swept values, and label, colour and marker tell it apart."""
 
     swept: Mapping[str, Any]
     tables: Mapping[str, Mapping[str, Any]]
@@ -53,12 +53,12 @@ class Series(NamedTuple):
 
     @property
     def entry(self) -> str:
-        """Its own words in a legend."""
+        """This is the label that a legend shows, which is empty if a colour bar alone names the series."""
         return self.label * self.is_listed
 
 
 class Panel(NamedTuple):
-    """What one pair of axes shows. Several may share a name."""
+    """A panel says what one pair of axes shows. Several panels may share a name."""
 
     name: str
     draw: Callable[[Axes, Sequence[Series]], None]
@@ -83,12 +83,12 @@ def divergence(series: Series) -> list[str]:
 
 
 def is_geometric(values: Any, span: float = 100) -> bool:
-    """Whether they call for a logarithmic axis."""
+    """Tell whether these values call for a logarithmic axis."""
     return bool(0 < span * values.min() <= values.max() and np.median(values) < values.max() / 3)
 
 
 def ticks_at(values: Any, most: int = 7) -> tuple[Any, list[str]]:
-    """At most that many of the values, with their labels."""
+    """Return at most `most` of the values as ticks, and their labels."""
     values = np.unique(values)
     ticks, powers = values[:: math.ceil(len(values) / most)], are_powers_of_two(values)
     return ticks, [f"$2^{{{math.log2(v):.0f}}}$" if powers else f"{v:.4g}" for v in ticks]

@@ -33,7 +33,7 @@ def _shades(base: Any) -> LinearSegmentedColormap:
 
 
 class Scale:
-    """Colours for the values of one key. A legend lists a few of them, and more get a colour bar.
+    """A scale colours the values of one key. A legend lists a few values, and more get a colour bar.
 
     With a `base`, they are shades of that colour.
     """
@@ -62,7 +62,7 @@ class Scale:
         return self._map(self._norm(float(value) if self.is_numeric else self.values.index(value)))
 
     def applied(self, series: Series, value: Any) -> Series:
-        """A label of the user's stays in front."""
+        """Return the series with the colour, marker and label of `value`. A user's label stays in front."""
         label = ", ".join(filter(None, [series.label, self._labels[value]]))
         shape = marker(0 if self.has_bar else self.values.index(value))
         return series._replace(
@@ -94,7 +94,7 @@ class Facet(NamedTuple):
 
 
 def scale_for(series: Sequence[Series]) -> Scale | None:
-    """Of the numeric key with the most values, or else of the key with the most."""
+    """Return the scale of the varied key with the most values, numeric if possible. None if none varies."""
     keys = series[0].swept.keys()
     scales = [Scale(key, [one.swept[key] for one in series], keys, series[0].colour) for key in keys]
     varied = [scale for scale in scales if len(scale.values) > 1]
@@ -102,7 +102,7 @@ def scale_for(series: Sequence[Series]) -> Scale | None:
 
 
 def facets(series: Sequence[Series], scale: Scale | None) -> list[Facet]:
-    """The series that differ only in the scale's key share their axes."""
+    """Group the series into facets: those that differ only in the scale's key share their axes."""
     found: dict[str, list[Series]] = {}
     keys = series[0].swept.keys()
     others = [key for key in keys if scale is None or key != scale.key]
@@ -116,7 +116,7 @@ def facets(series: Sequence[Series], scale: Scale | None) -> list[Facet]:
 
 
 def overview(name: str, series: Sequence[Series], numbers: dict[str, str]) -> list[Panel]:
-    """A panel of some `numbers` of the summary against the swept value, each with the words for it."""
+    """Return a panel, or none, of summary numbers against the swept value. `numbers` has their labels."""
     scale = scale_for(series)
     if scale is None or not scale.is_numeric or name not in series[0].summary:
         return []

@@ -19,7 +19,7 @@ _POINTS = 301
 
 
 def values_of(series: Series, name: str, row: Mapping[str, Any]) -> Floats | None:
-    """At the places `row`, which has each name that labels the table's rows. None without a theory."""
+    """Evaluate the theory of `name` at `row`, which maps axis names to places. Without one, return None."""
     theory = series.summary.get("theory", {}).get(name)
     if theory is None:
         return None
@@ -31,7 +31,10 @@ def values_of(series: Series, name: str, row: Mapping[str, Any]) -> Floats | Non
 def curve(
     ax: Axes, series: Series, name: str, axis: str, at: Floats, shown: Any = np.asarray, **fixed: float
 ) -> list[Entry]:
-    """Between the outermost points of `at` where it has a value. `shown` may take its size."""
+    """Draw the theory between the outermost points of `at` where it has a value, and return its entry.
+
+    `shown` is applied to the values first, and may take their absolute value.
+    """
     known = values_of(series, name, {axis: at, **fixed})
     if known is None or np.isnan(known).all():
         return []

@@ -18,7 +18,7 @@ _DEEPEST = 8  # braces. The time to parse them doubles with each
 
 
 def key_name(key: str, among: Collection[str] = ()) -> str:
-    """A swept key's last part, as a Greek letter if it names one. It stays whole if another ends alike."""
+    """Return a swept key's last part, as a Greek letter if it is one, or all of it if another ends alike."""
     last = key.rpartition(".")[2]
     if sum(other.rpartition(".")[2] == last for other in among) > 1:
         return key
@@ -30,7 +30,7 @@ def key_name(key: str, among: Collection[str] = ()) -> str:
 
 
 def names_of(key: str, values: Collection[Any]) -> dict[Any, str]:
-    """A swept key's values. Numbers get six digits, or as many more as it takes to tell them apart."""
+    """Map a swept key's values to text. Numbers get six digits, or as many more as tell them apart."""
     numbers = {value for value in values if isinstance(value, float)}
     digits = next((n for n in range(6, 17) if len({f"{one:.{n}g}" for one in numbers}) == len(numbers)), 17)
 
@@ -45,13 +45,13 @@ def names_of(key: str, values: Collection[Any]) -> dict[Any, str]:
 
 
 def settings_of(key: str, values: Collection[Any], among: Collection[str] = ()) -> dict[Any, str]:
-    """The same, each with the key's name in front."""
+    """Map a swept key's values to text such as "step = 0.5". A scheme or a clock needs no name in front."""
     lead = "" if key in _SELF_EXPLAINED else f"{key_name(key, among)} = "
     return {value: lead + name for value, name in names_of(key, values).items()}
 
 
 def briefly(value: float, se: float | None) -> str:
-    """An order or an exponent, to the first digit of its standard error, and to three decimals at most."""
+    """Format an order or exponent to the first digit of its standard error, and three decimals at most."""
     if not se or not math.isfinite(se) or se < 5e-4:
         return f"{value:.3f}".replace("-", "−")
     decimals = min(3, max(1, -math.floor(math.log10(se / 0.95))))
@@ -63,14 +63,14 @@ def shortened(text: str, most: int) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    """No line ends between two dollar signs, which may enclose mathematics."""
+    """Wrap text to this width, but never between two dollar signs, which may enclose mathematics."""
     joined = re.sub(r"\$[^$]*\$", lambda span: span[0].replace(" ", "\0"), text)
     lines = textwrap.wrap(joined, width, break_long_words="$" not in text, break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")
 
 
 def is_readable(text: str) -> bool:
-    """Whether matplotlib's own mathtext can set it. That never runs TeX."""
+    """Tell whether matplotlib's own mathtext, which never runs TeX, can set this text."""
     from matplotlib.mathtext import MathTextParser
 
     if max(accumulate((c == "{") - (c == "}") for c in text), default=0) > _DEEPEST:
@@ -93,7 +93,7 @@ def require_readable(text: str, key: str) -> None:
 
 
 def read_as_math(texts: Iterable[Text]) -> None:
-    """A name that is no mathematics, though it has dollar signs, stays as it is."""
+    """Set as mathematics each text with dollar signs that mathtext can read. Any other stays plain."""
     for text in texts:
         if not text.get_parse_math() and "$" in text.get_text() and is_readable(text.get_text()):
             text.set_parse_math(True)
