@@ -29,7 +29,10 @@ _RULE = (
 
 
 def judge(folders: Sequence[Path], claims: Mapping[str, list[list[dict[str, Any]]]]) -> Overview:
-    """`claims` has, for each experiment and each of its runs, the fields of its claims."""
+    """Judge every claim against the tables in `folders`, and return the content of claims.json.
+
+    `claims` has, for each experiment and each of its runs, the fields of its claims.
+    """
     overview: Overview = {"claims": [], "results": []}
     for place in folders:
         summary = tables.read_json(place / folder.SUMMARY)
@@ -55,7 +58,7 @@ class Entry(NamedTuple):
 
 
 def entries(overview: Overview) -> Iterator[Entry]:
-    """One for each run, and after a sweep's runs one for the notes that several of them share."""
+    """Yield an entry for each run, and after a sweep's runs one for the notes that several share."""
     for name, group in groupby(
         overview["results"], lambda result: result.get("folder", result["experiment"])
     ):
@@ -89,7 +92,7 @@ def _provenance(overview: Overview) -> str:
 
 
 def _markdown(text: str) -> str:
-    """An underscore inside a word starts no emphasis, so names stay readable in the file itself."""
+    """Escape text for Markdown. An underscore inside a word starts no emphasis, so it stays readable."""
     text = html.escape(" ".join(text.split()), quote=False).replace(" &lt; ", " < ").replace(" &gt; ", " > ")
     return re.sub(r"[\\`*\[\]|$~#!]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 

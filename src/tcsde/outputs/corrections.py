@@ -34,5 +34,5 @@ _CORRECTIONS = [
 
 
 def corrections_since(release: str, experiment: Recorded) -> list[str]:
-    """What has been corrected, of the values that this release gave for this experiment."""
+    """Describe each correction to the values that this release gave for this experiment."""
     return [one.what for one in _CORRECTIONS if release in one.releases and one.concerns(experiment)]

@@ -23,7 +23,7 @@ SUMMARY = "summary.json"
 
 
 class Stored(NamedTuple):
-    """One run of an experiment, as read from its folder."""
+    """This is one run of an experiment, as read from its folder."""
 
     point: Point
     tables: dict[str, Columns]
@@ -53,7 +53,7 @@ def all_files(study: str) -> list[str]:
 
 
 def _cells(points: Sequence[Point]) -> Columns:
-    """A column for each swept key, with a row for each run."""
+    """Return a column for each swept key, with a row for each run."""
     columns = {}
     for key in points[0]:
         cells = [cell(point[key]) for point in points]
@@ -64,7 +64,7 @@ def _cells(points: Sequence[Point]) -> Columns:
 
 
 def _parts(table: str, points: Sequence[Point], results: Sequence[Result]) -> Iterator[Columns]:
-    """The rows of all runs, with a first column for each swept key."""
+    """Yield the rows of one table for all runs, in parts, with a first column for each swept key."""
     cells = _cells(points)
     for k, result in enumerate(results):
         for part in result.in_parts(table):
@@ -114,7 +114,7 @@ def _exports(folder: Path, columns: Columns, settings: Settings, sweep: Keys) ->
 
 
 def exports_of(folder: Path) -> dict[Path, str]:
-    """What the folder's CSV and LaTeX files must hold, given its main table."""
+    """Return by path the text that the folder's CSV and LaTeX files must hold, given its main table."""
     summary = tables.read_json(folder / SUMMARY)
     if not STUDIES[summary["study"]].exported:
         return {}
@@ -124,7 +124,7 @@ def exports_of(folder: Path) -> dict[Path, str]:
 
 
 def read(folder: Path) -> list[Stored]:
-    """Of a study of paths, only the first few are read: no figure and no claim uses more."""
+    """Read each run of an experiment. Of a paths study it reads only the first paths, all that is used."""
     summary = tables.read_json(folder / SUMMARY)
     files, paths = table_files(summary["study"]), DRAWN_PATHS if summary["study"] == "paths" else None
     whole = {Path(file).stem: tables.read_parquet(folder / file, paths)[0] for file in files}
@@ -141,7 +141,7 @@ def read(folder: Path) -> list[Stored]:
 
 
 def describe(settings: Settings, sweep: Keys) -> str:
-    """The equation and the settings in a sentence, with the word "swept" for each key that is."""
+    """Put the equation and the settings in a sentence, with the word "swept" for each swept value."""
     shown = with_values(settings, dict.fromkeys(unpacked(sweep), "swept"))
     parts = shown["equation"] if isinstance(shown["equation"], dict) else {"equation": shown["equation"]}
     parts = parts | {key: value for key, value in shown.items() if key not in ("study", "equation")}

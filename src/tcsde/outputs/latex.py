@@ -36,7 +36,7 @@ _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 
 
 def latex_text(text: str) -> str:
-    """Text for pdflatex. A character that it has no glyph for is written as its code point."""
+    """Escape text for pdflatex. A character that it has no glyph for is written as its code point."""
 
     def letter(c: str) -> str:
         if c in _GREEK:
@@ -61,7 +61,7 @@ def _latex_cell(value: Any, se: float | None, digits: int) -> str:
 
 
 def _width(cells: list[str]) -> int:
-    """In digits, roughly, with the gap between columns."""
+    """Estimate the width of a column in digits, with the gap between columns."""
     lines = [line for cell in cells for line in cell.removeprefix(r"\shortstack[r]").split(_BREAK)]
     return 2 + min(_WIDEST, max(len(re.sub(r"\\[a-z]+", "+", re.sub(r"[${}^]", "", line))) for line in lines))
 
@@ -90,7 +90,7 @@ class _Table(NamedTuple):
         return cls(cells, groups, max([1, *(math.ceil(len(cell) / _WRAPPED) for cell in wrapped)]))
 
     def rows_that_fit(self, caption: str, groups: int) -> int:
-        """In each of that many tables on one page."""
+        """Return how many rows fit in each table, if `groups` tables share one page."""
         room = _PAGE - math.ceil((len(caption) + _REMARKS) / _CAPTION_LINE)
         return int((room / groups - _AROUND_A_TABLE) / self.tallest)
 
@@ -105,7 +105,7 @@ def _cells(columns: Columns, name: str, is_label: bool) -> list[str]:
 
 
 def _stacked(name: str) -> str:
-    """A long heading takes up to three lines."""
+    """Return a column's heading in LaTeX, on up to three lines if it is long."""
     lines = textwrap.wrap(
         name.replace("_", "_ "), max(_HEADING, len(name) // 2), max_lines=3, placeholder="..."
     )
@@ -118,7 +118,7 @@ def _wraps(cells: list[str]) -> bool:
 
 
 def _thinned(columns: Columns, labels: list[str], bins: list[str], most: int) -> Columns:
-    """Evenly spaced values of each label, in at most that many rows."""
+    """Thin the table to at most `most` rows, keeping evenly spaced values of each label."""
     sizes = [len(np.unique(columns[name])) for name in labels]
     counts = [min(size, most) for size in sizes]
     if len(columns[labels[0]]) <= most:
@@ -134,7 +134,10 @@ def _thinned(columns: Columns, labels: list[str], bins: list[str], most: int) ->
 
 
 def _spread(rows: Ints, values: Any, count: int, are_bins: bool) -> list[Ints]:
-    """The rows of each of `count` values, with the first and the last. The outermost bins say too little."""
+    """Return the rows of each of `count` evenly spaced values, from the first to the last.
+
+    Of bins, the outermost two are skipped, since they say too little.
+    """
     firsts = np.sort(np.unique(values, return_index=True)[1])
     inset = are_bins and count < len(firsts)
     places = np.linspace(len(firsts) - 1, 0, count + 2 * inset)
@@ -143,7 +146,7 @@ def _spread(rows: Ints, values: Any, count: int, are_bins: bool) -> list[Ints]:
 
 
 def as_latex(columns: Columns, across: str, caption: str) -> str:
-    """What is too wide is split into several tables, and what is too much for a page is left out.
+    """Return the table as LaTeX, split into several if it is too wide, and cut to fit one page.
 
     The biases go first, then rows, and at last the later columns. The caption says so.
     """

@@ -28,7 +28,7 @@ _REMEDY = "so it is left as it is. Move it or delete it, or give the run its own
 
 
 class Origin(NamedTuple):
-    """What some files of a folder are made from."""
+    """This says what the files of one product are made from."""
 
     product: str  # tables, figure or claims
     key: str  # a fingerprint of the settings and the code
@@ -36,7 +36,7 @@ class Origin(NamedTuple):
 
 
 class Receipt:
-    """Of one folder. It has each file's size and checksum, and each product's key and stamp."""
+    """A folder's receipt has each file's size and checksum, and each product's key and stamp."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._exists = folder, False
@@ -53,12 +53,12 @@ class Receipt:
         return [stamp for _, stamp in self._made.values()]
 
     def stamp_if_current(self, product: str, key: str, names: Iterable[str]) -> str | None:
-        """None if the product was made from another key, or if one of its files is missing or damaged."""
+        """Return a product's stamp, or None if it has another key or a missing or damaged file."""
         made_from, stamp = self._made.get(product, ("", None))
         return stamp if made_from == key and all(map(self._is_sound, names)) else None
 
     def _is_sound(self, name: str) -> bool:
-        """A file that later jobs read must be as it was written. A user may edit the others."""
+        """Tell whether a file exists and, if later jobs read it, is unchanged. Users may edit the others."""
         file = self._folder / name
         if not (file.is_file() and file.suffix in _READ_BACK and name in self._files):
             return file.is_file()
@@ -74,7 +74,7 @@ class Receipt:
 
     @contextmanager
     def publishing(self, origin: Origin) -> Iterator[Path]:
-        """Yields a folder for the drafts, which has the same name as this one."""
+        """Yield a folder for drafts, named as this one is, and afterwards move them into place."""
         with drafts_for(self._folder) as place:
             yield place
             if not self._exists:
@@ -89,7 +89,7 @@ class Receipt:
                 draft.replace(self._folder / draft.name)
 
     def _require_own(self, file: Path, draft: Path) -> None:
-        """Nothing is lost with a file that is the same as its draft, or as the beginning of it."""
+        """Raise unless the file is absent, is as tcsde wrote it, or equals its draft or the start of it."""
         if not file.exists() or (found := _entry(file)) == self._files.get(file.name):
             return
         if found != _entry(draft, found[0]):
@@ -100,7 +100,7 @@ class Receipt:
 
 
 def _entry(file: Path, most: float = float("inf")) -> tuple[int, str]:
-    """The size and the checksum of at most so many bytes."""
+    """Return the size and the checksum of a file, or of its first `most` bytes."""
     size, checksum = 0, hashlib.sha256()
     with file.open("rb") as stream:
         while block := stream.read(int(min(2**20, most - size))):
@@ -110,7 +110,7 @@ def _entry(file: Path, most: float = float("inf")) -> tuple[int, str]:
 
 
 def _recognised(folder: Path) -> list[str]:
-    """Our files in a folder that has no receipt, as one that was copied or that an earlier release wrote."""
+    """List the files that tcsde wrote in a folder that has no receipt, such as a copied one."""
     from tcsde.outputs.folder import all_files, figure_files
     from tcsde.studies import STUDIES
 

@@ -22,7 +22,7 @@ def write(path: Path, arrays: Arrays) -> None:
 
 
 def read(path: Path) -> Arrays | None:
-    """None if the file is missing, truncated or damaged, or is another shard."""
+    """Return a shard's arrays, or None if the file is missing, truncated, damaged or another shard."""
     try:
         with path.open("rb") as stream, np.load(stream) as archive:
             arrays = {name: archive[name] for name in archive.files}

@@ -24,7 +24,7 @@ def refresh(fresh: Path, expected: Path) -> None:
 
 
 def damage(expected: Path) -> str | None:
-    """Which file of the snapshot is not as any release wrote it, if one is."""
+    """Return a line that names a damaged file of the snapshot, or None if there is none."""
     file = expected / folder.SUMMARY
     if not file.exists():
         return None
@@ -42,7 +42,7 @@ def damage(expected: Path) -> str | None:
 
 
 def differences(fresh: Path, expected: Path) -> Iterator[str]:
-    """One line for each file and column in which `fresh` differs from the snapshot `expected`.
+    """Yield a line for each file and column in which `fresh` differs from the snapshot `expected`.
 
     What only `fresh` has is no difference: a later release may measure more than the snapshot's did. Nor is
     a bias that another release measured, since that is a diagnostic, which a release may improve.
@@ -61,14 +61,14 @@ def differences(fresh: Path, expected: Path) -> Iterator[str]:
 
 
 def other_release(expected: Path) -> str | None:
-    """The release that wrote the snapshot, unless it is this one."""
+    """Return the release that wrote the snapshot, or None if it is this one or is unknown."""
     file = expected / folder.SUMMARY
     release = tables.read_json(file).get("version") if file.exists() else None
     return None if release == __version__ else release
 
 
 def biases_left_out(expected: Path) -> list[str]:
-    """The columns with a bias or its standard error, in a snapshot that another release wrote."""
+    """List the columns of biases and their standard errors, if another release wrote the snapshot."""
     if not other_release(expected):
         return []
     summary = tables.read_json(expected / folder.SUMMARY)
@@ -83,13 +83,13 @@ def biases_left_out(expected: Path) -> list[str]:
 
 
 def corrections(fresh: Path, expected: Path) -> list[str]:
-    """What has been corrected since the snapshot was written, as far as it concerns this experiment."""
+    """List the corrections since the snapshot was written that concern this experiment."""
     release, experiment = other_release(expected), tables.read_json(fresh / folder.SUMMARY)["experiment"]
     return corrections_since(release, experiment) if release else []
 
 
 def uncompared(fresh: Path, expected: Path) -> list[str]:
-    """The columns of the main table that the snapshot does not have."""
+    """List the columns of the main table that the snapshot does not have."""
     name = folder.table_files(tables.read_json(fresh / folder.SUMMARY)["study"])[0]
     old = _values(expected / name)
     return [column for column in _values(fresh / name) if column not in old]
@@ -101,7 +101,7 @@ def same_settings(fresh: Path, expected: Path) -> bool:
 
 
 def _extends(new: Any, old: Any) -> bool:
-    """Whether they are equal, but for keys that only `new` has."""
+    """Tell whether two settings are equal, but for keys that only `new` has."""
     if isinstance(new, dict) and isinstance(old, dict):
         return all(key in new and _extends(new[key], part) for key, part in old.items())
     if isinstance(new, list) and isinstance(old, list):
@@ -110,7 +110,7 @@ def _extends(new: Any, old: Any) -> bool:
 
 
 def _least_size(column: str, table: dict[str, Any]) -> Any:
-    """What a difference in a column is measured against, if the column's own values are smaller."""
+    """Return the least size that a difference is measured against. It is 0 except for a bias column."""
     parent = column.rpartition("_bias")[0]
     if parent not in table or f"{parent}_se" not in table:
         return 0.0
@@ -118,7 +118,7 @@ def _least_size(column: str, table: dict[str, Any]) -> Any:
 
 
 def _values(file: Path) -> dict[str, Any]:
-    """A table's columns, or a summary's measured numbers as columns with a row for each run."""
+    """Read a table's columns, or a summary's measured numbers as columns with a row for each run."""
     if file.name != folder.SUMMARY:
         return tables.read_parquet(file)[0]
     summary = tables.read_json(file)

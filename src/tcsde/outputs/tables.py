@@ -23,7 +23,7 @@ _KEY = b"tcsde"
 
 
 def _to_arrow(column: Any) -> Any:
-    """pyarrow's own conversions import pandas, which would double the time of a job."""
+    """Convert a NumPy column to Arrow. pyarrow's own way imports pandas, which doubles a job's time."""
     if column.dtype.kind == "U":
         return pa.array(column.tolist(), pa.string())
     is_flag = column.dtype.kind == "b"  # Arrow keeps one in a bit, and NumPy in a byte
@@ -38,7 +38,7 @@ def _from_arrow(column: Any) -> Any:
 
 
 def write_parquet(path: Path, parts: Iterable[Columns], provenance: Mapping[str, Any]) -> None:
-    """`parts` are consecutive rows of the table. Only one of them is in memory at a time."""
+    """Write a table from `parts`, its consecutive blocks of rows. Only one is in memory at a time."""
     metadata = {_KEY: json.dumps(provenance)}
     tables = (
         pa.Table.from_arrays(list(map(_to_arrow, part.values())), list(part), metadata=metadata)
@@ -54,14 +54,14 @@ def write_parquet(path: Path, parts: Iterable[Columns], provenance: Mapping[str,
 
 
 def _groups_with_paths(file: Any, paths: int) -> list[int]:
-    """The groups of rows that may hold a path with a number below `paths`."""
+    """Return the indices of the row groups that may hold a path with a number below `paths`."""
     column, groups = file.schema_arrow.names.index("path"), range(file.num_row_groups)
     ranges = [file.metadata.row_group(k).column(column).statistics for k in groups]
     return [k for k, own in enumerate(ranges) if not (own and own.has_min_max) or own.min < paths]
 
 
 def read_parquet(path: Path, paths: int | None = None) -> tuple[Columns, dict[str, Any]]:
-    """The columns and the provenance. Of a table of paths, at least the first `paths` are read."""
+    """Return the columns and the provenance. With `paths`, read at least that many of the first paths."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             table = file.read() if paths is None else file.read_row_groups(_groups_with_paths(file, paths))
