@@ -68,7 +68,7 @@ class Claim:
 
     @classmethod
     def about(cls, study: Study, given: Mapping[str, Any]) -> "Claim":
-        """From a file's keys, with its formulas worked out. The study must measure what it claims."""
+        """Build a claim from a file's keys, with its formulas worked out. The study must measure it."""
         row = _row(study, given["quantity"], given["at"])
         if given["same_reference"] and study.name != "convergence":
             raise InputError("only a convergence study has a reference. Remove it.", "same_reference")
@@ -125,7 +125,7 @@ class Claim:
     def record(
         self, experiment: str, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """The claim with its verdict, as claims.json holds it."""
+        """Return the claim with its verdict, as claims.json holds it."""
         ruled = self.judge(table, abscissa, summary)
         return for_json(
             {
@@ -148,7 +148,7 @@ def _by_axis(at: float | Mapping[str, float] | None, abscissa: str) -> dict[str,
 
 
 def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) -> dict[str, float]:
-    """Where the quantity is in the table. It is empty for a number of the summary."""
+    """Check that the study measures the quantity, and return its row by axis: {} for a summary's number."""
     columns, numbers, row = study.columns, study.numbers(study.formulas), _by_axis(at, study.across)
     arguments.choice(quantity, "quantity", dict.fromkeys([*numbers, *columns]))
     if not row and quantity in numbers:
@@ -172,6 +172,6 @@ def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) ->
 
 
 def _once_exact(quantity: str, summary: Mapping[str, Any]) -> bool:
-    """Release 1.0.0 took these to have no error. A claim that it then failed must still fail `verify`."""
+    """Tell whether `verify` tests an inconclusive claim on this quantity as if it had no standard error."""
     is_variance = quantity.endswith("_variance") and quantity not in summary.get("observables", ())
     return is_variance or (quantity == "asymptote" and "constant" in summary)

@@ -15,7 +15,7 @@ from tcsde.studies.base.study import Study
 
 
 class Run(NamedTuple):
-    """One study. `value` is the swept key's: a tuple for several keys, and None without a sweep."""
+    """A run is one study. `value` is the swept value: a tuple for several keys, or None with no sweep."""
 
     value: Any
     settings: Settings
@@ -25,7 +25,7 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Experiment:
-    """A named study, or one for each value of the key `sweep`, or each combination of a tuple of keys."""
+    """An experiment is a named study, run for each value, or combination of values, of the keys `sweep`."""
 
     name: str
     title: str
@@ -38,7 +38,7 @@ class Experiment:
         return self.runs[0].study.name
 
     def run(self, threads: int | None = None) -> Result | Results:
-        """The result, with the workflow's numbers and verdicts. A sweep gives a dict of them, by value."""
+        """Compute the result, with the workflow's numbers and verdicts. A sweep gives a dict by value."""
         runs = [(point_of(self.sweep, run.value), run.study.compute(threads)) for run in self.runs]
         for run, (point, result) in zip(self.runs, runs, strict=True):
             result.title, result.figure_keys = self.title, self.figure

@@ -125,7 +125,7 @@ def _range(given: Any) -> Range:
 
 
 def _resolved(name: str, raw: Any, seed: int, point: Point) -> tuple[Point, Settings]:
-    """The swept values as the model reads them, and the experiment with every default filled in."""
+    """Return the swept values as the model reads them, and the experiment with every default filled in."""
     if isinstance(raw, Mapping):
         raw = {"seed": seed, **raw, "sweep": None}
     with under(f"experiments.{name}"):
@@ -136,7 +136,7 @@ def _resolved(name: str, raw: Any, seed: int, point: Point) -> tuple[Point, Sett
 
 
 def _check_size(name: str, raw: Any, seed: int, sweep: Sweep) -> None:
-    """Before every run is built, which would take a second for each million rows."""
+    """Refuse a sweep of too many rows before building every run, which takes 1 s per million rows."""
     by_size: dict[str, list[Point]] = {}
     for point in sweep.points():
         sizes = {key: value for key, value in point.items() if key.split(".")[0] in _AXES}
@@ -194,7 +194,7 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
 
 
 def _wanted(run: Run, panels: Sequence[str]) -> list[str]:
-    """The quantities that a run's claims name, and those that these panels of its figure draw."""
+    """List the quantities that a run's claims name, and those that these panels of its figure draw."""
     drawn = [name for panel in panels for name in (panel, f"{panel}_mean", *_DRAWN.get(panel, ()))]
     known = {*run.study.columns, *run.study.numbers(run.study.formulas)}
     return sorted(known.intersection([*drawn, *(claim.quantity for claim in run.claims)]))
@@ -217,7 +217,7 @@ def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:
 
 
 def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) -> None:
-    """As where a parameter `alpha` stays behind while the clock's is swept."""
+    """Warn if a theory or claim takes a parameter, such as `alpha`, that differs from the clock's."""
     formulas = [
         *(runs[0].settings.get("theory") or {}).values(),
         *(c[key] for c in claims for key in NUMBERS),
@@ -239,6 +239,6 @@ def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) 
 
 
 def _formulas(settings: Settings) -> list[Any]:
-    """Those outside the equation."""
+    """List the formulas outside the equation: those of the observables, the theory and the clock."""
     named = [formula for key in ("observables", "theory") for formula in (settings.get(key) or {}).values()]
     return [*named, *clock_formulas(settings["clock"])]

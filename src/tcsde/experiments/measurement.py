@@ -14,7 +14,7 @@ _MULTIPLES = {"asymptote": "constant"}
 
 
 class Measurement(NamedTuple):
-    """NaN stands for what is unknown. A number without a standard error or a bias has 0 there."""
+    """This is a value with its errors and doubts. An unknown is NaN, and an absent se or bias is 0."""
 
     value: float
     se: float
@@ -34,7 +34,7 @@ class Measurement(NamedTuple):
         across: str,
         summary: Mapping[str, Any],
     ) -> "Measurement":
-        """From the row of `table` that has the values in `at`, or without any from the summary."""
+        """Read a quantity from the row of `table` at `at`, or from the summary if `at` is empty."""
         numbers, doubts = summary, doubts_on(quantity, summary)
         if at:
             nearest = [table[axis] == table[axis][np.abs(table[axis] - at[axis]).argmin()] for axis in at]

@@ -53,14 +53,14 @@ def _number(value: Any) -> float:
 
 
 def _number_or_formula(value: Any) -> float | str:
-    """A formula in parameters stays text, until they are known."""
+    """Read a constant as a number. A formula in parameters stays text, until they are known."""
     if isinstance(value, list):
         raise InputError(f"must be one number or formula, not {shown(value)}. For several, use `sweep`.")
     return _text(value) if names_typed(value) - CONSTANTS.keys() else _number(value)
 
 
 def _ends(value: Any) -> Any:
-    """As text, since JSON has no inf. The equation checks them."""
+    """Read the two ends of a wall as text or None, since JSON has no inf. The equation checks them."""
     if not isinstance(value, list | tuple):
         raise InputError(f"must be [lower, upper], as in [0, null], not {shown(value)}.")
     return [None if end is None else _text(end) for end in value]
@@ -94,13 +94,13 @@ def _listed(value: Any) -> Any:
 
 
 def _either(choose: Any, **branches: Any) -> Any:
-    """A union whose branch is picked by `choose(value)`, so that an error speaks of that branch alone."""
+    """Return a union whose branch `choose(value)` picks, so that an error speaks of that branch alone."""
     tagged = [Annotated[kind, Tag(BRANCH + name)] for name, kind in branches.items()]
     return Annotated[reduce(operator.or_, tagged), Discriminator(lambda value: BRANCH + choose(value))]
 
 
 def _one_or_list(kind: Any, entry: Any = None) -> Any:
-    """A list has entries of the kind `entry`, or else of the same kind."""
+    """Return the type of one `kind` or a list. The list's entries are `entry`, or else also `kind`."""
     entries = entry or kind
     return _either(
         lambda value: "list" if isinstance(value, list | tuple) else "one",
@@ -189,7 +189,7 @@ class Equation(Section):
     @model_validator(mode="before")
     @classmethod
     def _no_empty_coefficient(cls, given: Any) -> Any:
-        """Or it would count as 0."""
+        """Refuse a drift or a diffusion that is left empty, which would otherwise count as 0."""
         for key in ("drift", "diffusion"):
             if isinstance(given, Mapping) and given.get(key, 0) is None:
                 raise InputError("is empty. Write `key: value`, with the space, or remove it.", key)
@@ -198,7 +198,7 @@ class Equation(Section):
     @model_validator(mode="before")
     @classmethod
     def _warn_of_hidden_constants(cls, given: Any) -> Any:
-        """Release 1.0.0 read these as constant formulas, and they keep that meaning."""
+        """Warn where a formula of constants alone takes a parameter's name for the mathematical constant."""
         if isinstance(given, Mapping) and isinstance(parameters := given.get("parameters"), Mapping):
             others = [value for name, value in parameters.items() if name not in CONSTANTS]
             for formula in (*others, *_listed(given.get("x0"))):
@@ -215,7 +215,7 @@ class Equation(Section):
 
 
 def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:
-    """The model of a dataclass. `kinds` gives the type of a key by its name or else by its annotation."""
+    """Build the model of a dataclass. `kinds` gives a key's type by name, or else its annotation does."""
     keys: dict[str, Any] = {
         key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()
     }
@@ -234,7 +234,7 @@ def _numbers_of(source: Any) -> list[str]:
 
 
 def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
-    """One of several sections, named by the key `tag`. If `bare`, the name alone will do."""
+    """Return the type of one of several sections, chosen by the key `tag`. If `bare`, a name will do."""
 
     def named(value: Any) -> Any:
         value = {tag: value} if bare and isinstance(value, str) else value

@@ -133,7 +133,7 @@ def _plain(node: Node) -> bool:
 
 
 def _check_commas(items: list[Node], path: tuple[str, ...], always: bool = False) -> None:
-    """Inside brackets or braces a comma ends a value, even in the middle of a number or a formula."""
+    """Refuse a number or a formula that a comma has cut in two inside YAML brackets or braces."""
     for item in filter(_plain, items):
         if item.value.count("(") > item.value.count(")") and len(items) > 1:
             problem = f"{shown(item.value)} is cut off: inside YAML brackets or braces, a formula is split"

@@ -32,7 +32,7 @@ def _keys(fields: Mapping[str, Any]) -> str:
 
 
 def _family(title: str, tag: str, models: Mapping[str, Any]) -> list[str]:
-    """The keys that all of `models` share, those that several do, and then each one's own."""
+    """Return Markdown for the keys that all `models` share, those that several do, and each one's own."""
     fields = {name: {k: f for k, f in one.model_fields.items() if k != tag} for name, one in models.items()}
     first, *others = fields.values()
     shared = {k: f for k, f in first.items() if all(k in o and o[k].default == f.default for o in others)}

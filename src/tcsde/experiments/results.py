@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Results(dict[Any, Result]):
-    """Results by swept value, or by the tuple of them. `notes` gives once what several runs share."""
+    """This maps each swept value, or tuple of them, to its result. `notes` gives shared notes once."""
 
     def __init__(self, runs: Sequence[tuple[Point, Result]] = ()) -> None:
         super().__init__((packed(map(cell, point.values())), result) for point, result in runs)
@@ -36,7 +36,7 @@ class Results(dict[Any, Result]):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """All runs' rows, with a first column for each swept key, as the workflow writes them."""
+        """This has all runs' rows, with a first column for each swept key, as the workflow writes them."""
         import pandas as pd
 
         parts = [
@@ -46,7 +46,7 @@ class Results(dict[Any, Result]):
         return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
     def plot(self, ax: "Axes | None" = None, *, label: str = "", color: Any = None, **keys: Any) -> "Axes":
-        """As `Result.plot`, with all runs in one figure."""
+        """Draw all runs in one figure. The arguments are those of `Result.plot`."""
         return plot_all([(drawn(point), result) for point, result in self._runs], ax, label, color, keys)
 
     def _repr_html_(self) -> str:

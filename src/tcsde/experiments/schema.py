@@ -46,7 +46,7 @@ def _resolved(part: Schema, sections: Schema) -> Schema:
 
 
 def _needs(part: Schema, keys: Keys, sections: Schema) -> Iterator[tuple[Keys, Schema]]:
-    """Each required key inside `part`, with the condition on `part` that it is there."""
+    """Yield each required key inside `part`, with the condition on `part` that the key is there."""
     part = _resolved(part, sections)
     fields = part.get("properties", {})
     tag = {key: {"const": fields[key]["const"]} for key in _TAGS if "const" in fields.get(key, {})}
@@ -66,13 +66,13 @@ def _needs(part: Schema, keys: Keys, sections: Schema) -> Iterator[tuple[Keys, S
 
 
 def _coefficient(key: str) -> Schema:
-    """It may be left out beside a dt term."""
+    """Return the condition that the equation has this coefficient, unless it has a dt term."""
     either = {"anyOf": [{"required": [key]}, {"required": ["physical_drift"]}]}
     return _unless_swept(("equation", "physical_drift"), {"properties": {"equation": either}})
 
 
 def _unless_swept(keys: Keys, need: Schema) -> Schema:
-    """A sweep supplies a key by its name, by that of a section around it, or by one inside it."""
+    """Return `need`, waived if a sweep names the key, a section around it, or a key inside it."""
     *around, own = (r"\.".join(keys[: k + 1]) for k in range(len(keys)))
     may_stand_bare = (keys[0] == "clock" and keys[-1] not in _TAGS) or keys == ("equation", "x0")
     bare = keys[1:] if may_stand_bare else ()
@@ -82,7 +82,7 @@ def _unless_swept(keys: Keys, need: Schema) -> Schema:
 
 
 def _choices(registry: Schema, sections: Schema) -> list[Schema]:
-    """A clock's or a scheme's sections, and the names of those that need nothing but their name."""
+    """List a clock's or a scheme's sections, and the names of those that need nothing but their name."""
     (tagged, names) = registry["anyOf"]
     pairs = zip(names["enum"], tagged["oneOf"], strict=True)
     bare = [name for name, branch in pairs if len(_resolved(branch, sections)["required"]) == 1]

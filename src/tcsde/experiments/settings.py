@@ -32,7 +32,7 @@ def clock_formulas(clock: Settings) -> list[Any]:
 
 
 def _with_numbers(clock: Settings, equation: SDE) -> Settings:
-    """A clock's number may be a formula in the equation's parameters."""
+    """Return the clock's settings with its numbers evaluated, as formulas in the equation's parameters."""
     numbers = {}
     for key, value in clock.items():
         if isinstance(value, str) and key not in (*_WORDS, "exponent"):
@@ -42,7 +42,7 @@ def _with_numbers(clock: Settings, equation: SDE) -> Settings:
 
 
 def _with_borrowed(clock: Settings, equation: SDE) -> Settings:
-    """A Bernstein formula takes from the equation the parameters that it has not got itself."""
+    """Add to a Bernstein clock the equation's parameters that its formulas use and that it lacks."""
     own = clock.get("parameters") or {}
     wanted = set().union(*map(names_typed, clock_formulas(clock))) - {"r", *map(canonical, own)}
     borrowed = {
@@ -66,7 +66,7 @@ def build(settings: Settings) -> Study:
 
 
 def with_values(raw: Any, values: Mapping[str, Any]) -> Any:
-    """A copy of `raw` with these dotted keys set."""
+    """Return a copy of `raw` with these dotted keys set."""
     for key, value in values.items():
         raw = _with_key(raw, key.split("."), value)
     return raw
@@ -96,7 +96,7 @@ def is_unspoken(key: str, value: Any) -> bool:
 
 
 def phrase(value: Any) -> str:
-    """A setting as short text, much as it is written in a file."""
+    """Return a setting as short text, much as it is written in a file."""
     if isinstance(value, dict):
         named = [(key, part) for key, part in value.items() if part not in (None, {}, "auto")]
         if named and named[0][0] in ("family", "name"):

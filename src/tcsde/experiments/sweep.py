@@ -20,7 +20,7 @@ _PARAMETERS = "equation.parameters."
 
 
 def full_key(key: object, raw: Mapping[str, Any]) -> str:
-    """A parameter, or a key of the clock or the equation, may stand bare. The first that fits wins."""
+    """Return the dotted form of a bare key: a parameter, or else the clock's, or else the equation's."""
     equation, clock = (
         part if isinstance(part := raw.get(name), Mapping) else {} for name in ("equation", "clock")
     )
@@ -37,7 +37,7 @@ def full_key(key: object, raw: Mapping[str, Any]) -> str:
 
 
 class Sweep:
-    """Of an experiment `raw`, whose ranges `read_range` turns into numbers. It may have no keys."""
+    """This holds the swept keys of the experiment `raw`, if any, with values. `read_range` reads a range."""
 
     def __init__(self, raw: Any, fixed: Sequence[str], read_range: Callable[[Any], Range]) -> None:
         given = raw.get("sweep") if isinstance(raw, Mapping) else None
@@ -70,11 +70,11 @@ class Sweep:
         return math.prod(float(len(values)) for values in self.values.values())
 
     def points(self) -> list[Point]:
-        """Every combination. The last key changes fastest."""
+        """Return every combination of the swept values. The last key changes fastest."""
         return [dict(zip(self.values, values, strict=True)) for values in product(*self.values.values())]
 
     def part(self, where: Any, raw: Mapping[str, Any]) -> Point:
-        """What a claim's `where` fixes: some keys by name, or else the only one."""
+        """Return the swept values that a claim's `where` fixes: of keys by name, or of the only key."""
         if where is None:
             return {}
         named = (
@@ -91,7 +91,7 @@ class Sweep:
 
 
 def packed(parts: Iterable[Any]) -> Any:
-    """The keys or the values of a point: None without any, one alone, or else a tuple."""
+    """Pack the keys or the values of a point: None without any, one alone, or else a tuple."""
     parts = tuple(parts)
     return parts if len(parts) > 1 else next(iter(parts), None)
 
@@ -101,7 +101,7 @@ def unpacked(keys: Keys) -> list[str]:
 
 
 def point_of(keys: Keys, value: Any) -> Point:
-    """From the packed keys and values."""
+    """Return the point that has these packed keys and packed values."""
     return {keys: value} if isinstance(keys, str) else dict(zip(keys or (), value or (), strict=True))
 
 
@@ -110,19 +110,19 @@ def values_by_key(points: Sequence[Point]) -> dict[str, list[Any]]:
 
 
 def cell(value: Any) -> Any:
-    """A swept value as a table holds it: a number, or else text."""
+    """Return a swept value as a table holds it: a number, or else text."""
     if isinstance(value, int | float):
         return value
     return repr(value) if isinstance(value, list) else phrase(value)
 
 
 def spoken(point: Point) -> dict[str, str]:
-    """As a label has it."""
+    """Return a point as a label shows it, with parameters by their bare names and values as text."""
     return {key.removeprefix(_PARAMETERS): phrase(value) for key, value in point.items()}
 
 
 def drawn(point: Point) -> dict[str, Any]:
-    """As a figure has it: a number, or else text."""
+    """Return a point as a figure takes it, with the keys of `spoken` and each value a number or text."""
     pairs = zip(spoken(point).items(), point.values(), strict=True)
     return {key: value if type(value) in (int, float) else text for (key, text), value in pairs}
 

@@ -16,7 +16,7 @@ _AGREEMENT = 0.02
 
 
 def assumptions(studies: Sequence[Study]) -> list[Findings]:
-    """Runs of the very same equation share one search, unless their horizons matter."""
+    """Return each study's findings. Runs of the same equation share a search, unless horizons matter."""
     same = defaultdict(list)
     for study in studies:
         sde = study.equation
@@ -35,7 +35,7 @@ def assumptions(studies: Sequence[Study]) -> list[Findings]:
 
 
 def in_one_block(values: Sequence[Values], searches: Sequence[Findings]) -> list[str]:
-    """The lines that `tcsde check` gives for the runs with these swept values."""
+    """Return the lines that `tcsde check` prints on the assumptions of the runs with these swept values."""
     if len({repr(findings) for findings in searches}) == 1:
         return repr(searches[0]).splitlines()
     lines = []
@@ -53,7 +53,7 @@ def in_one_block(values: Sequence[Values], searches: Sequence[Findings]) -> list
 
 
 def _ranges(found: Sequence[Finding]) -> dict[str, str]:
-    """Of each constant, over the runs."""
+    """Return the range of each constant over the runs, as text such as "1 to 4"."""
     ranges = {}
     for name in found[0].constants:
         own = [one.constants[name] for one in found if name in one.constants]
@@ -62,9 +62,9 @@ def _ranges(found: Sequence[Finding]) -> dict[str, str]:
 
 
 def _searches(studies: Sequence[Study]) -> list[Findings]:
-    """Of many equations with the same formulas, a few are searched in full.
+    """Return the findings for equations with the same formulas, of which a few are searched in full.
 
-    If the brief search finds the same in those, the others get that.
+    If the brief search finds the same in those few, the others get only the brief one.
     """
     full = {study: study.assumptions() for study in _telling(studies)}
     brief = len(full) < len(studies) and all(
@@ -74,7 +74,7 @@ def _searches(studies: Sequence[Study]) -> list[Findings]:
 
 
 def _telling(studies: Sequence[Study]) -> Sequence[Study]:
-    """Those in which any narrow feature of the coefficients is at its strongest. If in doubt, all."""
+    """Pick the studies in which any narrow feature of the coefficients is strongest, or all if in doubt."""
     sde, others = studies[0].equation, [study.equation for study in studies]
     swept = {name for name in sde.parameters if len({other.parameters[name] for other in others}) > 1}
     parts = [
@@ -92,9 +92,10 @@ def _telling(studies: Sequence[Study]) -> Sequence[Study]:
 
 
 def _weights(node: Node, swept: set[str], state: set[str]) -> list[Node] | None:
-    """The constants that multiply the parts of a formula that are no polynomials in the `state`.
+    """Return the constants that multiply the parts of a formula that are no polynomials in the `state`.
 
-    Only those parts can have a jump, a cusp or a narrow bump. None if the sweep does more than scale them.
+    Only those parts can have a jump, a cusp or a narrow bump. Return None if the sweep does more than scale
+    them.
     """
     if _is_polynomial(node, state):
         return []
@@ -112,7 +113,7 @@ def _weights(node: Node, swept: set[str], state: set[str]) -> list[Node] | None:
 
 
 def _is_polynomial(node: Node, state: set[str]) -> bool:
-    """On each side of 0."""
+    """Tell whether a formula is a polynomial in the `state` on each side of 0."""
     if names_in(node).isdisjoint(state) or node.op == "name" or (node.op == "abs" and not node.args[0].args):
         return True
     is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)

@@ -26,7 +26,7 @@ class Condition(NamedTuple):
 
     @property
     def tolerance(self) -> float:
-        """0 for a bound, and for a value that is claimed exactly."""
+        """This is half the width of the interval. It is 0 for a bound, and for an exact value."""
         return (self.high - self.low) / 2 if math.isfinite(self.high - self.low) else 0.0
 
     @property
@@ -34,11 +34,11 @@ class Condition(NamedTuple):
         return min(abs(self.low), abs(self.high))
 
     def depth(self, value: float) -> float:
-        """How far inside a value is. It is negative outside."""
+        """Return the distance from a value to the nearer end: positive inside, and negative outside."""
         return min(value - self.low, self.high - value)
 
     def side_from(self, value: float) -> int:
-        """On which side of a value that is outside it lies."""
+        """Return whether the interval lies ABOVE or BELOW a value that is outside it."""
         return ABOVE if value <= self.low else BELOW
 
 
@@ -94,7 +94,7 @@ def _margin(value: float, se: float) -> float:
 
 
 def _at_face_value(condition: Condition, found: Measurement) -> bool:
-    """The drift of an order's slopes is a part of its uncertainty."""
+    """Tell whether the number itself bears a condition out. Of its doubts, only drifting slopes count."""
     depth, margin = condition.depth(found.value), _margin(found.value, found.se)
     if condition.strict:
         return depth > margin
@@ -128,7 +128,7 @@ def _on_one(condition: Condition, found: Measurement, paths: int) -> Ruling:
 
 
 def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ruling:
-    """The value is within three standard errors of the claim's edge."""
+    """Rule on a value that is within three standard errors of the claim's edge."""
 
     def undecided(reason: str, wanted_se: float) -> Ruling:
         needed = paths * min(se / wanted_se, 1e6) ** 2 if wanted_se > 0 else math.inf
@@ -147,7 +147,7 @@ def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ru
 
 
 def _doubt_towards(doubts: Sequence[Diagnostic], side: int, distance: float) -> Diagnostic | None:
-    """The worst doubt, if together they let the truth lie over `distance` away on this side."""
+    """Return the worst doubt if together they let the truth lie over `distance` away on this side."""
     own = [doubt for doubt in doubts if doubt.side in (side, EITHER)]
     sizes = [math.inf if doubt.within is None else doubt.within for doubt in own]
     if not (own and sum(sizes) > distance):
@@ -168,7 +168,7 @@ def _despite_bias(
     ruling: Ruling,
     times: float = 1,
 ) -> Ruling:
-    """A ruling stands only if the value gets the same without so many `times` its bias."""
+    """Keep a ruling only if the value less `times` its bias gets the same. Else it is inconclusive."""
     if not math.isfinite(found.bias + found.bias_se):
         reason = "the bias of the step is unknown, since a solve at a finer step failed"
         return Ruling(INCONCLUSIVE, reason, "Use a smaller step.")
