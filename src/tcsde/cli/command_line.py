@@ -8,7 +8,7 @@ _TARGETS = ("verify", "refresh")
 
 
 def split(words: Sequence[str]) -> tuple[str | None, list[str]]:
-    """The file, and the words for Snakemake. Ours may stand even at the end of an option's list."""
+    """Return the file, and the words for Snakemake. The file or a target may follow an option's list."""
     file, targets, options = None, [], []
     for before, word in zip(["", *words], words, strict=False):
         free = not word.startswith(("-", "results/"))

@@ -23,7 +23,7 @@ _BY_SLURMS_STATE = {
 
 
 def explain(failures: Sequence[Any], session: Session, log: Path | None) -> str:
-    """`failures` are the records of errors that Snakemake logged."""
+    """Return a few lines on why the run failed, from the error records that Snakemake logged."""
     jobs = [record for record in failures if str(getattr(record, "event", "")) == "job_error"]
     reasons = list(dict.fromkeys(_of_job(job, session) for job in jobs))
     reason = reasons[0] if reasons else f"{MARK}: {_of_snakemake(failures[0], session)}"
@@ -56,7 +56,7 @@ def _of_job(job: Any, session: Session) -> str:
 
 
 def _of_silence(rule: str, said: str) -> str:
-    """For a job whose log gives no cause."""
+    """Give the likely cause and the remedy for a failed job whose log gives no cause."""
     state = "".join(re.findall(r"SLURM status is: '(\w+)", said)[:1])
     if state in _BY_SLURMS_STATE:
         return f"the job {rule} {_BY_SLURMS_STATE[state].format(rule=rule)}"
@@ -70,7 +70,7 @@ def _of_silence(rule: str, said: str) -> str:
 
 
 def of_a_full_disk(text: str) -> str:
-    """Empty, unless an error's text or the free space of the working folder shows that cause."""
+    """Return advice if an error's text or the working folder's free space shows a full disk, or else ""."""
     places = filter(Path.exists, map(Path, ("results", ".snakemake")))
     if found := re.search(_OF_THE_DISK, text):
         return of_the_disk(found[0])
@@ -93,7 +93,7 @@ def _of_snakemake(error: Any, session: Session) -> str:
 
 
 def _shortened(message: str) -> list[str]:
-    """Its first lines and its last, as far as they fit."""
+    """Return the first lines of a message and its last, as far as they fit in a terminal."""
     lines = ["".join(c if c.isprintable() else " " for c in line) for line in message.splitlines()]
     most = _COLUMNS * (_ROWS if len(lines) == 1 else _ROWS // 3)
     lines = [line if len(line) <= most else f"{line[: most // 2]}…{line[1 - most // 2 :]}" for line in lines]

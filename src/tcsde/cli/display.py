@@ -17,7 +17,7 @@ from tcsde.pipeline.session import Session
 
 
 class Display:
-    """With `hides_log`, all that Snakemake and its jobs print in a real run goes to a file."""
+    """This shows a run. With `hides_log`, all that Snakemake and jobs print in a real run goes to a file."""
 
     def __init__(self, as_text: Callable[[Any], str], hides_log: bool, is_quiet: bool) -> None:
         Session.latest, Session.is_displayed = None, True
@@ -55,7 +55,7 @@ class Display:
             self._progress.finish(record.job_id)
 
     def _divert(self, session: Session) -> TextIO:
-        """Each run has its own log, so that one that is refused leaves that of a live one alone."""
+        """Send output to a new log, and return the terminal. A refused run thus spares a live one's log."""
         log = session.root / f"results/logs/snakemake-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.log"
         log.parent.mkdir(parents=True, exist_ok=True)
         terminal = self._stack.enter_context(_diverted(log))
@@ -103,7 +103,7 @@ class Display:
 
 @contextmanager
 def _diverted(log: Path) -> Iterator[TextIO]:
-    """All that this process and its jobs print goes to the log. Yields the standard error as it was."""
+    """Send all that this process and its jobs print to the log. Yield the standard error as it was."""
 
     def point(*targets: int) -> None:
         for stream, number, target in zip((sys.stdout, sys.stderr), (1, 2), targets, strict=True):

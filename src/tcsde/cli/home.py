@@ -19,7 +19,10 @@ def _is_writable(folder: str | Path) -> bool:
 
 
 def provide(root: Path) -> None:
-    """Without a cache Snakemake cannot start, and each job would compile and list the fonts anew."""
+    """Check that `root` is writable, and move the caches under it if the user's own is not.
+
+    Without a cache Snakemake cannot start, and each job would compile and list the fonts anew.
+    """
     if not _is_writable(root):
         raise InputError("cannot be written. Choose another place with --directory.", str(root.absolute()))
     if _is_writable(platformdirs.user_cache_dir("snakemake")):

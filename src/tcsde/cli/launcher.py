@@ -24,7 +24,7 @@ STARTER = "experiments.yaml"
 
 
 def plan_of(file: str | None, settings: Sequence[str], beneath: Sequence[Path] = ()) -> Plan:
-    """`settings` are the words KEY=VALUE of --config. A later one is laid over an earlier one."""
+    """Plan a file with `settings`, the words KEY=VALUE of --config. A later one overrides an earlier."""
     overrides: dict[str, Any] = {}
     for word in settings:
         key, equals, value = word.partition("=")
@@ -72,7 +72,7 @@ def run(words: Sequence[str], report: bool, show_log: bool = False) -> int:
 
 @contextmanager
 def _handing_over(plan: Plan) -> Iterator[None]:
-    """Afterwards this process is as it was, for a program that calls the command and goes on."""
+    """Hand the plan to the Snakefile, and afterwards restore this process for a caller that goes on."""
     handlers = {number: signal.getsignal(number) for number in SIGNALS}
     Session.checked = plan
     try:
@@ -85,7 +85,7 @@ def _handing_over(plan: Plan) -> Iterator[None]:
 
 
 def _users_file() -> str | None:
-    """One that the user may have meant: what `tcsde init` writes, or a clone's edited copy of the paper's."""
+    """Find a file that the user may have meant: that of `tcsde init`, or a clone's edited config.yaml."""
     if Path(STARTER).exists():
         return STARTER
     is_clone = Path(PAPER).is_file() and Path("src/tcsde").is_dir()

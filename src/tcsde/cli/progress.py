@@ -35,7 +35,7 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Of jobs by their ids, each with a guess at its seconds. `at_once` of them can run side by side."""
+    """This shows progress, from the estimated `seconds` of each job id. `at_once` jobs run side by side."""
 
     def __init__(self, stream: TextIO, seconds: Mapping[int, float], at_once: int) -> None:
         self._stream, self._left, self._count = stream, dict(seconds), len(seconds)
