@@ -28,7 +28,10 @@ def explain(failures: Sequence[Any], session: Session, log: Path | None) -> str:
     reasons = list(dict.fromkeys(_of_job(job, session) for job in jobs))
     reason = reasons[0] if reasons else f"{MARK}: {_of_snakemake(failures[0], session)}"
     more = f", with {counted(len(reasons) - 1, 'more failure')}" * (len(reasons) > 1)
-    return "\n".join([*[f"Snakemake's output is in {log}{more}."] * bool(log), *_shortened(reason)])
+    lines = _shortened(reason)
+    if log:
+        lines.insert(0, f"Snakemake's output is in {log}{more}.")
+    return "\n".join(lines)
 
 
 def _of_job(job: Any, session: Session) -> str:

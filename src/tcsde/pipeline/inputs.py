@@ -42,7 +42,10 @@ def gather(files: Sequence[str | Path], overrides: Mapping[str, Any], home: Path
         with blaming(files[0]):
             given = merged(reader.read(Path(files[0])), given)
     content = merged(given, overrides) if overrides else given
-    source = " with ".join([*map(str, files[-1:]), *["--config"] * bool(overrides)])
+    sources = [str(files[-1])] if files else []
+    if overrides:
+        sources.append("--config")
+    source = " with ".join(sources)
     return Input(content, source, Path(files[-1]).resolve() if files else None, is_paper)
 
 

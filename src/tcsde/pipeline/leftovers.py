@@ -37,7 +37,9 @@ def notices(plan: Plan, products: Products) -> list[str]:
                 "--directory."
             )
     if stale := _stale(plan):
-        names = [*stale[:_MOST_NAMED], *[f"{len(stale) - _MOST_NAMED} more"] * (len(stale) > _MOST_NAMED)]
+        names = stale[:_MOST_NAMED]
+        if len(stale) > _MOST_NAMED:
+            names.append(f"{len(stale) - _MOST_NAMED} more")
         found.append(
             f"Left by earlier runs, and not current for {_source(plan)}: {listed(names)}. "
             "Delete what you no longer need."

@@ -21,7 +21,9 @@ _SHORTEST_MEMORY = 6
 
 def prepare(executor: Slurm, on_cancelled: Callable[[str, str], None], warn: Callable[[str], None]) -> None:
     def cancel(on_all_clusters: bool) -> None:
-        command = ["scancel", f"--name={executor.job_name}", *["--clusters=all"] * on_all_clusters]
+        command = ["scancel", f"--name={executor.job_name}"]
+        if on_all_clusters:
+            command.append("--clusters=all")
         if _output(*command) is None:
             warn(f"Its jobs could not be cancelled. Do that with: {shlex.join(command)}")
 

@@ -121,7 +121,8 @@ def _apply(keys: Keys, ax: Axes, panel: Panel, first: Panel) -> None:
 
 
 def _scale_colours(ax: Axes, scale: str) -> None:
-    for mesh in ax.collections[:1]:
+    if ax.collections:
+        mesh = ax.collections[0]
         values = np.asarray(mesh.get_array())
         if scale != "linear" and (values > 0).any():
             mesh.set_norm(LogNorm(values[values > 0].min(), np.nanmax(values)))

@@ -51,7 +51,9 @@ def _weak(ax: Axes, series: Series, name: str, marks: Marks, look: dict[str, Any
     ax.errorbar(step[noisy], bound[noisy], 0.3 * bound[noisy], uplims=True, **bars)
     doubted = np.full(len(step), False)
     doubted[clear] = marks.rows(series, f"{name}_error", step[clear])
-    words = [f"weak, {name}", *_signs(error[clear]), *["↓ in noise"] * bool(noisy.any())]
+    words = [f"weak, {name}", *_signs(error[clear])]
+    if noisy.any():
+        words.append("↓ in noise")
     return marks.curve(step, size, doubted, **look), ", ".join(words)
 
 
