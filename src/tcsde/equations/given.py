@@ -21,7 +21,7 @@ def is_list(value: object) -> bool:
 
 
 def copied(value: Any) -> Any:
-    """With lists of its own, so that an edit of the caller's does not reach it."""
+    """Return a copy with lists and dicts of its own, so that the caller's later edits do not reach it."""
     if isinstance(value, dict):
         return {key: copied(entry) for key, entry in value.items()}
     return [copied(entry) for entry in value] if is_list(value) else value
@@ -41,7 +41,7 @@ def checked_variables(given: Sequence[str] | None, count: int) -> tuple[str, ...
 
 
 def hint_on_variables(formulas: Sequence[Any], default: Sequence[str], others: Iterable[str]) -> str | None:
-    """For a drift whose variables have names of their own, which `variables` does not declare."""
+    """Suggest a `variables` entry if the drift seems to use undeclared variables. Else return None."""
     known = {*map(canonical, others), *CONSTANTS, *_RESERVED}
     typed = set().union(*map(names_typed, formulas)) - known
     if not typed or typed & set(default) or len(typed) > len(default):
@@ -55,7 +55,10 @@ def hint_on_variables(formulas: Sequence[Any], default: Sequence[str], others: I
 
 
 def checked_start(x0: Any, variables: Sequence[str], parameters: Mapping[str, float]) -> Floats:
-    """A pandas Series whose labels are the variables is read by its labels. One number serves for all."""
+    """Return x0 as an array with one number for each variable. A single number serves for all.
+
+    A pandas Series whose labels are the variables is read by its labels.
+    """
     is_labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
     entries = [x0[name] for name in variables] if is_labelled else x0
     if any(isinstance(entry, str) for entry in as_list(entries)):
@@ -73,7 +76,7 @@ def checked_start(x0: Any, variables: Sequence[str], parameters: Mapping[str, fl
 
 
 def columns_of(shape: tuple[int, ...], dim: int, matrix: bool) -> tuple[int, bool]:
-    """From the shape of what a coefficient's function returns: its columns, and whether it is a diagonal."""
+    """Return a coefficient's number of columns and whether it is diagonal, from its value's shape."""
     is_diagonal = matrix and len(shape) < 2 and dim > 1
     columns = 1 if not matrix else dim if is_diagonal else math.prod(shape) // dim
     fits = shape == (dim,) or (dim == 1 and shape == ())

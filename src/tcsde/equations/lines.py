@@ -23,7 +23,7 @@ Function = Callable[[Floats], Floats]  # of places on a line
 
 
 class Equation(Protocol):
-    """What the search needs of an SDE, which itself uses the search while it is made."""
+    """The search needs only this much of an SDE, which itself uses the search while it is made."""
 
     variables: tuple[str, ...]
     x0: Floats
@@ -34,7 +34,7 @@ class Equation(Protocol):
 
 
 class Line(NamedTuple):
-    """The points that differ from (t, s, x) in `name` alone, which is a variable, "t" or "s"."""
+    """A line holds the points that differ from (t, s, x) in `name` alone: a variable, "t" or "s"."""
 
     sde: Equation
     name: str
@@ -53,16 +53,16 @@ class Line(NamedTuple):
         return self.sde.evaluate(formula, *self._points(at))
 
     def coefficient(self, name: str, at: Floats) -> Floats:
-        """Return its entries, with a row for each place."""
+        """Return the named coefficient's entries at the places `at`, with a row for each place."""
         return self.sde.values(name, *self._points(at))
 
     def size(self, coefficient: str, at: Floats) -> Floats:
-        """Return the size of its largest entry."""
+        """Return the absolute value of the coefficient's largest entry at each of the places `at`."""
         return np.abs(self.coefficient(coefficient, at)).max(axis=1)
 
     @property
     def start(self) -> float:
-        """The place of x itself, on a line along a variable."""
+        """This is the place of x itself on the line, which must run along a variable."""
         return float(self.x[self.sde.variables.index(self.name)])
 
     def crossings(self, step_function: Node, side: int) -> Floats:

@@ -44,7 +44,7 @@ Vector = Formula | Sequence[Formula] | PythonFunction
 
 
 class Term(NamedTuple):
-    """A coefficient as it was given, and the noise that it multiplies. `name` stands for it in messages."""
+    """A term is a coefficient as it was given, and the noise it multiplies. Messages call it `name`."""
 
     name: str
     coefficient: Any
@@ -185,25 +185,28 @@ class SDE:
             self._rebuild({name: self._parameters.amended(value) if name == "parameters" else value})
 
     def _rebuild(self, changes: Mapping[str, Any]) -> None:
-        """If the changes are refused, the equation stays as it was."""
+        """Rebuild the equation with these arguments changed. If they are refused, it stays as it was."""
         fresh = SDE(**{**self.__getstate__(), **changes})
         for cached in ("symbolic", "structure"):
             vars(self).pop(cached, None)
         vars(self).update(vars(fresh))
 
     def _written(self) -> Any:
-        """The parts that can be edited in place, without an assignment."""
+        """Return a copy of the arguments that can be edited in place, without an assignment."""
         return copied(
             [self.drift, self.diffusion, self.physical_drift, self.x0, self.reflecting, self.absorbing]
         )
 
     @property
     def untraced(self) -> dict[str, "UserFunction"]:
-        """The coefficients that are Python functions for the kernel too."""
+        """These coefficients could not be traced into formulas, so kernels call them as functions."""
         return {name: part for name, part in self.parsed.items() if not isinstance(part, tuple)}
 
     def warn_of_misnamed_times(self) -> None:
-        """Only where physical time is in use: Deng and Liu themselves call operational time t."""
+        """Warn of each function f(t, x), whose `t` gets operational time.
+
+        Call it only where physical time is in use: Deng and Liu themselves call operational time t.
+        """
         for name in self._functions:
             warn_if_named_as_in_physical_time(with_parameters(self.terms[name].coefficient, self.parameters))
 
@@ -221,7 +224,7 @@ class SDE:
             self._rebuild({})
 
     def _coefficient(self, term: Term) -> "Parsed":
-        """A process has a matrix of coefficients, with a column for each independent copy of it."""
+        """Parse or trace a term's coefficient. That of a process has a column per independent copy."""
         name, given, is_matrix = term.name, term.coefficient, isinstance(term.noise, Process)
         if given is None:
             if self.physical_drift is None and name != "physical_drift":
@@ -233,7 +236,7 @@ class SDE:
         return self._matrix(given) if is_matrix else tuple((f,) for f in self._vector(given))
 
     def _special_constants(self, coefficient: str) -> dict[Node, float]:
-        """The calls that no kernel can make, worked out beforehand."""
+        """Return the value of each call in a coefficient that has no compiled form, such as gamma(a)."""
         values = {}
         for call in (part for formula in self.formulas(coefficient) for part in special_parts(formula)):
             if varying := sorted(names_in(call) - set(self.parameters)):
@@ -248,7 +251,10 @@ class SDE:
         return values
 
     def _for_kernels(self, name: str) -> "Parsed":
-        """Whether several noises commute may depend on their numbers, so those stay in the formulas."""
+        """Return a coefficient as kernels get it, with names for a traced function's captured numbers.
+
+        If a variable has several noises, the numbers stay: whether the noises commute may depend on them.
+        """
         trace = self._functions.get(name)
         if not isinstance(trace, Trace) or any(sum(entry != ZERO for entry in row) > 1 for row in trace.rows):
             return self.parsed[name]
@@ -260,23 +266,23 @@ class SDE:
 
     @property
     def processes(self) -> list[Process]:
-        """The noise of each column of g, which has the coefficients of all random terms side by side."""
+        """This lists the noise of each column of g, the coefficients of all random terms side by side."""
         random = [(name, noise) for name, _, noise in self.terms.values() if isinstance(noise, Process)]
         return [noise for name, noise in random for _ in range(self._columns(name))]
 
     @property
     def drifts(self) -> list[str]:
-        """The names of the terms whose noise is a time."""
+        """These are the names of the terms whose noise is a time, dt or dE."""
         return [name for name, _, noise in self.terms.values() if not isinstance(noise, Process)]
 
     @property
     def on_the_clock(self) -> list[str]:
-        """The names of the terms that run in operational time."""
+        """These are the names of the terms that run in operational time."""
         return [name for name, _, noise in self.terms.values() if noise.time == "s"]
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has no further terms and no hooks, of which the theorems here know nothing."""
+        """An equation is plain if it has no further terms or hooks, of which the theorems know nothing."""
         return not (self.more_terms or self.hooks)
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
@@ -305,11 +311,11 @@ class SDE:
         return f"needs one entry for each variable ({', '.join(self.variables)}), but has {given}."
 
     def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
-        """A formula in t, s, the variables, the parameters and the names in `also`."""
+        """Parse a formula in t, s, the variables, the parameters and the names in `also`."""
         return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints)
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
-        """Whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
+        """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
         typed = set().union(
             *map(names_typed, [*as_list(self._start_formulas), *self.walls.formulas, *others])
         )
@@ -317,21 +323,21 @@ class SDE:
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
 
     def evaluate(self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
-        """A parsed formula at times `s`, of any shape, and states `x`, of that shape and then (dim,)."""
+        """Evaluate a parsed formula at times `s`, of any shape, and states `x`, of shape (*s.shape, dim)."""
         names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
         return np.broadcast_to(evaluate(formula, {"t": t, "s": s, **names}), x.shape[:-1])
 
     def entries(self, coefficient: str) -> list[Node]:
-        """Row by row. A Python function that was not traced has none."""
+        """Return a coefficient's formulas row by row. A Python function that was not traced has none."""
         parsed = self.parsed[coefficient]
         return [entry for row in parsed for entry in row] if isinstance(parsed, tuple) else []
 
     def formulas(self, *coefficients: str) -> list[Node]:
-        """The different ones among their entries, of which a large diffusion has thousands."""
+        """Return the distinct entries of each coefficient. A large diffusion has thousands of repeats."""
         return [entry for name in coefficients if name in self.parsed for entry in self._distinct[name]]
 
     def values(self, coefficient: str, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
-        """Those entries as they were given, of shape (n, entries), at n times and states."""
+        """Evaluate a coefficient as it was given at n times and states. The shape is (n, entries)."""
         parsed = self.parsed[coefficient]
         if isinstance(parsed, tuple):
             return np.stack([self.evaluate(entry, s, x, t) for entry in self.entries(coefficient)], axis=1)
@@ -342,14 +348,14 @@ class SDE:
         return all(set(self.formulas(name)) == {ZERO} for name in coefficients)
 
     def moved_by(self, coefficient: str) -> Mask:
-        """Which variables have an entry of it that is not 0. An untraced function may move them all."""
+        """Mark the variables whose row of the coefficient is not 0. An untraced function may move all."""
         parsed = self.parsed.get(coefficient)
         if not isinstance(parsed, tuple):
             return np.full(self.dim, parsed is not None)
         return np.array([row.count(ZERO) < len(row) for row in parsed])
 
     def row(self, i: int, *coefficients: str) -> list[Node]:
-        """The different formulas that move variable i, in these coefficients or else in all."""
+        """Return the distinct formulas that move variable i, in these coefficients or else in all."""
         tables = (self.parsed.get(name) for name in coefficients or self.parsed)
         entries = (entry for rows in tables if isinstance(rows, tuple) for entry in rows[i])
         return [entry for entry in dict.fromkeys(entries) if entry != ZERO]
@@ -358,7 +364,10 @@ class SDE:
         return set().union(*map(names_in, self.row(i, *coefficients)))
 
     def depends(self, coefficient: str, *names: str) -> bool:
-        """On any of `names`. A function does on t if it takes it, and an untraced one on all else too."""
+        """Tell whether a coefficient depends on any of `names`.
+
+        A Python function depends on t if it takes it, and an untraced one on every other name too.
+        """
         if "t" in names and coefficient in self._functions and self._functions[coefficient].takes_t:
             return True
         if coefficient in self.untraced:
@@ -375,12 +384,12 @@ class SDE:
 
     @property
     def uses_physical_time(self) -> bool:
-        """If so, X(t) is not Y(E(t)) for any Y that is independent of the clock."""
+        """A dt term or a coefficient in t uses it. Then X(t) is not Y(E(t)) for any Y independent of E."""
         return self.has_dt_term or any(self.depends(name, "t") for name in self.parsed)
 
     @cached_property
     def structure(self) -> str | None:
-        """All that the compiled code depends on. None if a coefficient is an untraced function."""
+        """This text holds all that the compiled code depends on. It is None with an untraced function."""
         names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())
         kinds = [(type(noise).__qualname__, *noise.serves) for noise in self.processes]
         return None if self.untraced else repr((names, self._compiled_form, self.calculus, kinds))

@@ -16,7 +16,10 @@ _NARROW, _WIDER = 1e-9, 1000  # a distance as a share of the way from the start,
 
 
 def refuse_jumps(sde: Equation, diffusion: Any) -> None:
-    """At a jump the conversion needs a local time, which a derivative of 0 would silently leave out."""
+    """Refuse a diffusion that jumps, or that is an untraced function.
+
+    At a jump the conversion needs a local time, which a derivative of 0 would silently leave out.
+    """
     if not isinstance(diffusion, tuple):
         raise InputError(
             f"a Stratonovich equation is converted symbolically, but this function {diffusion.obstacle}. "

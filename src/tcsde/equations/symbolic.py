@@ -39,7 +39,7 @@ _SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh"
 
 
 class SymbolicSDE:
-    """`k` and `f` (d x 1) and `g` (d x m) in the symbols `t`, `s`, `x` and `parameters`.
+    """This holds the Itô coefficients `k`, `f` (d x 1) and `g` (d x m) in `t`, `s`, `x` and `parameters`.
 
     A Python function appears as a call, whose compiled form is in `namespace`.
     """
@@ -92,7 +92,7 @@ class SymbolicSDE:
 
     @cached_property
     def _delicate(self) -> set[Expression]:
-        """The symbols in which a coefficient that is needed beyond a wall may have an edge or a jump."""
+        """In these symbols a coefficient that is needed beyond a wall may have an edge or a jump."""
         entries = (*self.f, *self.k, *(self.g if self.walls.enclose else ()))
         parts = [part for entry in entries for part in sympy.preorder_traversal(entry)]
         suspects = [
@@ -104,7 +104,7 @@ class SymbolicSDE:
         return set().union(*(part.free_symbols for part in suspects))
 
     def if_inside(self, i: int, x: Expression, value: Expression, beyond: Expression = None) -> Expression:
-        """`value` if x is between the walls of variable i. Otherwise `beyond`, or else that wall's place.
+        """Return `value` if x is between the walls of variable i, else `beyond` or the wall's place.
 
         Where the coefficients go on smoothly beyond them, it is always `value`.
         """
@@ -124,11 +124,11 @@ class SymbolicSDE:
         return sympy.Add(*(term.diff(x) for term in _terms_by_symbol(expression).get(x, ())))
 
     def slope(self, entry: Expression, k: int) -> Expression:
-        """An entry of a drift's Jacobian."""
+        """Return the derivative of a drift's `entry` by variable k, which is an entry of its Jacobian."""
         return guarded(self.derivative(entry, k))
 
     def along_noise(self, j: int, k: int) -> Expression:
-        """L^j g_k: the derivative of column k of g in the direction of column j."""
+        """Return L^j g_k, the derivative of column k of g in the direction of column j."""
         return self._along_noise(j, k).applyfunc(guarded)
 
     def _along_noise(self, j: int, k: int) -> Expression:
@@ -138,7 +138,7 @@ class SymbolicSDE:
         )
 
     def moving(self, i: int) -> Expression:
-        """0 where variable i has neither drift nor noise, and else 1.
+        """Return an expression that is 0 where variable i has neither drift nor noise, and else 1.
 
         For a root, g g' does not vanish with g, and would move a path that must stay where it is. A diffusion
         without such a power needs no test.
@@ -168,7 +168,7 @@ class SymbolicSDE:
                     )
 
     def dt_term_commutes_with_noise(self) -> bool:
-        """Whether k differentiated along each column of g equals that column differentiated along k."""
+        """Tell whether k differentiated along each column of g equals that column differentiated along k."""
         if self.namespace.keys() & {"diffusion_function", "physical_drift_function"}:
             return False
         columns = (self.g[:, j] for j in range(self.g.cols))
@@ -176,7 +176,7 @@ class SymbolicSDE:
         return all(_vanishes(entry) for gap in gaps for entry in gap)
 
     def edges(self, drift: Expression) -> list[Expression]:
-        """Expressions in x that change sign where `f` or `k` may be singular."""
+        """Return the expressions in x that change sign where `drift`, which is f or k, may be singular."""
         suspects = []
         for part in sympy.preorder_traversal(sympy.Tuple(*drift).replace(Whole, lambda part: part)):
             name = getattr(part, "spelling", "")
@@ -209,18 +209,18 @@ class SymbolicSDE:
 
     @cached_property
     def drift(self) -> Callable[[Floats, Floats], Floats]:
-        """f, of shape (n, d), at n times s and states, and t = 0. NaN outside its domain."""
+        """This function gives f at n times s and states, and t = 0: shape (n, d), NaN off f's domain."""
         return self._on_arrays(list(self.f))
 
     @cached_property
     def diffusion(self) -> Callable[[Floats, Floats], Floats]:
-        """Likewise the entries of g that are not identically 0."""
+        """This function gives the entries of g that are not identically 0, at n times s and states."""
         return self._on_arrays([entry for entry in self.g if entry != 0])
 
 
 @lru_cache(maxsize=256)
 def _terms_by_symbol(expression: Expression) -> dict[Expression, list[Expression]]:
-    """A row of a full Jacobian then takes d small derivatives, and not d^2."""
+    """Group a sum's terms by symbol, so that a row of a full Jacobian takes d small derivatives, not d^2."""
     terms = defaultdict(list)
     for term in sympy.Add.make_args(expression):
         for symbol in term.free_symbols:
@@ -235,7 +235,7 @@ def _vanishes(gap: Expression) -> bool:
 
 
 def _factors(expression: Expression) -> list[Expression]:
-    """The parts whose zeros are those of `expression`, without the squares and moduli that hide a sign."""
+    """Return the factors with the zeros of `expression`, without the squares and moduli that hide a sign."""
     if expression.is_Mul:
         return [factor for arg in expression.args for factor in _factors(arg)]
     if expression.is_Pow or getattr(expression, "spelling", "") == "abs":

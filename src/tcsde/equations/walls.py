@@ -82,16 +82,16 @@ class Walls:
 
     @property
     def enclose(self) -> bool:
-        """Whether some variable has two."""
+        """The walls enclose if some variable has both a lower and an upper one."""
         return bool(np.isfinite(self.at).all(axis=1).any())
 
     @property
     def sides(self) -> list[tuple[int, int]]:
-        """(variable, side) of each wall."""
+        """This lists each wall as (index of the variable, LOWER or UPPER)."""
         return [(int(i), int(side)) for i, side in np.argwhere(np.isfinite(self.at))]
 
     def just_inside(self, x0: Floats, unit: float = 1.0) -> dict[tuple[int, int], float]:
-        """Where the drift is taken for a state beyond each wall. On the wall itself it may have no value.
+        """Return, for each wall, the place just inside it at which a state beyond it takes its drift.
 
         `unit` is a typical size of the state, for a wall and a start that are both at 0.
         """
@@ -103,14 +103,14 @@ class Walls:
         return places
 
     def contain(self, x: Floats) -> Mask:
-        """For states along the last axis. One on a wall counts."""
+        """Tell for each state, along the last axis of x, whether it lies between the walls or on one."""
         return np.asarray(((self.at[:, LOWER] <= x) & (x <= self.at[:, UPPER])).all(axis=-1))
 
     def touch(self, x: Floats) -> Mask:
         return np.asarray((x[..., None] == self.at).any(axis=(-1, -2)))
 
     def have_absorbed(self, x: Floats) -> Mask:
-        """A path is on an absorbing wall from the moment it is absorbed, and never before."""
+        """Mark the states on an absorbing wall. A path is there once it is absorbed, and never before."""
         absorbed = np.full(x.shape[:-1], False)
         for i, side in np.argwhere(self.absorbs):
             absorbed |= x[..., i] == self.at[i, side]
@@ -118,7 +118,7 @@ class Walls:
 
     @property
     def alive(self) -> Node:
-        """The opposite of `have_absorbed`, as a formula that is worth 1 or 0."""
+        """This formula is worth 0 on an absorbing wall and 1 elsewhere: the opposite of `have_absorbed`."""
         factors = [Node("number", value=1.0)]
         for i, side in np.argwhere(self.absorbs):
             sides = {"u": Node("name", value=self._variables[i]), "v": Node("number", value=self.at[i, side])}
@@ -127,7 +127,7 @@ class Walls:
 
     @property
     def spare_the_origin(self) -> bool:
-        """Whether a path can come to rest at 0, and is never stopped anywhere else."""
+        """The walls spare the origin if a path can come to rest at 0, and is stopped nowhere else."""
         stops_elsewhere = self.absorbs.any() and (len(self.at) > 1 or self.at[self.absorbs].any())
         return bool(self.contain(np.zeros(len(self.at)))) and not stops_elsewhere
 

@@ -62,7 +62,7 @@ def check(
 def examine(
     sde: SDE, step: float | None = None, *, horizon: float, radius: float | None = None, brief: bool = False
 ) -> Findings:
-    """`check`, without the warnings. A `brief` search would miss a jump or a cusp."""
+    """Return the findings of `check`, without its warnings. A `brief` search may miss a jump or a cusp."""
     checked_sde(sde)
     horizon = arguments.positive(horizon, "horizon")
     step = None if step is None else arguments.positive(step, "step")
@@ -70,7 +70,7 @@ def examine(
 
 
 def with_step(findings: Findings, step: float | None) -> Findings:
-    """The same search, for another step."""
+    """Return the findings with the bounds on the step judged for another step, without a new search."""
     if findings.obstacle:
         return findings
     renewed = dict(findings) | {found.name: found for found in _steps(list(findings.values())[:3], step)}
@@ -78,7 +78,7 @@ def with_step(findings: Findings, step: float | None) -> Findings:
 
 
 def is_stable(sde: SDE, horizon: float) -> bool:
-    """Whether no violation of (3.9) is found, whatever the unit of time."""
+    """Tell whether the search finds no violation of (3.9), whatever the unit of time."""
     found = _searched(sde, lambda examination: [examination.decay(slowest_time(sde))], horizon)
     return bool(found["(3.9)"].holds)
 
@@ -115,7 +115,10 @@ def _is_inside(sde: SDE, found: Finding) -> bool:
 
 
 def _within_walls(sde: SDE, anywhere: Finding, inside: Finding) -> Finding:
-    """The search has few points between near walls, so it may show a violation there, but not its absence."""
+    """Reconcile a finding of the search everywhere with that of the search between the walls.
+
+    The latter has few points between near walls, so it may show a violation, but not its absence.
+    """
     if _is_inside(sde, anywhere):
         return anywhere
     if inside.holds is False and _is_inside(sde, inside):
@@ -124,7 +127,7 @@ def _within_walls(sde: SDE, anywhere: Finding, inside: Finding) -> Finding:
 
 
 class _Examination:
-    """It works with x / unit, so that no verdict depends on the units.
+    """This searches one equation for violations. It works with x / unit, so no verdict depends on units.
 
     K2, K3 and K4 do, since their conditions add 1 to a power of |x|. They are given in the user's units.
     """
@@ -136,7 +139,7 @@ class _Examination:
         self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
 
     def at(self, points: Floats, which: int) -> Floats:
-        """NaN where no path can get."""
+        """Return f or g, as `which` says, over `unit` at rows (s, x / unit). It is NaN where no path gets."""
         x = self.unit * points[:, 1:]
         values = self.coefficients[which](points[:, 0], x) / self.unit
         return (
@@ -147,7 +150,7 @@ class _Examination:
         return self.reach.covers(x) & (self.sde.walls.contain(x) | (not self.walled))
 
     def constant(self, weighted: Callable[[float], Quotient], found: Supremum) -> float:
-        """The supremum `found` of `weighted(1)`, but with |x| in the user's units."""
+        """Return the supremum `found` of `weighted(1)`, but with |x| in the user's units."""
         return (
             found.value
             if self.unit == 1 or not found.bounded
@@ -155,7 +158,7 @@ class _Examination:
         )
 
     def change(self, a: Floats, b: Floats, which: int) -> tuple[Floats, Floats]:
-        """f(a) - f(b), or the same of g; and how much of each entry may be rounding."""
+        """Return f(a) - f(b), or the same of g, and how much of each entry may be rounding."""
         u, v = self.at(a, which), self.at(b, which)
         noise = _ERROR_OF_A_VALUE * (1 + np.abs(u) + np.abs(v))
         for end in (a, b):
@@ -171,13 +174,13 @@ class _Examination:
         return quotient
 
     def energy(self, a: Floats, noise: float) -> Floats:
-        """<x, f> + noise |g|^2, less what rounding may add where the terms of <x, f> cancel."""
+        """Return <x, f> + noise |g|^2, less what rounding may add where the terms of <x, f> cancel."""
         terms = a[:, 1:] * self.at(a, _F)
         rounding = _ERROR_OF_A_VALUE * np.nan_to_num(np.abs(terms).sum(axis=1), posinf=0) * (self.sde.dim > 1)
         return terms.sum(axis=1) - rounding + noise * length(self.at(a, _G)) ** 2
 
     def growth(self, quotient: Quotient, in_time: bool = False) -> float:
-        """The power of |x| with which a quotient grows, rounded up to a tenth. Any faster growth gives 0."""
+        """Return the power of |x| at which a quotient grows, rounded up to a tenth. Faster growth gives 0."""
         profiles = [
             self.region.by_shell(quotient, in_time)[1:3],
             self.region.closing_in(quotient, in_time)[1][2:4],
@@ -202,7 +205,7 @@ class _Examination:
         constants: dict[str, float],
         about: Sequence[int] = (_F, _G),
     ) -> Finding:
-        """It holds if the coefficients that it is `about` have values, and every part is bounded."""
+        """Judge a condition. It holds if the coefficients in `about` have values and `parts` are bounded."""
         condition, points = _CONDITIONS[name], self.region.pairs()[0][::-1]
         points = points[self.covers(self.unit * points[:, 1:])]
         for which in about:
@@ -291,7 +294,7 @@ class _Examination:
         return self.judged("Assumption 2.3", [drift, noise], True, constants)
 
     def rate(self, noise: float, time: float = 1.0) -> Supremum:
-        """1 / L, in units of `time`, for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
+        """Return 1 / L, in units of `time`, for the largest L with <x, f> + noise |g|^2 <= -L |x|^2."""
         found = self.region.supremum(
             lambda a, b: length(a[:, 1:]) ** 2 / np.abs(np.minimum(time * self.energy(a, noise), 0))
         )
@@ -318,7 +321,7 @@ def _of_stability(found: Finding) -> Finding:
 
 
 def _steps(assumptions: Sequence[Finding], step: float | None) -> list[Finding]:
-    """From what was found of Assumptions 2.1 to 2.3."""
+    """Judge the two bounds on the step, given the findings on Assumptions 2.1 to 2.3."""
     one_sided, in_time, in_space = assumptions
     is_constant = in_time.constants.get("K2") == in_space.constants.get("K3") == 0
     findings = []

@@ -26,7 +26,7 @@ _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more th
 
 
 def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
-    """The name of a coefficient, if its rounding error at `start` decides how paths leave from there."""
+    """Name a coefficient whose rounding error at `start` decides how paths leave there, or return None."""
     names = {name: noise.exponent for name, _, noise in sde.terms.values()}  # with its power of the step
     if not any(_divides(sde, formula) for name in names for formula in sde.formulas(name)):
         return None
@@ -44,7 +44,7 @@ def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -
 
 
 def underflowing_coefficient(sde: SDE, x: Floats) -> str | None:
-    """The name of one that loses a power of the state x to underflow, as x^3/L^2 does at 1e-120."""
+    """Name a coefficient that loses a power of x to underflow, as x^3/L^2 does at 1e-120, or return None."""
     if sde.untraced or not 0 < np.abs(x[x != 0]).min(initial=1) < _SMALL:
         return None
     for name in sde.parsed:
@@ -59,7 +59,7 @@ def underflowing_coefficient(sde: SDE, x: Floats) -> str | None:
 
 
 def rounding_bound(sde: SDE, coefficient: str, s: Floats, x: Floats) -> Floats:
-    """About the most that cancellation adds to the error of any entry, at n times and states."""
+    """Estimate the most that cancellation adds to the error of any entry, at each of n times and states."""
     names = {"t": 0.0, "s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
     bound = np.zeros(len(s))
     for formula in sde.formulas(coefficient):
@@ -74,7 +74,7 @@ def _divides(sde: SDE, formula: Node) -> bool:
 
 
 def _with_bound(node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
-    """The value in float64, and its own rounding plus how far that of each argument moves it."""
+    """Return the float64 value and an error bound: its own rounding plus the effect of its arguments'."""
     if not node.args:
         return evaluate(node, names), 0.0
     values, bounds = map(list, zip(*(_with_bound(arg, names) for arg in node.args), strict=True))
@@ -90,12 +90,12 @@ def _with_bound(node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
 
 
 def _rounded(sde: SDE, coefficient: str, x: Floats) -> Floats:
-    """With a row for each variable."""
+    """Evaluate a coefficient in float64 at the state x and t = s = 0, with a row for each variable."""
     return sde.values(coefficient, np.zeros(1), x[None]).reshape(sde.dim, -1)
 
 
 def _exact(sde: SDE, coefficient: str, x: Floats) -> Floats:
-    """The same, in high precision where there are formulas, and NaN where they have no real value."""
+    """Evaluate as `_rounded` does, but formulas in high precision, with NaN where they have no real value."""
     values = _rounded(sde, coefficient, x).flatten()
     names = {"t": 0.0, "s": 0.0, **sde.parameters, **dict(zip(sde.variables, x.tolist(), strict=True))}
     for k, formula in enumerate(sde.entries(coefficient)):
@@ -108,7 +108,7 @@ def _exact(sde: SDE, coefficient: str, x: Floats) -> Floats:
 
 @cache
 def _arithmetic() -> tuple[Any, Mapping[str, Any]]:
-    """A context of our own, and the operations that it does not have under their names."""
+    """Return a private mpmath context, and the operations that it does not have under their names."""
     import mpmath
 
     context = mpmath.MPContext()

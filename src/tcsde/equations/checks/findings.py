@@ -11,7 +11,10 @@ STABILITY = ("(3.9)", "(3.10)")
 
 @dataclass(frozen=True)
 class Finding:
-    """`holds` is True if the search found no violation, which is no proof; None if it could not be asked."""
+    """This is the verdict on one condition.
+
+    `holds` is True if the search found no violation, which is no proof, and None if it was not checked.
+    """
 
     name: str
     condition: str
@@ -25,7 +28,7 @@ class Finding:
         return f"{self.name}, {self.condition}: {self.outcome(constants)}"
 
     def outcome(self, values: Mapping[str, str]) -> str:
-        """What was found, with these `values` for the constants."""
+        """Describe what was found, with the texts in `values` for the constants."""
         constants = ", ".join(f"{name} = {value}" for name, value in values.items())
         where = ", ".join(f"{name} = {_short(value)}" for name, value in (self.point or {}).items())
         verdict = {True: "no violation found", False: "violated", None: "not checked"}[self.holds]
@@ -42,7 +45,7 @@ def _short(value: Any) -> str:
 
 
 class Findings(Mapping[str, Finding]):
-    """Findings by name, and the `region` that was searched; or the `obstacle` to any search.
+    """This maps conditions' names to findings, with the `region` searched or the `obstacle` to a search.
 
     A `caveat` puts the equation outside the theorems, whatever was found.
     """
@@ -66,7 +69,7 @@ class Findings(Mapping[str, Finding]):
         return len(self._findings)
 
     def warnings(self) -> list[str]:
-        """The violations that put an equation outside the convergence theorems. Stability is optional."""
+        """List what puts the equation outside the convergence theorems, which do not need stability."""
         if self.obstacle:
             return [self.obstacle]
         violated = [found for found in self.values() if found.holds is False and found.name not in STABILITY]
@@ -89,14 +92,14 @@ class Findings(Mapping[str, Finding]):
         return "\n".join([*map(str, self.values()), self.scope()])
 
     def scope(self) -> str:
-        """What the findings do and do not say."""
+        """Return the sentences that say what the findings do and do not show."""
         return (
             f"Only the theorems on decay need {' and '.join(STABILITY)}. {self._scope} {self.caveat}".strip()
         )
 
 
 def note_on_assumptions(searched: Mapping[str, Any], needed: Container[str]) -> list[str]:
-    """At most one note, on the violations of those that a study needs. `searched` is from `to_dict`."""
+    """Return at most one note on the violated conditions among `needed`. `searched` is from `to_dict`."""
     violated = [
         Finding(**one) for one in searched["findings"] if one["holds"] is False and one["name"] in needed
     ]

@@ -11,10 +11,13 @@ _DISTANCES = np.array([1e-4, 1e-5, 1e-6, 1e-7])  # from an edge, as shares of th
 
 
 class ReachableSet:
-    """A pole in one variable bounds that variable. One in several keeps its denominator's sign."""
+    """These are the states on the start's side of the drift's poles.
+
+    A pole in one variable bounds that variable. A pole in several fixes its denominator's sign.
+    """
 
     def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:
-        """`horizon` is the latest physical time."""
+        """Locate the poles around the start. `horizon` is the latest physical time."""
         self._sde, self._t = sde, 0.37 * horizon
         self._drifts = sde.drifts
         self._bounds = np.tile([-np.inf, np.inf], (sde.dim, 1))
@@ -44,7 +47,10 @@ class ReachableSet:
                     )
 
     def _is_pole(self, line: Line, place: float) -> bool:
-        """A power grows steadily, and rounding error does not. Differences are free of any constant part."""
+        """Tell whether a drift has a pole at `place`, from its growth on the way there.
+
+        A power grows steadily, and rounding error does not. Differences are free of any constant part.
+        """
         way = line.start - place
         at = place + np.sign(way) * max(abs(way), 1e-3 * abs(place)) * _DISTANCES
         drifts = np.hstack([line.coefficient(name, at) for name in self._drifts])
@@ -56,7 +62,7 @@ class ReachableSet:
         return bool(self._signs) or bool(np.isfinite(self._bounds).any())
 
     def covers(self, x: Floats) -> Mask:
-        """For each row of x."""
+        """Tell for each state, a row of x, whether a path can reach it."""
         inside = np.asarray(((self._bounds[:, 0] < x) & (x < self._bounds[:, 1])).all(axis=1))
         for factor, sign in self._signs.items():
             inside &= self._sde.evaluate(factor, np.zeros(len(x)), x) * sign > 0

@@ -25,7 +25,7 @@ class Scales(NamedTuple):
 
 
 def scales_of(sde: SDE, horizon: float) -> Scales:
-    """The start's size, unless the coefficients change their growth only far from it."""
+    """Return the search's scales: the start's size, unless the coefficients change growth far from it."""
     start = float(np.abs(sde.x0).max())
     anchor = start or _size_at_zero(sde, horizon)
     bends = _bends(sde, anchor or 1.0, horizon)
@@ -37,7 +37,7 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
 
 
 def free_move(sde: SDE, t: float, s: float) -> float:
-    """How far the coefficients would move a path by these times, if they kept their sizes at the start."""
+    """Return how far the coefficients would move a path by these times, at their sizes at the start."""
     shares = np.array([0.0, 0.37, 0.83])
     lengths = {
         name: (s if noise.time == "s" else t) ** noise.exponent for name, _, noise in sde.terms.values()
@@ -51,7 +51,7 @@ def free_move(sde: SDE, t: float, s: float) -> float:
 
 
 def slowest_time(sde: SDE) -> float:
-    """The longest operational time in which the coefficients change a state by its own size, or else 1.
+    """Return the longest operational time in which the coefficients change a state by its own size, or 1.
 
     It is taken at the start, and at states that are up to a million times nearer to 0.
     """
@@ -64,14 +64,14 @@ def slowest_time(sde: SDE) -> float:
 
 
 def _size_at_zero(sde: SDE, horizon: float) -> float:
-    """How far the coefficients move a path from 0 in a unit of time."""
+    """Return how far the coefficients move a path from 0 in a unit of time."""
     s, x = horizon * np.array([0.0, 0.37, 0.83]), np.zeros((3, sde.dim))
     sizes = np.abs(np.hstack([coefficient(s, x) for coefficient in coefficients(sde)]))
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
 def _bends(sde: SDE, anchor: float, horizon: float) -> Floats:
-    """The decades from the anchor in which a coefficient changes its growth, or outgrows |x| itself."""
+    """Return the decades from the anchor in which a coefficient changes its growth, or outgrows |x|."""
     decades = np.arange(-_DECADES, _DECADES + 1)
     random = np.random.default_rng(0)
     directions = random.normal(size=(_SAMPLES, sde.dim))
@@ -91,7 +91,10 @@ def _bends(sde: SDE, anchor: float, horizon: float) -> Floats:
 
 
 def coefficients(sde: SDE) -> tuple[OnArrays, OnArrays]:
-    """f, and the entries of g that are not identically 0. Most need no sympy, which is slow to import."""
+    """Return f, and the entries of g that are not identically 0, as functions of n times s and states.
+
+    Most equations need no sympy for this, which is slow to import.
+    """
     if sde.calculus != "ito" or sde.untraced:
         return sde.symbolic.drift, sde.symbolic.diffusion
 

@@ -45,7 +45,7 @@ class SingularTime(NamedTuple):
 
 
 def singular_time_near(sde: SDE, line: Line, old: float, new: float) -> SingularTime | None:
-    """What, if it is the time and not the state, has made the step between these times fail."""
+    """Return the singular time that made the step from `old` to `new` fail, or None if there is none."""
     h = new - old
     for name in sde.parsed if h > 0 else ():
         size = partial(line.size, name)
@@ -65,8 +65,9 @@ def singular_time_near(sde: SDE, line: Line, old: float, new: float) -> Singular
 def with_stand_in(
     sde: SDE, singular: SingularTime, line: Line, step: float, time_after: Callable[[float], float]
 ) -> SingularTime:
-    """For a singularity at 0. `time_after(u)` is the line's time after steps of the total length u.
+    """Return a singularity at time 0 with a stand-in for that time, if the coefficient is integrable.
 
+    `time_after(u)` is the line's time after steps of the total length u.
     Let the coefficient, or the diffusion's square, go as u^-p. The sum over the left ends of n steps then
     equals the integral if the first is taken at c steps, with c^-p = n^(1-p) / (1-p) less the other terms.
     """
@@ -82,7 +83,7 @@ def with_stand_in(
 
 
 def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> SingularTime | None:
-    """A pole in time that steps have leapt, and beyond which there is no solution.
+    """Return a pole in time that steps have leapt, and beyond which there is no solution, or None.
 
     It is looked for in formulas, where a denominator in one time alone vanishes.
     """

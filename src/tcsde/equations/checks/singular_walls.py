@@ -19,7 +19,7 @@ _LEAST_ORDER = 0.49  # down to 1/2, a verdict's allowance for the bias covers wh
 
 
 def singular_walls(sde: SDE, start: Floats, unit: float, t: float, s: float) -> Iterator[str]:
-    """What is wrong at each, at the times t and s. The other variables are taken at their `start`."""
+    """Yield what is wrong at each singular wall at times t and s, with the other variables at `start`."""
     for i, side in sde.walls.sides:
         wall, inwards = sde.walls.at[i, side], 1 if side == LOWER else -1
         d = _DISTANCES * (max(abs(wall), abs(start[i])) or min(unit, np.ptp(sde.walls.at[i])))

@@ -11,7 +11,7 @@ KINKS = (*JUMPS, "abs", "min", "max")
 
 
 def range_of(sde: SDE, formula: Node) -> Interval:
-    """Of its values between the walls, at any time."""
+    """Return an interval that holds the formula's values between the walls, at any time."""
     names = {name: (value, value) for name, value in sde.parameters.items()} | dict.fromkeys(
         "ts", (0.0, math.inf)
     )
@@ -19,7 +19,7 @@ def range_of(sde: SDE, formula: Node) -> Interval:
 
 
 def has(operations: tuple[str, ...], sde: SDE, formula: Node) -> bool:
-    """Whether one of these acts on a variable."""
+    """Tell whether the formula applies one of these operations to a variable."""
     return any(part.op in operations and names_in(part).intersection(sde.variables) for part in walk(formula))
 
 
@@ -35,12 +35,15 @@ def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
 
 
 def is_rough(sde: SDE) -> bool:
-    """Whether the weak order of every mean may be below one."""
+    """Tell whether the equation is so rough that the weak order of every mean may be below one."""
     if sde.untraced or not sde.is_plain or (sde.walls and (sde.dim > 1 or sde.has_dt_term)):
         return True
     return any(has(JUMPS, sde, one) or _has_root_or_pole(sde, one) for one in sde.formulas(*sde.parsed))
 
 
 def is_rough_observable(sde: SDE, formula: Node) -> bool:
-    """The same for one mean. In a system the law may sit on a kink, as that of x - y does for twins."""
+    """Tell whether an observable is so rough that the weak order of its mean may be below one.
+
+    In a system the law may sit on a kink, as that of x - y does if x and y move alike.
+    """
     return _has_root_or_pole(sde, formula) or (sde.dim > 1 and has(KINKS, sde, formula))

@@ -28,7 +28,10 @@ def length(vectors: Floats) -> Floats:
 
 
 class Region:
-    """0 <= s <= horizon and INNER <= |x| <= radius, in shells of a decade that share their directions."""
+    """The search covers 0 <= s <= horizon and INNER <= |x| <= radius, in shells that are a decade wide.
+
+    All shells share their directions.
+    """
 
     _pairs = 256  # in each shell
     _moves = 60
@@ -47,7 +50,7 @@ class Region:
         )
 
     def _directions(self, dim: int) -> Floats:
-        """Unit vectors, a third of them along an axis."""
+        """Draw a random unit vector for each pair of a shell, about a third of them along an axis."""
         vectors = self._random.normal(size=(self._pairs, dim))
         axis = (self._random.random((self._pairs, 1)) < 1 / 3) & (
             abs(vectors) < abs(vectors).max(axis=1)[:, None]
@@ -56,7 +59,7 @@ class Region:
         return vectors / length(vectors)[:, None]
 
     def pairs(self, in_time: bool = False) -> tuple[Floats, Floats]:
-        """Pairs that differ in x, or in s by a quarter of the horizon. The outermost shell comes first."""
+        """Return pairs that differ in x, or in s by a quarter of the horizon, the outermost shell first."""
         x, y = (np.concatenate([r * part for r in self._radii]) for part in (self._x, self._x + self._gap))
         s = np.tile(self._s, (len(self._radii), 1))
         if in_time:
@@ -70,7 +73,7 @@ class Region:
         return values.reshape(len(self._radii), -1).max(axis=1)
 
     def supremum(self, quotient: Quotient, in_time: bool = False) -> Supremum:
-        """It counts as unbounded if it keeps growing towards the region's edge, or as a pair closes up."""
+        """Return the quotient's largest value, unbounded if it grows towards an edge or as a pair closes."""
         a, b = self.pairs(in_time)
         values = _values(quotient, a, b)
         best = _best(values, a, b)
@@ -85,7 +88,7 @@ class Region:
         return best._replace(bounded=not unbounded)
 
     def closing_in(self, quotient: Quotient, in_time: bool = False) -> tuple[list[Supremum], Floats]:
-        """The best pair after each halving, where every pair moves to the best half in or beside it.
+        """Halve the pairs repeatedly, each to the best half in or beside it. Return each round's best.
 
         Every third pair moves to the half that stands out most instead, since a jump against the slope
         first shows as a dip. This finds jumps, cusps and fast oscillation. Also returns the last values'
@@ -125,7 +128,7 @@ class Region:
 
 
 class BriefRegion(Region):
-    """Its pairs are fewer and close up where they are, so it misses a jump or a cusp away from 0."""
+    """This region has fewer pairs, which close up in place, so it misses a jump or a cusp away from 0."""
 
     _pairs = 64
 
@@ -144,20 +147,20 @@ class BriefRegion(Region):
 
 
 def _closed(gap: Floats, a: Floats, halvings: int | Ints) -> Floats:
-    """As far as rounding allows."""
+    """Return each gap halved so many times, or as far as rounding at the points `a` allows."""
     least = np.minimum(1, 2e-12 * (1 + length(a[:, 1:])) / length(gap))
     return gap * np.maximum(0.5**halvings, least)[:, None]
 
 
 def _oddity(values: Floats) -> Floats:
-    """How far each lies from its column's median. What has no value stays at -inf."""
+    """Return how far each value lies from its column's median. What has no value stays at -inf."""
     with np.errstate(invalid="ignore"):
         distance = np.abs(values - np.sort(values, axis=0)[len(values) // 2])
     return np.where(np.isfinite(distance), distance, values)
 
 
 def _grows(shells: Floats, top: float) -> bool:
-    """Whether the maxima reach `top` at the outer or the inner edge, rising with no sign of levelling off."""
+    """Tell whether the maxima rise to `top` at the outer or the inner edge, without levelling off."""
     return any(
         a >= top > _NOTHING and a - b > max(0.1 * a, 0.9 * (b - c)) and b - c > 0.05 * abs(b)
         for a, b, c in (shells[:3], shells[:-4:-1])

@@ -27,7 +27,7 @@ _ONE = Node("number", value=1.0)
 
 
 class Lengths(NamedTuple):
-    """How long a typical step is: in s, in t, and in t for the dt term."""
+    """These are the lengths of a typical step: in s, in t, and in t for the dt term."""
 
     s: float
     t: float
@@ -37,12 +37,12 @@ class Lengths(NamedTuple):
         return self.s if time == "s" else self.own(coefficient) if coefficient == "physical_drift" else self.t
 
     def own(self, coefficient: str) -> float:
-        """In the time that multiplies this coefficient."""
+        """Return the length of a step in the time that multiplies this coefficient."""
         return self.dt_term if coefficient == "physical_drift" else self.s
 
 
 class Extent(NamedTuple):
-    """How far a run goes: in t, in s, and in the size of the state."""
+    """This says how far a run goes: in t, in s, and in the size of the state."""
 
     t: float
     s: float
@@ -50,7 +50,7 @@ class Extent(NamedTuple):
 
 
 class Section(NamedTuple):
-    """One variable's coefficient as a function of `name`, which is a time or a variable."""
+    """A section is one variable's coefficient as a function of `name`, which is a time or a variable."""
 
     sde: SDE
     coefficient: str
@@ -60,28 +60,31 @@ class Section(NamedTuple):
 
     @property
     def exponent(self) -> float:
-        """The power of a short time by which the coefficient moves the state."""
+        """This is the power of a short time by which the coefficient moves the state."""
         return self.sde.terms[self.coefficient].noise.exponent
 
     def _line(self, shift: float, share: float) -> Line:
-        """The state is x0 moved by `shift` of its size. The other time is at that `share` of the run."""
+        """Return the line through x0, moved by `shift` of its size, the other time at `share` of the run."""
         x0, (t, s, size) = self.sde.x0, self.extent
         x = x0 + shift * (np.where(x0 == 0, size or 1.0, x0) if abs(shift) < 0.2 else size)
         return Line(self.sde, self.name, share * t, share * s, x)
 
     def part(self, formula: Node, at: Floats) -> Floats:
-        """Of a formula in `name` alone."""
+        """Evaluate a formula in `name` alone at the places `at`."""
         return np.broadcast_to(evaluate(formula, {**self.sde.parameters, self.name: at}), at.shape)
 
     def values(self, at: Floats, coefficient: str = "") -> Floats:
-        """A column for each entry at each of some values of the other names. No value counts as 0."""
+        """Evaluate the coefficient at the places `at`, a row for each, with 0 where it has no finite value.
+
+        There is a column for each entry at each of some values of the other names.
+        """
         formulas = self.sde.row(self.variable, coefficient or self.coefficient)
         columns = [self._line(*held).formula(one, at) for held in _HELD for one in formulas]
         found = np.array(columns).reshape(len(columns), len(at)).T
         return np.where(np.isfinite(found), found, 0.0)
 
     def noise(self) -> float:
-        """About how far the variable's own noise takes it in the run."""
+        """Estimate how far the variable's own noise takes it in the run."""
         at, line = (
             np.array([self.extent.size if self.name in self.sde.variables else 0.0]),
             self._line(*_HELD[0]),
@@ -90,7 +93,10 @@ class Section(NamedTuple):
         return float(sizes[np.isfinite(sizes)].max(initial=0)) * self.extent.s**0.5
 
     def edges(self, low: float, high: float, step: float) -> Floats:
-        """In order. Inner edges come first, since a narrow pulse such as abs(t - 1) < w lies around one."""
+        """Return the edges between `low` and `high`, in increasing order.
+
+        Inner switches are searched first, since a narrow pulse such as abs(t - 1) < w lies around one.
+        """
         count = int(np.clip(4 * (high - low) / step, _FEWEST_POINTS, _MOST_POINTS))
         found = np.empty(0)
         for level, switch in _switches(self.sde, self.coefficient, self.variable).get(self.name, ()):
@@ -101,19 +107,19 @@ class Section(NamedTuple):
         return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
 
     def _dips(self, switch: Node, at: Floats) -> Floats:
-        """The places where `switch` turns back towards 0, which it may have passed between two points."""
+        """Return the places where `switch` turns back towards 0, which it may pass between two points."""
         values = self.part(switch, at)
         sign, size = np.sign(values[1:-1]), np.abs(values[1:-1])
         dips = np.flatnonzero((size < sign * values[:-2]) & (size <= sign * values[2:]))[:_MOST_DIPS]
         return peaks(partial(self.part, switch), at[dips], at[dips + 2], -sign[dips])
 
     def jumps(self, edges: Floats, step: float) -> Floats:
-        """By how much the coefficient jumps at each edge. At a kink or a flank that is 0."""
+        """Return by how much the coefficient jumps at each edge. At a kink or a flank that is 0."""
         beside = np.maximum(1e-9 * step, _SAME * np.abs(edges))
         return jumps(self.values, edges, beside, 10).max(axis=1, initial=0)
 
     def heights(self, starts: Floats, ends: Floats, step: Floats | float) -> Floats:
-        """How far the coefficient stands out, between each pair of edges, from its values a step outside.
+        """Return how far the coefficient stands out, between two edges, from its values a step outside.
 
         Before the time 0 it has none, so there its trend is continued.
         """
@@ -130,7 +136,7 @@ class Section(NamedTuple):
 
 
 def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
-    """One for each coefficient, variable and name in which there may be an edge."""
+    """Yield a section for each coefficient, variable and name in which there may be an edge."""
     for coefficient in sde.parsed:
         if any(_arguments(part, True) for formula in sde.formulas(coefficient) for part in walk(formula)):
             for i in range(sde.dim):
@@ -140,7 +146,7 @@ def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
 
 
 def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple[Node, Node]]]:
-    """By name, the inner ones first: a step function that changes at the edges, and its argument."""
+    """Return each name's switches, inner first: a step function that changes at edges, and its argument."""
     found: dict[str, dict[tuple[Node, Node], None]] = {}
     for part in (part for formula in sde.row(variable, coefficient) for part in reversed(walk(formula))):
         for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
@@ -152,7 +158,7 @@ def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple
 
 
 def _arguments(part: Node, in_time: bool) -> list[Node]:
-    """The formulas that change their sign at its edges. In time, a smooth flank has them where |u| is 1."""
+    """Return the formulas that change sign at a part's edges. A smooth flank in time has them at |u| = 1."""
     if part.op in ("min", "max"):
         return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
     if part.op == "exp" or (part.op == "power" and not names_in(part.args[0])):

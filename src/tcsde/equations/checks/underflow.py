@@ -16,7 +16,7 @@ _ODD = {"negate", "abs", "sin", "sinh", "tan", "tanh", "asin", "asinh", "atan", 
 
 
 def underflowed(sde: SDE, x: Floats, start: Floats | None = None) -> Mask:
-    """For each entry of states along the last axis. An exact 0 counts only where no solution gets there.
+    """Mark the entries of the states x that have underflowed. A 0 counts only where no solution gets to 0.
 
     `start` replaces x0, and broadcasts with x.
     """
@@ -30,12 +30,12 @@ def underflowed(sde: SDE, x: Floats, start: Floats | None = None) -> Mask:
 
 
 def only_multiplied(sde: SDE) -> Mask:
-    """The variables that cannot reach 0 or leave it, alone or together with the others."""
+    """Mark the variables that cannot reach 0 or leave it, alone or together with the others."""
     return _never_zero(sde, jointly=False) | _never_zero(sde, jointly=True)
 
 
 def may_grow_again(sde: SDE) -> Mask:
-    """Those among them whose rate of growth changes with a time, or with other variables that live on."""
+    """Mark the `only_multiplied` variables whose growth rate depends on a time or on surviving variables."""
     alone, found = _never_zero(sde, jointly=False), only_multiplied(sde)
     for i in np.flatnonzero(found).tolist():
         others = set(sde.variables) - {sde.variables[i]} if alone[i] else set()
@@ -44,7 +44,7 @@ def may_grow_again(sde: SDE) -> Mask:
 
 
 def _never_zero(sde: SDE, jointly: bool) -> Mask:
-    """Their coefficients vanish in proportion to them."""
+    """Mark the variables whose coefficients vanish in proportion to them, or `jointly` to the whole state."""
     found = np.full(sde.dim, not (sde.untraced or sde.hooks))
     for i in range(sde.dim) if found.any() else ():
         names = set(sde.variables) if jointly else {sde.variables[i]}
@@ -54,7 +54,7 @@ def _never_zero(sde: SDE, jointly: bool) -> Mask:
 
 
 def _vanishes(sde: SDE, node: Node, names: set[str]) -> bool:
-    """Whether the formula shows that it is at most in proportion to these variables, near 0."""
+    """Tell whether the formula shows that it is at most in proportion to these variables, near 0."""
     if not node.args:
         return node == ZERO or (node.op == "name" and node.value in names)
     parts = [_vanishes(sde, arg, names) for arg in node.args]

@@ -16,7 +16,7 @@ Function = Callable[..., Any]
 
 
 def with_parameters(function: Function, parameters: Mapping[str, float]) -> Function:
-    """The function of (s, x) or (t, s, x) that is left once those arguments have their values."""
+    """Give the arguments named after parameters their values. Return a function of (s, x) or (t, s, x)."""
     plain, known = plain_function(function), {canonical(name): value for name, value in parameters.items()}
     arguments = _arguments(plain)
     values = _values(arguments, known)
@@ -50,7 +50,10 @@ def _arguments(function: Function) -> list[Parameter]:
 
 
 def _values(arguments: Sequence[Parameter], known: Mapping[str, float]) -> dict[str, float]:
-    """By the arguments' names, which may end in an underscore, as lambda_ must. An int stays one."""
+    """Return the parameters' values by the names of the arguments that take them.
+
+    A name may end in an underscore, as lambda_ must. An int default makes a whole value an int.
+    """
     values = {}
     for one in arguments:
         name = canonical(one.name)
@@ -65,7 +68,7 @@ def _is_given(argument: Parameter, values: Mapping[str, float]) -> bool:
 
 
 def _wrapped_by(wrapper: Function) -> list[Function]:
-    """What np.vectorize or a decorator holds."""
+    """Return the functions that np.vectorize or a decorator holds inside `wrapper`."""
     held = [cell.cell_contents for cell in getattr(wrapper, "__closure__", None) or ()]
     return [inner for inner in (getattr(wrapper, "pyfunc", None), *held) if callable(inner)]
 
@@ -95,7 +98,7 @@ def _require_them_last(positional: Sequence[Parameter], values: Mapping[str, flo
 def _with_defaults(
     function: FunctionType, positional: Sequence[Parameter], values: Mapping[str, float]
 ) -> Function:
-    """A copy with those values as its defaults. Unlike a partial, numba can compile that."""
+    """Copy the function with `values` as its defaults. Unlike a partial, the copy compiles in numba."""
     defaults = (values.get(one.name, one.default) for one in positional)
     twin = FunctionType(
         function.__code__,

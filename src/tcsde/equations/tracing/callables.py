@@ -15,7 +15,7 @@ from tcsde.validation.arguments import Floats
 
 
 class UserFunction:
-    """f(s, x) or f(t, s, x) behind `flat(t, s, x1, ..., xd)`, which returns its entries row by row.
+    """This wraps f(s, x) or f(t, s, x) as `flat(t, s, x1, ..., xd)`, which returns the entries row by row.
 
     In one dimension x is a number, or else, if the function does not compile for that, an array of one.
     `obstacle` is what it does that kept it from being traced.
@@ -37,7 +37,7 @@ class UserFunction:
         return changed_names(self._function, self._captured)
 
     def on_arrays(self, t: Floats | float, s: Floats, *x: Floats) -> Floats:
-        """The entries, of shape (entries, n), at n times and states. NaN where the function raises."""
+        """Return the entries at n times and states, of shape (entries, n), NaN where the function raises."""
         values = np.full((len(s), self._size), np.nan)
         for k, point in enumerate(zip(np.broadcast_to(t, len(s)), s, *x, strict=True)):
             with suppress(Exception):
@@ -79,7 +79,7 @@ def _flattened(function: Any, takes_t: bool, takes_number: bool, shape: tuple[in
 
 
 def pole_search(drift: Any) -> Any:
-    """A compiled `clear((t, s), y, x)`: 1 if the drift has no pole on the segment from y to x, else -1.
+    """Compile `clear((t, s), y, x)`, which is 1 if the drift has no pole from y to x, and else -1.
 
     A formula shows where its denominators vanish, and a function does not. So sample five points and close
     in on the one furthest from the chord. That distance shrinks for a smooth drift and grows at a pole. A

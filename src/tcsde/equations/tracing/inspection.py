@@ -21,7 +21,7 @@ _TIMES = {"t", "time", "tau"}
 
 
 def plain_function(function: Any) -> Any:
-    """The one behind numba's decorator, if it has that."""
+    """Return the Python function behind numba's decorator, or the function itself if it has none."""
     return (
         function.py_func
         if type(function).__module__.startswith("numba") and hasattr(function, "py_func")
@@ -45,7 +45,7 @@ def warn_if_named_as_in_physical_time(function: Callable[..., Any]) -> None:
 
 
 def required_arguments(function: Callable[..., Any]) -> list[str]:
-    """The names of those that have no default, so that f(s, x, rate=2) is not taken for f(t, s, x)."""
+    """Name the positional arguments without a default, so f(s, x, rate=2) is not read as f(t, s, x)."""
     try:
         given = inspect.signature(plain_function(function)).parameters.values()
     except (TypeError, ValueError):
@@ -55,7 +55,7 @@ def required_arguments(function: Callable[..., Any]) -> list[str]:
 
 
 def check_argument_order(function: Callable[..., Any]) -> None:
-    """Many solvers take f(x, t), and that would run here without a word."""
+    """Refuse or warn of arguments that seem out of order, as in the f(x, t) that many solvers take."""
     names = required_arguments(function)
     if len(names) == 3:
         _check_order_of_three(names)
@@ -83,18 +83,18 @@ def _check_order_of_three(names: list[str]) -> None:
 
 
 def captured(function: Callable[..., Any]) -> dict[str, Any]:
-    """The outside values that numba freezes when it compiles a function, in a form that can be compared."""
+    """Return the outside values that numba freezes into a function, by name and in a comparable form."""
     return {name: _comparable(value) for name, value in _outside_values(function).items()}
 
 
 def changed_names(function: Callable[..., Any], before: Mapping[str, Any]) -> list[str]:
-    """Of what it had `captured` before."""
+    """Return the names of the captured values that differ from `before`, an earlier result of `captured`."""
     now = captured(function)
     return sorted(name for name, value in before.items() if now.get(name, value) != value)
 
 
 def memory_of(function: Callable[..., Any]) -> Any:
-    """All in which a call may leave a mark that changes the next, as far as it can be seen from outside."""
+    """Return a snapshot of all state, visible from outside, by which one call could change the next."""
     return _contents([function, np.random.get_state(), random.getstate()], _DEPTH, {})
 
 
@@ -116,7 +116,7 @@ def _outside_values(function: Callable[..., Any]) -> dict[str, Any]:
 
 
 def code_within(code: CodeType) -> Iterator[CodeType]:
-    """Itself, and that of its lambdas and comprehensions."""
+    """Yield a code object, and then those of the lambdas, comprehensions and functions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -132,7 +132,7 @@ def _comparable(value: Any) -> Any:
 
 
 def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
-    """`seen` also keeps each part alive, so that no other gets its id."""
+    """Return a comparable snapshot of a value. `seen` keeps each part alive, so that no id is reused."""
     value = plain_function(value)
     if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
         return pickle.dumps(value)

@@ -54,7 +54,10 @@ FORMULAS = {
 
 
 class Untraceable(BaseException):
-    """Says what the function does. It is no Exception, which the function itself might catch."""
+    """A function cannot be traced, and the message says what it does.
+
+    This is no Exception, which the function itself might catch.
+    """
 
 
 def _refuse(what: str) -> NoReturn:
@@ -76,7 +79,7 @@ def node_of(value: Any) -> Node:
 
 
 def _combined(op: str, args: list[Any]) -> Any:
-    """Without the terms that do nothing, of which a product with a sparse matrix has many."""
+    """Apply `op` to `args`, less the terms that do nothing, of which a sparse matrix product has many."""
     constants = [arg for arg in args if not isinstance(arg, Number)]
     if len(constants) == len(args):
         return float(apply(op, list(np.array(args))))
@@ -103,7 +106,7 @@ def _built(node: Node, names: dict[str, Any]) -> Any:
 
 
 def operate(name: str, *args: Any) -> Any:
-    """One of FORMULAS, on Numbers or plain numbers."""
+    """Apply the function `name` of FORMULAS to Numbers or plain numbers."""
     formula = template(FORMULAS[name])
     if len(args) != len(names_in(formula)):
         _refuse(f"calls {name} with {len(args)} arguments")
@@ -111,7 +114,7 @@ def operate(name: str, *args: Any) -> Any:
 
 
 def _choice(condition: Any, a: Any, b: Any) -> Any:
-    """As a sum, which is right only if both have a value everywhere."""
+    """Trace np.where as a sum, which is right only if both branches have a value everywhere."""
     if not isinstance(condition, Number):
         return a if condition else b
     if not (is_total(node_of(a)) and is_total(node_of(b))):
@@ -121,7 +124,7 @@ def _choice(condition: Any, a: Any, b: Any) -> Any:
 
 
 def wrapped(value: Any) -> Any:
-    """So that NumPy asks us about it again."""
+    """View an array of objects as an Array, so that NumPy hands its operations to the tracer again."""
     return value.view(Array) if isinstance(value, np.ndarray) and value.dtype == object else value
 
 
@@ -178,7 +181,7 @@ def _converted(array: Any, kind: Any, **_: Any) -> Any:
 
 
 class Array(np.ndarray):
-    """Of Numbers and plain numbers."""
+    """This array holds Numbers and plain numbers, and traces the NumPy functions applied to it."""
 
     __array_ufunc__: Any = _ufunc
     __array_function__: Any = _function
@@ -187,7 +190,7 @@ class Array(np.ndarray):
 
 
 class Number:
-    """It has no value, so it cannot decide a branch."""
+    """A Number records its arithmetic as a formula. It has no value, so it cannot decide a branch."""
 
     def __init__(self, node: Node, size: int = 1, depth: int = 0) -> None:
         self.node, self.size_of_tree, self.depth = node, size, depth

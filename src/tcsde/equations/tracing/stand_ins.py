@@ -39,7 +39,7 @@ def _logarithm(x: Any, base: Any = math.e) -> Any:
 
 
 def _extreme(real: Callable[..., Any], *args: Any) -> Any:
-    """Python's min and max may pass over a NaN, and those of formulas do not."""
+    """Trace Python's min or max, unless a NaN may arise: those may pass over it, and formulas do not."""
     values = list(args[0]) if len(args) == 1 else args
     traced = [value for value in values if isinstance(value, Number)]
     if any(has_limited_domain(value.node) for value in traced):
@@ -54,7 +54,7 @@ def _asking_the_type(real: Callable[..., Any], value: Any, *others: Any) -> Any:
 
 
 def _catches_exceptions(code: CodeType) -> bool:
-    """A handler that is not that of a `with`."""
+    """Tell whether the code has an exception handler other than that of a `with`."""
     names = (instruction.opname for instruction in dis.get_instructions(code))
     return any(one == "PUSH_EXC_INFO" and after != "WITH_EXCEPT_START" for one, after in pairwise(names))
 
@@ -64,7 +64,7 @@ def _to_float(value: Any) -> Any:
 
 
 def _new_array(real: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """One of floats can take Numbers later."""
+    """Make an array as `real` does, but with objects in place of floats, so that it can take Numbers."""
 
     def widened(value: Any) -> Any:
         return object if any(value is kind for kind in (float, np.float64, _to_float)) else value
@@ -102,14 +102,14 @@ _BUILTINS = vars(builtins) | {
 
 
 class Copier:
-    """`literals` gathers the numbers that are written in the functions which it has copied."""
+    """This copies functions so that they accept Numbers. `literals` gathers the numbers written in them."""
 
     def __init__(self) -> None:
         self.literals: set[float] = set()
         self._copies: dict[FunctionType, FunctionType] = {}
 
     def copy(self, value: Any) -> Any:
-        """Of a function, with those that it calls by name. Anything else stays as it is."""
+        """Return a copy of a function, and of those that it calls by name. Anything else stays as it is."""
         if id(value) in _STAND_INS:
             return _STAND_INS[id(value)]
         value = plain_function(value)

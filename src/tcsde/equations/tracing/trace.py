@@ -16,7 +16,7 @@ _POINTS, _AGREEMENT = 49, 1e-9
 
 
 class Trace:
-    """`rows` has the formulas, with a row for each variable. Raises Untraceable.
+    """This traces a function into `rows` of formulas, a row for each variable, or raises Untraceable.
 
     In one dimension x is a number, or else, if the function fails on that, an array of one.
     """
@@ -50,7 +50,7 @@ class Trace:
         return function(*((t, s) if self.takes_t else (s,)), x[0] if self._takes_number else x)
 
     def _recorded(self) -> tuple[tuple[Node, ...], tuple[int, ...]]:
-        """The entries, row by row, and their shape."""
+        """Call the function on symbols. Return its entries as formulas, row by row, and their shape."""
         t, s, *x = (Number(Node("name", value=name)) for name in ("t", "s", *self._variables))
         copier = Copier()
         try:
@@ -62,13 +62,13 @@ class Trace:
         return tuple(map(node_of, found.ravel())), found.shape
 
     def _recorded_or(self, first: Untraceable) -> tuple[tuple[Node, ...], tuple[int, ...]]:
-        """A function that was not written for a number says more about itself on an array."""
+        """Trace again with x as an array of one if the function failed on a number. Else raise `first`."""
         if len(self._variables) > 1 or not str(first).startswith("fails"):
             raise first
         return self._recorded()
 
     def _agrees(self, x0: Floats) -> bool:
-        """At the start, and near and far around it, wherever the function has a value."""
+        """Tell whether the formulas match the function, where it has a value, at x0 and near and far."""
         random = np.random.default_rng(0)
         sizes = np.append(0, np.geomspace(0.01, 1e6, _POINTS - 1))
         units = np.where((x0 == 0) | (np.arange(_POINTS)[:, None] % 2 == 0), 1, np.abs(x0))
@@ -99,7 +99,7 @@ class Trace:
             return np.full(len(self._entries), np.nan)
 
     def changed_values(self) -> list[str]:
-        """What has changed since the trace was taken, if a new one differs."""
+        """Return the names of the captured values that have changed, if a new trace differs from this."""
         try:
             if self._recorded()[0] == self._entries:
                 return []
@@ -108,7 +108,7 @@ class Trace:
         return changed_names(self._function, self._captured) or ["a value that a function uses"]
 
     def with_names(self, constants: dict[Any, float], prefix: str) -> tuple[tuple[Node, ...], ...]:
-        """The rows, with a name for each captured number, so that a new value compiles nothing.
+        """Return the rows with a name for each captured number, so that a new value compiles nothing.
 
         The names are added to `constants`. An exponent stays a number, since x^3 is two products.
         """
