@@ -51,67 +51,67 @@ class Clock(ABC):
 
     @abstractmethod
     def phi(self, r: Any) -> Any:
-        """The Laplace exponent, at real or complex r with a positive real part."""
+        """Return the Laplace exponent at real or complex r with a positive real part."""
 
     @property
     @abstractmethod
     def index(self) -> float:
-        """The index of regular variation of phi at 0: the alpha of Theorems 3.4 and 3.6."""
+        """This is the index of regular variation of phi at 0: the alpha of Theorems 3.4 and 3.6."""
 
     @abstractmethod
     def increments(self, step: float) -> Increments:
-        """How to draw D(step)."""
+        """Return the recipe by which kernels draw the increment D(step)."""
 
     def pieces(self, step: float) -> float:
-        """The number of draws that one increment takes."""
+        """Return the number of draws that one increment D(step) takes."""
         return 1
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
-        """E(t), of shape (paths, times), at increasing times. A family that can overrides this."""
+        """Draw E(t) exactly at increasing times, of shape (paths, times). A family that can overrides it."""
         raise NotImplementedError
 
     def exact_running(self, seed: int) -> Running:
-        """The same for physical stepping, one time after another. Without it, that uses the grid."""
+        """Return an exact sampler of E(t) for physical stepping, which without one uses the grid."""
         raise NotImplementedError
 
     @property
     def passage_kernels(self) -> list[Callable[..., int]]:
-        """The kernels that `exact_passage` calls. To name them lets them be compiled beside the solver's."""
+        """`exact_passage` calls these kernels. Listing them lets them be compiled beside the solver's."""
         return []
 
     @property
     def running_kernels(self) -> list[Callable[..., int]]:
-        """The same for `exact_running`."""
+        """`exact_running` calls these kernels. Listing them lets them be compiled beside the solver's."""
         return []
 
     @property
     def scaling(self) -> float | None:
-        """The a with which E(c t) has the law of c^a E(t), if there is one."""
+        """This is the a with which E(c t) has the law of c^a E(t), or None if there is none."""
         return None
 
     @property
     def is_steady(self) -> bool:
-        """Whether E(t) = t."""
+        """A clock is steady if E(t) = t."""
         return self.scaling == 1
 
     @property
     def named_numbers(self) -> dict[str, float]:
-        """Those that a theory, an observable or a claim may use, such as `alpha`."""
+        """These are the clock's numbers that a theory, an observable or a claim may use, such as `alpha`."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
 
     @property
     def caveat(self) -> str | None:
-        """What a reader of any result on this clock should know."""
+        """This text, if there is one, says what a reader of any result on this clock should know."""
         return None
 
     @property
     def sizes(self) -> tuple[float, float]:
-        """The smallest and the largest increment of D that can be drawn."""
+        """These are the smallest and the largest increment of D that can be drawn."""
         return math.exp(-LOG_RANGE), math.exp(LOG_RANGE)
 
     def out_of_range(self, times: Floats) -> str | None:
-        """Why E(t) is wrong at the earliest times, if it is. Times that are too late are refused."""
+        """Return why E(t) is wrong at the earliest times, or None. Refuse times that are too late."""
         smallest, largest = self.sizes
         if times.max() > largest:
             raise InputError(
@@ -137,11 +137,11 @@ class Clock(ABC):
         return self.is_exact and type(self).exact_running is not Clock.exact_running
 
     def has_started(self, times: Floats) -> Mask:
-        """Where E(t) > 0. A compound Poisson D, which has the caveat, waits at 0 even for t = 0."""
+        """Mark the times with E(t) > 0. A compound Poisson D, which has the caveat, has E(0) > 0 too."""
         return (times > 0) | (self.caveat is not None)
 
     def typical_E(self, t: float) -> float:
-        """1 / phi(1/t), which is within a constant factor of E[E(t)]."""
+        """Return 1 / phi(1/t), which is within a constant factor of E[E(t)]."""
         return float(self.typical_Es(np.asarray(t)))
 
     def typical_Es(self, times: Floats) -> Floats:
@@ -149,7 +149,7 @@ class Clock(ABC):
             return 1 / self.phi(1 / above_zero(times))
 
     def typical_t(self, s: float) -> float:
-        """The inverse of `typical_E`: about how much physical time a step of this length in s takes."""
+        """Return about how much physical time a step of length s takes: the inverse of `typical_E`."""
         if self.is_steady:
             return s
         exponents = np.arange(-300, 300.1, 0.25)
@@ -161,27 +161,27 @@ class Clock(ABC):
     reach, reaches, lasts = typical_E, typical_Es, typical_t  # a user's clock may call them by these names
 
     def work(self, times: Floats, step: float) -> float:
-        """About how many draws one path takes."""
+        """Estimate how many draws one path takes."""
         return len(times) + (
             self.exact_work(times.max()) if self.is_exact else self.grid_work(times.max(), step)
         )
 
     def exact_work(self, t: float) -> float:
-        """What the exact sampler takes to get to t, besides its draws for each time."""
+        """Estimate the draws that the exact sampler takes to get to t, besides those for each time."""
         return 0
 
     def grid_work(self, t: float, step: float) -> float:
         return self.typical_E(max(t, self.sizes[0])) / step * self.pieces(step)
 
     def reader(self, step: float, seed: int) -> Reader:
-        """What draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""
+        """Return a function that draws E(t) if the clock is exact, and otherwise E_h(t) for h = `step`."""
         if self.is_exact:
             return lambda times, paths, control: self.exact_passage(seed, times, paths, control)
         sampler = GridSampler(self.increments(step), seed)
         return lambda times, paths, control: sampler.passage(times, paths, control) * step
 
     def running(self, step: float, seed: int) -> Running:
-        """The same as a kernel that runs beside the solver, with memory for one thread."""
+        """Return a kernel that draws E(t) or E_h(t) beside the solver, with memory for one thread."""
         return self.exact_running(seed) if self.runs_exactly else on_a_grid(self.increments(step), step, seed)
 
     def sample_E(
@@ -193,7 +193,7 @@ class Clock(ABC):
         seed: Seed = 1,
         threads: int | None = None,
     ) -> Floats:
-        """Paths of E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without."""
+        """Draw E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without one."""
         if step is None and not self.is_exact:
             raise InputError("is needed, since this clock is simulated on a grid. Try step=1e-4.", "step")
         h = math.inf if step is None else arguments.positive(step, "step")
@@ -210,7 +210,7 @@ class Clock(ABC):
     def sample_D(
         self, s: ArrayLike, *, step: float, paths: int = 1, seed: Seed = 1, threads: int | None = None
     ) -> Floats:
-        """Paths of D at multiples `s` of `step`, of shape (paths, len(s)). Grid sampling inverts these."""
+        """Draw D at multiples `s` of `step`, of shape (paths, len(s)). Grid sampling inverts these paths."""
         s, step = arguments.times(s, "s"), arguments.positive(step, "step")
         work = s.max() / step * self.pieces(step)
         count = limits.checked_paths(paths, work, len(s), "step")
@@ -225,16 +225,16 @@ class Clock(ABC):
         return np.concatenate(list(batches))[:, back]
 
     def mean(self, t: ArrayLike) -> Any:
-        """E[E(t)], by Laplace inversion."""
+        """Return E[E(t)] in the shape of t, by Laplace inversion."""
         return self.moment(t, 1)
 
     def moment(self, t: ArrayLike, n: int) -> Any:
-        """E[E(t)^n], by Laplace inversion."""
+        """Return E[E(t)^n] for n from 1 to 4, in the shape of t, by Laplace inversion."""
         n = arguments.whole(n, "n", 1, 4)  # aliasing grows as 3^n
         return self._inverted(lambda phi: math.factorial(n) / phi**n, t, 0.0)
 
     def laplace(self, t: ArrayLike, c: float = 1.0) -> Any:
-        """E exp(-c E(t)) for c >= 0, by Laplace inversion."""
+        """Return E exp(-c E(t)) for c >= 0, in the shape of t, by Laplace inversion."""
         if arguments.number(c, "c") < 0:
             raise InputError(f"must be at least 0, not {c}.", "c")
         return np.clip(self._inverted(lambda phi: phi / (phi + c), t, 1e-8), 0.0, 1.0)
@@ -257,12 +257,12 @@ class Clock(ABC):
 
 
 def above_zero(times: Floats) -> Floats:
-    """Times whose inverses are finite. A tiny one stands in for 0."""
+    """Return the times raised so that their reciprocals are finite. A tiny time stands in for 0."""
     return np.where(times > 0, np.maximum(times, 1e-300), 1e-100)
 
 
 def on_grid(s: Floats, step: float) -> tuple[Ints, Floats]:
-    """s as index * step + rest. A whole number of steps but for rounding, as 0.3 / 0.1, has no rest."""
+    """Return (index, rest) with s = index * step + rest. Mere rounding, as in 0.3 / 0.1, leaves no rest."""
     index = np.floor(s / step * (1 + 2e-12))
     rest = s - index * step
     return index.astype(np.int64), np.where(rest > 2e-12 * s, rest, 0.0)

@@ -29,7 +29,7 @@ _FAR = 1e70  # phi(r) / r here is the drift, together with jumps too small to ta
 
 @inline
 def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
-    """The constants are the chance of a tabulated size, the size otherwise, and the table."""
+    """Draw an increment. The constants are the chance of a tabulated size, the other size, and the table."""
     u = uniform_pair(seed, CLOCK, path, counter)[0]
     tabulated = u < constants[0]
     logit = log_normal(select(tabulated, u / (constants[0] - u), 1.0))
@@ -75,7 +75,7 @@ class Bernstein(Clock):
 
     @property
     def index(self) -> float:
-        """Slopes of log phi at two tiny r, extrapolated so that a factor log(1/r) drops out."""
+        """The index is extrapolated from log phi's slopes at two tiny r, so a factor log(1/r) drops out."""
         near, nearer = (math.log2(self.phi(2 * r) / self.phi(r)) for r in (1e-60, 1e-120))
         return min(1.0, max(0.0, round(2 * nearer - near, 4)))
 

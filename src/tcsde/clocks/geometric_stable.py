@@ -16,7 +16,7 @@ from tcsde.validation import arguments
 
 @inline
 def _candidate(constants: Doubles, seed: int, path: int, counter: int) -> float:
-    """G^(1/alpha) S, with G ~ Gamma(step) and S stable."""
+    """Return a candidate G^(1/alpha) S, with G ~ Gamma(step) and S stable, or REJECTED."""
     alpha = constants[0]
     log_g, accepted = variates.log_gamma(constants[1], seed, path, counter)
     return select(accepted, variates.stable(alpha, log_g / alpha, seed, path, counter), REJECTED)

@@ -22,7 +22,7 @@ from tcsde.validation.arguments import Floats, Ints
 
 @by_the_chunk
 def _candidates(constants: Doubles, seed: int, path: int, first: int, out: Doubles) -> None:
-    """Stable increments x, each accepted with the probability exp(-tempering x)."""
+    """Fill `out` with stable increments x, each accepted with the probability exp(-tempering x)."""
     variates.stable_chunk(constants[0], constants[1], seed, path, first, out)
     for j in range(CHUNK):
         test = uniform_pair(seed, CLOCK + 1, path, first + j)[0]
@@ -67,7 +67,7 @@ class TemperedStable(Clock):
 
     @property
     def can_be_exact(self) -> bool:
-        """Only on request: its cost grows with tempering times t, and `auto` keeps to the grid's numbers."""
+        """It is exact only on request: the cost grows with tempering times t, so `auto` keeps to the grid."""
         return self.sampling == "exact"
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:

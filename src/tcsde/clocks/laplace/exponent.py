@@ -15,7 +15,7 @@ _CIRCLE = 1 + _RADIUS * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)  # its mea
 
 
 def log1p(z: Any) -> Any:
-    """log(1 + z), accurate near 0 for complex z too, which NumPy's is not."""
+    """Return log(1 + z), accurate near 0 for complex z too, which NumPy's is not."""
     if not np.iscomplexobj(z):
         return np.log1p(z)
     with np.errstate(all="ignore"):
@@ -24,7 +24,7 @@ def log1p(z: Any) -> Any:
 
 
 class _Split(NamedTuple):
-    """A value, and the same as `base` at r = 0 plus a `change`, which keeps the digits of (1 + r)^a - 1."""
+    """A value is also kept as its `base` at r = 0 plus a `change`, to save the digits of (1 + r)^a - 1."""
 
     value: Any
     base: float
@@ -32,7 +32,10 @@ class _Split(NamedTuple):
 
 
 def evaluate(node: Node, r: Any) -> Any:
-    """Next to a 0/0, as that of (r - 1)/log(r) at 1, the value is the mean over a small circle around r."""
+    """Return the formula's value at real or complex r.
+
+    Next to a 0/0, as that of (r - 1)/log(r) at 1, the value is the mean over a small circle around r.
+    """
     r = np.asarray(r) * 1.0
     with np.errstate(all="ignore"):
         value, near = np.array(_split(node, r).value + 0 * r), np.full(r.shape, False)
@@ -47,7 +50,7 @@ def evaluate(node: Node, r: Any) -> Any:
 
 @cache
 def _divisors(node: Node) -> list[Node]:
-    """Those that may vanish at some r > 0."""
+    """Return the formula's divisors that may vanish at some r > 0."""
     powers = [part.args for part in walk(node) if part.op == "power"]
     found = [part.args[0] for part in walk(node) if part.op == "invert"]
     found += [base for base, power in powers if not names_in(power) and evaluate(power, 1.0) < 0]
@@ -55,7 +58,7 @@ def _divisors(node: Node) -> list[Node]:
 
 
 def without_linear_terms(node: Node) -> Node:
-    """The formula less its terms c r. Subtracting them from its value would leave no digits at large r."""
+    """Return the formula less its terms c r. Subtracting their values would leave no digits at large r."""
     varying = [arg for arg in node.args if any(inner.op == "name" for inner in walk(arg))]
     if node.op in ("sum", "negate") or (node.op == "product" and len(varying) == 1):
         return node._replace(args=tuple(map(without_linear_terms, node.args)))

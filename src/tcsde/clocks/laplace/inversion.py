@@ -27,7 +27,7 @@ class Inverse(NamedTuple):
 
 
 def _weights(summed: int, length: int) -> Floats:
-    """Alternating signs, tapered so that they give a binomial average of the last partial sums."""
+    """Return alternating signs, tapered so that they give a binomial average of the last partial sums."""
     binomial = np.array([math.comb(_AVERAGED, k) for k in range(_AVERAGED + 1)]) / 2.0**_AVERAGED
     weights = np.zeros(length)
     weights[:summed], weights[0] = 1.0, 0.5
@@ -36,7 +36,7 @@ def _weights(summed: int, length: int) -> Floats:
 
 
 def invert(transform: Callable[[Any], Any], t: Floats, terms: int = 300) -> Inverse:
-    """f at positive times `t`, from r F(r), where F is its transform.
+    """Return f at positive times `t`, with its error, from r F(r), where F is the Laplace transform of f.
 
     `transform` is given r of shape (*t.shape, n), and may put further axes in front.
     """

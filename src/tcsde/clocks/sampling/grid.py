@@ -24,7 +24,7 @@ Chunk = Callable[[Doubles, int, int, int, Doubles], None]
 
 
 class Increments(NamedTuple):
-    """The law of D(step) as a sum of `pieces` independent terms, each `drift` plus an accepted candidate."""
+    """D(step) is drawn as a sum of `pieces` independent terms, each `drift` plus an accepted candidate."""
 
     candidate: Candidate | Chunk  # (constants, seed, path, counter), marked @inline or @by_the_chunk
     constants: Floats
@@ -55,7 +55,7 @@ def _filling(candidate: Callable[..., Any]) -> Callable[..., int]:
 
 @inline
 def _sum(chunk: Doubles) -> tuple[float, int]:
-    """The accepted candidates' sum and number. Four partial sums do not wait for one another."""
+    """Return the accepted candidates' sum and number. Four partial sums do not wait for one another."""
     a = b = c = d = 0.0
     for j in range(0, CHUNK, 4):
         a, b = a + max(chunk[j], 0.0), b + max(chunk[j + 1], 0.0)
@@ -67,7 +67,7 @@ def _sum(chunk: Doubles) -> tuple[float, int]:
 
 
 class Source(NamedTuple):
-    """The candidates of all paths, for a kernel."""
+    """A source holds what a kernel needs to draw the candidates of any path."""
 
     fill: int  # the address of the kernel that draws CHUNK of them
     constants: Doubles
@@ -87,7 +87,7 @@ def kernels_of(law: Increments, *others: kernels.Source) -> list[kernels.Named]:
 
 
 class Position(NamedTuple):
-    """How far one path of D has been drawn."""
+    """A position says how far one path of D has been drawn."""
 
     jumps: float
     pieces: int
@@ -103,7 +103,7 @@ def value_at(source: Source, at: Position) -> float:
 def moved(
     source: Source, path: int, chunk: Doubles, at: Position, pieces: int, level: float, control: Integers
 ) -> Position:
-    """The next position that has that many `pieces` or lies above `level`. `chunk` is the path's own."""
+    """Return the next position that has that many `pieces` or lies above `level`. `chunk` is the path's."""
     jumps, n, counter = at
     while True:
         if counter & (CHUNK - 1) == 0:
@@ -162,7 +162,7 @@ class _Stops(NamedTuple):
 def follow(
     source: Source, first_path: int, paths: int, stops: _Stops, chunk: Doubles, control: Integers
 ) -> int:
-    """Kernel: take each path through its stops."""
+    """Take each path through its stops, and write its pieces and D at each. This is a kernel."""
     count, levels, lengths, reached, positions = stops
     drift = source.drift
     for p in range(paths):
@@ -188,19 +188,19 @@ def follow(
 
 
 class GridSampler:
-    """D at multiples of a step, compiled. One instance may serve many threads."""
+    """This draws D at multiples of a step, in compiled code. One instance may serve many threads."""
 
     def __init__(self, increments: Increments, seed: int) -> None:
         self._source = source_of(increments, seed)
         self._follow = kernels.kernel(follow)
 
     def passage(self, times: Floats, paths: range, control: Ints) -> Ints:
-        """E_h(t) / h, of shape (paths, times), for increasing times."""
+        """Return E_h(t) / h, of shape (paths, times), for increasing times."""
         unlimited = np.full(len(times), 2**62)
         return self._stops(times, unlimited, paths, control)[0] // self._source.pieces
 
     def positions(self, index: Ints, paths: range, control: Ints) -> Floats:
-        """D(index * h), of shape (paths, len(index)), for an increasing index."""
+        """Return D(index * h), of shape (paths, len(index)), for an increasing index."""
         return self._stops(np.full(len(index), np.inf), index * self._source.pieces, paths, control)[1]
 
     def _stops(self, levels: Floats, lengths: Ints, paths: range, control: Ints) -> tuple[Ints, Floats]:

@@ -29,12 +29,12 @@ class Quantiles(NamedTuple):
 
 def tabulate(phi: Callable[[Any], Any], step: float, smallest: float) -> Quantiles:
     def hit(r: Any) -> Any:
-        """1 - E exp(-r D)."""
+        """Return 1 - E exp(-r D(step))."""
         with np.errstate(all="ignore"):
             return -np.expm1(-step * phi(r))
 
     def survival(log_x: Floats) -> tuple[Floats, Floats]:
-        """P(D > x) and its error. Most sizes settle with a few terms, and only the rest get all."""
+        """Return P(D > x) and its error. Most sizes settle with a few terms, and only the rest get all."""
         x = np.exp(log_x)
         scale, quick = np.abs(hit(1 / x)), invert(hit, x, _FEW_TERMS)
         value, error = quick.value, quick.error

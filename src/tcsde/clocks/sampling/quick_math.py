@@ -37,14 +37,14 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 @expanded
 def log(x: float) -> float:
-    """For a positive, finite, normal x."""
+    """Return the natural logarithm of a positive, finite, normal x."""
     a, s = log_parts(x)
     return fma(s, _polynomial(s * s, _LOG), a)
 
 
 @expanded
 def bounded_exp(x: float) -> float:
-    """Of x, or of the nearer end of LOG_RANGE."""
+    """Return exp(x), with x clipped to the range from -LOG_RANGE to LOG_RANGE."""
     x = select(x < LOG_RANGE, x, LOG_RANGE)
     x = select(x > -LOG_RANGE, x, -LOG_RANGE)
     rounded = fma(x, 1 / _LN2, ROUNDER)
@@ -55,6 +55,6 @@ def bounded_exp(x: float) -> float:
 
 @expanded
 def sinpi(x: float) -> float:
-    """sin(pi x) for 0 <= x <= 1."""
+    """Return sin(pi x) for 0 <= x <= 1."""
     p = x * (1.0 - x)
     return p * _polynomial(p, _SINPI)

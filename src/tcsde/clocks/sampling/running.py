@@ -66,7 +66,7 @@ def read_all(
 
 
 def at_times(clock: Running, times: Floats, paths: range, control: Ints) -> Floats:
-    """E(t), of shape (paths, times), at increasing times."""
+    """Read a running clock at increasing times, and return E(t), of shape (paths, times)."""
     out, numbers = np.empty((len(paths), len(times))), np.arange(paths.start, paths.stop, dtype=np.int64)
     kernels.kernel(read_all)(clock, numbers, len(paths), times, len(times), out, control)
     raise_if_cancelled(control)

@@ -57,8 +57,9 @@ def _use_candidates(wanted: _Wanted, levels: Doubles, path: Integers, drawn: Dou
 def passages(
     a: float, seed: int, wanted: _Wanted, levels: Doubles, paths: Integers, control: Integers
 ) -> int:
-    """Kernel. A round draws LANES candidates, shared among the paths in hand, so few of them are wasted.
+    """Write E(t) for every path and time to `wanted.out`. This is a kernel.
 
+    A round draws LANES candidates, shared among the paths in hand, so few of them are wasted.
     For one time, that is four times as fast as drawing a vector of them for each path.
     """
     count, out, drawn = wanted.number, wanted.out, on_stack(WORK_SIZE)

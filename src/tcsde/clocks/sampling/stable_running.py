@@ -30,7 +30,7 @@ def _restock(clock: Running, work: Doubles, path: int, j: int) -> None:
 
 @interleaved(2)
 def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
-    """Kernel. Only the lanes that are not trapped beyond t cost anything."""
+    """Write each lane's E(t) to `out`. In this kernel, lanes that are trapped beyond t cost nothing."""
     memory, a, work, count = clock.memory, clock.source.constants[0], on_stack(WORK_SIZE), 0
     for j in range(lanes):
         memory[_WHICH + count] = j

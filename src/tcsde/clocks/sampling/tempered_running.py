@@ -42,7 +42,7 @@ _BEGINNING, _PASSING, _FIRST, _SECOND, _SCRATCH_SIZE = range(0, 5 * LANES, LANES
 
 @inline
 def _offer(clock: Running, j: int, time: float, rise: float, end: float) -> None:
-    """A piece that takes D to `end`."""
+    """Accept or reject, for lane j, a piece that lasts `time` and raises D by `rise` to `end`."""
     memory, constants = clock.memory, clock.source.constants
     accepted = constants[_TEMPERING] * rise + (0.5 - constants[_RATE] * time) < memory[_BUDGET + j]
     memory[_D + j], memory[_E + j] = (
@@ -55,7 +55,7 @@ def _offer(clock: Running, j: int, time: float, rise: float, end: float) -> None
 def _begin(
     clock: Running, paths: Integers, t: float, own: Doubles, count: int, passing: int
 ) -> tuple[int, int]:
-    """Returns the new lengths of both lists."""
+    """Begin a piece in `count` lanes. Return how many lanes begin another, and how many seek a passage."""
     memory, (_, constants, seed, _, _), again = clock.memory, clock.source, 0
     for c in range(count):
         j = to_bits(own[_BEGINNING + c])
@@ -83,7 +83,7 @@ def _begin(
 def _pass(
     clock: Running, paths: Integers, t: float, own: Doubles, beginning: int, count: int
 ) -> tuple[int, int]:
-    """Returns the same."""
+    """Try a passage in `count` lanes. Return how many lanes begin a piece, and how many try again."""
     memory, (_, constants, seed, _, _), again = clock.memory, clock.source, 0
     work, width = offset(own, _SCRATCH_SIZE), unit_passage.width(count)
     for c in range(count):
@@ -107,7 +107,7 @@ def _pass(
 
 @interleaved(2)
 def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, control: Integers) -> int:
-    """Kernel. Only the lanes that are not trapped beyond t cost anything."""
+    """Write each lane's E(t) to `out`. In this kernel, lanes that are trapped beyond t cost nothing."""
     own, beginning, passing, rounds = on_stack(_SCRATCH_SIZE + unit_passage.WORK_SIZE), 0, 0, 0
     for j in range(lanes):
         own[_BEGINNING + beginning] = from_bits(j)

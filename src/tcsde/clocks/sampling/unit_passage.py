@@ -23,7 +23,7 @@ _GAP, _GROWTH = _Y, _X  # what those later hold: log(1 - b), and the logarithm o
 
 @expanded
 def width(count: int) -> int:
-    """Whole vectors for 1 to LANES candidates. The mask shows LLVM that no loop runs into the next row."""
+    """Round a count of 1 to LANES up to whole vectors. The mask shows LLVM that no loop leaves its row."""
     return (count - 1 & LANES - 8) + 8
 
 
@@ -42,7 +42,7 @@ def _uniforms(seed: int, stream: int, work: Doubles, count: int, first: int, sec
 
 @inline
 def _candidates(a: float, seed: int, work: Doubles, count: int) -> None:
-    """Each stands if _SUM <= 0, and then with the probability exp(_CHANCE)."""
+    """Draw the ordered candidates. Each stands if _SUM <= 0, and then with the probability exp(_CHANCE)."""
     c, by_a, by_c = 1.0 - a, 1.0 / a, 1.0 / (1.0 - a)
     least_a, log_mean = a * log(a) + c * log(c), log(1.0 + c)
     _uniforms(seed, PASSAGE, work, count, _X, _Y)
@@ -69,7 +69,7 @@ def _candidates(a: float, seed: int, work: Doubles, count: int) -> None:
 
 @inline
 def _reject_unless(work: Doubles, j: int, stands: bool) -> None:
-    """As a minimum, since a choice between old and new becomes a slow masked store."""
+    """Set TIME to REJECTED unless candidate j stands. A minimum does it, since a masked store is slow."""
     most = select(stands, math.inf, REJECTED)
     work[TIME + j] = select(work[TIME + j] < most, work[TIME + j], most)
 
@@ -97,7 +97,7 @@ def draw(a: float, seed: int, work: Doubles, count: int, needs_overshoots: bool)
 
 @inline
 def draw_thriftily(a: float, seed: int, work: Doubles, count: int) -> None:
-    """Other numbers with the same law, for a fifth less.
+    """Fill TIME and OVERSHOOT with the law of `draw`, but with other numbers and for a fifth less work.
 
     Jöhnk's x + y is uniform and independent of b. It serves as the test, and the rest of it as the jump.
     """

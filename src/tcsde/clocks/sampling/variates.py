@@ -11,14 +11,14 @@ __all__ = ["bounded_exp", "gamma_proposal", "log_gamma", "stable", "stable_chunk
 
 @expanded
 def _kanter(alpha: float, u: float, w: float) -> tuple[float, float]:
-    """(a, b) with S = a b^((1 - alpha) / alpha), for a uniform u and an exponential w (Kanter 1975)."""
+    """Return (a, b) with S = a b^((1 - alpha) / alpha), for u uniform and w exponential (Kanter 1975)."""
     inverse = 1.0 / (w * sinpi(u))
     return sinpi(alpha * u) * w * inverse, sinpi((1.0 - alpha) * u) * inverse
 
 
 @expanded
 def stable(alpha: float, log_scale: float, seed: int, path: int, counter: int) -> float:
-    """exp(log_scale) S, with E exp(-r S) = exp(-r^alpha).
+    """Draw exp(log_scale) S, where S is stable with E exp(-r S) = exp(-r^alpha).
 
     For a small alpha the scale underflows and S overflows, so they meet in the exponent.
     """
@@ -29,7 +29,10 @@ def stable(alpha: float, log_scale: float, seed: int, path: int, counter: int) -
 
 @inline
 def stable_chunk(alpha: float, log_scale: float, seed: int, path: int, first: int, out: Doubles) -> None:
-    """CHUNK of those, from the counter `first` on. Short loops overlap better than one, and gain a fifth."""
+    """Fill `out` with CHUNK draws of `stable`, from the counter `first` on.
+
+    Short loops overlap better than one long loop, and gain a fifth.
+    """
     own = on_stack(CHUNK)
     for j in range(CHUNK):
         out[j], own[j] = uniform_pair(seed, CLOCK, path, first + j)
@@ -45,7 +48,7 @@ def stable_chunk(alpha: float, log_scale: float, seed: int, path: int, first: in
 
 @expanded
 def gamma_proposal(excess: float, u: float) -> tuple[float, float]:
-    """For G ~ Gamma(1 + excess), 0 < excess <= 1: log(G / (1 + excess)), and log P(accepting it)."""
+    """Propose G ~ Gamma(1 + excess), 0 < excess <= 1. Return log(G / (1 + excess)) and log P(accept)."""
     w = -log(u)
     log_w = log(w)
     return log_w, excess * (log_w + 1.0 - w)
@@ -53,7 +56,10 @@ def gamma_proposal(excess: float, u: float) -> tuple[float, float]:
 
 @inline
 def log_gamma(shape: float, seed: int, path: int, counter: int) -> tuple[float, bool]:
-    """A candidate for log G, G ~ Gamma(shape <= 1), as Gamma(1 + shape) V^(1 / shape); and its verdict."""
+    """Return a candidate for log G, G ~ Gamma(shape <= 1), and whether it is accepted.
+
+    G is drawn as Gamma(1 + shape) V^(1 / shape), with a uniform V.
+    """
     u, test = uniform_pair(seed, CLOCK + 1, path, counter)
     v = uniform_pair(seed, CLOCK + 2, path, counter)[0]
     log_w, log_chance = gamma_proposal(shape, u)
