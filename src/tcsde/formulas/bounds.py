@@ -16,7 +16,7 @@ _INCREASING |= {"sinh", "tanh", "asinh", "atan", "erf"}
 
 
 def bounds(node: Node, names: Mapping[str, Interval]) -> Interval:
-    """`names` has the range of each name that has one."""
+    """Return an interval that holds the formula's values. `names` has the range of each name with one."""
     if not node.args:
         return (node.value, node.value) if node.op == "number" else names.get(node.value, ANY)
     with np.errstate(all="ignore"):

@@ -61,7 +61,7 @@ class Item(sympy.Function):
 
 
 class Finite(sympy.Function):
-    """Its argument where that is finite, and else 0."""
+    """Finite(u) is u where that is finite, and else 0."""
 
     spelling = "finite"
 
@@ -83,7 +83,7 @@ class Where(sympy.Function):
 
 
 class Whole(sympy.Function):
-    """Its argument, which sympy may not take apart: (x/L)^3 has a value where x^3 underflows."""
+    """Whole(u) is u, which sympy may not take apart: (x/L)^3 has a value where x^3 underflows."""
 
     spelling = "whole"
 
@@ -92,7 +92,7 @@ class Whole(sympy.Function):
 
 
 def guarded(derivative: Expression) -> Expression:
-    """A derivative that has a value wherever its function has, as at and beyond the edge of max(x, 0)^b.
+    """Give a derivative a value wherever its function has one, as at and beyond the edge of max(x, 0)^b.
 
     There the chain rule gives 0/0 or 0 * inf. So the powers of one base are joined first, as sympy does by
     itself only for literal exponents. A product that is still not finite then counts as 0.
@@ -110,12 +110,12 @@ def _may_be_infinite(factor: Expression) -> bool:
 
 
 def opaque(name: str) -> Callable[..., Expression]:
-    """A function about which sympy knows nothing, and which generated code calls by `name`."""
+    """Return a function about which sympy knows nothing, and which generated code calls by `name`."""
     return type(name, (sympy.Function,), {"spelling": name})
 
 
 def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
-    """`names` also has a symbol for each call of a function that has no compiled form."""
+    """Convert a tree to sympy. `names` has a symbol for each name, and each call with no compiled form."""
     if node.op in SPECIAL:
         return names[node]
     if node.op == "number":
@@ -140,7 +140,7 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
 
 
 def _has_unit(product: Expression) -> bool:
-    """Whether one factor may make up for the size of another."""
+    """Tell whether one factor of the product may make up for the size of another."""
     coefficient, rest = product.as_coeff_Mul()
     return rest.is_Mul or not 1 / _ORDINARY < abs(coefficient) < _ORDINARY
 
@@ -205,7 +205,7 @@ def _printed_power(base: Expression, exponent: Expression) -> str:
 def assignments(
     targets: Iterable[str], expressions: Iterable[Expression], loads: Mapping[str, str] | None = None
 ) -> list[str]:
-    """Lines of Python that give each target the value of its expression, sharing common parts.
+    """Return lines of Python that give each target the value of its expression, sharing common parts.
 
     `loads` has the text for some symbols. Each value is named only just before its first use, which keeps
     those of a long program in registers.
@@ -230,7 +230,7 @@ def assignments(
 
 
 def define(header: str, body: list[str], namespace: Mapping[str, Any]) -> Callable[..., Any]:
-    """The function `def header: body`."""
+    """Execute `def header: body` in a copy of `namespace`, and return the function."""
     scope = dict(namespace)
     exec("\n    ".join([f"def {header}:", *body]), scope)
     return scope[header.partition("(")[0]]

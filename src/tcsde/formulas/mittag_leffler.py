@@ -15,7 +15,7 @@ _LEAST_POLE = 0.1  # one that is nearer to 0 does the integral no more harm than
 
 
 def mittag_leffler(alpha: Any, beta: Any, z: Any) -> Any:
-    """NaN outside DOMAIN."""
+    """Return E_{alpha, beta}(z) for real arguments that broadcast. It is NaN outside DOMAIN."""
     with np.errstate(all="ignore"):
         pole, residue = _pole(alpha, beta, z)
         total = 2 * (residue * np.exp(pole)).real
@@ -33,7 +33,7 @@ def mittag_leffler(alpha: Any, beta: Any, z: Any) -> Any:
 
 
 def _pole(alpha: Any, beta: Any, z: Any) -> tuple[Any, Any]:
-    """The upper one of a conjugate pair, and its residue. One on the real axis counts as two halves."""
+    """Return the upper pole of a conjugate pair, and its residue. A real pole counts as two halves."""
     size = np.abs(z) ** (1 / alpha)
     counts = (size > _LEAST_POLE) & ((z > 0) | (alpha > 1))
     pole = np.where(counts, np.minimum(size, 1e300) * np.exp(1j * np.where(z > 0, 0, np.pi / alpha)), -1)

@@ -14,14 +14,14 @@ _HINTS = {"": "This is a constant, so its formula takes only numbers and paramet
 
 
 def with_values(node: Node, values: Mapping[str, float]) -> Node:
-    """With numbers for these names, and each part that is then constant worked out."""
+    """Return the formula with numbers for the names in `values`, and each constant part worked out."""
     if names_in(node) <= values.keys() and node.op != "invert":  # a quotient stays a true division
         return Node("number", value=float(evaluate(node, values)))
     return node._replace(args=tuple(with_values(arg, values) for arg in node.args))
 
 
 def value_of(formula: object, parameters: Mapping[str, float]) -> float:
-    """Of a number, or of a formula in the parameters."""
+    """Return the value of a number, or of a formula in the parameters. It must be finite."""
     return _finite(parse(formula, parameters, _HINTS), formula, parameters)
 
 
@@ -34,7 +34,7 @@ def _finite(node: Node, formula: object, parameters: Mapping[str, float]) -> flo
 
 
 class Parameters:
-    """`given` has each as a number or a formula, and `values` as a number, both in the user's order."""
+    """This holds the parameters in the user's order: `given` as numbers or formulas, `values` as numbers."""
 
     def __init__(self, parameters: Any) -> None:
         self.given = arguments.mapping(parameters, "parameters", "names to numbers, as in {'sigma': 0.3}")
@@ -62,7 +62,7 @@ class Parameters:
         raise InputError(f"these are defined in a cycle: {chain}. Give one of them a number.", "parameters")
 
     def behind(self, names: Iterable[str]) -> set[str]:
-        """These names, and the parameters from which they are defined."""
+        """Return these names together with all the parameters from which they are defined."""
         found = set(names)
         for name in reversed(self._in_order_of_need()):
             if name in found:
@@ -70,7 +70,7 @@ class Parameters:
         return found
 
     def amended(self, changed: Any) -> dict[str, Any]:
-        """`changed`, in which a defined parameter that still has its old value keeps its definition."""
+        """Return `changed`, in which a defined parameter that still has its old value keeps its formula."""
         given = arguments.mapping(changed, "parameters", "names to numbers")
         for name, value in given.items():
             is_untouched = isinstance(value, float) and value == self.values.get(name)

@@ -41,7 +41,7 @@ class _Token(NamedTuple):
 
 @lru_cache(maxsize=10_000)
 def canonical(name: str) -> str:
-    """The spelling under which names are compared, so that a Greek letter and its English name are one."""
+    """Return the spelling under which names are compared: a Greek letter and its English name are one."""
     letters = []
     for letter in unicodedata.normalize("NFKC", name):
         match unicodedata.name(letter, "").replace("LAMDA", "LAMBDA").split():
@@ -53,14 +53,14 @@ def canonical(name: str) -> str:
 
 
 def checked_name(name: object, key: str) -> str:
-    """The name of a variable, a parameter or an observable."""
+    """Return `name` if it may name a variable, a parameter or an observable, and else refuse it."""
     if not isinstance(name, str) or len(name) > 64 or not re.fullmatch(_NAME, name):
         raise InputError(f"{shown(name)} is no name. Use a letter, then up to 63 letters, digits or _.", key)
     return name
 
 
 def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | None = None) -> Node:
-    """The tree of a formula in `names`, or of a plain number. `hints` explains names that are refused."""
+    """Return the tree of a formula in `names`, or of a number. `hints` explains names that are refused."""
     formula = from_sympy(formula)
     if not isinstance(formula, str):
         return Node("number", value=arguments.number(formula, ""))
@@ -69,7 +69,7 @@ def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | No
 
 
 def names_typed(formula: object) -> set[str]:
-    """The names in a formula that are no calls, whether or not it can be parsed."""
+    """Return the canonical names in a formula that are not calls, whether or not it can be parsed."""
     formula = from_sympy(formula)
     tokens = _tokens(formula) if isinstance(formula, str) else []
     return {
@@ -86,13 +86,13 @@ def _tokens(text: str) -> list[_Token]:
 
 
 def constant(text: str) -> float:
-    """The value of a formula with no names, such as 2^-10."""
+    """Return the value of a formula with no names, such as 2^-10."""
     return parse(text, ()).value
 
 
 @cache
 def template(formula: str) -> Node:
-    """One of our own formulas in u and v."""
+    """Return the tree of one of the package's own formulas in u and v."""
     return parse(formula, ("u", "v"))
 
 
@@ -164,7 +164,7 @@ class _Parser:
         return self.folded(substitute(template(formula), dict(zip("uv", args, strict=False))), start)
 
     def comparison(self) -> Node:
-        """A chain, such as 0 < x < 1, is the product of its links."""
+        """Parse a sum or a comparison of sums. A chain, such as 0 < x < 1, is the product of its links."""
         start, left, links = self.token, self.sum(), []
         while sign := self.take(*COMPARISONS):
             right = self.sum()

@@ -11,7 +11,7 @@ _OPERATORS = {"Add": " + ", "Mul": "*", "Pow": "^"}
 
 
 def from_sympy(value: Any, flat: bool = False) -> Any:
-    """With text for each expression in it, and lists for a matrix: one list for a vector, if `flat`."""
+    """Turn the sympy expressions in `value` into text, and matrices into lists: one per vector if `flat`."""
     sympy = sys.modules.get("sympy")
     if sympy is None:
         return value

@@ -33,13 +33,13 @@ def names_in(node: Node) -> frozenset[str]:
 
 
 def special_parts(node: Node) -> list[Node]:
-    """The outermost calls of functions that have no compiled form."""
+    """Return the outermost calls of functions that have no compiled form."""
     return [node] if node.op in SPECIAL else [part for arg in node.args for part in special_parts(arg)]
 
 
 @lru_cache(maxsize=4096)
 def singular_factors(node: Node) -> tuple[Node, ...]:
-    """The parts at whose zeros a formula may be infinite or have no value."""
+    """Return the parts at whose zeros a formula may be infinite or have no value."""
     found = []
     for inner in walk(node):
         is_harmless_power = inner.op == "power" and inner.args[1].op == "number" and inner.args[1].value >= 0
@@ -51,14 +51,14 @@ def singular_factors(node: Node) -> tuple[Node, ...]:
 
 
 def is_total(node: Node) -> bool:
-    """Whether it surely has a value wherever its names have, short of overflow in a polynomial."""
+    """Tell whether a formula surely has a value wherever its names have, short of polynomial overflow."""
     is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
     is_constant = node.op == "invert" and node.args[0].op == "number"
     return (node.op in _TOTAL or is_whole_power or is_constant) and all(map(is_total, node.args))
 
 
 def has_limited_domain(node: Node) -> bool:
-    """Whether it may have no value on a whole interval, as a root or a logarithm."""
+    """Tell whether a formula may have no value on a whole interval, as a root or a logarithm may."""
     is_root = node.op == "power" and not (
         node.args[1].op == "number" and float(node.args[1].value).is_integer()
     )
@@ -66,7 +66,7 @@ def has_limited_domain(node: Node) -> bool:
 
 
 def _factors(node: Node) -> list[Node]:
-    """The parts whose zeros are those of `node`, without the squares and moduli that hide a sign."""
+    """Return the factors with the zeros of `node`, without the squares and moduli that hide a sign."""
     if node.op == "product":
         return [factor for arg in node.args for factor in _factors(arg)]
     return _factors(node.args[0]) if node.op in ("power", "abs", "negate", "invert") else [node]
@@ -79,7 +79,7 @@ def substitute(node: Node, names: Mapping[str, Node]) -> Node:
 
 
 def evaluate(node: Node, names: Mapping[str, Any]) -> Any:
-    """The value in float64. Where there is none it is inf or NaN, with no warning: callers check."""
+    """Return the formula's value in float64, or inf or NaN without a warning: callers must check."""
     with np.errstate(all="ignore"):
         return _evaluate(node, names)
 
@@ -99,7 +99,7 @@ def _evaluate(node: Node, names: Mapping[str, Any]) -> Any:
 
 
 def apply(op: str, values: list[Any]) -> Any:
-    """One operation on real or complex values."""
+    """Apply one operation to real or complex values."""
     if op in SPECIAL:
         return SPECIAL[op](*values)
     operation = _OPERATIONS.get(op) or FUNCTIONS[op].on_arrays
