@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `key` is the dotted name of the argument at fault, if there is one."""
+    """The input cannot be used. `key` is the dotted name of the argument at fault, if there is one."""
 
     def __init__(self, problem: str, key: str = "") -> None:
         super().__init__(f"{key}: {problem}" if key else problem)
@@ -15,11 +15,11 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """A step of the scheme that has no acceptable solution, or a kernel that cannot be loaded."""
+    """A step of the scheme has no acceptable solution, or a kernel cannot be loaded."""
 
 
 class TcsdeWarning(UserWarning):
-    """A result that needs a second look."""
+    """A result needs a second look."""
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def under(key: str) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
-    """A user's value, quoted and cut short for a message."""
+    """Return a user's value, quoted and cut short for a message."""
     if isinstance(value, int) and abs(value) > 10**60:
         return "a number of over 60 digits"
     text = repr(value)
@@ -40,7 +40,7 @@ def shown(value: object) -> str:
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or else all of them."""
+    """Return a sentence that offers the choice nearest to `word`, or else all the choices."""
     choices = list(choices)
     typed = str(word)[:100].lower()
     close = [choice for choice in choices if typed in choice.split("-")]  # milstein, for truncated-milstein

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
-    """A value to the second digit of its standard error, and that error. The error is "" if there is none."""
+    """Write a value to the second digit of its standard error, and that error, or "" if it has none."""
     if value is None or math.isnan(value):
         return "NaN", ""
     if not se or not math.isfinite(se) or not math.isfinite(value):
@@ -23,7 +23,7 @@ def rounded(value: float | None, se: float | None = None) -> tuple[str, str]:
 
 
 def told_apart(first: float, second: float) -> tuple[str, str]:
-    """Both to six digits, or to as many more as it takes to show that they differ."""
+    """Write two numbers to six digits, or to as many more as it takes to show that they differ."""
     digits = next((n for n in range(6, 17) if f"{first:.{n}g}" != f"{second:.{n}g}"), 17)
     return f"{first:.{digits}g}", f"{second:.{digits}g}"
 
@@ -37,13 +37,13 @@ def listed(names: Sequence[str]) -> str:
 
 
 def round_up(amount: float) -> int:
-    """To two digits, as in "about 2,400 paths"."""
+    """Round an amount up to a whole number with two significant digits, as in "about 2,400 paths"."""
     unit = 10 ** max(0, math.floor(math.log10(amount)) - 1)
     return math.ceil(amount / unit) * unit
 
 
 def at_times(times: Any, chosen: Any) -> str:
-    """Where the mask `chosen` is true."""
+    """Name the times at which the mask `chosen` is true, as in "at t = 1 and 3 more of the times"."""
     first = f"at t = {times[chosen].min():g}"
     return first if chosen.sum() == 1 else f"{first} and {chosen.sum() - 1} more of the times"
 
@@ -59,7 +59,7 @@ def percent(share: float) -> str:
 
 
 def are_powers_of_two(values: Iterable[float]) -> bool:
-    """And so far from 1 that they read better as such."""
+    """Tell whether the values are several powers of two, so far from 1 that they read better as such."""
     parts = [math.frexp(value) for value in set(values)]
     return (
         len(parts) > 1 and all(part == 0.5 for part, _ in parts) and any(not -1 <= k <= 6 for _, k in parts)
@@ -67,19 +67,19 @@ def are_powers_of_two(values: Iterable[float]) -> bool:
 
 
 def finer_step(step: float, times: float) -> float:
-    """One that is at least so many `times` smaller: by a power of two if `step` is one, and else of ten."""
+    """Divide `step` by at least `times`: by a power of two if the step is one, and else of ten."""
     base = 2 if math.frexp(step)[0] == 0.5 else 10
     return step / base ** math.ceil(math.log(times, base) - 1e-9)
 
 
 def as_step(step: float) -> str:
-    """As an experiment file takes it, with all its digits."""
+    """Write a step as an experiment file takes it: as a power such as 2^-10, or to twelve digits."""
     fraction, exponent = math.frexp(step)
     return f"2^{exponent - 1}" if fraction == 0.5 else f"{step:.12g}"
 
 
 def for_json(value: Any) -> Any:
-    """JSON has no NaN and no inf, so they become None and text."""
+    """Return the value in plain types for JSON, which lacks NaN and inf: they become None and text."""
     if isinstance(value, Mapping):
         return {key: for_json(part) for key, part in value.items()}
     if isinstance(value, list | tuple):

@@ -22,7 +22,10 @@ class Notes(NamedTuple):
 
 
 def sorted_out(runs: Sequence[tuple[Values, Sequence[str]]]) -> Notes:
-    """Notes are shared if they differ in their numbers alone. The first run's numbers then stand for all."""
+    """Sort the runs' notes into each run's own and those that several runs share.
+
+    Notes are shared if they differ in their numbers alone. The first run's numbers then stand for all.
+    """
     alike: dict[object, dict[int, str]] = {}
     for k, (_, notes) in enumerate(runs):
         seen: Counter[frozenset[str]] = Counter()
@@ -42,7 +45,7 @@ def sorted_out(runs: Sequence[tuple[Values, Sequence[str]]]) -> Notes:
 
 
 def named(runs: Sequence[Values]) -> str:
-    """Such as "a = 1 and 2; b = 3", or "(a, b) = (1, 3) and (2, 4)"."""
+    """Name runs by their swept values, as in "a = 1 and 2; b = 3" or "(a, b) = (1, 3) and (2, 4)"."""
     by_key = {key: list(dict.fromkeys(run[key] for run in runs)) for key in runs[0]}
     if math.prod(map(len, by_key.values())) == len(runs):
         return "; ".join(f"{key} = {_some(values)}" for key, values in by_key.items())
