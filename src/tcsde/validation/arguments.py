@@ -21,7 +21,7 @@ Seed = Union[int, "np.random.Generator", "np.random.SeedSequence"]
 
 
 def setting(doc: str, **options: Any) -> Any:
-    """A dataclass field that is also a key of the experiment file, described by `doc`."""
+    """Return a dataclass field that is also a key of the experiment file, described by `doc`."""
     return dataclasses.field(metadata={"doc": doc}, **options)
 
 
@@ -68,7 +68,7 @@ def flag(value: Any, key: str) -> bool:
 
 
 def seed(value: Any) -> int:
-    """One is drawn from a NumPy generator, which so moves on. A SeedSequence always gives the same."""
+    """Return an integer seed. Drawing it advances a NumPy generator. A SeedSequence always gives the same."""
     if isinstance(value, Real):
         return whole(value, "seed", 0, 2**64 - 1)
     if isinstance(value, np.random.SeedSequence):
@@ -83,7 +83,7 @@ def seed(value: Any) -> int:
 
 
 def mapping(value: Any, key: str, wanted: str) -> dict[Any, Any]:
-    """From a dict, a pandas Series or whatever else has `items`. None is empty."""
+    """Return a dict made from a dict, a pandas Series or whatever else has `items`. None gives {}."""
     if value is None or (isinstance(value, list | tuple) and not value):
         return {}
     if not callable(getattr(value, "items", None)):
@@ -101,7 +101,7 @@ def choice(value: Any, key: str, choices: Iterable[str]) -> str:
 
 
 def array(values: ArrayLike, key: str) -> Floats:
-    """A copy as finite float64 values, of any shape."""
+    """Return a copy of the values as a float64 array of any shape. They must be real and finite."""
     try:
         given = np.asarray(values)
         meant = given.astype(str) if given.dtype == np.float32 else given
@@ -124,7 +124,7 @@ def _is_complex(values: Any) -> bool:
 
 
 def times(values: ArrayLike, key: str = "times") -> Floats:
-    """One or more times, in any order."""
+    """Return one or more times as a flat array. They may come in any order, but none may be negative."""
     result = np.atleast_1d(array(values, key))
     if result.ndim != 1 or not result.size:
         raise InputError("must be a flat list of at least one number, such as [0.5, 1].", key)
@@ -134,7 +134,7 @@ def times(values: ArrayLike, key: str = "times") -> Floats:
 
 
 def ratio(coarse: float, fine: float) -> int | None:
-    """coarse / fine, if that is a whole number but for rounding."""
+    """Return coarse / fine if that is a whole number but for rounding, and else None."""
     quotient = float(coarse) / float(fine)
     if not 0.5 < quotient < 2**53:
         return None
@@ -142,7 +142,7 @@ def ratio(coarse: float, fine: float) -> int | None:
 
 
 def section(kind: type[Section], given: Any) -> Section:
-    """A dataclass of settings, from a mapping of them."""
+    """Build the dataclass `kind` from a mapping of its settings. Refuse unknown and missing keys."""
     known = {field.name: field.default is dataclasses.MISSING for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
     given = mapping(given, "", f"{listed(list(known))} to their values")
     for key in given:

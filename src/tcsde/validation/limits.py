@@ -64,7 +64,10 @@ ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]
 
 
 def checked_paths(paths: object, steps: float, values: float, step_key: str) -> int:
-    """The number of paths, each of which takes about `steps` steps and keeps `values` numbers in memory."""
+    """Return the number of paths, if it is within the limits on paths, steps and memory.
+
+    Each path takes about `steps` steps and keeps `values` numbers in memory.
+    """
     count = arguments.whole(paths, "paths")
     PATHS.enforce(count, "Use fewer", "paths")
     PATH_STEPS.enforce(steps, "Use a larger step or an earlier time", step_key)
