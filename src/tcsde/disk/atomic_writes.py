@@ -36,7 +36,7 @@ def write_text(path: str | Path, text: str) -> None:
 
 @contextmanager
 def drafts_for(folder: Path) -> Iterator[Path]:
-    """A temporary folder of the same name, hidden inside this one, whose files can be renamed into it."""
+    """Yield a temporary folder of the same name, hidden in `folder`, so that files can move by renaming."""
     drafts = _new_name(folder) / folder.name
     try:
         drafts.mkdir(parents=True)
@@ -46,7 +46,7 @@ def drafts_for(folder: Path) -> Iterator[Path]:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Those that killed processes left anywhere below it."""
+    """Remove the temporary files and folders that killed processes left anywhere below `folder`."""
     for draft in list(folder.rglob(".*.partial")):
         if re.fullmatch(r"\.[0-9a-f]{32}\.partial", draft.name):
             with suppress(OSError):

@@ -90,7 +90,10 @@ def digest(group: str) -> str:
 
 
 def changed_since_import(*groups: str) -> bool:
-    """If so, a module that is imported late may be newer than the rest, and no digest describes the mix."""
+    """Tell whether a file of these groups has changed since the package was imported.
+
+    If so, a module that is imported late may be newer than the rest, and no digest describes the mix.
+    """
     return any(_stamp(file) != _STAMPS[file] for group in groups for file in _FILES[group])
 
 
@@ -113,6 +116,6 @@ def _instructions(code: CodeType) -> str:
 
 
 def snakefile() -> Path:
-    """The workflow's Snakefile: the one in the installed package, or the checkout's."""
+    """Return the path of the workflow's Snakefile: the installed package's, or else the checkout's."""
     packaged = PACKAGE / "_workflow" / "Snakefile"
     return packaged if packaged.exists() else PACKAGE.parents[1] / "Snakefile"
