@@ -134,10 +134,11 @@ class Walls:
     def require_inside(self, starts: Floats) -> None:
         for i, name in enumerate(self._variables):
             (low, high), values = self.at[i], np.ravel(starts[..., i])
-            for value in values[(values < low) | (values > high)][:1]:
+            outside = values[(values < low) | (values > high)]
+            if outside.size:
                 raise InputError(
-                    f"{name} starts at {value:.12g}, outside its walls [{low:.12g}, {high:.12g}]. Move the "
-                    f"start or the wall.",
+                    f"{name} starts at {outside[0]:.12g}, outside its walls [{low:.12g}, {high:.12g}]. "
+                    "Move the start or the wall.",
                     "x0",
                 )
 
