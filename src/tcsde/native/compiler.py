@@ -218,6 +218,28 @@ def _register_unrolled(function: Callable[..., Any]) -> None:
     _define(function, types.int64, lower)
 
 
+def _slot_name(slot: Callable[..., Any]) -> str:
+    return f"{slot.__module__}.{slot.__name__}"
+
+
+def _register_slot(slot: Callable[..., Any]) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, (types.none, signature.args)
+        callee = cgutils.get_or_insert_function(
+            builder.module, convention.get_function_type(*kinds), _slot_name(slot)
+        )
+        status, value = convention.call_function(builder, callee, *kinds, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    _define(slot, lambda *given: types.none(*_argument_types(slot)), lower)
+
+
+def _argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    return tuple(map(_numba_type, signatures.parameters(function).values()))
+
+
 def _entry_point(lowered: Any, name: str) -> Any:
     """Return a module with a C function that calls `lowered`, and returns 0 if that raises.
 
@@ -265,13 +287,23 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
         marked, mark = language.UNREGISTERED.pop()
         if mark == "unrolled":
             _register_unrolled(marked)
+        elif mark == "slot":
+            _register_slot(marked)
         elif mark == "expanded":
             _register_expanded(marked)
         else:
             _register(marked, mark == "inline")
-    arguments = map(_numba_type, signatures.parameters(function).values())
-    lowered = _lowered(function, tuple(arguments), False)
+    lowered = _lowered(getattr(function, "__wrapped__", function), _argument_types(function), False)
     module, libraries = _entry_point(lowered, name), [lowered.library]
+    for slot, filling in getattr(function, "slots", {}).items():
+        own = _lowered(filling, _argument_types(slot), vars(function)["inlined"])
+        copy = own.library._final_module.clone()
+        definition = copy.get_function(own.fndesc.mangled_name)
+        definition.name, definition.linkage = _slot_name(slot), "external"
+        module.link_in(copy)
+        libraries += [
+            other for other in dict.fromkeys(own.library._linking_libraries) if other not in libraries
+        ]
     for library in libraries:
         if isinstance(library, _Lowered):
             module.link_in(library._final_module, preserve=True)

@@ -7,8 +7,9 @@ Kernels are compiled without fastmath, so LLVM may not reorder or fuse arithmeti
 a SIMD lane as in scalar code. That is what makes a path independent of its neighbours.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 LANES = 128  # paths that advance together
 
-UNREGISTERED: list[tuple[Callable[..., Any], Literal["inline", "routine", "expanded", "unrolled"]]] = []
+UNREGISTERED: list[tuple[Callable[..., Any], str]] = []  # each with the name of its mark
 
 
 if TYPE_CHECKING:  # Python passes a C-contiguous array, and the kernel gets a pointer to its first value
@@ -55,6 +56,22 @@ def unrolled(function: Callable[..., Any]) -> Callable[..., int]:
     """Mark a function that Python runs at compile time, to write straight-line code: see `packs`."""
     UNREGISTERED.append((function, "unrolled"))
     return function
+
+
+def slot(function: Function) -> Function:
+    """Mark the signature of a function that is put in only when a kernel is linked: see `filled`.
+
+    numba so types and lowers the kernel once in a process, however many functions take the slot in turn.
+    """
+    UNREGISTERED.append((function, "slot"))
+    return function
+
+
+def filled(kernel: Callable[..., int], slots: Mapping[Any, Any], inlined: bool) -> Callable[..., int]:
+    """Return the kernel with a function for each of its slots, which may be `inlined` there."""
+    whole = wraps(kernel)(partial(kernel))
+    vars(whole).update(slots=slots, inlined=inlined)
+    return whole
 
 
 def interleaved(count: int) -> Callable[[Function], Function]:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from tcsde.disk.package_files import code_of
 from tcsde.equations.sde import SDE
 from tcsde.native import kernels
-from tcsde.native.language import inline, routine
+from tcsde.native.language import filled, interleaved
 from tcsde.schemes.base import Scheme
 from tcsde.solver.hooks.base import Hook
 
@@ -74,17 +74,19 @@ class StepKernel(NamedTuple):
 def _source(program: "Program") -> Callable[..., int]:
     """Return loops over the lanes if the equation is small or calls a Python function, and else packs."""
     from tcsde.formulas.expressions import IN_KERNELS, IN_LIBM
-    from tcsde.solver.step.loops import LaneFunctions, step_kernel
+    from tcsde.solver.step import loops
     from tcsde.solver.step.packed.kernel import packed_kernel
+    from tcsde.solver.step.program import shared_fill_function
 
     size = program.size
     if not program.calls and (program.d > 2 or size > _LARGEST_INLINED):
         return packed_kernel(program)
-    mark, namespace = (inline, IN_KERNELS) if size <= _LARGEST_INLINED else (routine, IN_KERNELS | IN_LIBM)
-    functions = LaneFunctions(
-        known=mark(program.function(program.known, namespace, at_end=False)),
-        drift=mark(program.function(program.drift, namespace, at_end=True)),
-        side=mark(program.function(program.side, namespace, at_end=True)),
-        vectors=2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1,
-    )
-    return step_kernel(program.d, program.implicit, program.own_increments, functions)
+    inlined = size <= _LARGEST_INLINED
+    names = tuple((IN_KERNELS | ({} if inlined else IN_LIBM) | program.calls).items())
+    parts = {loops.known: program.known, loops.drift: program.drift, loops.side: program.side}
+    slots = {
+        slot: shared_fill_function(tuple(program.lines(rows, at_end=slot is not loops.known)), names)
+        for slot, rows in parts.items()
+    }
+    kernel = filled(loops.step_kernel(program.d, program.implicit, program.own_increments), slots, inlined)
+    return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)

@@ -8,9 +8,9 @@ its neighbours.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cache
 
-from tcsde.native.language import Doubles, fma, from_bits, inline, interleaved, select, to_bits
+from tcsde.native.language import Doubles, fma, from_bits, inline, select, slot, to_bits
 from tcsde.solver.implicit.acceptance import (
     LEAST_SLOPE,
     PENDING,
@@ -40,16 +40,21 @@ from tcsde.solver.state import (
     row,
 )
 
-LaneFunction = Callable[[Doubles, Doubles, Doubles, int, float, float], None]
+
+# The generated functions. Each fills rows of lane j, for the time s and the step h.
+@slot
+def known(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
+    """Fill KNOWN."""
 
 
-class LaneFunctions(NamedTuple):
-    """These generated functions each take (workspace, scalars, dB, j, s, h), and fill rows of lane j."""
+@slot
+def drift(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
+    """Fill DRIFT and JACOBIAN."""
 
-    known: LaneFunction  # KNOWN
-    drift: LaneFunction  # DRIFT and JACOBIAN
-    side: LaneFunction  # SIDE
-    vectors: int  # how many the kernel should take at a time
+
+@slot
+def side(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
+    """Fill SIDE."""
 
 
 # Only a lane whose residual is below this share of its move may go on: from afar it could reach another root.
@@ -91,8 +96,9 @@ def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
     return not unsolved
 
 
-def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFunctions) -> Callable[..., int]:
-    known, drift, side, vectors = functions
+@cache
+def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., int]:
+    """Return the kernel for d variables, with its three slots still to be filled."""
     least = LEAST_SLOPE if own_increments else 0.0
 
     @inline
@@ -168,12 +174,11 @@ def step_kernel(d: int, implicit: bool, own_increments: bool, functions: LaneFun
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
                 sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
                 done &= is_rounding(residual, size_of_terms(x, w[row(KNOWN, i) + j], sensitivity))
-                from_y, from_known = abs(x - w[row(X_OLD, i) + j]), abs(x - w[row(KNOWN, i) + j])
-                error, move = error + residual, move + select(from_y > from_known, from_y, from_known)
+                from_old, from_known = abs(x - w[row(X_OLD, i) + j]), abs(x - w[row(KNOWN, i) + j])
+                error, move = error + residual, move + select(from_old > from_known, from_old, from_known)
             bits |= _update_status(w, j, verdict(sound, done, error < _NEARLY_THERE * move))
         return bits
 
-    @interleaved(vectors)
     def step(w: Doubles, scalars: Doubles, dB: Doubles, lanes: int, task: int) -> int:
         """ADVANCE the first `lanes` lanes, or EVALUATE their drift at X_NEW.
 

@@ -1,7 +1,8 @@
 """The generated part of a kernel: one lane's coefficients and their derivatives, as straight-line code."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import sympy
@@ -61,10 +62,14 @@ class Program:
         loads |= _own_increment(at_end, target) if self.own_increments else {}
         return assignments(map(target, rows), rows.values(), loads)
 
-    def function(self, rows: Rows, namespace: Mapping[str, Any], at_end: bool) -> Callable[..., None]:
-        """Return the `lines` for these rows as a function of (w, scalars, dB, j, s, h)."""
-        body = [*self.lines(rows, at_end), "return"]
-        return define("fill(w, scalars, dB, j, s, h)", body, {**namespace, **self.calls})
+
+def fill_function(lines: Sequence[str], namespace: Iterable[tuple[str, Any]]) -> Callable[..., None]:
+    """Return a program's `lines` as a function of (w, scalars, dB, j, s, h), which may call these names."""
+    return define("fill(w, scalars, dB, j, s, h)", [*lines, "return"], dict(namespace))
+
+
+# The same lines give the same function, which numba then lowers once for all equations.
+shared_fill_function = cache(fill_function)
 
 
 def _lane(row: int) -> str:

@@ -21,7 +21,7 @@ from tcsde.solver.state import (
     row,
 )
 from tcsde.solver.step.packed.sparse import plan
-from tcsde.solver.step.program import Program, Rows
+from tcsde.solver.step.program import Program, Rows, fill_function
 
 # An elimination is written out up to the larger work, or if the matrix is nearly full, up to the smaller.
 _MOST_WORK, _SMALL_WORK = 20_000, 2000
@@ -93,7 +93,7 @@ class Tile:
     def fill(self, rows: Rows, dB: Memory | None = None) -> None:
         """Compute these rows: at the step's start if they need `dB`, and otherwise at its end."""
         calls = {name: partial(self.wh.call, IN_KERNELS[name]) for name in COSTLY}
-        function = self.program.function(rows, IN_KERNELS | calls, at_end=dB is None)
+        function = fill_function(self.program.lines(rows, at_end=dB is None), (IN_KERNELS | calls).items())
         function(self, _Repeated(self._scalars), dB, 0, *self._times)
 
     def slope(self, i: int, k: int) -> Any:
