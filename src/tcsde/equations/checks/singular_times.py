@@ -87,7 +87,8 @@ def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> Singular
 
     It is looked for in formulas, where a denominator in one time alone vanishes.
     """
-    state = sde.x0 + 0.1 * (np.abs(sde.x0) + (sde.x0 == 0))  # at x0 itself a numerator may vanish
+    with np.errstate(over="ignore"):
+        state = sde.x0 + 0.1 * (np.abs(sde.x0) + (sde.x0 == 0))  # at x0 itself a numerator may vanish
     lines = (
         (Line(sde, "s", 0.37 * latest_t, 0.0, state), latest_s),
         (Line(sde, "t", 0.0, 0.37 * latest_s, state), latest_t),

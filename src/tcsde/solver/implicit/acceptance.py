@@ -20,6 +20,7 @@ ROUNDS_FROM_KNOWN, ROUNDS_FROM_OLD = 6, 12  # the most iterations from the schem
 LEAST_SLOPE = 0.5
 
 _TOLERANCE = 1e-14
+_LARGEST = 1e308  # a size that had overflowed would let every residual pass
 # A residual that is below _CLOSE times the state, and has just fallen to QUICK times the last, is in Newton's
 # quadratic range: the next correction leaves _CLOSE QUICK^2 = _TOLERANCE, and is not tested. At h = 1e-3 that
 # saves one evaluation in three.
@@ -40,13 +41,13 @@ def size_of_terms(x: float, known: float, sensitivity: float) -> float:
     allowed more; but only so much, since next to a pole the slope is huge however far the root is.
     """
     size = abs(x) + abs(known)
-    return size + least(sensitivity, 1e4 * size)
+    return least(size + least(sensitivity, 1e4 * size), _LARGEST)
 
 
 @expanded
 def is_close(residual: float, size: float) -> bool:
     """Tell whether one more correction will do, provided that the residual has just fallen quickly."""
-    return abs(residual) < fma(_CLOSE, size, TINY)
+    return abs(residual) < fma(_CLOSE, least(size, _LARGEST), TINY)
 
 
 @expanded
