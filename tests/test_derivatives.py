@@ -34,14 +34,18 @@ def test_a_drift_off_the_edge_keeps_the_milstein_term():
 
 
 @pytest.mark.parametrize("power", [0.25, 0.5, 0.75, 1, 1.5])
-@pytest.mark.parametrize("formula", ["max(x, 0)^b", "0.2*x + sin(max(x, 0)^b)"])
-def test_a_parameter_does_what_its_literal_does(formula, power):
-    found = milstein(SDE(0, formula, 0.2, parameters={"b": power}), 4000)
-    if power == 0.75:
-        np.testing.assert_allclose(
-            found, milstein(SDE(0, formula.replace("b", "0.75"), 0.2), 4000), atol=1e-8
-        )
-    assert_mean(found, 0.2)
+@pytest.mark.parametrize("share", [0, 0.2])
+def test_a_parameter_in_a_power_has_the_derivative_of_its_number(share, power):
+    """A low power takes paths below 0, where it is flat. More steps would magnify rounding."""
+    sde = SDE(0, "a*x + sin(max(x, 0)^b)", 0.05, parameters={"a": share, "b": power})
+    found = solve(sde, Identity(), [0.1, 0.2], 0.1, 400, scheme="semi-implicit-milstein").x[..., 0]
+    x = np.full(400, 0.05)
+    for k, dB in enumerate(brownian_increments(range(400), 2, 0.1, 1)[..., 0].T):
+        inner, slope = np.maximum(x, 0) ** power, np.where(x > 0, power * np.abs(x) ** (power - 1), 0)
+        g = share * x + np.sin(inner)
+        x = x + g * dB + g * (share + np.cos(inner) * slope) * (dB**2 - 0.1) / 2
+        np.testing.assert_allclose(found[:, k], x, rtol=1e-9, atol=1e-12)
+    assert (found[:, 0] < 0).any() or power > 0.5
 
 
 def test_the_other_derivatives_take_a_parameter_too():

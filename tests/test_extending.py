@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from own_hook import Area
 from own_noise import Poisson
+from own_study import Median
 from scipy import stats
 from support import assert_mean, assert_same_results, assert_within, in_shards
 
@@ -72,6 +73,13 @@ def test_what_a_noise_cannot_do_is_refused_by_name():
     with pytest.raises(InputError, match="scheme: cannot be used with a compensated Poisson process"):
         tcsde.solve(SDE("-x", "x", 1, more_terms=terms), CLOCK, 1, 0.1, scheme="semi-implicit-milstein")
     assert "know of no further terms" in tcsde.check(BOTH).obstacle
+
+
+def test_a_study_of_ones_own_runs_them_in_any_shards():
+    study = Median(equation=BOTH, clock=CLOCK, times=[1, 0.5], step=0.05, paths=301)
+    wanted = np.median(tcsde.solve(BOTH, CLOCK, [1, 0.5], 0.05, 301).x[..., 0], axis=0)
+    np.testing.assert_array_equal(study.run().table["median"], wanted)
+    assert_same_results(in_shards(study, [7, 200]), study.run())
 
 
 def test_the_generated_code_can_be_read():

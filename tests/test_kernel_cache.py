@@ -1,4 +1,6 @@
 import ast
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -35,6 +37,30 @@ def test_two_runs_share_a_cold_or_damaged_cache_and_compile_each_kernel_once(tmp
     second.write_bytes(second.read_bytes()[:200] + b"damage" + second.read_bytes()[206:])
     assert two_at_once(tmp_path) == (values, 2)
     assert two_at_once(tmp_path) == (values, 0)
+
+
+def test_the_fallback_is_compiled_only_for_a_lane_that_needs_it():
+    """A start at 1e30 is too far from its root for the step's own kernel."""
+    code = """
+import tcsde
+from tcsde.native import kernels
+
+kernels.Named.is_compiled = False
+for start in (1, 1e30):
+    x = tcsde.solve(tcsde.SDE("x - x**3", "x", start), tcsde.Identity(), 0.01, 0.01).x.item()
+    print(any("fallback" in str(name) for name in kernels._loaded), x < start / 1e9)
+"""
+    assert python("-W", "ignore", "-c", code).split() == ["False", "False", "True", "True"]
+
+
+def test_a_long_compilation_is_announced_once(monkeypatch, capsys):
+    monkeypatch.setattr(kernels, "_SILENT_SECONDS", 0.0)
+    monkeypatch.setattr(kernels, "_has_said", said := threading.Event())
+    for _ in range(2):
+        with kernels._compiling():
+            assert said.wait(60)
+            time.sleep(0.05)
+    assert capsys.readouterr().err == f"{kernels.COMPILING}\n"
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):

@@ -94,13 +94,19 @@ def test_a_step_of_a_hundred_widths_ends_in_the_stationary_law():
 
 @pytest.mark.parametrize("scheme", tcsde.SCHEMES)
 def test_every_scheme_prices_a_barrier_option(scheme):
-    """A down-and-out call struck at its barrier, on a martingale, is worth the start less the barrier."""
-    sde = SDE(0, "0.4*x", 1, absorbing={"x": ["B", "inf"]}, parameters={"B": 0.8})
+    """A down-and-out call, struck at its barrier. The drift sets the schemes apart: without it two remain."""
+    rate, sigma, barrier = 0.3, 0.4, 0.8
+    sde = SDE("r*x", "0.4*x", 1, absorbing={"x": ["B", "inf"]}, parameters={"B": barrier, "r": rate})
     method = tcsde.SCHEMES[scheme](radius=9) if "truncated" in scheme else scheme
-    x = states(sde, Identity(), 1, 0.01, 50_000, scheme=method)
-    assert_mean(x - 0.8, 0.2)
-    depth = math.log(1 / 0.8) / 0.4
-    assert_mean(x > 0.8, NORMAL(depth - 0.2) - NORMAL(-depth - 0.2) / 0.8)
+    x = states(sde, Identity(), 1, 0.002, 30_000, scheme=method)
+
+    def survival(growth):
+        depth, speed = -math.log(barrier) / sigma, growth / sigma
+        return NORMAL(depth + speed) - math.exp(-2 * depth * speed) * NORMAL(speed - depth)
+
+    alive = survival(rate - sigma**2 / 2)
+    assert_mean(x > barrier, alive)
+    assert_mean(x - barrier, math.exp(rate) * survival(rate + sigma**2 / 2) - barrier * alive)
 
 
 def test_a_system_stops_where_it_meets_the_wall():
