@@ -7,6 +7,7 @@ import pytest
 from support import assert_within, judged
 
 from tcsde import SDE, Identity, SolverError, Stable, moments, solve
+from tcsde.diagnostics.fidelity import _on_inertia
 from tcsde.diagnostics.stepped_over import pulses
 from tcsde.equations.checks.switches import Extent, Lengths
 
@@ -255,6 +256,9 @@ def test_the_advice_for_a_singular_start_leads_to_the_truth():
 def test_a_wall_that_does_not_turn_a_velocity_round_gets_a_note():
     sde = SDE(["v", "-v"], [0, "sqrt(2)"], 0.5, variables=["x", "v"], reflecting={"x": [0, 1]})
     assert "does not turn v round" in solve(sde, Identity(), 1, 0.01).notes[0]
+    walls = {"u": [0, 1], "x": [0, 1]}
+    sde = SDE([1, "v", "-v"], [0, 0, 1], 0.5, variables=["u", "x", "v"], reflecting=walls)
+    assert "does not turn v round" in next(_on_inertia(sde))
 
 
 @pytest.mark.parametrize(("level", "truth"), [(9, 0), (3.7, 1.078e-4)])

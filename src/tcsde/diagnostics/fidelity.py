@@ -122,9 +122,7 @@ def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Diagnostic]:
 def _on_inertia(sde: SDE) -> Iterator[str]:
     """Yield a remark if a wall reflects a variable without noise, but not the variables that drive it."""
     reflected = (np.isfinite(sde.walls.at) & ~sde.walls.absorbs).any(axis=1)
-    noiseless = np.flatnonzero(reflected & ~sde.moved_by("diffusion"))
-    if len(noiseless):
-        i = noiseless[0]
+    for i in np.flatnonzero(reflected & ~sde.moved_by("diffusion")):
         name, used = sde.variables[i], sde.names_in_row(int(i))
         if drivers := [other for other in sde.variables if other in used and other != name]:
             yield (
@@ -132,3 +130,4 @@ def _on_inertia(sde: SDE) -> Iterator[str]:
                 f"{name} is driven off it. For a particle that bounces, remove the wall and fold "
                 f"{name} in an observable, as abs({name}) does for a wall at 0."
             )
+            return

@@ -109,11 +109,12 @@ def switches_off_grid(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[st
     """Yield notes on the jumps in time that a step misplaces by much, for a study that measures no bias."""
     for found in _in_time(sde, extent, lengths):
         moves = found.moves(found.section.jumps(found.edges, found.step))
-        misplaced = found.edges[(moves > _NOTABLE * extent.size) & (found.off_grid > 0)]
-        if len(misplaced):
+        moves = np.where(found.off_grid > 0, moves, 0.0)
+        if (moves > _NOTABLE * extent.size).any():
+            worst = found.edges[np.nanargmax(moves)]
             yield (
-                f"The {found.section.coefficient} switches at {found.section.name} = {misplaced[0]:.6g}, "
-                f"inside a step, which may move a path by up to {moves.max():.2g}. Use a smaller step."
+                f"The {found.section.coefficient} switches at {found.section.name} = {worst:.6g}, "
+                f"inside a step, which may move a path by up to {np.nanmax(moves):.2g}. Use a smaller step."
             )
 
 

@@ -15,7 +15,7 @@ from tcsde.equations.walls import LOWER
 from tcsde.validation.arguments import Floats
 
 _DISTANCES = np.array([1e-9, 1e-7])  # as shares of the problem's size
-_LEAST_ORDER = 0.49  # down to 1/2, a verdict's allowance for the bias covers what the probes miss
+_LEAST_ORDER = 0.49  # down to 1/2, the probes measure the weak order well enough
 
 
 def singular_walls(sde: SDE, start: Floats, unit: float, t: float, s: float) -> Iterator[str]:
