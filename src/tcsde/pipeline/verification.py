@@ -33,7 +33,7 @@ class Verification:
         self._remedies: dict[str, None] = {}
         self._without_biases: dict[str, list[str]] = {}  # the experiments, by the release of their snapshots
 
-    def _lapse(self, text: str) -> None:
+    def _warn(self, text: str) -> None:
         if self._strict:
             self._problems.append(text)
         else:
@@ -46,7 +46,7 @@ class Verification:
                 self._problems.append(claims_report.as_line(claim))
                 self._remedies[_RESTATE] = None
             elif claim["verdict"] != HOLDS:
-                self._lapse(claims_report.as_line(claim))
+                self._warn(claims_report.as_line(claim))
 
     def check_unedited(self, texts: Mapping[Path, str]) -> None:
         for file, text in texts.items():
@@ -63,7 +63,7 @@ class Verification:
             if (root / fresh.name).exists() or self._papers:
                 self._compare(fresh, root / fresh.name)
             else:
-                self._lapse(
+                self._warn(
                     f"{fresh.name} has no snapshot in {root}, so it was NOT compared. "
                     "The target `refresh` makes one."
                 )
@@ -75,7 +75,7 @@ class Verification:
         names = {fresh.name for fresh in self._folders}
         for orphan in sorted({file.parent for file in root.glob("*/*")}):
             if orphan.name not in names and not orphan.name.startswith("."):
-                self._lapse(
+                self._warn(
                     f"the snapshot {orphan} is orphaned: no experiment has that name, so it was NOT "
                     "compared. Rename it after its experiment, or delete it."
                 )

@@ -48,8 +48,8 @@ def _curves(ax: Axes, series: Sequence[Series], table: str, across: str, up: Seq
                 entries.append((line, ", ".join(filter(None, [one.entry, name * (len(up) > 1)]))))
         if table == "paths":  # a rough path has no room for dashes, so the legend alone has the run's doubts
             marks.rows(one, EVERY, np.zeros(1))
-    if any(one.summary["diverged"] for one in series) and (reach := np.nanmax(np.abs(calm), initial=0)):
-        ax.set_ylim(-2 * reach, 2 * reach)  # or a path on its way to inf would flatten the others
+    if any(one.summary["diverged"] for one in series) and (farthest := np.nanmax(np.abs(calm), initial=0)):
+        ax.set_ylim(-2 * farthest, 2 * farthest)  # or a path on its way to inf would flatten the others
     return entries + marks.legend
 
 

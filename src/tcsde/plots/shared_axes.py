@@ -48,7 +48,7 @@ def _keeping(ax: Axes, name: Literal["x", "y"]) -> Iterator[None]:
     if are_free:
         earlier = limits if data and axis.get_scale() == scale else data
         ends = sorted([*get_limits(), *earlier], reverse=bool(limits[0] > limits[1]))
-        limits, reach = (ends[0], ends[-1]), getattr(ax.dataLim, f"interval{name}")
-        if np.isfinite(reach).all():  # a path on its way to inf would flatten whatever is added later
-            setattr(ax.dataLim, f"interval{name}", np.clip(reach, *sorted(limits)))
+        limits, extent = (ends[0], ends[-1]), getattr(ax.dataLim, f"interval{name}")
+        if np.isfinite(extent).all():  # a path on its way to inf would flatten whatever is added later
+            setattr(ax.dataLim, f"interval{name}", np.clip(extent, *sorted(limits)))
     getattr(ax, f"set_{name}lim")(*limits, auto=are_free)

@@ -80,7 +80,7 @@ def _draw(
 
 
 @inline
-def side_by_side(noises: Noises, paths: Integers, i: int, width: int) -> int:
+def across_lanes(noises: Noises, paths: Integers, i: int, width: int) -> int:
     """Draw increment i of each path, for i = 0, 1, 2 in turn. Return where it lies in the noises' memory."""
     noises.steps.counters[0] = i // TURNS
     for k in range(noises.m):
@@ -89,9 +89,9 @@ def side_by_side(noises: Noises, paths: Integers, i: int, width: int) -> int:
 
 
 def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int, width: int) -> int:
-    """Kernel: draw increment i as `side_by_side` does, on a grid that bridges cut `ratio` times finer."""
+    """Kernel: draw increment i as `across_lanes` does, on a grid that bridges cut `ratio` times finer."""
     part, share = i % ratio, on_stack(1)
-    drawn = side_by_side(noises, paths, i // ratio, width) if part == 0 else _REMAINDER
+    drawn = across_lanes(noises, paths, i // ratio, width) if part == 0 else _REMAINDER
     parts.counters[0], share[0] = i // TURNS, 1.0 / (ratio - part)
     for k in range(noises.m):
         memory = offset(noises.memory, k * NOISE_STRIDE)

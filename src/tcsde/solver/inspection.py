@@ -12,7 +12,7 @@ from tcsde.noises.brownian import Brownian
 from tcsde.schemes import DEFAULT_SCHEME, Scheme, checked_scheme
 from tcsde.solver import increments
 from tcsde.solver.engine import Solver
-from tcsde.solver.increments import side_by_side
+from tcsde.solver.increments import across_lanes
 from tcsde.solver.records import Noises
 from tcsde.solver.state import NOISE_STRIDE, Table, padded
 from tcsde.validation.arguments import Floats
@@ -33,7 +33,7 @@ def _draw(
         if ratio > 1:
             at = call(refined, noises, parts, ratio, paths, i, padded(lanes))
         else:
-            at = side_by_side(noises, paths, i, padded(lanes))
+            at = across_lanes(noises, paths, i, padded(lanes))
         if i < kept:
             for j in range(lanes):
                 for k in range(noises.m):

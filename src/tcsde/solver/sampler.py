@@ -26,7 +26,7 @@ class Stepping(NamedTuple):
     step: float
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
     exact: bool = False  # whether a partial step ends each path on t and E(t)
-    in_t: bool = False  # whether the steps are equal in t, and not in s
+    physical_stepping: bool = False  # whether the steps are equal in t, and not in s
     physical_step: float = math.inf  # of a dt term, where the steps are in s
     common_ratio: int = 1  # the greatest common divisor of the ratios of the coarser levels to come
 
@@ -35,7 +35,7 @@ def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping) -> Dr
     step = stepping.step
     common: dict[str, Any] = {"clock": clock, "times": times, "step": step, "nominal": step}
     common |= {"clock_step": stepping.clock_step, "exact": stepping.exact}
-    if stepping.in_t:
+    if stepping.physical_stepping:
         return Physical(**common)
     if sde.uses_physical_time:
         return Subordinated(**common, physical_step=stepping.physical_step)

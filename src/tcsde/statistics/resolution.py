@@ -30,17 +30,19 @@ def unresolved(step: float) -> Diagnostic:
 
 
 def doubts_on_means(
-    sde: SDE, observables: Mapping[str, Node], means: Means, step: float, reach: Floats, tested: Mask
+    sde: SDE, observables: Mapping[str, Node], means: Means, step: float, typical_E: Floats, tested: Mask
 ) -> list[Diagnostic]:
     """Return doubts on each quantity that depends on a variable which the step damps or freezes.
 
-    `reach` is the clock's `typical_E` for each row of the table.
+    `typical_E` has the clock's value for each row of the table.
     """
     found, layout = means.quantities(), means.layout
     damped = tested & is_damped(found["mean_square"])
     lost = {
         name: damped | (tested & (is_damped(found[f"{name}_variance"]) | frozen))
-        for name, frozen in zip(sde.variables, _frozen(sde, found, means.paths, means.t, reach), strict=True)
+        for name, frozen in zip(
+            sde.variables, _frozen(sde, found, means.paths, means.t, typical_E), strict=True
+        )
     }
     rows = {"mean_square": np.all(list(lost.values()), axis=0)}
     rows |= {f"{name}_{kind}": lost[name] for name in lost for kind in ("mean", "variance")}
@@ -57,7 +59,7 @@ def doubts_on_means(
     ]
 
 
-def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach: Floats) -> Mask:
+def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, typical_E: Floats) -> Mask:
     """Return a mask of shape (dim, rows) of where all paths sit on one value, although there is noise."""
     centre, se = (
         np.stack([found[f"{name}_mean"][part] for name in sde.variables], axis=1) for part in (0, 1)
@@ -66,7 +68,7 @@ def _frozen(sde: SDE, found: Mapping[str, Biased], paths: int, t: Floats, reach:
     rows = frozen.any(axis=1)
     if rows.any():
         for share in (0, 1):  # at the start and at the end
-            noise = np.abs(sde.values("diffusion", share * reach[rows], centre[rows], share * t[rows]))
-            moves = noise.reshape(len(noise), sde.dim, -1).max(axis=2) * np.sqrt(reach[rows, None])
+            noise = np.abs(sde.values("diffusion", share * typical_E[rows], centre[rows], share * t[rows]))
+            moves = noise.reshape(len(noise), sde.dim, -1).max(axis=2) * np.sqrt(typical_E[rows, None])
             frozen[rows] &= moves > TINY / NO_SPREAD  # below that, it is underflow that holds the paths
     return frozen.T

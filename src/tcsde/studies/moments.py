@@ -272,11 +272,11 @@ class Moments(Timed):
         return found.noting(passed_on)
 
     def _unresolved(self, means: Means) -> list[Diagnostic]:
-        reach = self.clock.typical_Es(self.t)
+        typical_E = self.clock.typical_Es(self.t)
         tested = (self.t > 0) & (
             (self._covered(self.t) > _FEW_STEPS * self.step) | (self.endpoint == "exact")
         )
-        return doubts_on_means(self.equation, self.formulas, means, self.step, reach, tested)
+        return doubts_on_means(self.equation, self.formulas, means, self.step, typical_E, tested)
 
     def _covered(self, t: Floats) -> Floats:
         """Return how far the steps have gone by each t: t under physical stepping, or else `typical_E`."""

@@ -98,13 +98,13 @@ def _searched(
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
         unit = min(unit, radius)
-        reach = ReachableSet(sde, unit)
+        reachable = ReachableSet(sde, unit)
         searched = (BriefRegion if brief else Region)(sde.dim, horizon, radius / unit)
-        findings = ask(_Examination(sde, searched, unit, reach))
+        findings = ask(_Examination(sde, searched, unit, reachable))
         if not all(_is_inside(sde, found) for found in findings):
-            inside = ask(_Examination(sde, searched, unit, reach, walled=True))
+            inside = ask(_Examination(sde, searched, unit, reachable, walled=True))
             findings = [_within_walls(sde, *both) for both in zip(findings, inside, strict=True)]
-    side = ", on the start's side of the drift's poles" * reach.fenced + ", in its brief form" * brief
+    side = ", on the start's side of the drift's poles" * reachable.fenced + ", in its brief form" * brief
     region = f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}"
     return Findings(findings, region, caveat=_WALLED * bool(sde.walls))
 
@@ -133,21 +133,23 @@ class _Examination:
     """
 
     def __init__(
-        self, sde: SDE, region: Region, unit: float, reach: ReachableSet, walled: bool = False
+        self, sde: SDE, region: Region, unit: float, reachable: ReachableSet, walled: bool = False
     ) -> None:
         self.walled, self.coefficients = walled, coefficients(sde)
-        self.sde, self.region, self.unit, self.reach = sde, region, np.float64(unit), reach
+        self.sde, self.region, self.unit, self.reachable = sde, region, np.float64(unit), reachable
 
     def at(self, points: Floats, which: int) -> Floats:
         """Return f or g, as `which` says, over `unit` at rows (s, x / unit). It is NaN where no path gets."""
         x = self.unit * points[:, 1:]
         values = self.coefficients[which](points[:, 0], x) / self.unit
         return (
-            np.where(self.covers(x)[:, None], values, np.nan) if self.reach.fenced or self.walled else values
+            np.where(self.covers(x)[:, None], values, np.nan)
+            if self.reachable.fenced or self.walled
+            else values
         )
 
     def covers(self, x: Floats) -> Mask:
-        return self.reach.covers(x) & (self.sde.walls.contain(x) | (not self.walled))
+        return self.reachable.covers(x) & (self.sde.walls.contain(x) | (not self.walled))
 
     def constant(self, weighted: Callable[[float], Quotient], found: Supremum) -> float:
         """Return the supremum `found` of `weighted(1)`, but with |x| in the user's units."""

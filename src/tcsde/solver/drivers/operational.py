@@ -14,7 +14,7 @@ from tcsde.native.signatures import Record
 from tcsde.noises.base import Request
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
-from tcsde.solver.increments import side_by_side
+from tcsde.solver.increments import across_lanes
 from tcsde.solver.records import PLACE, Walk
 from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
@@ -38,7 +38,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
         w[row(STEPS, 0) + j] = (step + 1) * route.stride
     if route.ratio > 1:
         return call(route.refined, walk.noises, route.parts, route.ratio, paths, step, padded(lanes))
-    return side_by_side(walk.noises, paths, step, padded(lanes))
+    return across_lanes(walk.noises, paths, step, padded(lanes))
 
 
 def _longest_first(steps: Ints) -> Ints:

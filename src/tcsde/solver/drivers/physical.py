@@ -14,7 +14,7 @@ from tcsde.native.signatures import Record
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.increments import side_by_side
+from tcsde.solver.increments import across_lanes
 from tcsde.solver.records import PLACE, STOP, Walk
 from tcsde.solver.state import S_NEW, STEPS, Increment, Table, padded, row, set_increment
 from tcsde.solver.stops import mark
@@ -76,7 +76,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
         s_old, s_new = w[row(S_NEW, 0) + j], reached[j]
         set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
         w[row(STEPS, 0) + j], lengths[j] = step + 1, s_new - s_old
-    return side_by_side(walk.noises, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
+    return across_lanes(walk.noises, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
 
 
 @dataclass(frozen=True, kw_only=True)

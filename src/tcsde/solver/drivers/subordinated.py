@@ -146,14 +146,14 @@ def _set_increments(route: _Route, walk: Walk, own: Doubles, lanes: int) -> bool
     w, h, due = walk.levels.w, route.step, False
     horizon = walk.stops.times[walk.stops.number - 1]
     for j in range(padded(lanes)):
-        n, flows, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
-        point = (flows + 1.0) * route.physical_step
+        n, physical_steps, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
+        point = (physical_steps + 1.0) * route.physical_step
         trapped = point < tau * (1 - SAME_TIME)
         end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
         set_increment(w, j, Increment(w[row(T_NEW, 0) + j], t_new, n * h, steps * h, select(trapped, 0.0, h)))
         w[row(STEPS, 0) + j], own[row(_END, 0) + j] = steps, end
-        w[row(PHYSICAL_STEPS, 0) + j] = flows + select(point <= end * (1 + SAME_TIME), 1.0, 0.0)
+        w[row(PHYSICAL_STEPS, 0) + j] = physical_steps + select(point <= end * (1 + SAME_TIME), 1.0, 0.0)
         walk.batch.ledger[CURSOR + j] += not trapped
         due |= (own[row(_NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due

@@ -26,7 +26,7 @@ from tcsde.studies.base.sections import Times, observation_times
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, setting
 
-_SLOW_PACE = 0.75  # below this, the bias falls too slowly with a step in t
+_LOW_EXPONENT = 0.75  # below this, the bias falls too slowly with a step in t
 
 
 @dataclass(kw_only=True, eq=False)
@@ -92,7 +92,7 @@ class Timed(Clocked):
         grid_in_t = self.physical_stepping or self.clock.is_steady
         if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
             remedies.append("endpoint: exact")
-        if self.step_exponent(self.step) < _SLOW_PACE:
+        if self.step_exponent(self.step) < _LOW_EXPONENT:
             remedies.append("operational stepping")
         return ", or ".join(remedies) or None
 

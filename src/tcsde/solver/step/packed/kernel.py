@@ -20,7 +20,7 @@ from tcsde.solver.implicit.acceptance import (
 from tcsde.solver.state import EVALUATE, increment_of
 from tcsde.solver.step.packed.blocks import Dense, eliminate
 from tcsde.solver.step.packed.parts import Parts
-from tcsde.solver.step.packed.tile import Layout
+from tcsde.solver.step.packed.tile import TileLayout
 from tcsde.solver.step.program import Program
 
 # The share of the last residual that the next may be. From KNOWN it must fall fast, since from afar the
@@ -28,7 +28,7 @@ from tcsde.solver.step.program import Program
 _FROM_KNOWN, _FROM_OLD, _ANY, _UNJUDGED = 0.25, 1.0, 1e300, 0.0
 
 
-def _compiled(layout: Layout, method: Callable[..., Any]) -> Callable[..., int]:
+def _compiled(layout: TileLayout, method: Callable[..., Any]) -> Callable[..., int]:
     """Return a method of Parts as an unrolled function of a tuple of a Tile's arguments, and then its own."""
 
     def run(*arguments: Any) -> Any:
@@ -39,7 +39,12 @@ def _compiled(layout: Layout, method: Callable[..., Any]) -> Callable[..., int]:
 
 
 def packed_kernel(program: Program) -> Callable[..., int]:
-    layout, d, implicit, own_increments = Layout(program), program.d, program.implicit, program.own_increments
+    layout, d, implicit, own_increments = (
+        TileLayout(program),
+        program.d,
+        program.implicit,
+        program.own_increments,
+    )
     in_blocks, blocks_at, size = layout.in_blocks, layout.size, layout.size + layout.in_blocks * Dense.size(d)
     part = partial(_compiled, layout)
     begin, restart, finish, hand_over = map(part, (Parts.begin, Parts.restart, Parts.finish, Parts.hand_over))

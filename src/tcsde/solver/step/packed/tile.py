@@ -29,7 +29,7 @@ _MOST_WORK, _SMALL_WORK = 20_000, 2000
 SCALE, ERROR, SMALL = -1, -2, -3
 
 
-class Layout:
+class TileLayout:
     """A layout says which workspace rows a tile holds and where, and how the Jacobian is eliminated."""
 
     def __init__(self, program: Program) -> None:
@@ -62,7 +62,9 @@ class _Repeated:
 class Tile:
     """A tile acts as the workspace `w` in an unrolled function, but keeps the layout's rows in `memory`."""
 
-    def __init__(self, layout: Layout, memory: Memory, w: Memory, scalars: Memory, s: Pack, h: Pack) -> None:
+    def __init__(
+        self, layout: TileLayout, memory: Memory, w: Memory, scalars: Memory, s: Pack, h: Pack
+    ) -> None:
         self.layout, self._memory, self._scalars, self._times = layout, memory, scalars, (s, h)
         self.program, self.variables = layout.program, range(layout.program.d)
         self._steady: dict[int, Any] = {}
