@@ -34,6 +34,11 @@ def is_rounding(residual: float, size: float) -> bool:
 
 
 @expanded
+def size_of_states(new: float, old: float) -> float:
+    return least(abs(new) + abs(old), _LARGEST)
+
+
+@expanded
 def size_of_terms(x: float, known: float, sensitivity: float) -> float:
     """Return the size of the implicit equation's terms, against which `is_rounding` judges a residual.
 
@@ -47,7 +52,7 @@ def size_of_terms(x: float, known: float, sensitivity: float) -> float:
 @expanded
 def is_close(residual: float, size: float) -> bool:
     """Tell whether one more correction will do, provided that the residual has just fallen quickly."""
-    return abs(residual) < fma(_CLOSE, least(size, _LARGEST), TINY)
+    return abs(residual) < fma(_CLOSE, size, TINY)
 
 
 @expanded

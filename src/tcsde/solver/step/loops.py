@@ -20,6 +20,7 @@ from tcsde.solver.implicit.acceptance import (
     if_pending,
     is_close,
     is_rounding,
+    size_of_states,
     size_of_terms,
     verdict,
 )
@@ -156,7 +157,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
             error, first = -0.0, -0.0
             for i in range(d):
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
-                close &= is_close(residual, abs(x) + abs(w[row(X_OLD, i) + j]))
+                close &= is_close(residual, size_of_states(x, w[row(X_OLD, i) + j]))
                 error, first = error + residual, first + abs(x - w[row(KNOWN, i) + j])
             close &= error < QUICK * select(is_second, first, w[row(LAST_ERROR, 0) + j])
             correct(w, j, status == PENDING, wh)

@@ -17,6 +17,7 @@ from tcsde.solver.implicit.acceptance import (
     if_pending,
     is_close,
     is_rounding,
+    size_of_states,
 )
 from tcsde.solver.state import DRIFT, KNOWN, RESIDUAL, SIDE, STATUS, X_NEW, X_OLD, row
 from tcsde.solver.step.packed import blocks, sparse
@@ -101,10 +102,8 @@ class Parts(Tile):
         """Judge the residual by each variable's own size, since one may be far smaller than another."""
         is_root = close = self[SMALL] > 0.0
         for i in self.variables:
-            residual, size = (
-                self.wh * self[row(RESIDUAL, i)],
-                abs(self[row(X_NEW, i)]) + abs(self[row(X_OLD, i)]),
-            )
+            residual = self.wh * self[row(RESIDUAL, i)]
+            size = size_of_states(self[row(X_NEW, i)], self[row(X_OLD, i)])
             is_root, close = is_root & is_rounding(residual, size), close & is_close(residual, size)
         self.status = if_pending(self.status, select(is_root, solved, select(close, CLOSING, PENDING)))
 
