@@ -138,6 +138,12 @@ class Sampler:
         return self._solver.sde.dim
 
     @property
+    def absorbing_sides(self) -> int:
+        """This is 0 if no wall absorbs. Otherwise it is 2 if some variable lies between two walls, or 1."""
+        walls = self._solver.sde.walls
+        return (2 if walls.enclose else 1) if walls.absorbs.any() else 0
+
+    @property
     def clock(self) -> Clock:
         return self._driver.clock
 
@@ -177,6 +183,7 @@ class Sampler:
         """Return a sampler with so many times the `resolution`, whose paths end on t and E(t) themselves.
 
         Its steps are in s. Shorter steps in t would not do, since the steps in E may hardly shrink with them.
+        Its levels are coupled at walls too.
         """
         driver = self._driver.in_s().refined(ratio, physical_ratio)
         return replace(self, _driver=replace(driver, times=times), _couples=True)

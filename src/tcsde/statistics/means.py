@@ -16,8 +16,6 @@ from tcsde.statistics.tally import Statistics
 from tcsde.statistics.trust import Trust
 from tcsde.validation.arguments import Floats, Ints, Mask
 
-_WEIGHT = 4 / 3  # of a probe's difference, in the bias
-
 
 class Layout:
     """This names the columns of the table.
@@ -70,6 +68,7 @@ class Means(NamedTuple):
     diverged: Ints
     extinct: Mask  # where all paths are absorbed, although another might not be
     pairs: int  # of probes
+    weight: float  # of a probe's difference between two levels, in the bias
     may_jump: Mask  # (quantities, times): where a finer step may change one path's value by all of its spread
 
     def table(self) -> Columns:
@@ -106,7 +105,7 @@ class Means(NamedTuple):
         with np.errstate(all="ignore"):
             deviations = np.concatenate([tally.deviation, tally.variance_se[variables] * self.paths**0.5])
             jumps = deviations * np.hypot(2, [self.skewness(name) for name in self.layout.all])
-            return np.where(self.may_jump & np.isfinite(jumps), _WEIGHT * jumps / (2 * self.pairs), 0.0)
+            return np.where(self.may_jump & np.isfinite(jumps), self.weight * jumps / (2 * self.pairs), 0.0)
 
     def skewness(self, quantity: str) -> Floats:
         """Return the skewness of the values whose mean is this quantity, at each time.

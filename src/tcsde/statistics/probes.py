@@ -86,7 +86,6 @@ class Probes:
     measures_order: bool = False  # whether a third level is to show the weak order
     in_one_piece: bool = False  # whether a quantity joins the states at several times, which so share a walk
     least_ratio: int = 1  # of the study's step to the next, where a switch calls for more than usual
-    absorbing_walls: int = 0  # 1 if there are any, and 2 if some variable has a wall on both sides
 
     @cached_property
     def ladder(self) -> list[int]:
@@ -133,8 +132,8 @@ class Probes:
         """Return the numbers of the pairs of probes that these paths own."""
         own = self.sampler.steps + _STEPS_PER_TIME * len(self.sampler.times)
         share = _SHARE * own / self.steps
-        if self.absorbing_walls:
-            more = _PER_STEP_AT_WALLS * self.absorbing_walls / (self.sampler.steps + 1)
+        if sides := self.sampler.absorbing_sides:
+            more = _PER_STEP_AT_WALLS * sides / (self.sampler.steps + 1)
             share = _AT_WALLS * share + more * min(1.0, share / _SHARE**2)  # less where a probe is costly
 
         def pairs_up_to(path: int) -> int:

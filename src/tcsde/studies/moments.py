@@ -14,7 +14,7 @@ from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample
-from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
+from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
 from tcsde.statistics.fits import NUMBERS, Points, power_law_in_t
 from tcsde.statistics.means import Integrands, Layout, Means, at_rows
 from tcsde.statistics.probes import Probed, differences
@@ -204,6 +204,7 @@ class Moments(Timed):
             diverged=arrays["diverged"][self.back],
             extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
             pairs=pairs,
+            weight=1 + richardson(probes.ladder[1], 1.0) if (probes := self.probes()) else 1.0,
             may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
         table, found = means.table(), means.quantities()

@@ -64,9 +64,7 @@ class Timed(Clocked):
             return None
         extent = Extent(self.latest, self.clock.typical_E(self.latest), self.unit)
         ratio = ratio_for_switches(self.equation, extent, self.step_lengths(self.step))
-        walls = self.equation.walls
-        absorbing = (2 if walls.enclose else 1) if walls.absorbs.any() else 0
-        return Probes(self.sampler, bool(self.steps.low_order), self.joins_times, ratio, absorbing)
+        return Probes(self.sampler, bool(self.steps.low_order), self.joins_times, ratio)
 
     def events(self, totals: Totals) -> dict[float, EventCounts]:
         return totals.events_by_step({"paths": [self.step]})
