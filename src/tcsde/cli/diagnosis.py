@@ -103,5 +103,6 @@ def _shortened(message: str) -> list[str]:
     kept = list(lines)
     while len(kept) > 3 and sum(-(-len(line) // _COLUMNS) for line in kept) > _ROWS - 1:
         del kept[-2]
-    cut = [f"  ... and {counted(len(lines) - len(kept), 'more line')}, in the log"] * (len(kept) < len(lines))
+    hidden = len(lines) - len(kept)
+    cut = [f"  ... and {counted(hidden, 'more line')}, in the log"] if hidden > 0 else []
     return [*kept[:-1], *cut, kept[-1]]

@@ -47,7 +47,7 @@ def hint_on_variables(formulas: Sequence[Any], default: Sequence[str], others: I
     if not typed or typed & set(default) or len(typed) > len(default):
         return None
     guess = sorted(typed, key=lambda name: (name not in ("x", "y", "z"), name))
-    listed = ", ".join(guess + ["..."] * (len(guess) < len(default)))
+    listed = ", ".join([*guess, "..."] if len(guess) < len(default) else guess)
     return (
         f"If it is a variable, add `variables: [{listed}]`, in the order of the drift's entries. A constant "
         f"goes in `parameters`."

@@ -172,6 +172,9 @@ def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) ->
 
 
 def _once_exact(quantity: str, summary: Mapping[str, Any]) -> bool:
-    """Tell whether `verify` tests an inconclusive claim on this quantity as if it had no standard error."""
+    """Tell whether `verify` tests an inconclusive claim on this quantity as if it had no standard error.
+
+    Release 1.0.0 gives these no error, and a file that fails `verify` there must fail it here too.
+    """
     is_variance = quantity.endswith("_variance") and quantity not in summary.get("observables", ())
     return is_variance or (quantity == "asymptote" and "constant" in summary)

@@ -170,8 +170,9 @@ def as_latex(columns: Columns, across: str, caption: str) -> str:
         groups.pop()
     kept = [name for group in groups for name in group[len(labels) :]]
     columns = _thinned(columns, labels, bins, max(1, table.rows_that_fit(caption, len(groups))))
-    cuts = [f"{len(columns[across])} of {total:,} rows"] * (len(columns[across]) < total)
-    cuts += [f"{len(kept)} of {len(names)} quantities"] * (len(kept) < len(names))
+    cuts = [f"{len(columns[across])} of {total:,} rows"] if len(columns[across]) < total else []
+    if len(kept) < len(names):
+        cuts.append(f"{len(kept)} of {len(names)} quantities")
     cut = f" This shows {listed(cuts)}. The CSV file has all." if cuts else ""
     title = rf"{latex_text(caption)} Each $\pm$ is one standard error.{cut}"
     return _typeset({name: _cells(columns, name, name in labels) for name in (*labels, *kept)}, groups, title)

@@ -137,7 +137,8 @@ def overview(name: str, series: Sequence[Series], numbers: dict[str, str]) -> li
                 ax.errorbar(at, value, np.nan_to_num(se), fmt="none", color=shade, elinewidth=0.8, capsize=2)
                 doubted = np.array([marks.rows(one, number, at[:1])[0] for one in own])
                 line = marks.curve(at, value, doubted, color=shade, marker=marker(n), linewidth=0.8)
-                entries += [(line, caption or series[0].label)] * (n == 0)
+                if n == 0:
+                    entries.append((line, caption or series[0].label))
                 kinds.append(
                     (Line2D([], [], color="0.15", marker=marker(n), markersize=3.5, linewidth=0), kind)
                 )

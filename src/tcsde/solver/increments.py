@@ -24,6 +24,7 @@ SEEN_FROM = ROWS.persistent("seen_from", branches=False)  # the s at which that 
 SEEN_AFTER = ROWS.persistent("seen_after", branches=False)  # and how far into it the stop lies
 
 # The rows of a noise's memory: the turns of the steps, of their parts and of a stop; then single rows.
+# NOISE_STRIDE has room for just these. One counter of the generator serves TURNS increments in turn.
 _STEPS, _PARTS, _STOP = range(0, 3 * TURNS * LANES, TURNS * LANES)
 RESULT, _REMAINDER, _WHOLE = range(3 * TURNS * LANES, NOISE_STRIDE, LANES)
 

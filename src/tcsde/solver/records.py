@@ -13,10 +13,16 @@ FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAIS
 # What is kept of a step that fails: the bits of its lane, its Increment, and the state.
 FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
 
-# Rows of the ledger. For each lane: its path's place in the order of the walk and in the batch's arrays, its
-# next stop, that stop's step, and a number for the driver. Then two lists of lanes: those at a stop, and
-# those that have branched off for a partial step. Then one number: the least of the steps.
-PLACE, OWNER, STOP, DUE, CURSOR, AT_STOP, BRANCHED, SOONEST = range(0, 8 * LANES, LANES)
+# The ledger holds the walk's integers, in rows of LANES. These have an entry for each lane:
+PLACE = 0  # its path's place in the order of the walk
+OWNER = LANES  # and in the batch's arrays
+STOP = 2 * LANES  # the number of its next stop
+DUE = 3 * LANES  # the step in which that stop lies
+CURSOR = 4 * LANES  # a number for the driver's own use
+# These are lists of lanes:
+AT_STOP = 5 * LANES  # those that are at a stop
+BRANCHED = 6 * LANES  # those that have branched off for a partial step
+SOONEST = 7 * LANES  # a single number: the least step that is due
 LEDGER_SIZE = SOONEST + 1
 
 # The moments at which hooks are called. A glance is a partial step whose end is not recorded.

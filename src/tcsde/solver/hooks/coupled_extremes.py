@@ -64,7 +64,9 @@ def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: i
 def _after_partial_step(
     settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
 ) -> int:
-    for c in range(0 if at.is_glance else lanes):
+    if at.is_glance:
+        return FINISHED
+    for c in range(lanes):
         j, branch = walk.batch.ledger[BRANCHED + c], offset(at.w, c)
         finest = offset(walk.levels.w, j)
         noise = offset(finest, walk.noises.rows)
@@ -137,7 +139,10 @@ def _take(settings: _Settings, walk: Walk, w: Doubles, own: Doubles, width: int)
 
 
 def _inwards(run: Run, i: int, side: int) -> tuple[Floats, float]:
-    """Return Z's direction and drift: the variable's own at the wall, or else those at the start."""
+    """Return Z's direction and drift: the variable's own at the wall, or else those at the start.
+
+    They are taken at one time well inside the run, and off any round time at which a coefficient may switch.
+    """
     sde, sign, t = run.sde, -1.0 if side else 1.0, 0.37 * run.driver.times[-1:]
     s, x = run.driver.clock.typical_Es(t), sde.x0[None].copy()
     for place in (sde.walls.just_inside(sde.x0, run.unit)[i, side], sde.x0[i]):

@@ -41,7 +41,8 @@ _MAGNITUDE = 0x7FFFFFFFFFFFFFFF
 def solve_lane(lane: Block, trial: Block) -> bool:
     """Put the step's root in X_NEW, and tell whether one was found.
 
-    X_OLD may be moved. `trial` is scratch, with room for 32 lanes.
+    X_OLD may be moved. `trial` is scratch: its first TRIAL_LANES lanes take trial points, and its lanes
+    from 24 on hold the search's notes.
     """
     w, memo = lane.w, offset(trial.w, 24)
     start, known, root = offset(w, row(X_OLD, 0)), offset(w, row(KNOWN, 0)), offset(w, row(X_NEW, 0))

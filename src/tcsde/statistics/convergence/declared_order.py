@@ -16,7 +16,7 @@ from tcsde.schemes.base import Scheme
 
 
 class Setting(NamedTuple):
-    physical_stepping: bool  # whether the steps are
+    physical_stepping: bool  # whether the steps are equal in t
     lags: bool  # whether the error is taken where the solution has stood still since the grid's last point
     uniform: bool
 

@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset what stands between two $
 
 

@@ -131,7 +131,8 @@ class Study(ABC):
     @property
     def named_numbers(self) -> dict[str, float]:
         """A theory or a claim may use these: the parameters, the clock's numbers and any `horizon`."""
-        horizon = free_names(["horizon"] * (getattr(self, "horizon", None) is not None), self.equation)
+        has_horizon = getattr(self, "horizon", None) is not None
+        horizon = free_names(["horizon"] if has_horizon else [], self.equation)
         own = dict.fromkeys(horizon, self.latest)
         return own | clock_numbers(self.equation, self.clock) | dict(self.equation.parameters)
 
