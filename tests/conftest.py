@@ -1,3 +1,5 @@
+import fcntl
+import gc
 import os
 import shlex
 import shutil
@@ -16,6 +18,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     os.environ["TCSDE_CACHE"] = str(config.cache.mkdir("kernels"))
     os.environ["MPLBACKEND"] = "agg"
+    gc.set_threshold(50_000)  # sympy and numba keep most of what they make
 
 
 @pytest.fixture(scope="session")
@@ -31,10 +34,15 @@ def example2():
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """A folder in which SMALL has run, in shards of 25 paths. Tests that change it take `folder`."""
-    place = tmp_path_factory.mktemp("finished")
-    (place / "mine.yaml").write_text(SMALL + "shard_paths: 25\n")
-    snakemake(place, "--configfile", "mine.yaml")
-    return place
+    own = tmp_path_factory.getbasetemp()
+    shared = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "finished once"
+    shared.mkdir(exist_ok=True)
+    with open(shared.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # the first worker runs it for all
+        if not (shared / "results/claims.md").exists():
+            (shared / "mine.yaml").write_text(SMALL + "shard_paths: 25\n")
+            snakemake(shared, "--configfile", "mine.yaml")
+    return shutil.copytree(shared, own / "finished")
 
 
 @pytest.fixture

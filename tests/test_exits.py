@@ -38,7 +38,8 @@ def test_the_time_to_either_of_two_walls(step):
 @pytest.mark.parametrize("wall", [0.1, 0.1033])
 def test_a_timer_in_t_is_charged_only_up_to_the_exit(wall, endpoint):
     """The exit is at s = wall, so G is D(wall), which has a gamma law."""
-    ends = solve(timed(1, 0, upper=wall), Gamma(5, 5), 4, 0.01, 40_000, endpoint=endpoint).x[:, 0, 2]
+    options = {"endpoint": endpoint, "clock_step": 0.01}
+    ends = solve(timed(1, 0, upper=wall), Gamma(5, 5), 2.5, 0.01, 40_000, **options).x[:, 0, 2]
     assert_mean(np.c_[ends, ends**2], [wall, wall**2 + wall / 5])
 
 

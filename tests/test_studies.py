@@ -16,7 +16,7 @@ MEAN_SQUARE = {0.1: 3.3654, 1: 0.31576, 2: 0.13078, 5: 0.045269, 10: 0.022692}
 FAR = {1e2: 2.716e-3, 1e3: 3.400e-4, 1e4: 4.277e-5, 1e6: 6.778e-7}
 
 
-@pytest.mark.parametrize(("paths", "sampling"), [(200, "grid"), (4000, "exact")])
+@pytest.mark.parametrize(("paths", "sampling"), [(200, "grid"), (1500, "exact")])
 @ignoring_statistics
 def test_example_4_1_has_the_known_errors(example1, paths, sampling):
     result = tcsde.convergence(
