@@ -37,7 +37,7 @@ def finished(tmp_path_factory):
     own = tmp_path_factory.getbasetemp()
     shared = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "finished once"
     shared.mkdir(exist_ok=True)
-    with open(shared.with_suffix(".lock"), "w") as lock:
+    with shared.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # the first worker runs it for all
         if not (shared / "results/claims.md").exists():
             (shared / "mine.yaml").write_text(SMALL + "shard_paths: 25\n")

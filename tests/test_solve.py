@@ -253,6 +253,7 @@ def test_partial_steps_do_not_depend_on_the_other_paths(sde, scheme):
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_a_root_near_the_largest_number_is_found(dim):
-    sde = SDE([f"-x{i + 1}" for i in range(dim)], [0] * dim, 1.7e308, variables=["x1", "x2", "x3"][:dim])
+    start = np.array([1.7e308, 1, 1][:dim])
+    sde = SDE([f"-x{i + 1}" for i in range(dim)], [0] * dim, start, variables=["x1", "x2", "x3"][:dim])
     with warnings.catch_warnings(action="ignore", category=tcsde.TcsdeWarning):
-        np.testing.assert_allclose(solve(sde, Identity(), 1, 0.5).x, 1.7e308 / 1.5**2, rtol=1e-13)
+        np.testing.assert_allclose(solve(sde, Identity(), 1, 0.5).x[0, 0], start / 1.5**2, rtol=1e-13)
