@@ -62,6 +62,7 @@ bench: $(READY)
 
 bench-scale: compiled
 	$(BIN)/python -m benchmarks.workflow
+	$(BIN)/python -m benchmarks.first_result
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.bias
 

@@ -29,7 +29,7 @@ class Measured(NamedTuple):
     @property
     def cells(self) -> list[str]:
         ratios = f"**{pages.ratio(self.ratio)}**", pages.ratio(self.fine_ratio)
-        return [f"{self.ours:,.0f}", f"{self.peer:,.0f}", *ratios, f"{self.compilation:.1f}"]
+        return [f"{self.ours:,.0f}", f"{self.peer:,.0f}", *ratios]
 
 
 def _solve(sde: tcsde.SDE, step: float, steps: int) -> Any:
@@ -64,7 +64,7 @@ def measure() -> dict[str, Measured]:
     found = {}
     for name, model in (SYSTEMS | IN_PYTHON | WITH_FUNCTIONS).items():
         found[name] = _measure(model)
-        print(name, *found[name].cells, sep="\t", flush=True)
+        print(name, *found[name].cells, f"{found[name].compilation:.1f} s to compile", sep="\t", flush=True)
     return found
 
 
@@ -72,7 +72,7 @@ def main() -> None:
     found = turns.on_one_core(measure)
 
     def table(kind: str, names: Iterable[str]) -> str:
-        header = [kind, "ns", "the loop's ns", "times as fast", "h = 1e-6", "compilation, s"]
+        header = [kind, "ns", "the loop's ns", "times as fast", "h = 1e-6"]
         return pages.table(header, [[name, *found[name].cells] for name in names])
 
     def worst(kind: str, models: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ from time import perf_counter
 study, arrays = tcsde.load_experiments('e.yaml')['e'].runs[0].study, {}
 for stage in study.method.stages:
     start = perf_counter()
-    arrays |= getattr(study, stage)(range(study.paths), None, arrays)
+    arrays |= getattr(study.method, stage)(range(study.paths), None, arrays)
     print(perf_counter() - start)
 """
 
@@ -50,10 +50,10 @@ def main() -> None:
         def python(what: str, code: str) -> list[str]:
             return _run(what, root, "-c", _EXAMPLE + code)
 
-        rows = [workflow("all of `config.yaml`, cold cache")]
+        workflow("warming up")
         small = "tcsde.solve(sde, clock, 1, 1e-3, 100)"
         python("warming up", small)
-        rows.append(python("a new Python process to its first small `solve`, warm cache", small))
+        rows = [python("a new Python process to its first small `solve`, warm cache", small)]
         rows += [
             workflow(f"Figure 2's workflow, {n:,} paths", "e.yaml", paths=n) for n in (200, 2000, 20_000)
         ]

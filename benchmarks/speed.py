@@ -51,7 +51,6 @@ def _tables(fields: list[Field]) -> list[str]:
                 "" if floor is None else f"{floor['one']:.2f}",
                 "" if floor is None else _ratio(ours, floor, "one"),
                 f"{ours['one'] / ours['all']:.2f}",
-                f"{ours['compile']:.1f}",
             ]
         )
     return [
@@ -76,7 +75,6 @@ def _tables(fields: list[Field]) -> list[str]:
                 "floor, ns",
                 "times the floor",
                 "gain from all cores",
-                "compilation, s",
             ],
             own,
         ),
