@@ -11,7 +11,11 @@ from support import assert_mean, assert_same_results, assert_within, in_shards
 import tcsde
 from tcsde import SDE, InputError, Stable
 from tcsde.equations.sde import Term
+from tcsde.native.language import Doubles
+from tcsde.noises.base import Sampling
+from tcsde.solver.hooks.base import Kernels, NoSettings
 from tcsde.solver.inspection import listing
+from tcsde.solver.records import Place, Walk
 from tcsde.studies.moments import Moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
@@ -80,6 +84,29 @@ def test_a_study_of_ones_own_runs_them_in_any_shards():
     wanted = np.median(tcsde.solve(BOTH, CLOCK, [1, 0.5], 0.05, 301).x[..., 0], axis=0)
     np.testing.assert_array_equal(study.run().table["median"], wanted)
     assert_same_results(in_shards(study, [7, 200]), study.run())
+
+
+def _bare(settings: NoSettings, walk: Walk, at: Place, dB, step: int, lanes: int) -> int:
+    return 0
+
+
+def _silent(settings: NoSettings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
+    pass
+
+
+@pytest.mark.parametrize(
+    ("kernel", "message"), [(_bare, "_bare has no type for dB"), (_silent, "returns nothing")]
+)
+def test_a_slip_in_a_hook_is_named(kernel, message, monkeypatch):
+    monkeypatch.setattr(Area, "kernels", lambda self, run: Kernels(after_step=kernel))
+    with pytest.raises(InputError, match=message):
+        tcsde.solve(BOTH, CLOCK, 1, 0.1)
+
+
+def test_an_unmarked_noise_is_named(monkeypatch):
+    monkeypatch.setattr(Poisson, "sampling", lambda self: Sampling(_bare))
+    with pytest.raises(InputError, match=r"cannot call _bare\. Mark it with @inline"):
+        tcsde.solve(BOTH, CLOCK, 1, 0.1)
 
 
 def test_the_generated_code_can_be_read():

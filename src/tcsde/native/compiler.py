@@ -4,6 +4,7 @@ Left to itself, numba optimises and assembles every function again inside each o
 trebles the time to compile the solver. Here it only types and lowers them; LLVM then optimises once.
 """
 
+import inspect
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, get_args, get_type_hints
@@ -21,6 +22,7 @@ from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, inf
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
 
 from tcsde.messages.errors import InputError
+from tcsde.messages.notation import listed
 from tcsde.native import language, packs, signatures
 from tcsde.native.packs import ARITHMETIC, DOUBLE, INT
 
@@ -237,7 +239,12 @@ def _register_slot(slot: Callable[..., Any]) -> None:
 
 
 def _argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
-    return tuple(map(_numba_type, signatures.parameters(function).values()))
+    hints = signatures.parameters(function)
+    if bare := [name for name in inspect.signature(function).parameters if name not in hints]:
+        raise InputError(
+            f"the kernel {function.__name__} has no type for {listed(bare)}. Annotate every argument."
+        )
+    return tuple(map(_numba_type, hints.values()))
 
 
 def _entry_point(lowered: Any, name: str) -> Any:
@@ -294,6 +301,8 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
         else:
             _register(marked, mark == "inline")
     lowered = _lowered(getattr(function, "__wrapped__", function), _argument_types(function), False)
+    if lowered.signature.return_type == types.none:
+        raise InputError(f"the kernel {function.__name__} returns nothing. End it with `return FINISHED`.")
     module, libraries = _entry_point(lowered, name), [lowered.library]
     for slot, filling in getattr(function, "slots", {}).items():
         own = _lowered(filling, _argument_types(slot), vars(function)["inlined"])

@@ -31,16 +31,20 @@ Number = TypeVar("Number", int, float)
 Pointer = TypeVar("Pointer", Doubles, Integers)
 
 
+def _marked(function: Function, mark: str) -> Function:
+    vars(function)["mark"] = mark
+    UNREGISTERED.append((function, mark))
+    return function
+
+
 def inline(function: Function) -> Function:
     """Mark a function that kernels call inside loops, which vectorise only once it is inlined."""
-    UNREGISTERED.append((function, "inline"))
-    return function
+    return _marked(function, "inline")
 
 
 def routine(function: Function) -> Function:
     """Mark any other function that kernels call."""
-    UNREGISTERED.append((function, "routine"))
-    return function
+    return _marked(function, "routine")
 
 
 def expanded(function: Function) -> Function:
@@ -48,14 +52,12 @@ def expanded(function: Function) -> Function:
 
     That gives the same code as @inline, but spares numba the work. Its annotations give its types.
     """
-    UNREGISTERED.append((function, "expanded"))
-    return function
+    return _marked(function, "expanded")
 
 
 def unrolled(function: Callable[..., Any]) -> Callable[..., int]:
     """Mark a function that Python runs at compile time, to write straight-line code: see `packs`."""
-    UNREGISTERED.append((function, "unrolled"))
-    return function
+    return _marked(function, "unrolled")
 
 
 def slot(function: Function) -> Function:
@@ -63,8 +65,7 @@ def slot(function: Function) -> Function:
 
     numba so types and lowers the kernel once in a process, however many functions take the slot in turn.
     """
-    UNREGISTERED.append((function, "slot"))
-    return function
+    return _marked(function, "slot")
 
 
 def filled(kernel: Callable[..., int], slots: Mapping[Any, Any], inlined: bool) -> Callable[..., int]:

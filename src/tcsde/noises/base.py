@@ -101,11 +101,20 @@ def in_turns(kernel: Callable[..., int]) -> Callable[..., int]:
     return kernel
 
 
+def _require_mark(function: Callable[..., Any]) -> None:
+    if not (hasattr(function, "mark") or hasattr(function, "is_kernel")):
+        raise InputError(
+            f"a kernel cannot call {function.__name__}. Mark it with @inline, from native.language."
+        )
+
+
 def drawing(increment: Callable[..., Any]) -> Callable[..., int]:
     """Return the kernel that answers a request for one turn, in that row of `out`.
 
     With the `same_length` it is asked for the first turn alone, and fills the rows of all.
     """
+
+    _require_mark(increment)
 
     def draw(
         request: Request,
@@ -131,6 +140,8 @@ def drawing(increment: Callable[..., Any]) -> Callable[..., int]:
 
 def bridging(bridge: Callable[[float, float, float], float]) -> Callable[..., int]:
     """Return the kernel that fills `out` from rows of a bridge's arguments."""
+
+    _require_mark(bridge)
 
     def fill(
         wholes: Doubles, free: Doubles, shares: Doubles, same_share: int, count: int, out: Doubles
