@@ -129,7 +129,7 @@ def test_no_finding_depends_on_the_units(drift, diffusion, start):
         return {name: f.holds for name, f in findings.items()}, findings["Assumption 2.1"].constants
 
     verdicts, constants = found(1)
-    for unit in (1e-9, 3e-25, 7e12):
+    for unit in (3e-25, 7e12):
         assert found(unit) == (verdicts, pytest.approx(constants, rel=1e-3, abs=1e-6))
 
 

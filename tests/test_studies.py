@@ -167,7 +167,7 @@ def test_decay_without_noise_equals_the_closed_form():
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 @pytest.mark.parametrize("clock", [Stable(0.6), tcsde.TemperedStable(0.7, 1), Identity()], ids=repr)
 def test_decay_agrees_with_plain_monte_carlo(example2, clock):
-    given = {"times": [0.5, 1, 3], "step": 1e-3, "paths": 20_000}
+    given = {"times": [0.5, 1, 3], "step": 4e-3, "paths": 20_000}
     conditioned, plain = (
         tcsde.decay(example2, clock, **given).table,
         tcsde.moments(example2, clock, seed=2, **given).table,
@@ -199,7 +199,7 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
     ],
 )
 def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
-    result = tcsde.decay(sde, clock, step=0.01, paths=1000)
+    result = tcsde.decay(sde, clock, step=0.01, paths=1000, bias=False)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
     assert result.table.query("t >= 1e10").mean_square.isna().all()

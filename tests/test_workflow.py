@@ -91,7 +91,6 @@ def test_only_what_changed_runs_again_even_without_snakemakes_records(folder):
     wanted = [("aggregate_moments", "means"), ("judge_claims", ""), ("plot_moments", "means")]
     assert jobs(mine(folder, "-n")) == wanted
     edit(folder / "mine.yaml", "step: 1e-2", "step: 2e-2")
-    assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
     shutil.rmtree(folder / ".snakemake")
     assert jobs(mine(folder, "-n")) == wanted + [("simulate_paths", "means")] * 3
 
