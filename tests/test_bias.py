@@ -6,6 +6,8 @@ from support import assert_within
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning, moments
+from tcsde.statistics.bias import Biased, doubts_on_bias
+from tcsde.statistics.steps import Steps
 from tcsde.studies.decay import Decay
 from tcsde.studies.moments import Moments
 
@@ -140,3 +142,14 @@ def test_a_weak_order_below_one_is_measured(formula, order):
     assert result.summary["steps"]["orders"]["gap"] == pytest.approx(order, abs=0.15)
     assert_within(row.gap - row.gap_bias, 0, np.hypot(row.gap_se, row.gap_bias_se))
     assert row.gap_bias_se < row.gap / 3
+
+
+@pytest.mark.parametrize(
+    ("count", "low_order", "is_noted"), [(4, [], True), (400, ["f"], True), (400, [], False)]
+)
+def test_a_bias_that_is_only_likely_is_noted_where_one_is_to_be_expected(count, low_order, is_noted):
+    """It is 2.5 of its own standard errors, and three times the value's."""
+    steps = Steps(1 / count, covered=[[1.0], [1.0]], low_order=low_order)
+    column = Biased(*np.array([[1.0], [0.01], [0.03], [0.012]]))
+    doubts = doubts_on_bias({"f": column}, {"t": np.ones(1)}, 1000, 10_000, steps)
+    assert ["known too roughly" in doubt.reason for doubt in doubts] == ([True] if is_noted else [])

@@ -20,6 +20,7 @@ BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. I
 _ORDERS = {1.0: 16.0} | dict.fromkeys(np.arange(4, 20) / 20, 1.0)
 _MISFIT = 0.03  # of a difference: at a finite step it follows no power more closely than this
 _FALSE_ALARMS = 0.005  # the share of the runs without a bias in which some value still seems to have one
+_SUSPICION = 0.05  # the same share for one quantity, where few steps or a low order make a bias likely
 _MOST_TESTS = 300  # beyond this many values, neighbours are no longer independent
 _NO_BIAS = 1e-11  # of a value: the rounding that many steps add up to
 _WITHOUT_NOISE = 1e-4  # of a value that all paths share: this stands in for its standard error
@@ -121,6 +122,7 @@ def doubts_on_bias(
     t, *others = axes.values() or [np.full(1, steps.latest)]
     tests = min(len(columns) * len(np.unique(t)), _MOST_TESTS)
     sigmas = threshold(_FALSE_ALARMS / tests / math.prod(len(np.unique(values)) for values in others), pairs)
+    suspicious = threshold(_SUSPICION / min(len(t), _MOST_TESTS), pairs)
     times = t if "t" in axes else np.full(len(t), steps.latest)
     counts = np.maximum(steps.count(times), 1)
     could_be = math.sqrt(paths) / (_STEPS_PER_DEVIATION * counts)  # the bias, in standard errors
@@ -129,9 +131,12 @@ def doubts_on_bias(
         value, se, bias, bias_se = column
         scale = np.where(se * math.sqrt(paths) > _NO_BIAS * np.abs(value), se, _WITHOUT_NOISE * np.abs(value))
         large = matters(bias, bias_se, scale, sigmas)
-        rough = (bias_se > _TOO_ROUGH * se) & (se > 0) & (could_be > 3) & ~large.any()
+        likely = matters(bias, bias_se, _TOO_ROUGH * scale, suspicious)
+        rough = (could_be > 3) & (likely | (bias_se > _TOO_ROUGH * se)) | (likely & steps.may_be_slow(name))
+        rough &= (se > 0) & ~large.any()
         with np.errstate(all="ignore"):
-            kinds = ((_LARGE, large, np.minimum(np.abs(bias) / scale, 1e300)), (_ROUGH, rough, could_be / 3))
+            ratio = np.minimum(np.abs(bias) / scale, 1e300)
+            kinds = ((_LARGE, large, ratio), (_ROUGH, rough, np.where(likely, ratio, could_be / 3)))
         for reason, rows, excess in (kind for kind in kinds if kind[1].any()):
             k = int(np.where(rows, excess, 0).argmax())
             remedy = f"{_at_worst(name, column, axes, k)} {steps.remedy(name, excess[k], 1.0, times[k])}"
