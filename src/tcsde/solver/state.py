@@ -146,9 +146,13 @@ ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 @expanded
 def padded(lanes: int) -> int:
-    """Return the width that so many lanes are run in. The bound shows LLVM that no loop leaves its row."""
-    whole = (lanes + (VECTOR - 1)) & -VECTOR
-    return select(lanes > 1, select(whole < LANES, whole, LANES), 1)
+    """Return the width that so many lanes are run in.
+
+    The bound shows LLVM that no loop leaves its row, but only if it is the last operation. Otherwise LLVM
+    takes one vector at a time, which costs up to 40%.
+    """
+    whole = ((lanes + (VECTOR - 1)) & -VECTOR) - select(lanes == 1, VECTOR - 1, 0)
+    return select(whole < LANES, whole, LANES)
 
 
 class Increment(NamedTuple):
