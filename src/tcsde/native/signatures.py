@@ -18,6 +18,7 @@ from tcsde.native.language import Doubles, Integers
 from tcsde.native.properties import cached_property
 
 _ELEMENTS: dict[Any, Any] = {Doubles: np.float64, Integers: np.int64}
+_INTEGERS, _REALS = (int, Integral), (float, Real)  # the plain types first, which are quick to test
 
 
 @dataclass_transform()
@@ -32,8 +33,8 @@ class Record:
 
     @cached_property
     def _words(self) -> Any:
-        packed = b"".join(map(bytes, _of_fields(type(self), self)))
-        return ctypes.create_string_buffer(packed)
+        kind: Any = type(self)
+        return _structure(kind)(*_flattened(kind, self, "a record"))
 
     @property
     def address(self) -> int:
@@ -52,7 +53,20 @@ def fields(hint: Any) -> dict[str, Any]:
 
 
 def size_in_words(hint: Any) -> int:
-    return sum(map(size_in_words, fields(hint).values())) if issubclass(hint, tuple | Record) else 1
+    return len(_c_types(hint))
+
+
+@cache
+def _c_types(hint: Any) -> list[Any]:
+    if issubclass(hint, tuple | Record):
+        return [kind for field in fields(hint).values() for kind in _c_types(field)]
+    return [{int: ctypes.c_int64, float: ctypes.c_double}.get(hint, ctypes.c_void_p)]
+
+
+@cache
+def _structure(hint: Any) -> Any:
+    named = [(f"word{k}", kind) for k, kind in enumerate(_c_types(hint))]
+    return type(hint.__name__, (ctypes.Structure,), {"_fields_": named})
 
 
 def c_values(hints: Mapping[str, Any], values: Sequence[Any], owner: str) -> Iterator[Any]:
@@ -63,26 +77,25 @@ def c_values(hints: Mapping[str, Any], values: Sequence[Any], owner: str) -> Ite
         if issubclass(hint, Record) and isinstance(value, hint):
             yield ctypes.c_void_p(value.address)
         else:
-            yield from _flattened(hint, value, f"{name} of {owner}")
+            own = _flattened(hint, value, name, owner)
+            yield from (kind(one) for kind, one in zip(_c_types(hint), own, strict=True))
 
 
-def _of_fields(hint: Any, group: Any) -> Iterator[Any]:
-    for name, kind in fields(hint).items():
-        yield from _flattened(kind, getattr(group, name), f"{name} of {hint.__name__}")
-
-
-def _flattened(hint: Any, value: Any, what: str) -> Iterator[Any]:
-    if hint is int and isinstance(value, int | Integral) and -(2**63) <= int(value) < 2**64:
-        yield ctypes.c_int64(int(value))
-    elif hint is float and isinstance(value, float | Real):
-        yield ctypes.c_double(float(value))
-    elif hint in _ELEMENTS and _is_array(value, _ELEMENTS[hint]):
-        yield ctypes.c_void_p(value.ctypes.data)
-    elif issubclass(hint, tuple | Record) and isinstance(value, hint):
-        yield from _of_fields(hint, value)
-    else:
-        wanted = f"a C-contiguous {_ELEMENTS[hint].__name__} array" if hint in _ELEMENTS else hint.__name__
-        raise TypeError(f"{what} must be {wanted}, not this {type(value).__name__}")
+def _flattened(hint: Any, value: Any, name: str, owner: str = "a kernel") -> list[Any]:
+    """Return the numbers and addresses that a value consists of, in the order of `_c_types`."""
+    if hint is int and isinstance(value, _INTEGERS) and -(2**63) <= int(value) < 2**64:
+        return [int(value)]
+    if hint is float and isinstance(value, _REALS):
+        return [float(value)]
+    if hint in _ELEMENTS and _is_array(value, _ELEMENTS[hint]):
+        return [value.ctypes.data]
+    if issubclass(hint, (tuple, Record)) and isinstance(value, hint):
+        words = []
+        for field, kind in fields(hint).items():
+            words += _flattened(kind, getattr(value, field), field, hint.__name__)
+        return words
+    wanted = f"a C-contiguous {_ELEMENTS[hint].__name__} array" if hint in _ELEMENTS else hint.__name__
+    raise TypeError(f"{name} of {owner} must be {wanted}, not this {type(value).__name__}")
 
 
 def _is_array(value: Any, element: Any) -> bool:
