@@ -136,13 +136,13 @@ def exp_normal(x: float) -> float:
     return from_bits(to_bits(fma(r * r, horner(r, _EXP), r) + 1.0) + (to_bits(rounded) << 52))
 
 
-@expanded
+@inline
 def exp(x: float) -> float:
     p, a, b = _exp_parts(x)
     return fma(p, a, a) * b
 
 
-@expanded
+@inline
 def expm1(x: float) -> float:
     p, a, b = _exp_parts(x)
     return select(x > 40.0, fma(p, a, a) * b, fma(p, a * b, a * b - 1.0))
@@ -273,9 +273,12 @@ def acos(x: float) -> float:
     return select(small, math.pi / 2 - angle, fma(2.0, angle, select(x < 0.0, math.pi, 0.0)))
 
 
-@expanded
+@inline
 def erf(x: float) -> float:
-    """Return erf(x). It uses the same exponential as its derivative, so a kernel computes that once."""
+    """Return erf(x). It uses the same exponential as its derivative, so a kernel computes that once.
+
+    LLVM sees that only if this function, `exp` and `expm1` are inlined, and not expanded.
+    """
     size = select(abs(x) > 6.0, 6.0, abs(x))
     t = size / (size + 4.0)
     return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)

@@ -8,11 +8,12 @@ from tcsde.native.language import expanded, fma, select
 from tcsde.native.vecmath import TINY, least
 
 # A lane's STATUS, whose row holds the bits of an integer. Those of several lanes can be joined by `|`.
+# None is 1, since LLVM makes slower code of a choice between 0 and 1.
 SOLVED = 0
-PENDING = 1  # the iteration goes on
-LOST = 2  # it is left to a more careful method
-ROUGH = 4  # it is solved, but with such trouble that the step may be overlong
-CLOSING = 8  # the next correction is the last
+PENDING = 2  # the iteration goes on
+LOST = 4  # it is left to a more careful method
+ROUGH = 8  # it is solved, but with such trouble that the step may be overlong
+CLOSING = 16  # the next correction is the last
 
 ROUNDS_FROM_KNOWN, ROUNDS_FROM_OLD = 6, 12  # the most iterations from the scheme's known part, and from X_OLD
 # Where lanes have their own increments, nothing bounds a step beforehand. One on which x - IMPLICIT_H DRIFT

@@ -148,10 +148,10 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         return done
 
     @inline
-    def correct_pending(w: Doubles, width: int, is_second: bool, wh: float) -> int:
+    def correct_pending(w: Doubles, lanes: int, is_second: bool, wh: float) -> int:
         """Correct the pending lanes, which solves those that were close. Return all statuses, joined."""
         bits = 0
-        for j in range(width):
+        for j in range(padded(lanes)):
             status = to_bits(w[row(STATUS, 0) + j])
             close = (d <= 2) & (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
             error, first = -0.0, -0.0
@@ -213,9 +213,8 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         if not (flagged or bits) or (lanes < padded(lanes) and _only_padding_is_unsolved(w, lanes)):
             return 1
 
-        width = padded(lanes)
         for k in range(ROUNDS_FROM_KNOWN):
-            bits = correct_pending(w, width, False, wh) if k else correct_pending(w, width, True, wh)
+            bits = correct_pending(w, lanes, False, wh) if k else correct_pending(w, lanes, True, wh)
             if bits & PENDING:
                 bits = judge_pending(w, scalars, lanes, s_new, wh)
             if not bits & PENDING:
