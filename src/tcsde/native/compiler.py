@@ -180,6 +180,7 @@ def _lowered(function: Callable[..., Any], arguments: tuple[Any, ...], inline: b
     flags, is_ours = compiler.Flags(), _is_ours(function)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model, flags.forceinline, flags.nrt = "numpy", inline, not is_ours
+    flags.noalias = getattr(function, "mark", "") == "disjoint"
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library, pipeline = _Lowered(target.codegen(), function.__name__), _Lean if is_ours else compiler.Compiler
     return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library, pipeline)

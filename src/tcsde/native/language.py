@@ -47,6 +47,11 @@ def routine(function: Function) -> Function:
     return _marked(function, "routine")
 
 
+def disjoint(function: Function) -> Function:
+    """Mark a routine whose pointers never reach the same number, which LLVM would test before each loop."""
+    return _marked(function, "disjoint")
+
+
 def expanded(function: Function) -> Function:
     """Mark a branch-free function of numbers, which Python runs at compile time wherever it is used.
 

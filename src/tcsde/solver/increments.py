@@ -110,8 +110,7 @@ def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int,
 def along_a_path(noises: Noises, path: int, first: int, count: int, out: Doubles, spacing: int) -> None:
     """Write `count` increments of one path, from number `first` on, to one row of `out` for each noise.
 
-    The rows lie `spacing` apart. `first` and `count` are multiples of TURNS. LLVM vectorises the last loop
-    only if `count` is no constant.
+    The rows lie `spacing` apart. `first` and `count` are multiples of TURNS.
     """
     for c in range(count // TURNS):
         noises.paths[c], noises.steps.counters[c] = path, first // TURNS + c

@@ -22,8 +22,9 @@ from tcsde.clocks.sampling.grid import (
     value_at,
 )
 from tcsde.native import kernels
-from tcsde.native.language import LANES, Doubles, inline, offset, routine, select
+from tcsde.native.language import LANES, Doubles, disjoint, inline, offset, routine, select
 from tcsde.native.signatures import Record
+from tcsde.native.vecmath import least
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Order
 from tcsde.solver.increments import RESULT, along_a_path
@@ -47,7 +48,7 @@ _END = _ROWS.scratch("end")  # where the increment would end in t, if there were
 _NEXT_TIME = _ROWS.persistent("next_time", branches=False)  # of observation
 
 _STEP_COST = 2.0  # in the paper's steps
-_RUN = 64  # the steps of one path that are drawn at once
+_RUN, _LEAST_RUN = 128, 64  # the steps of one path that are drawn at once; and of its noise, near the horizon
 # A lane's memory: the clock's position, the first stop that D has not passed, the clock's chunk, and the
 # tape, which has _RUN values of D and then as many of each dB.
 _UNPASSED, _CHUNK_AT, _TAPE = 3, 8, 8 + CHUNK
@@ -57,7 +58,6 @@ _ROOM, _TAPE_END = _RUN + 8, -1.0  # the room for each, and what follows the las
 class _Route(Record):
     source: Source
     rows: int
-    run: int  # _RUN, as a number that the compiler does not know
     step: float
     cells: int  # of the clock's grid, in a step
     lead: float  # what is added to each E(t), for t > 0
@@ -105,7 +105,8 @@ def _write_tape(route: _Route, walk: Walk, j: int, first: int) -> None:
             level = stops.times[n] if n < stops.number else math.inf
     store(memory, at)
     memory[_UNPASSED] = n
-    along_a_path(walk.noises, path, first, route.run, offset(memory, _TAPE + _ROOM), _ROOM)
+    needed = least(_RUN, (i + _LEAST_RUN) & -_LEAST_RUN)
+    along_a_path(walk.noises, path, first, needed, offset(memory, _TAPE + _ROOM), _ROOM)
 
 
 @inline
@@ -125,25 +126,22 @@ def _read_tapes(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
     A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
     """
     w, cursor, tapes = walk.levels.w, offset(walk.batch.ledger, CURSOR), route.memory
-    tau, dB, has_ended = offset(own, row(_TAU, 0)), offset(walk.noises.memory, RESULT), False
+    tau, dB = offset(own, row(_TAU, 0)), offset(walk.noises.memory, RESULT)
     for j in range(lanes):
-        end, dB[j] = tapes[cursor[j]], tapes[cursor[j] + _ROOM]
-        tau[j], has_ended = end, has_ended | (end < 0.0)
-    if has_ended:
-        for j in range(lanes):
-            if tau[j] == _TAPE_END:
-                _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
-                at = cursor[j] = cursor[j] - _RUN
-                tau[j], dB[j] = tapes[at], tapes[at + _ROOM]
+        at = cursor[j]
+        if tapes[at] == _TAPE_END:
+            _write_tape(route, walk, j, int(w[row(STEPS, 0) + j]))
+            at = cursor[j] = at - _RUN
+        tau[j], dB[j] = tapes[at], tapes[at + _ROOM]
     for k in range(1, walk.noises.m):
         for j in range(lanes):
             dB[k * NOISE_STRIDE + j] = tapes[cursor[j] + (1 + k) * _ROOM]
 
 
-@inline
-def _set_increments(route: _Route, walk: Walk, own: Doubles, lanes: int) -> bool:
+@disjoint
+def _set_increments(route: _Route, walk: Walk, w: Doubles, own: Doubles, lanes: int) -> bool:
     """Set each lane's increment, whose t ends at the horizon. Tell whether any holds a stop."""
-    w, h, due = walk.levels.w, route.step, False
+    h, due = route.step, False
     horizon = walk.stops.times[walk.stops.number - 1]
     for j in range(padded(lanes)):
         n, physical_steps, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
@@ -175,7 +173,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
     if step == 0:
         _begin(route, walk, own, lanes)
     _read_tapes(route, walk, own, lanes)
-    if _set_increments(route, walk, own, lanes):
+    if _set_increments(route, walk, walk.levels.w, own, lanes):
         _mark_stops(walk, own, step, lanes)
     return RESULT
 
@@ -211,7 +209,6 @@ class Subordinated(Driver):
         route = _Route(
             source=source_of(self.clock.increments(self.cell), order.seed),
             rows=order.rows,
-            run=_RUN,
             step=self.step,
             cells=round(self.step / self.cell),
             lead=self.centred * self.cell / 2,
