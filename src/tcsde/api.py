@@ -10,7 +10,9 @@ from tcsde.equations.sde import SDE, checked_sde
 from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
 from tcsde.studies.base.formulas import Formulas
+from tcsde.studies.base.result import Result, warned
 from tcsde.studies.base.sections import Times
+from tcsde.studies.base.study import Study
 from tcsde.studies.convergence import Convergence, ConvergenceResult
 from tcsde.studies.decay import Decay, DecayResult
 from tcsde.studies.density import Density, DensityResult
@@ -22,6 +24,11 @@ from tcsde.validation.arguments import Seed
 
 Endpoint = Literal["grid", "exact"]
 Stepping = Literal["operational", "physical"]
+
+
+def _run(kind: type[Study], sde: SDE, threads: int | None, **settings: Any) -> Result:
+    """Make and compute a study. Each function below passes on its arguments, which are the study's fields."""
+    return warned(kind(equation=sde, **settings).compute(threads), depth=2)
 
 
 def solve(
@@ -51,14 +58,13 @@ def solve(
     threads: the default is the cores this process may use. It changes no number.
     """
     if paths is None:
-        starts = arguments.array(0 if x0 is None else x0, "x0")
-        paths = len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
-    study = Paths(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed), x0=x0,
-        scheme=scheme, endpoint=endpoint,
-        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
-    )  # fmt: skip
-    return cast(Solution, study.run(threads))
+        paths = _number_of_starts(sde, x0)
+    return cast(Solution, _run(Paths, **locals()))
+
+
+def _number_of_starts(sde: SDE, x0: ArrayLike | None) -> int:
+    starts = arguments.array(0 if x0 is None else x0, "x0")
+    return len(starts) if starts.ndim > (checked_sde(sde).dim > 1) else 1
 
 
 def convergence(
@@ -85,12 +91,7 @@ def convergence(
     error: "uniform" takes each path's largest error up to the horizon instead.
     observables: named formulas, for the weak errors of their means at the horizon.
     """
-    study = Convergence(
-        equation=sde, clock=clock, horizon=horizon, steps=steps, reference_step=reference_step, paths=paths,
-        seed=arguments.seed(seed), error=error, observables=observables, theory=theory, scheme=scheme,
-        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
-    )  # fmt: skip
-    return cast(ConvergenceResult, study.run(threads))
+    return cast(ConvergenceResult, _run(Convergence, **locals()))
 
 
 def moments(
@@ -120,12 +121,7 @@ def moments(
     fit: a power law in t, as in {"quantity": "mean_square", "start": 1, "stop": 100}.
     theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}.
     """
-    study = Moments(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
-        observables=observables, fit=fit, theory=theory, samples=samples, bias=bias, scheme=scheme,
-        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
-    )  # fmt: skip
-    return cast(MomentsResult, study.run(threads))
+    return cast(MomentsResult, _run(Moments, **locals()))
 
 
 def decay(
@@ -142,18 +138,7 @@ def decay(
     threads: int | None = None,
 ) -> DecayResult:
     """E|X(t)|^2 at large `times`, by default from 1 to 1e12, and the power of t with which it falls."""
-    study = Decay(
-        equation=sde,
-        clock=clock,
-        times=times,
-        step=step,
-        paths=paths,
-        seed=arguments.seed(seed),
-        theory=theory,
-        bias=bias,
-        scheme=scheme,
-    )
-    return cast(DecayResult, study.run(threads))
+    return cast(DecayResult, _run(Decay, **locals()))
 
 
 def density(
@@ -179,12 +164,8 @@ def density(
     bins: required, as in {"x": {"start": -3, "stop": 3, "count": 60}}.
     The shares outside the bins and absorbed are the columns `outside` and `absorbed`.
     """
-    study = Density(
-        equation=sde, clock=clock, times=times, step=step, paths=paths, seed=arguments.seed(seed),
-        bins={} if bins is None else bins, theory=theory, bias=bias, scheme=scheme, endpoint=endpoint,
-        clock_step=clock_step, stepping=stepping, physical_step=physical_step,
-    )  # fmt: skip
-    return cast(DensityResult, study.run(threads))
+    bins = {} if bins is None else bins
+    return cast(DensityResult, _run(Density, **locals()))
 
 
 def ergodicity(
@@ -211,9 +192,4 @@ def ergodicity(
     `tamsd` is its mean over the paths, and `ergodicity_breaking` its variance over its squared mean.
     windows: about how many t each average is taken over. A note says when the default is too few.
     """
-    study = Ergodicity(
-        equation=sde, clock=clock, horizon=horizon, lags=lags, step=step, paths=paths,
-        seed=arguments.seed(seed), windows=windows, theory=theory, bias=bias, scheme=scheme,
-        endpoint=endpoint, clock_step=clock_step, stepping=stepping, physical_step=physical_step,
-    )  # fmt: skip
-    return cast(ErgodicityResult, study.run(threads))
+    return cast(ErgodicityResult, _run(Ergodicity, **locals()))

@@ -9,6 +9,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from tcsde.disk.atomic_writes import replacing
@@ -18,9 +19,14 @@ _CHECKSUM_SIZE = 32
 
 
 def directory() -> Path:
+    return Path(os.environ.get("TCSDE_CACHE") or _default_directory())
+
+
+@cache
+def _default_directory() -> str:
     import platformdirs
 
-    return Path(os.environ.get("TCSDE_CACHE") or platformdirs.user_cache_dir("tcsde"))
+    return platformdirs.user_cache_dir("tcsde")
 
 
 def is_writable() -> bool:

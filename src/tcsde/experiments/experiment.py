@@ -1,6 +1,5 @@
 """An experiment, as the rest of the package sees it."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,9 +7,8 @@ from tcsde.experiments.claims import Claim
 from tcsde.experiments.results import Results
 from tcsde.experiments.settings import Settings, phrase
 from tcsde.experiments.sweep import point_of, run_name, values_by_key
-from tcsde.messages.errors import TcsdeWarning
 from tcsde.messages.notation import for_json
-from tcsde.studies.base.result import Result
+from tcsde.studies.base.result import Result, warned
 from tcsde.studies.base.study import Study
 
 
@@ -39,17 +37,16 @@ class Experiment:
 
     def run(self, threads: int | None = None) -> Result | Results:
         """Compute the result, with the workflow's numbers and verdicts. A sweep gives a dict by value."""
-        runs = [(point_of(self.sweep, run.value), run.study.compute(threads)) for run in self.runs]
+        runs = [
+            (point_of(self.sweep, run.value), run.study.caught_up().compute(threads)) for run in self.runs
+        ]
         for run, (point, result) in zip(self.runs, runs, strict=True):
             result.title, result.figure_keys = self.title, self.figure
             if run.claims:
                 name, table = run_name(self.name, point), result.drawn_tables[run.study.tables[0]]
                 summary = for_json(result.summary)  # as the workflow judges it
                 result.claims = [claim.record(name, table, run.study.across, summary) for claim in run.claims]
-        found = runs[0][1] if self.sweep is None else Results(runs)
-        for note in found.notes:
-            warnings.warn(note, TcsdeWarning, stacklevel=2)
-        return found
+        return warned(runs[0][1] if self.sweep is None else Results(runs))
 
     def __repr__(self) -> str:
         points = [point_of(self.sweep, run.value) for run in self.runs]

@@ -11,7 +11,7 @@ from tcsde.native.vecmath import ONE_BITS, ROUNDER, ROUNDER_BITS, horner, log_pa
 
 # What a stream is for is in its top byte. The low bytes number the noises or the variables, or a clock's
 # needs.
-NOISE = BROWNIAN = 0 << 24
+NOISE = 0 << 24
 REFINEMENT = 1 << 24
 BRIDGE = 2 << 24
 CLOCK = 3 << 24

@@ -1,20 +1,23 @@
 """What a study returns, and how a notebook shows it. Whatever a user wrote stays text there."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.diagnostics.record import Columns
-from tcsde.messages.errors import InputError, shown
+from tcsde.messages.errors import InputError, TcsdeWarning, shown
 from tcsde.native.properties import cached_property
 from tcsde.studies.base.figure import check_label, checked_figure
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+_Noted = TypeVar("_Noted", bound=Any)  # a result, or those of a sweep
 
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset what stands between two $
 
@@ -79,6 +82,13 @@ class Result:
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.headline()}", self._details()]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+def warned(result: _Noted, depth: int = 1) -> _Noted:
+    """Warn of each of a result's notes, at the user's line, which lies `depth` calls above the caller."""
+    for note in result.notes:
+        warnings.warn(note, TcsdeWarning, stacklevel=2 + depth)
+    return result
 
 
 def plot_all(

@@ -1,11 +1,10 @@
 """What a study declares."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from tcsde.clocks.base import Clock, checked_clock
 from tcsde.diagnostics.fidelity import Run, fidelity
@@ -17,14 +16,13 @@ from tcsde.equations.checks.scales import free_move
 from tcsde.equations.checks.switches import Lengths
 from tcsde.equations.sde import SDE, checked_sde, norms
 from tcsde.formulas.tree import Node
-from tcsde.messages.errors import TcsdeWarning
 from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
 from tcsde.solver.events import EventCounts
 from tcsde.statistics.totals import Arrays, Totals
 from tcsde.studies.base.formulas import Theory, clock_numbers, free_names
-from tcsde.studies.base.result import Result
+from tcsde.studies.base.result import Result, warned
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
@@ -153,14 +151,15 @@ class Study(ABC):
         return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0), brief=brief)
 
     def run(self, threads: int | None = None) -> Result:
-        result = self.compute(threads)
-        for note in result.notes:
-            warnings.warn(note, TcsdeWarning, stacklevel=3)
-        return result
+        """Compute the result of the study as it now stands, and warn of each note."""
+        return warned(self.caught_up().compute(threads))
+
+    def caught_up(self) -> Self:
+        """Check the settings anew, since the equation may have changed after the study was made."""
+        self.__post_init__()
+        return self
 
     def compute(self, threads: int | None) -> Result:
-        """Run the study and return its result as `run` does, but without a warning for each note."""
-        self.__post_init__()  # the equation may have changed since the study was made, or last run
         return self.aggregate(self.method.compute(self.paths, threads))
 
     @property
