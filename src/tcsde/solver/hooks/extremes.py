@@ -5,6 +5,7 @@ import numpy as np
 from tcsde.native.language import (
     Doubles,
     Integers,
+    disjoint,
     from_bits,
     high_bits,
     inline,
@@ -46,7 +47,7 @@ def _draw(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, la
     return FINISHED
 
 
-@inline
+@disjoint
 def _draw_row(w: Doubles, own: Doubles, i: int, seed: int, step: int, width: int) -> None:
     """Fill variable i's row of EXTREME with this step's exponential numbers.
 

@@ -19,6 +19,7 @@ from tcsde.native.language import (
     Doubles,
     Integers,
     call,
+    disjoint,
     expanded,
     fma,
     inline,
@@ -138,20 +139,25 @@ def _begin(walls: _Walls, walk: Walk, at: Place, dB: Doubles, step: int, lanes: 
 def _after_step(walls: _Walls, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
     w, own, width = at.w, at.own, padded(lanes)
     call(walls.confine, walls, w, own, width, 2 * step)
+    _move_anchors(walls, w, own, width, walk.stepper.own_increments)
+    if walls.has_dt_term:
+        _follow_dt_term(walls, w, own, width, walk.levels.traps_lead[at.level] > 0.0)
+    return FINISHED
+
+
+@disjoint
+def _move_anchors(walls: _Walls, w: Doubles, own: Doubles, width: int, own_increments: int) -> None:
     for i in range(walls.d):
-        if walk.stepper.own_increments:  # a lane may not yet have got past its last stop
+        if own_increments:  # a lane may not yet have got past its last stop
             for j in range(width):  # as a sum, since a choice between old and new becomes a slow masked store
                 x, is_checked = w[row(X_NEW, i) + j], own[row(_CHECKED, 0) + j] > 0.0
                 own[row(_ANCHOR, i) + j] = x + select(is_checked, own[row(_ANCHOR, i) + j] - x, 0.0)
         else:
             for j in range(width):
                 own[row(_ANCHOR, i) + j] = w[row(X_NEW, i) + j]
-    if walls.has_dt_term:
-        _follow_dt_term(walls, w, own, width, walk.levels.traps_lead[at.level] > 0.0)
-    return FINISHED
 
 
-@inline
+@disjoint
 def _follow_dt_term(walls: _Walls, w: Doubles, own: Doubles, width: int, traps_lead: bool) -> None:
     """Keep what an exit needs: where each variable stood before the trap that it is now crossing.
 
