@@ -26,7 +26,7 @@ from tcsde.solver.hooks.extremes import Extremes
 from tcsde.solver.hooks.underflow import Underflow
 from tcsde.solver.hooks.walls import Walls
 from tcsde.solver.implicit import fallback
-from tcsde.solver.state import CORE, NOISE_STRIDE, PARAMETERS, Kind, Layout, Table
+from tcsde.solver.state import CORE, NOISE_STRIDE, PARAMETERS, Kind, Layout, Table, layout_of
 from tcsde.solver.step.compiled import StepKernel
 from tcsde.solver.walk import walk_batch
 from tcsde.validation.arguments import Floats, Ints
@@ -81,14 +81,14 @@ class Solver:
         self._parameters = np.array([*constants.values(), *astuple(scheme)], dtype=np.float64)
         self._late: dict[int, int] = {}
 
-    def layout(self, driver_rows: Table) -> Layout:
+    def layout(self, *driver_rows: Table) -> Layout:
         """Return the layout of the core's table, each hook's, the noises' and the driver's, in that order."""
-        tables = [CORE, *(hook.rows for hook in self.hooks), increments.ROWS, driver_rows]
-        return Layout(tables, self.sde.dim, len(self.processes))
+        tables = (CORE, *(hook.rows for hook in self.hooks), increments.ROWS, *driver_rows)
+        return layout_of(tables, self.sde.dim, len(self.processes))
 
     @cached_property
     def step(self) -> StepKernel:
-        hooks = list(zip(self.hooks, self.layout(Table()).starts[1:], strict=False))
+        hooks = list(zip(self.hooks, self.layout().starts[1:], strict=False))
         return StepKernel(self.sde, self.scheme, self.own_increments, hooks)
 
     @cached_property

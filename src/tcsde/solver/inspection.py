@@ -14,7 +14,7 @@ from tcsde.solver import increments
 from tcsde.solver.engine import Solver
 from tcsde.solver.increments import across_lanes
 from tcsde.solver.records import Noises
-from tcsde.solver.state import NOISE_STRIDE, Table, padded
+from tcsde.solver.state import NOISE_STRIDE, padded
 from tcsde.validation.arguments import Floats
 
 
@@ -63,7 +63,7 @@ def brownian_increments(
 def listing(sde: SDE, scheme: str | Scheme = DEFAULT_SCHEME, own_increments: bool = False) -> str:
     """Return the generated part of a step's kernel as Python, with the rows under their names."""
     solver = Solver(sde, checked_scheme(scheme), (), own_increments or sde.uses_physical_time, 1.0, 1.0)
-    program, names = solver.step.program(), solver.layout(Table()).names()
+    program, names = solver.step.program(), solver.layout().names()
     parts = {"known": program.known, "drift": program.drift, "side": program.side}
     lines = (program.lines(rows, part != "known", names.__getitem__) for part, rows in parts.items())
     return "\n".join("\n".join([f"# {part}", *own]) for part, own in zip(parts, lines, strict=True) if own)

@@ -6,9 +6,10 @@ level's workspace holds those tables one after another. Within a table the dista
 LLVM see that two rows do not overlap. A pointer to a table plus j is that table with lane j as its lane 0.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate, product
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 from tcsde.native.language import LANES, Doubles, call, expanded, inline, select
 
@@ -74,27 +75,32 @@ class Layout:
     def __init__(self, tables: Sequence[Table], d: int, m: int) -> None:
         self._tables, self._counts = tables, {"path": 1, "variable": d, "noise": m}
         *self.starts, self.size = accumulate(map(self._size, tables), initial=0)
+        self._rows = [
+            (name if each == "path" else f"{name}[{i}]", kind, start + row(number, i))
+            for start, table in zip(self.starts, tables, strict=True)
+            for number, (name, kind, each) in enumerate(table.rows)
+            for i in range(self._counts[each])
+        ]
 
     def _size(self, table: Table) -> int:
         ends = [row(number + 1, self._counts[each] - 1) for number, (_, _, each) in enumerate(table.rows)]
         after_matrices = entry(self._counts["variable"], len(table.matrices), 0, 0) if table.matrices else 0
         return max([*ends, after_matrices])
 
-    def places(self, *kinds: Kind) -> Iterator[tuple[str, int]]:
-        """Yield the name and the place in a workspace of each row of these kinds."""
-        for start, table in zip(self.starts, self._tables, strict=True):
-            for number, (name, kind, each) in enumerate(table.rows):
-                for i in range(self._counts[each]) if kind in kinds else ():
-                    yield name if each == "path" else f"{name}[{i}]", start + row(number, i)
+    def places(self, *kinds: Kind) -> list[tuple[str, int]]:
+        """Return the name and the place in a workspace of each row of these kinds."""
+        return [(name, place) for name, kind, place in self._rows if kind in kinds]
 
     def names(self) -> dict[int, str]:
         """Return the name of the row or the entry at each place."""
-        names, d = {place: name for name, place in self.places(*get_args(Kind))}, self._counts["variable"]
+        names, d = {place: name for name, _, place in self._rows}, self._counts["variable"]
         for start, table in zip(self.starts, self._tables, strict=True):
             for (number, name), i, k in product(enumerate(table.matrices), range(d), range(d)):
                 names[start + entry(d, number, i, k)] = f"{name}[{i}, {k}]"
         return names
 
+
+layout_of = lru_cache(Layout)
 
 CORE = Table()  # it comes first in a workspace
 
