@@ -55,8 +55,7 @@ class Run(NamedTuple):
 def fidelity(run: Run, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
     """Return doubts and remarks on whether the paths follow the equation, and the count that underflowed.
 
-    `events` has the solver's counts for each step. Doubts are on the whole run, and come from the step
-    `decisive`.
+    `events` has the solver's counts for each step. Those of the step `decisive` may put the run in doubt.
     """
     seen = events[decisive]
     size = max(seen.peak if math.isfinite(seen.peak) else 0.0, float(np.abs(run.start).max()))

@@ -11,8 +11,7 @@ _PROSE = re.compile(r"[A-Za-z] [A-Za-z]{2}|[A-Za-z]{2} [A-Za-z]")
 def essence(source: bytes, with_messages: bool) -> str:
     """Return the syntax tree as text, without docstrings, and with a mere placeholder for each message.
 
-    With `with_messages` their words count too. Unlike `ast.dump`, the text is the same in every version of
-    Python.
+    With `with_messages` their words count too. Unlike `ast.dump`, every Python gives the same text.
     """
     words: list[str] = []
 

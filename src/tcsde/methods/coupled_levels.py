@@ -19,8 +19,7 @@ class CoupledLevels(Method):
     """This method solves a reference, which is the sampler's finest level, and the `coarse` levels.
 
     Their totals are named "reference" and "coarse". Each name has the states, `<name>_s` the operational
-    times, and `<name>_farthest` the distances for a uniform error. All have the levels along their second
-    axis.
+    times, and `<name>_farthest` the distances for a uniform error. Their second axis has the levels.
     """
 
     sampler: Sampler

@@ -55,9 +55,7 @@ class Kernel:
 
     def __init__(self, code: bytes, source: Callable[[], Source]) -> None:
         llvm = target.llvm_library()
-        self._engine = llvm.create_mcjit_compiler(
-            llvm.parse_assembly(""), target.machine()
-        )  # it owns the code
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())  # owns the code
         if missing := [name for name in target.symbols_needed(code) if not llvm.address_of_symbol(name)]:
             raise SolverError(
                 f"The compiled code calls {listed(missing)}, which this Python's libraries do not provide. "

@@ -44,8 +44,7 @@ def _reinterpreted(element: Any, builder: Any, value: Any) -> Any:
     return builder.bitcast(value, ir.VectorType(element, value.type.count) if is_vector else element)
 
 
-# The LLVM code of the instructions in `language`, for numbers and vectors. Each takes a builder and the
-# values.
+# The LLVM code of the instructions in `language`, for numbers and vectors. Each takes a builder first.
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "fma": partial(intrinsic, "fmuladd"),
     **{name: partial(intrinsic, name) for name in ("sqrt", "floor", "ceil", "copysign")},

@@ -1,8 +1,7 @@
 """A kernel's annotations as its calling convention: ints, floats, arrays, and named groups of them.
 
 A NamedTuple travels as its fields, and suits a few values. A Record travels as one address, and a kernel
-reads a field only where it needs it. That makes a call cheap, and lets a kernel pass on a record of unknown
-type.
+reads a field only where it needs it. That makes a call cheap, and lets a kernel pass on any record.
 """
 
 import ctypes

@@ -33,9 +33,7 @@ class Workflow:
         self.is_module = not workflow.modifier.is_main_snakefile()
         self.is_dry_run: bool = workflow.output_settings.dryrun
         self.home = Path(str(workflow.current_basedir))  # the Snakefile's folder
-        self.results = Path(
-            workflow.modifier.modify_path("results/file", "output")
-        ).parent  # a module may move it
+        self.results = Path(workflow.modifier.modify_path("results/file", "output")).parent  # modules move it
         self.configfiles: Sequence[Path] = workflow.overwrite_configfiles or []
         self.settings: Mapping[str, Any] = workflow.config_settings.config or {}  # those of --config
 
@@ -118,10 +116,8 @@ class Slurm:
         self._settings.status_command = "sacct"
 
     def use_squeue(self, longest_pause: float) -> None:
-        self._shortest_pause, self._longest_pause = (
-            self._settings.init_seconds_before_status_checks,
-            longest_pause,
-        )
+        self._shortest_pause = self._settings.init_seconds_before_status_checks
+        self._longest_pause = longest_pause
         self._settings.status_command = "squeue"
         self._settings.init_seconds_before_status_checks = 0  # or the plugin may turn to sacct after all
 

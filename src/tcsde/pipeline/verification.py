@@ -94,11 +94,8 @@ class Verification:
             corrections = snapshot.corrections(fresh, expected)
             self._remedies[_REFRESH if corrections else _RENEW] = None
         told = f"{expected} is from release {release}, and needs a correction"
-        self._problems = [
-            *(f"{told}: {one}" for one in corrections),
-            *self._problems,
-            *found,
-        ]  # never cut off
+        self._problems[:0] = [f"{told}: {one}" for one in corrections]  # first, so they are never cut off
+        self._problems += found
         if release and snapshot.biases_left_out(expected):
             self._without_biases.setdefault(release, []).append(fresh.name)
         if not found and (new := snapshot.uncompared(fresh, expected)):

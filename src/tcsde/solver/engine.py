@@ -223,10 +223,8 @@ class Solver:
             for moment, function in enumerate(self._moments(hook, run)):
                 if function is None:
                     continue
-                address, at = (
-                    kernels.kernel(function).address,
-                    slice(filled[moment], filled[moment] + records.CALL_SIZE),
-                )
+                address = kernels.kernel(function).address
+                at = slice(filled[moment], filled[moment] + records.CALL_SIZE)
                 mask = 0 if moment == records.AT_START else hook.kernels(run).every - 1
                 for level in range(own.number):
                     w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]

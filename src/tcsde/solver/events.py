@@ -47,10 +47,8 @@ def count_events(
     if reported["total_dropped"].any():
         dropped |= reported["total_dropped"] > _MUCH_ON_AVERAGE * (np.floor(steps) + 1)
     turned_back, overlong = (int(np.count_nonzero(reported[name])) for name in ("turned_back", "overlong"))
-    escaped, underflow = (
-        _escaped(sde, reachable, starts, x),
-        _underflow(sde, starts, x, reported["underflowed"]),
-    )
+    escaped = _escaped(sde, reachable, starts, x)
+    underflow = _underflow(sde, starts, x, reported["underflowed"])
     return EventCounts(
         norms(x).max(), s[:, -1].max(), turned_back, dropped.sum(), escaped, overlong, *underflow
     )

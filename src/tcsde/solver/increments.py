@@ -71,10 +71,8 @@ def _draw(
     noises: Noises, k: int, wish: Request, stream: int, paths: Integers, turn: int, count: int, at: int
 ) -> Doubles:
     """Have noise k answer a request in its rows from `at` on. Return the row of that turn."""
-    constants, out = (
-        offset(noises.constants, k * noises.constants_size),
-        offset(noises.memory, k * NOISE_STRIDE + at),
-    )
+    constants = offset(noises.constants, k * noises.constants_size)
+    out = offset(noises.memory, k * NOISE_STRIDE + at)
     if turn == 0 or not wish.same_length:
         call(noises.draw[k], wish, constants, stream + k, paths, turn, count, out)
     return offset(out, turn * LANES)
@@ -130,10 +128,8 @@ def up_to_stops(walk: Walk, dB: Doubles, count: int) -> None:
     own, shares, left = offset(w, noises.rows), on_stack(LANES), on_stack(LANES)
     for c in range(count):
         j = ledger[AT_STOP + c]
-        now, rest = (
-            increment_in(walk, w, j),
-            walk.stops.rest[ledger[OWNER + j] * walk.stops.number + ledger[STOP + j]],
-        )
+        now = increment_in(walk, w, j)
+        rest = walk.stops.rest[ledger[OWNER + j] * walk.stops.number + ledger[STOP + j]]
         if own[row(SEEN_FROM, 0) + j] != now.s_old:
             own[row(SEEN_AFTER, 0) + j] = 0.0
         seen = own[row(SEEN_AFTER, 0) + j]

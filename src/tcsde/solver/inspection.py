@@ -50,10 +50,8 @@ def brownian_increments(
     """
     kept, (whole, parts) = min(kept, steps), (increments.request(seed, h, True) for h in (step * ratio, step))
     own = increments.new_noises([Brownian()] * noises, whole, 0, with_bridges=ratio > 1)
-    refined, out = (
-        kernels.kernel(increments.refined).address if ratio > 1 else 0,
-        np.empty((len(paths), kept, noises)),
-    )
+    refined = kernels.kernel(increments.refined).address if ratio > 1 else 0
+    out = np.empty((len(paths), kept, noises))
     for first in range(0, len(paths), LANES):
         numbers, lanes = paths.start + first + np.arange(LANES), min(LANES, len(paths) - first)
         kernels.kernel(_draw)(own, refined, parts, ratio, numbers, lanes, steps, kept, out[first:])

@@ -134,8 +134,7 @@ class Walk(Record):
     # kernel, its settings and its Place, and then its period less 1.
     hooks: Integers
     hooks_size: int  # of one such list
-    # Those periods less 1, joined by `&`, before and after a step. Most steps call no hook, and this shows
-    # it.
+    # Those periods less 1, joined by `&`, before and after a step. They show the steps that call no hook.
     idle_before: int
     idle_after: int
 

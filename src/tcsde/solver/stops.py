@@ -160,10 +160,8 @@ def branch_off(walk: Walk, level: int, lanes: Integers, count: int, to_stops: bo
             levels.branch[at + c] = w[at + lanes[c]]
     sign = -1.0 if levels.is_mirrored[level] else 1.0
     for k in range(noises.m):
-        part, gathered = (
-            offset(levels.w, noises.rows + row(PART, k)),
-            offset(w, noises.rows + row(GATHERED, k)),
-        )
+        part = offset(levels.w, noises.rows + row(PART, k))
+        gathered = offset(w, noises.rows + row(GATHERED, k))
         for c in range(count):
             levels.dB[k * NOISE_STRIDE + c] = sign * (
                 (part[lanes[c]] if to_stops else 0.0) + gathered[lanes[c]]
@@ -173,11 +171,9 @@ def branch_off(walk: Walk, level: int, lanes: Integers, count: int, to_stops: bo
 @inline
 def keep(walk: Walk, level: int, j: int, n: int, state: Doubles) -> None:
     """Record lane 0 of `state` for lane j's stop n. Reported rows are mostly 0, and then touch no memory."""
-    d, reported, path = (
-        walk.stepper.d,
-        walk.levels.reported,
-        level * walk.batch.paths + walk.batch.ledger[OWNER + j],
-    )
+    d = walk.stepper.d
+    reported = walk.levels.reported
+    path = level * walk.batch.paths + walk.batch.ledger[OWNER + j]
     for i in range(d):
         walk.out.x[(path * walk.stops.number + n) * d + i] = state[row(X_NEW, i)]
     for k in range(reported.number):

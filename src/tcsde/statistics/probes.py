@@ -21,10 +21,8 @@ from tcsde.validation.arguments import Floats, Ints
 
 _RATIO, _RATIO_IF_LONG = 4, 2  # between the steps of two levels
 _LONG_PATH = 1e5  # steps; such paths come in small numbers, so that even the fewest probes must be cheap
-_FINE_STEPS, _NEXT_RATIO = (
-    16,
-    16,
-)  # the fewest steps up to a time, and what divides the step until it has them
+_FINE_STEPS = 16  # the fewest steps up to a time
+_NEXT_RATIO = 16  # what divides the step until it has them
 _MOST_DIVISIONS, _DIVISIONS_AT_0 = 220, 7  # the first spans the range of float64
 
 # The number of probes follows from counts of steps alone, so that no tuning of the solver changes a column.

@@ -77,9 +77,7 @@ class TimeAverages:
             for k, (one, (starts, ends)) in enumerate(zip(self.windows, self._places, strict=True)):
                 squares = sum((np.take(own, ends, 1) - np.take(own, starts, 1)) ** 2 for own in variables)
                 for row, weights in enumerate((one.weights, one.contrast)):
-                    found[:, row, k] = (squares * weights).sum(
-                        axis=1
-                    )  # BLAS's sums would depend on the batch
+                    found[:, row, k] = (squares * weights).sum(axis=1)  # BLAS's would depend on the batch
         return found
 
     def in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:

@@ -192,10 +192,8 @@ class Density(Timed):
 
         A count is nearly normal unless it, or the count of all the other paths, is small.
         """
-        trust, rows = (
-            Trust(self.paths, table["t"]),
-            self.clock.has_started(table["t"]) & (table["diverged"] == 0),
-        )
+        trust = Trust(self.paths, table["t"])
+        rows = self.clock.has_started(table["t"]) & (table["diverged"] == 0)
         doubts = trust.of_run()
         sparse = rows & (np.minimum(table["count"], self.paths - table["count"]) < FEWEST_EVENTS)
         if sparse.any() and self.paths >= FEWEST_PATHS:

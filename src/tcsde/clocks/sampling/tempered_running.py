@@ -45,10 +45,8 @@ def _offer(clock: Running, j: int, time: float, rise: float, end: float) -> None
     """Accept or reject, for lane j, a piece that lasts `time` and raises D by `rise` to `end`."""
     memory, constants = clock.memory, clock.source.constants
     accepted = constants[_TEMPERING] * rise + (0.5 - constants[_RATE] * time) < memory[_BUDGET + j]
-    memory[_D + j], memory[_E + j] = (
-        select(accepted, end, memory[_D + j]),
-        memory[_E + j] + select(accepted, time, 0.0),
-    )
+    memory[_D + j] = select(accepted, end, memory[_D + j])
+    memory[_E + j] += select(accepted, time, 0.0)
 
 
 @inline

@@ -85,10 +85,8 @@ class Section(NamedTuple):
 
     def noise(self) -> float:
         """Estimate how far the variable's own noise takes it in the run."""
-        at, line = (
-            np.array([self.extent.size if self.name in self.sde.variables else 0.0]),
-            self._line(*_HELD[0]),
-        )
+        at = np.array([self.extent.size if self.name in self.sde.variables else 0.0])
+        line = self._line(*_HELD[0])
         sizes = np.abs([line.formula(one, at) for one in self.sde.row(self.variable, "diffusion")])
         return float(sizes[np.isfinite(sizes)].max(initial=0)) * self.extent.s**0.5
 

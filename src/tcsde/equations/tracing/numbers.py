@@ -202,14 +202,10 @@ class Number:
 
     __array_ufunc__, __array_function__ = _ufunc, _function
     __add__, __radd__ = partialmethod(_operator, "add"), partialmethod(_operator, "add", swapped=True)
-    __sub__, __rsub__ = (
-        partialmethod(_operator, "subtract"),
-        partialmethod(_operator, "subtract", swapped=True),
-    )
-    __mul__, __rmul__ = (
-        partialmethod(_operator, "multiply"),
-        partialmethod(_operator, "multiply", swapped=True),
-    )
+    __sub__ = partialmethod(_operator, "subtract")
+    __rsub__ = partialmethod(_operator, "subtract", swapped=True)
+    __mul__ = partialmethod(_operator, "multiply")
+    __rmul__ = partialmethod(_operator, "multiply", swapped=True)
     __truediv__ = partialmethod(_operator, "divide")
     __rtruediv__ = partialmethod(_operator, "divide", swapped=True)
     __pow__, __rpow__ = partialmethod(_operator, "power"), partialmethod(_operator, "power", swapped=True)

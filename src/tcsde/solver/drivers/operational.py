@@ -62,8 +62,7 @@ class Operational(Driver):
 
     # The noise is drawn on a grid of so many steps and then bridged, so coarse levels need no fine draws.
     noise_ratio: int = 1
-    # If this is set, E(t) is found exactly or on this finer grid, and only then moved to that of
-    # `clock_step`.
+    # If this is set, E(t) is found exactly or on this finer grid, and then moved to that of `clock_step`.
     true_step: float | None = None
 
     @property

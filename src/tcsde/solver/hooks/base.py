@@ -50,9 +50,7 @@ class Hook(ABC):
 
     rows: ClassVar[Table] = Table()
     stops_paths: bool = False  # whether it may set STOPPED
-    cuts_steps: ClassVar[bool] = (
-        False  # whether what it does after a partial step changes the path on the grid
-    )
+    cuts_steps: ClassVar[bool] = False  # whether its work after a partial step changes the path on the grid
     needs_own_increments: ClassVar[bool] = False  # whether it needs the kernel for lanes that share no step
 
     @abstractmethod

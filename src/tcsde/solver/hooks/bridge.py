@@ -1,9 +1,9 @@
 """The mathematics of a Brownian bridge: how far it strays, and when it meets a wall.
 
-With a standard exponential number e, the bridge of a move D with the variance v dips below its end by (D +
-sqrt(D^2 + 2 v e)) / 2. If it meets a wall, from the distance a to the distance b on either side, it first
-does so at the share V / (1 + V) of its length. V is inverse Gaussian, with the mean a / b and the shape a^2 /
-v.
+With a standard exponential number e, the bridge of a move D with the variance v dips below its end by
+(D + sqrt(D^2 + 2 v e)) / 2. If it meets a wall, from the distance a to the distance b on either side, it
+first does so at the share V / (1 + V) of its length. V is inverse Gaussian, with the mean a / b and the
+shape a^2 / v.
 """
 
 import math

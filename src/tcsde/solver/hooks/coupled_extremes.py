@@ -34,10 +34,8 @@ def _for_both_walls(name: str) -> int:
 _MOVE, _LOWEST = _for_both_walls("move"), _for_both_walls("lowest")
 _LENGTH = _ROWS.persistent("length", branches=False)
 # The finest keeps how much of its step it has handed on at a stop, and has scratch for the next piece.
-_HANDED_MOVE, _HANDED_LENGTH = (
-    _for_both_walls("handed_move"),
-    _ROWS.persistent("handed_length", branches=False),
-)
+_HANDED_MOVE = _for_both_walls("handed_move")
+_HANDED_LENGTH = _ROWS.persistent("handed_length", branches=False)
 _PIECE_MOVE, _PIECE_LOWEST, _PIECE_LENGTH = map(_ROWS.scratch, ("piece_move", "piece_lowest", "piece_length"))
 
 
@@ -86,8 +84,7 @@ def _hand_on(
 ) -> None:  # fmt: skip
     """Add the finest level's next piece to every coarser one, in `width` lanes from the `first` on.
 
-    `noise` and _PIECE_LENGTH count from the start of the step. A piece that was handed on before adds
-    nothing.
+    `noise` and _PIECE_LENGTH count from the start of the step. A piece is handed on only once.
     """
     own, m = offset(walk.levels.w, rows + first), walk.noises.m
     move, lowest = offset(own, row(_PIECE_MOVE, 0)), offset(own, row(_PIECE_LOWEST, 0))
@@ -126,11 +123,8 @@ def _take(settings: _Settings, walk: Walk, w: Doubles, own: Doubles, width: int)
         if increment_in(walk, w, j).ds > 0.0:
             for wall in range(settings.count):
                 which = settings.walls[wall]
-                i, move, lowest = (
-                    which >> 1,
-                    row(_MOVE + (which & 1), which >> 1),
-                    row(_LOWEST + (which & 1), which >> 1),
-                )
+                i, side = which >> 1, which & 1
+                move, lowest = row(_MOVE + side, i), row(_LOWEST + side, i)
                 x, length = w[row(X_NEW, i) + j], own[row(_LENGTH, 0) + j]
                 if length > 0.0 and abs(x - settings.at[which]) <= abs(x - settings.at[which ^ 1]):
                     w[row(EXTREME, i) + j] = most(draw_of(own[move + j], length, own[lowest + j]), 0.0)

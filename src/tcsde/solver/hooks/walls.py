@@ -53,9 +53,7 @@ from tcsde.solver.state import (
 _ROWS = Table()
 _CHECKED = _ROWS.persistent("checked")  # how much of the coming step in s a stop has checked already
 _ANCHOR = _ROWS.persistent("anchor", "variable")  # the state at which the unchecked part begins
-_BEFORE_TRAP = _ROWS.persistent(
-    "before_trap", "variable", branches=False
-)  # and before the dt term's own steps
+_BEFORE_TRAP = _ROWS.persistent("before_trap", "variable", branches=False)  # and before the dt term's steps
 _COVARIANCE = _ROWS.matrix("covariance")  # of the noise in the unchecked part
 _FREE_END = _ROWS.scratch("free_end", "variable")  # where a partial step would end without a wall
 _UNREFLECTED = _ROWS.scratch("unreflected")  # one variable, before a wall has pushed it back
@@ -323,10 +321,8 @@ def _follow_bridge(walls: _Walls, w: Doubles, own: Doubles, i: int, counter: int
         share = 1 - (pieces - 1) / needed if k == 0 and needed > _MOST_PIECES else 1 / (pieces - k)
         if pieces > 1:
             bits = philox(walls.seed, WALL_IN_PIECES + i, path, counter * _MOST_PIECES + k)
-            normal, draw = (
-                normal_pair(bits[0], left * variance * share * (1 - share))[0],
-                exponential(bits[1]),
-            )
+            normal = normal_pair(bits[0], left * variance * share * (1 - share))[0]
+            draw = exponential(bits[1])
         part = fma(share, move, normal)
         lowest, highest = _clear_ends(low, high, part, left * share * variance, draw)
         for side in range(2):
@@ -337,10 +333,8 @@ def _follow_bridge(walls: _Walls, w: Doubles, own: Doubles, i: int, counter: int
                 return 1 - left + length * inside, side
         x = _clipped(_clipped(x + part, lowest, highest), low, high)
         move, left = move - part, left * (1 - share)
-    w[row(X_NEW, i)], own[entry(walls.d, _COVARIANCE, i, i)] = (
-        x,
-        0.0,
-    )  # nothing of the bridge is left to check
+    w[row(X_NEW, i)] = x
+    own[entry(walls.d, _COVARIANCE, i, i)] = 0.0  # nothing of the bridge is left to check
     return math.inf, 0
 
 

@@ -51,9 +51,7 @@ def solve_lane(lane: Block, trial: Block) -> bool:
         _choose_start(lane, found == PASSABLE)
         if _search(lane, memo, False):
             found = survey(Way(trial, start, root), _JUST_BEYOND)
-            if (
-                found > PASSABLE and lane.d > 1
-            ):  # a way along the edge shows nothing, so come in from the side
+            if found > PASSABLE and lane.d > 1:  # a way along the edge shows nothing: come in from the side
                 found = min(found, survey(Way(trial, known, root), _JUST_BEYOND))
             if found <= PASSABLE:
                 return True
@@ -186,10 +184,8 @@ def _damped(lane: Block, fenced: bool) -> bool:
         correction, size = 0.0, 0.0
         for i in range(d):
             w[row(ITERATE, i)] = w[row(X_NEW, i)]
-            correction, size = (
-                correction + abs(w[row(RESIDUAL, i)]),
-                size + abs(w[row(X_NEW, i)]) + 1e-4 * abs(w[row(KNOWN, i)]),
-            )
+            correction += abs(w[row(RESIDUAL, i)])
+            size = size + abs(w[row(X_NEW, i)]) + 1e-4 * abs(w[row(KNOWN, i)])
         length, longest, better = 1.0, 0.0, False
         while not better and length > max(1e-4 * longest, 1e-300):
             _move(lane, length)

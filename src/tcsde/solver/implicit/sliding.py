@@ -42,10 +42,8 @@ def slide(lane: Block, memo: Doubles, fenced: bool) -> int:
         residuals(lane, 1)
         size = change = 0.0
         for i in range(d):
-            size, change = (
-                size + abs(w[row(RESIDUAL, i)]),
-                change + abs(w[row(RESIDUAL, i)] - memo[row(_LAST_RESIDUAL, i)]),
-            )
+            size += abs(w[row(RESIDUAL, i)])
+            change += abs(w[row(RESIDUAL, i)] - memo[row(_LAST_RESIDUAL, i)])
         if not (inside and size < math.inf):  # take back half of the last step
             if share == 0.0:
                 return NOTHING

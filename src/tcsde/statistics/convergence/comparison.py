@@ -29,9 +29,7 @@ class Comparison(NamedTuple):
     coarse: States
     farthest: Floats | None  # (paths, steps): the largest distance on the way, for the uniform error
     rounding: float  # the share of a state that may be rounding error
-    misleading: Sequence[
-        Diagnostic
-    ]  # settings that put the whole run in doubt, and so make finer doubts idle
+    misleading: Sequence[Diagnostic]  # settings that put the whole run in doubt, and make finer doubts idle
     covered: float  # how much of the time that the steps are in lies before the horizon
     lacks_milstein_term: bool  # whether the scheme leaves out one that is not 0
 

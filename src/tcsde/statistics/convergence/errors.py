@@ -17,8 +17,7 @@ _WANTED = 6  # standard errors, for which a remedy aims
 def strong_errors(h: Floats, errors: Floats, rounding: float) -> Estimate:
     """Return the L1 and root-mean-square errors at each step, and the orders that are fitted to them.
 
-    `errors`, of shape (paths, steps), is inf where a path diverged. A mean error up to `rounding` counts as
-    0.
+    `errors`, of shape (paths, steps), is inf where a path diverged. A mean error up to `rounding` is 0.
     """
     table = _norms(h, errors)
     summary: dict[str, Any] = dict.fromkeys(("order", "order_se", "order_l2", "order_l2_se"))

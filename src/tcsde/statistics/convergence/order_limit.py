@@ -62,18 +62,14 @@ def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting:
         possible, gap = _possible(side, farthest, setting), side * to_theory
         sure, size, reason = 0.0, abs(likely.size), ""
         if side == BELOW and setting.is_sharp and gap > max(_MOST_UNSEEN / 2, _SURE * se):
-            sure, size, reason = (
-                gap,
-                1.0,
-                f"a small term of the order {setting.declared:g} will lower the slopes",
-            )
+            sure = gap
+            size = 1.0
+            reason = f"a small term of the order {setting.declared:g} will lower the slopes"
         elif side * likely.size > _SURE * likely.se:
             sure, reason = side * likely.size - _MAYBE * likely.se, _DRIFTING[side]
         elif max(_SURE * se, SETTLED) < gap < possible + _SURE * se:
-            size, reason = (
-                gap,
-                f"the slope is not {setting.declared:g}, but these steps are too coarse to refute that",
-            )
+            size = gap
+            reason = f"the slope is not {setting.declared:g}, but these steps are too coarse to refute that"
         remedy = _remedy(errors.h, setting.reference_step, max(se, SETTLED / 2) / max(size, se, SETTLED), q)
         if reason:
             doubt = Diagnostic(

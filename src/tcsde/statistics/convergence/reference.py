@@ -50,10 +50,8 @@ class Reference(NamedTuple):
 
     def strong_share(self, fitted: float | None, declared: float | None) -> Floats:
         """Return the share of each strong error that the reference has too, and so hides."""
-        power, ratio = (
-            (declared or self.step_exponent / 2) if fitted is None else max(fitted, 0.01),
-            self.step / self.h,
-        )
+        power = (declared or self.step_exponent / 2) if fitted is None else max(fitted, 0.01)
+        ratio = self.step / self.h
         # Errors of order one in E add up. Those of order 1/2 or less are mostly noise: their squares do.
         return (
             ratio**self.step_exponent
@@ -82,12 +80,11 @@ class Reference(NamedTuple):
 
     def weak_share(self, found: Estimate, name: str) -> Floats:
         fitted = found.summary[f"{name}_order"]
-        most = (
-            self.step_exponent if self.step_exponent < 1 else math.inf
-        )  # a steeper fit is the reference's doing
-        return (self.step / self.h) ** (
-            self.step_exponent if fitted is None else min(max(fitted, 0.01), most)
-        )
+        if fitted is None:
+            return (self.step / self.h) ** self.step_exponent
+        # With steps in t, a steeper fit than this is the reference's doing.
+        most = self.step_exponent if self.step_exponent < 1 else math.inf
+        return (self.step / self.h) ** min(max(fitted, 0.01), most)
 
     @property
     def _doubt(self) -> Diagnostic:

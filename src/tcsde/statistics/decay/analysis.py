@@ -179,10 +179,8 @@ class Analysis:
     @cached_property
     def _is_stable(self) -> bool:
         """This says whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
-        near, far = (
-            max(1000 * time_unit(self.equation, self.step), self.horizon),
-            10 * self.clock.typical_E(self.t.max()),
-        )
+        near = max(1000 * time_unit(self.equation, self.step), self.horizon)
+        far = 10 * self.clock.typical_E(self.t.max())
         horizons = (near, far) if far > near and self.equation.depends_on_s else (near,)
         return all(is_stable(self.equation, horizon) for horizon in horizons)
 

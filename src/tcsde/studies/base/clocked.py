@@ -111,9 +111,7 @@ class Clocked(Study):
         return self.stepping == "physical"
 
     def compute(self, threads: int | None) -> Result:
-        if (
-            self.physical_stepping and not self.equation.uses_physical_time
-        ):  # otherwise the equation has warned
+        if self.physical_stepping and not self.equation.uses_physical_time:  # or the equation has warned
             self.equation.warn_of_misnamed_times()
         return super().compute(threads)
 

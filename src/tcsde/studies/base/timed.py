@@ -96,10 +96,8 @@ class Timed(Clocked):
 
     @property
     def steps(self) -> Steps:
-        sde, times = (
-            self.equation,
-            np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5),
-        )
+        sde = self.equation
+        times = np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5)
         has_own = sde.has_dt_term and not self.physical_stepping
         slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)

@@ -39,12 +39,8 @@ def _compiled(layout: TileLayout, method: Callable[..., Any]) -> Callable[..., i
 
 
 def packed_kernel(program: Program) -> Callable[..., int]:
-    layout, d, implicit, own_increments = (
-        TileLayout(program),
-        program.d,
-        program.implicit,
-        program.own_increments,
-    )
+    layout, d = TileLayout(program), program.d
+    implicit, own_increments = program.implicit, program.own_increments
     in_blocks, blocks_at, size = layout.in_blocks, layout.size, layout.size + layout.in_blocks * Dense.size(d)
     part = partial(_compiled, layout)
     begin, restart, finish, hand_over = map(part, (Parts.begin, Parts.restart, Parts.finish, Parts.hand_over))

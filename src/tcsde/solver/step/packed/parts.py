@@ -25,9 +25,7 @@ from tcsde.solver.step.packed.tile import ERROR, SCALE, SMALL, Tile
 
 _STATUS, _SIDE = row(STATUS, 0), row(SIDE, 0)
 _POOR = 1e-6  # as a pivot of 1 - IMPLICIT_H J, which has no units
-_STIFF_RESIDUAL = (
-    1e-10  # of the state: what a stiff drift may leave of a residual, which then falls no further
-)
+_STIFF_RESIDUAL = 1e-10  # of the state: what a stiff drift may leave of a residual that falls no further
 
 
 class Parts(Tile):
@@ -43,13 +41,9 @@ class Parts(Tile):
 
     def _entry(self, rate: Any, i: int, k: int) -> Any:
         """Return entry (i, k) of Newton's system times `rate` = 1 / IMPLICIT_H, which saves it a product."""
-        return (
-            self[row(RESIDUAL, i)]
-            if k == sparse.RIGHT
-            else rate - self.slope(i, k)
-            if i == k
-            else -self.slope(i, k)
-        )
+        if k == sparse.RIGHT:
+            return self[row(RESIDUAL, i)]
+        return rate - self.slope(i, k) if i == k else -self.slope(i, k)
 
     def _eliminated(self, share: float) -> blocks.Dense | sparse.Elimination:
         """Return the system for a step that is longer by 1 / `share`. In blocks, the kernel has solved it."""
@@ -68,10 +62,8 @@ class Parts(Tile):
         for i in self.variables:
             self[row(X_OLD, i)] = y = self.w[row(X_NEW, i)]
             scale += abs(y)
-        self[SCALE], self.after = (
-            scale,
-            {row(KNOWN, i): partial(self.__setitem__, row(X_NEW, i)) for i in self.variables},
-        )
+        self[SCALE] = scale
+        self.after = {row(KNOWN, i): partial(self.__setitem__, row(X_NEW, i)) for i in self.variables}
         self.fill(self.program.known, dB)
 
     def evaluate(self, share: Any) -> Any:
@@ -88,9 +80,7 @@ class Parts(Tile):
         self.after = {row(DRIFT, i): partial(keep_residual, i) for i in self.variables}
         side = self[_SIDE]
         self.fill(self.layout.varying | self.program.side)
-        self[_SIDE] = select(
-            self.status == PENDING, self[_SIDE], side
-        )  # or it would depend on the neighbours
+        self[_SIDE] = select(self.status == PENDING, self[_SIDE], side)  # or neighbours would change it
         error, is_judged = self.wh * (errors[0] + errors[1]), (self.status == PENDING) & (share > 0.0)
         is_small = error < fma(QUICK, self[ERROR], fma(_STIFF_RESIDUAL, self[SCALE], TINY))
         going = (self[_SIDE] >= 0.0) & (is_small | (error < share * self[ERROR]))
