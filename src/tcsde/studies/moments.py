@@ -182,17 +182,17 @@ class Moments(Timed):
             tallies["fitted_probes"] = Tally.of(pairs, fitted, is_grouped=True)
         return Totals(tallies)
 
-    def _bias(self, totals: Totals, steps: Steps) -> Bias | None:
+    def _bias(self, totals: Totals, steps: Steps, ladder: list[int]) -> Bias:
         """Return the bias of each quantity of the layout, in the table's rows."""
-        if (probes := self.probes()) is None:
-            return None
         contrasts = at_rows(totals.tallies["probes"].result(), self.back)
         may_be_slow = np.array([[steps.may_be_slow(name)] for name in self._layout.all])
-        return extrapolated(contrasts.mean, contrasts.se, probes.ladder, may_be_slow)
+        return extrapolated(contrasts.mean, contrasts.se, ladder, may_be_slow)
 
     def result(self, totals: Totals) -> MomentsResult:
         arrays, steps, pairs = totals.sums | totals.few, self.steps, len(totals.tallies.get("probes", ()))
-        if (bias := self._bias(totals, steps)) is not None:
+        probes, bias, typical_E = self.probes(), None, self.clock.typical_Es(self.t)
+        if probes is not None:
+            bias = self._bias(totals, steps, probes.ladder)
             steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
         integrands = Integrands(self.equation, self.formulas, self._layout)
         means = Means(
@@ -204,14 +204,13 @@ class Moments(Timed):
             diverged=arrays["diverged"][self.back],
             extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
             pairs=pairs,
-            weight=1 + richardson(probes.ladder[1], 1.0) if (probes := self.probes()) else 1.0,
+            weight=1 + richardson(probes.ladder[1], 1.0) if probes else 1.0,
             may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
         table, found = means.table(), means.quantities()
         counts = arrays["underflowed"][self.back]
-        lost = Underflow(self.equation, self.t, self.clock.typical_Es(self.t), counts, self.paths).on_table(
-            found, self.formulas, self.is_random
-        )
+        underflow = Underflow(self.equation, self.t, typical_E, counts, self.paths)
+        lost = underflow.on_table(found, self.formulas, self.is_random)
         varies = (
             np.array([found[name].se > 0 for name in self._layout.variable_means])
             | (counts.T > 0) & self.is_random
@@ -229,7 +228,7 @@ class Moments(Timed):
             "companions": self._layout.companions,
             **steps.in_summary(),
         }
-        unresolved = self._unresolved(means)
+        unresolved = self._unresolved(means, typical_E)
         biased = doubts_on_bias(found, {"t": self.t}, pairs, self.paths, steps) if self.bias else []
         gaps = means.notes_on_gaps({doubt.quantity for doubt in lost})
         estimate = Estimate(
@@ -272,16 +271,10 @@ class Moments(Timed):
             passed_on += doubts_on_bias(numbers, {}, means.pairs, self.paths, steps)
         return found.noting(passed_on)
 
-    def _unresolved(self, means: Means) -> list[Diagnostic]:
-        typical_E = self.clock.typical_Es(self.t)
-        tested = (self.t > 0) & (
-            (self._covered(self.t) > _FEW_STEPS * self.step) | (self.endpoint == "exact")
-        )
+    def _unresolved(self, means: Means, typical_E: Floats) -> list[Diagnostic]:
+        covered = self.t if self.physical_stepping else typical_E
+        tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | (self.endpoint == "exact"))
         return doubts_on_means(self.equation, self.formulas, means, self.step, typical_E, tested)
-
-    def _covered(self, t: Floats) -> Floats:
-        """Return how far the steps have gone by each t: t under physical stepping, or else `typical_E`."""
-        return t if self.physical_stepping else self.clock.typical_Es(t)
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""
@@ -291,7 +284,8 @@ class Moments(Timed):
         if in_tail or doubt.quantity == self._survival:  # a small count of paths speaks for itself
             return doubt._replace(quiet=True)
         first, last = doubt.spans[0][0], doubt.spans[-1][1]
-        if self.endpoint == "grid" and self._covered(np.array(first)) < self.step:
+        covered = first if self.physical_stepping else self.clock.typical_Es(np.array(first))
+        if self.endpoint == "grid" and covered < self.step:
             return doubt._replace(
                 advice="Where few paths have yet taken a step, use endpoint: exact instead."
             )
