@@ -94,8 +94,7 @@ def _telling(studies: Sequence[Study]) -> Sequence[Study]:
 def _weights(node: Node, swept: set[str], state: set[str]) -> list[Node] | None:
     """Return the constants that multiply the parts of a formula that are no polynomials in the `state`.
 
-    Only those parts can have a jump, a cusp or a narrow bump. Return None if the sweep does more than scale
-    them.
+    Only those parts can have a jump, a cusp or a narrow bump. It is None unless the sweep just scales them.
     """
     if _is_polynomial(node, state):
         return []

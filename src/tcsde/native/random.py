@@ -9,8 +9,7 @@ import math
 from tcsde.native.language import expanded, fma, from_bits, high_bits, inline, sqrt, to_bits, wide_product
 from tcsde.native.vecmath import ONE_BITS, ROUNDER, ROUNDER_BITS, horner, log_parts
 
-# What a stream is for is in its top byte. The low bytes number the noises or the variables, or a clock's
-# needs.
+# What a stream is for is in its top byte. The low bytes number the noises, variables or a clock's needs.
 NOISE = 0 << 24
 REFINEMENT = 1 << 24
 BRIDGE = 2 << 24

@@ -62,6 +62,22 @@ class Probed(NamedTuple):
     contrasts: list[list[Gap]]
 
 
+class _Levels(NamedTuple):
+    """These are the levels at which a probe is solved.
+
+    A path that ends on the grid differs from the ladder's by its last piece of noise. That piece, taken with
+    both signs, cancels most of the variance which it adds to the bias.
+    """
+
+    ladder: list[Level]  # these end on t and E(t), and the finest is first
+    reported: Level  # the study's own
+    mirrored: list[Level]  # that with its last piece, with either sign. Their difference has the mean 0
+
+    @property
+    def distinct(self) -> list[Level]:
+        return list(dict.fromkeys([*self.ladder, self.reported, *self.mirrored]))
+
+
 def differences(probed: list[Probed], measure: Measure) -> Floats:
     """Return each contrast of each pair of probes, of shape (pairs, contrasts, ..., times)."""
     parts = []
@@ -144,7 +160,7 @@ class Probes:
     def wanted(self) -> list[Named]:
         """Return the kernels that the probes need."""
         _, fine = self.samplers[-1]
-        return fine.wanted(self.levels(fine))
+        return fine.wanted(self._levels(fine).distinct)
 
     def solve(self, pairs: range, control: Ints) -> list[Probed]:
         """Solve these pairs of probes. Where a finer solve fails, the states are NaN."""
@@ -159,33 +175,24 @@ class Probes:
             found.append(Probed(own.times, contrasts))
         return found
 
-    def levels(self, fine: Sampler) -> list[Level]:
-        """Return the ladder and the study's own level, and then two whose difference has the mean 0.
-
-        A path that ends on the grid differs from the others by its last piece of noise. That piece, taken
-        with both signs, cancels most of the variance which it adds to the bias.
-        """
-        reported = fine.level_of(self.sampler)
-        levels = [*(fine.level(ratio, ratio) for ratio in self.ladder), reported]
+    def _levels(self, fine: Sampler) -> _Levels:
+        ladder, reported = [fine.level(ratio, ratio) for ratio in self.ladder], fine.level_of(self.sampler)
         if reported.ends_in_s or self.in_one_piece or not fine.can_mirror:
-            return levels
-        exact = reported._replace(ends_in_s=True, ends_in_t=levels[0].ends_in_t)
-        return [*levels, exact, exact._replace(is_mirrored=True)]
+            return _Levels(ladder, reported, [])
+        exact = reported._replace(ends_in_s=True, ends_in_t=ladder[0].ends_in_t)
+        return _Levels(ladder, reported, [exact, exact._replace(is_mirrored=True)])
 
     def _contrasts(self, own: Sampler, fine: Sampler, paths: range, control: Ints) -> Iterator[list[Gap]]:
-        levels, rungs = self.levels(fine), len(self.ladder)
-        distinct = list(dict.fromkeys(levels))
-        samples = dict(zip(distinct, fine.sample(paths, control, distinct), strict=True))
+        levels = self._levels(fine)
+        samples = dict(zip(levels.distinct, fine.sample(paths, control, levels.distinct), strict=True))
 
         def at(times: Floats, level: Level) -> States:
             columns = np.searchsorted(fine.times, times) if len(times) < len(fine.times) else slice(None)
             return States(samples[level].s[:, columns], samples[level].x[:, columns])
 
-        states = {level: at(own.times, level) for level in distinct}
-        ladder, mirrored = (
-            [states[level] for level in part] for part in (levels[:rungs], levels[rungs + 1 :])
-        )
-        reported = states[levels[rungs]] if own.ends is own.times else at(own.ends, levels[rungs])
+        states = {level: at(own.times, level) for level in levels.distinct}
+        ladder, mirrored = ([states[level] for level in part] for part in (levels.ladder, levels.mirrored))
+        reported = states[levels.reported] if own.ends is own.times else at(own.ends, levels.reported)
         gaps = [Gap(1.0, reported, ladder[0]), Gap(1 / (self.ladder[1] - 1), ladder[1], ladder[0])]
         if mirrored:
             gaps.append(Gap(0.5, *mirrored))
