@@ -223,13 +223,13 @@ class Solver:
             for moment, function in enumerate(self._moments(hook, run)):
                 if function is None:
                     continue
-                address = kernels.kernel(function).address
+                address, period = kernels.kernel(function).address, hook.kernels(run).every
                 at = slice(filled[moment], filled[moment] + records.CALL_SIZE)
-                mask = 0 if moment == records.AT_START else hook.kernels(run).every - 1
+                skipped = 0 if moment == records.AT_START else period - 1  # the bits of a step that must be 0
                 for level in range(own.number):
                     w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
                     kept.append(records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE))
-                    calls[level, moment, at] = address, settings.address, kept[-1].address, mask
+                    calls[level, moment, at] = address, settings.address, kept[-1].address, skipped
                 filled[moment] = at.stop
         return calls
 
@@ -256,8 +256,9 @@ class Solver:
 
 
 def _joined_periods(calls: Ints) -> int:
-    addresses, *_, masks = calls[:-1].reshape(-1, records.CALL_SIZE).T
-    return int(np.bitwise_and.reduce(masks[addresses != 0]))
+    """Return the shortest period of these calls, less 1. Each period is a power of two."""
+    addresses, *_, skipped = calls[:-1].reshape(-1, records.CALL_SIZE).T
+    return int(np.bitwise_and.reduce(skipped[addresses != 0]))
 
 
 def _with_finest(run: Run) -> list[Level]:
