@@ -40,7 +40,7 @@ _REGROWN = (
 _SQUARES = 1e140  # beyond this size, or its inverse, the squares of a state and of its moves leave float64
 
 
-class Run(NamedTuple):
+class Simulation(NamedTuple):
     sde: SDE
     scheme: Scheme
     start: Floats
@@ -52,7 +52,7 @@ class Run(NamedTuple):
     measures_squares: bool
 
 
-def fidelity(run: Run, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
+def fidelity(run: Simulation, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
     """Return doubts and remarks on whether the paths follow the equation, and the count that underflowed.
 
     `events` has the solver's counts for each step. Those of the step `decisive` may put the run in doubt.
@@ -89,7 +89,7 @@ def fidelity(run: Run, events: Mapping[float, EventCounts], decisive: float) -> 
     return Estimate({}, {"underflowed": int(seen.underflowed)}, doubts + as_remarks(remarks))
 
 
-def _on_equation(run: Run, step: float, extent: Extent) -> Iterator[Diagnostic]:
+def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagnostic]:
     sde = run.sde
     singular = singular_time_passed(sde, extent.t, extent.s)
     if singular:

@@ -146,7 +146,7 @@ def _if_rough(name: str, points: Points) -> list[Diagnostic]:
     return [doubt._replace(quantity=number) for number in NUMBERS]
 
 
-class Fit(NamedTuple):
+class FittedSlope(NamedTuple):
     slope: float
     se: float | None
 
@@ -157,7 +157,7 @@ def slope(x: Floats, y: Floats) -> Floats:
     return (np.log(y) * centred).sum(axis=-1) / (centred**2).sum()
 
 
-def power_law(x: Floats, samples: Floats) -> Fit:
+def power_law(x: Floats, samples: Floats) -> FittedSlope:
     """Return the log-log slope of the means of `samples`, of shape (paths, len(x)), and its error.
 
     A path's samples are correlated, so the standard error is the jackknife's, leaving out whole paths.
@@ -165,7 +165,7 @@ def power_law(x: Floats, samples: Floats) -> Fit:
     n, total = len(samples), samples.sum(axis=0)
     with np.errstate(all="ignore"):
         se = float(np.sqrt((n - 1) * slope(x, total - samples).var()))
-    return Fit(float(slope(x, total)), se if np.isfinite(se) else None)
+    return FittedSlope(float(slope(x, total)), se if np.isfinite(se) else None)
 
 
 def mean_and_se(samples: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ ELSEWHERE = ("outside", "absorbed", "diverged")  # the cells that follow the bin
 _UNIT = 1024  # a gap's weight is rounded to this many parts
 
 
-class Cells(NamedTuple):
+class Histogram(NamedTuple):
     """This numbers the cells of a histogram.
 
     Each time has a cell for each bin, with the last variable changing fastest, and then those of ELSEWHERE.
@@ -71,7 +71,7 @@ def share(counts: Ints, paths: int) -> tuple[Floats, Floats]:
 
 
 def bias_of_share(moves: Ints, probes: int) -> tuple[Floats, Floats]:
-    """Return the bias of each cell's share and its standard error, from the two sums of `Cells.moves`.
+    """Return the bias of each cell's share and its standard error, from the two sums of `Histogram.moves`.
 
     The standard error is at least that of one probe that moves.
     """

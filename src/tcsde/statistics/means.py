@@ -17,7 +17,7 @@ from tcsde.statistics.trust import Trust
 from tcsde.validation.arguments import Floats, Ints, Mask
 
 
-class Layout:
+class MomentColumns:
     """This names the columns of the table.
 
     The paths' tally has a row for each of `means`, and the probes' tally one for each of `all`. `companions`
@@ -60,7 +60,7 @@ class Layout:
 class Means(NamedTuple):
     """This holds the statistics of the paths and the probes, with the table's times along the last axis."""
 
-    layout: Layout
+    layout: MomentColumns
     t: Floats
     paths: int
     tally: Statistics
@@ -163,7 +163,7 @@ def at_rows(statistics: Statistics, rows: Any) -> Statistics:
 class Integrands(NamedTuple):
     sde: SDE
     observables: Mapping[str, Node]
-    layout: Layout
+    layout: MomentColumns
 
     def ranges(self) -> dict[str, Interval]:
         """Return, for each mean, the range of the values that a single path can give."""

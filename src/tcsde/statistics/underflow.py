@@ -20,7 +20,7 @@ def counted_as_underflowed(count: int, paths: int) -> str:
     return f"{count} of {paths} paths underflowed, and float64 cannot follow a state below {TINY:.0e}"
 
 
-class Underflow(NamedTuple):
+class UnderflowCheck(NamedTuple):
     """This finds what underflow puts in doubt in a table with rows at the times `t`, where E is about `s`."""
 
     sde: SDE

@@ -17,7 +17,7 @@ from tcsde.methods.base import Method
 from tcsde.methods.coupled_levels import CoupledLevels
 from tcsde.solver.hooks.uniform_error import UniformError
 from tcsde.statistics.convergence.comparison import WEAK, Comparison
-from tcsde.statistics.convergence.declared_order import Setting, declared_order
+from tcsde.statistics.convergence.declared_order import ErrorDefinition, declared_order
 from tcsde.statistics.convergence.reference import Reference
 from tcsde.statistics.probes import States
 from tcsde.statistics.steps import Steps
@@ -252,8 +252,8 @@ class Convergence(Clocked):
         return self.endpoint == "grid" and (self.error == "uniform" or not ends_on_time)
 
     def _declared_order(self, lags: bool) -> float | None:
-        setting = Setting(self.physical_stepping, lags, self.error == "uniform")
-        return declared_order(self.equation, self.checked_scheme, self.clock, setting)
+        error = ErrorDefinition(self.physical_stepping, lags, self.error == "uniform")
+        return declared_order(self.equation, self.checked_scheme, self.clock, error)
 
     def _misleading_settings(self, reached: float) -> Iterator[Diagnostic]:
         """Yield doubts on settings that hide the order of the errors. `reached` is the mean of E(T)."""

@@ -12,7 +12,7 @@ from tcsde.methods.base import Method
 from tcsde.methods.conditioning import TYPICAL_HORIZON, Conditioning
 from tcsde.solver.sampler import Sampler, Stepping
 from tcsde.statistics.bias import BIAS, extrapolated
-from tcsde.statistics.decay.analysis import Analysis, Sums
+from tcsde.statistics.decay.analysis import Analysis, DualSums
 from tcsde.statistics.decay.horizon import time_unit
 from tcsde.statistics.decay.occupation import cells_up_to
 from tcsde.statistics.totals import Totals
@@ -121,7 +121,7 @@ class Decay(Study):
         if (probes := self._conditioning.probes(cells)) is not None:
             contrasts = totals.tallies["probes"].result()
             bias = extrapolated(contrasts.mean, contrasts.se, probes.ladder, True)
-        sums = Sums(
+        sums = DualSums(
             cells=cells,
             m=totals.tallies["paths"].result().mean,
             values=each["sums"][:, :-1],

@@ -12,7 +12,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted, listed, percent, with_error
 from tcsde.solver.sampler import Sample
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
-from tcsde.statistics.histogram import ELSEWHERE, Cells, bias_of_share, share
+from tcsde.statistics.histogram import ELSEWHERE, Histogram, bias_of_share, share
 from tcsde.statistics.probes import Probed
 from tcsde.statistics.totals import Arrays, Scattered, Totals
 from tcsde.statistics.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
@@ -68,7 +68,7 @@ class Density(Timed):
         self.set_times(self.times)
         self.bias = arguments.flag(self.bias, "bias")
         self._bins = checked_bins(self.bins, self.equation.variables, len(self.t))
-        self._cells = Cells(self.equation, {name: axis.edges for name, axis in self._bins.items()})
+        self._cells = Histogram(self.equation, {name: axis.edges for name, axis in self._bins.items()})
         for name in self._bins:
             if self.own_columns.count(name) > 1:
                 raise InputError(f"the table would have two columns '{name}'. Rename the variable.", "bins")

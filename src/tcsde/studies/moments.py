@@ -16,13 +16,13 @@ from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
 from tcsde.statistics.fits import NUMBERS, Points, power_law_in_t
-from tcsde.statistics.means import Integrands, Layout, Means, at_rows
+from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.resolution import doubts_on_means
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import FEWEST_GROUPS, Tally
 from tcsde.statistics.totals import Totals
-from tcsde.statistics.underflow import Underflow
+from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.sections import Fit, Times
@@ -106,7 +106,7 @@ class Moments(Timed):
             taken = {name.removesuffix("_se") for name in self.formulas}
             self._survival = unused("survival", taken)
             self.formulas[self._survival] = self.equation.walls.alive
-        self._layout = Layout(self.equation.variables, self.formulas, self.bias)
+        self._layout = MomentColumns(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
             raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
@@ -209,7 +209,7 @@ class Moments(Timed):
         )
         table, found = means.table(), means.quantities()
         counts = arrays["underflowed"][self.back]
-        underflow = Underflow(self.equation, self.t, typical_E, counts, self.paths)
+        underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, self.paths)
         lost = underflow.on_table(found, self.formulas, self.is_random)
         varies = (
             np.array([found[name].se > 0 for name in self._layout.variable_means])

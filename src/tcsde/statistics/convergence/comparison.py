@@ -12,12 +12,12 @@ from tcsde.equations.sde import SDE, norms
 from tcsde.formulas.tree import Node, names_in
 from tcsde.statistics.bias import Biased
 from tcsde.statistics.convergence.errors import strong_errors, weak_errors
-from tcsde.statistics.convergence.order_limit import Errors, Setting, limit_of_order
+from tcsde.statistics.convergence.order_limit import Errors, Foreknown, limit_of_order
 from tcsde.statistics.convergence.reference import Reference
 from tcsde.statistics.fits import slope
 from tcsde.statistics.probes import States
 from tcsde.statistics.trust import shape_of
-from tcsde.statistics.underflow import Underflow
+from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.validation.arguments import Floats
 
 WEAK = ("error", "order", "reference")  # what is reported of each observable
@@ -93,7 +93,7 @@ class Comparison(NamedTuple):
     ) -> Estimate:
         if self.misleading:
             return found
-        setting = Setting(
+        known = Foreknown(
             self.reference.step,
             self.reference.step_exponent,
             self._coarseness(),
@@ -102,7 +102,7 @@ class Comparison(NamedTuple):
             self.lacks_milstein_term and declared is not None,
         )
         limit = limit_of_order(
-            order, found.summary[order], found.summary[f"{order}_se"] or 0.0, errors, setting
+            order, found.summary[order], found.summary[f"{order}_se"] or 0.0, errors, known
         )
         if any(one.quantity == order and one.of_reference and not one.quiet for one in found.diagnostics):
             quiet = [one._replace(quiet=True) for one in limit.diagnostics]  # the reference comes first
@@ -129,7 +129,7 @@ class Comparison(NamedTuple):
         self, sde: SDE, name: str, formula: Node, found: Estimate, horizon: float
     ) -> list[Diagnostic]:
         lost = underflowed(sde, np.concatenate([self.fine.x, self.coarse.x], axis=1)).any(axis=1).sum(axis=0)
-        underflow = Underflow(
+        underflow = UnderflowCheck(
             sde, np.array([horizon]), self.fine.s.mean(axis=0), lost[None], len(self.fine.x)
         )
         column = Biased(

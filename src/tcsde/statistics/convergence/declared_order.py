@@ -15,13 +15,13 @@ from tcsde.formulas.tree import Node, names_in, walk
 from tcsde.schemes.base import Scheme
 
 
-class Setting(NamedTuple):
+class ErrorDefinition(NamedTuple):
     physical_stepping: bool  # whether the steps are equal in t
     lags: bool  # whether the error is taken where the solution has stood still since the grid's last point
     uniform: bool
 
 
-def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> float | None:
+def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinition) -> float | None:
     """Return the strong order in the user's step, or None where no theorem gives one.
 
     The coefficients are taken to be smooth in the state.
@@ -30,14 +30,14 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, setting: Setting) -> 
         return None
     if sde.is_zero(*sde.on_the_clock):
         return 1.0
-    order = _order_in_s(sde, scheme, setting.lags)
-    if not setting.physical_stepping:
+    order = _order_in_s(sde, scheme, error.lags)
+    if not error.physical_stepping:
         return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
-    if not (setting.lags or sde.walls) and not any(
+    if not (error.lags or sde.walls) and not any(
         sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
     ):
         return 1.0  # the steps in E make no error of their own
-    if clock.scaling is None or (setting.lags and not setting.uniform):
+    if clock.scaling is None or (error.lags and not error.uniform):
         return None
     return order * clock.scaling
 

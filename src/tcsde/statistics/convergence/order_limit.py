@@ -36,7 +36,9 @@ class Errors(NamedTuple):
     hidden: Floats  # the share of each error that the reference hides
 
 
-class Setting(NamedTuple):
+class Foreknown(NamedTuple):
+    """This is what the steps and the theory say of an order, whatever the fit gives."""
+
     reference_step: float
     step_exponent: float  # the power of the step with which a step in E grows
     coarseness: float  # about how far the slopes at these steps can be from their limit
@@ -52,25 +54,25 @@ class _Drift(NamedTuple):
     se: float
 
 
-def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting: Setting) -> Estimate:
+def limit_of_order(name: str, fitted: float, se: float, errors: Errors, known: Foreknown) -> Estimate:
     """Return a doubt if the slopes surely drift, and leeway for the drift that the sample cannot rule out."""
-    q = max(setting.step_exponent, 2 * _LEAST_POWER)
+    q = max(known.step_exponent, 2 * _LEAST_POWER)
     likely, farthest = _drift(errors, q), _drift(errors, q / 2)
-    to_theory = 0.0 if setting.declared is None else setting.declared - fitted
+    to_theory = 0.0 if known.declared is None else known.declared - fitted
     found = []
     for side in (ABOVE, BELOW):
-        possible, gap = _possible(side, farthest, setting), side * to_theory
+        possible, gap = _possible(side, farthest, known), side * to_theory
         sure, size, reason = 0.0, abs(likely.size), ""
-        if side == BELOW and setting.is_sharp and gap > max(_MOST_UNSEEN / 2, _SURE * se):
+        if side == BELOW and known.is_sharp and gap > max(_MOST_UNSEEN / 2, _SURE * se):
             sure = gap
             size = 1.0
-            reason = f"a small term of the order {setting.declared:g} will lower the slopes"
+            reason = f"a small term of the order {known.declared:g} will lower the slopes"
         elif side * likely.size > _SURE * likely.se:
             sure, reason = side * likely.size - _MAYBE * likely.se, _DRIFTING[side]
         elif max(_SURE * se, SETTLED) < gap < possible + _SURE * se:
             size = gap
-            reason = f"the slope is not {setting.declared:g}, but these steps are too coarse to refute that"
-        remedy = _remedy(errors.h, setting.reference_step, max(se, SETTLED / 2) / max(size, se, SETTLED), q)
+            reason = f"the slope is not {known.declared:g}, but these steps are too coarse to refute that"
+        remedy = _remedy(errors.h, known.reference_step, max(se, SETTLED / 2) / max(size, se, SETTLED), q)
         if reason:
             doubt = Diagnostic(
                 reason, remedy, name, side=side, within=sure, of_reference=True, cause=DRIFTING
@@ -84,12 +86,12 @@ def limit_of_order(name: str, fitted: float, se: float, errors: Errors, setting:
     return Estimate({}, {}, found)
 
 
-def _possible(side: int, farthest: _Drift, setting: Setting) -> float:
+def _possible(side: int, farthest: _Drift, known: Foreknown) -> float:
     """Return the largest drift to this side that the errors and the coarseness of the steps leave open."""
     shift = side * farthest.size
-    unseen = min(shift + _MAYBE * farthest.se, setting.coarseness, _MOST_UNSEEN)
-    possible = max(unseen, shift - farthest.se, setting.coarseness if setting.coarseness > _NOT_YET else 0.0)
-    return possible + setting.logarithm if side == ABOVE else possible
+    unseen = min(shift + _MAYBE * farthest.se, known.coarseness, _MOST_UNSEEN)
+    possible = max(unseen, shift - farthest.se, known.coarseness if known.coarseness > _NOT_YET else 0.0)
+    return possible + known.logarithm if side == ABOVE else possible
 
 
 def _logs(errors: Errors) -> Floats:

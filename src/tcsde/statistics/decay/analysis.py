@@ -35,7 +35,7 @@ _POWER_LAW = ("exponent", "integral", "constant")
 _TOLERANCE = 0.01  # a value is given only if the cut-off and the inversion are each within this share of it
 
 
-class Sums(NamedTuple):
+class DualSums(NamedTuple):
     """This holds what the decay study keeps of the paths of the dual process Y."""
 
     cells: Cells
@@ -49,7 +49,7 @@ class Sums(NamedTuple):
 
 
 class Analysis:
-    def __init__(self, equation: SDE, clock: Clock, step: float, t: Floats, sums: Sums) -> None:
+    def __init__(self, equation: SDE, clock: Clock, step: float, t: Floats, sums: DualSums) -> None:
         self.equation, self.clock, self.step, self.t = equation, clock, step, t
         self.cells, self.m, self.values, self.integrals = sums.cells, sums.m, sums.values, sums.integrals
         self.diverged, self.bias, self.pairs = sums.diverged, sums.bias, sums.pairs

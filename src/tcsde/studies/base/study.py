@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 from tcsde.clocks.base import Clock, checked_clock
-from tcsde.diagnostics.fidelity import Run, fidelity
+from tcsde.diagnostics.fidelity import Simulation, fidelity
 from tcsde.diagnostics.notes import Report, notes_of
 from tcsde.diagnostics.record import Estimate, as_remarks, in_summary
 from tcsde.equations.checks.assumptions import examine
@@ -207,7 +207,7 @@ class Study(ABC):
         `events` has the solver's counts for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
-        run = Run(
+        run = Simulation(
             self.equation, self.checked_scheme, self.first_start, self.unit, self.latest, self.paths,
             self.step_lengths(decisive), self.measures_bias, self.measures_squares,
         )  # fmt: skip
