@@ -10,7 +10,7 @@ import psutil
 import pytest
 from support import ROOT, SMALL, before_scripts, command, contents, edit, mine, rows, running, wait_for
 
-from tcsde.pipeline import presence
+from tcsde.pipeline import heartbeat
 
 ENDLESS = SMALL.partition("  order:")[0] + "  means:" + SMALL.partition("means:")[2].replace("1e-2", "1e-9")
 TCSDE = ["-m", "tcsde", "run", "mine.yaml", "-c1"]
@@ -107,9 +107,9 @@ def test_a_live_runs_lock_is_respected_and_its_owner_is_named(tmp_path):
 def locks(tmp_path, monkeypatch):
     """One of a run of ours, and one of another workflow."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv(presence.VARIABLE, "")
-    monkeypatch.setattr(presence, "_BEAT", 0.1)
-    monkeypatch.setattr(presence, "_SILENCE", 2.0)
+    monkeypatch.setenv(heartbeat.VARIABLE, "")
+    monkeypatch.setattr(heartbeat, "_BEAT", 0.1)
+    monkeypatch.setattr(heartbeat, "_SILENCE", 2.0)
     (folder := tmp_path / ".snakemake/locks").mkdir(parents=True)
     (folder / "0.output.lock").write_text("results/.stamps/claims/0123\nresults/claims.md\n")
     (folder / "1.output.lock").write_text("results/theirs.csv\n")
@@ -117,7 +117,7 @@ def locks(tmp_path, monkeypatch):
 
 
 def test_a_lock_without_a_record_stays(locks):
-    assert (presence.RunHeartbeat().others, locks()) == ([], ["0", "1"])
+    assert (heartbeat.RunHeartbeat().others, locks()) == ([], ["0", "1"])
 
 
 def test_a_run_on_another_host_lives_while_it_renews_its_record_though_its_lock_is_not_seen(
@@ -125,17 +125,17 @@ def test_a_run_on_another_host_lives_while_it_renews_its_record_though_its_lock_
 ):
     with monkeypatch.context() as elsewhere:
         elsewhere.setattr(socket, "gethostname", lambda: "node7")
-        elsewhere.setattr(presence.fcntl, "flock", lambda *_: None)
-        presence.RunHeartbeat()
-    assert (presence.RunHeartbeat().others, locks()) == ([f"process {os.getpid()} on node7"], ["0", "1"])
+        elsewhere.setattr(heartbeat.fcntl, "flock", lambda *_: None)
+        heartbeat.RunHeartbeat()
+    assert (heartbeat.RunHeartbeat().others, locks()) == ([f"process {os.getpid()} on node7"], ["0", "1"])
 
 
 @pytest.mark.parametrize("age", [0, 1000])
 def test_a_run_on_another_host_that_has_fallen_silent_loses_its_locks_alone(locks, age):
-    presence.FOLDER.mkdir()
-    (record := presence.FOLDER / "elsewhere-1.run").write_text("process 1 on node7")
+    heartbeat.FOLDER.mkdir()
+    (record := heartbeat.FOLDER / "elsewhere-1.run").write_text("process 1 on node7")
     os.utime(record, (time.time() - age,) * 2)
-    assert (presence.RunHeartbeat().others, locks(), record.exists()) == ([], ["1"], False)
+    assert (heartbeat.RunHeartbeat().others, locks(), record.exists()) == ([], ["1"], False)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_a_run_on_another_host_that_has_fallen_silent_loses_its_locks_alone(lock
 )
 def test_the_lock_of_a_killed_run_is_cleared_whichever_jobs_it_had(locks, tmp_path, file):
     (tmp_path / ".snakemake/locks/0.output.lock").write_text(f"results/{file}\n")
-    presence.FOLDER.mkdir()
-    (record := presence.FOLDER / "elsewhere-1.run").touch()
+    heartbeat.FOLDER.mkdir()
+    (record := heartbeat.FOLDER / "elsewhere-1.run").touch()
     os.utime(record, (0, 0))
-    assert (presence.RunHeartbeat().others, locks()) == ([], ["1"])
+    assert (heartbeat.RunHeartbeat().others, locks()) == ([], ["1"])

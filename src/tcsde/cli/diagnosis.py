@@ -82,8 +82,8 @@ def of_a_full_disk(text: str) -> str:
 
 def _of_snakemake(error: Any, session: Session) -> str:
     kind, text = getattr(error, "exception", ""), error.getMessage().strip()
-    if kind == "LockException" and session.presence.others:
-        who = listed(session.presence.others)
+    if kind == "LockException" and session.heartbeat.others:
+        who = listed(session.heartbeat.others)
         return f"another run works in this folder: {who}. Wait for it, end it, or use --directory."
     if kind == "LockException":
         return "another workflow has locked this folder. If none is running, clear that with --unlock."

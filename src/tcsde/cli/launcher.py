@@ -14,7 +14,7 @@ from tcsde.disk.package_files import snakefile
 from tcsde.experiments import reader
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
 from tcsde.outputs.receipts import refuse_strange_report
-from tcsde.pipeline import adapter, interpreter, presence
+from tcsde.pipeline import adapter, heartbeat, interpreter
 from tcsde.pipeline.inputs import PAPER, merged
 from tcsde.pipeline.plan import Plan
 from tcsde.pipeline.products import CLAIMS
@@ -50,7 +50,7 @@ def run(words: Sequence[str], report: bool, show_log: bool = False) -> int:
     page, draft = options.directory / "report.html", None
     if report and not options.is_dry:
         refuse_strange_report(page)
-        draft = (options.directory / presence.FOLDER / page.name).absolute()
+        draft = (options.directory / heartbeat.FOLDER / page.name).absolute()
         draft.unlink(missing_ok=True)
     home.provide(options.directory)
     try:
@@ -79,7 +79,7 @@ def _handing_over(plan: Plan) -> Iterator[None]:
         yield
     finally:
         Session.checked = None
-        presence.leave()
+        heartbeat.leave()
         for number, handler in handlers.items():
             signal.signal(number, handler)
 

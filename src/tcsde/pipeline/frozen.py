@@ -8,7 +8,7 @@ from typing import Any
 from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import fingerprint
 from tcsde.messages.errors import InputError
-from tcsde.pipeline.presence import FOLDER
+from tcsde.pipeline.heartbeat import FOLDER
 
 
 def _file(name: str) -> Path:

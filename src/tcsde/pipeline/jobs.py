@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tcsde.outputs.receipts import Origin, Receipt
-from tcsde.pipeline import failures, interpreter, presence
+from tcsde.pipeline import failures, heartbeat, interpreter
 
 
 class Job:
@@ -20,7 +20,7 @@ class Job:
 
     def __enter__(self) -> "Job":
         interpreter.collect_garbage_seldom()
-        presence.end_with_the_run()
+        heartbeat.end_with_the_run()
         self.note("")
         return self
 

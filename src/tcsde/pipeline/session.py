@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from tcsde.disk.atomic_writes import remove_drafts
 from tcsde.disk.package_files import fingerprint
 from tcsde.messages.errors import InputError, SolverError
-from tcsde.pipeline import adapter, failures, frozen, interpreter, leftovers, presence, slurm, stages
+from tcsde.pipeline import adapter, failures, frozen, heartbeat, interpreter, leftovers, slurm, stages
 from tcsde.pipeline.plan import Plan
 from tcsde.pipeline.products import CLAIMS, Products
 
@@ -63,13 +63,13 @@ class Session:
         workflow = self.workflow
         given = ([], config) if workflow.is_module else (workflow.configfiles, workflow.settings)
         self.plan = (not workflow.is_module and self.checked) or Plan(*given, workflow.home)
-        self.presence = presence.of_this_run()
+        self.heartbeat = heartbeat.of_this_run()
         self.products = Products(self.plan, workflow.results)
         if not workflow.is_dry_run:
             self.products.outdate()
         os.environ[self.variable] = f"{frozen.keep(self.plan.content)}-{self.products.new_stamp}"
         os.environ.pop(stages.KEEP, None)
-        if not self.presence.others:
+        if not self.heartbeat.others:
             remove_drafts(workflow.results)
         if not workflow.is_module:
             Session.latest, self.notices = self, leftovers.notices(self.plan, self.products)
@@ -79,7 +79,7 @@ class Session:
     def _join(self) -> None:
         """Rebuild the plan from the run's copy of the input, in a job that parses the Snakefile again."""
         if self.workflow.is_on_a_node:
-            os.environ.pop(presence.VARIABLE, None)
+            os.environ.pop(heartbeat.VARIABLE, None)
         content, _, stamp = os.environ.get(self.variable, "").partition("-")
         self.plan = Plan([], frozen.read(content))
         self.products = Products(self.plan, self.workflow.results, stamp)
@@ -105,7 +105,7 @@ class Session:
         self._is_stopping = True
         if not self.stop_cause:
             self.signal, self.stop_cause = number, f"interrupted. {_RESUME}"
-        self.presence.end_jobs()
+        self.heartbeat.end_jobs()
         raise KeyboardInterrupt
 
     def _take_cancellation(self, job: str, state: str) -> None:
