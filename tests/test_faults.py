@@ -5,7 +5,7 @@ import pytest
 from support import before_scripts, command, contents, edit, mine, python
 
 from tcsde.disk import atomic_writes
-from tcsde.outputs import shards
+from tcsde.pipeline.stages import read_archive
 
 
 def test_damaged_shards_are_computed_again_and_the_next_run_has_nothing_to_do(folder, finished):
@@ -27,7 +27,7 @@ def test_a_changed_byte_or_another_ranges_shard_is_noticed(folder):
     second.write_bytes(content)
     content[-400] ^= 1
     first.write_bytes(content)
-    assert [shards.read(shard) is None for shard in (first, second, third)] == [True, True, False]
+    assert [read_archive(shard) is None for shard in (first, second, third)] == [True, True, False]
 
 
 @pytest.mark.slow

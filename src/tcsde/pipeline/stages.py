@@ -1,21 +1,28 @@
-"""The shards that a job makes or reads. A shard is what one stage made of one range of paths."""
+"""The shards that a job makes or reads.
+
+A shard is what one stage made of one range of paths, as a NumPy archive, whose checksums expose damage.
+"""
 
 import os
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from tcsde.disk.atomic_writes import replacing
 from tcsde.disk.package_files import digest
 from tcsde.experiments.settings import build
 from tcsde.messages.errors import InputError
-from tcsde.outputs import shards
 from tcsde.pipeline.jobs import Job
 from tcsde.statistics.totals import Arrays
 from tcsde.studies.base.study import Study
 
 KEEP = "TCSDE_KEEP_SHARDS"  # set in a run that forces nothing
+
+_LABEL = "_label"
 
 
 def shard_name(stage: str, paths: range) -> str:
@@ -37,14 +44,14 @@ class Shards(NamedTuple):
         """Return the arrays of these stages together. A shard that cannot be read is computed again."""
         arrays: Arrays = {}
         for stage in stages:
-            found = shards.read(self.file(stage))
+            found = read_archive(self.file(stage))
             arrays |= self._mend(stage) if found is None else found
         return arrays
 
     def write(self, stage: str, arrays: Arrays) -> None:
         if self.job.param("code") != digest("numerics"):  # it would be filed under the other code's name
             raise InputError("tcsde has changed since this run began. Start the run again.")
-        shards.write(self.file(stage), arrays)
+        write_archive(self.file(stage), arrays)
 
     def _mend(self, stage: str) -> Arrays:
         """Compute a damaged shard again. It keeps its date, or Snakemake would redo all that uses it."""
@@ -66,11 +73,11 @@ def to_compute(job: Job, stage: str) -> Iterator[Shards]:
     tasks = job.param("tasks")
     for key, first, settings in tasks:
         own = Shards(job, job.output.parents[1] / key, build(settings), range(first, settings["paths"]))
-        if not os.environ.get(KEEP) or shards.read(own.file(stage)) is None:
+        if not os.environ.get(KEEP) or read_archive(own.file(stage)) is None:
             job.note(f"Making {own.file(stage)}\n")
             yield own
     if len(tasks) > 1:  # Snakemake waits for one file
-        shards.write(job.output, {})
+        write_archive(job.output, {})
 
 
 def studies_of(job: Job) -> list[Study]:
@@ -85,3 +92,25 @@ def all_shards(job: Job, run: int, study: Study) -> Iterator[Arrays]:
     key, stops = job.param("splits")[run]
     for ends in pairwise([0, *stops]):
         yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.method.stages)
+
+
+def _label(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
+
+
+def write_archive(path: Path, arrays: Arrays) -> None:
+    content: dict[str, Any] = {_LABEL: np.array(_label(path)), **arrays}
+    with replacing(path) as stream:
+        np.savez(stream, **content)
+
+
+def read_archive(path: Path) -> Arrays | None:
+    """Return a shard's arrays, or None if the file is missing, truncated, damaged or another shard."""
+    try:
+        with path.open("rb") as stream, np.load(stream) as archive:
+            arrays = {name: archive[name] for name in archive.files}
+        return arrays if str(arrays.pop(_LABEL)) == _label(path) else None
+    except MemoryError:
+        raise
+    except Exception:  # damage shows as any of a dozen errors from zipfile and NumPy
+        return None
