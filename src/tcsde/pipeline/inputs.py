@@ -1,13 +1,20 @@
-"""Which experiments a run is asked for: those of its files and its --config, or else the paper's."""
+"""Which experiments a run is asked for: those of its files and its --config, or else the paper's.
 
+A run keeps a copy of them for its cluster jobs, which each parse the Snakefile again.
+"""
+
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from tcsde.disk.atomic_writes import write_text
+from tcsde.disk.package_files import fingerprint
 from tcsde.experiments import reader
 from tcsde.experiments.loading import blaming
 from tcsde.messages.errors import InputError
+from tcsde.pipeline.heartbeat import FOLDER
 
 PAPER = "config.yaml"  # beside the Snakefile
 
@@ -62,3 +69,26 @@ def _amends_paper(given: Any, overrides: Mapping[str, Any]) -> bool:
         isinstance(e, Mapping) and "study" in e for e in extra.values()
     )
     return isinstance(given, Mapping) and "experiments" not in given and not whole
+
+
+def _copy_file(name: str) -> Path:
+    return FOLDER / f"input-{name}.json"
+
+
+def _plain(value: Any) -> Any:
+    return dict(value) if isinstance(value, Mapping) else str(value)
+
+
+def keep_copy(content: Any) -> str:
+    """Write a JSON copy of the experiments, and return the name under which `read_copy` finds it."""
+    text = json.dumps(content, default=_plain)
+    write_text(_copy_file(fingerprint(text)), text)
+    return fingerprint(text)
+
+
+def read_copy(name: str) -> Any:
+    try:
+        return json.loads(_copy_file(name).read_bytes())
+    except (OSError, ValueError):
+        problem = "this job cannot read the run's experiments. Run in a folder that all nodes share."
+        raise InputError(problem, str(_copy_file(name))) from None

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 from tcsde.disk.atomic_writes import remove_drafts
 from tcsde.disk.package_files import fingerprint
 from tcsde.messages.errors import InputError, SolverError
-from tcsde.pipeline import adapter, failures, frozen, heartbeat, interpreter, leftovers, slurm, stages
+from tcsde.pipeline import adapter, failures, heartbeat, inputs, interpreter, leftovers, slurm, stages
 from tcsde.pipeline.plan import Plan
 from tcsde.pipeline.products import CLAIMS, Products
 
@@ -67,7 +67,7 @@ class Session:
         self.products = Products(self.plan, workflow.results)
         if not workflow.is_dry_run:
             self.products.outdate()
-        os.environ[self.variable] = f"{frozen.keep(self.plan.content)}-{self.products.new_stamp}"
+        os.environ[self.variable] = f"{inputs.keep_copy(self.plan.content)}-{self.products.new_stamp}"
         os.environ.pop(stages.KEEP, None)
         if not self.heartbeat.others:
             remove_drafts(workflow.results)
@@ -81,7 +81,7 @@ class Session:
         if self.workflow.is_on_a_node:
             os.environ.pop(heartbeat.VARIABLE, None)
         content, _, stamp = os.environ.get(self.variable, "").partition("-")
-        self.plan = Plan([], frozen.read(content))
+        self.plan = Plan([], inputs.read_copy(content))
         self.products = Products(self.plan, self.workflow.results, stamp)
 
     def start(self) -> None:
