@@ -15,6 +15,7 @@ import numba
 import numpy as np
 import psutil
 import pytest
+import warm_start
 
 from tcsde.experiments import reader
 from tcsde.experiments.loading import from_mapping
@@ -80,13 +81,18 @@ def experiment(keys):
 
 
 def python(*arguments, cwd=None, ok=True, **variables):
-    """Run Python, and return what it printed."""
-    done = subprocess.run(
-        [sys.executable, *map(str, arguments)], cwd=cwd, env=os.environ | variables, text=True,
-        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900,
-    )  # fmt: skip
-    assert (done.returncode == 0) == ok, done.stdout
-    return done.stdout.replace(f"{COMPILING}\n", "")
+    """Run Python, and return what it printed. With any `variables`, it is surely a new process."""
+    words = list(map(str, arguments))
+    if warm_start.can_run(words) and not variables:
+        status, output = warm_start.run(words, cwd or Path.cwd(), timeout=900)
+    else:
+        done = subprocess.run(
+            [sys.executable, *words], cwd=cwd, env=os.environ | variables, text=True,
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=900,
+        )  # fmt: skip
+        status, output = done.returncode, done.stdout
+    assert (status == 0) == ok, output
+    return output.replace(f"{COMPILING}\n", "")
 
 
 def snakemake(cwd, *arguments, root=ROOT, **options):
