@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     os.environ["TCSDE_CACHE"] = str(config.cache.mkdir("kernels"))
     os.environ["MPLBACKEND"] = "agg"
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on the cores that the workers need
     gc.set_threshold(50_000)  # sympy and numba keep most of what they make
 
 

@@ -119,7 +119,7 @@ def test_a_refused_submission_is_explained_in_slurms_own_words(cluster, tmp_path
 
 @pytest.mark.slow
 def test_an_aggregation_that_fails_on_a_node_loses_no_table(cluster, folder, finished):
-    cluster()
+    cluster("off", 6)  # which keeps the pauses between two polls short
     edit(folder / "mine.yaml", "paths: 70", "paths: 70\n    theory: {x_mean: 1}")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
     output = command(folder, *TCSDE[2:], ok=False, **before_scripts(folder, "aggregate", limit))
