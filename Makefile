@@ -7,6 +7,8 @@ READY = $(VENV)/.installed
 PIP = $(BIN)/python -m pip --quiet --quiet --disable-pip-version-check
 # A job's start is mostly imports, so the package is byte-compiled even where Python would not do it.
 COMPILE = $(BIN)/python -m compileall -q src
+# pip would do that to the other packages on one core, and to their own tests too.
+COMPILE_PACKAGES = $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/site-packages/.*/tests?/' $(VENV)/lib || true
 PYTEST = $(COMPILE) && $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: all compiled verify expected report lint lock
@@ -20,7 +22,8 @@ $(READY): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tcsde needs Python 3.11 or later: make PYTHON=python3.12")'
 	@echo "Installing into $(VENV), which takes a minute or two."
 	@$(PYTHON) -m venv $(VENV)
-	@$(PIP) install --no-deps --requirement requirements.lock
+	@$(PIP) install --no-deps --no-compile --requirement requirements.lock
+	@$(COMPILE_PACKAGES)
 	@$(PIP) install --no-deps --editable .
 	@touch $@
 
