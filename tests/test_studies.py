@@ -190,16 +190,13 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
         (SDE("(s - 8)*x", 0, 1), Stable(0.7), "does not decay"),
         (SDE("-x - x**3", "x", 5), tcsde.Gamma(1, 1), "index 1"),
         (SDE("-x - x**3", "x", 5), tcsde.Bernstein("(r + 1)^0.7 - 1"), "index 1"),
-        (
-            SDE("-a*x", "x", 1, parameters={"a": 0.2}),
-            Stable(0.9),
-            "not decay",
-        ),  # paths die out, the mean grows
+        (SDE("-a*x", "x", 1, parameters={"a": 0.2}), Stable(0.9), "not decay"),  # paths die, the mean grows
         (SDE("-a*x", "x", 1, parameters={"a": 0.45}), Stable(0.9), "not decay"),
     ],
 )
 def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
-    result = tcsde.decay(sde, clock, step=0.01, paths=1000, bias=False)
+    paths = 32 if sde.is_zero("diffusion") else 1000  # without noise, all are alike
+    result = tcsde.decay(sde, clock, step=0.01, paths=paths, bias=False)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
     assert result.table.query("t >= 1e10").mean_square.isna().all()
