@@ -103,7 +103,7 @@ def code_of(kind: type, but: Container[str]) -> str:
     The methods that are named in `but` are left out, and so are all docstrings.
     """
     methods = [
-        part for base in kind.__mro__ for part in vars(base).values() if isinstance(part, FunctionType)
+        part for base in kind.__mro__[:-1] for part in vars(base).values() if isinstance(part, FunctionType)
     ]
     own = [one.__code__ for one in methods if not (one.__name__.startswith("__") or one.__name__ in but)]
     return fingerprint(kind.__qualname__, *map(_instructions, own))

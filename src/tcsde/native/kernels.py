@@ -142,7 +142,13 @@ def cached(name: str | Named, source: Callable[[], Source]) -> Kernel:
 
 
 def is_compiled(name: str) -> bool:
-    return name in _loaded or disk_cache.has(_entry(name))
+    return name in _loaded or _was_on_disk(name)
+
+
+@cache
+def _was_on_disk(name: str) -> bool:
+    """Look only once. A stale answer does no harm, since a kernel is always read before it is compiled."""
+    return disk_cache.has(_entry(name))
 
 
 @cache

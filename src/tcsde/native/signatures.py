@@ -17,7 +17,6 @@ from tcsde.native.language import Doubles, Integers
 from tcsde.native.properties import cached_property
 
 _ELEMENTS: dict[Any, Any] = {Doubles: np.float64, Integers: np.int64}
-_INTEGERS, _REALS = (int, Integral), (float, Real)  # the plain types first, which are quick to test
 
 
 @dataclass_transform()
@@ -82,20 +81,27 @@ def c_values(hints: Mapping[str, Any], values: Sequence[Any], owner: str) -> Ite
 
 def _flattened(hint: Any, value: Any, name: str, owner: str = "a kernel") -> list[Any]:
     """Return the numbers and addresses that a value consists of, in the order of `_c_types`."""
-    if hint is int and isinstance(value, _INTEGERS) and -(2**63) <= int(value) < 2**64:
-        return [int(value)]
-    if hint is float and isinstance(value, _REALS):
-        return [float(value)]
-    if hint in _ELEMENTS and _is_array(value, _ELEMENTS[hint]):
-        return [value.ctypes.data]
-    if issubclass(hint, (tuple, Record)) and isinstance(value, hint):
-        words = []
-        for field, kind in fields(hint).items():
-            words += _flattened(kind, getattr(value, field), field, hint.__name__)
-        return words
-    wanted = f"a C-contiguous {_ELEMENTS[hint].__name__} array" if hint in _ELEMENTS else hint.__name__
+    if not (issubclass(hint, (tuple, Record)) and isinstance(value, hint)):
+        return [_word(hint, value, name, owner)]
+    words = []
+    for field, kind in fields(hint).items():
+        part = getattr(value, field)
+        if type(part) is kind is float or (type(part) is kind is int and -(2**63) <= part < 2**64):
+            words.append(part)  # most fields, and every call of a solver waits for this
+        elif kind in _ELEMENTS:
+            words.append(_word(kind, part, field, hint.__name__))
+        else:
+            words += _flattened(kind, part, field, hint.__name__)
+    return words
+
+
+def _word(hint: Any, value: Any, name: str, owner: str) -> int | float:
+    element = _ELEMENTS.get(hint)
+    if element and isinstance(value, np.ndarray) and value.dtype == element and value.flags.c_contiguous:
+        return value.ctypes.data
+    if hint is int and isinstance(value, Integral) and -(2**63) <= int(value) < 2**64:
+        return int(value)
+    if hint is float and isinstance(value, Real):
+        return float(value)
+    wanted = f"a C-contiguous {element.__name__} array" if element else hint.__name__
     raise TypeError(f"{name} of {owner} must be {wanted}, not this {type(value).__name__}")
-
-
-def _is_array(value: Any, element: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype == element and value.flags.c_contiguous
