@@ -259,6 +259,8 @@ def _entry_point(lowered: Any, name: str) -> Any:
     entry = ir.Function(
         module, ir.FunctionType(INT, [leaf for kind in kinds for leaf in _leaves(kind)]), name
     )
+    entry.attributes.add("noinline")  # llvmlite writes the next attribute only beside another
+    entry.attributes.alignstack = 64  # or a spilled vector may straddle two cache lines
     for argument, kind in zip(entry.args, _leaf_types(signature.args), strict=True):
         if isinstance(kind, _RecordAddress):
             argument.attributes.dereferenceable = 8 * signatures.size_in_words(kind.record)
