@@ -9,8 +9,9 @@ from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.grid import kernels_of
 from tcsde.clocks.sampling.running import Running, read_grid
 from tcsde.native.kernels import Named
-from tcsde.native.language import Doubles, Integers, call, inline, offset
+from tcsde.native.language import Doubles, Integers, call, disjoint, inline, offset
 from tcsde.native.signatures import Record
+from tcsde.native.vecmath import least
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
@@ -41,8 +42,9 @@ def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
     paths = offset(walk.batch.numbers, walk.batch.ledger[PLACE])
     reached = offset(walk.levels.w, route.rows + row(_READING, 0))
     call(route.clock.read, route.clock, paths, lanes, t, reached, walk.batch.control)
-    for j in range(lanes):
-        reached[j] += route.lead
+    if route.lead:
+        for j in range(lanes):
+            reached[j] += route.lead
     return reached
 
 
@@ -63,19 +65,26 @@ def _mark_stops(route: _Route, walk: Walk, step: int, lanes: int) -> bool:
     return n < stops.number
 
 
+@disjoint
+def _set_increments(
+    w: Doubles, reached: Doubles, lengths: Doubles, t_old: float, t_new: float, step: int, width: int
+) -> None:
+    for j in range(width):
+        s_old, s_new = w[row(S_NEW, 0) + j], reached[j]
+        set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
+        w[row(STEPS, 0) + j], lengths[j] = step + 1, s_new - s_old
+
+
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
-    w, width, lengths = walk.levels.w, padded(lanes), walk.noises.steps.lengths
+    w, width = walk.levels.w, padded(lanes)
     if step == 0:
         for at in range(route.clock.size):
             route.clock.memory[at] = 0.0
     if _mark_stops(route, walk, step, lanes):  # otherwise the increment ends at the last stop
         _read_clock(route, walk, (step + 1) * route.step, lanes)
     horizon, reached = walk.stops.times[walk.stops.number - 1], offset(w, route.rows + row(_READING, 0))
-    t_old, t_new = min(step * route.step, horizon), min((step + 1) * route.step, horizon)
-    for j in range(width):
-        s_old, s_new = w[row(S_NEW, 0) + j], reached[j]
-        set_increment(w, j, Increment(t_old, t_new, s_old, s_new, s_new - s_old))
-        w[row(STEPS, 0) + j], lengths[j] = step + 1, s_new - s_old
+    t_old, t_new = least(step * route.step, horizon), least((step + 1) * route.step, horizon)
+    _set_increments(w, reached, walk.noises.steps.lengths, t_old, t_new, step, width)
     return across_lanes(walk.noises, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
 
 
