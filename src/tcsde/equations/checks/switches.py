@@ -5,7 +5,7 @@ The flanks of a bell such as exp(-((t - 1)/w)^2), or of a tanh, count too. A pul
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -136,11 +136,16 @@ class Section(NamedTuple):
 def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
     """Yield a section for each coefficient, variable and name in which there may be an edge."""
     for coefficient in sde.parsed:
-        if any(_arguments(part, True) for formula in sde.formulas(coefficient) for part in walk(formula)):
+        if _may_switch(tuple(sde.formulas(coefficient))):
             for i in range(sde.dim):
                 yield from (
                     Section(sde, coefficient, i, name, extent) for name in _switches(sde, coefficient, i)
                 )
+
+
+@lru_cache
+def _may_switch(formulas: tuple[Node, ...]) -> bool:
+    return any(_arguments(part, True) for formula in formulas for part in walk(formula))
 
 
 def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple[Node, Node]]]:
