@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_within
+from support import assert_within, mittag_leffler
 
 import tcsde
 from tcsde import SDE, Identity, Stable, TcsdeWarning, moments
@@ -116,6 +116,14 @@ def test_between_walls_the_bias_is_known_about_as_well_as_the_value(step):
     assert row.call_bias_se < 1.5 * row.call_se
     assert row.survival_bias_se < 1.5 * row.survival_se
     assert_within(row.call - row.call_bias, 0.534965, np.hypot(row.call_se, row.call_bias_se))
+
+
+def test_so_it_is_at_a_reflecting_wall():
+    """The path is the modulus of an Ornstein-Uhlenbeck process, whose mean square is known."""
+    row = moments(SDE("-x", 1, 0.5, reflecting={"x": [0, None]}), Stable(0.7), 1, 0.1, 600_000).table.iloc[0]
+    wanted, se = 0.5 - 0.25 * mittag_leffler(0.7, -2), np.hypot(row.mean_square_se, row.mean_square_bias_se)
+    assert row.mean_square_bias_se < 1.5 * row.mean_square_se
+    assert_within(row.mean_square - row.mean_square_bias, wanted, se)
 
 
 @pytest.mark.parametrize("stepping", ["operational", "physical"])

@@ -138,10 +138,10 @@ class Sampler:
         return self._solver.sde.dim
 
     @property
-    def absorbing_sides(self) -> int:
-        """This is 0 if no wall absorbs. Otherwise it is 2 if some variable lies between two walls, or 1."""
+    def walled_sides(self) -> int:
+        """This is 0 without walls. It is 2 if a wall absorbs and a variable lies between two, and else 1."""
         walls = self._solver.sde.walls
-        return (2 if walls.enclose else 1) if walls.absorbs.any() else 0
+        return 2 if walls.absorbs.any() and walls.enclose else int(bool(walls))
 
     @property
     def clock(self) -> Clock:

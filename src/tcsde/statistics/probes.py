@@ -27,7 +27,7 @@ _MOST_DIVISIONS, _DIVISIONS_AT_0 = 220, 7  # the first spans the range of float6
 
 # The number of probes follows from counts of steps alone, so that no tuning of the solver changes a column.
 _SHARE = 1 / 16  # of the study's steps, that the probes take at their finest level
-# A wall may stop a path at one level and not at another, the more often the fewer the steps. So there the
+# A path may meet a wall at one level and not at another, the more often the fewer the steps. So there the
 # share is so many times as large, and so many probes for each path are added, divided by its steps.
 _AT_WALLS, _PER_STEP_AT_WALLS = 3, 2
 _FREE_STEPS = 5e6  # a few hundredths of a second, for which a small run gets a probe for each path
@@ -146,7 +146,7 @@ class Probes:
         """Return the numbers of the pairs of probes that these paths own."""
         own = self.sampler.steps + _STEPS_PER_TIME * len(self.sampler.times)
         share = _SHARE * own / self.steps
-        if sides := self.sampler.absorbing_sides:
+        if sides := self.sampler.walled_sides:
             more = _PER_STEP_AT_WALLS * sides / (self.sampler.steps + 1)
             share = _AT_WALLS * share + more * min(1.0, share / _SHARE**2)  # less where a probe is costly
 
