@@ -152,13 +152,12 @@ ADVANCE, EVALUATE = 0, 1  # what an equation's kernel can be asked to do
 
 @expanded
 def padded(lanes: int) -> int:
-    """Return the width that so many lanes are run in.
+    """Return the width that 1 to LANES lanes are run in: 1 for a single lane, or else a multiple of VECTOR.
 
-    The bound shows LLVM that no loop leaves its row, but only if it is the last operation. Otherwise LLVM
-    takes one vector at a time, which costs up to 40%.
+    The mask shows LLVM that no loop leaves its row. With a minimum in its place, LLVM takes one vector at a
+    time on some processors, which costs up to 60%.
     """
-    whole = ((lanes + (VECTOR - 1)) & -VECTOR) - select(lanes == 1, VECTOR - 1, 0)
-    return select(whole < LANES, whole, LANES)
+    return (((lanes - 1) | select(lanes == 1, 0, VECTOR - 1)) & (LANES - 1)) + 1
 
 
 class Increment(NamedTuple):
