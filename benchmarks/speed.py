@@ -94,7 +94,9 @@ def _speed_figure(fields: list[Field]) -> None:
         ax.bar_label(bars, fmt="%.1f", padding=3, fontsize="small")
         ax.set_title(ours["work"], loc="left")
         ax.invert_yaxis()
-    axes[-1].set(xlabel="nanoseconds for one step or increment, on one core", xlim=(0.7, 400))
+    times = [row["one"] for ours, floor, peers in fields for row in (floor or ours, *peers)]
+    label = "nanoseconds for one step or increment, on one core"
+    axes[-1].set(xlabel=label, xlim=(min(times) / 2, 2 * max(times)))
     figure.savefig(DOCS / "speed.png")
 
 
