@@ -106,7 +106,7 @@ def test_every_study_counts_diverged_paths_and_averages_no_survivors(example2):
 
 @ignoring_statistics
 def test_example_4_2_has_the_known_mean_square(example2):
-    table = tcsde.moments(example2, Stable(0.9), list(MEAN_SQUARE), 1e-4, 20_000).table
+    table = tcsde.moments(example2, Stable(0.9), list(MEAN_SQUARE), 1e-4, 20_000, bias=False).table
     assert_within(table.mean_square, list(MEAN_SQUARE.values()), table.mean_square_se)
 
 
@@ -167,7 +167,7 @@ def test_decay_without_noise_equals_the_closed_form():
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 @pytest.mark.parametrize("clock", [Stable(0.6), tcsde.TemperedStable(0.7, 1), Identity()], ids=repr)
 def test_decay_agrees_with_plain_monte_carlo(example2, clock):
-    given = {"times": [0.5, 1, 3], "step": 4e-3, "paths": 20_000}
+    given = {"times": [0.5, 1, 3], "step": 4e-3, "paths": 20_000, "bias": False}
     conditioned, plain = (
         tcsde.decay(example2, clock, **given).table,
         tcsde.moments(example2, clock, seed=2, **given).table,
