@@ -71,6 +71,11 @@ _DRIFTS: dict[str, tuple[str, Any, Any]] = {
         lambda x: -math.sinh(x) / math.cosh(x) ** 2 - 1,
     ),
     "erf": ("-erf(x)", lambda x: -math.erf(x), lambda x: -2 / math.sqrt(math.pi) * math.exp(-x * x)),
+    "erfc": (
+        "erfc(x) - 1",
+        lambda x: math.erfc(x) - 1,
+        lambda x: -2 / math.sqrt(math.pi) * math.exp(-x * x),
+    ),
     "exp": ("1 - exp(x)", lambda x: 1 - math.exp(x), lambda x: -math.exp(x)),
     "expm1": ("-expm1(x)", lambda x: -math.expm1(x), lambda x: -math.exp(x)),
     "floor": ("floor(x/9) - x^3", lambda x: math.floor(x / 9) - x * x * x, lambda x: -3 * x * x),

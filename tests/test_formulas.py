@@ -160,10 +160,16 @@ def test_a_comparison_switches_a_drift_off():
         ("mittag_leffler(1, 2, x)", math.expm1(2) / 2),
         ("mittag_leffler(0.5, -x)", math.exp(4) * math.erfc(2)),
         ("mittag_leffler(0.7, -1e9*x)", 5e-10 / math.gamma(0.3)),
+        ("erfc(10*x)", math.erfc(20)), ("mod(x, 0.75)", 0.5), ("mod(-x, 0.75)", 0.25), ("mod(x, -3)", -1),
     ],
 )  # fmt: skip
 def test_special_functions_have_their_closed_forms(formula, wanted):
     assert evaluate(parse(formula, ["x"]), {"x": 2.0}) == pytest.approx(wanted, rel=1e-9, abs=0)
+
+
+def test_a_nest_of_mod_is_refused_before_it_outgrows_the_memory():
+    with pytest.raises(tcsde.InputError, match="fewer calls inside one another"):
+        parse("mod(" * 22 + "x" + ", x)" * 22, ["x"])
 
 
 @given(st.floats(0.1, 2), st.floats(0.05, 4), st.floats(-1, 1))

@@ -112,6 +112,7 @@ RANGES = {
     "asin": BELOW_ONE,
     "acos": BELOW_ONE,
     "erf": np.concatenate([spread(1e-320, 1e308, signed=True), np.linspace(0, 7, 701)]),
+    "erfc": np.concatenate([spread(1e-320, 26, signed=True), np.linspace(-7, 26, 3301)]),
 }
 
 

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
     Parsed = tuple[tuple[Node, ...], ...] | UserFunction  # a coefficient, with a row for each variable
 
-_SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "whole")
+_SMOOTH = ("exp", "expm1", "sin", "cos", "sinh", "cosh", "tanh", "atan", "asinh", "erf", "erfc", "whole")
 
 
 class SymbolicSDE:

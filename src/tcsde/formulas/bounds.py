@@ -47,6 +47,7 @@ def _of_operation(op: str, parts: list[Interval]) -> Interval:
         "sin": (-1.0, 1.0),
         "cos": (-1.0, 1.0),
         "cosh": (1.0, math.inf),
+        "erfc": (math.erfc(high), math.erfc(low)),
     }
     return known.get(op, ANY)
 

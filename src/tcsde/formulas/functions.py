@@ -22,6 +22,12 @@ def _erf(x: Any) -> Any:
     return erf(x)
 
 
+def _erfc(x: Any) -> Any:
+    from scipy.special import erfc
+
+    return erfc(x)
+
+
 def _gamma(x: Any) -> Any:
     from scipy.special import gamma
 
@@ -39,6 +45,7 @@ FUNCTIONS = {
     "cos": Function(np.cos, vecmath.cos, ("-sin(u)",)),
     "cosh": Function(np.cosh, vecmath.cosh, ("sinh(u)",)),
     "erf": Function(_erf, vecmath.erf, ("2/sqrt(pi) * exp(-u^2)",)),
+    "erfc": Function(_erfc, vecmath.erfc, ("-2/sqrt(pi) * exp(-u^2)",)),
     "exp": Function(np.exp, vecmath.exp, ("exp(u)",)),
     "expm1": Function(np.expm1, vecmath.expm1, ("exp(u)",)),
     "floor": Function(np.floor, language.floor, ("0",)),
@@ -66,6 +73,7 @@ SHORTHANDS = {
     "ln": "log(u)",
     "log10": "log(u)/log(10)",
     "log2": "log(u)/log(2)",
+    "mod": "u - v*floor(u/v)",
     "pow": "u^v",
     "sqrt": "u^0.5",
 }

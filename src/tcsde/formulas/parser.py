@@ -26,11 +26,12 @@ _TOKEN = re.compile(
 # The fewest and the most arguments of the functions that do not take just one.
 _ARGUMENTS = {
     **dict.fromkeys(("min", "max"), (2, math.inf, "two or more arguments")),
-    **dict.fromkeys(("pow", "atan2", "arctan2"), (2, 2, "two arguments")),
+    **dict.fromkeys(("pow", "mod", "atan2", "arctan2"), (2, 2, "two arguments")),
     "mittag_leffler": (2, 3, "the arguments (alpha, z) or (alpha, beta, z)"),
 }
 # Beside a parameter or a variable of such a name, gamma(1 - x) may be a product that lacks its *.
-_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2")
+_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2", "erfc")
+_GROWTH = 4  # parts of a tree, for each character that a formula may have
 
 
 class _Token(NamedTuple):
@@ -161,7 +162,10 @@ class _Parser:
         return Node("number", value=value)
 
     def expanded(self, formula: str, args: list[Node], start: _Token) -> Node:
-        return self.folded(substitute(template(formula), dict(zip("uv", args, strict=False))), start)
+        node = substitute(template(formula), dict(zip("uv", args, strict=False)))
+        if len(walk(node)) > _GROWTH * limits.FORMULA_LENGTH.value:  # each mod doubles its arguments
+            self.fail("this part is too long. Write it with fewer calls inside one another.", start)
+        return self.folded(node, start)
 
     def comparison(self) -> Node:
         """Parse a sum or a comparison of sums. A chain, such as 0 < x < 1, is the product of its links."""

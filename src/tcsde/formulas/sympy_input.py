@@ -6,7 +6,15 @@ from typing import Any
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.messages.errors import InputError, shown
 
-_SPELLINGS = {"Abs": "abs", "Max": "max", "Min": "min", "ceiling": "ceil", "And": "min", "Or": "max"}
+_SPELLINGS = {
+    "Abs": "abs",
+    "Max": "max",
+    "Min": "min",
+    "ceiling": "ceil",
+    "And": "min",
+    "Or": "max",
+    "Mod": "mod",
+}
 _OPERATORS = {"Add": " + ", "Mul": "*", "Pow": "^"}
 
 
@@ -36,7 +44,7 @@ def _text(expression: Any) -> str:
     if kind == "Heaviside":
         return f"({_text(args[0])} > 0) + {_operand(args[1], 'Mul')}*({_text(args[0])} == 0)"
     name = _SPELLINGS.get(kind, kind)
-    if (name in FUNCTIONS or name in SPECIAL) and type(expression).__module__:  # and is no Function("sin")
+    if name in (*FUNCTIONS, *SPECIAL, "mod") and type(expression).__module__:  # and is no Function("sin")
         return f"{name}({', '.join(map(_text, args))})"
     raise InputError(
         f"formulas have nothing for {shown(str(expression))} in this sympy expression. Write it with their "

@@ -9,7 +9,7 @@ import numpy as np
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 
 _TOTAL = {"number", "name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
-_TOTAL |= {"sin", "cos", "tanh", "atan", "atan2", "asinh", "erf"}
+_TOTAL |= {"sin", "cos", "tanh", "atan", "atan2", "asinh", "erf", "erfc"}
 
 
 class Node(NamedTuple):

@@ -65,6 +65,14 @@ _ERF = (
     1.0979320480753183, 5.078349084175697, -16.09768326302782, 25.50132137374342, -27.053949944400188,
     20.65769446447303, -11.486483331618048, 4.51351666838205,
 )  # fmt: skip
+# (x + 4) erfc(x) exp(x^2) in x / (x + 4) - 1/2, for 0 < x < 27.5
+_ERFC = (
+    0.003729728243479661, -0.001462381114437695, -0.015964410094485647, 0.0018489099017611902,
+    0.032526856318939396, -0.010371451681042317, -0.055472660084922576, 0.04675686497136832,
+    0.07691838898643252, -0.154518665533443, -0.014890348281304961, 0.3621134080343009, -0.4659738985215466,
+    -0.14385097431160287, 1.56468624582675, -3.375366826565278, 4.888416954240411, -5.568349991693608,
+    5.29362540604772, -4.326830650505766, 3.09283480906095, -1.9530974581617642, 1.095995661000491,
+)  # fmt: skip
 
 # Constants in parts whose products with a whole number are exact (Cody and Waite).
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -282,6 +290,16 @@ def erf(x: float) -> float:
     size = select(abs(x) > 6.0, 6.0, abs(x))
     t = size / (size + 4.0)
     return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)
+
+
+@inline
+def erfc(x: float) -> float:
+    """Return erfc(x), with all its digits in the far tail. There the rounding of x^2 must be made up for."""
+    size = select(abs(x) > 27.5, 27.5, abs(x))
+    lead = from_bits(to_bits(size) & -(1 << 32))  # its square is exact
+    scaled = horner(0.5 * (size - 4.0) / (size + 4.0), _ERFC) / (size + 4.0)
+    tail = scaled * exp((lead - size) * (lead + size)) * exp(-(lead * lead))
+    return select(x < 0.0, 2.0 - tail, tail)
 
 
 @expanded

@@ -167,6 +167,6 @@ def _arguments(part: Node, in_time: bool) -> list[Node]:
     if part.op == "exp" or (part.op == "power" and not names_in(part.args[0])):
         return [Node("sum", (part.args[-1], _ONE))]
     is_square = part.op == "power" and part.args[1] == Node("number", value=2.0)
-    if in_time and (is_square or part.op in ("tanh", "erf", "atan", "cosh")):
+    if in_time and (is_square or part.op in ("tanh", "erf", "erfc", "atan", "cosh")):
         return [Node("sum", (part.args[0], one)) for one in (_ONE, Node("negate", (_ONE,)))]
     return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []

@@ -38,7 +38,7 @@ FORMULAS = {
     "negative": "-u",
     "reciprocal": "1/u",
     "floor_divide": "floor(u/v)",
-    "remainder": "u - v*floor(u/v)",
+    "remainder": SHORTHANDS["mod"],
     "square": "u^2",
     "cbrt": "sign(u)*abs(u)^(1/3)",
     "hypot": "sqrt(u^2 + v^2)",
