@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple, NoReturn
 
+from tcsde.formulas.calls import CALLS, DRAWS
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
 from tcsde.formulas.mittag_leffler import DOMAIN
 from tcsde.formulas.sympy_input import from_sympy
@@ -60,13 +61,21 @@ def checked_name(name: object, key: str) -> str:
     return name
 
 
-def parse(formula: object, names: Collection[str], hints: Mapping[str, str] | None = None) -> Node:
-    """Return the tree of a formula in `names`, or of a number. `hints` explains names that are refused."""
+def parse(
+    formula: object,
+    names: Collection[str],
+    hints: Mapping[str, str] | None = None,
+    calls: Collection[str] = (),
+) -> Node:
+    """Return the tree of a formula in `names`, or of a number. `hints` explains names that are refused.
+
+    It may hold those of CALLS that are in `calls`. The `value` of a draw is its place in the text.
+    """
     formula = from_sympy(formula)
     if not isinstance(formula, str):
         return Node("number", value=arguments.number(formula, ""))
     limits.FORMULA_LENGTH.enforce(len(formula), "Shorten it")
-    return _Parser(formula, names, hints or {}).formula()
+    return _Parser(formula, names, hints or {}, calls).formula()
 
 
 def names_typed(formula: object) -> set[str]:
@@ -76,6 +85,12 @@ def names_typed(formula: object) -> set[str]:
     return {
         canonical(one.text) for one, after in pairwise(tokens) if one.kind == "name" and after.text != "("
     }
+
+
+def has_draws(formula: object) -> bool:
+    """Tell whether a formula calls for a random number, whether or not it can be parsed."""
+    tokens = _tokens(formula) if isinstance(formula, str) else []
+    return any(one.text in DRAWS and after.text == "(" for one, after in pairwise(tokens))
 
 
 def _tokens(text: str) -> list[_Token]:
@@ -98,8 +113,10 @@ def template(formula: str) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str], hints: Mapping[str, str]) -> None:
-        self.text, self.hints = text, hints
+    def __init__(
+        self, text: str, names: Collection[str], hints: Mapping[str, str], calls: Collection[str]
+    ) -> None:
+        self.text, self.hints, self.calls = text, hints, calls
         self.names = {canonical(name): name for name in names}
         self.tokens = _tokens(text)
         self.position = self.depth = 0
@@ -152,7 +169,7 @@ class _Parser:
 
     def folded(self, node: Node, start: _Token) -> Node:
         """Work out constants at once and in floating point, so that 9**9**9**9 costs nothing."""
-        if any(inner.op == "name" for inner in walk(node)):
+        if any(inner.op == "name" or inner.op in CALLS for inner in walk(node)):
             return node
         value = float(evaluate(node, {}))
         if not math.isfinite(value):
@@ -245,7 +262,7 @@ class _Parser:
             return Node("number", value=CONSTANTS[name])
         if name in self.hints:
             self.fail(self.hints[name], token)
-        if name in CALLABLE:
+        if name in CALLABLE or name in self.calls:
             self.fail(f"'{name}' is a function. Write {name}(...). {self.hints.get('', '')}".strip(), token)
         remedy = suggestion(name, [*self.names.values(), *CONSTANTS])
         self.fail(f"unknown name {shown(token.text)}. {remedy} {self.hints.get('', '')}".strip(), token)
@@ -258,14 +275,16 @@ class _Parser:
                 f"{shown(token.text)} is not a function here. For a product write {name}*(...).{function}",
                 token,
             )
-        if name not in CALLABLE:
-            known = name in self.names or name in CONSTANTS
-            remedy = f"For a product write {token.text}*(...)." if known else suggestion(name, CALLABLE)
-            self.fail(f"{shown(token.text)} is not a function. {remedy}", token)
+        if name not in CALLABLE and name not in self.calls:
+            self.refuse_call(name, token)
         args = [self.comparison()]
         while self.take(","):
             args.append(self.comparison())
         self.expect(")")
+        if name in CALLS:
+            if len(args) != len(CALLS[name].arguments):
+                self.fail(f"this call is written {name}({', '.join(CALLS[name].arguments)}).", token)
+            return Node(name, tuple(args), token.at if name in DRAWS else None)
         least, most, wanted = _ARGUMENTS.get(name, (1, 1, "one argument"))
         if not least <= len(args) <= most:
             self.fail(f"{name} takes {wanted}, not {len(args)}.", token)
@@ -276,3 +295,14 @@ class _Parser:
         while name in ("min", "max") and len(args) > 2:  # in pairs, so that a long list does not nest deeply
             args = [*args[2:], self.node(name, args[:2], token)]
         return self.node(name, args, token)
+
+    def refuse_call(self, name: str, token: _Token) -> NoReturn:
+        if name in self.names or name in CONSTANTS:
+            self.fail(
+                f"{shown(token.text)} is not a function. For a product write {token.text}*(...).", token
+            )
+        if name in CALLS:
+            self.fail(f"{name}(...) may stand only {CALLS[name].place}. Move it there.", token)
+        self.fail(
+            f"{shown(token.text)} is not a function. {suggestion(name, [*CALLABLE, *self.calls])}", token
+        )

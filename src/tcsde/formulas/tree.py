@@ -1,11 +1,12 @@
 """A parsed formula, and its value on NumPy arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 
 _TOTAL = {"number", "name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
@@ -32,9 +33,16 @@ def names_in(node: Node) -> frozenset[str]:
     return frozenset(inner.value for inner in walk(node) if inner.op == "name")
 
 
+def outermost(node: Node, operations: Container[str]) -> list[Node]:
+    """Return the parts that apply one of these operations, and lie inside no other such part."""
+    if node.op in operations:
+        return [node]
+    return [part for arg in node.args for part in outermost(arg, operations)]
+
+
 def special_parts(node: Node) -> list[Node]:
     """Return the outermost calls of functions that have no compiled form."""
-    return [node] if node.op in SPECIAL else [part for arg in node.args for part in special_parts(arg)]
+    return outermost(node, SPECIAL)
 
 
 @lru_cache(maxsize=4096)
@@ -78,13 +86,18 @@ def substitute(node: Node, names: Mapping[str, Node]) -> Node:
     return node._replace(args=tuple(substitute(arg, names) for arg in node.args))
 
 
-def evaluate(node: Node, names: Mapping[str, Any]) -> Any:
-    """Return the formula's value in float64, or inf or NaN without a warning: callers must check."""
+def evaluate(node: Node, names: Mapping[str, Any], calls: Callable[[Node], Any] | None = None) -> Any:
+    """Return the formula's value in float64, or inf or NaN without a warning: callers must check.
+
+    `calls` gives the value of each outermost part that is one of CALLS.
+    """
     with np.errstate(all="ignore"):
-        return _evaluate(node, names)
+        return _evaluate(node, names, calls)
 
 
-def _evaluate(node: Node, names: Mapping[str, Any]) -> Any:
+def _evaluate(node: Node, names: Mapping[str, Any], calls: Callable[[Node], Any] | None) -> Any:
+    if calls and node.op in CALLS:
+        return calls(node)
     if node.op == "number":
         return np.float64(node.value)
     if node.op == "name":
@@ -93,9 +106,10 @@ def _evaluate(node: Node, names: Mapping[str, Any]) -> Any:
         total = np.float64(1)
         for arg in node.args:
             dividing = arg.op == "invert"
-            total = total / _evaluate(arg.args[0], names) if dividing else total * _evaluate(arg, names)
+            value = _evaluate(arg.args[0] if dividing else arg, names, calls)
+            total = total / value if dividing else total * value
         return total
-    return apply(node.op, [_evaluate(arg, names) for arg in node.args])
+    return apply(node.op, [_evaluate(arg, names, calls) for arg in node.args])
 
 
 def apply(op: str, values: list[Any]) -> Any:
