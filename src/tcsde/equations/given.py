@@ -1,17 +1,15 @@
 """An equation's names and numbers, from the forms in which a user may give them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from tcsde.formulas.functions import CONSTANTS
-from tcsde.formulas.parameters import value_of
 from tcsde.formulas.parser import canonical, checked_name, names_typed
-from tcsde.messages.errors import InputError, shown, under
-from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats
+from tcsde.messages.errors import InputError, shown, suggestion
+from tcsde.validation import limits
 
 _RESERVED = {"s": "operational time", "t": "physical time", "path": "the number of the path in tables"}
 
@@ -54,25 +52,12 @@ def hint_on_variables(formulas: Sequence[Any], default: Sequence[str], others: I
     )
 
 
-def checked_start(x0: Any, variables: Sequence[str], parameters: Mapping[str, float]) -> Floats:
-    """Return x0 as an array with one number for each variable. A single number serves for all.
-
-    A pandas Series whose labels are the variables is read by its labels.
-    """
-    is_labelled = hasattr(x0, "keys") and set(x0.keys()) == set(variables) and len(x0) == len(variables)
-    entries = [x0[name] for name in variables] if is_labelled else x0
-    if any(isinstance(entry, str) for entry in as_list(entries)):
-        with under("x0"):
-            values = [value_of(entry, parameters) for entry in as_list(entries)]
-        entries = values if is_list(entries) else values[0]
-    start = arguments.array(entries, "x0")
-    if start.shape not in ((), (len(variables),)):
-        raise InputError(
-            f"needs one number for each variable ({', '.join(variables)}), not {shown(x0)}. "
-            "For a start for each path, pass x0 to solve.",
-            "x0",
-        )
-    return np.broadcast_to(start, len(variables)).copy()
+def index_of(name: object, variables: Sequence[str]) -> int:
+    """Return the number of the variable of this name, in either spelling of a Greek letter."""
+    known = [canonical(variable) for variable in variables]
+    if not isinstance(name, str) or canonical(name) not in known:
+        raise InputError(f"{shown(name)} is no variable. {suggestion(name, variables)}")
+    return known.index(canonical(name))
 
 
 def columns_of(shape: tuple[int, ...], dim: int, matrix: bool) -> tuple[int, bool]:

@@ -11,19 +11,19 @@ from numpy.typing import ArrayLike
 from tcsde.equations.given import (
     as_list,
     check_distinct,
-    checked_start,
     checked_variables,
     copied,
     hint_on_variables,
     is_list,
 )
+from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
 from tcsde.equations.tracing.inspection import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.tracing.numbers import Untraceable
 from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
-from tcsde.formulas.parameters import Parameters
+from tcsde.formulas.parameters import Parameters, value_of
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
@@ -69,10 +69,11 @@ _GIVEN = (
     "physical_drift",
     "reflecting",
     "absorbing",
+    "burn_in",
     "more_terms",
     "hooks",
 )
-_DERIVED = ("dim", "noises", "terms", "parsed", "constants", "walls", "symbolic", "structure")
+_DERIVED = ("dim", "noises", "terms", "parsed", "constants", "start", "walls", "symbolic", "structure")
 
 
 class SDE:
@@ -80,7 +81,9 @@ class SDE:
 
     drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x).
     diffusion: g, as d formulas or one for all, the diagonal of a d x d matrix; d rows of m; or a function.
-    x0: the start: d numbers or formulas in the parameters, or one for all.
+    x0: the start: d numbers or formulas in the parameters, or one for all. A formula may hold the draws
+        normal(mean, sd), uniform(low, high) and exponential(rate). The attribute is then one typical start.
+    burn_in: how long each path runs in s before t, s and the clock start at 0.
     variables: the names of the components. The default is x, or x1 ... xd.
     parameters: named numbers, or formulas in other parameters. Changing their values compiles nothing.
     calculus: "ito" or "stratonovich".
@@ -107,6 +110,7 @@ class SDE:
         physical_drift: Vector | None = None,
         reflecting: WallsGiven | None = None,
         absorbing: WallsGiven | None = None,
+        burn_in: Formula | None = None,
         more_terms: Sequence[Term] = (),
         hooks: Sequence[Any] = (),
     ) -> None:
@@ -128,10 +132,11 @@ class SDE:
         self._parameters = Parameters(parameters)
         self.parameters = MappingProxyType(self._parameters.values)
         check_distinct(self.variables, self.parameters)
-        self.x0 = checked_start(x0, self.variables, self.parameters)
-        self._start_formulas = copied(x0) if any(isinstance(entry, str) for entry in as_list(x0)) else None
+        self.start = Start(x0, self.variables, self.parameters)
+        self.x0 = self.start.typical.copy()
+        self.burn_in = from_sympy(burn_in)
         self.walls = Walls(reflecting, absorbing, self.variables, self.parameters)
-        self.walls.require_inside(self.x0)
+        self.walls.require_inside(self.start.examples)
         self.reflecting, self.absorbing = (
             copied(arguments.mapping(given, "", "")) or None for given in (reflecting, absorbing)
         )
@@ -144,6 +149,8 @@ class SDE:
         self.more_terms, self.hooks = tuple(more_terms), tuple(hooks)
         self._parse_terms()
         self.constants |= self.walls.just_inside(self.x0)
+        with under("burn_in"):
+            self.burn_in_length = self._checked_burn_in()
         if self.uses_physical_time:
             self.warn_of_misnamed_times()
         self._as_parsed = self._written()
@@ -175,6 +182,17 @@ class SDE:
             with under("diffusion"):
                 refuse_jumps(self, self.parsed["diffusion"])
         self._compiled_form = {name: self._for_kernels(name) for name in self.parsed}
+
+    def _checked_burn_in(self) -> float:
+        length = 0.0 if self.burn_in is None else value_of(self.burn_in, self.parameters)
+        if length < 0:
+            raise InputError(f"must be 0 or more, not {length:g}.")
+        if length and self.has_dt_term:
+            raise InputError(
+                "runs in s while t stands still, so it would leave out the physical_drift. Use a random x0. "
+                "On the identity clock, you may also write that term as a part of the drift."
+            )
+        return length
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_as_parsed" not in vars(self) or name not in (*_GIVEN, *_DERIVED):
@@ -317,7 +335,7 @@ class SDE:
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
         typed = set().union(
-            *map(names_typed, [*as_list(self._start_formulas), *self.walls.formulas, *others])
+            *map(names_typed, [*as_list(self.start.formulas), self.burn_in, *self.walls.formulas, *others])
         )
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
@@ -403,11 +421,8 @@ class SDE:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in _GIVEN} | {"parameters": dict(self._parameters.given)}
-        formulas = self._start_formulas
-        if formulas is not None and np.array_equal(
-            self.x0, checked_start(formulas, self.variables, self.parameters)
-        ):
-            state["x0"] = formulas  # unless x0 was edited in place
+        if self.start.formulas is not None and np.array_equal(self.x0, self.start.typical):
+            state["x0"] = self.start.formulas  # unless x0 was edited in place
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -416,14 +431,19 @@ class SDE:
     def __repr__(self) -> str:
         given = [name for name in ("drift", "diffusion", "physical_drift") if getattr(self, name) is not None]
         parts = [f"{name}={getattr(self, name)!r}" for name in given]
-        parts.append(f"x0={self.x0.item() if self.dim == 1 else self.x0.tolist()}")
+        numbers = self.x0.item() if self.dim == 1 else self.x0.tolist()
+        parts.append(f"x0={self.start.formulas if self.start.is_random else numbers!r}")
         if self.variables != ("x",):
             parts.append(f"variables={list(self.variables)}")
         if self.parameters:
             parts.append(f"parameters={self._parameters.given}")
         if self.calculus != "ito":
             parts.append(f"calculus={self.calculus!r}")
-        parts += [f"{kind}={getattr(self, kind)}" for kind in _GIVEN[-4:] if getattr(self, kind)]
+        parts += [
+            f"{kind}={getattr(self, kind)}"
+            for kind in _GIVEN[_GIVEN.index("reflecting") :]
+            if getattr(self, kind)
+        ]
         return f"SDE({', '.join(parts)})"
 
 

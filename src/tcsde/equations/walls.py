@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.given import is_list
+from tcsde.equations.given import index_of, is_list
 from tcsde.formulas.functions import COMPARISONS
 from tcsde.formulas.parameters import value_of
-from tcsde.formulas.parser import canonical, template
+from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, substitute
-from tcsde.messages.errors import InputError, shown, suggestion, under
+from tcsde.messages.errors import InputError, shown, under
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Mask
 
@@ -41,15 +41,9 @@ class Walls:
                 given, kind, f"variables to [lower, upper], {_EXAMPLE}"
             ).items():
                 with under(kind):
-                    i = self._index(name)
+                    i = index_of(name, variables)
                 with under(f"{kind}.{name}"):
                     self._add(i, ends, absorbs=kind == "absorbing")
-
-    def _index(self, name: object) -> int:
-        known = [canonical(variable) for variable in self._variables]
-        if not isinstance(name, str) or canonical(name) not in known:
-            raise InputError(f"{shown(name)} is no variable. {suggestion(name, self._variables)}")
-        return known.index(canonical(name))
 
     def _add(self, i: int, ends: Any, absorbs: bool) -> None:
         if not is_list(ends) or len(ends) != 2:

@@ -30,7 +30,7 @@ from tcsde.clocks import CLOCKS
 from tcsde.experiments.claims import NUMBERS, Claim
 from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.functions import CONSTANTS
-from tcsde.formulas.parser import constant, names_typed
+from tcsde.formulas.parser import constant, has_draws, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
@@ -56,7 +56,7 @@ def _number_or_formula(value: Any) -> float | str:
     """Read a constant as a number. A formula in parameters stays text, until they are known."""
     if isinstance(value, list):
         raise InputError(f"must be one number or formula, not {shown(value)}. For several, use `sweep`.")
-    return _text(value) if names_typed(value) - CONSTANTS.keys() else _number(value)
+    return _text(value) if names_typed(value) - CONSTANTS.keys() or has_draws(value) else _number(value)
 
 
 def _ends(value: Any) -> Any:
@@ -165,7 +165,8 @@ class Equation(Section):
         "Required without `physical_drift`.",
     )
     x0: _one_or_list(Constant) = Field(  # type: ignore[valid-type]
-        description="The start: a number or a formula in the parameters, for each variable or for all."
+        description="The start: a number or a formula in the parameters, for each variable or for all. A "
+        "formula may hold the draws `normal(mean, sd)`, `uniform(low, high)` and `exponential(rate)`."
     )
     variables: _list_of(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="The names of the components. The default is `x`, or `x1`, `x2` and so on."
@@ -184,6 +185,9 @@ class Equation(Section):
     )
     absorbing: dict[str, Ends] | None = Field(
         default=None, description="Walls at which a path stops for good, in the same form."
+    )
+    burn_in: Constant | None = Field(
+        default=None, description="How long each path runs in s before t, s and the clock start at 0."
     )
 
     @model_validator(mode="before")

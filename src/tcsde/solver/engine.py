@@ -111,9 +111,12 @@ class Solver:
         return [*(kernels.Named(one) for one in own if one), *run.driver.wanted(), *noises]
 
     def walk(
-        self, run: Run, paths: range, control: Ints, start: Floats | None, clock: Floats | None
+        self, run: Run, paths: range, control: Ints, start: Floats, clock: Floats | None
     ) -> list[Sample]:
-        """Solve the levels of a run. A batch that meets a kernel which is not yet compiled starts again."""
+        """Solve the levels of a run. A batch that meets a kernel which is not yet compiled starts again.
+
+        `start` has the shape of `Batch.start`.
+        """
         layout = self.layout(run.driver.rows)
         order = Order(paths, run.seed, len(self.processes), run.levels, layout.starts[-1], control, clock)
         while True:
@@ -130,17 +133,17 @@ class Solver:
         return [self._sample(run, course, job, k, names) for k in range(len(run.levels))]
 
     def _sample(self, run: Run, course: Course, job: records.Walk, k: int, names: list[str]) -> Sample:
-        level, k = run.levels[k], k + job.levels.first
+        level, start, k = run.levels[k], job.batch.start[k % len(job.batch.start)], k + job.levels.first
         s, x = run.driver.reached(course, level, job.out.s[k]), job.out.x[k]
         if self.scheme.implicitness < 0.5:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         reported = dict(zip(names, job.out.reported[k].T, strict=True))
         steps = course.step[:, -1] * (course.stride / level.ratio)
-        events = count_events(self.sde, self._reachable, job.batch.start, s, x, reported, steps)
+        events = count_events(self.sde, self._reachable, start, s, x, reported, steps)
         return Sample(s, x, reported, events)
 
     def _job(
-        self, run: Run, order: Order, course: Course, layout: Layout, start: Floats | None, kept: list[Record]
+        self, run: Run, order: Order, course: Course, layout: Layout, start: Floats, kept: list[Record]
     ) -> records.Walk:
         """Return the records of one walk, with memory of their own.
 
@@ -151,8 +154,9 @@ class Solver:
             paths=len(paths),
             first=paths.start,
             numbers=np.concatenate([paths.start + course.order, np.zeros(LANES, dtype=np.int64)]),
-            start=np.ascontiguousarray(self.sde.x0[None] if start is None else start),
-            start_stride=0 if start is None else d,
+            start=np.ascontiguousarray(start),
+            start_stride=d if start.shape[1] > 1 else 0,
+            level_stride=start[0].size if len(start) > 1 else 0,
             seed=run.seed,
             ledger=kernels.scratch(records.LEDGER_SIZE, np.int64),
             control=order.control,

@@ -27,6 +27,10 @@ class EventCounts(NamedTuple):
     underflowed: float  # those that were recorded below the range of float64, or grew again
     regrown: float  # those that did or might grow again, and whose equation only multiplies them
 
+    def after(self, earlier: "EventCounts") -> "EventCounts":
+        """Take in the events of an earlier stretch of the same paths, which had its own operational time."""
+        return EventCounts(*map(max, self, earlier))._replace(latest=self.latest)
+
     @staticmethod
     def added(first: Floats, second: Floats) -> Floats:
         """Return the counts of two sets of paths together. Each has its fields along the last axis."""

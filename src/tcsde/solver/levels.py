@@ -38,8 +38,8 @@ def follow_together(walk: Walk, dB: Doubles, step: int, lanes: int) -> int:
                 for j in range(width):
                     levels.dB[k * NOISE_STRIDE + j], gathered[j] = gathered[j], 0.0
         if is_due:
-            number = w[row(STEPS, 0)] / ratio
-            set_increment(w, 0, Increment(0.0, 0.0, number * h, (number + 1.0) * h, h))
+            number, pace = w[row(STEPS, 0)] / ratio, h if levels.w[row(S_NEW, 0)] > 0.0 else 0.0
+            set_increment(w, 0, Increment(0.0, 0.0, number * pace, (number + 1.0) * pace, h))
             w[row(STEPS, 0)] += ratio
             outcome = _take_step(walk, level, int(number), lanes)
             if outcome != FINISHED:

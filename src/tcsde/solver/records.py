@@ -49,8 +49,9 @@ class Batch(Record):
     paths: int
     first: int  # the number of the first path in the arrays
     numbers: Integers  # of the paths in the order of the walk, and LANES more as padding
-    start: Doubles  # (paths, d), or (1, d) for all
-    start_stride: int  # d, or 0
+    start: Doubles  # (levels, paths, d), with 1 for the levels or the paths where all are alike
+    start_stride: int  # from one path's to the next, or 0
+    level_stride: int  # the same for the levels
     seed: int
     ledger: Integers
     control: Integers

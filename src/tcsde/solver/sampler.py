@@ -15,6 +15,7 @@ from tcsde.solver.drivers.physical import Physical
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.engine import Sample, Solver
 from tcsde.solver.hooks.base import Hook, Run
+from tcsde.solver.starts import Starts
 from tcsde.validation.arguments import Floats, Ints
 
 __all__ = ["Level", "Sample", "Sampler", "Stepping"]
@@ -53,6 +54,7 @@ class Sampler:
     _solver: Solver
     _driver: Driver
     _seed: int
+    _starts: Starts
     _couples: bool = False  # whether hooks that draw random numbers keep the levels as close as they can
 
     @classmethod
@@ -72,9 +74,8 @@ class Sampler:
         `times` must increase, and `unit` is a size of the state.
         """
         driver = _driver_for(sde, clock, times, stepping)
-        return cls(
-            Solver(sde, scheme, hooks, not driver.reads_clock_first, float(times[-1]), unit), driver, seed
-        )
+        solver = Solver(sde, scheme, hooks, not driver.reads_clock_first, float(times[-1]), unit)
+        return cls(solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver))
 
     def sample(
         self,
@@ -89,7 +90,12 @@ class Sampler:
         `control` is that of `in_batches`. `start`, of shape (paths, dim), replaces x0. `clock` is what
         `read_clock` gave for these paths, and saves drawing it again.
         """
-        return self._solver.walk(self._run(levels), paths, control, start, clock)
+        run = self._run(levels)
+        started = self._starts.for_paths(paths, control, run.levels, start)
+        samples = self._solver.walk(run, paths, control, started.x, clock)
+        for k, earlier in enumerate(started.events):
+            samples[k] = samples[k]._replace(events=samples[k].events.after(earlier))
+        return samples
 
     def _run(self, levels: Sequence[Level]) -> Run:
         solver = self._solver
@@ -126,7 +132,8 @@ class Sampler:
 
     def wanted(self, levels: Sequence[Level] = ()) -> list[kernels.Named]:
         """Return the kernels that are needed to sample these levels, except the step's own."""
-        return self._solver.wanted(self._run(levels))
+        run = self._run(levels)
+        return [*self._solver.wanted(run), *self._starts.wanted(run.levels)]
 
     def compile(self, wanted: Sequence[kernels.Named], threads: int | None) -> None:
         """Compile the step and these kernels now, side by side, and not one by one in the first batch."""
@@ -160,12 +167,13 @@ class Sampler:
     def steps(self) -> float:
         """A path takes about this many steps at the finest level, with its clock's if that needs a grid."""
         driver, clock = self._driver, self._driver.clock
-        return driver.steps + (0 if clock.can_be_exact else clock.grid_work(driver.times[-1], driver.cell))
+        draws = 0 if clock.can_be_exact else clock.grid_work(driver.times[-1], driver.cell)
+        return driver.steps + draws + self._starts.steps * self._starts.ratio
 
     @property
     def work(self) -> float:
         """A path at the finest level costs about as much as this many steps of the paper's method."""
-        return self._driver.work
+        return self._driver.work + self._starts.steps
 
     @property
     def is_gridded(self) -> bool:
@@ -179,14 +187,15 @@ class Sampler:
     def at(self, times: Floats) -> Self:
         return replace(self, _driver=replace(self._driver, times=times))
 
-    def refined(self, times: Floats, ratio: float, physical_ratio: float) -> Self:
+    def refined(self, times: Floats, ratio: float, physical_ratio: float, start_ratio: int) -> Self:
         """Return a sampler with so many times the `resolution`, whose paths end on t and E(t) themselves.
 
         Its steps are in s. Shorter steps in t would not do, since the steps in E may hardly shrink with them.
-        Its levels are coupled at walls too.
+        Its levels are coupled at walls too. A burn-in gets `start_ratio` times its steps.
         """
         driver = self._driver.in_s().refined(ratio, physical_ratio)
-        return replace(self, _driver=replace(driver, times=times), _couples=True)
+        starts = self._starts.refined(start_ratio)
+        return replace(self, _driver=replace(driver, times=times), _starts=starts, _couples=True)
 
     def level_of(self, coarse: "Sampler") -> Level:
         """Return the solution of the sampler that this one was `refined` from, as a level of this one."""

@@ -2,7 +2,7 @@
 
 from tcsde.native.batches import carry_on
 from tcsde.native.language import LANES, Doubles, call, from_bits, inline, offset, scalar
-from tcsde.native.vecmath import least
+from tcsde.native.vecmath import least, most
 from tcsde.solver.increments import use_redrawn
 from tcsde.solver.records import (
     AFTER_STEP,
@@ -115,6 +115,7 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
     batch, carried = walk.batch, walk.levels.carried
     for level in range(walk.levels.number):
         w = workspace(walk, level)
+        start = offset(batch.start, most(0, level - walk.levels.first) * batch.level_stride)
         for k in range(carried.number):
             cleared = offset(w, carried.places[k])
             for j in range(LANES):
@@ -123,7 +124,7 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
             number = batch.numbers[first + (j if j < lanes else 0)]
             w[row(NUMBER, 0) + j] = from_bits(number)
             for i in range(walk.stepper.d):
-                w[row(X_NEW, i) + j] = batch.start[(number - batch.first) * batch.start_stride + i]
+                w[row(X_NEW, i) + j] = start[(number - batch.first) * batch.start_stride + i]
     for j in range(lanes):
         batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
         batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first

@@ -116,8 +116,8 @@ class Probes:
         divisions = (self._divisions(steps) for steps in sampler.resolution())
         for powers, rows in groupby(zip(times, *divisions, strict=True), key=lambda row: row[1:]):
             own = sampler.at(np.array([row[0] for row in rows]))
-            ratios = (self.ladder[-1] * float(_NEXT_RATIO) ** power for power in powers)
-            found.append((own, sampler.refined(np.union1d(own.times, own.ends), *ratios)))
+            in_s, in_t = (self.ladder[-1] * float(_NEXT_RATIO) ** power for power in powers)
+            found.append((own, sampler.refined(np.union1d(own.times, own.ends), in_s, in_t, self.ladder[-1])))
         return found
 
     def _divisions(self, steps: Floats) -> Ints:

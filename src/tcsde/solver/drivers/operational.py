@@ -24,6 +24,7 @@ _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
 
 class _Route(Record):
     step: float  # of an increment
+    pace: float  # by how much s grows in one
     stride: int  # the driver's steps in one increment
     ratio: int  # the increments in one step of the grid on which the noise is drawn
     refined: int  # the address of `increments.refined`, if that ratio is above 1
@@ -34,7 +35,7 @@ class _Route(Record):
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
     h, w, paths = route.step, walk.levels.w, offset(walk.batch.numbers, walk.batch.ledger[PLACE])
     for j in range(padded(lanes) if walk.stepper.own_increments else 1):
-        set_increment(w, j, Increment(0.0, 0.0, step * h, (step + 1) * h, h))
+        set_increment(w, j, Increment(0.0, 0.0, step * route.pace, (step + 1) * route.pace, h))
         w[row(STEPS, 0) + j] = (step + 1) * route.stride
     if route.ratio > 1:
         return call(route.refined, walk.noises, route.parts, route.ratio, paths, step, padded(lanes))
@@ -64,6 +65,7 @@ class Operational(Driver):
     noise_ratio: int = 1
     # If this is set, E(t) is found exactly or on this finer grid, and then moved to that of `clock_step`.
     true_step: float | None = None
+    is_timeless: bool = False  # whether the coefficients see s = 0 throughout, as in a burn-in
 
     @property
     def is_gridded(self) -> bool:
@@ -114,7 +116,8 @@ class Operational(Driver):
         stride = self.noise_ratio if can_skip else 1
         h, ratio = stride * self.step, self.noise_ratio // stride
         refined = kernel(increments.refined).address if ratio > 1 else 0
-        route = _Route(h, stride, ratio, refined, increments.request(order.seed, h, same_counter=True))
+        parts = increments.request(order.seed, h, same_counter=True)
+        route = _Route(h, 0.0 if self.is_timeless else h, stride, ratio, refined, parts)
         request = increments.request(order.seed, h * ratio, same_counter=True)
         index, rest = index // stride if stride > 1 else index, rest if self.exact else rest[:, :0].copy()
         return Course(

@@ -149,4 +149,4 @@ class Timed(Clocked):
         """This says whether two paths may differ."""
         sde = self.equation
         moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
-        return (moves or not sde.is_plain) and not sde.walls.have_absorbed(sde.x0)
+        return sde.start.is_random or ((moves or not sde.is_plain) and not sde.walls.have_absorbed(sde.x0))
