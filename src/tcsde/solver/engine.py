@@ -21,8 +21,8 @@ from tcsde.solver.events import EventCounts, count_events
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.hooks.base import Hook, HookKernel, Run
 from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
-from tcsde.solver.hooks.early_finish import EarlyFinish
 from tcsde.solver.hooks.extremes import Extremes
+from tcsde.solver.hooks.retirement import Retirement
 from tcsde.solver.hooks.underflow import Underflow
 from tcsde.solver.hooks.walls import Walls
 from tcsde.solver.implicit import fallback
@@ -54,7 +54,7 @@ def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
         raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
     hooks = [Extremes(), CoupledExtremes(), Walls(bool(sde.walls.absorbs.any()))] if sde.walls else []
     hooks += [*sde.hooks, *more, Underflow()]
-    return [*hooks, EarlyFinish()] if any(hook.stops_paths for hook in hooks) else hooks
+    return [*hooks, Retirement()] if any(hook.stops_paths for hook in hooks) else hooks
 
 
 class Solver:

@@ -25,6 +25,6 @@ def _finish(settings: NoSettings, walk: Walk, at: Place, dB: Doubles, step: int,
     return BLOCK_DONE
 
 
-class EarlyFinish(Hook):
+class Retirement(Hook):
     def kernels(self, run: Run) -> Kernels:
         return Kernels(before_step=_finish if run.driver.reads_clock_first else None, every=_LOOK_EVERY)
