@@ -11,7 +11,6 @@ from tcsde.equations.sde import SDE
 from tcsde.messages.errors import InputError, SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
-from tcsde.native.language import LANES
 from tcsde.native.properties import cached_property
 from tcsde.native.signatures import Record
 from tcsde.schemes.base import Scheme
@@ -139,6 +138,10 @@ class Solver:
             x[np.logical_or.accumulate(~(np.abs(x) < self._diverged).all(axis=2), axis=1)] = np.inf
         reported = dict(zip(names, job.out.reported[k].T, strict=True))
         steps = course.step[:, -1] * (course.stride / level.ratio)
+        if (stopped := reported["stopped"] > 0).any():
+            steps[stopped] = (
+                run.driver.steps_to(reported["stopped_s"], reported["stopped_t"])[stopped] / level.ratio
+            )
         events = count_events(self.sde, self._reachable, start, s, x, reported, steps)
         return Sample(s, x, reported, events)
 
@@ -153,7 +156,7 @@ class Solver:
         batch = records.Batch(
             paths=len(paths),
             first=paths.start,
-            numbers=np.concatenate([paths.start + course.order, np.zeros(LANES, dtype=np.int64)]),
+            numbers=paths.start + course.order,
             start=np.ascontiguousarray(start),
             start_stride=d if start.shape[1] > 1 else 0,
             level_stride=start[0].size if len(start) > 1 else 0,

@@ -10,7 +10,7 @@ from tcsde.equations.lines import Line
 from tcsde.equations.sde import SDE
 from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
-from tcsde.solver.records import PLACE, Walk
+from tcsde.solver.records import PATH, Walk
 from tcsde.solver.state import Increment
 from tcsde.validation.arguments import Floats
 
@@ -38,7 +38,7 @@ class Failure(NamedTuple):
     @classmethod
     def of(cls, outcome: int, walk: Walk) -> "Failure":
         kept, batch = walk.stepper.failure, walk.batch
-        path = batch.numbers[batch.ledger[PLACE + kept.view(np.int64)[records.FAILED_LANE]]]
+        path = batch.ledger[PATH + kept.view(np.int64)[records.FAILED_LANE]]
         step = Increment(*kept[records.FAILED_INCREMENT : records.FAILED_STATE])
         return cls(outcome, path, step, kept[records.FAILED_STATE :])
 

@@ -12,7 +12,7 @@ from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset
 from tcsde.native.random import BRIDGE, NOISE, REFINEMENT
 from tcsde.native.vecmath import least
 from tcsde.noises.base import TURNS, Process, Request, bridging, drawing
-from tcsde.solver.records import AT_STOP, OWNER, PLACE, STOP, Noises, Walk, increment_in
+from tcsde.solver.records import AT_STOP, OWNER, PATH, STOP, Noises, Walk, increment_in
 from tcsde.solver.state import NOISE_STRIDE, S_OLD, Table, padded, row
 
 ROWS = Table()
@@ -135,7 +135,7 @@ def up_to_stops(walk: Walk, dB: Doubles, count: int) -> None:
         seen = own[row(SEEN_AFTER, 0) + j]
         whole = now.ds if now.ds > 0.0 else walk.levels.step[0]  # in a trap, dB is that of the step to come
         shares[c] = least(1.0, (rest - seen) / (whole - seen)) if rest > seen else 0.0
-        paths[c], wish.counters[c] = walk.batch.numbers[ledger[PLACE + j]], ledger[STOP + j]
+        paths[c], wish.counters[c] = ledger[PATH + j], ledger[STOP + j]
         wish.lengths[c], left[c] = rest - seen if rest > seen else 0.0, whole - rest
         if seen == 0.0:
             for k in range(noises.m):

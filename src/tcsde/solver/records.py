@@ -18,11 +18,12 @@ PLACE = 0  # its path's place in the order of the walk
 OWNER = LANES  # and in the batch's arrays
 STOP = 2 * LANES  # the number of its next stop
 DUE = 3 * LANES  # the step in which that stop lies
-CURSOR = 4 * LANES  # a number for the driver's own use
+PATH = 4 * LANES  # its path's number
+CURSOR = 5 * LANES  # a number for the driver's own use
 # These are lists of lanes:
-AT_STOP = 5 * LANES  # those that are at a stop
-BRANCHED = 6 * LANES  # those that have branched off for a partial step
-SOONEST = 7 * LANES  # a single number: the least step that is due
+AT_STOP = 6 * LANES  # those that are at a stop
+BRANCHED = 7 * LANES  # those that have branched off for a partial step
+SOONEST = 8 * LANES  # a single number: the least step that is due
 LEDGER_SIZE = SOONEST + 1
 
 # The moments at which hooks are called. A glance is a partial step whose end is not recorded.
@@ -48,7 +49,7 @@ class Stepper(Record):
 class Batch(Record):
     paths: int
     first: int  # the number of the first path in the arrays
-    numbers: Integers  # of the paths in the order of the walk, and LANES more as padding
+    numbers: Integers  # of the paths, in the order of the walk
     start: Doubles  # (levels, paths, d), with 1 for the levels or the paths where all are alike
     start_stride: int  # from one path's to the next, or 0
     level_stride: int  # the same for the levels

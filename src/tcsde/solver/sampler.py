@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from tcsde.clocks.base import Clock
+from tcsde.disk.cache import remembered
+from tcsde.disk.package_files import digest, fingerprint
 from tcsde.equations.sde import SDE
+from tcsde.messages.errors import SolverError
 from tcsde.native import kernels
+from tcsde.native.batches import new_control
+from tcsde.native.properties import cached_property
 from tcsde.schemes.base import Scheme
 from tcsde.solver.drivers.base import Driver, Level
 from tcsde.solver.drivers.operational import Operational
@@ -15,10 +22,13 @@ from tcsde.solver.drivers.physical import Physical
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.engine import Sample, Solver
 from tcsde.solver.hooks.base import Hook, Run
+from tcsde.solver.lifetime import LONG, PILOT_PATHS, mean_steps
 from tcsde.solver.starts import Starts
-from tcsde.validation.arguments import Floats, Ints
+from tcsde.validation.arguments import Floats, Ints, Mask
 
-__all__ = ["Level", "Sample", "Sampler", "Stepping"]
+__all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "Stepping"]
+
+EVERY_PATH = 2**62
 
 
 class Stepping(NamedTuple):
@@ -55,6 +65,7 @@ class Sampler:
     _driver: Driver
     _seed: int
     _starts: Starts
+    _followed: int  # for paths with lower numbers, s is wanted even after they are absorbed
     _couples: bool = False  # whether hooks that draw random numbers keep the levels as close as they can
 
     @classmethod
@@ -68,6 +79,7 @@ class Sampler:
         stepping: Stepping,
         unit: float,
         hooks: Sequence[Hook] = (),
+        followed: int = 0,
     ) -> Self:
         """Make a sampler, and compile nothing yet.
 
@@ -75,7 +87,7 @@ class Sampler:
         """
         driver = _driver_for(sde, clock, times, stepping)
         solver = Solver(sde, scheme, hooks, not driver.reads_clock_first, float(times[-1]), unit)
-        return cls(solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver))
+        return cls(solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver), followed)
 
     def sample(
         self,
@@ -99,9 +111,8 @@ class Sampler:
 
     def _run(self, levels: Sequence[Level]) -> Run:
         solver = self._solver
-        return Run(
-            solver.sde, self._driver, list(levels or [self.level()]), self._seed, solver.unit, self._couples
-        )
+        own = list(levels or [self.level()])
+        return Run(solver.sde, self._driver, own, self._seed, solver.unit, self._couples, self._followed)
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose step, and whose dt term's own step, are so many times the finest."""
@@ -172,8 +183,42 @@ class Sampler:
 
     @property
     def work(self) -> float:
-        """A path at the finest level costs about as much as this many steps of the paper's method."""
-        return self._driver.work + self._starts.steps
+        """The mean path at the finest level costs about as much as this many steps of the paper's method."""
+        is_followed = self._followed == EVERY_PATH and not self._driver.reads_clock_first
+        return self._driver.work_of(1.0 if is_followed else self.share_of_steps) + self._starts.steps
+
+    @property
+    def longest_work(self) -> float:
+        """This is the same for the costliest paths: those whose clock is followed after they are absorbed."""
+        return self._driver.work if self._followed and not self._driver.reads_clock_first else self.work
+
+    @cached_property
+    def share_of_steps(self) -> float:
+        """A path takes about this share of the driver's steps before it is absorbed."""
+        sde, whole = self._solver.sde, self._driver.steps
+        if not (sde.walls.absorbs.any() and LONG < whole < math.inf):
+            return 1.0
+
+        def measured() -> bytes:
+            try:
+                return repr(mean_steps(self._pilot, whole, sde.dim) / whole).encode()
+            except SolverError:  # the run itself will say why
+                return b"1"
+
+        if sde.structure is None or sde.hooks:
+            return float(measured())
+        settings = (sde, sde.structure, sde.constants, self._solver.scheme, self._driver, whole, self._seed)
+        return float(remembered(f"{fingerprint(digest('numerics'), *settings)}.pilot", measured))
+
+    def _pilot(self, most: float) -> tuple[Floats, Mask]:
+        driver = self._driver
+        times = driver.times[-1] * 0.5 ** np.arange(0, 1000, 0.25)
+        t = times[np.argmax(driver.steps_to(driver.clock.typical_Es(times), times) <= most)]
+        short = replace(self, _driver=replace(driver, times=np.array([t])), _followed=0)
+        (sample,) = short.sample(range(PILOT_PATHS), new_control())
+        is_absorbed = sample.reported["stopped"] > 0
+        to_exit = driver.steps_to(sample.reported["stopped_s"], sample.reported["stopped_t"])
+        return np.where(is_absorbed, to_exit, driver.steps_to(sample.s[:, 0], t)), is_absorbed
 
     @property
     def is_gridded(self) -> bool:

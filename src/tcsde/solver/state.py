@@ -116,7 +116,8 @@ STATUS = CORE.scratch("status")  # of Newton's iteration
 LAST_ERROR = CORE.scratch("last_error")  # its size in the iteration before
 
 NUMBER = CORE.persistent("number")  # the bits of the path's number
-STOPPED = CORE.persistent("stopped")  # a hook sets this to 1, and the path keeps its state from then on
+STOPPED = CORE.reported("stopped")  # a hook sets this to 1, and the path keeps its state from then on
+STOPPED_S, STOPPED_T = CORE.reported("stopped_s"), CORE.reported("stopped_t")  # when, if the hook says so
 PINNED = CORE.persistent("pinned")  # while a hook keeps this above 0, partial steps leave out their noise
 EXTREME = CORE.scratch("extreme", "variable")  # the exponential number that fixes a bridge's extreme
 

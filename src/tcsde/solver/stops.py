@@ -46,7 +46,7 @@ def on_the_grid(walk: Walk, dB: Doubles, step: int, count: int) -> int:
         for c in range(count):
             j = ledger[AT_STOP + c]
             path, n = level * walk.batch.paths + ledger[OWNER + j], ledger[STOP + j]
-            walk.out.s[path * walk.stops.number + n] = _last_point(walk, level, j)[1]
+            walk.out.s[path * walk.stops.number + n] = last_point(walk, level, j)[1]
             keep(walk, level, j, n, offset(workspace(walk, level), j))
     return FINISHED
 
@@ -128,7 +128,7 @@ def _take_partial_steps(walk: Walk, level: int, step: int, count: int) -> int:
 
 
 @inline
-def _last_point(walk: Walk, level: int, j: int) -> tuple[float, float]:
+def last_point(walk: Walk, level: int, j: int) -> tuple[float, float]:
     """Return the t and the s at which a level's lane stands.
 
     The finest has its coming increment set already.
@@ -140,8 +140,8 @@ def _last_point(walk: Walk, level: int, j: int) -> tuple[float, float]:
 @inline
 def partial_increment(walk: Walk, level: int, j: int, t: float, rest: float) -> Increment:
     """Return the increment to the time t and to `rest` beyond the finest s, as far as the level goes."""
-    levels, (t_old, s_old) = walk.levels, _last_point(walk, level, j)
-    behind = _last_point(walk, 0, j)[1] - s_old
+    levels, (t_old, s_old) = walk.levels, last_point(walk, level, j)
+    behind = last_point(walk, 0, j)[1] - s_old
     ds = ((behind if behind > SAME_TIME * s_old else 0.0) + rest) * levels.ends_in_s[level]
     t_new = t if (levels.ends_in_t[level] > 0.0) & (t - t_old > SAME_TIME * t) else t_old
     return Increment(t_old, t_new, s_old, s_old + ds, ds)

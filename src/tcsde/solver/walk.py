@@ -16,6 +16,7 @@ from tcsde.solver.records import (
     NEEDS_FALLBACK,
     NEVER,
     OWNER,
+    PATH,
     PLACE,
     RAISED,
     SOONEST,
@@ -25,7 +26,18 @@ from tcsde.solver.records import (
     run_hooks,
     workspace,
 )
-from tcsde.solver.state import ADVANCE, DS, IMPLICIT_H, NOISE_STRIDE, NUMBER, SIZE, X_NEW, row
+from tcsde.solver.state import (
+    ADVANCE,
+    DS,
+    IMPLICIT_H,
+    NOISE_STRIDE,
+    NUMBER,
+    PHYSICAL_STEPS,
+    SIZE,
+    T_OLD,
+    X_NEW,
+    row,
+)
 
 _REPORT_EVERY = 128  # steps
 
@@ -66,7 +78,7 @@ def _walk_block(walk: Walk, lanes: int) -> int:
         if outcome == FINISHED and step == walk.batch.ledger[SOONEST]:
             outcome = _observe(walk, dB, step, lanes)
             if outcome == FINISHED:
-                lanes = _retire(walk, dB, lanes)
+                lanes = _retire(walk, lanes)
                 outcome = FINISHED if lanes else BLOCK_DONE
         if outcome == FINISHED and walk.noises.redraws:
             use_redrawn(walk, dB, lanes)
@@ -121,7 +133,7 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
             for j in range(LANES):
                 cleared[j] = 0.0
         for j in range(LANES):
-            number = batch.numbers[first + (j if j < lanes else 0)]
+            batch.ledger[PATH + j] = number = batch.numbers[first + (j if j < lanes else 0)]
             w[row(NUMBER, 0) + j] = from_bits(number)
             for i in range(walk.stepper.d):
                 w[row(X_NEW, i) + j] = start[(number - batch.first) * batch.start_stride + i]
@@ -133,27 +145,37 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
 
 
 @inline
-def _retire(walk: Walk, dB: Doubles, lanes: int) -> int:
+def _retire(walk: Walk, lanes: int) -> int:
     """Move the last lane's path into the lane of each finished path, and return how many lanes are left.
 
     Paths that are sorted with the longest first, or that all end together, never move.
     """
-    ledger, carried, j = walk.batch.ledger, walk.levels.carried, lanes
+    ledger, j = walk.batch.ledger, lanes
     while j:
         j -= 1
         if ledger[STOP + j] == walk.stops.number:
             lanes -= 1
             if j < lanes:
-                for at in range(PLACE, CURSOR + LANES, LANES):
-                    ledger[at + j] = ledger[at + lanes]
-                for k in range(walk.noises.m):
-                    dB[k * NOISE_STRIDE + j] = dB[k * NOISE_STRIDE + lanes]
-                for level in range(walk.levels.number):
-                    w = workspace(walk, level)
-                    for k in range(carried.number):
-                        w[carried.places[k] + j] = w[carried.places[k] + lanes]
+                _move(walk, lanes, j)
     _find_soonest(walk, lanes)
     return lanes
+
+
+@inline
+def _move(walk: Walk, source: int, target: int) -> None:
+    """Move a path to another lane, with the noise that has been drawn ahead for it."""
+    ledger, noises, carried = walk.batch.ledger, walk.noises, walk.levels.carried
+    for at in range(PLACE, CURSOR + LANES, LANES):
+        ledger[at + target] = ledger[at + source]
+    for at in range(0, noises.m * NOISE_STRIDE, LANES):
+        noises.memory[at + target] = noises.memory[at + source]
+    for level in range(walk.levels.number):
+        w = workspace(walk, level)
+        if target == 0 and not walk.stepper.own_increments:  # that lane holds the increment of all
+            for at in range(row(T_OLD, 0), row(PHYSICAL_STEPS, 0) + LANES, LANES):
+                w[at + source] = w[at]
+        for k in range(carried.number):
+            w[carried.places[k] + target] = w[carried.places[k] + source]
 
 
 @inline

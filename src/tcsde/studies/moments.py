@@ -127,6 +127,10 @@ class Moments(Timed):
             )
 
     @property
+    def followed(self) -> int:
+        return max(super().followed, self.samples)
+
+    @property
     def kept(self) -> int:
         return 0
 

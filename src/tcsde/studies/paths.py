@@ -13,7 +13,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
-from tcsde.solver.sampler import Sample
+from tcsde.solver.sampler import EVERY_PATH, Sample
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.underflow import LOGARITHM, counted_as_underflowed
 from tcsde.studies.base.result import Result, frame, long_form
@@ -119,6 +119,10 @@ class Paths(Timed):
     @property
     def first_start(self) -> Floats:
         return super().first_start if self._starts is None else self._starts[0]
+
+    @property
+    def followed(self) -> int:
+        return EVERY_PATH
 
     @property
     def kept(self) -> int:

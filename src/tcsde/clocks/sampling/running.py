@@ -14,6 +14,8 @@ from tcsde.validation.arguments import Floats, Ints
 _HEAD = 8  # numbers before a lane's chunk, which also keep the lanes off one another's cache sets
 _NEVER = 1 << 62
 
+ENDED = -1  # in place of a path's number: its lane need not be read
+
 
 class Running(NamedTuple):
     """`read` is a kernel (running, paths, lanes, t, out, control), which writes E(t) for each lane.
@@ -41,7 +43,7 @@ def read_grid(clock: Running, paths: Integers, lanes: int, t: float, out: Double
     for j in range(lanes):
         memory = offset(clock.memory, j * (_HEAD + CHUNK))
         at = load(memory)
-        if not value_at(clock.source, at) > t:
+        if paths[j] != ENDED and not value_at(clock.source, at) > t:
             at = moved(clock.source, paths[j], offset(memory, _HEAD), at, _NEVER, t, control)
             store(memory, at)
         out[j] = (at.pieces - 1) // clock.source.pieces * clock.step

@@ -4,7 +4,7 @@ import numpy as np
 
 from tcsde.clocks.sampling.grid import REJECTED, Source
 from tcsde.clocks.sampling.quick_math import bounded_exp, log
-from tcsde.clocks.sampling.running import Running, exactly
+from tcsde.clocks.sampling.running import ENDED, Running, exactly
 from tcsde.clocks.sampling.unit_passage import OVERSHOOT, TIME, WORK_SIZE, draw_thriftily, order
 from tcsde.native.language import LANES, Doubles, Integers, inline, interleaved, offset, on_stack
 
@@ -34,7 +34,7 @@ def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, co
     memory, a, work, count = clock.memory, clock.source.constants[0], on_stack(WORK_SIZE), 0
     for j in range(lanes):
         memory[_WHICH + count] = j
-        count += memory[_D + j] < t
+        count += (memory[_D + j] < t) & (paths[j] != ENDED)
     for k in range(count):
         j = int(memory[_WHICH + k])
         while memory[_LEFT + j] == 0.0:

@@ -15,7 +15,7 @@ import numpy as np
 from tcsde.clocks.sampling import unit_passage, variates
 from tcsde.clocks.sampling.grid import REJECTED, Source
 from tcsde.clocks.sampling.quick_math import bounded_exp, log
-from tcsde.clocks.sampling.running import Running, exactly
+from tcsde.clocks.sampling.running import ENDED, Running, exactly
 from tcsde.native.batches import carry_on
 from tcsde.native.language import (
     LANES,
@@ -109,7 +109,7 @@ def read(clock: Running, paths: Integers, lanes: int, t: float, out: Doubles, co
     own, beginning, passing, rounds = on_stack(_SCRATCH_SIZE + unit_passage.WORK_SIZE), 0, 0, 0
     for j in range(lanes):
         own[_BEGINNING + beginning] = from_bits(j)
-        beginning += clock.memory[_D + j] < t
+        beginning += (clock.memory[_D + j] < t) & (paths[j] != ENDED)
     while beginning or passing:
         if beginning:
             beginning, passing = _begin(clock, paths, t, own, beginning, passing)

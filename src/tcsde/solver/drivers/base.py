@@ -120,7 +120,15 @@ class Driver(ABC):
     def steps(self) -> float:
         """A path takes about this many steps."""
         last = float(self.times[-1])
-        return self.clock.typical_E(last) / self.step + last / self.physical_step
+        return float(self.steps_to(self.clock.typical_E(last), last))
+
+    def steps_to(self, s: Any, t: Any) -> Any:
+        """Return how many steps a path has behind it at these times."""
+        return s / self.step + t / self.physical_step
+
+    def work_of(self, share: float) -> float:
+        """Return the `work` of a path that is absorbed after this share of its steps."""
+        return share * self.work
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose steps are so many times the driver's."""

@@ -15,11 +15,12 @@ from tcsde.noises.base import Request
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.increments import across_lanes
-from tcsde.solver.records import PLACE, Walk
+from tcsde.solver.records import PATH, Walk
 from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
 _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
+_FURTHEST = 2.0**61  # steps. Only a path that is absorbed on the way gets to a stop beyond them
 
 
 class _Route(Record):
@@ -33,7 +34,7 @@ class _Route(Record):
 
 @scalar
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
-    h, w, paths = route.step, walk.levels.w, offset(walk.batch.numbers, walk.batch.ledger[PLACE])
+    h, w, paths = route.step, walk.levels.w, offset(walk.batch.ledger, PATH)
     for j in range(padded(lanes) if walk.stepper.own_increments else 1):
         set_increment(w, j, Increment(0.0, 0.0, step * route.pace, (step + 1) * route.pace, h))
         w[row(STEPS, 0) + j] = (step + 1) * route.stride
@@ -73,7 +74,10 @@ class Operational(Driver):
 
     @property
     def work(self) -> float:
-        return self.steps + self.clock.work(self.times, self.clock_step)
+        return self.work_of(1.0)
+
+    def work_of(self, share: float) -> float:
+        return share * self.steps + self.clock.work(self.times, self.clock_step)
 
     @property
     def needs_bridges(self) -> bool:
@@ -111,7 +115,7 @@ class Operational(Driver):
         clock = (
             self.read_clock(order.paths, order.seed, order.control) if order.clock is None else order.clock
         )
-        index, rest = on_grid(clock, self.step)
+        index, rest = on_grid(np.minimum(clock, _FURTHEST * self.step), self.step)
         can_skip = not self.exact and all(level.ratio % self.noise_ratio == 0 for level in order.levels)
         stride = self.noise_ratio if can_skip else 1
         h, ratio = stride * self.step, self.noise_ratio // stride
@@ -132,6 +136,13 @@ class Operational(Driver):
         )
 
     def reached(self, course: Course, level: Level, walked: Floats) -> Floats:
-        if level.ends_in_s and course.clock is not None:
+        assert course.clock is not None
+        if level.ends_in_s:
             return course.clock
-        return np.floor(course.step / (level.ratio / course.stride)) * level.step
+        on_its_grid = np.floor(course.step / (level.ratio / course.stride)) * level.step
+        is_near = course.clock[:, -1].max() < _FURTHEST * self.step
+        return (
+            on_its_grid
+            if is_near
+            else np.where(course.clock < _FURTHEST * self.step, on_its_grid, course.clock)
+        )

@@ -2,21 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.grid import kernels_of
-from tcsde.clocks.sampling.running import Running, read_grid
-from tcsde.native.kernels import Named
-from tcsde.native.language import Doubles, Integers, call, disjoint, inline, offset
+from tcsde.clocks.sampling.running import ENDED, Running, read_grid
+from tcsde.native.kernels import Named, scratch
+from tcsde.native.language import LANES, Doubles, Integers, call, disjoint, inline, offset
 from tcsde.native.signatures import Record
-from tcsde.native.vecmath import least
+from tcsde.native.vecmath import least, most
 from tcsde.solver import increments
 from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.increments import across_lanes
-from tcsde.solver.records import PLACE, STOP, Walk
+from tcsde.solver.records import PATH, PLACE, STOP, Walk
 from tcsde.solver.state import S_NEW, STEPS, Increment, Table, padded, row, set_increment
 from tcsde.solver.stops import mark
 from tcsde.validation.arguments import Floats, Ints
@@ -35,13 +36,27 @@ class _Route(Record):
     lead: float  # what is added to each E(t)
     last_point: Integers  # for each stop, the number of the last point of the grid at or before it
     beyond: Integers  # and whether the clock is to be read beyond that point
+    # The clock knows a path by the lane in which it began. These rows are in that order.
+    paths: Integers  # its number, or ENDED
+    reached: Doubles
 
 
 @inline
 def _read_clock(route: _Route, walk: Walk, t: float, lanes: int) -> Doubles:
-    paths = offset(walk.batch.numbers, walk.batch.ledger[PLACE])
-    reached = offset(walk.levels.w, route.rows + row(_READING, 0))
-    call(route.clock.read, route.clock, paths, lanes, t, reached, walk.batch.control)
+    ledger, reached = walk.batch.ledger, offset(walk.levels.w, route.rows + row(_READING, 0))
+    last = 0
+    for j in range(lanes):
+        last = most(last, ledger[PLACE + j] & (LANES - 1))
+    if last == lanes - 1:  # no path has moved
+        call(route.clock.read, route.clock, offset(ledger, PATH), lanes, t, reached, walk.batch.control)
+    else:
+        for j in range(last):
+            route.paths[j] = ENDED
+        for j in range(lanes):
+            route.paths[ledger[PLACE + j] & (LANES - 1)] = ledger[PATH + j]
+        call(route.clock.read, route.clock, route.paths, last + 1, t, route.reached, walk.batch.control)
+        for j in range(lanes):
+            reached[j] = route.reached[ledger[PLACE + j] & (LANES - 1)]
     if route.lead:
         for j in range(lanes):
             reached[j] += route.lead
@@ -85,7 +100,7 @@ def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
     horizon, reached = walk.stops.times[walk.stops.number - 1], offset(w, route.rows + row(_READING, 0))
     t_old, t_new = least(step * route.step, horizon), least((step + 1) * route.step, horizon)
     _set_increments(w, reached, walk.noises.steps.lengths, t_old, t_new, step, width)
-    return across_lanes(walk.noises, offset(walk.batch.numbers, walk.batch.ledger[PLACE]), step, width)
+    return across_lanes(walk.noises, offset(walk.batch.ledger, PATH), step, width)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,9 +131,8 @@ class Physical(Driver):
         last_point, rest = on_grid(self.times, self.step)
         return np.where((rest > 0) & self.exact, self.times, np.minimum(self.times, last_point * self.step))
 
-    @property
-    def steps(self) -> float:
-        return float(self.times[-1]) / self.step
+    def steps_to(self, s: Any, t: Any) -> Any:
+        return t / self.step
 
     def in_s(self) -> Driver:
         """Return a driver whose step in s is a fraction of `typical_E(step)`, with this grid in t."""
@@ -140,6 +154,7 @@ class Physical(Driver):
         has_gained = (rest > 0) | ((self.times == 0) & self.clock.has_started(self.times))
         beyond: Ints = (has_gained & self.exact).astype(np.int64)
         request = increments.request(order.seed, None, same_counter=True)
-        route = _Route(clock, order.rows, self.step, self.centred * clock.step / 2, last_point, beyond)
+        lead, memory = self.centred * clock.step / 2, (scratch(LANES, np.int64), scratch(LANES))
+        route = _Route(clock, order.rows, self.step, lead, last_point, beyond, *memory)
         times = np.where(rest > 0, self.times, np.minimum(self.times, last_point * self.step))
         return self.open_course(route, request, len(order.paths), times)

@@ -39,6 +39,7 @@ class Run(NamedTuple):
     seed: int
     unit: float  # a typical size of the state
     couples: bool  # whether the levels are to be as close as can be, also where a hook draws random numbers
+    followed: int = 0  # for paths with lower numbers, s is wanted even after they have stopped
 
 
 class NoSettings(Record):

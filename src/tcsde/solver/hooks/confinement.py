@@ -39,10 +39,12 @@ ANCHOR = ROWS.persistent("anchor", "variable")  # the state at which the uncheck
 BEFORE_TRAP = ROWS.persistent("before_trap", "variable", branches=False)  # and before the dt term's steps
 COVARIANCE = ROWS.matrix("covariance")  # of the noise in the unchecked part
 FREE_END = ROWS.scratch("free_end", "variable")  # where a partial step would end without a wall
+SEEN_S = ROWS.persistent("seen_s")  # the s of the last stop
+SEEN_T = ROWS.persistent("seen_t")  # the t of that stop, or of the end of the last step in s if traps lead
 _UNREFLECTED = ROWS.scratch("unreflected")  # one variable, before a wall has pushed it back
 _MARGIN = ROWS.scratch("margin")  # negative where a lane needs a closer look
-_EXIT_MOMENT = ROWS.scratch("exit_moment")  # the earliest, as a share of the step
-_EXIT_WALL = ROWS.scratch("exit_wall")  # its place in `Box.at`
+EXIT_MOMENT = ROWS.scratch("exit_moment")  # the earliest, as a share of the step
+EXIT_WALL = ROWS.scratch("exit_wall")  # its place in `Box.at`
 
 # A bridge that could meet both walls, with a chance above exp(-_REMOTE), is cut into pieces that cannot.
 _REMOTE = 14.0
@@ -58,6 +60,7 @@ class Box(Record):
     has_dt_term: int
     moves_in_t: Integers  # (d,): whether each variable has a dt term
     is_steady: int  # whether D has no jumps
+    steps_in_t: int  # whether the driver does
     seed: int
 
 
@@ -65,9 +68,10 @@ class Box(Record):
 def confine(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> int:
     """Kernel: absorb or reflect each lane on its way from the anchor to X_NEW, and update X_NEW.
 
-    `counter` tells this stretch from the path's others.
+    `counter` tells this stretch from the path's others. Return 0 if no lane was absorbed. Otherwise,
+    EXIT_MOMENT is inf in those that were not.
     """
-    _absorb_at_first_exits(walls, w, own, lanes, counter)
+    is_any = _absorb_at_first_exits(walls, w, own, lanes, counter)
     for i in range(walls.d):
         low, high = walls.at[2 * i], walls.at[2 * i + 1]
         reflects = (low > -math.inf and not walls.absorbs[2 * i]) or (
@@ -79,13 +83,13 @@ def confine(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> i
                 if _room(high - low, free - own[row(ANCHOR, i) + j], variance) < 0.0:
                     w[row(X_NEW, i) + j] = free
                     _follow_bridge(walls, offset(w, j), offset(own, j), i, counter)
-    return 0
+    return 1 if is_any else 0
 
 
 @inline
-def _absorb_at_first_exits(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> None:
+def _absorb_at_first_exits(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> bool:
     """Stop each path that meets an absorbing wall, at the earliest exit of any of its variables."""
-    earliest, which, is_any = offset(own, row(_EXIT_MOMENT, 0)), offset(own, row(_EXIT_WALL, 0)), False
+    earliest, which, is_any = offset(own, row(EXIT_MOMENT, 0)), offset(own, row(EXIT_WALL, 0)), False
     for i in range(walls.d):
         if (walls.absorbs[2 * i] or walls.absorbs[2 * i + 1]) and _screen(walls, w, own, i, lanes):
             for j in range(lanes):
@@ -100,6 +104,7 @@ def _absorb_at_first_exits(walls: Box, w: Doubles, own: Doubles, lanes: int, cou
         for j in range(lanes):
             if earliest[j] < math.inf:
                 _absorb(walls, offset(w, j), offset(own, j), int(which[j]), earliest[j], counter)
+    return is_any
 
 
 @inline
@@ -192,7 +197,7 @@ def _follow_bridge(walls: Box, w: Doubles, own: Doubles, i: int, counter: int) -
 
 
 @inline
-def _share_of_trap(walls: Box, path: int, i: int, when: float, counter: int) -> float:
+def share_of_trap(walls: Box, path: int, i: int, when: float, counter: int) -> float:
     """Return how much of the dt term's steps since the last step in s lies before an exit at `when`.
 
     They cross the gain of D in this step, which is mostly one jump at a uniform place: it comes before the
@@ -210,7 +215,7 @@ def _absorb(walls: Box, w: Doubles, own: Doubles, which: int, when: float, count
     d, i, wall = walls.d, which // 2, walls.at[which]
     variance, anchor = own[entry(d, COVARIANCE, i, i)], own[row(ANCHOR, i)]
     detour = wall - fma(when, w[row(X_NEW, i)] - anchor, anchor)
-    undone = 1 - _share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
+    undone = 1 - share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
     for k in range(d):
         anchor = own[row(ANCHOR, k)]
         x = fma(when, w[row(X_NEW, k)] - anchor, anchor)

@@ -16,27 +16,40 @@ from tcsde.native.language import (
     call,
     disjoint,
     offset,
+    routine,
     scalar,
     select,
+    to_bits,
 )
 from tcsde.native.signatures import Record
+from tcsde.native.vecmath import most
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.confinement import (
     ANCHOR,
     BEFORE_TRAP,
     CHECKED,
     COVARIANCE,
+    EXIT_MOMENT,
+    EXIT_WALL,
     FREE_END,
     ROWS,
+    SEEN_S,
+    SEEN_T,
     Box,
     clipped,
     confine,
+    share_of_trap,
 )
-from tcsde.solver.records import BRANCHED, FINISHED, STOP, Place, Walk, workspace
+from tcsde.solver.records import BRANCHED, FINISHED, STOP, Place, Walk, increment_in, workspace
 from tcsde.solver.state import (
     DS,
+    NUMBER,
     PINNED,
+    S_NEW,
     STOPPED,
+    STOPPED_S,
+    STOPPED_T,
+    T_NEW,
     X_NEW,
     entry,
     increment_of,
@@ -70,6 +83,7 @@ class Walls(Hook):
             has_dt_term=sde.has_dt_term,
             moves_in_t=sde.moved_by("physical_drift").astype(np.int64),
             is_steady=run.driver.clock.is_steady,
+            steps_in_t=not run.driver.steps_in_s,
             seed=run.seed,
         )
 
@@ -103,11 +117,35 @@ def _begin(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
 
 def _after_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
     w, own, width = at.w, at.own, padded(lanes)
-    call(walls.confine, walls, w, own, width, 2 * step)
+    if call(walls.confine, walls, w, own, width, 2 * step):
+        for j in range(width):
+            if own[row(EXIT_MOMENT, 0) + j] < math.inf:
+                _date_exit(walls, walk, at, j, 2 * step)
     _move_anchors(walls, w, own, width, walk.stepper.own_increments)
+    if walk.levels.traps_lead[at.level]:
+        for j in range(width):
+            seen = select(w[row(DS, 0) + j] > 0.0, w[row(T_NEW, 0) + j], 0.0)
+            own[row(SEEN_T, 0) + j] = most(own[row(SEEN_T, 0) + j], seen)
     if walls.has_dt_term:
         _follow_dt_term(walls, w, own, width, walk.levels.traps_lead[at.level] > 0.0)
     return FINISHED
+
+
+@routine
+def _date_exit(walls: Box, walk: Walk, at: Place, j: int, counter: int) -> None:
+    """Write down the s and the t at which lane j has just been absorbed.
+
+    Under steps in s, the clock's gain in a step is mostly one trap, which lies before the exit or after it.
+    In a partial step, which has an odd `counter`, it is the trap that holds the stop.
+    """
+    w, own, step = offset(at.w, j), offset(at.own, j), increment_in(walk, at.w, j)
+    when, i = own[row(EXIT_MOMENT, 0)], int(own[row(EXIT_WALL, 0)]) // 2
+    s, t, share = most(step.s_old, own[row(SEEN_S, 0)]), most(step.t_old, own[row(SEEN_T, 0)]), when
+    if not (walls.is_steady or walls.moves_in_t[i] or walls.steps_in_t or walk.levels.steps_in_t[at.level]):
+        share = 0.0 if counter & 1 else share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
+        t = own[row(SEEN_T, 0)] if walk.levels.traps_lead[at.level] else t
+    w[row(STOPPED_S, 0)] = s + when * most(step.s_new - s, 0.0)
+    w[row(STOPPED_T, 0)] = t + share * (step.t_new - t)
 
 
 @disjoint
@@ -160,10 +198,17 @@ def _after_partial_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: in
             if at.is_glance:
                 w[row(X_NEW, i)] = clipped(w[row(X_NEW, i)], walls.at[2 * i], walls.at[2 * i + 1])
         if not at.is_glance:
-            call(walls.confine, walls, w, own, 1, 2 * walk.batch.ledger[STOP + j] + 1)
+            counter = 2 * walk.batch.ledger[STOP + j] + 1
+            if call(walls.confine, walls, w, own, 1, counter) and own[row(EXIT_MOMENT, 0)] < math.inf:
+                _date_exit(walls, walk, at, c, counter)
             on_grid = offset(workspace(walk, at.level), j)
             kept, ds = offset(on_grid, at.rows), w[row(DS, 0)]
             on_grid[row(STOPPED, 0)] = is_stopped = w[row(STOPPED, 0)]
+            on_grid[row(STOPPED_S, 0)], on_grid[row(STOPPED_T, 0)] = (
+                w[row(STOPPED_S, 0)],
+                w[row(STOPPED_T, 0)],
+            )
+            kept[row(SEEN_S, 0)], kept[row(SEEN_T, 0)] = w[row(S_NEW, 0)], w[row(T_NEW, 0)]
             kept[row(CHECKED, 0)] = max(kept[row(CHECKED, 0)], ds)
             for i in range(walls.d):
                 kept[row(ANCHOR, i)] = x = w[row(X_NEW, i)]

@@ -8,9 +8,10 @@ from typing import Literal
 from tcsde.clocks.base import OTHER_UNIT
 from tcsde.diagnostics.record import Diagnostic, Estimate, as_remarks
 from tcsde.equations.checks.switches import Lengths
+from tcsde.formulas.tree import names_in
 from tcsde.messages.errors import InputError
 from tcsde.solver.hooks.base import Hook
-from tcsde.solver.sampler import Sampler, Stepping
+from tcsde.solver.sampler import EVERY_PATH, Sampler, Stepping
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.study import Study
 from tcsde.validation import arguments, limits
@@ -55,7 +56,7 @@ class Clocked(Study):
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
         self._out_of_range, self.distinct = self.clock.out_of_range(times), times
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
-        physical_step = self._checked_physical_step(float(times[-1]), finest)
+        physical_step = self._checked_physical_step(finest)
         if self.equation.uses_physical_time and not self.physical_stepping:
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
         self._stepping = Stepping(
@@ -73,8 +74,29 @@ class Clocked(Study):
             stepping,
             self.unit,
             hooks,
+            self.followed,
         )
+        self._limit_steps()
         return self.sampler
+
+    @property
+    def followed(self) -> int:
+        """For the paths with lower numbers than this, the study needs s even after they are absorbed."""
+        return EVERY_PATH * any("s" in names_in(formula) for formula in self.formulas.values())
+
+    def _limit_steps(self) -> None:
+        """Refuse too many steps of the dt term, and of a path whose clock is followed."""
+        sampler, step = self.sampler, self._stepping.physical_step
+        steps = self.distinct[-1] / step * (1.0 if self.followed == EVERY_PATH else sampler.share_of_steps)
+        remedy = "Use a larger physical_step or an earlier time"
+        limits.PATH_STEPS.enforce(steps, remedy, "physical_step")
+        limits.TOTAL_STEPS.enforce(steps * arguments.whole(self.paths, "paths"), remedy, "physical_step")
+        if sampler.longest_work > sampler.work:
+            limits.PATH_STEPS.enforce(
+                sampler.longest_work,
+                "A sample path's clock is followed to the end. Use `samples: 0`",
+                "samples",
+            )
 
     def _checked_clock_grid(self, finest: float, default: float) -> float:
         if self.clock_step is None and self.physical_stepping:
@@ -88,7 +110,7 @@ class Clocked(Study):
             raise InputError(f"must divide the step {finest:g}. Try {finest / 10:g}.", "clock_step")
         return grid
 
-    def _checked_physical_step(self, horizon: float, finest: float) -> float:
+    def _checked_physical_step(self, finest: float) -> float:
         """Check and return the dt term's own step, or inf if it has none."""
         given = self.physical_step
         step = finest if given is None else arguments.positive(given, "physical_step")
@@ -97,14 +119,7 @@ class Clocked(Study):
                 f"is for operational stepping. Here `{self.step_key}` is a step in t already, so remove it.",
                 "physical_step",
             )
-        if self.physical_stepping or not self.equation.has_dt_term:
-            return math.inf
-        remedy = "Use a larger physical_step or an earlier time"
-        limits.PATH_STEPS.enforce(horizon / step, remedy, "physical_step")
-        limits.TOTAL_STEPS.enforce(
-            horizon / step * arguments.whole(self.paths, "paths"), remedy, "physical_step"
-        )
-        return step
+        return math.inf if self.physical_stepping or not self.equation.has_dt_term else step
 
     @property
     def physical_stepping(self) -> bool:
