@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde.clocks.laplace.inversion import invert
+from tcsde.clocks.sampling import traps
 from tcsde.clocks.sampling.grid import LOG_RANGE, GridSampler, Increments
 from tcsde.clocks.sampling.running import Running, on_a_grid
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
@@ -74,6 +75,23 @@ class Clock(ABC):
         """Return an exact sampler of E(t) for physical stepping, which without one uses the grid."""
         raise NotImplementedError
 
+    def exact_traps(self, seed: int, times: Floats, paths: range, control: Ints) -> traps.Traps:
+        """Return the traps of the paths that `exact_passage` draws. Without this, a grid serves."""
+        raise NotImplementedError
+
+    def exact_times(self, seed: int, s: Floats, latest: float, paths: range, control: Ints) -> Floats:
+        """Draw D at one s for each path, given that it is not beyond `latest`, apart from `exact_passage`."""
+        raise NotImplementedError
+
+    def traps_on_grid(
+        self, times: Floats, step: float, cells: int, seed: int, paths: range, control: Ints
+    ) -> traps.Traps:
+        """Return the traps of the paths on the grid of `step`, with so many of its `cells` taken for one."""
+        if self.is_steady:
+            return traps.Traps(*np.zeros((2, len(paths), len(times))))
+        found = traps.on_a_grid(self.increments(step), cells, seed, times, paths, control)
+        return found._replace(left=np.where(self.has_started(times), found.left, 0.0))
+
     @property
     def passage_kernels(self) -> list[Callable[..., int]]:
         """`exact_passage` calls these kernels. Listing them lets them be compiled beside the solver's."""
@@ -131,6 +149,11 @@ class Clock(ABC):
     @property
     def is_exact(self) -> bool:
         return self.sampling != "grid" and self.can_be_exact
+
+    def has_exact(self, what: Literal["traps", "times"]) -> bool:
+        """Tell whether the clock is exact, and the class with its `exact_passage` has this to go with it."""
+        owner = next(kind for kind in type(self).__mro__ if "exact_passage" in vars(kind))
+        return self.is_exact and f"exact_{what}" in vars(owner)
 
     @property
     def runs_exactly(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from tcsde.clocks.base import Clock
 from tcsde.clocks.sampling.grid import Increments, Source
 from tcsde.clocks.sampling.running import Running, exactly
+from tcsde.clocks.sampling.traps import Traps
 from tcsde.native.language import Doubles, Integers, inline
 from tcsde.validation.arguments import Floats, Ints
 
@@ -42,6 +43,12 @@ class Identity(Clock):
 
     def exact_passage(self, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
         return np.tile(times, (len(paths), 1))
+
+    def exact_traps(self, seed: int, times: Floats, paths: range, control: Ints) -> Traps:
+        return Traps(*np.zeros((2, len(paths), len(times))))
+
+    def exact_times(self, seed: int, s: Floats, latest: float, paths: range, control: Ints) -> Floats:
+        return np.minimum(s, latest)
 
     def exact_running(self, seed: int) -> Running:
         return exactly(_read, Source(0, np.zeros(1), seed, 1, 0.0), 0)

@@ -9,9 +9,10 @@ import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.clocks.identity import Identity
-from tcsde.clocks.sampling import stable_passage, stable_running, variates
+from tcsde.clocks.sampling import stable_passage, stable_running, stable_times, variates
 from tcsde.clocks.sampling.grid import Increments, by_the_chunk
 from tcsde.clocks.sampling.running import Running
+from tcsde.clocks.sampling.traps import Traps
 from tcsde.native.language import Doubles
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints
@@ -50,6 +51,16 @@ class Stable(Clock):
         if self.is_steady:
             return Identity().exact_passage(seed, times, paths, control)
         return stable_passage.sample(self.index, seed, times, paths, control)
+
+    def exact_traps(self, seed: int, times: Floats, paths: range, control: Ints) -> Traps:
+        if self.is_steady:
+            return Identity().exact_traps(seed, times, paths, control)
+        return stable_passage.traps(self.index, seed, times, paths, control)
+
+    def exact_times(self, seed: int, s: Floats, latest: float, paths: range, control: Ints) -> Floats:
+        if self.is_steady:
+            return Identity().exact_times(seed, s, latest, paths, control)
+        return stable_times.sample(self.index, seed, s, latest, paths, control)
 
     def exact_running(self, seed: int) -> Running:
         return Identity().exact_running(seed) if self.is_steady else stable_running.running(self.index, seed)

@@ -6,7 +6,8 @@ import numpy as np
 
 from tcsde.clocks.sampling.grid import REJECTED
 from tcsde.clocks.sampling.quick_math import bounded_exp, log
-from tcsde.clocks.sampling.unit_passage import OVERSHOOT, TIME, WORK_SIZE, draw, order
+from tcsde.clocks.sampling.traps import Traps
+from tcsde.clocks.sampling.unit_passage import GAP, OVERSHOOT, TIME, WORK_SIZE, draw, order
 from tcsde.native import kernels
 from tcsde.native.batches import carry_on, raise_if_cancelled
 from tcsde.native.language import (
@@ -30,10 +31,19 @@ class _Wanted(NamedTuple):
     number: int
     times: Doubles
     out: Doubles  # (paths, number)
+    has_traps: int  # whether those are wanted too
+    traps: Traps
 
 
 # Rows, for each path in hand: its number, its next candidate and time, and the level to pass for that.
 _PATH, _COUNTER, _STOP, _LEVEL, _SCRATCH_SIZE = range(0, 5 * LANES, LANES)
+
+
+@inline
+def _note_trap(wanted: _Wanted, at: int, k: int, age: float, left: float, is_new: bool) -> None:
+    if not is_new:
+        age = wanted.traps.age[at - 1] + (wanted.times[k] - wanted.times[k - 1]) if k else 0.0
+    wanted.traps.age[at], wanted.traps.left[at] = age, abs(left)
 
 
 @inline
@@ -48,6 +58,15 @@ def _use_candidates(wanted: _Wanted, levels: Doubles, path: Integers, drawn: Dou
             duration, ahead, used = drawn[TIME + used], level * drawn[OVERSHOOT + used], used + 1
         if duration != REJECTED:
             levels[first + k], wanted.out[first + k] = most(level, 1e-300), duration
+            if wanted.has_traps:
+                _note_trap(
+                    wanted,
+                    first + k,
+                    k,
+                    level * bounded_exp(drawn[GAP + most(used - 1, 0)]),
+                    ahead,
+                    level > 0.0,
+                )
             k += 1
             level = wanted.times[least(k, wanted.number - 1)] - wanted.times[k - 1] - ahead
     path[_COUNTER], path[_STOP], path[_LEVEL] = path[_COUNTER] + depth, k, to_bits(level)
@@ -73,7 +92,7 @@ def passages(
         for p in range(in_hand):
             for j in range(depth):
                 order(drawn, p * depth + j, wanted.first_path + paths[_PATH + p], paths[_COUNTER + p] + j)
-        draw(a, seed, drawn, in_hand * depth, count > 1)
+        draw(a, seed, drawn, in_hand * depth, count + wanted.has_traps > 1)
         going = 0
         for p in range(in_hand):
             _use_candidates(wanted, levels, offset(paths, p), offset(drawn, p * depth), depth)
@@ -92,10 +111,20 @@ def passages(
 
 
 def sample(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Floats:
+    return _drawn(alpha, seed, times, paths, control, has_traps=False).out
+
+
+def traps(alpha: float, seed: int, times: Floats, paths: range, control: Ints) -> Traps:
+    """Return the traps of the paths that `sample` draws."""
+    return _drawn(alpha, seed, times, paths, control, has_traps=True).traps
+
+
+def _drawn(alpha: float, seed: int, times: Floats, paths: range, control: Ints, has_traps: bool) -> _Wanted:
     out = np.empty((len(paths), len(times)))
-    wanted = _Wanted(paths.start, len(paths), len(times), times, out)
+    found = Traps(*np.empty((2, len(paths) * has_traps, len(times))))
+    wanted = _Wanted(paths.start, len(paths), len(times), times, out, has_traps, found)
     kernels.kernel(passages)(
         alpha, seed, wanted, np.empty_like(out), kernels.scratch(_SCRATCH_SIZE, np.int64), control
     )
     raise_if_cancelled(control)
-    return out
+    return wanted

@@ -18,7 +18,7 @@ from tcsde.native.random import PASSAGE, uniform_pair
 
 # The rows: each candidate's path and counter; its time or REJECTED, and its overshoot; and scratch.
 _PATH, _COUNTER, TIME, OVERSHOOT, _X, _Y, _SUM, _CHANCE, WORK_SIZE = range(0, 9 * LANES, LANES)
-_GAP, _GROWTH = _Y, _X  # what those later hold: log(1 - b), and the logarithm of the jump over 1 - b
+GAP, _GROWTH = _Y, _X  # what those later hold: log(1 - b), and the logarithm of the jump over 1 - b
 
 
 @expanded
@@ -62,7 +62,7 @@ def _candidates(a: float, seed: int, work: Doubles, count: int) -> None:
     for j in range(count):
         log_a, (log_w, log_chance) = work[TIME + j], gamma_proposal(c, work[_CHANCE + j])
         work[TIME + j] = a * (work[_X + j] - work[_SUM + j]) + c * (log_w + log_mean) - log_a
-        work[_CHANCE + j], work[_GAP + j] = log_chance + least_a - log_a, work[_Y + j] - work[_SUM + j]
+        work[_CHANCE + j], work[GAP + j] = log_chance + least_a - log_a, work[_Y + j] - work[_SUM + j]
     for j in range(count):
         work[TIME + j] = bounded_exp(work[TIME + j])
 
@@ -78,7 +78,7 @@ def _reject_unless(work: Doubles, j: int, stands: bool) -> None:
 def _overshoots(work: Doubles, count: int) -> None:
     for j in range(count):
         growth = work[_GROWTH + j]
-        work[OVERSHOOT + j] = bounded_exp(work[_GAP + j] + growth) * (1.0 - bounded_exp(-growth))
+        work[OVERSHOOT + j] = bounded_exp(work[GAP + j] + growth) * (1.0 - bounded_exp(-growth))
 
 
 @inline
