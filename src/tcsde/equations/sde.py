@@ -1,7 +1,7 @@
 """The equation dX = k(t, s, X) dt + f(t, s, X) dE + g(t, s, X) dB(E), checked and parsed."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -176,7 +176,7 @@ class SDE:
         with under("diffusion"):
             limits.DIMENSION.enforce(len(self.processes), "Use fewer Brownian motions")
         if self.walls:
-            require("walls", self.processes, "absorbing" if self.walls.absorbs.any() else "reflecting")
+            require("walls", self.processes, "absorbing" if self.walls.absorb else "reflecting")
         if self.calculus == "stratonovich":
             require("stratonovich", self.processes, "calculus")
             with under("diffusion"):
@@ -328,9 +328,9 @@ class SDE:
     def _mismatch(self, given: int) -> str:
         return f"needs one entry for each variable ({', '.join(self.variables)}), but has {given}."
 
-    def parse(self, formula: Formula, also: Iterable[str] = ()) -> Node:
-        """Parse a formula in t, s, the variables, the parameters and the names in `also`."""
-        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints)
+    def parse(self, formula: Formula, also: Iterable[str] = (), calls: Collection[str] = ()) -> Node:
+        """Parse a formula in t, s, the variables, the parameters and the names in `also`, with `calls`."""
+        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints, calls)
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
@@ -340,10 +340,18 @@ class SDE:
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
 
-    def evaluate(self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
-        """Evaluate a parsed formula at times `s`, of any shape, and states `x`, of shape (*s.shape, dim)."""
+    def evaluate(
+        self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0, tracked: Mapping[Node, Any] = {}
+    ) -> Floats:
+        """Evaluate a parsed formula at times `s`, of any shape, and states `x`, of shape (*s.shape, dim).
+
+        `tracked` has the values of its parts that do not follow from those, such as integral(x).
+        """
         names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
-        return np.broadcast_to(evaluate(formula, {"t": t, "s": s, **names}), x.shape[:-1])
+        names |= {part.value: values for part, values in tracked.items() if part.op == "name"}
+        return np.broadcast_to(
+            evaluate(formula, {"t": t, "s": s, **names}, tracked.__getitem__), x.shape[:-1]
+        )
 
     def entries(self, coefficient: str) -> list[Node]:
         """Return a coefficient's formulas row by row. A Python function that was not traced has none."""
@@ -399,6 +407,10 @@ class SDE:
     @property
     def has_dt_term(self) -> bool:
         return "physical_drift" in self.parsed
+
+    @property
+    def acts_in_traps(self) -> bool:
+        return self.has_dt_term
 
     @property
     def uses_physical_time(self) -> bool:

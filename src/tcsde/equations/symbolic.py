@@ -90,6 +90,13 @@ class SymbolicSDE:
             return sympy.diag(*(Item(call, i) for i in range(d)))
         return sympy.Matrix(d, parsed.columns, [Item(call, i) for i in range(d * parsed.columns)])
 
+    def expression(self, formula: Node, parts: Mapping[Any, Expression] = {}) -> Expression:
+        """Convert a formula in the equation's names. `parts` gives other names and calls a meaning."""
+        return to_sympy(formula, self._names | dict(parts))
+
+    def gradient(self, expression: Expression) -> Expression:
+        return sympy.Matrix([self.slope(expression, k) for k in range(len(self.x))])
+
     @cached_property
     def _delicate(self) -> set[Expression]:
         """In these symbols a coefficient that is needed beyond a wall may have an edge or a jump."""

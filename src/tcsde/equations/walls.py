@@ -19,6 +19,7 @@ from tcsde.validation.arguments import Floats, Mask
 WallsGiven = Mapping[str, Sequence[str | float | None]]
 
 LOWER, UPPER = 0, 1
+ABSORBED = Node("name", value="(absorbed)")  # 1 once a path is, and else 0. No user can type this name
 
 _SIDES = ("lower", "upper")
 _INFINITE = {"inf", ".inf", "infinity", "∞", "none"}
@@ -75,6 +76,16 @@ class Walls:
         return bool(np.isfinite(self.at).any())
 
     @property
+    def absorb(self) -> bool:
+        """This says whether any wall absorbs."""
+        return bool(self.absorbs.any())
+
+    @property
+    def flags(self) -> list[Node]:
+        """These parts must be tracked beside the state, to tell whether a path is absorbed."""
+        return []
+
+    @property
     def enclose(self) -> bool:
         """The walls enclose if some variable has both a lower and an upper one."""
         return bool(np.isfinite(self.at).all(axis=1).any())
@@ -117,7 +128,7 @@ class Walls:
         for i, side in np.argwhere(self.absorbs):
             sides = {"u": Node("name", value=self._variables[i]), "v": Node("number", value=self.at[i, side])}
             factors.append(substitute(template(COMPARISONS["!="]), sides))
-        return Node("product", tuple(factors))
+        return Node("product", tuple(factors)) if len(factors) > 1 else factors[0]
 
     @property
     def spare_the_origin(self) -> bool:

@@ -29,6 +29,10 @@ def _of_operation(op: str, parts: list[Interval]) -> Interval:
     size = (max(low, -high, 0.0), max(-low, high))
     if op in _INCREASING:
         return tuple(np.sum(ends, axis=0) if op == "sum" else apply(op, ends))
+    if op in ("at", "highest", "lowest"):
+        return parts[0]
+    if op == "integral":
+        return _product(parts[0], (0.0, math.inf))
     if op == "product":
         return reduce(_product, parts)
     if op == "power" and parts[1][0] == parts[1][1]:

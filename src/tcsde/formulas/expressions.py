@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, apply
@@ -116,7 +117,7 @@ def opaque(name: str) -> Callable[..., Expression]:
 
 def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     """Convert a tree to sympy. `names` has a symbol for each name, and each call with no compiled form."""
-    if node.op in SPECIAL:
+    if node.op in SPECIAL or node.op in CALLS:
         return names[node]
     if node.op == "number":
         return _number(node.value)

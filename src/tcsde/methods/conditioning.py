@@ -103,7 +103,7 @@ class _WeightedSums:
         return Totals({"paths": Tally.of(paths, squares)}, each=each)
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
-        found = differences(probed, lambda t, s, x: self._of(_squares(x[::2]) + _squares(x[1::2])) / 2)
+        found = differences(probed, lambda one: self._of(_squares(one.x[::2]) + _squares(one.x[1::2])) / 2)
         return Totals({"probes": Tally.of(pairs, found)})
 
 

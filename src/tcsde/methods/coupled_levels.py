@@ -19,7 +19,8 @@ class CoupledLevels(Method):
     """This method solves a reference, which is the sampler's finest level, and the `coarse` levels.
 
     Their totals are named "reference" and "coarse". Each name has the states, `<name>_s` the operational
-    times, and `<name>_farthest` the distances for a uniform error. Their second axis has the levels.
+    times, `<name>_tracked<k>` each of the sampler's `parts`, and `<name>_farthest` the distances for a
+    uniform error. Their second axis has the levels.
     """
 
     sampler: Sampler
@@ -32,7 +33,8 @@ class CoupledLevels(Method):
 
     @property
     def work(self) -> float:
-        return self.sampler.work + _COARSE_COST * self.sampler.steps * len(self.coarse)
+        steps = self.sampler.steps * self.sampler.share_of_steps
+        return self.sampler.work + _COARSE_COST * steps * len(self.coarse)
 
     def check(self) -> None:
         self.sampler.check()
@@ -66,13 +68,16 @@ class CoupledLevels(Method):
             return totals
 
         self.sampler.compile(self.sampler.wanted(levels), threads)
-        parts = in_batches(solve, paths, threads, self.work, len(levels) * (self.sampler.dim + 8))
+        values = self.sampler.dim + 8 + self.sampler.tracked_values
+        parts = in_batches(solve, paths, threads, self.work, len(levels) * values)
         return Totals.of(parts, len(paths)).arrays()
 
 
 def _keep(totals: Totals, name: str, samples: list[Sample]) -> None:
     totals.each[name] = np.concatenate([one.x for one in samples], axis=1)
     totals.each[f"{name}_s"] = np.concatenate([one.s for one in samples], axis=1)
+    for k, part in enumerate(samples[0].tracked):
+        totals.each[f"{name}_tracked{k}"] = np.concatenate([one.tracked[part] for one in samples], axis=1)
     if "farthest" in samples[0].reported:
         totals.each[f"{name}_farthest"] = np.stack([one.reported["farthest"] for one in samples], axis=1)
     totals.events[name] = np.array([one.events for one in samples])

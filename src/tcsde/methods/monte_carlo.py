@@ -47,7 +47,7 @@ class MonteCarlo(Method):
 
     @property
     def work(self) -> float:
-        return self.sampler.work + _STEPS_PER_RECORD * len(self.sampler.times)
+        return self.sampler.work + _STEPS_PER_RECORD * self.sampler.stops
 
     def check(self) -> None:
         self.sampler.check()
@@ -64,13 +64,16 @@ class MonteCarlo(Method):
 
         wanted = [*self.sampler.wanted(), *(probes.wanted() if probes else ()), *quantity.kernels]
         self.sampler.compile(wanted, threads)
-        parts = in_batches(solve, paths, threads, self.work, quantity.values_per_path)
+        values = quantity.values_per_path + self.sampler.tracked_values
+        parts = in_batches(solve, paths, threads, self.work, values)
         if probes is None:
             return Totals.of(parts, len(paths)).arrays()
 
         def probe(pairs: range, control: Ints) -> Totals:
             return quantity.summarise_probes(pairs, probes.solve(pairs, control))
 
-        values = 4 * len(probes.ladder) * quantity.values_per_path
-        probed = in_batches(probe, probes.pairs_of(paths), threads, 2 * probes.steps, values)
+        values *= 4 * len(probes.ladder)
+        probed = in_batches(
+            probe, probes.pairs_of(paths), threads, 2 * probes.steps * self.sampler.share_of_steps, values
+        )
         return Totals.of(chain(parts, probed), len(paths)).arrays()

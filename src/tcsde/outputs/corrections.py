@@ -16,7 +16,7 @@ class Correction(NamedTuple):
 
 def _absorbs_in_a_system(experiment: Recorded) -> bool:
     equations = [build(settings).equation for settings in experiment.get("runs", [experiment])]
-    return any(sde.dim > 1 and sde.walls.absorbs.any() for sde in equations)
+    return any(sde.dim > 1 and sde.walls.absorb for sde in equations)
 
 
 def _sweeps_a_flag(experiment: Recorded) -> bool:

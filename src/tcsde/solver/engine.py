@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.equations.checks.reachable import ReachableSet
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, SolverError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
@@ -16,7 +16,7 @@ from tcsde.native.signatures import Record
 from tcsde.schemes.base import Scheme
 from tcsde.solver import increments, levels, records, stops
 from tcsde.solver.drivers.base import Course, Level, Order
-from tcsde.solver.events import EventCounts, count_events
+from tcsde.solver.events import count_events
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.hooks.base import Hook, HookKernel, Run
 from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
@@ -25,8 +25,9 @@ from tcsde.solver.hooks.retirement import Retirement
 from tcsde.solver.hooks.underflow import Underflow
 from tcsde.solver.hooks.walls import Walls
 from tcsde.solver.implicit import fallback
+from tcsde.solver.sample import Sample
 from tcsde.solver.state import CORE, NOISE_STRIDE, PARAMETERS, Kind, Layout, Table, layout_of
-from tcsde.solver.step.compiled import StepKernel
+from tcsde.solver.step.compiled import StepKernel, hook_kernel
 from tcsde.solver.walk import walk_batch
 from tcsde.validation.arguments import Floats, Ints
 
@@ -39,21 +40,15 @@ _LATE = {
 }
 
 
-class Sample(NamedTuple):
-    """A sample holds one level's solution for a batch of paths, at the sampler's times."""
-
-    s: Floats  # (paths, times): the operational times that it was taken to
-    x: Floats  # (paths, times, dim); inf once a path has diverged
-    reported: dict[str, Floats]  # for each reported row, its largest value on each path
-    events: EventCounts
-
-
 def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
     if not all(isinstance(hook, Hook) for hook in sde.hooks):
         raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
-    hooks = [Extremes(), CoupledExtremes(), Walls(bool(sde.walls.absorbs.any()))] if sde.walls else []
-    hooks += [*sde.hooks, *more, Underflow()]
-    return [*hooks, Retirement()] if any(hook.stops_paths for hook in hooks) else hooks
+    hooks = [*([CoupledExtremes(), Walls(sde)] if sde.walls else []), *sde.hooks, *more, Underflow()]
+    if variables := [i for hook in hooks for i in hook.draws.values()]:
+        hooks.insert(0, Extremes(variables))
+    if any(hook.stops_paths for hook in hooks) and not any(hook.needs_every_step for hook in hooks):
+        hooks.append(Retirement(any(hook.changes_at_rest for hook in hooks)))
+    return hooks
 
 
 class Solver:
@@ -80,15 +75,33 @@ class Solver:
         self._parameters = np.array([*constants.values(), *astuple(scheme)], dtype=np.float64)
         self._late: dict[int, int] = {}
 
+    @property
+    def retires_paths(self) -> bool:
+        return isinstance(self.hooks[-1], Retirement)
+
     def layout(self, *driver_rows: Table) -> Layout:
         """Return the layout of the core's table, each hook's, the noises' and the driver's, in that order."""
         tables = (CORE, *(hook.rows for hook in self.hooks), increments.ROWS, *driver_rows)
         return layout_of(tables, self.sde.dim, len(self.processes))
 
     @cached_property
+    def _placed_hooks(self) -> list[tuple[Hook, int]]:
+        """This has each hook with the place of its table in a workspace."""
+        return list(zip(self.hooks, self.layout().starts[1:], strict=False))
+
+    @cached_property
+    def _tracked(self) -> dict[Node, int]:
+        return {part: at for hook, start in self._placed_hooks for part, at in hook.tracked(start).items()}
+
+    @cached_property
     def step(self) -> StepKernel:
-        hooks = list(zip(self.hooks, self.layout().starts[1:], strict=False))
-        return StepKernel(self.sde, self.scheme, self.own_increments, hooks)
+        return StepKernel(self.sde, self.scheme, self.own_increments, self._placed_hooks)
+
+    @cached_property
+    def programs(self) -> dict[int, kernels.Kernel]:
+        """This has the kernel of each hook that has a program, by the hook's number."""
+        own = [(k, hook, start) for k, (hook, start) in enumerate(self._placed_hooks) if hook.has_program]
+        return {k: hook_kernel(self.sde, hook, start, self.own_increments) for k, hook, start in own}
 
     @cached_property
     def compiled_step(self) -> kernels.Kernel:
@@ -143,7 +156,8 @@ class Solver:
                 run.driver.steps_to(reported["stopped_s"], reported["stopped_t"])[stopped] / level.ratio
             )
         events = count_events(self.sde, self._reachable, start, s, x, reported, steps)
-        return Sample(s, x, reported, events)
+        tracked = dict(zip(self._tracked, np.moveaxis(job.out.tracked[k], -1, 0), strict=True))
+        return Sample(run.driver.times, s, x, tracked, reported=reported, events=events)
 
     def _job(
         self, run: Run, order: Order, course: Course, layout: Layout, start: Floats, kept: list[Record]
@@ -165,7 +179,7 @@ class Solver:
             control=order.control,
         )
         own, recording = self._levels(run, layout), kernels.kernel(self._recording(run)).address
-        shape, calls = (own.number, len(paths), len(course.times)), self._calls(run, own, layout, kept)
+        shape, calls = (own.number, len(paths), len(course.times)), self._calls(run, own, kept)
         return records.Walk(
             stepper=self._stepper(layout),
             batch=batch,
@@ -175,7 +189,10 @@ class Solver:
             stops=records.Stops(shape[2], course.times, course.step, course.rest, driver.exact, recording),
             levels=own,
             out=records.Output(
-                np.empty(shape), np.empty((*shape, d)), np.zeros((*shape[:2], own.reported.number))
+                s=np.empty(shape),
+                x=np.empty((*shape, d)),
+                reported=np.zeros((*shape[:2], own.reported.number)),
+                tracked=np.empty((*shape, own.tracked.number)),
             ),
             drive=kernels.kernel(driver.drive).address,
             route=course.route.address,
@@ -218,15 +235,17 @@ class Solver:
             carried=rows("unbranched", "persistent", "reported"),
             branched=rows("persistent", "reported"),
             reported=rows("reported"),
+            tracked=records.Rows(len(self._tracked), np.array(list(self._tracked.values()), np.int64)),
             **dict(zip(Level._fields, np.array(own, float).T.copy(), strict=True)),
         )
 
-    def _calls(self, run: Run, own: records.Levels, layout: Layout, kept: list[Record]) -> Ints:
+    def _calls(self, run: Run, own: records.Levels, kept: list[Record]) -> Ints:
         """Return the table `Walk.hooks`, which lists the calls of hooks for each level and moment."""
         calls = np.zeros((own.number, records.MOMENTS, records.CALL_SIZE * len(self.hooks) + 1), np.int64)
         filled = [0] * records.MOMENTS
-        for hook, rows in zip(self.hooks, layout.starts[1:], strict=False):
+        for k, (hook, rows) in enumerate(self._placed_hooks):
             kept.append(settings := hook.settings(run))
+            program = self.programs[k].address if hook.has_program else 0
             for moment, function in enumerate(self._moments(hook, run)):
                 if function is None:
                     continue
@@ -235,7 +254,9 @@ class Solver:
                 skipped = 0 if moment == records.AT_START else period - 1  # the bits of a step that must be 0
                 for level in range(own.number):
                     w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
-                    kept.append(records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE))
+                    kept.append(
+                        records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE, program)
+                    )
                     calls[level, moment, at] = address, settings.address, kept[-1].address, skipped
                 filled[moment] = at.stop
         return calls

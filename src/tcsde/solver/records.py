@@ -105,6 +105,7 @@ class Levels(Record):
     carried: Rows  # that stay with a path
     branched: Rows  # of those, the ones that a partial step gets a copy of
     reported: Rows
+    tracked: Rows  # that are recorded at each stop, as the state is
     # For each level, the fields of `drivers.base.Level`.
     step: Doubles
     nominal: Doubles
@@ -121,6 +122,7 @@ class Output(Record):
     s: Doubles  # (levels, paths, stops)
     x: Doubles  # (levels, paths, stops, d)
     reported: Doubles  # (levels, paths, rows)
+    tracked: Doubles  # (levels, paths, stops, rows)
 
 
 class Walk(Record):
@@ -149,6 +151,7 @@ class Place(Record):
     own: Doubles  # the hook's table in that workspace
     rows: int  # where that table lies in any workspace
     is_glance: int  # whether the partial step is one whose end is not recorded
+    program: int  # the address of the hook's generated kernel, or 0
 
 
 @inline
@@ -160,6 +163,12 @@ def workspace(walk: Walk, level: int) -> Doubles:
 def increment_in(walk: Walk, w: Doubles, j: int) -> Increment:
     """Return lane j's increment in this workspace, whether or not the lanes share theirs."""
     return increment_of(w, j * walk.stepper.own_increments)
+
+
+@inline
+def run_program(walk: Walk, at: Place, w: Doubles, numbers: Doubles, lanes: int, weight: float) -> None:
+    """Run the hook's program on the first `lanes` lanes of `w`, with the numbers of `Lane`."""
+    call(at.program, w, walk.stepper.scalars, numbers, lanes, weight)
 
 
 @inline

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.disk.cache import remembered
-from tcsde.disk.package_files import digest, fingerprint
+from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
-from tcsde.messages.errors import SolverError
+from tcsde.formulas.tree import Node
 from tcsde.native import kernels
 from tcsde.native.batches import new_control
 from tcsde.native.properties import cached_property
@@ -20,15 +19,16 @@ from tcsde.solver.drivers.base import Driver, Level
 from tcsde.solver.drivers.operational import Operational
 from tcsde.solver.drivers.physical import Physical
 from tcsde.solver.drivers.subordinated import Subordinated
-from tcsde.solver.engine import Sample, Solver
+from tcsde.solver.engine import Solver
 from tcsde.solver.hooks.base import Hook, Run
-from tcsde.solver.lifetime import LONG, PILOT_PATHS, mean_steps
+from tcsde.solver.hooks.running import Running
+from tcsde.solver.lifetime import share_of_steps
+from tcsde.solver.sample import Sample, States
 from tcsde.solver.starts import Starts
-from tcsde.validation.arguments import Floats, Ints, Mask
+from tcsde.solver.tracking import EVERY_PATH, Tracking
+from tcsde.validation.arguments import Floats, Ints
 
-__all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "Stepping"]
-
-EVERY_PATH = 2**62
+__all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "States", "Stepping", "Tracking"]
 
 
 class Stepping(NamedTuple):
@@ -38,18 +38,25 @@ class Stepping(NamedTuple):
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
     exact: bool = False  # whether a partial step ends each path on t and E(t)
     physical_stepping: bool = False  # whether the steps are equal in t, and not in s
-    physical_step: float = math.inf  # of a dt term, where the steps are in s
+    physical_step: float = math.inf  # of the grid in t, if there is one beside the steps in s
     common_ratio: int = 1  # the greatest common divisor of the ratios of the coarser levels to come
 
 
-def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping) -> Driver:
-    step = stepping.step
-    common: dict[str, Any] = {"clock": clock, "times": times, "step": step, "nominal": step}
+def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping, tracking: Tracking) -> Driver:
+    step, functionals = stepping.step, tracking.functionals
+    common: dict[str, Any] = {
+        "clock": clock,
+        "times": functionals.needed(times),
+        "step": step,
+        "nominal": step,
+    }
     common |= {"clock_step": stepping.clock_step, "exact": stepping.exact}
     if stepping.physical_stepping:
+        if functionals.has_traps and not clock.is_steady:
+            common["clock"] = replace(clock, sampling="grid")
         return Physical(**common)
-    if sde.uses_physical_time:
-        return Subordinated(**common, physical_step=stepping.physical_step)
+    if sde.uses_physical_time or tracking.needs_physical_time(clock, times):
+        return Subordinated(**common, physical_step=stepping.physical_step, lands_in_t=functionals.run_in_t)
     all_bridge = all(process.sampling().bridge for process in sde.processes)
     return Operational(**common, noise_ratio=stepping.common_ratio if all_bridge else 1)
 
@@ -61,11 +68,12 @@ class Sampler:
     A path depends on the seed and its number alone, and not on the other paths of its batch.
     """
 
+    times: Floats  # at which it observes them. The driver has those too that the functionals need
     _solver: Solver
     _driver: Driver
     _seed: int
     _starts: Starts
-    _followed: int  # for paths with lower numbers, s is wanted even after they are absorbed
+    _tracking: Tracking
     _couples: bool = False  # whether hooks that draw random numbers keep the levels as close as they can
 
     @classmethod
@@ -79,15 +87,18 @@ class Sampler:
         stepping: Stepping,
         unit: float,
         hooks: Sequence[Hook] = (),
-        followed: int = 0,
+        tracking: Tracking | None = None,
     ) -> Self:
         """Make a sampler, and compile nothing yet.
 
         `times` must increase, and `unit` is a size of the state.
         """
-        driver = _driver_for(sde, clock, times, stepping)
-        solver = Solver(sde, scheme, hooks, not driver.reads_clock_first, float(times[-1]), unit)
-        return cls(solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver), followed)
+        tracking = tracking or Tracking()
+        driver = _driver_for(sde, clock, times, stepping, tracking)
+        if tracking.functionals.running:
+            hooks = [*hooks, Running(sde, tracking.functionals, tracking.ends_at_exit)]
+        solver = Solver(sde, scheme, hooks, not driver.reads_clock_first, float(driver.times[-1]), unit)
+        return cls(times, solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver), tracking)
 
     def sample(
         self,
@@ -106,13 +117,42 @@ class Sampler:
         started = self._starts.for_paths(paths, control, run.levels, start)
         samples = self._solver.walk(run, paths, control, started.x, clock)
         for k, earlier in enumerate(started.events):
-            samples[k] = samples[k]._replace(events=samples[k].events.after(earlier))
-        return samples
+            samples[k] = replace(samples[k], events=samples[k].events.after(earlier))
+        return [
+            self._observed(one, paths, level, control) for one, level in zip(samples, run.levels, strict=True)
+        ]
+
+    def _observed(self, walked: Sample, paths: range, level: Level, control: Ints) -> Sample:
+        tracking, driver = self._tracking, self._driver
+        if tracking.functionals.has_traps:
+            traps = zip(TRAP.values(), driver.traps(paths, self._seed, level, control), strict=True)
+            walked = replace(walked, tracked={**walked.tracked, **dict(traps)})
+        sample = tracking.observed(self._solver.sde, walked, self.times)
+        if not tracking.ends_at_exit:
+            return sample
+        has_left, s, t = (sample.reported[name] for name in ("stopped", "stopped_s", "stopped_t"))
+        if driver.reads_clock_first:
+            t = driver.clock.exact_times(self._seed, s, float(self.times[0]), paths, control)
+        t, s = np.where(has_left, t, self.times), np.where(has_left, s, sample.s[:, 0])
+        return replace(sample, t=t[:, None], s=s[:, None])
+
+    @property
+    def parts(self) -> list[Node]:
+        """These are the parts of the observables that a sample has `tracked`, in order."""
+        return self._tracking.functionals.parts
+
+    def unknown(self, paths: int) -> States:
+        """Return what stands for the states of so many paths that could not be solved."""
+        s = np.zeros((paths, len(self.times)))
+        return States(
+            self.times, s, np.full((*s.shape, self.dim), np.nan), dict.fromkeys(self.parts, s + np.nan)
+        )
 
     def _run(self, levels: Sequence[Level]) -> Run:
-        solver = self._solver
-        own = list(levels or [self.level()])
-        return Run(solver.sde, self._driver, own, self._seed, solver.unit, self._couples, self._followed)
+        solver, own = self._solver, list(levels or [self.level()])
+        return Run(
+            solver.sde, self._driver, own, self._seed, solver.unit, self._couples, self._tracking.followed
+        )
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose step, and whose dt term's own step, are so many times the finest."""
@@ -127,9 +167,10 @@ class Sampler:
     def can_mirror(self) -> bool:
         """It is true if a level keeps its law when the noise of its partial steps changes its sign."""
         solver = self._solver
-        return all(one.is_symmetric for one in solver.processes) and not any(
+        joins_stops = self._tracking.functionals.has_other_times or any(
             one.cuts_steps for one in solver.hooks
         )
+        return all(one.is_symmetric for one in solver.processes) and not joins_stops
 
     def read_clock(self, paths: range, control: Ints) -> Floats:
         """Return E(t), of shape (paths, times). That is possible only if `can_sample_apart`."""
@@ -149,7 +190,7 @@ class Sampler:
     def compile(self, wanted: Sequence[kernels.Named], threads: int | None) -> None:
         """Compile the step and these kernels now, side by side, and not one by one in the first batch."""
         with kernels.side_by_side(wanted, threads):
-            _ = self._solver.compiled_step
+            _ = self._solver.compiled_step, self._solver.programs
 
     @property
     def dim(self) -> int:
@@ -159,20 +200,16 @@ class Sampler:
     def walled_sides(self) -> int:
         """This is 0 without walls. It is 2 if a wall absorbs and a variable lies between two, and else 1."""
         walls = self._solver.sde.walls
-        return 2 if walls.absorbs.any() and walls.enclose else int(bool(walls))
+        return 2 if walls.absorb and walls.enclose else int(bool(walls))
 
     @property
     def clock(self) -> Clock:
         return self._driver.clock
 
     @property
-    def times(self) -> Floats:
-        return self._driver.times
-
-    @property
     def ends(self) -> Floats:
         """These are the times that paths are really taken to, as far as they are the same for all paths."""
-        return self._driver.ends
+        return self.times if self._tracking.functionals else self._driver.ends
 
     @property
     def steps(self) -> float:
@@ -184,41 +221,37 @@ class Sampler:
     @property
     def work(self) -> float:
         """The mean path at the finest level costs about as much as this many steps of the paper's method."""
-        is_followed = self._followed == EVERY_PATH and not self._driver.reads_clock_first
+        is_followed = self._tracking.followed == EVERY_PATH and not self._driver.reads_clock_first
         return self._driver.work_of(1.0 if is_followed else self.share_of_steps) + self._starts.steps
 
     @property
     def longest_work(self) -> float:
         """This is the same for the costliest paths: those whose clock is followed after they are absorbed."""
-        return self._driver.work if self._followed and not self._driver.reads_clock_first else self.work
+        is_followed = self._tracking.followed and not self._driver.reads_clock_first
+        return self._driver.work if is_followed else self.work
 
     @cached_property
     def share_of_steps(self) -> float:
         """A path takes about this share of the driver's steps before it is absorbed."""
-        sde, whole = self._solver.sde, self._driver.steps
-        if not (sde.walls.absorbs.any() and LONG < whole < math.inf):
-            return 1.0
 
-        def measured() -> bytes:
-            try:
-                return repr(mean_steps(self._pilot, whole, sde.dim) / whole).encode()
-            except SolverError:  # the run itself will say why
-                return b"1"
+        def pilot(paths: range, t: float) -> Sample:
+            driver = replace(self._driver, times=np.array([t]))
+            short = replace(self, times=driver.times, _driver=driver, _tracking=Tracking())
+            return short.sample(paths, new_control())[0]
 
-        if sde.structure is None or sde.hooks:
-            return float(measured())
-        settings = (sde, sde.structure, sde.constants, self._solver.scheme, self._driver, whole, self._seed)
-        return float(remembered(f"{fingerprint(digest('numerics'), *settings)}.pilot", measured))
+        return share_of_steps(self._solver, self._driver, self._seed, pilot)
 
-    def _pilot(self, most: float) -> tuple[Floats, Mask]:
-        driver = self._driver
-        times = driver.times[-1] * 0.5 ** np.arange(0, 1000, 0.25)
-        t = times[np.argmax(driver.steps_to(driver.clock.typical_Es(times), times) <= most)]
-        short = replace(self, _driver=replace(driver, times=np.array([t])), _followed=0)
-        (sample,) = short.sample(range(PILOT_PATHS), new_control())
-        is_absorbed = sample.reported["stopped"] > 0
-        to_exit = driver.steps_to(sample.reported["stopped_s"], sample.reported["stopped_t"])
-        return np.where(is_absorbed, to_exit, driver.steps_to(sample.s[:, 0], t)), is_absorbed
+    @property
+    def stops(self) -> int:
+        """A path is recorded at so many times."""
+        return len(self._driver.times)
+
+    @property
+    def tracked_values(self) -> int:
+        """The functionals need about so many numbers of each path in memory."""
+        own = self._tracking.functionals
+        rows = len(own.running) + len(TRAP) * own.has_traps + (self.dim + 3) * own.has_other_times
+        return self.stops * rows + len(self.times) * len(own.parts)
 
     @property
     def is_gridded(self) -> bool:
@@ -227,10 +260,13 @@ class Sampler:
 
     def resolution(self) -> tuple[Floats, Floats]:
         """Return about how many steps in s, and of the dt term, lead to each time. `refined` scales them."""
-        return self._driver.in_s().resolution()
+        return replace(self._driver, times=self._tracking.functionals.reach(self.times)).in_s().resolution()
 
     def at(self, times: Floats) -> Self:
-        return replace(self, _driver=replace(self._driver, times=times))
+        """Return a sampler for other times, which does not follow the clock for the first paths alone."""
+        tracking = self._tracking._replace(followed=EVERY_PATH * (self._tracking.followed == EVERY_PATH))
+        driver = replace(self._driver, times=tracking.functionals.needed(times))
+        return replace(self, times=times, _driver=driver, _tracking=tracking)
 
     def refined(self, times: Floats, ratio: float, physical_ratio: float, start_ratio: int) -> Self:
         """Return a sampler with so many times the `resolution`, whose paths end on t and E(t) themselves.
@@ -238,9 +274,11 @@ class Sampler:
         Its steps are in s. Shorter steps in t would not do, since the steps in E may hardly shrink with them.
         Its levels are coupled at walls too. A burn-in gets `start_ratio` times its steps.
         """
-        driver = self._driver.in_s().refined(ratio, physical_ratio)
+        own, driver = self._driver, self._driver.in_s().refined(ratio, physical_ratio)
+        if self._tracking.functionals.has_traps and not driver.reads_clock_first:  # they err by the cell
+            driver = replace(driver, clock_step=own.cell / (ratio if own.steps_in_s else physical_ratio))
         starts = self._starts.refined(start_ratio)
-        return replace(self, _driver=replace(driver, times=times), _starts=starts, _couples=True)
+        return replace(self, _driver=driver, _starts=starts, _couples=True).at(times)
 
     def level_of(self, coarse: "Sampler") -> Level:
         """Return the solution of the sampler that this one was `refined` from, as a level of this one."""

@@ -7,6 +7,7 @@ LLVM see that two rows do not overlap. A pointer to a table plus j is that table
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import lru_cache
 from itertools import accumulate, product
 from typing import Literal, NamedTuple
@@ -29,9 +30,17 @@ class Table:
     def __init__(self) -> None:
         self.rows: list[tuple[str, Kind, Each]] = []
         self.matrices: list[str] = []
+        self.more_variables = 0  # than the equation has
+
+    def widened(self, more_variables: int) -> "Table":
+        """Return this table with room for so many more variables than the equation has."""
+        wide = copy(self)
+        wide.more_variables = more_variables
+        return wide
 
     def _add(self, name: str, kind: Kind, each: Each) -> int:
-        if len(self.rows) == _MOST_ROWS:
+        is_flat = each == "path" and not self.matrices and all(own == "path" for *_, own in self.rows)
+        if len(self.rows) >= _MOST_ROWS and not is_flat:
             raise ValueError(f"a table has room for {_MOST_ROWS} rows. Split the hook in two.")
         self.rows.append((name, kind, each))
         return len(self.rows) - 1
@@ -73,18 +82,23 @@ class Layout:
     """A layout says where these tables lie in a workspace, for d variables and m noises."""
 
     def __init__(self, tables: Sequence[Table], d: int, m: int) -> None:
-        self._tables, self._counts = tables, {"path": 1, "variable": d, "noise": m}
+        self._tables, self._d, self._m = tables, d, m
         *self.starts, self.size = accumulate(map(self._size, tables), initial=0)
         self._rows = [
             (name if each == "path" else f"{name}[{i}]", kind, start + row(number, i))
             for start, table in zip(self.starts, tables, strict=True)
             for number, (name, kind, each) in enumerate(table.rows)
-            for i in range(self._counts[each])
+            for i in range(self._count(table, each))
         ]
 
+    def _count(self, table: Table, each: Each) -> int:
+        return {"path": 1, "variable": self._d + table.more_variables, "noise": self._m}[each]
+
     def _size(self, table: Table) -> int:
-        ends = [row(number + 1, self._counts[each] - 1) for number, (_, _, each) in enumerate(table.rows)]
-        after_matrices = entry(self._counts["variable"], len(table.matrices), 0, 0) if table.matrices else 0
+        ends = [row(number + 1, self._count(table, each) - 1) for number, (*_, each) in enumerate(table.rows)]
+        after_matrices = (
+            entry(self._count(table, "variable"), len(table.matrices), 0, 0) if table.matrices else 0
+        )
         return max([*ends, after_matrices])
 
     def places(self, *kinds: Kind) -> list[tuple[str, int]]:
@@ -93,8 +107,9 @@ class Layout:
 
     def names(self) -> dict[int, str]:
         """Return the name of the row or the entry at each place."""
-        names, d = {place: name for name, _, place in self._rows}, self._counts["variable"]
+        names = {place: name for name, _, place in self._rows}
         for start, table in zip(self.starts, self._tables, strict=True):
+            d = self._count(table, "variable")
             for (number, name), i, k in product(enumerate(table.matrices), range(d), range(d)):
                 names[start + entry(d, number, i, k)] = f"{name}[{i}, {k}]"
         return names

@@ -96,10 +96,12 @@ def _is_trapped(walk: Walk, at: int) -> bool:
 
 @inline
 def _repeat(walk: Walk, at: int) -> None:
-    d = walk.stepper.d
+    d, rows = walk.stepper.d, walk.levels.tracked.number
     walk.out.s[at] = walk.out.s[at - 1]
     for i in range(at * d, (at + 1) * d):
         walk.out.x[i] = walk.out.x[i - d]
+    for k in range(at * rows, (at + 1) * rows):
+        walk.out.tracked[k] = walk.out.tracked[k - rows]
 
 
 @inline
@@ -171,11 +173,12 @@ def branch_off(walk: Walk, level: int, lanes: Integers, count: int, to_stops: bo
 @inline
 def keep(walk: Walk, level: int, j: int, n: int, state: Doubles) -> None:
     """Record lane 0 of `state` for lane j's stop n. Reported rows are mostly 0, and then touch no memory."""
-    d = walk.stepper.d
-    reported = walk.levels.reported
+    d, reported, tracked = walk.stepper.d, walk.levels.reported, walk.levels.tracked
     path = level * walk.batch.paths + walk.batch.ledger[OWNER + j]
     for i in range(d):
         walk.out.x[(path * walk.stops.number + n) * d + i] = state[row(X_NEW, i)]
+    for k in range(tracked.number):
+        walk.out.tracked[(path * walk.stops.number + n) * tracked.number + k] = state[tracked.places[k]]
     for k in range(reported.number):
         value = state[reported.places[k]]
         if value > 0.0 and value > walk.out.reported[path * reported.number + k]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from tcsde.diagnostics.record import Columns, Diagnostic, unused
 from tcsde.equations.checks.smoothness import JUMPS, KINKS, has, range_of
+from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
+from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.bounds import Interval
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.notation import at_times
@@ -175,7 +177,7 @@ class Integrands(NamedTuple):
     def may_jump(self) -> Mask:
         """Return whether a finer step can change one path's value by all of its spread, for each quantity."""
         sde = self.sde
-        everything = sde.walls.absorbs.any() or any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
+        everything = sde.walls.absorb or any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
         kinked = [name for name, formula in self.observables.items() if has(KINKS, sde, formula)]
         return np.isin(self.layout.all, kinked) | everything
 
@@ -193,5 +195,6 @@ class Integrands(NamedTuple):
         for i, name in enumerate(self.sde.variables):
             found[f"{name}_mean"] = through(self.sde.names_in_row(i) - {name}) & ~varies[name]
             varies[name] = varies[name] | found[f"{name}_mean"]
-        varies["s"] = clock
+        varies |= dict.fromkeys(["s", *(one.value for one in TRAP.values())], clock)
+        varies[ABSORBED.value] = through(self.sde.variables)
         return found | {name: through(names_in(formula)) for name, formula in self.observables.items()}

@@ -7,7 +7,7 @@ them the more paths there are. So a range of paths owns a range of probes, and n
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ import numpy as np
 from tcsde.messages.errors import InputError, SolverError
 from tcsde.native.kernels import Named
 from tcsde.native.properties import cached_property
-from tcsde.solver.sampler import Level, Sampler
+from tcsde.solver.sampler import Level, Sampler, States
 from tcsde.validation.arguments import Floats, Ints
 
 _RATIO, _RATIO_IF_LONG = 4, 2  # between the steps of two levels
@@ -34,13 +34,8 @@ _FREE_STEPS = 5e6  # a few hundredths of a second, for which a small run gets a 
 _STEPS_PER_TIME, _STEPS_PER_PROBED_TIME = 64, 256  # what an observation counts as
 _BLOCK = 8  # pairs, which fill two vectors
 
-# (physical times, operational times, states) -> the values whose means are wanted, for each pair of paths
-Measure = Callable[[Floats, Floats, Floats], Floats]
-
-
-class States(NamedTuple):
-    s: Floats  # (paths, times)
-    x: Floats  # (paths, times, dim)
+# The states of some probes -> the values whose means are wanted, for each pair of them
+Measure = Callable[[States], Floats]
 
 
 class Gap(NamedTuple):
@@ -82,9 +77,9 @@ def differences(probed: list[Probed], measure: Measure) -> Floats:
     """Return each contrast of each pair of probes, of shape (pairs, contrasts, ..., times)."""
     parts = []
     with np.errstate(all="ignore"):
-        for times, contrasts in probed:
+        for _, contrasts in probed:
             distinct = {id(one): one for gaps in contrasts for _, *both in gaps for one in both}
-            value = {key: measure(times, *states) for key, states in distinct.items()}
+            value = {key: measure(states) for key, states in distinct.items()}
             sums = [
                 sum(weight * (value[id(a)] - value[id(b)]) for weight, a, b in gaps) for gaps in contrasts
             ]
@@ -140,11 +135,11 @@ class Probes:
     @cached_property
     def steps(self) -> float:
         """This is about how many steps a probe takes at its finest level."""
-        return sum(fine.steps for _, fine in self.samplers) + _STEPS_PER_PROBED_TIME * len(self.sampler.times)
+        return sum(fine.steps for _, fine in self.samplers) + _STEPS_PER_PROBED_TIME * self.sampler.stops
 
     def pairs_of(self, paths: range) -> range:
         """Return the numbers of the pairs of probes that these paths own."""
-        own = self.sampler.steps + _STEPS_PER_TIME * len(self.sampler.times)
+        own = self.sampler.steps + _STEPS_PER_TIME * self.sampler.stops
         share = _SHARE * own / self.steps
         if sides := self.sampler.walled_sides:
             more = _PER_STEP_AT_WALLS * sides / (self.sampler.steps + 1)
@@ -169,8 +164,7 @@ class Probes:
             try:
                 contrasts = list(self._contrasts(own, fine, paths, control))
             except (SolverError, InputError):
-                s = np.zeros((len(paths), len(own.times)))
-                unknown = States(s, np.full((*s.shape, own.dim), np.nan))
+                unknown = own.unknown(len(paths))
                 contrasts = [[Gap(np.nan, unknown, unknown)]] * (3 if self.measures_order else 1)
             found.append(Probed(own.times, contrasts))
         return found
@@ -188,17 +182,19 @@ class Probes:
 
         def at(times: Floats, level: Level) -> States:
             columns = np.searchsorted(fine.times, times) if len(times) < len(fine.times) else slice(None)
-            return States(samples[level].s[:, columns], samples[level].x[:, columns])
+            return samples[level].at(columns)
 
         states = {level: at(own.times, level) for level in levels.distinct}
         ladder, mirrored = ([states[level] for level in part] for part in (levels.ladder, levels.mirrored))
-        reported = states[levels.reported] if own.ends is own.times else at(own.ends, levels.reported)
+        reported = states[levels.reported]
+        if own.ends is not own.times:
+            reported = replace(at(own.ends, levels.reported), t=own.times)
         gaps = [Gap(1.0, reported, ladder[0]), Gap(1 / (self.ladder[1] - 1), ladder[1], ladder[0])]
         if mirrored:
             gaps.append(Gap(0.5, *mirrored))
         if own.is_gridded:
             both = (one.sample(paths, control)[0] for one in own.with_and_without_grid(fine))
-            gaps.append(Gap(1.0, *(States(one.s, one.x) for one in both)))
+            gaps.append(Gap(1.0, *both))
         yield gaps
         if self.measures_order:
             yield from ([Gap(1.0, ladder[k + 1], ladder[k])] for k in (0, 1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from tcsde.diagnostics.record import BELOW, Diagnostic
 from tcsde.messages.notation import percent, round_up
+from tcsde.solver.sampler import States
 from tcsde.statistics.bias import Bias, Biased, cleaned, extrapolated
 from tcsde.statistics.tally import Groups, Statistics
 from tcsde.statistics.trust import Trust
@@ -80,9 +81,9 @@ class TimeAverages:
                     found[:, row, k] = (squares * weights).sum(axis=1)  # BLAS's would depend on the batch
         return found
 
-    def in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:
+    def in_pairs(self, states: States) -> Floats:
         """Return the mean and the variance of the two averages in each pair, of shape (pairs, 2, lags)."""
-        averages = self.of(x)[:, 0]
+        averages = self.of(states.x)[:, 0]
         return np.stack([averages[::2] + averages[1::2], (averages[::2] - averages[1::2]) ** 2], axis=1) / 2
 
 

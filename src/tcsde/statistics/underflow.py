@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.diagnostics.record import Diagnostic, spans_of
+from tcsde.equations.functionals import without_history
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
 from tcsde.native.vecmath import TINY
@@ -42,7 +43,8 @@ class UnderflowCheck(NamedTuple):
         alone = [lost & (np.arange(self.sde.dim) == i) for i in np.flatnonzero(lost.any(axis=0))]
         for chosen in [lost, *alone] if alone else ():
             values = [
-                self.sde.evaluate(formula, self.s, np.where(chosen, x, usual), self.t) for x in (TINY, 0.0)
+                self.sde.evaluate(without_history(formula), self.s, np.where(chosen, x, usual), self.t)
+                for x in (TINY, 0.0)
             ]
             with np.errstate(all="ignore"):
                 change = np.maximum(change, np.where(chosen.any(axis=1), np.abs(values[0] - values[1]), 0.0))

@@ -16,12 +16,12 @@ from tcsde.messages.notation import with_error
 from tcsde.methods.base import Method
 from tcsde.methods.coupled_levels import CoupledLevels
 from tcsde.solver.hooks.uniform_error import UniformError
+from tcsde.solver.sampler import States
 from tcsde.statistics.convergence.comparison import WEAK, Comparison
 from tcsde.statistics.convergence.declared_order import ErrorDefinition, declared_order
 from tcsde.statistics.convergence.reference import Reference
-from tcsde.statistics.probes import States
 from tcsde.statistics.steps import Steps
-from tcsde.statistics.totals import Totals
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.studies.base.clocked import Clocked
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result
@@ -103,7 +103,7 @@ class Convergence(Clocked):
         default="final",
     )
     observables: Mapping[str, Formula] | None = setting(
-        f"{OBSERVABLES}, for weak errors at the horizon.",
+        f"{OBSERVABLES}. Each gets a weak error at the horizon.",
         default=None,
     )
     theory: Formulas = setting(THEORY, default=None)
@@ -122,6 +122,10 @@ class Convergence(Clocked):
                 "the summary would have two numbers 'scheme_order'. Rename 'scheme'.", "observables"
             )
         self.set_stepping(np.array([self.horizon]), h0, h0)
+        if self.furthest > self.horizon:
+            raise InputError(
+                "at(...) asks for a time beyond the horizon. Use a later horizon.", "observables"
+            )
         limits.PATH_STEPS.enforce(self._reference_steps, "Use a larger step", "reference_step")
         ratios = [arguments.ratio(h, h0) for h in self.h]
         self._ratios = [ratio for ratio in ratios if ratio]
@@ -159,7 +163,7 @@ class Convergence(Clocked):
 
     @property
     def kept(self) -> int:
-        return 2 + (1 + len(self.h)) * (self.equation.dim + 3)
+        return 2 + (1 + len(self.h)) * (self.equation.dim + 3 + len(self.sampler.parts))
 
     @property
     def abscissa(self) -> Floats:
@@ -191,8 +195,8 @@ class Convergence(Clocked):
         reached, reference = float(arrays["reference_s"].mean()), self._reference
         comparison = Comparison(
             reference=reference,
-            fine=States(arrays["reference_s"], arrays["reference"]),
-            coarse=States(arrays["coarse_s"], arrays["coarse"]),
+            fine=self._ends(arrays, "reference"),
+            coarse=self._ends(arrays, "coarse"),
             farthest=arrays["coarse_farthest"] if self.error == "uniform" else None,
             rounding=1e-16
             * max(1.0, self._reference_steps, 0 if self.physical_stepping else reached / reference.step),
@@ -210,6 +214,11 @@ class Convergence(Clocked):
         found = found.noting(as_remarks(self._notes_on_endpoint(order)))
         report = self.concluded(found, events, self.reference_step)
         return ConvergenceResult({"errors": report.table}, report.summary, report.notes)
+
+    def _ends(self, arrays: Arrays, name: str) -> States:
+        """Return where the paths of some levels end, with the levels in place of the times."""
+        tracked = {part: arrays[f"{name}_tracked{k}"] for k, part in enumerate(self.sampler.parts)}
+        return States(self.distinct, arrays[f"{name}_s"], arrays[name], tracked)
 
     def _notes_on_endpoint(self, order: float | None) -> Iterator[str]:
         if self.equation.walls and self.checked_scheme.order > 0.5:

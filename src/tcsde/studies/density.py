@@ -173,7 +173,7 @@ class Density(Timed):
         if bias is not None:
             parts[2:] = bias.value, bias.se
             parts[2:, sums["unknown"][self.back] > 0] = np.nan
-            parts[3, :, self._cells.bins + ELSEWHERE.index("absorbed")] *= self.equation.walls.absorbs.any()
+            parts[3, :, self._cells.bins + ELSEWHERE.index("absorbed")] *= self.equation.walls.absorb
         parts[:, counts[:, -1] > 0] = np.nan
         parts[..., : self._cells.bins] /= math.prod(axis.width for axis in self._bins.values())
         return {name: Biased(*(self._column(part, name) for part in parts)) for name in _MEASURED}
@@ -205,6 +205,6 @@ class Density(Timed):
             in_tails = table["count"][sparse].sum() < _TAILS * table["count"][rows].sum()
             within = _BEYOND / self.paths / math.prod(axis.width for axis in self._bins.values())
             doubts.append(doubt._replace(quiet=bool(in_tails), within=within))
-        for name in _MASSES if self.equation.walls.absorbs.any() else ["outside"]:
+        for name in _MASSES if self.equation.walls.absorb else ["outside"]:
             doubts += trust.of_share(name, np.where(rows, table[name], np.nan))
         return doubts

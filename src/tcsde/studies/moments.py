@@ -13,7 +13,7 @@ from tcsde.equations.sde import Formula, norms
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
-from tcsde.solver.sampler import Sample
+from tcsde.solver.sampler import Sample, States
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
 from tcsde.statistics.fits import NUMBERS, Points, power_law_in_t
 from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows
@@ -97,7 +97,6 @@ class Moments(Timed):
     theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
-        self.set_times(self.times)
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
         self.bias = arguments.flag(self.bias, "bias")
         self.formulas = parsed_observables(self.equation, self.clock, self.observables)
@@ -106,6 +105,7 @@ class Moments(Timed):
             taken = {name.removesuffix("_se") for name in self.formulas}
             self._survival = unused("survival", taken)
             self.formulas[self._survival] = self.equation.walls.alive
+        self.set_times(self.times)
         self._layout = MomentColumns(self.equation.variables, self.formulas, self.bias)
         column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
@@ -148,16 +148,19 @@ class Moments(Timed):
         fitted = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
         return [*self.formulas, *fitted]
 
-    def _measured(self, t: Floats, s: Floats, x: Floats) -> Floats:
+    def _measured(self, states: States) -> Floats:
         """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
-        observed = [self.equation.evaluate(formula, s, x, t) for formula in self.formulas.values()]
+        x, observed = (
+            states.x,
+            [states.value_of(self.equation, formula) for formula in self.formulas.values()],
+        )
         with np.errstate(over="ignore"):
             return np.stack([norms(x) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1)
 
-    def _measured_in_pairs(self, t: Floats, s: Floats, x: Floats) -> Floats:
+    def _measured_in_pairs(self, states: States) -> Floats:
         """Return for each pair of paths the mean of `_measured`, and then each variable's variance."""
         with np.errstate(all="ignore"):
-            values, gaps = self._measured(t, s, x), np.moveaxis(x[::2] - x[1::2], -1, 1)
+            values, gaps = self._measured(states), np.moveaxis(states.x[::2] - states.x[1::2], -1, 1)
             return np.concatenate([values[::2] + values[1::2], gaps**2], axis=1) / 2
 
     @property
@@ -166,14 +169,14 @@ class Moments(Timed):
 
     def summarise(self, paths: range, sample: Sample) -> Totals:
         s, x, kept = sample.s, sample.x, max(0, self.samples - paths.start)
-        values = self._measured(self.distinct, s, x)
+        values = self._measured(sample)
         tallies = {"paths": Tally.of(paths, values)}
         if self.fit is not None:
             fitted = values[:, self._layout.source_of(self._fit.quantity), self._window]
             tallies["fitted"] = Tally.of(paths, fitted, is_grouped=True)
         counts = {
             "diverged": np.isinf(x).any(axis=2).sum(axis=0),
-            "absorbed": self.equation.walls.have_absorbed(x).sum(axis=0),
+            "absorbed": sample.are_absorbed(self.equation).sum(axis=0),
             "underflowed": underflowed(self.equation, x).sum(axis=0),
         }
         return Totals(tallies, counts, few={"s": s[:kept].copy(), "x": x[:kept].copy()})
@@ -277,7 +280,7 @@ class Moments(Timed):
 
     def _unresolved(self, means: Means, typical_E: Floats) -> list[Diagnostic]:
         covered = self.t if self.physical_stepping else typical_E
-        tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | (self.endpoint == "exact"))
+        tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | self.ends_exactly)
         return doubts_on_means(self.equation, self.formulas, means, self.step, typical_E, tested)
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
@@ -289,7 +292,7 @@ class Moments(Timed):
             return doubt._replace(quiet=True)
         first, last = doubt.spans[0][0], doubt.spans[-1][1]
         covered = first if self.physical_stepping else self.clock.typical_Es(np.array(first))
-        if self.endpoint == "grid" and covered < self.step:
+        if not self.ends_exactly and covered < self.step:
             return doubt._replace(
                 advice="Where few paths have yet taken a step, use endpoint: exact instead."
             )

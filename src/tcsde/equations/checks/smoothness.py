@@ -2,9 +2,11 @@
 
 import math
 
+from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
+from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.bounds import Interval, bounds
-from tcsde.formulas.tree import Node, names_in, walk
+from tcsde.formulas.tree import Node, names_in, outermost, walk
 
 JUMPS = ("sign", "floor", "ceil", "atan2")
 KINKS = (*JUMPS, "abs", "min", "max")
@@ -12,9 +14,8 @@ KINKS = (*JUMPS, "abs", "min", "max")
 
 def range_of(sde: SDE, formula: Node) -> Interval:
     """Return an interval that holds the formula's values between the walls, at any time."""
-    names = {name: (value, value) for name, value in sde.parameters.items()} | dict.fromkeys(
-        "ts", (0.0, math.inf)
-    )
+    names = {name: (value, value) for name, value in sde.parameters.items()} | {ABSORBED.value: (0.0, 1.0)}
+    names |= dict.fromkeys(["t", "s", *(one.value for one in TRAP.values())], (0.0, math.inf))
     return bounds(formula, names | dict(zip(sde.variables, map(tuple, sde.walls.at.tolist()), strict=True)))
 
 
@@ -44,6 +45,10 @@ def is_rough(sde: SDE) -> bool:
 def is_rough_observable(sde: SDE, formula: Node) -> bool:
     """Tell whether an observable is so rough that the weak order of its mean may be below one.
 
-    In a system the law may sit on a kink, as that of x - y does if x and y move alike.
+    In a system the law may sit on a kink, as that of x - y does if x and y move alike. An extreme is found
+    as if the path were free, which it is not where a wall or another extreme pushes it.
     """
+    extremes = outermost(formula, ("highest", "lowest"))
+    if extremes and (sde.walls or any(outermost(one.args[0], ("highest", "lowest")) for one in extremes)):
+        return True
     return _has_root_or_pole(sde, formula) or (sde.dim > 1 and has(KINKS, sde, formula))

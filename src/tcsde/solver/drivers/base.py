@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.clocks.sampling.traps import Traps
 from tcsde.native.kernels import Named
 from tcsde.native.signatures import Record
 from tcsde.noises.base import Request
@@ -75,6 +76,7 @@ class Driver(ABC):
     clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
     exact: bool  # whether it provides for partial steps to E(t)
     physical_step: float = math.inf  # of the dt term, if that has a grid of its own
+    lands_in_t: bool = False  # whether a partial step takes each path on to t, if not to E(t)
     centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
 
     @abstractmethod
@@ -99,6 +101,16 @@ class Driver(ABC):
     def needs_bridges(self) -> bool:
         """It is true if the noise is needed inside a step that has already been drawn."""
         return self.exact
+
+    @property
+    def is_short_in_t(self) -> bool:
+        """It is true if no increment can hold a long trap."""
+        return self.clock.is_steady or self.physical_step < math.inf or not self.steps_in_s
+
+    def traps(self, paths: range, seed: int, level: Level, control: Ints) -> Traps:
+        """Return the trap that each path is in at each time, as finely as this level's step resolves it."""
+        cells = round(level.ratio) if self.steps_in_s else 1
+        return self.clock.traps_on_grid(self.times, self.cell, cells, seed, paths, control)
 
     @property
     def cell(self) -> float:
@@ -133,10 +145,10 @@ class Driver(ABC):
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose steps are so many times the driver's."""
         has_own = self.physical_step < math.inf
+        ends_in_t = has_own or self.lands_in_t or (self.exact and not self.reads_clock_first)
         return Level(
             ratio * self.step, ratio * self.nominal, ratio, physical_ratio if has_own else 1,
-            ends_in_s=self.exact, ends_in_t=has_own or (self.exact and not self.reads_clock_first),
-            traps_lead=has_own,
+            ends_in_s=self.exact, ends_in_t=ends_in_t, traps_lead=has_own,
         )  # fmt: skip
 
     def in_s(self) -> "Driver":

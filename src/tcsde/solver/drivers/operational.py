@@ -8,6 +8,7 @@ import numpy as np
 
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.grid import follow, kernels_of
+from tcsde.clocks.sampling.traps import Traps
 from tcsde.native.kernels import Named, kernel
 from tcsde.native.language import call, offset, scalar
 from tcsde.native.signatures import Record
@@ -110,6 +111,9 @@ class Operational(Driver):
             true = clock.reader(self.true_step, seed)(self.times, paths, control)
             true += clock.has_started(self.times) * self.true_step / 2
         return true if self.centred else on_grid(true, self.clock_step)[0] * self.clock_step
+
+    def traps(self, paths: range, seed: int, level: Level, control: Ints) -> Traps:
+        return self.clock.exact_traps(seed, self.times, paths, control)
 
     def course(self, order: Order) -> Course:
         clock = (

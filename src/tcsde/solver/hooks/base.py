@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node
 from tcsde.native.language import Doubles
 from tcsde.native.signatures import Record
 from tcsde.solver.drivers.base import Driver, Level
@@ -49,10 +50,16 @@ class NoSettings(Record):
 class Hook(ABC):
     """A hook watches or changes each path, before or after a step. Its `rows` are its own state."""
 
-    rows: ClassVar[Table] = Table()
+    rows: Table = Table()
     stops_paths: bool = False  # whether it may set STOPPED
     cuts_steps: ClassVar[bool] = False  # whether its work after a partial step changes the path on the grid
     needs_own_increments: ClassVar[bool] = False  # whether it needs the kernel for lanes that share no step
+    changes_at_rest: bool = (
+        False  # whether its rows change with t on a stopped path, which one step can follow
+    )
+    needs_every_step: bool = False  # whether they change so that a stopped path must go on stepping
+    draws: Mapping[Any, int] = {}  # the variables whose row EXTREME it reads, for each of its purposes
+    structure: str = ""  # all that its `program` depends on, besides the equation
 
     @abstractmethod
     def kernels(self, run: Run) -> Kernels: ...
@@ -66,6 +73,21 @@ class Hook(ABC):
 
         `step` is a `SharedStep`, and `start` the table's place in the workspace, for `step.read`.
         """
+        return {}
+
+    def program(self, lane: Any, start: int) -> Mapping[int, Any]:
+        """Return sympy expressions for some rows, by their places in the workspace.
+
+        Its kernels have them written with `run_program`. `lane` is a `Lane`, and `start` its table's place.
+        """
+        raise NotImplementedError
+
+    @property
+    def has_program(self) -> bool:
+        return type(self).program is not Hook.program
+
+    def tracked(self, start: int) -> Mapping[Node, int]:
+        """Return the places of persistent rows to record at each stop, each under a part of a formula."""
         return {}
 
     def helpers(self, run: Run) -> list[Callable[..., int]]:

@@ -1,7 +1,12 @@
-"""The exponential numbers that fix how far a walled variable strays inside each step, at every level."""
+"""The exponential numbers that fix how far a variable strays inside each step, at every level."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
+from tcsde.equations.functionals import without_parts
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, names_in
 from tcsde.native.language import (
     Doubles,
     Integers,
@@ -27,12 +32,12 @@ _SECOND_BITS = _ROWS.persistent("second_bits", "variable", branches=False)
 
 class _Settings(Record):
     count: int
-    variables: Integers  # those that have a wall
+    variables: Integers  # those whose numbers a hook reads
 
 
 @interleaved(2)
 def _draw(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    """Kernel: fill EXTREME with an exponential number for each walled variable of each lane.
+    """Kernel: fill EXTREME with an exponential number for each of these variables of each lane.
 
     A coarse level whose lanes step apart takes the finest level's numbers, of which it uses some.
     """
@@ -81,12 +86,23 @@ def _draw_at_stops(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step
     return FINISHED
 
 
+def variable_of(sde: SDE, formula: Node) -> int:
+    """Return the variable whose numbers a formula's extremes take: its first with noise, if it has one.
+
+    So highest(x), highest(2*x) and a wall on x all see the same path.
+    """
+    names = names_in(without_parts(formula))
+    return int(np.argmax(np.isin(sde.variables, list(names)) & sde.moved_by("diffusion")))
+
+
 class Extremes(Hook):
     rows = _ROWS
+
+    def __init__(self, variables: Iterable[int]) -> None:
+        self._variables = np.array(sorted(set(variables)), np.int64)
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(after_step=_draw, after_partial_step=_draw_at_stops)
 
     def settings(self, run: Run) -> Record:
-        variables = np.unique([i for i, _ in run.sde.walls.sides])
-        return _Settings(len(variables), variables)
+        return _Settings(len(self._variables), self._variables)

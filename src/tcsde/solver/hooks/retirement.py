@@ -58,8 +58,11 @@ def _record_as_it_is(walk: Walk, j: int) -> None:
 
 
 class Retirement(Hook):
+    def __init__(self, goes_on_in_t: bool) -> None:
+        self._goes_on_in_t = goes_on_in_t
+
     def kernels(self, run: Run) -> Kernels:
         return Kernels(before_step=_retire, every=_LOOK_EVERY)
 
     def settings(self, run: Run) -> Record:
-        return _Settings(0 if run.driver.reads_clock_first else run.followed, False)
+        return _Settings(0 if run.driver.reads_clock_first else run.followed, self._goes_on_in_t)

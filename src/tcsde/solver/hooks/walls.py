@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tcsde.equations.sde import SDE
 from tcsde.native import kernels
 from tcsde.native.language import (
     Doubles,
@@ -64,8 +65,9 @@ class Walls(Hook):
     rows = ROWS
     cuts_steps = True
 
-    def __init__(self, absorb: bool) -> None:
-        self.stops_paths = absorb
+    def __init__(self, sde: SDE) -> None:
+        self.stops_paths = sde.walls.absorb
+        self.draws = {i: i for i, _ in sde.walls.sides}
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)

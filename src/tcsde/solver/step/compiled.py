@@ -90,3 +90,17 @@ def _source(program: "Program") -> Callable[..., int]:
     }
     kernel = filled(loops.step_kernel(program.d, program.implicit, program.own_increments), slots, inlined)
     return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)
+
+
+def hook_kernel(sde: SDE, hook: Hook, start: int, own_increments: bool) -> kernels.Kernel:
+    """Return the kernel of a hook's program, for its table at `start`."""
+
+    def source() -> Callable[..., int]:
+        from tcsde.solver.step.lane import Lane
+
+        lane = Lane(sde.symbolic, own_increments)
+        return lane.kernel(hook.program(lane, start))
+
+    if not (sde.structure and type(hook).__module__.startswith("tcsde.")):
+        return kernels.uncached(source())
+    return kernels.cached(repr((sde.structure, type(hook), hook.structure, start, own_increments)), source)

@@ -10,12 +10,12 @@ from tcsde.diagnostics.record import Diagnostic, Estimate
 from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import SDE, norms
 from tcsde.formulas.tree import Node, names_in
+from tcsde.solver.sampler import States
 from tcsde.statistics.bias import Biased
 from tcsde.statistics.convergence.errors import strong_errors, weak_errors
 from tcsde.statistics.convergence.order_limit import Errors, Foreknown, limit_of_order
 from tcsde.statistics.convergence.reference import Reference
 from tcsde.statistics.fits import slope
-from tcsde.statistics.probes import States
 from tcsde.statistics.trust import shape_of
 from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.validation.arguments import Floats
@@ -113,7 +113,7 @@ class Comparison(NamedTuple):
         total = Estimate({}, {"observables": list(observables)})
         differs = np.ptp(np.nan_to_num(self._distances(), posinf=0), axis=0) > self.rounding * self._size
         for name, formula in observables.items():
-            fine, coarse = (_observed(sde, formula, ends, horizon) for ends in (self.fine, self.coarse))
+            fine, coarse = (_observed(sde, formula, ends) for ends in (self.fine, self.coarse))
             random = differs & bool(names_in(formula).intersection(sde.variables))
             found = weak_errors(name, self.reference.h, coarse, fine[:, 0], random, self.rounding)
             hidden = [] if self.misleading else self.reference.doubts_on_weak(found, name)
@@ -139,6 +139,6 @@ class Comparison(NamedTuple):
         return [doubt._replace(quantity=f"{name}_{kind}", spans=()) for doubt in doubts for kind in WEAK]
 
 
-def _observed(sde: SDE, formula: Node, ends: States, horizon: float) -> Floats:
+def _observed(sde: SDE, formula: Node, ends: States) -> Floats:
     """Return the observable at each path's end, or NaN if it diverged, whatever the formula makes of inf."""
-    return np.where(np.isinf(norms(ends.x)), np.nan, sde.evaluate(formula, ends.s, ends.x, horizon))
+    return np.where(np.isinf(norms(ends.x)), np.nan, ends.value_of(sde, formula))

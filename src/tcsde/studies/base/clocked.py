@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from tcsde.clocks.base import OTHER_UNIT
 from tcsde.diagnostics.record import Diagnostic, Estimate, as_remarks
 from tcsde.equations.checks.switches import Lengths
-from tcsde.formulas.tree import names_in
+from tcsde.equations.functionals import Functionals
+from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.errors import InputError
 from tcsde.solver.hooks.base import Hook
-from tcsde.solver.sampler import EVERY_PATH, Sampler, Stepping
+from tcsde.solver.sampler import EVERY_PATH, Sampler, Stepping, Tracking
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.study import Study
 from tcsde.validation import arguments, limits
@@ -22,6 +23,7 @@ ENDPOINT = (
     "t and E(t)."
 )
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
+_CELLS = 1000  # of the clock's grid up to the first time are enough, where each step draws them
 _OTHER_UNITS = 1e5  # a step in t that is this much finer still cannot serve as a grid in s
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 
@@ -30,13 +32,16 @@ _FEW = 20  # steps in E; and how many times as many steps in t make that a surpr
 class Clocked(Study):
     """A study whose paths come from a `sampler` on its own clock."""
 
+    ends_at_exit: ClassVar[bool] = False  # whether a path is observed at its exit
+
     stepping: Literal["operational", "physical"] = setting(
         "`operational` takes equal steps in s, as the paper does. `physical` takes equal steps in t.",
         default="operational",
     )
     physical_step: float | None = setting(
-        "A step in t: the longest that the dt term takes, under operational stepping. The default is the "
-        "number given as the step.",
+        "A step in t: under operational stepping, the longest for the dt term, for a wall that moves, and "
+        "for an integral or an extreme that is not linear in `t`. The default is the number given as "
+        "the step.",
         default=None,
     )
     endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="grid")
@@ -48,20 +53,39 @@ class Clocked(Study):
     )
 
     def set_stepping(self, times: Floats, finest: float, clock_grid: float) -> None:
-        """Check how the steps are taken up to increasing `times`.
+        """Check how the steps are taken for the study's formulas at increasing `times`.
 
         `clock_grid` is the default for `clock_step` under operational stepping.
         """
         arguments.choice(self.stepping, "stepping", ("operational", "physical"))
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
-        self._out_of_range, self.distinct = self.clock.out_of_range(times), times
+        self.functionals = Functionals(self.path_formulas, self.equation.parameters)
+        self.tracking = Tracking(self.functionals, self.followed, self.ends_at_exit)
+        needed = self.functionals.needed(times)
+        self._out_of_range, self.distinct, self.furthest = self.clock.out_of_range(needed), times, needed[-1]
+        limits.LATEST.enforce(self.furthest, "Use an earlier one", "observables")
+        self.ends_exactly = self.endpoint == "exact" or (self.physical_stepping and bool(self.functionals))
+        only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
+        if only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time):
+            early = self.clock.typical_E(needed[needed > 0].min(initial=self.furthest))
+            clock_grid = min(finest, max(clock_grid, early / _CELLS))
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         physical_step = self._checked_physical_step(finest)
-        if self.equation.uses_physical_time and not self.physical_stepping:
+        if (self.equation.uses_physical_time or only_study_needs_t) and not self.physical_stepping:
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
         self._stepping = Stepping(
-            finest, self.clock_grid, self.endpoint == "exact", self.physical_stepping, physical_step
+            finest, self.clock_grid, self.ends_exactly, self.physical_stepping, physical_step
         )
+
+    @property
+    def path_formulas(self) -> list[Node]:
+        """These are all the formulas that the study takes on a path."""
+        return [*self.formulas.values(), *self.equation.walls.flags]
+
+    @property
+    def has_grid_in_t(self) -> bool:
+        """This says whether steps in s need a grid in t beside them, since something happens inside traps."""
+        return not self.physical_stepping and (self.equation.acts_in_traps or self.functionals.need_grid_in_t)
 
     def make_sampler(self, common_ratio: int = 1, hooks: Sequence[Hook] = ()) -> Sampler:
         stepping = self._stepping._replace(common_ratio=common_ratio)
@@ -74,7 +98,7 @@ class Clocked(Study):
             stepping,
             self.unit,
             hooks,
-            self.followed,
+            self.tracking,
         )
         self._limit_steps()
         return self.sampler
@@ -82,12 +106,16 @@ class Clocked(Study):
     @property
     def followed(self) -> int:
         """For the paths with lower numbers than this, the study needs s even after they are absorbed."""
-        return EVERY_PATH * any("s" in names_in(formula) for formula in self.formulas.values())
+        return (
+            EVERY_PATH
+            * (not self.ends_at_exit)
+            * any("s" in names_in(formula) for formula in self.path_formulas)
+        )
 
     def _limit_steps(self) -> None:
         """Refuse too many steps of the dt term, and of a path whose clock is followed."""
         sampler, step = self.sampler, self._stepping.physical_step
-        steps = self.distinct[-1] / step * (1.0 if self.followed == EVERY_PATH else sampler.share_of_steps)
+        steps = self.furthest / step * (1.0 if self.followed == EVERY_PATH else sampler.share_of_steps)
         remedy = "Use a larger physical_step or an earlier time"
         limits.PATH_STEPS.enforce(steps, remedy, "physical_step")
         limits.TOTAL_STEPS.enforce(steps * arguments.whole(self.paths, "paths"), remedy, "physical_step")
@@ -119,7 +147,7 @@ class Clocked(Study):
                 f"is for operational stepping. Here `{self.step_key}` is a step in t already, so remove it.",
                 "physical_step",
             )
-        return math.inf if self.physical_stepping or not self.equation.has_dt_term else step
+        return step if self.has_grid_in_t else math.inf
 
     @property
     def physical_stepping(self) -> bool:
@@ -149,7 +177,7 @@ class Clocked(Study):
         if self.physical_stepping:
             return Lengths(self.clock.typical_E(step), step, step)
         lengths = super().step_lengths(step)
-        if not self.equation.has_dt_term:
+        if not self.has_grid_in_t:
             return lengths
         own = step if self.physical_step is None else self.physical_step
         return lengths._replace(dt_term=min(own, step) if self.clock.is_steady else own)

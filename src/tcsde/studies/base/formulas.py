@@ -7,7 +7,9 @@ import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.diagnostics.record import Columns, Estimate, as_remarks, unused
+from tcsde.equations.functionals import TRAP, require_possible
 from tcsde.equations.sde import SDE, Formula
+from tcsde.formulas.calls import FUNCTIONALS
 from tcsde.formulas.functions import CONSTANTS
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
@@ -23,7 +25,10 @@ Formulas = Mapping[str, Formula] | None
 
 _HINTS = {"": "This formula is for a row of the table, and knows nothing of a single path."}
 
-OBSERVABLES = "Named formulas in the variables, the parameters, the clock's numbers, `s`, `t` and `alive`"
+OBSERVABLES = (
+    "Named formulas in the variables, the parameters, the clock's numbers, `s`, `t`, `alive`, `trap_age` and "
+    "`trap_left`. They may call `at`, `integral`, `highest` and `lowest`"
+)
 
 
 def value_at(formula: Formula, numbers: Mapping[str, float], row: Mapping[str, Any]) -> Any:
@@ -102,12 +107,22 @@ def parsed_observables(sde: SDE, clock: Clock, observables: Mapping[str, Formula
         observables, "observables", "names to formulas, as in {payoff: 'max(x - 1, 0)'}"
     )
     limits.OBSERVABLES.enforce(len(given), "Use fewer, or several experiments", "observables")
-    meanings = dict.fromkeys(free_names(["alive"], sde), sde.walls.alive)
-    meanings |= {name: Node("number", value=value) for name, value in clock_numbers(sde, clock).items()}
-    formulas = {}
+    meanings, formulas = meanings_of(sde, clock), {}
     for name, formula in given.items():
-        if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:
-            raise InputError(f"{shown(name)} is no name. Use 1 to 64 characters.", "observables")
-        with under(f"observables.{name}"):
-            formulas[name] = substitute(sde.parse(formula, meanings), meanings)
+        with under(f"observables.{checked_title(name, 'observables')}"):
+            formulas[name] = substitute(sde.parse(formula, meanings, FUNCTIONALS), meanings)
+            require_possible(sde, formulas[name])
     return formulas
+
+
+def meanings_of(sde: SDE, clock: Clock) -> dict[str, Node]:
+    """Return the names that an observable may use besides the equation's, each with what it stands for."""
+    own = {"alive": sde.walls.alive, **TRAP}
+    numbers = {name: Node("number", value=value) for name, value in clock_numbers(sde, clock).items()}
+    return {name: own[name] for name in free_names(own, sde)} | numbers
+
+
+def checked_title(name: object, key: str) -> str:
+    if not isinstance(name, str) or not name.isprintable() or not 0 < len(name) <= 64:
+        raise InputError(f"{shown(name)} is no name. Use 1 to 64 characters.", key)
+    return name

@@ -75,7 +75,7 @@ class Timed(Clocked):
 
     @property
     def latest(self) -> float:
-        return float(self.t.max())
+        return float(self.furthest)
 
     @property
     def extent(self) -> tuple[float | None, float]:
@@ -88,7 +88,7 @@ class Timed(Clocked):
         if self.sampler.is_gridded and self.clock_grid > self.step_lengths(self.step).s / 10:
             remedies.append("a finer clock_step")
         grid_in_t = self.physical_stepping or self.clock.is_steady
-        if self.endpoint == "grid" and (not grid_in_t or on_grid(self.t, self.step)[1].any()):
+        if not self.ends_exactly and (not grid_in_t or self._is_off_grid):
             remedies.append("endpoint: exact")
         if self.step_exponent(self.step) < _LOW_EXPONENT:
             remedies.append("operational stepping")
@@ -98,7 +98,7 @@ class Timed(Clocked):
     def steps(self) -> Steps:
         sde = self.equation
         times = np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5)
-        has_own = sde.has_dt_term and not self.physical_stepping
+        has_own = self.has_grid_in_t
         slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
         if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
@@ -124,16 +124,21 @@ class Timed(Clocked):
         is_constant = not (
             sde.has_dt_term or any(sde.depends(name, "t", "s", *sde.variables) for name in sde.parsed)
         )
-        ends_exactly = self.endpoint == "exact" and not self.sampler.is_gridded
-        ends_exactly |= self.clock.is_steady and not on_grid(self.t, self.step)[1].any()
+        ends_exactly = self.ends_exactly and not self.sampler.is_gridded
+        ends_exactly |= self.clock.is_steady and not self._is_off_grid
         walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
-        return is_constant and sde.is_plain and ends_exactly and walls_fit and is_plain(self.checked_scheme)
+        are_plain = sde.is_plain and is_plain(self.checked_scheme) and not self.functionals.running
+        return is_constant and are_plain and ends_exactly and walls_fit
+
+    @property
+    def _is_off_grid(self) -> bool:
+        return bool(on_grid(self.functionals.needed(self.distinct), self.step)[1].any())
 
     def on_settings(self) -> Estimate:
         return super().on_settings().noting(as_gaps(self._notes_on_start()))
 
     def _notes_on_start(self) -> list[str]:
-        if not (self.physical_stepping and self.endpoint == "grid"):
+        if not self.physical_stepping or self.ends_exactly:
             return []
         before_a_step = on_grid(self.distinct, self.step)[0] == 0
         early = self.distinct[before_a_step & self.clock.has_started(self.distinct)]

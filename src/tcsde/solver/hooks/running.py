@@ -1,0 +1,119 @@
+"""Integrals over physical time, and extremes, each of which is brought up to date after every step.
+
+A stretch runs from the last point of the path that the hook has seen, the anchor, to the new one. As at a
+wall, a stop inside a step cuts it in two, so no integral of a positive formula falls, and no extreme recedes.
+
+The stretch's physical time is spent at the anchor with some weight, and otherwise at the new point. Where the
+steps in t are short, the weight is 1/2, which is the trapezoidal rule. Elsewhere that time is mostly one
+trap, which must be spent at one point: the anchor after a whole step, and the new point after a partial one.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from tcsde.equations.checks.smoothness import range_of
+from tcsde.equations.functionals import Functionals
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node, evaluate, special_parts
+from tcsde.native.language import LANES, Doubles, offset, scalar
+from tcsde.native.signatures import Record
+from tcsde.solver.hooks.base import Hook, Kernels, Run
+from tcsde.solver.hooks.extremes import variable_of
+from tcsde.solver.records import BRANCHED, FINISHED, Place, Walk, run_program, workspace
+from tcsde.solver.state import X_NEW, Table, row
+
+# The table's rows are these two, then the anchor and the start of each variable, and then the values.
+SEEN_T, SEEN_S, ANCHOR = range(3)
+
+
+@cache
+def _table(d: int, count: int) -> Table:
+    table = Table()
+    states = [f"{name}{i}" for name in ("anchor", "start") for i in range(d)]
+    for name in ("seen_t", "seen_s", *states, *(f"running{k}" for k in range(count))):
+        table.persistent(name)
+    return table
+
+
+class _Settings(Record):
+    count: int
+    before_start: Doubles  # (count,): the value of each over no time at all
+    ranges: Doubles  # (count, 2): the bounds of each formula between the walls
+    weight: float  # of the anchor, after a whole step
+
+
+@scalar
+def _begin(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
+    d = walk.stepper.d
+    for j in range(LANES):
+        for i in range(d):
+            at.own[row(ANCHOR + i, 0) + j] = at.own[row(ANCHOR + d + i, 0) + j] = at.w[row(X_NEW, i) + j]
+        for k in range(settings.count):
+            at.own[row(ANCHOR + 2 * d + k, 0) + j] = settings.before_start[k]
+    run_program(walk, at, at.w, settings.ranges, lanes, settings.weight)
+    return FINISHED
+
+
+def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
+    run_program(walk, at, at.w, settings.ranges, lanes, settings.weight)
+    return FINISHED
+
+
+@scalar
+def _after_partial_step(
+    settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
+) -> int:
+    if not at.is_glance:
+        run_program(walk, at, at.w, settings.ranges, lanes, 1.0 - settings.weight)
+        on_grid = offset(workspace(walk, at.level), at.rows)
+        for place in range(0, row(ANCHOR + 2 * walk.stepper.d + settings.count, 0), LANES):
+            for c in range(lanes):
+                on_grid[place + walk.batch.ledger[BRANCHED + c]] = at.own[place + c]
+    return FINISHED
+
+
+class Running(Hook):
+    """This hook keeps the `running` functionals. If a path `ends_at_exit`, they stand still from then on."""
+
+    cuts_steps = True
+
+    def __init__(self, sde: SDE, functionals: Functionals, ends_at_exit: bool) -> None:
+        self.calls, self.ends_at_exit, self._first = functionals.running, ends_at_exit, ANCHOR + 2 * sde.dim
+        self.rows = _table(sde.dim, len(self.calls))
+        self.draws = {call: variable_of(sde, call.args[0]) for call in self.calls if call.op != "integral"}
+        self.ranges = np.array([range_of(sde, call.args[0]) for call in self.calls])
+        specials = (part for call in self.calls for part in special_parts(call))
+        self.specials = {part: float(evaluate(part, sde.parameters)) for part in specials}
+        self.structure = repr((self.calls, ends_at_exit, self.specials))
+        if not ends_at_exit:
+            self.changes_at_rest = functionals.run_in_t
+            self.needs_every_step = functionals.run_in_s or functionals.need_grid_in_t
+
+    def kernels(self, run: Run) -> Kernels:
+        return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
+
+    def settings(self, run: Run) -> Record:
+        empty = {"integral": 0.0, "highest": -math.inf, "lowest": math.inf}
+        before_start = np.array([empty[call.op] for call in self.calls])
+        return _Settings(len(self.calls), before_start, self.ranges, 0.5 if run.driver.is_short_in_t else 1.0)
+
+    def tracked(self, start: int) -> Mapping[Node, int]:
+        return {call: start + row(self._first + k, 0) for k, call in enumerate(self.calls)}
+
+    def program(self, lane: Any, start: int) -> Mapping[int, Any]:
+        from tcsde.solver.hooks.stretch import Stretch
+
+        places = [start + row(number, 0) for number in range(self._first)]
+        stretch = Stretch(lane, places, self.specials, self.ends_at_exit)
+        for k, (call, place) in enumerate(self.tracked(start).items()):
+            if call.op == "integral":
+                stretch.integrate(call, place)
+            else:
+                stretch.find_extreme(
+                    call, place, self.draws[call], lane.number(2 * k), lane.number(2 * k + 1)
+                )
+        return stretch.rows

@@ -1,0 +1,45 @@
+"""What a study needs of its paths besides their states, and how that follows from a walk's records."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tcsde.clocks.base import Clock
+from tcsde.equations.functionals import Functionals, parts_of
+from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node
+from tcsde.solver.sample import Sample
+from tcsde.validation.arguments import Floats
+
+EVERY_PATH = 2**62
+
+
+class Tracking(NamedTuple):
+    functionals: Functionals = Functionals()
+    followed: int = 0  # for paths with lower numbers, s is wanted even after they are absorbed
+    ends_at_exit: bool = False  # whether a path is observed at its exit, if that comes before the time
+
+    def needs_physical_time(self, clock: Clock, times: Floats) -> bool:
+        """Tell whether D must be drawn with every step, even for an equation without physical time."""
+        own = self.functionals
+        if own.run_in_t or (own.has_traps and not clock.has_exact("traps")):
+            return True
+        joins_times = bool(np.count_nonzero(own.needed(times)) > 1)
+        return self.ends_at_exit and (joins_times or not clock.has_exact("times"))
+
+    def observed(self, sde: SDE, walked: Sample, times: Floats) -> Sample:
+        """Return a sample at these times, with the functionals' `parts`, from one at all that they need."""
+
+        def at(own: Floats, parts: list[Node]) -> Sample:
+            here = walked if own is walked.t else walked.at(np.searchsorted(walked.t, own))
+            return replace(here, tracked={part: value(part, here, own) for part in parts})
+
+        def value(part: Node, here: Sample, own: Floats) -> Floats:
+            if part.op != "at":
+                return here.tracked[part]
+            formula = part.args[0]
+            there = at(self.functionals.time_of(part, own), parts_of(formula))
+            return np.where(np.isfinite(there.x).all(axis=2), there.value_of(sde, formula), np.nan)
+
+        return at(times, self.functionals.parts)
