@@ -200,7 +200,7 @@ def test_a_path_may_fall_into_a_pole_at_an_absorbing_wall():
         ({"absorbing": {"x": 1}}, r"absorbing.x: must be \[lower, upper\]"),
         ({"absorbing": [0, 1]}, "absorbing: must map variables"),
         ({"reflecting": {"x": [1, -1]}}, "must lie below"),
-        ({"reflecting": {"x": ["-t", 1]}}, "only numbers and parameters"),
+        ({"reflecting": {"x": ["-t", 1]}}, "place is a constant"),
         ({"reflecting": {"x": [math.nan, 1]}}, "finite"),
         ({"reflecting": {"x": [-1, 1]}, "absorbing": {"x": [None, 2]}}, "upper wall already"),
     ],

@@ -15,6 +15,7 @@ from tcsde.equations.checks.singular_times import singular_time_passed
 from tcsde.equations.checks.singular_walls import singular_walls
 from tcsde.equations.checks.switches import Extent, Lengths
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import names_in
 from tcsde.messages.notation import counted, listed
 from tcsde.schemes.base import Scheme
 from tcsde.solver.events import EventCounts
@@ -120,13 +121,15 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
 
 def _on_inertia(sde: SDE) -> Iterator[str]:
     """Yield a remark if a wall reflects a variable without noise, but not the variables that drive it."""
-    reflected = (np.isfinite(sde.walls.at) & ~sde.walls.absorbs).any(axis=1)
-    for i in np.flatnonzero(reflected & ~sde.moved_by("diffusion")):
-        name, used = sde.variables[i], sde.names_in_row(int(i))
-        if drivers := [other for other in sde.variables if other in used and other != name]:
+    walls, is_noisy = sde.walls, sde.moved_by("diffusion")
+    for k in np.flatnonzero((np.isfinite(walls.places) & ~walls.stops).any(axis=1)):
+        own = {name: i for i, name in enumerate(sde.variables) if name in names_in(walls.coordinates[k])}
+        used = set().union(*map(sde.names_in_row, own.values()))
+        drivers = [other for other in sde.variables if other in used and other not in own]
+        if drivers and k not in sde.bouncing and not is_noisy[list(own.values())].any():
             yield (
                 f"A reflecting wall does not turn {listed(drivers)} round, so a path rests on the wall until "
-                f"{name} is driven off it. For a particle that bounces, remove the wall and fold "
-                f"{name} in an observable, as abs({name}) does for a wall at 0."
+                f"{walls.names[k]} is driven off it. For a particle that bounces, name its velocity, as in "
+                f"`velocity: {{{next(iter(own))}: {drivers[0]}}}`."
             )
             return

@@ -16,6 +16,7 @@ from tcsde.equations.given import (
     hint_on_variables,
     is_list,
 )
+from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
@@ -70,6 +71,8 @@ _GIVEN = (
     "reflecting",
     "absorbing",
     "burn_in",
+    "position",
+    "velocity",
     "more_terms",
     "hooks",
 )
@@ -89,7 +92,9 @@ class SDE:
     calculus: "ito" or "stratonovich".
     physical_drift: k, the dt term, in the same forms as the drift. With it, f and g are 0 by default.
     reflecting, absorbing: walls, as {variable: [lower, upper]}. Each is a number, a formula in the
-        parameters, or None for no wall.
+        parameters, or None for no wall. A formula in the variables, t and s may take the variable's place.
+    position: the variables that a mean square or a time average sums over. The default is all.
+    velocity: {position: its velocity}, which a reflecting wall then turns round.
     more_terms, hooks: further Terms, and objects that watch or change each path. docs/architecture.md shows
         how to write them.
 
@@ -111,6 +116,8 @@ class SDE:
         reflecting: WallsGiven | None = None,
         absorbing: WallsGiven | None = None,
         burn_in: Formula | None = None,
+        position: Sequence[str] | None = None,
+        velocity: Mapping[str, str] | None = None,
         more_terms: Sequence[Term] = (),
         hooks: Sequence[Any] = (),
     ) -> None:
@@ -135,20 +142,26 @@ class SDE:
         self.start = Start(x0, self.variables, self.parameters)
         self.x0 = self.start.typical.copy()
         self.burn_in = from_sympy(burn_in)
-        self.walls = Walls(reflecting, absorbing, self.variables, self.parameters)
-        self.walls.require_inside(self.start.examples)
-        self.reflecting, self.absorbing = (
-            copied(arguments.mapping(given, "", "")) or None for given in (reflecting, absorbing)
-        )
         self._hints = _HINTS
         if variables is None and (
             hint := hint_on_variables(as_list(leading), self.variables, self.parameters)
         ):
             self._hints = _HINTS | {"": hint}
+        self.walls = Walls(reflecting, absorbing, self.variables, self.parameters, self.parse)
+        self.walls.require_inside(self.start.examples)
+        self.reflecting, self.absorbing = (
+            copied(arguments.mapping(given, "", "")) or None for given in (reflecting, absorbing)
+        )
 
         self.more_terms, self.hooks = tuple(more_terms), tuple(hooks)
         self._parse_terms()
         self.constants |= self.walls.just_inside(self.x0)
+        self.position, self.velocity = copied(from_sympy(position)), copied(from_sympy(velocity))
+        with under("position"):
+            self.positions = checked_positions(self.position, self.variables)
+        with under("velocity"):
+            self.velocities = checked_velocities(self.velocity, self.variables)
+            self.bouncing = bouncing(self.walls, self.variables, self.velocities, self.moved_by("diffusion"))
         with under("burn_in"):
             self.burn_in_length = self._checked_burn_in()
         if self.uses_physical_time:
@@ -169,7 +182,9 @@ class SDE:
             with under(name):
                 self.parsed[name] = self._coefficient(term)
                 self._distinct[name] = list(dict.fromkeys(self.entries(name)))
-                self.constants |= self._special_constants(name)
+                self.constants |= self._special_constants(self.formulas(name))
+        with under("absorbing" if self.walls.absorb else "reflecting"):
+            self.constants |= self._special_constants(self.walls.formulas)
         if self.is_zero("physical_drift") and not callable(self.physical_drift):
             del self.parsed["physical_drift"], self.terms["physical_drift"]
         self.noises = self._columns("diffusion")
@@ -211,9 +226,8 @@ class SDE:
 
     def _written(self) -> Any:
         """Return a copy of the arguments that can be edited in place, without an assignment."""
-        return copied(
-            [self.drift, self.diffusion, self.physical_drift, self.x0, self.reflecting, self.absorbing]
-        )
+        coefficients = [self.drift, self.diffusion, self.physical_drift]
+        return copied([*coefficients, self.x0, self.reflecting, self.absorbing, self.position, self.velocity])
 
     @property
     def untraced(self) -> dict[str, "UserFunction"]:
@@ -253,13 +267,13 @@ class SDE:
             return function.rows if isinstance(function, Trace) else function
         return self._matrix(given) if is_matrix else tuple((f,) for f in self._vector(given))
 
-    def _special_constants(self, coefficient: str) -> dict[Node, float]:
-        """Return the value of each call in a coefficient that has no compiled form, such as gamma(a)."""
+    def _special_constants(self, formulas: Iterable[Node]) -> dict[Node, float]:
+        """Return the value of each call in these formulas that has no compiled form, such as gamma(a)."""
         values = {}
-        for call in (part for formula in self.formulas(coefficient) for part in special_parts(formula)):
+        for call in (part for formula in formulas for part in special_parts(formula)):
             if varying := sorted(names_in(call) - set(self.parameters)):
                 raise InputError(
-                    f"{call.op}(...) cannot go into a coefficient with {varying[0]} in it, since it has no "
+                    f"{call.op}(...) cannot go into the equation with {varying[0]} in it, since it has no "
                     f"compiled form. Here it takes numbers and parameters only. An observable or a theory "
                     f"may use it freely."
                 )
@@ -335,7 +349,7 @@ class SDE:
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
         typed = set().union(
-            *map(names_typed, [*as_list(self.start.formulas), self.burn_in, *self.walls.formulas, *others])
+            *map(names_typed, [*as_list(self.start.formulas), self.burn_in, *self.walls.typed, *others])
         )
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
@@ -352,6 +366,10 @@ class SDE:
         return np.broadcast_to(
             evaluate(formula, {"t": t, "s": s, **names}, tracked.__getitem__), x.shape[:-1]
         )
+
+    def position_of(self, x: Floats) -> Floats:
+        """Return the variables of `position`, from states that have all along their last axis."""
+        return x if len(self.positions) == self.dim else x[..., self.positions]
 
     def entries(self, coefficient: str) -> list[Node]:
         """Return a coefficient's formulas row by row. A Python function that was not traced has none."""
@@ -410,17 +428,18 @@ class SDE:
 
     @property
     def acts_in_traps(self) -> bool:
-        return self.has_dt_term
+        """This says whether something happens to a trapped path: a dt term acts on it, or a wall moves."""
+        return self.has_dt_term or self.walls.use("t")
 
     @property
     def uses_physical_time(self) -> bool:
-        """A dt term or a coefficient in t uses it. Then X(t) is not Y(E(t)) for any Y independent of E."""
-        return self.has_dt_term or any(self.depends(name, "t") for name in self.parsed)
+        """A dt term uses it, as does a coefficient or a wall in t. Then X(t) is not some free Y at E(t)."""
+        return self.acts_in_traps or any(self.depends(name, "t") for name in self.parsed)
 
     @cached_property
     def structure(self) -> str | None:
         """This text holds all that the compiled code depends on. It is None with an untraced function."""
-        names = (self.variables, tuple(self.parameters), self.walls.sides, self.walls.absorbs.tolist())
+        names = (self.variables, tuple(self.parameters), self.walls.structure)
         kinds = [(type(noise).__qualname__, *noise.serves) for noise in self.processes]
         return None if self.untraced else repr((names, self._compiled_form, self.calculus, kinds))
 

@@ -181,10 +181,18 @@ class Equation(Section):
     reflecting: dict[str, Ends] | None = Field(
         default=None,
         description="Walls that push a variable back, as in `{x: [0, null]}`: the lower and the upper. "
-        "Each is a number, a formula in the parameters, or `null` or `inf` for none.",
+        "Each is a number, a formula in the parameters, or `null` or `inf` for none. A formula in the "
+        "variables, `t` and `s` may take the variable's place, as in `{x^2 + y^2: [null, 1]}`.",
     )
     absorbing: dict[str, Ends] | None = Field(
         default=None, description="Walls at which a path stops for good, in the same form."
+    )
+    position: _list_of(Text) | None = Field(  # type: ignore[valid-type]
+        default=None, description="The variables that `mean_square` and `tamsd` sum over. The default is all."
+    )
+    velocity: dict[str, Text] | None = Field(
+        default=None,
+        description="Each position's velocity, as in `{x: v}`. A reflecting wall turns it round.",
     )
     burn_in: Constant | None = Field(
         default=None, description="How long each path runs in s before t, s and the clock start at 0."

@@ -14,7 +14,7 @@ from tcsde.equations.sde import norms
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.native.batches import in_batches
-from tcsde.solver.sampler import Sample, Sampler
+from tcsde.solver.sampler import Sample, Sampler, States
 from tcsde.statistics.decay.horizon import choose_horizon
 from tcsde.statistics.decay.occupation import Cells, cells_up_to, weights
 from tcsde.statistics.probes import Probed, Probes, differences
@@ -40,6 +40,7 @@ class Conditioning(Method):
     time_unit: float
     bias: bool
     measures_order: bool
+    positions: list[int]  # the variables in |y|
 
     @property
     def _step(self) -> float:
@@ -66,7 +67,7 @@ class Conditioning(Method):
         sampler = self._in_middles(cells)
 
         def solve(batch: range, control: Ints) -> Floats:
-            return _squares(sampler.sample(batch, control)[0].x)
+            return _squares(sampler.sample(batch, control)[0].x[..., self.positions])
 
         batches = in_batches(solve, range(_PILOT_PATHS), threads, cells.end, len(cells.first))
         return np.concatenate(list(batches)).mean(axis=0)
@@ -76,7 +77,7 @@ class Conditioning(Method):
         horizon = choose_horizon(partial(self._pilot, threads), self._step / self.time_unit)
         cells = cells_up_to(horizon.steps)
         rows = [*weights(self.clock, cells, self._step, self.times).value, self._step * cells.width]
-        sums = _WeightedSums(rows, len(cells.first) * self.sampler.dim, self.probes(cells))
+        sums = _WeightedSums(rows, len(cells.first) * self.sampler.dim, self.probes(cells), self.positions)
         arrays = MonteCarlo(sums, self._in_middles(cells)).simulate(paths, threads, earlier)
         return arrays | Totals(few={"horizon": np.array([horizon])}).arrays()
 
@@ -88,6 +89,7 @@ class _WeightedSums:
     rows: list[Floats]
     values_per_path: int
     _probes: Probes | None
+    positions: list[int]
     kernels = Tally.kernels
 
     def probes(self) -> Probes | None:
@@ -98,12 +100,16 @@ class _WeightedSums:
             return np.stack([(squares * row).sum(axis=1) for row in self.rows], axis=1)
 
     def summarise(self, paths: range, sample: Sample) -> Totals:
-        squares = _squares(sample.x)
+        squares = _squares(sample.x[..., self.positions])
         each = {"sums": self._of(squares), "peaks": squares.max(axis=1)}
         return Totals({"paths": Tally.of(paths, squares)}, each=each)
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
-        found = differences(probed, lambda one: self._of(_squares(one.x[::2]) + _squares(one.x[1::2])) / 2)
+        def in_pairs(states: States) -> Floats:
+            squares = _squares(states.x[..., self.positions])
+            return self._of(squares[::2] + squares[1::2]) / 2
+
+        found = differences(probed, in_pairs)
         return Totals({"probes": Tally.of(pairs, found)})
 
 

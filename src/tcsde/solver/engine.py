@@ -19,6 +19,7 @@ from tcsde.solver.drivers.base import Course, Level, Order
 from tcsde.solver.events import count_events
 from tcsde.solver.failures import Failure, explain
 from tcsde.solver.hooks.base import Hook, HookKernel, Run
+from tcsde.solver.hooks.bounce import Bounce
 from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
 from tcsde.solver.hooks.extremes import Extremes
 from tcsde.solver.hooks.retirement import Retirement
@@ -43,7 +44,10 @@ _LATE = {
 def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
     if not all(isinstance(hook, Hook) for hook in sde.hooks):
         raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
-    hooks = [*([CoupledExtremes(), Walls(sde)] if sde.walls else []), *sde.hooks, *more, Underflow()]
+    hooks: list[Hook] = (
+        [CoupledExtremes(), *[Bounce(sde)] * bool(sde.bouncing), Walls(sde)] if sde.walls else []
+    )
+    hooks += [*sde.hooks, *more, Underflow()]
     if variables := [i for hook in hooks for i in hook.draws.values()]:
         hooks.insert(0, Extremes(variables))
     if any(hook.stops_paths for hook in hooks) and not any(hook.needs_every_step for hook in hooks):

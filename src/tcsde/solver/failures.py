@@ -20,6 +20,9 @@ _ADVICE = {
     "it, as x/(x^2 + 0.01) does 1/x. If its domain ends here, extend it, as in sqrt(max(x, 0)).",
     records.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left "
     "the domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
+    records.OFF_THE_WALLS: "no way leads from there along the gradients to the right side of the walls. "
+    "Their formulas must have a value and a slope a little beyond them, as x has and log(x) may not, and "
+    "reflecting walls must leave room between them. Rewrite them, or try a smaller step.",
 }
 _TOO_LONG = (
     "the implicit step has no root that continues the path, so this step is too long for it. Use a smaller "
@@ -55,7 +58,8 @@ def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
         where = f"the step of {step.t_new - step.t_old:g} in t and {step.ds:g} in E from t = {step.t_old:.9g}"
         where += f", s = {step.s_old:.9g}"
         advice = _TOO_LONG if outcome == records.NO_ROOT else advice
-    cause = _cause_in_coefficients(sde, step, state, driver) if np.isfinite(state).all() else None
+    is_in_scheme = np.isfinite(state).all() and outcome != records.OFF_THE_WALLS
+    cause = _cause_in_coefficients(sde, step, state, driver) if is_in_scheme else None
     return f"Path {path} cannot take {where} and state {named}: {cause or advice}"
 
 

@@ -3,13 +3,13 @@
 from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset
 from tcsde.native.signatures import Record
 from tcsde.noises.base import Request
-from tcsde.solver.state import Increment, increment_of
+from tcsde.solver.state import S_NEW, Increment, increment_of, row
 
 NEVER = 1 << 62  # as the number of a step
 
 # How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
-# next two ask for a kernel that is compiled only when it is first needed, and the last three are failures.
-FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED = range(7)
+# next two ask for a kernel that is compiled only when it is first needed, and the last four are failures.
+FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED, OFF_THE_WALLS = range(8)
 # What is kept of a step that fails: the bits of its lane, its Increment, and the state.
 FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
 
@@ -166,9 +166,9 @@ def increment_in(walk: Walk, w: Doubles, j: int) -> Increment:
 
 
 @inline
-def run_program(walk: Walk, at: Place, w: Doubles, numbers: Doubles, lanes: int, weight: float) -> None:
-    """Run the hook's program on the first `lanes` lanes of `w`, with the numbers of `Lane`."""
-    call(at.program, w, walk.stepper.scalars, numbers, lanes, weight)
+def run_program(walk: Walk, at: Place, first: int, numbers: Doubles, lanes: int, weight: float) -> None:
+    """Run the hook's program in so many lanes from the `first` on, with the numbers of `Lane`."""
+    call(at.program, offset(at.w, first), walk.stepper.scalars, numbers, lanes, at.w[row(S_NEW, 0)], weight)
 
 
 @inline

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.equations.sde import SDE
+from tcsde.solver.sampler import States
 from tcsde.statistics.probes import Gap
 from tcsde.validation.arguments import Floats, Ints
 
@@ -32,17 +33,18 @@ class Histogram(NamedTuple):
     def per_time(self) -> int:
         return self.bins + len(ELSEWHERE)
 
-    def of(self, x: Floats, first_time: int = 0) -> Ints:
-        """Return the cell of each state, of shape (paths, times), for `x` of shape (paths, times, dim).
+    def of(self, states: States, first_time: int = 0) -> Ints:
+        """Return the cell of each state, of shape (paths, times).
 
         A bin includes its lower edge, and the last bin includes both edges.
         """
+        x = states.x
         cell, inside = np.zeros(x.shape[:2], np.int64), np.full(x.shape[:2], True)
         for name, edges in self.edges.items():
             values = x[..., self.sde.variables.index(name)]
             cell = cell * (len(edges) - 1) + np.searchsorted(edges[1:-1], values, side="right")
             inside &= (edges[0] <= values) & (values <= edges[-1])
-        elsewhere = (~inside, self.sde.walls.have_absorbed(x), ~np.isfinite(x).all(axis=2))
+        elsewhere = (~inside, states.are_absorbed(self.sde), ~np.isfinite(x).all(axis=2))
         for k, chosen in enumerate(elsewhere):
             cell[chosen] = self.bins + k
         return cell + self.per_time * (first_time + np.arange(x.shape[1]))
@@ -53,9 +55,7 @@ class Histogram(NamedTuple):
         The sums are of the estimates of the cell's bias, and of their squares. A probe touches a few cells at
         most, so the result does not grow with the bins.
         """
-        cells = np.array(
-            [self.of(states.x, first_time) for gap in gaps for states in (gap.first, gap.second)]
-        )
+        cells = np.array([self.of(states, first_time) for gap in gaps for states in (gap.first, gap.second)])
         weights = np.array(
             [sign * round(_UNIT * np.nan_to_num(gap.weight)) for gap in gaps for sign in (1, -1)]
         )

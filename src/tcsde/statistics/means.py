@@ -170,7 +170,9 @@ class Integrands(NamedTuple):
     def ranges(self) -> dict[str, Interval]:
         """Return, for each mean, the range of the values that a single path can give."""
         own = [Node("name", value=name) for name in self.sde.variables]
-        square = Node("sum", tuple(Node("power", (one, Node("number", value=2.0))) for one in own))
+        square = Node(
+            "sum", tuple(Node("power", (own[i], Node("number", value=2.0))) for i in self.sde.positions)
+        )
         formulas = zip(self.layout.means, [square, *own, *self.observables.values()], strict=True)
         return {name: range_of(self.sde, formula) for name, formula in formulas}
 

@@ -39,12 +39,12 @@ def doubts_on_means(
     found, layout = means.quantities(), means.layout
     damped = tested & is_damped(found["mean_square"])
     lost = {
-        name: damped | (tested & (is_damped(found[f"{name}_variance"]) | frozen))
+        name: damped | (tested & (is_damped(found[f"{name}_variance"]) | (frozen & ~means.extinct)))
         for name, frozen in zip(
             sde.variables, _frozen(sde, found, means.paths, means.t, typical_E), strict=True
         )
     }
-    rows = {"mean_square": np.all(list(lost.values()), axis=0)}
+    rows = {"mean_square": np.all([lost[sde.variables[i]] for i in sde.positions], axis=0)}
     rows |= {f"{name}_{kind}": lost[name] for name in lost for kind in ("mean", "variance")}
     for name, formula in observables.items():
         if used := names_in(formula) & lost.keys():

@@ -65,8 +65,8 @@ class TimeAverages:
     `times` has every time at which a path is needed. States are divided by `unit`, since fourth powers arise.
     """
 
-    def __init__(self, windows: list[Windows], unit: float) -> None:
-        self.windows, self.unit = windows, unit
+    def __init__(self, windows: list[Windows], unit: float, positions: list[int]) -> None:
+        self.windows, self.unit, self._positions = windows, unit, positions
         self.times = np.unique(np.concatenate([part for one in windows for part in (one.starts, one.ends)]))
         self._places = [np.searchsorted(self.times, [one.starts, one.ends]) for one in windows]
 
@@ -74,7 +74,7 @@ class TimeAverages:
         """Return each path's average and contrast, of shape (paths, 2, lags), from its states at `times`."""
         found = np.empty((len(x), 2, len(self.windows)))
         with np.errstate(all="ignore"):
-            variables = np.moveaxis(x, 2, 0) / self.unit
+            variables = np.moveaxis(x, 2, 0)[self._positions] / self.unit
             for k, (one, (starts, ends)) in enumerate(zip(self.windows, self._places, strict=True)):
                 squares = sum((np.take(own, ends, 1) - np.take(own, starts, 1)) ** 2 for own in variables)
                 for row, weights in enumerate((one.weights, one.contrast)):

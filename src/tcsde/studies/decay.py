@@ -76,7 +76,7 @@ class Decay(Study):
         if self.equation.uses_physical_time:
             raise InputError(
                 "the decay study rests on X(t) = Y(E(t)), which is false in physical time: with `t` in a "
-                "coefficient, or a physical_drift. Use the moments study.",
+                "coefficient or a wall, or a physical_drift. Use the moments study.",
                 "equation",
             )
         self.step = arguments.positive(self.step, "step")
@@ -88,7 +88,9 @@ class Decay(Study):
     def choose_method(self) -> Method:
         sde, stepping = self.equation, Stepping(self.step, self.step)
         dual = Sampler.of(sde, self.checked_scheme, Identity(), self.seed, np.ones(1), stepping, self.unit)
-        self._conditioning = Conditioning(dual, self.clock, self.t, self._time_unit, self.bias, is_rough(sde))
+        self._conditioning = Conditioning(
+            dual, self.clock, self.t, self._time_unit, self.bias, is_rough(sde), sde.positions
+        )
         return self._conditioning
 
     @property

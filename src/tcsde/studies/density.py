@@ -102,7 +102,7 @@ class Density(Timed):
         return len(self.distinct), self._cells.per_time
 
     def summarise(self, paths: range, sample: Sample) -> Totals:
-        return Totals(sums={"counts": Scattered(self._shape, self._cells.of(sample.x).ravel())})
+        return Totals(sums={"counts": Scattered(self._shape, self._cells.of(sample).ravel())})
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
         """Count how the probes move between the cells. `moves` has the shape (2, contrasts, times, cells)."""

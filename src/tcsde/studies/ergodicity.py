@@ -82,7 +82,8 @@ class Ergodicity(Timed):
         self._counts = np.array([given or default_count(self.horizon, lag, len(lags)) for lag in lags])
         limits.TIMES.enforce(self._counts.sum(), "Use fewer windows or lags", "windows")
         unit = float(power_of_two(max(self.unit, self.free_move)))
-        self._averages = TimeAverages(list(map(partial(windows_for, self.horizon), lags, self._counts)), unit)
+        windows = list(map(partial(windows_for, self.horizon), lags, self._counts))
+        self._averages = TimeAverages(windows, unit, self.equation.positions)
         self.observe_at(self._averages.times)
 
     @property

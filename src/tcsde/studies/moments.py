@@ -155,7 +155,9 @@ class Moments(Timed):
             [states.value_of(self.equation, formula) for formula in self.formulas.values()],
         )
         with np.errstate(over="ignore"):
-            return np.stack([norms(x) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1)
+            return np.stack(
+                [norms(self.equation.position_of(x)) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1
+            )
 
     def _measured_in_pairs(self, states: States) -> Floats:
         """Return for each pair of paths the mean of `_measured`, and then each variable's variance."""

@@ -37,6 +37,7 @@ FORMULA_LENGTH = Limit("TCSDE_MAX_FORMULA_LENGTH", 4000, "the number of characte
 FORMULA_DEPTH = Limit("", 24, "the nesting of a formula")
 DEFINITIONS = Limit("TCSDE_MAX_DEFINITIONS", 1000, "the number of parameters that are formulas")
 DIMENSION = Limit("TCSDE_MAX_DIMENSION", 64, "the number of variables or Brownian motions")
+WALLS = Limit("TCSDE_MAX_WALLS", 32, "the number of formulas with a wall")
 TIMES = Limit("TCSDE_MAX_TIMES", 1e6, "the number of observation times")
 FITTED_TIMES = Limit("TCSDE_MAX_FITTED_TIMES", 5e4, "the number of times in a fit")
 OBSERVABLES = Limit("TCSDE_MAX_OBSERVABLES", 5000, "the number of observables")

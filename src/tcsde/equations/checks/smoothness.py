@@ -16,6 +16,8 @@ def range_of(sde: SDE, formula: Node) -> Interval:
     """Return an interval that holds the formula's values between the walls, at any time."""
     names = {name: (value, value) for name, value in sde.parameters.items()} | {ABSORBED.value: (0.0, 1.0)}
     names |= dict.fromkeys(["t", "s", *(one.value for one in TRAP.values())], (0.0, math.inf))
+    if formula in sde.walls.formulas:
+        return tuple(sde.walls.places[sde.walls.coordinates.index(formula)].tolist())
     return bounds(formula, names | dict(zip(sde.variables, map(tuple, sde.walls.at.tolist()), strict=True)))
 
 
@@ -37,7 +39,7 @@ def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
 
 def is_rough(sde: SDE) -> bool:
     """Tell whether the equation is so rough that the weak order of every mean may be below one."""
-    if sde.untraced or not sde.is_plain or (sde.walls and (sde.dim > 1 or sde.has_dt_term)):
+    if sde.untraced or not sde.is_plain or (sde.walls and (sde.dim > 1 or sde.acts_in_traps)):
         return True
     return any(has(JUMPS, sde, one) or _has_root_or_pole(sde, one) for one in sde.formulas(*sde.parsed))
 

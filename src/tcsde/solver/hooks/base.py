@@ -52,13 +52,14 @@ class Hook(ABC):
 
     rows: Table = Table()
     stops_paths: bool = False  # whether it may set STOPPED
-    cuts_steps: ClassVar[bool] = False  # whether its work after a partial step changes the path on the grid
+    cuts_steps: bool = False  # whether its work after a partial step changes the path on the grid
     needs_own_increments: ClassVar[bool] = False  # whether it needs the kernel for lanes that share no step
     changes_at_rest: bool = (
         False  # whether its rows change with t on a stopped path, which one step can follow
     )
     needs_every_step: bool = False  # whether they change so that a stopped path must go on stepping
     draws: Mapping[Any, int] = {}  # the variables whose row EXTREME it reads, for each of its purposes
+    has_program: bool = False
     structure: str = ""  # all that its `program` depends on, besides the equation
 
     @abstractmethod
@@ -81,10 +82,6 @@ class Hook(ABC):
         Its kernels have them written with `run_program`. `lane` is a `Lane`, and `start` its table's place.
         """
         raise NotImplementedError
-
-    @property
-    def has_program(self) -> bool:
-        return type(self).program is not Hook.program
 
     def tracked(self, start: int) -> Mapping[Node, int]:
         """Return the places of persistent rows to record at each stop, each under a part of a formula."""

@@ -1,6 +1,7 @@
 """One stretch of a path against its walls.
 
-Between a step's ends a variable is taken to be a Brownian bridge with the step's variance. A reflecting wall
+The walls form a box in the coordinates, which are the variables and the formulas that have a wall. Between
+a step's ends a coordinate is taken to be a Brownian bridge with the step's variance. A reflecting wall
 pushes the end back by as much as the bridge's extreme passes it (Lépingle 1995), and an absorbing wall stops
 the path if it does at all (Gobet 2000). Both are exact for constant coefficients.
 """
@@ -27,18 +28,19 @@ from tcsde.solver.state import (
     EXTREME,
     NUMBER,
     STOPPED,
-    X_NEW,
     Table,
     entry,
     row,
 )
 
-ROWS = Table()
+ROWS = Table()  # with a row for each coordinate where it says "variable"
 CHECKED = ROWS.persistent("checked")  # how much of the coming step in s a stop has checked already
 ANCHOR = ROWS.persistent("anchor", "variable")  # the state at which the unchecked part begins
 BEFORE_TRAP = ROWS.persistent("before_trap", "variable", branches=False)  # and before the dt term's steps
 COVARIANCE = ROWS.matrix("covariance")  # of the noise in the unchecked part
-FREE_END = ROWS.scratch("free_end", "variable")  # where a partial step would end without a wall
+FREE_END = ROWS.scratch("free_end", "variable")  # where a stretch would end without a wall
+END = ROWS.scratch("end", "variable")  # where it ends, if some coordinates are formulas. Else X_NEW serves
+GRADIENT = ROWS.matrix("gradient")  # of each of those formulas
 SEEN_S = ROWS.persistent("seen_s")  # the s of the last stop
 SEEN_T = ROWS.persistent("seen_t")  # the t of that stop, or of the end of the last step in s if traps lead
 _UNREFLECTED = ROWS.scratch("unreflected")  # one variable, before a wall has pushed it back
@@ -54,61 +56,71 @@ _MOST_PIECES = 4096  # a path forgets what lies further back
 
 class Box(Record):
     confine: int  # the address of that kernel
-    d: int
-    at: Doubles  # (d, 2): the lower and the upper wall of each variable
+    chart: int  # those of the two kernels in `chart`, or 0 if all the coordinates are variables
+    settle: int
+    d: int  # coordinates
+    at: Doubles  # (d, 2): the lower and the upper wall of each
     absorbs: Integers  # (d, 2)
-    has_dt_term: int
-    moves_in_t: Integers  # (d,): whether each variable has a dt term
+    bounds: Doubles  # (d, 2): scratch for `settle`
+    draws: Integers  # (d,): the variable whose row EXTREME each takes
+    acts_in_traps: int
+    moves_in_t: Integers  # (d,): whether each changes inside a trap
     is_steady: int  # whether D has no jumps
     steps_in_t: int  # whether the driver does
     seed: int
 
 
 @interleaved(2)
-def confine(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> int:
-    """Kernel: absorb or reflect each lane on its way from the anchor to X_NEW, and update X_NEW.
+def confine(walls: Box, w: Doubles, own: Doubles, ends: Doubles, lanes: int, counter: int) -> int:
+    """Kernel: absorb or reflect each lane on its way from the anchor to the rows `ends`, and update those.
 
     `counter` tells this stretch from the path's others. Return 0 if no lane was absorbed. Otherwise,
     EXIT_MOMENT is inf in those that were not.
     """
-    is_any = _absorb_at_first_exits(walls, w, own, lanes, counter)
+    is_any = _absorb_at_first_exits(walls, w, own, ends, lanes, counter)
     for i in range(walls.d):
         low, high = walls.at[2 * i], walls.at[2 * i + 1]
         reflects = (low > -math.inf and not walls.absorbs[2 * i]) or (
             high < math.inf and not walls.absorbs[2 * i + 1]
         )
-        if reflects and _reflect(walls, w, own, i, lanes):
+        if reflects and _reflect(walls, w, own, ends, i, lanes):
             for j in range(lanes):
                 free, variance = own[row(_UNREFLECTED, 0) + j], own[entry(walls.d, COVARIANCE, i, i) + j]
                 if _room(high - low, free - own[row(ANCHOR, i) + j], variance) < 0.0:
-                    w[row(X_NEW, i) + j] = free
-                    _follow_bridge(walls, offset(w, j), offset(own, j), i, counter)
+                    ends[row(0, i) + j] = free
+                    _follow_bridge(walls, offset(w, j), offset(own, j), offset(ends, j), i, counter)
     return 1 if is_any else 0
 
 
 @inline
-def _absorb_at_first_exits(walls: Box, w: Doubles, own: Doubles, lanes: int, counter: int) -> bool:
-    """Stop each path that meets an absorbing wall, at the earliest exit of any of its variables."""
+def _absorb_at_first_exits(
+    walls: Box, w: Doubles, own: Doubles, ends: Doubles, lanes: int, counter: int
+) -> bool:
+    """Stop each path that meets an absorbing wall, at the earliest exit of any of its coordinates."""
     earliest, which, is_any = offset(own, row(EXIT_MOMENT, 0)), offset(own, row(EXIT_WALL, 0)), False
     for i in range(walls.d):
-        if (walls.absorbs[2 * i] or walls.absorbs[2 * i + 1]) and _screen(walls, w, own, i, lanes):
+        if (walls.absorbs[2 * i] or walls.absorbs[2 * i + 1]) and _screen(walls, w, own, ends, i, lanes):
             for j in range(lanes):
                 if not is_any:
                     earliest[j] = math.inf
                 if own[row(_MARGIN, 0) + j] < 0.0:
-                    when, side = _follow_bridge(walls, offset(w, j), offset(own, j), i, counter)
+                    when, side = _follow_bridge(
+                        walls, offset(w, j), offset(own, j), offset(ends, j), i, counter
+                    )
                     if when < earliest[j]:
                         earliest[j], which[j] = when, 2 * i + side
             is_any = True
     if is_any:
         for j in range(lanes):
             if earliest[j] < math.inf:
-                _absorb(walls, offset(w, j), offset(own, j), int(which[j]), earliest[j], counter)
+                _absorb(
+                    walls, offset(w, j), offset(own, j), offset(ends, j), int(which[j]), earliest[j], counter
+                )
     return is_any
 
 
 @inline
-def _screen(walls: Box, w: Doubles, own: Doubles, i: int, lanes: int) -> bool:
+def _screen(walls: Box, w: Doubles, own: Doubles, ends: Doubles, i: int, lanes: int) -> bool:
     """Make the margin negative in lanes that meet an absorbing wall or may meet both, and tell if any do.
 
     A bridge whose ends lie a and b from a wall meets it if 2 a b <= v e.
@@ -117,11 +129,12 @@ def _screen(walls: Box, w: Doubles, own: Doubles, i: int, lanes: int) -> bool:
     low = walls.at[2 * i] if walls.absorbs[2 * i] else -math.inf
     high = walls.at[2 * i + 1] if walls.absorbs[2 * i + 1] else math.inf
     for j in range(lanes):
-        x, start = w[row(X_NEW, i) + j], own[row(ANCHOR, i) + j]
+        x, start = ends[row(0, i) + j], own[row(ANCHOR, i) + j]
         variance = own[entry(walls.d, COVARIANCE, i, i) + j]
         nearer = least((start - low) * (x - low), (start - high) * (x - high))
         margin = least(
-            fma(-variance, w[row(EXTREME, i) + j], nearer + nearer), _room(width, x - start, variance)
+            fma(-variance, w[row(EXTREME, walls.draws[i]) + j], nearer + nearer),
+            _room(width, x - start, variance),
         )
         own[row(_MARGIN, 0) + j] = margin = margin + (w[row(STOPPED, 0) + j] - TINY)
         signs |= to_bits(margin)
@@ -129,14 +142,14 @@ def _screen(walls: Box, w: Doubles, own: Doubles, i: int, lanes: int) -> bool:
 
 
 @inline
-def _reflect(walls: Box, w: Doubles, own: Doubles, i: int, lanes: int) -> bool:
-    """Push variable i back from both walls, and keep where it was. Tell whether a lane may meet both."""
+def _reflect(walls: Box, w: Doubles, own: Doubles, ends: Doubles, i: int, lanes: int) -> bool:
+    """Push coordinate i back from both walls, and keep where it was. Tell whether a lane may meet both."""
     low, high, signs = walls.at[2 * i], walls.at[2 * i + 1], 0
     for j in range(lanes):
-        own[row(_UNREFLECTED, 0) + j] = x = w[row(X_NEW, i) + j]
+        own[row(_UNREFLECTED, 0) + j] = x = ends[row(0, i) + j]
         move, variance = x - own[row(ANCHOR, i) + j], own[entry(walls.d, COVARIANCE, i, i) + j]
-        lowest, highest = _clear_ends(low, high, move, variance, w[row(EXTREME, i) + j])
-        w[row(X_NEW, i) + j] = clipped(x, lowest, highest)
+        lowest, highest = _clear_ends(low, high, move, variance, w[row(EXTREME, walls.draws[i]) + j])
+        ends[row(0, i) + j] = clipped(x, lowest, highest)
         signs |= to_bits(_room(high - low, move, variance))
     return signs < 0
 
@@ -162,13 +175,20 @@ def clipped(x: float, lowest: float, highest: float) -> float:
 
 
 @routine
-def _follow_bridge(walls: Box, w: Doubles, own: Doubles, i: int, counter: int) -> tuple[float, int]:
-    """Take variable i of lane 0 along its bridge, in as many pieces as needed.
+def _follow_bridge(
+    walls: Box, w: Doubles, own: Doubles, ends: Doubles, i: int, counter: int
+) -> tuple[float, int]:
+    """Take coordinate i of lane 0 along its bridge, in as many pieces as needed.
 
     Return the share of the step at which it is absorbed, or inf, and the side: 0 for lower, 1 for upper.
     """
-    low, high, x, draw = walls.at[2 * i], walls.at[2 * i + 1], own[row(ANCHOR, i)], w[row(EXTREME, i)]
-    move, variance, width = w[row(X_NEW, i)] - x, own[entry(walls.d, COVARIANCE, i, i)], high - low
+    low, high, x, draw = (
+        walls.at[2 * i],
+        walls.at[2 * i + 1],
+        own[row(ANCHOR, i)],
+        w[row(EXTREME, walls.draws[i])],
+    )
+    move, variance, width = ends[row(0, i)] - x, own[entry(walls.d, COVARIANCE, i, i)], high - low
     if not abs(move) + variance < math.inf:
         return math.inf, 0
     needed, path = 1.0, to_bits(w[row(NUMBER, 0)])
@@ -191,7 +211,7 @@ def _follow_bridge(walls: Box, w: Doubles, own: Doubles, i: int, counter: int) -
                 return 1 - left + length * inside, side
         x = clipped(clipped(x + part, lowest, highest), low, high)
         move, left = move - part, left * (1 - share)
-    w[row(X_NEW, i)] = x
+    ends[row(0, i)] = x
     own[entry(walls.d, COVARIANCE, i, i)] = 0.0  # nothing of the bridge is left to check
     return math.inf, 0
 
@@ -201,7 +221,7 @@ def share_of_trap(walls: Box, path: int, i: int, when: float, counter: int) -> f
     """Return how much of the dt term's steps since the last step in s lies before an exit at `when`.
 
     They cross the gain of D in this step, which is mostly one jump at a uniform place: it comes before the
-    exit with the chance `when`. If the dt term moves variable i itself, the exit may be due to that jump.
+    exit with the chance `when`. If the dt term moves coordinate i itself, the exit may be due to that jump.
     """
     if walls.moves_in_t[i]:
         return 1.0
@@ -210,18 +230,20 @@ def share_of_trap(walls: Box, path: int, i: int, when: float, counter: int) -> f
 
 
 @routine
-def _absorb(walls: Box, w: Doubles, own: Doubles, which: int, when: float, counter: int) -> None:
+def _absorb(
+    walls: Box, w: Doubles, own: Doubles, ends: Doubles, which: int, when: float, counter: int
+) -> None:
     """Stop lane 0 `when` of the way along its step. Variables that share the noise make the detour too."""
     d, i, wall = walls.d, which // 2, walls.at[which]
     variance, anchor = own[entry(d, COVARIANCE, i, i)], own[row(ANCHOR, i)]
-    detour = wall - fma(when, w[row(X_NEW, i)] - anchor, anchor)
+    detour = wall - fma(when, ends[row(0, i)] - anchor, anchor)
     undone = 1 - share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
     for k in range(d):
         anchor = own[row(ANCHOR, k)]
-        x = fma(when, w[row(X_NEW, k)] - anchor, anchor)
+        x = fma(when, ends[row(0, k)] - anchor, anchor)
         x += own[entry(d, COVARIANCE, k, i)] / variance * detour if variance > 0.0 else 0.0
         x -= undone * (anchor - own[row(BEFORE_TRAP, k)]) if walls.moves_in_t[k] else 0.0
         x = clipped(x, walls.at[2 * k], walls.at[2 * k + 1])
-        w[row(X_NEW, k)] = own[row(ANCHOR, k)] = wall if k == i else x
+        ends[row(0, k)] = own[row(ANCHOR, k)] = wall if k == i else x
         own[entry(d, COVARIANCE, k, k)] = 0.0
     w[row(STOPPED, 0)] = 1.0

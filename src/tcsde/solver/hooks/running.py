@@ -54,12 +54,12 @@ def _begin(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, l
             at.own[row(ANCHOR + i, 0) + j] = at.own[row(ANCHOR + d + i, 0) + j] = at.w[row(X_NEW, i) + j]
         for k in range(settings.count):
             at.own[row(ANCHOR + 2 * d + k, 0) + j] = settings.before_start[k]
-    run_program(walk, at, at.w, settings.ranges, lanes, settings.weight)
+    run_program(walk, at, 0, settings.ranges, lanes, settings.weight)
     return FINISHED
 
 
 def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    run_program(walk, at, at.w, settings.ranges, lanes, settings.weight)
+    run_program(walk, at, 0, settings.ranges, lanes, settings.weight)
     return FINISHED
 
 
@@ -68,7 +68,7 @@ def _after_partial_step(
     settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
 ) -> int:
     if not at.is_glance:
-        run_program(walk, at, at.w, settings.ranges, lanes, 1.0 - settings.weight)
+        run_program(walk, at, 0, settings.ranges, lanes, 1.0 - settings.weight)
         on_grid = offset(workspace(walk, at.level), at.rows)
         for place in range(0, row(ANCHOR + 2 * walk.stepper.d + settings.count, 0), LANES):
             for c in range(lanes):
@@ -79,7 +79,7 @@ def _after_partial_step(
 class Running(Hook):
     """This hook keeps the `running` functionals. If a path `ends_at_exit`, they stand still from then on."""
 
-    cuts_steps = True
+    cuts_steps = has_program = True
 
     def __init__(self, sde: SDE, functionals: Functionals, ends_at_exit: bool) -> None:
         self.calls, self.ends_at_exit, self._first = functionals.running, ends_at_exit, ANCHOR + 2 * sde.dim

@@ -6,16 +6,22 @@ for later. So no stretch of a path is checked twice, and an absorbed path stays 
 
 import math
 from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from tcsde.equations.sde import SDE
+from tcsde.equations.walls import ROUNDING
+from tcsde.formulas.tree import Node, names_in
 from tcsde.native import kernels
 from tcsde.native.language import (
     Doubles,
     call,
     disjoint,
+    from_bits,
+    inline,
     offset,
     routine,
     scalar,
@@ -24,12 +30,14 @@ from tcsde.native.language import (
 )
 from tcsde.native.signatures import Record
 from tcsde.native.vecmath import most
+from tcsde.solver.hooks import chart
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.confinement import (
     ANCHOR,
     BEFORE_TRAP,
     CHECKED,
     COVARIANCE,
+    END,
     EXIT_MOMENT,
     EXIT_WALL,
     FREE_END,
@@ -41,7 +49,18 @@ from tcsde.solver.hooks.confinement import (
     confine,
     share_of_trap,
 )
-from tcsde.solver.records import BRANCHED, FINISHED, STOP, Place, Walk, increment_in, workspace
+from tcsde.solver.hooks.extremes import variable_of
+from tcsde.solver.records import (
+    BRANCHED,
+    FAILED_LANE,
+    FINISHED,
+    OFF_THE_WALLS,
+    STOP,
+    Place,
+    Walk,
+    increment_in,
+    workspace,
+)
 from tcsde.solver.state import (
     DS,
     NUMBER,
@@ -62,75 +81,112 @@ from tcsde.solver.state import (
 class Walls(Hook):
     """This hook reflects or absorbs paths at the walls, with the numbers that `Extremes` draws before it."""
 
-    rows = ROWS
     cuts_steps = True
 
     def __init__(self, sde: SDE) -> None:
-        self.stops_paths = sde.walls.absorb
-        self.draws = {i: i for i, _ in sde.walls.sides}
+        walls = sde.walls
+        self.rows, self.has_program, self.stops_paths = (
+            _table(len(walls.formulas)),
+            bool(walls.formulas),
+            walls.absorb,
+        )
+        self._flags = walls.flags
+        self._variables = [*range(sde.dim), *(variable_of(sde, formula) for formula in walls.formulas)]
+        self.draws = {k: self._variables[k] for k in np.flatnonzero(np.isfinite(walls.places).any(axis=1))}
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
 
     def helpers(self, run: Run) -> list[Callable[..., int]]:
-        return [confine]
+        return [confine, chart.chart, chart.settle] if self.has_program else [confine]
+
+    def tracked(self, start: int) -> Mapping[Node, int]:
+        return dict.fromkeys(self._flags, row(STOPPED, 0))
 
     def settings(self, run: Run) -> Record:
-        sde = run.sde
+        sde, walls = run.sde, run.sde.walls
+        addresses = [kernels.kernel(helper).address for helper in self.helpers(run)] + [0, 0]
+        in_traps = {"t", *compress(sde.variables, sde.moved_by("physical_drift"))}
         return Box(
-            confine=kernels.kernel(confine).address,
-            d=sde.dim,
-            at=sde.walls.at,
-            absorbs=sde.walls.absorbs.astype(np.int64),
-            has_dt_term=sde.has_dt_term,
-            moves_in_t=sde.moved_by("physical_drift").astype(np.int64),
+            confine=addresses[0],
+            chart=addresses[1],
+            settle=addresses[2],
+            d=len(walls.coordinates),
+            at=walls.places,
+            absorbs=walls.stops.astype(np.int64),
+            bounds=np.empty(walls.places.shape),
+            draws=np.array(self._variables, np.int64),
+            acts_in_traps=sde.acts_in_traps,
+            moves_in_t=np.array([bool(names_in(one) & in_traps) for one in walls.coordinates], np.int64),
             is_steady=run.driver.clock.is_steady,
             steps_in_t=not run.driver.steps_in_s,
             seed=run.seed,
         )
 
     def formulas(self, step: Any, start: int) -> Mapping[int, Any]:
-        """Return each walled variable's variance, and its covariance with the others if the wall absorbs."""
+        """Return each walled coordinate's variance, and its covariance with the variables if it absorbs."""
         from tcsde.formulas.expressions import Where
 
         sde, unchecked = step.sde, step.ds - step.read(start + row(CHECKED, 0))
-        d, found = len(sde.x), {row(CHECKED, 0): Where(unchecked, 0, -unchecked)}
-        for i, side in sde.walls.sides:
-            for k in range(d) if sde.walls.absorbs[i, side] else [i]:
-                rate = sde.g[k, :].dot(sde.g[i, :])
-                rate = sde.held_inside(rate, sde.x) if sde.walls.enclose else rate
+        walls, d, found = sde.walls, len(sde.x), {row(CHECKED, 0): Where(unchecked, 0, -unchecked)}
+        noises = [sde.g[i, :] for i in range(d)]
+        noises += [sde.gradient(sde.expression(formula)).T @ sde.g for formula in walls.formulas]
+        for i in map(int, self.draws):
+            for k in sorted({i, *range(d)}) if walls.stops[i].any() else [i]:
+                rate = noises[k].dot(noises[i])
+                rate = sde.held_inside(rate, sde.x) if walls.enclose else rate
                 if rate != 0:
-                    found[entry(d, COVARIANCE, k, i)] = step.unless_stopped(
-                        Where(unchecked, rate * unchecked, 0)
-                    )
+                    variance = step.unless_stopped(Where(unchecked, rate * unchecked, 0))
+                    found[entry(len(noises), COVARIANCE, k, i)] = variance
         return found
+
+    def program(self, lane: Any, start: int) -> Mapping[int, Any]:
+        return chart.program(lane, start)
+
+
+_table = cache(ROWS.widened)
+
+
+@inline
+def _ends(walls: Box, at: Place, j: int) -> Doubles:
+    """Return the rows of the coordinates at a stretch's end, with lane j as their lane 0."""
+    return offset(at.w, j + (at.rows + row(END, 0) if walls.chart else row(X_NEW, 0)))
 
 
 @scalar
 def _begin(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    for j in range(padded(lanes)):
-        for i in range(walls.d):
-            at.own[row(ANCHOR, i) + j] = at.own[row(BEFORE_TRAP, i) + j] = x = at.w[row(X_NEW, i) + j]
+    if walls.chart:
+        call(walls.chart, walls, walk, at, 0, lanes, chart.RENEW)
+    for i in range(walls.d):
+        is_formula = i >= walk.stepper.d
+        for j in range(padded(lanes)):
+            x = _ends(walls, at, j)[row(0, i)]
+            x = clipped(x, walls.at[2 * i], walls.at[2 * i + 1]) if is_formula else x
+            at.own[row(ANCHOR, i) + j] = at.own[row(BEFORE_TRAP, i) + j] = x
             for k in range(2 * i, 2 * i + 2):
-                if walls.absorbs[k] and x == walls.at[k]:
+                if walls.absorbs[k] and abs(x - walls.at[k]) <= is_formula * ROUNDING * abs(x) < math.inf:
                     at.w[row(STOPPED, 0) + j] = 1.0
     return FINISHED
 
 
 def _after_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    w, own, width = at.w, at.own, padded(lanes)
-    if call(walls.confine, walls, w, own, width, 2 * step):
+    w, own, ends, width, outcome = at.w, at.own, _ends(walls, at, 0), padded(lanes), FINISHED
+    if walls.chart:
+        call(walls.chart, walls, walk, at, 0, lanes, chart.HOLD)
+    if call(walls.confine, walls, w, own, ends, width, 2 * step):
         for j in range(width):
             if own[row(EXIT_MOMENT, 0) + j] < math.inf:
                 _date_exit(walls, walk, at, j, 2 * step)
-    _move_anchors(walls, w, own, width, walk.stepper.own_increments)
+    if walls.chart:
+        outcome = call(walls.settle, walls, walk, at, 0, lanes)
+    _move_anchors(walls, own, ends, width, walk.stepper.own_increments)
     if walk.levels.traps_lead[at.level]:
         for j in range(width):
             seen = select(w[row(DS, 0) + j] > 0.0, w[row(T_NEW, 0) + j], 0.0)
             own[row(SEEN_T, 0) + j] = most(own[row(SEEN_T, 0) + j], seen)
-    if walls.has_dt_term:
-        _follow_dt_term(walls, w, own, width, walk.levels.traps_lead[at.level] > 0.0)
-    return FINISHED
+    if walls.acts_in_traps:
+        _follow_dt_term(walls, w, own, ends, width, walk.levels.traps_lead[at.level] > 0.0)
+    return outcome
 
 
 @routine
@@ -151,20 +207,22 @@ def _date_exit(walls: Box, walk: Walk, at: Place, j: int, counter: int) -> None:
 
 
 @disjoint
-def _move_anchors(walls: Box, w: Doubles, own: Doubles, width: int, own_increments: int) -> None:
+def _move_anchors(walls: Box, own: Doubles, ends: Doubles, width: int, own_increments: int) -> None:
     for i in range(walls.d):
         if own_increments:  # a lane may not yet have got past its last stop
             for j in range(width):  # as a sum, since a choice between old and new becomes a slow masked store
-                x, is_checked = w[row(X_NEW, i) + j], own[row(CHECKED, 0) + j] > 0.0
+                x, is_checked = ends[row(0, i) + j], own[row(CHECKED, 0) + j] > 0.0
                 own[row(ANCHOR, i) + j] = x + select(is_checked, own[row(ANCHOR, i) + j] - x, 0.0)
         else:
             for j in range(width):
-                own[row(ANCHOR, i) + j] = w[row(X_NEW, i) + j]
+                own[row(ANCHOR, i) + j] = ends[row(0, i) + j]
 
 
 @disjoint
-def _follow_dt_term(walls: Box, w: Doubles, own: Doubles, width: int, traps_lead: bool) -> None:
-    """Keep what an exit needs: where each variable stood before the trap that it is now crossing.
+def _follow_dt_term(
+    walls: Box, w: Doubles, own: Doubles, ends: Doubles, width: int, traps_lead: bool
+) -> None:
+    """Keep what an exit needs: where each coordinate stood before the trap that it is now crossing.
 
     If a stop has checked a part of the step in s, the trap lies at that stop, and so before any later exit.
 
@@ -178,7 +236,7 @@ def _follow_dt_term(walls: Box, w: Doubles, own: Doubles, width: int, traps_lead
             for j in range(width):
                 step = increment_of(w, j)
                 if is_free and step.t_new > step.t_old:
-                    own[row(ANCHOR, i) + j] = w[row(X_NEW, i) + j]
+                    own[row(ANCHOR, i) + j] = ends[row(0, i) + j]
                 if step.ds > 0.0 or own[row(CHECKED, 0) + j] > 0.0 or not traps_lead:
                     own[row(BEFORE_TRAP, i) + j] = own[row(ANCHOR, i) + j]
     for j in range(width):
@@ -194,29 +252,43 @@ def _after_partial_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: in
     A glance, whose end is not recorded, is only clipped to lie between the walls.
     """
     for c in range(lanes):
-        w, own, j = offset(at.w, c), offset(at.own, c), walk.batch.ledger[BRANCHED + c]
+        w, own, ends, j = (
+            offset(at.w, c),
+            offset(at.own, c),
+            _ends(walls, at, c),
+            walk.batch.ledger[BRANCHED + c],
+        )
+        if walls.chart:
+            call(walls.chart, walls, walk, at, c, 1, chart.HOLD)
         for i in range(walls.d):
-            own[row(FREE_END, i)], own[row(BEFORE_TRAP, i)] = w[row(X_NEW, i)], own[row(ANCHOR, i)]
+            own[row(FREE_END, i)], own[row(BEFORE_TRAP, i)] = ends[row(0, i)], own[row(ANCHOR, i)]
             if at.is_glance:
-                w[row(X_NEW, i)] = clipped(w[row(X_NEW, i)], walls.at[2 * i], walls.at[2 * i + 1])
+                ends[row(0, i)] = clipped(ends[row(0, i)], walls.at[2 * i], walls.at[2 * i + 1])
+        counter = 2 * walk.batch.ledger[STOP + j] + 1
+        may_have_left = not at.is_glance and call(walls.confine, walls, w, own, ends, 1, counter) != 0
+        if may_have_left and own[row(EXIT_MOMENT, 0)] < math.inf:
+            _date_exit(walls, walk, at, c, counter)
+        if walls.chart and call(walls.settle, walls, walk, at, c, 1) != FINISHED:
+            walk.stepper.failure[FAILED_LANE] = from_bits(j)
+            return OFF_THE_WALLS
         if not at.is_glance:
-            counter = 2 * walk.batch.ledger[STOP + j] + 1
-            if call(walls.confine, walls, w, own, 1, counter) and own[row(EXIT_MOMENT, 0)] < math.inf:
-                _date_exit(walls, walk, at, c, counter)
-            on_grid = offset(workspace(walk, at.level), j)
-            kept, ds = offset(on_grid, at.rows), w[row(DS, 0)]
-            on_grid[row(STOPPED, 0)] = is_stopped = w[row(STOPPED, 0)]
-            on_grid[row(STOPPED_S, 0)], on_grid[row(STOPPED_T, 0)] = (
-                w[row(STOPPED_S, 0)],
-                w[row(STOPPED_T, 0)],
-            )
-            kept[row(SEEN_S, 0)], kept[row(SEEN_T, 0)] = w[row(S_NEW, 0)], w[row(T_NEW, 0)]
-            kept[row(CHECKED, 0)] = max(kept[row(CHECKED, 0)], ds)
-            for i in range(walls.d):
-                kept[row(ANCHOR, i)] = x = w[row(X_NEW, i)]
-                on_grid[row(X_NEW, i)] = (
-                    x if is_stopped else on_grid[row(X_NEW, i)] + (x - own[row(FREE_END, i)])
-                )
-                if ds > 0.0 or not walk.levels.traps_lead[at.level]:
-                    kept[row(BEFORE_TRAP, i)] = x
+            _pass_on(walls, walk, at, c, offset(workspace(walk, at.level), j))
     return FINISHED
+
+
+@inline
+def _pass_on(walls: Box, walk: Walk, at: Place, c: int, on_grid: Doubles) -> None:
+    """Give the path on the grid what the walls have done to its partial step, which is in lane c."""
+    w, own, kept = offset(at.w, c), offset(at.own, c), offset(on_grid, at.rows)
+    is_stopped, ds = w[row(STOPPED, 0)], w[row(DS, 0)]
+    for place in (row(STOPPED, 0), row(STOPPED_S, 0), row(STOPPED_T, 0)):
+        on_grid[place] = w[place]
+    kept[row(SEEN_S, 0)], kept[row(SEEN_T, 0)] = w[row(S_NEW, 0)], w[row(T_NEW, 0)]
+    kept[row(CHECKED, 0)] = max(kept[row(CHECKED, 0)], ds)
+    for i in range(walk.stepper.d):
+        x = w[row(X_NEW, i)]
+        on_grid[row(X_NEW, i)] = x if is_stopped else on_grid[row(X_NEW, i)] + (x - own[row(FREE_END, i)])
+    for i in range(walls.d):
+        kept[row(ANCHOR, i)] = _ends(walls, at, c)[row(0, i)]
+        if ds > 0.0 or not walk.levels.traps_lead[at.level]:
+            kept[row(BEFORE_TRAP, i)] = kept[row(ANCHOR, i)]

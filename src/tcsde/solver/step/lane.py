@@ -48,8 +48,7 @@ def _fill(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float)
     """Run the program in lane j. `dB` has the hook's numbers, and `h` its weight."""
 
 
-def _run(w: Doubles, scalars: Doubles, numbers: Doubles, lanes: int, weight: float) -> int:
-    s = w[row(S_NEW, 0)]
+def _run(w: Doubles, scalars: Doubles, numbers: Doubles, lanes: int, s: float, weight: float) -> int:
     for j in range(padded(lanes)):
         _fill(w, scalars, numbers, j, s, weight)
     return 0

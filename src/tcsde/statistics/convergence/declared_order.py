@@ -26,7 +26,13 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinitio
 
     The coefficients are taken to be smooth in the state.
     """
-    if not sde.is_plain or {"t", "s"} & _rough_in(sde) or _starts_singular(sde) or sde.walls.absorb:
+    if (
+        not sde.is_plain
+        or {"t", "s"} & _rough_in(sde)
+        or _starts_singular(sde)
+        or sde.walls.absorb
+        or sde.bouncing
+    ):
         return None
     if sde.is_zero(*sde.on_the_clock):
         return 1.0

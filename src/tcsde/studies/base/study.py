@@ -229,7 +229,7 @@ class Study(ABC):
             )
 
     def _caveats(self) -> Iterator[str]:
-        if self.equation.walls.have_absorbed(self.first_start):
+        if self.equation.walls.absorb_at_start(self.first_start) and not self.equation.start.is_random:
             yield "The start is on an absorbing wall, so the path never moves. Move x0 inwards."
         if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
             yield "One path gives no standard errors, so they are NaN. Use more paths."

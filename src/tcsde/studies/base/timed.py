@@ -127,6 +127,7 @@ class Timed(Clocked):
         ends_exactly = self.ends_exactly and not self.sampler.is_gridded
         ends_exactly |= self.clock.is_steady and not self._is_off_grid
         walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
+        walls_fit &= not (sde.walls.formulas or sde.bouncing)
         are_plain = sde.is_plain and is_plain(self.checked_scheme) and not self.functionals.running
         return is_constant and are_plain and ends_exactly and walls_fit
 
@@ -154,4 +155,4 @@ class Timed(Clocked):
         """This says whether two paths may differ."""
         sde = self.equation
         moves = not sde.is_zero("diffusion") or not (self.clock.is_steady or sde.is_zero("drift"))
-        return sde.start.is_random or ((moves or not sde.is_plain) and not sde.walls.have_absorbed(sde.x0))
+        return sde.start.is_random or ((moves or not sde.is_plain) and not sde.walls.absorb_at_start(sde.x0))

@@ -1,0 +1,126 @@
+"""Walls on formulas: from the state to its coordinates, and back once the walls have changed those.
+
+The way back is Newton's projection along a formula's gradient, onto one wall after another.
+"""
+
+import math
+from typing import Any
+
+from tcsde.native.language import Doubles, from_bits, inline, offset, routine, scalar
+from tcsde.solver.hooks.confinement import ANCHOR, END, EXIT_WALL, FREE_END, GRADIENT, Box, clipped
+from tcsde.solver.records import (
+    FAILED_INCREMENT,
+    FAILED_LANE,
+    FAILED_STATE,
+    FINISHED,
+    OFF_THE_WALLS,
+    Place,
+    Walk,
+    increment_in,
+    run_program,
+)
+from tcsde.solver.state import DS, STOPPED, STOPPED_S, STOPPED_T, T_OLD, X_NEW, entry, padded, row
+
+# The program's weight says whether a path that is absorbed, or was not due for a step, keeps its coordinates.
+HOLD, RENEW = 1.0, 0.0
+
+# A gap is none if it is below a share of its terms. That share grows with each round, for a sharp corner.
+_ROUNDING, _GROWTH, _ROUNDS = 1e-15, 1.02, 1000
+
+
+def program(lane: Any, start: int) -> dict[int, Any]:
+    """Return each coordinate at the point that a lane has reached, and the gradients of the formulas."""
+    from tcsde.formulas.expressions import Where
+
+    sde, rows = lane.sde, {}
+    d, count, stopped = len(sde.x), len(sde.walls.coordinates), lane.read(row(STOPPED, 0))
+    exits = {sde.t: lane.read(row(STOPPED_T, 0)), sde.s: lane.read(row(STOPPED_S, 0))}
+    times = {time: Where(stopped, at_exit, time) for time, at_exit in exits.items()}
+    is_still = stopped
+    if lane.own_increments:
+        is_still = Where(lane.read(row(DS, 0)) + (sde.t - lane.read(row(T_OLD, 0))), stopped, 1)
+    for k, formula in enumerate(map(sde.expression, sde.walls.coordinates)):
+        value = formula.xreplace(times)
+        if k >= d:
+            value = Where(is_still * lane.weight, lane.read(start + row(ANCHOR, k)), value)
+            for i, slope in enumerate(sde.gradient(formula)):
+                rows[start + entry(count, GRADIENT, k, i)] = slope.xreplace(times)
+        rows[start + row(END, k)] = value
+    return rows
+
+
+def chart(walls: Box, walk: Walk, at: Place, first: int, lanes: int, weight: float) -> int:
+    """Kernel: fill END and FREE_END, in so many lanes from the `first` on."""
+    run_program(walk, at, first, walls.at, lanes, weight)
+    own = offset(at.own, first)
+    for k in range(walls.d):
+        for j in range(padded(lanes)):
+            own[row(FREE_END, k) + j] = own[row(END, k) + j]
+    return FINISHED
+
+
+@scalar
+def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
+    """Kernel: give each of these lanes a state that goes with the coordinates that the walls have left it."""
+    for j in range(first, first + padded(lanes)):
+        has_changed = False
+        for k in range(walls.d):
+            has_changed |= at.own[row(END, k) + j] != at.own[row(FREE_END, k) + j]
+        if has_changed and not _projected(walls, walk, at, j) and j < first + lanes:
+            failure = walk.stepper.failure
+            failure[FAILED_LANE] = from_bits(j)
+            for k, value in enumerate(increment_in(walk, at.w, j)):
+                failure[FAILED_INCREMENT + k] = value
+            for i in range(walk.stepper.d):
+                failure[FAILED_STATE + i] = at.own[row(FREE_END, i) + j]
+            return OFF_THE_WALLS
+    return FINISHED
+
+
+@routine
+def _projected(walls: Box, walk: Walk, at: Place, j: int) -> bool:
+    """Move lane j until its formulas are as far inside as they were pushed. Tell whether that is possible."""
+    w, own, d, bounds = offset(at.w, j), offset(at.own, j), walk.stepper.d, walls.bounds
+    size, wall = 0.0, int(own[row(EXIT_WALL, 0)]) if w[row(STOPPED, 0)] else -1
+    for i in range(d):
+        w[row(X_NEW, i)] = own[row(END, i)]
+        size += abs(own[row(END, i)])
+    if 0 <= wall < 2 * d or not size < walk.stepper.diverged:
+        return True
+    for k in range(d, walls.d):
+        end, free = own[row(END, k)], own[row(FREE_END, k)]
+        bounds[2 * k] = end if wall >> 1 == k or (wall < 0 and end > free) else walls.at[2 * k]
+        bounds[2 * k + 1] = end if wall >> 1 == k or (wall < 0 and end < free) else walls.at[2 * k + 1]
+    share = _ROUNDING
+    for _ in range(_ROUNDS):
+        run_program(walk, at, j, walls.at, 1, RENEW)
+        k, factor = _furthest(walls, w, own, d, bounds, share)
+        if k < 0 or not abs(factor) < math.inf:
+            for i in range(d, walls.d):
+                own[row(END, i)] = clipped(own[row(END, i)], walls.at[2 * i], walls.at[2 * i + 1])
+            return k < 0
+        for i in range(d):
+            x = w[row(X_NEW, i)] + factor * own[entry(walls.d, GRADIENT, k, i)]
+            w[row(X_NEW, i)] = clipped(x, walls.at[2 * i], walls.at[2 * i + 1])
+        share *= _GROWTH
+    return False
+
+
+@inline
+def _furthest(
+    walls: Box, w: Doubles, own: Doubles, d: int, bounds: Doubles, share: float
+) -> tuple[int, float]:
+    """Return the formula furthest beyond its bounds, or -1, and the multiple of its gradient to add."""
+    which, factor, furthest = -1, 0.0, 0.0
+    for k in range(d, walls.d):
+        value, square = own[row(END, k)], 0.0
+        gap = clipped(value, bounds[2 * k], bounds[2 * k + 1]) - value
+        terms = abs(value) + abs(own[row(FREE_END, k)] - own[row(ANCHOR, k)])
+        for i in range(d):
+            slope = own[entry(walls.d, GRADIENT, k, i)]
+            square, terms = square + slope * slope, terms + abs(slope * w[row(X_NEW, i)])
+        if not abs(gap) <= share * terms and not gap * gap / square <= furthest:
+            which, factor, furthest = k, gap / square, gap * gap / square
+            if not furthest < math.inf:
+                break
+    return which, factor
