@@ -58,6 +58,14 @@ class Groups(NamedTuple):
             spread = (sizes * deviations**2).sum(axis=0) / (len(sizes) - 1 or np.nan)
             return unit * np.sqrt(spread / sizes.sum())
 
+    def merged(self, size: int) -> "Groups":
+        """Return groups of so many consecutive paths, each of which is a union of these."""
+        firsts = np.unique((np.cumsum(self.sizes) - self.sizes) // size, return_index=True)[1]
+        sizes = np.add.reduceat(self.sizes, firsts)
+        shares = self.sizes / np.repeat(sizes, np.diff(firsts, append=len(self.sizes)))
+        means, squares = (np.add.reduceat((part.T * shares).T, firsts) for part in self[1:])
+        return Groups(sizes, means, squares)
+
 
 class _Subtree(NamedTuple):
     first: int

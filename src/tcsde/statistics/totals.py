@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tcsde.solver.events import EventCounts
+from tcsde.statistics.sketch import Sketch
 from tcsde.statistics.tally import Tally
-from tcsde.validation.arguments import Floats, Ints
+from tcsde.validation.arguments import Ints
 
 Arrays = dict[str, NDArray[Any]]  # the content of a shard
+_COMPOUND: dict[str, Any] = {"tallies": Tally, "sketches": Sketch}  # whose parts have several arrays each
 
 
 class Scattered(NamedTuple):
@@ -31,6 +33,7 @@ class Totals:
     each: Arrays = field(default_factory=dict)  # with a row for each path
     few: Arrays = field(default_factory=dict)  # with rows for a few paths or batches
     events: Arrays = field(default_factory=dict)  # with a row of EventCounts for each level
+    sketches: dict[str, Sketch] = field(default_factory=dict)
 
     @classmethod
     def of(cls, parts: Iterable["Totals"], paths: int) -> Self:
@@ -52,6 +55,9 @@ class Totals:
     def _add(self, part: "Totals") -> None:
         for name, tally in part.tallies.items():
             self.tallies.setdefault(name, Tally(tally.is_grouped)).extend(tally)
+        for name, sketch in part.sketches.items():
+            if self.sketches.setdefault(name, sketch) is not sketch:
+                self.sketches[name].extend(sketch)
         for name, value in part.sums.items():
             if not isinstance(value, Scattered):
                 self.sums[name] = self.sums.get(name, 0) + value
@@ -66,25 +72,35 @@ class Totals:
                 EventCounts.added(self.events[name], counts) if name in self.events else counts
             )
 
+    def beside(self, other: "Totals") -> "Totals":
+        """Return these totals together with others of the same paths, which have other names."""
+        return Totals(**{kind: parts | getattr(other, kind) for kind, parts in vars(self).items()})
+
     def arrays(self) -> Arrays:
         """Return the totals as a shard holds them."""
-        plain = {kind: parts for kind, parts in vars(self).items() if kind != "tallies"}
-        found = {f"{kind}.{name}": part for kind, parts in plain.items() for name, part in parts.items()}
-        for name, tally in self.tallies.items():
-            found |= {f"tallies.{name}.{key}": part for key, part in tally.arrays().items()}
+        found: Arrays = {}
+        for kind, parts in vars(self).items():
+            for name, part in parts.items():
+                own = (
+                    {f".{key}": one for key, one in part.arrays().items()}
+                    if kind in _COMPOUND
+                    else {"": part}
+                )
+                found |= {f"{kind}.{name}{key}": one for key, one in own.items()}
         return found
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Take the totals out of a shard, which is left empty so that its memory can be freed."""
-        total, tallies = cls(), dict[str, dict[str, Floats]]()
+        total, compound = cls(), dict[tuple[str, str], Arrays]()
         for key in list(arrays):
             kind, name, *rest = key.split(".")
             if rest:
-                tallies.setdefault(name, {})[rest[0]] = arrays.pop(key)
+                compound.setdefault((kind, name), {})[rest[0]] = arrays.pop(key)
             else:
                 getattr(total, kind)[name] = arrays.pop(key)
-        total.tallies = {name: Tally.from_arrays(parts) for name, parts in tallies.items()}
+        for (kind, name), parts in compound.items():
+            getattr(total, kind)[name] = _COMPOUND[kind].from_arrays(parts)
         return total
 
     def events_by_step(self, steps: Mapping[str, Iterable[float]]) -> dict[float, EventCounts]:
