@@ -103,6 +103,7 @@ def moments(
     seed: Seed = Moments.seed,
     *,
     observables: Formulas = None,
+    statistics: Formulas = None,
     fit: Mapping[str, Any] | None = None,
     theory: Formulas = None,
     samples: int = Moments.samples,
@@ -118,6 +119,8 @@ def moments(
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
+    observables: they may use at(f, time), integral(f), highest(f), lowest(f), trap_age and trap_left.
+    statistics: formulas of mean(f) and quantile(f, p), as in {"ngp": "mean(x^4)/(3*mean(x^2)^2) - 1"}.
     fit: a power law in t, as in {"quantity": "mean_square", "start": 1, "stop": 100}.
     theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}.
     """

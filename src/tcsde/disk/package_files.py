@@ -19,12 +19,14 @@ PACKAGE = Path(__file__).parents[1]
 # The code that decides what a kernel does, given an equation's parsed formulas.
 _KERNELS = (
     "native", "formulas", "noises", "schemes", "clocks", "solver", "equations/sde.py",
-    "equations/symbolic.py", "equations/walls.py", "equations/lines.py", "statistics/tally.py",
+    "equations/symbolic.py", "equations/walls.py", "equations/lines.py", "equations/functionals.py",
+    "equations/inertia.py", "statistics/tally.py",
 )  # fmt: skip
 # And what a shard holds.
 _NUMERICS = (
     *_KERNELS, "equations", "methods", "studies", "validation/arguments.py", "diagnostics/stepped_over.py",
     *(f"statistics/{name}.py" for name in ("probes", "totals", "means", "histogram", "time_averages")),
+    "statistics/ingredients.py", "statistics/sketch.py", "statistics/quantiles.py", "statistics/derived.py",
     "statistics/steps.py", "statistics/decay/horizon.py", "statistics/decay/occupation.py",
 )  # fmt: skip
 GROUPS = {

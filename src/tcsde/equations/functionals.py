@@ -8,7 +8,7 @@ import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import ABSORBED
-from tcsde.formulas.calls import FUNCTIONALS
+from tcsde.formulas.calls import FUNCTIONALS, STATISTICS
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, outermost, special_parts, walk
 from tcsde.messages.errors import InputError
 from tcsde.validation import limits
@@ -68,8 +68,8 @@ def without_parts(formula: Node) -> Node:
 
 
 def without_history(formula: Node) -> Node:
-    """Return a formula that depends on the state as this one does on the path, for checks of its form."""
-    if formula.op in FUNCTIONALS:
+    """Return a formula that depends on the state as this one does on the paths, for checks of its form."""
+    if formula.op in (*FUNCTIONALS, *STATISTICS):
         return without_history(formula.args[0])
     if formula in (ABSORBED, *TRAP.values()):
         return Node("number", value=float(formula != ABSORBED))

@@ -149,7 +149,11 @@ def _by_axis(at: float | Mapping[str, float] | None, abscissa: str) -> dict[str,
 
 def _row(study: Study, quantity: str, at: float | Mapping[str, float] | None) -> dict[str, float]:
     """Check that the study measures the quantity, and return its row by axis: {} for a summary's number."""
-    columns, numbers, row = study.columns, study.numbers(study.formulas), _by_axis(at, study.across)
+    columns, numbers, row = (
+        study.columns,
+        study.numbers([*study.formulas, *study.derived]),
+        _by_axis(at, study.across),
+    )
     arguments.choice(quantity, "quantity", dict.fromkeys([*numbers, *columns]))
     if not row and quantity in numbers:
         study.require_number(quantity)
@@ -176,5 +180,6 @@ def _once_exact(quantity: str, summary: Mapping[str, Any]) -> bool:
 
     Release 1.0.0 gives these no error, and a file that fails `verify` there must fail it here too.
     """
-    is_variance = quantity.endswith("_variance") and quantity not in summary.get("observables", ())
+    users = [*summary.get("observables", ()), *summary.get("statistics", ())]
+    is_variance = quantity.endswith("_variance") and quantity not in users
     return is_variance or (quantity == "asymptote" and "constant" in summary)

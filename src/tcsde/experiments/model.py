@@ -304,6 +304,7 @@ _STUDY_KINDS = {
     "lags": _TIMES,
     "bins": dict[str, BINS],  # type: ignore[valid-type]
     "observables": dict[str, Text],
+    "statistics": dict[str, Text],
     "fit": FIT,
     "theory": dict[str, Text],
 }

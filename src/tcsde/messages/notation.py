@@ -42,9 +42,9 @@ def round_up(amount: float) -> int:
     return math.ceil(amount / unit) * unit
 
 
-def at_times(times: Any, chosen: Any) -> str:
+def at_times(times: Any, chosen: Any, across: str = "t") -> str:
     """Name the times at which the mask `chosen` is true, as in "at t = 1 and 3 more of the times"."""
-    first = f"at t = {times[chosen].min():g}"
+    first = f"at {across} = {times[chosen].min():g}"
     return first if chosen.sum() == 1 else f"{first} and {chosen.sum() - 1} more of the times"
 
 

@@ -49,11 +49,12 @@ def panels(series: Sequence[Series]) -> list[Panel]:
     found = [Panel("mean_square", _mean_square)]
     for name in summary["observables"]:
         found.append(Panel(name, partial(_column, name, name if name == "survival" else f"mean of {name}")))
+    found += [Panel(name, partial(_column, name, name)) for name in summary.get("statistics", ())]
     found += [Panel(f"{name}_mean", partial(_variable, name)) for name in names]
     for name in names:
         draw = partial(_column, f"{name}_variance", f"variance of {name}")
         found.append(Panel(f"{name}_variance", draw, on_request=f"{name}_variance" not in compared))
-    samples = unused("samples", [*names, *summary["observables"]])
+    samples = unused("samples", [*names, *summary["observables"], *summary.get("statistics", ())])
     found += [Panel(samples, partial(in_time, "samples", name), on_request=True) for name in names]
     found.sort(key=lambda panel: [*compared, panel.name].index(panel.name))
     return found + overview("exponent", series, {"exponent": ""})

@@ -1,15 +1,17 @@
 """Power laws that are fitted to means over the same paths, in the step or in t."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import FEW_PATHS, Diagnostic, Estimate, as_gaps
+from tcsde.diagnostics.record import EITHER, FEW_PATHS, Diagnostic, Estimate, as_gaps
 from tcsde.messages.notation import at_times, percent, round_up
-from tcsde.statistics.bias import Biased, threshold
+from tcsde.statistics.bias import Biased, doubts_on_bias, threshold
+from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import Groups, unit_of
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Ints
 
 NUMBERS = ("exponent", "prefactor")
 
@@ -33,6 +35,40 @@ class Points(NamedTuple):
     paths: Groups
     probes: Groups | None
     unseen_bias: Floats  # the least standard error of each value's bias
+    across: str = "t"  # what the times are called
+
+    def at(self, rows: Ints) -> "Points":
+        """Return the points at some of the times."""
+        paths, probes = (one and one._replace(means=one.means[:, rows]) for one in (self.paths, self.probes))
+        column = Biased(*(part[rows] for part in self.column))
+        assert paths is not None
+        return Points(
+            self.t[rows], column, self.skewness[rows], paths, probes, self.unseen_bias[rows], self.across
+        )
+
+
+def fitted(name: str, points: Points, doubts: Iterable[Diagnostic], steps: Steps) -> Estimate:
+    """Return the power law of a `fit`. Any of `doubts` on a fitted point is passed on to it."""
+    found, t = power_law_in_t(name, points), points.t
+    found.summary["fit"] = {"quantity": name, "start": t[0], "stop": t[-1]}
+    own = [doubt for doubt in doubts if doubt.quantity == name and doubt.covers(t).any()]
+    passed_on = [
+        one._replace(quantity=number, spans=(), side=EITHER, within=None) for one in own for number in NUMBERS
+    ]
+    if points.probes is not None and found.summary.get("exponent_bias") is not None:
+        parts = ("", "_se", "_bias", "_bias_se")
+        numbers = {one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS}
+        pairs, paths = (int(one.sizes.sum()) for one in (points.probes, points.paths))
+        passed_on += doubts_on_bias(numbers, {}, pairs, paths, steps)
+    return found.noting(passed_on)
+
+
+def with_fit(steps: Steps, name: str) -> Steps:
+    """Return the steps of a run with a fit of this quantity, whose numbers share its weak order."""
+    if not steps.may_be_slow(name):
+        return steps
+    orders = dict.fromkeys(NUMBERS, steps.orders[name]) if name in steps.orders else {}
+    return steps._replace(low_order=[*steps.low_order, *NUMBERS], orders={**steps.orders, **orders})
 
 
 def power_law_in_t(name: str, points: Points) -> Estimate:
@@ -42,7 +78,7 @@ def power_law_in_t(name: str, points: Points) -> Estimate:
     """
     t, values = points.t, points.column.value
     summary: dict[str, float | None] = {number + part: None for number in NUMBERS for part in ("", "_se")}
-    obstacle = _obstacle(name, t, values)
+    obstacle = _obstacle(name, t, values, points.across)
     if obstacle:
         doubts = [obstacle._replace(quantity=number) for number in NUMBERS] if obstacle.withheld else []
         return Estimate(
@@ -85,13 +121,15 @@ def doubts_on_prefactor(value: float, se: float) -> list[Diagnostic]:
     )
 
 
-def _obstacle(name: str, t: Floats, values: Floats) -> Diagnostic | None:
+def _obstacle(name: str, t: Floats, values: Floats, across: str) -> Diagnostic | None:
     """Return why no power law can be fitted, or None. It is `withheld` only if a larger run may give one."""
     if not np.isfinite(values).all():
-        return Diagnostic(f"{name} is not finite {at_times(t, ~np.isfinite(values))}", "See the other notes.")
+        return Diagnostic(
+            f"{name} is not finite {at_times(t, ~np.isfinite(values), across)}", "See the other notes."
+        )
     astray = values * np.sign(values[0]) <= 0
     if astray.any():
-        reason = f"{name} is 0 or changes its sign {at_times(t, astray)}"
+        reason = f"{name} is 0 or changes its sign {at_times(t, astray, across)}"
         return Diagnostic(reason, "Fit over other times, or use more paths.", withheld=True)
     return None
 
@@ -123,7 +161,7 @@ def _if_bent(name: str, points: Points) -> list[Diagnostic]:
     )
     gap = float(np.abs(found[:-1]).max())
     reason = (
-        f"{name} is no power law from t = {t[0]:g} to {t[-1]:g}. It is up to "
+        f"{name} is no power law from {points.across} = {t[0]:g} to {t[-1]:g}. It is up to "
         f"{percent(math.expm1(min(gap, 20)))} off the line, with the exponent {early:.3f} in the first "
         f"half and {late:.3f} in the second"
     )
@@ -139,7 +177,7 @@ def _if_rough(name: str, points: Points) -> list[Diagnostic]:
     if not needed.max() > paths:
         return []
     wanted = round_up(min(4 * needed.max(), 1e18))
-    reason = f"too few paths carry {name} {at_times(points.t, needed > paths)}"
+    reason = f"too few paths carry {name} {at_times(points.t, needed > paths, points.across)}"
     doubt = Diagnostic(
         reason, f"Use about {wanted:,} paths, or fit over other times.", paths=wanted, cause=FEW_PATHS
     )

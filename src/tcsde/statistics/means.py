@@ -18,6 +18,11 @@ from tcsde.statistics.tally import Statistics
 from tcsde.statistics.trust import Trust
 from tcsde.validation.arguments import Floats, Ints, Mask
 
+NO_VALUE = (
+    "or its standard error is not finite{}: its formula divides by 0 or has no value there, for the means or "
+    "on some path. Extend the formula, or leave out such times."
+)
+
 
 class MomentColumns:
     """This names the columns of the table.
@@ -27,24 +32,27 @@ class MomentColumns:
     an underscore at its end.
     """
 
-    def __init__(self, variables: Sequence[str], observables: Iterable[str], bias: bool) -> None:
-        self.observables = list(observables)
+    def __init__(
+        self, variables: Sequence[str], observables: Iterable[str], bias: bool, statistics: Iterable[str]
+    ) -> None:
+        self.observables, self.statistics = list(observables), list(statistics)
         self.variable_means = [f"{name}_mean" for name in variables]
         self.variances = [f"{name}_variance" for name in variables]
         self.means = ["mean_square", *self.variable_means, *self.observables]
         self.all = [*self.means, *self.variances]
-        self.companions = {name: {"se": f"{name}_se"} for name in self.means}
+        self.companions = {name: {"se": f"{name}_se"} for name in (*self.means, *self.statistics)}
 
         self.columns = ["t", "mean_square", "mean_square_se"]
         for mean, variance in zip(self.variable_means, self.variances, strict=True):
             self.columns += [mean, f"{mean}_se", variance]
-        self.columns += [*(name + part for name in self.observables for part in ("", "_se")), "diverged"]
+        own = [name + part for name in (*self.observables, *self.statistics) for part in ("", "_se")]
+        self.columns += [*own, "diverged"]
         self._taken = set(self.columns)
         self._sources = {name: k for k, name in enumerate(self.variances, 1)}
         self._sources |= {name: k for k, name in enumerate(self.means)}
         for name in self.variances:
             self._add(name, "se")
-        for name in self.all if bias else ():
+        for name in (*self.all, *self.statistics) if bias else ():
             self._add(self._add(name, "bias"), "se")
 
     def source_of(self, quantity: str) -> int:
@@ -73,9 +81,10 @@ class Means(NamedTuple):
     weight: float  # of a probe's difference between two levels, in the bias
     may_jump: Mask  # (quantities, times): where a finer step may change one path's value by all of its spread
 
-    def table(self) -> Columns:
+    def table(self, quantities: Mapping[str, Biased]) -> Columns:
+        """Return the table, from its own `quantities` and the statistics."""
         layout, columns = self.layout, {"t": self.t, "diverged": self.diverged}
-        for name, found in self.quantities().items():
+        for name, found in quantities.items():
             own = layout.companions[name]
             columns |= {name: found.value, own["se"]: found.se}
             if "bias" in own:
@@ -142,14 +151,16 @@ class Means(NamedTuple):
             one for name in self.layout.all for one in Trust(self.paths).leeway(name, self.skewness(name))
         ]
 
-    def notes_on_gaps(self, explained: Container[str]) -> list[str]:
-        """Return notes where the mean square or an observable is not finite, unless that is `explained`."""
-        notes, found = [], self.quantities()
-        for name in ("mean_square", *self.layout.observables):
+    def notes_on_gaps(self, found: Mapping[str, Biased], explained: Container[str]) -> list[str]:
+        """Return notes where the mean square or a user's formula is not finite, and not `explained`."""
+        notes = []
+        for name in ("mean_square", *self.layout.observables, *self.layout.statistics):
             with np.errstate(all="ignore"):
                 lost = ~np.isfinite(found[name].value + (found[name].se if self.paths > 1 else 0.0))
             lost &= self.diverged == 0
-            if lost.any() and name not in explained:
+            if lost.any() and name in self.layout.statistics and name not in explained:
+                notes.append(f"{name} {NO_VALUE.format(f' {at_times(self.t, lost)}')}")
+            elif lost.any() and name not in explained:
                 notes.append(
                     f"{name} or its standard error is not finite {at_times(self.t, lost)}: "
                     "on some path it overflows or its formula has no value. Use another unit, "

@@ -73,8 +73,8 @@ class Trust:
                 beyond = (
                     unseen + np.sqrt(2 * _UNSEEN / self.paths * np.abs(mean - near) / width) * width - 3 * se
                 )
-                doubts += self._short(name, side, needed * (side * skewness > 0), _SKEWED[side], beyond)
-                doubts += self._doubt(name, flat & random & (unseen > 0), self._no_spread(side), unseen)
+                doubts += self.short_of(name, side, needed * (side * skewness > 0), _SKEWED[side], beyond)
+                doubts += self.doubt(name, flat & random & (unseen > 0), self._no_spread(side), unseen)
         return doubts
 
     def of_variance(
@@ -82,8 +82,8 @@ class Trust:
     ) -> list[Diagnostic]:
         needed = np.where((variance > 0) & np.isfinite(kurtosis), _PER_KURTOSIS * kurtosis**2, 0)
         return [
-            *self._short(name, ABOVE, needed, _SKEWED[ABOVE]),
-            *self._doubt(name, (variance == 0) & random, self._no_spread(ABOVE)),
+            *self.short_of(name, ABOVE, needed, _SKEWED[ABOVE]),
+            *self.doubt(name, (variance == 0) & random, self._no_spread(ABOVE)),
         ]
 
     def of_share(self, name: str, share: Floats) -> list[Diagnostic]:
@@ -128,7 +128,7 @@ class Trust:
         leverage = float((samples.max(axis=0) / samples.sum(axis=0)).max())
         if not leverage > _MOST_LEVERAGE * self.paths**-0.25:
             return []
-        return self._short(name, EITHER, np.array(5 * self.paths), "a single path sways the fit")
+        return self.short_of(name, EITHER, np.array(5 * self.paths), "a single path sways the fit")
 
     def _no_spread(self, side: int) -> Diagnostic:
         reason = (
@@ -139,7 +139,7 @@ class Trust:
             reason, "If a smaller chance matters, use more paths in proportion.", side=side, cause=FEW_PATHS
         )
 
-    def _short(
+    def short_of(
         self, name: str, side: int, needed: Floats, reason: str, within: Floats | None = None
     ) -> list[Diagnostic]:
         """Return a doubt on the rows that have `needed` more paths than the run has beyond FEWEST_PATHS."""
@@ -153,9 +153,9 @@ class Trust:
                 else ", and a heavy tail may defeat any number."
             )
         doubt = Diagnostic(reason, remedy, side=side, paths=paths, cause=FEW_PATHS)
-        return self._doubt(name, (needed > 0) & (needed > self.paths - FEWEST_PATHS), doubt, within)
+        return self.doubt(name, (needed > 0) & (needed > self.paths - FEWEST_PATHS), doubt, within)
 
-    def _doubt(
+    def doubt(
         self, name: str, rows: Mask, doubt: Diagnostic, within: Floats | None = None
     ) -> list[Diagnostic]:
         if self.paths < FEWEST_PATHS or not rows.any():

@@ -10,25 +10,29 @@ import numpy as np
 from tcsde.diagnostics.record import ABOVE, EITHER, Columns, Diagnostic, Estimate, as_gaps, unused
 from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import Formula, norms
+from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample, States
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
-from tcsde.statistics.fits import NUMBERS, Points, power_law_in_t
+from tcsde.statistics.derived import Circumstances, Derived, Statistic
+from tcsde.statistics.fits import NUMBERS, Points, fitted, with_fit
 from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.resolution import doubts_on_means
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import FEWEST_GROUPS, Tally
 from tcsde.statistics.totals import Totals
+from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame, long_form
 from tcsde.studies.base.sections import Fit, Times
+from tcsde.studies.base.statistics import STATISTICS_KEY, numbers_kept, parsed_statistics
 from tcsde.studies.base.timed import Timed
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, setting
+from tcsde.validation.arguments import Floats, Mask, setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +71,7 @@ class MomentsResult(Result):
     def headline(self) -> str:
         table = self.tables["moments"]
         last = table["t"].argmax()
-        names = ["mean_square", *self.summary["observables"]]
+        names = ["mean_square", *self.summary["observables"], *self.summary.get("statistics", ())]
         values = (f"{name} {with_error(table[name][last], table[name + '_se'][last])}" for name in names)
         line = f"{', '.join(values)} at t = {table['t'][last]:g}"
         if self.exponent is None:
@@ -78,7 +82,7 @@ class MomentsResult(Result):
 
 @dataclass(kw_only=True, eq=False)
 class Moments(Timed):
-    """The mean square, each variable's mean and variance, and the means of observables."""
+    """The mean square, each variable's mean and variance, the means of observables, and statistics."""
 
     name = "moments"
     tables = ("moments", "samples")
@@ -89,6 +93,7 @@ class Moments(Timed):
     paths: int = setting("The number of paths.", default=1000)
     times: Times = setting("The physical times.")
     observables: Mapping[str, Formula] | None = setting(f"{OBSERVABLES}.", default=None)
+    statistics: Formulas = setting(f"{STATISTICS_KEY}. Each statistic is a column.", default=None)
     samples: int = setting("How many paths to keep for the figure.", default=5)
     bias: bool = setting(BIAS, default=True)
     fit: Mapping[str, Any] | None = setting(
@@ -100,22 +105,25 @@ class Moments(Timed):
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
         self.bias = arguments.flag(self.bias, "bias")
         self.formulas = parsed_observables(self.equation, self.clock, self.observables)
-        self._survival = None
+        self.derived = parsed_statistics(self.equation, self.clock, self.statistics, self.formulas)
+        self._derived, self._survival = Derived(self.equation, self.derived), None
         if self.equation.absorbing is not None:
-            taken = {name.removesuffix("_se") for name in self.formulas}
+            taken = {name.removesuffix("_se") for name in (*self.formulas, *self.derived)}
             self._survival = unused("survival", taken)
             self.formulas[self._survival] = self.equation.walls.alive
         self.set_times(self.times)
-        self._layout = MomentColumns(self.equation.variables, self.formulas, self.bias)
+        self._layout = MomentColumns(self.equation.variables, self.formulas, self.bias, self.derived)
         column, count = Counter(self.own_columns).most_common(1)[0]
         if count > 1:
-            raise InputError(f"the table would have two columns '{column}'. Rename one.", "observables")
-        self._values = len(self.t) * (2 + self.equation.dim + len(self.formulas))
-        kept = (_COPIES + 2 * self.samples) * self._values
+            key = "statistics" if column.removesuffix("_se") in self.derived else "observables"
+            raise InputError(f"the table would have two columns '{column}'. Rename one.", key)
+        ingredients = self._derived.ingredients
+        self._values = len(self.t) * (2 + self.equation.dim + len(self.formulas) + len(ingredients.calls))
+        kept = (_COPIES + 2 * self.samples) * self._values + numbers_kept(ingredients, len(self.distinct))
         if self.fit is not None:
             with under("fit"):
                 self._fit = arguments.section(Fit, self.fit)
-                arguments.choice(self._fit.quantity, "quantity", self._layout.all)
+                arguments.choice(self._fit.quantity, "quantity", [*self._layout.all, *self.derived])
                 self._window = self._fit.rows(self.distinct)
             kept += _GROUPED_COPIES * len(self._window)
         limits.MEMORY.enforce(kept * 8e-9, "Use fewer times", "times")
@@ -135,8 +143,8 @@ class Moments(Timed):
         return 0
 
     def panels(self, is_swept: bool) -> list[str]:
-        samples = unused("samples", [*self.equation.variables, *self.formulas])
-        names = [*self._layout.all, samples]
+        samples = unused("samples", [*self.equation.variables, *self.formulas, *self.derived])
+        names = [*self._layout.all, *self.derived, samples]
         return [*names, "exponent"] if is_swept and self.fit is not None else names
 
     @property
@@ -145,8 +153,8 @@ class Moments(Timed):
 
     @property
     def named_by_settings(self) -> list[str]:
-        fitted = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
-        return [*self.formulas, *fitted]
+        of_fit = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
+        return [*self.formulas, *self.derived, *of_fit]
 
     def _measured(self, states: States) -> Floats:
         """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
@@ -173,23 +181,28 @@ class Moments(Timed):
         s, x, kept = sample.s, sample.x, max(0, self.samples - paths.start)
         values = self._measured(sample)
         tallies = {"paths": Tally.of(paths, values)}
-        if self.fit is not None:
-            fitted = values[:, self._layout.source_of(self._fit.quantity), self._window]
-            tallies["fitted"] = Tally.of(paths, fitted, is_grouped=True)
+        if self._fits_a_moment:
+            own = values[:, self._layout.source_of(self._fit.quantity), self._window]
+            tallies["fitted"] = Tally.of(paths, own, is_grouped=True)
         counts = {
             "diverged": np.isinf(x).any(axis=2).sum(axis=0),
             "absorbed": sample.are_absorbed(self.equation).sum(axis=0),
             "underflowed": underflowed(self.equation, x).sum(axis=0),
         }
-        return Totals(tallies, counts, few={"s": s[:kept].copy(), "x": x[:kept].copy()})
+        totals = Totals(tallies, counts, few={"s": s[:kept].copy(), "x": x[:kept].copy()})
+        return totals.beside(self._derived.ingredients.summarise(paths, sample))
+
+    @property
+    def _fits_a_moment(self) -> bool:
+        return self.fit is not None and self._fit.quantity not in self.derived
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
         found = differences(probed, self._measured_in_pairs)
         tallies = {"probes": Tally.of(pairs, found)}
-        if self.fit is not None:
-            fitted = found[:, 0, self._layout.all.index(self._fit.quantity), self._window]
-            tallies["fitted_probes"] = Tally.of(pairs, fitted, is_grouped=True)
-        return Totals(tallies)
+        if self._fits_a_moment:
+            own = found[:, 0, self._layout.all.index(self._fit.quantity), self._window]
+            tallies["fitted_probes"] = Tally.of(pairs, own, is_grouped=True)
+        return Totals(tallies).beside(self._derived.ingredients.summarise_probes(pairs, probed))
 
     def _bias(self, totals: Totals, steps: Steps, ladder: list[int]) -> Bias:
         """Return the bias of each quantity of the layout, in the table's rows."""
@@ -216,45 +229,62 @@ class Moments(Timed):
             weight=1 + richardson(probes.ladder[1], 1.0) if probes else 1.0,
             may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
-        table, found = means.table(), means.quantities()
-        counts = arrays["underflowed"][self.back]
-        underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, self.paths)
-        lost = underflow.on_table(found, self.formulas, self.is_random)
+        found, counts = means.quantities(), arrays["underflowed"][self.back]
         varies = (
             np.array([found[name].se > 0 for name in self._layout.variable_means])
             | (counts.T > 0) & self.is_random
         )
-        random = integrands.random(varies, (self.t > 0) & (not self.clock.is_steady))
+        clock_varies = (self.t > 0) & (not self.clock.is_steady)
+        random, rows = integrands.random(varies, clock_varies), np.unique(self.t, return_index=True)[1]
+
+        def is_random(formula: Node) -> Mask:
+            own = integrands._replace(observables={"": formula}).random(varies, clock_varies)[""]
+            return (own & ~means.extinct)[rows]
+
+        trust, ladder = Trust(self.paths, self.distinct), probes.ladder if probes else None
+        derived = self._derived.results(totals, Circumstances(self.distinct, trust, steps, ladder, is_random))
+        steps = steps.with_orders({name: one.bias for name, one in derived.items() if one.bias})
+        found |= {name: one.points.at(self.back).column for name, one in derived.items()}
+        of_derived, table = (
+            [doubt for one in derived.values() for doubt in one.diagnostics],
+            means.table(found),
+        )
+        underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, self.paths)
+        lost = underflow.on_table(found, self.formulas | self.derived, self.is_random)
         sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
         too_low = [d.spans[0][0] for d in sampled if d.quantity == "mean_square" and d.side == ABOVE]
-        if self.fit is not None and steps.may_be_slow(self._fit.quantity):
-            orders = dict.fromkeys(NUMBERS, steps.orders[self._fit.quantity]) if self.bias else {}
-            steps = steps._replace(low_order=[*steps.low_order, *NUMBERS], orders={**steps.orders, **orders})
+        steps = steps if self.fit is None else with_fit(steps, self._fit.quantity)
         summary = {
             "diverged": int(means.diverged.max()),
             "observables": list(self.formulas),
+            "statistics": list(self.derived),
             "few_paths_from": min(too_low, default=None),
             "companions": self._layout.companions,
             **steps.in_summary(),
         }
         unresolved = self._unresolved(means, typical_E)
         biased = doubts_on_bias(found, {"t": self.t}, pairs, self.paths, steps) if self.bias else []
-        gaps = means.notes_on_gaps({doubt.quantity for doubt in lost})
+        gaps = means.notes_on_gaps(found, {doubt.quantity for doubt in lost})
         estimate = Estimate(
-            table, summary, [*as_gaps(gaps), *lost, *unresolved, *biased, *sampled, *means.leeway()]
+            table,
+            summary,
+            [*as_gaps(gaps), *lost, *unresolved, *biased, *sampled, *means.leeway(), *of_derived],
         )
         if self.fit is not None:
             without_spread = [doubt for doubt in sampled if doubt.spans and not doubt.paths]
+            without_spread += [doubt for doubt in of_derived if doubt.spans and doubt.side == EITHER]
+            points = self._fitted_points(means, totals, derived)
             estimate = estimate.beside(
-                self._fitted(means, totals, steps, [*lost, *unresolved, *without_spread])
+                fitted(self._fit.quantity, points, [*lost, *unresolved, *without_spread], steps)
             )
         report = self.concluded(estimate, self.events(totals), self.step)
         samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
         return MomentsResult({"moments": report.table, "samples": samples}, report.summary, report.notes)
 
-    def _fitted(self, means: Means, totals: Totals, steps: Steps, doubts: list[Diagnostic]) -> Estimate:
-        """Return the power law of `fit`. Any of `doubts` on a fitted point is passed on to the fit."""
+    def _fitted_points(self, means: Means, totals: Totals, derived: Mapping[str, Statistic]) -> Points:
         name, t = self._fit.quantity, self.distinct[self._window]
+        if name in derived:
+            return derived[name].points.at(self._window)
         rows = np.unique(self.t, return_index=True)[1][self._window]
         groups, probes = totals.tallies["fitted"].groups(), None
         if means.bias is not None:
@@ -266,24 +296,14 @@ class Moments(Timed):
             groups = groups._replace(means=groups.squares)
         column = Biased(*(part[rows] for part in means.quantities()[name]))
         unseen = means.unseen_bias()[self._layout.all.index(name), rows]
-        found = power_law_in_t(name, Points(t, column, means.skewness(name)[rows], groups, probes, unseen))
-        found.summary["fit"] = {"quantity": name, "start": t[0], "stop": t[-1]}
-        own = [doubt for doubt in doubts if doubt.quantity == name and doubt.covers(t).any()]
-        passed_on = [
-            d._replace(quantity=number, spans=(), side=EITHER, within=None) for d in own for number in NUMBERS
-        ]
-        if found.summary.get("exponent_bias") is not None:
-            parts = ("", "_se", "_bias", "_bias_se")
-            numbers = {
-                one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS
-            }
-            passed_on += doubts_on_bias(numbers, {}, means.pairs, self.paths, steps)
-        return found.noting(passed_on)
+        return Points(t, column, means.skewness(name)[rows], groups, probes, unseen)
 
     def _unresolved(self, means: Means, typical_E: Floats) -> list[Diagnostic]:
         covered = self.t if self.physical_stepping else typical_E
         tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | self.ends_exactly)
-        return doubts_on_means(self.equation, self.formulas, means, self.step, typical_E, tested)
+        return doubts_on_means(
+            self.equation, self.formulas | self.derived, means, self.step, typical_E, tested
+        )
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""

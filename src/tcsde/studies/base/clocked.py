@@ -80,7 +80,7 @@ class Clocked(Study):
     @property
     def path_formulas(self) -> list[Node]:
         """These are all the formulas that the study takes on a path."""
-        return [*self.formulas.values(), *self.equation.walls.flags]
+        return [*self.formulas.values(), *self.derived.values(), *self.equation.walls.flags]
 
     @property
     def has_grid_in_t(self) -> bool:

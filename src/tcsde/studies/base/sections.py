@@ -113,7 +113,7 @@ def _axis(start: float, stop: float, count: int) -> Axis:
 class Fit:
     """A power law `prefactor` t^`exponent`, by least squares on the logarithms."""
 
-    quantity: str = setting("A mean or a variance of the table.", default="mean_square")
+    quantity: str = setting("A mean, a variance or a statistic of the table.", default="mean_square")
     start: float | None = setting("The first time. The default is the first above 0.", default=None)
     stop: float | None = setting("The last time. The default is the last of all.", default=None)
 

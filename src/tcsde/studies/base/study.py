@@ -55,6 +55,7 @@ class Study(ABC):
         self.checked_scheme = checked_scheme(self.scheme)
         self.seed = arguments.seed(self.seed)
         self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
+        self.derived: dict[str, Node] = {}  # and its statistics
         self.check_settings()
         given = getattr(self, "theory", None)
         self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)

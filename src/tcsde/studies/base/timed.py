@@ -99,7 +99,11 @@ class Timed(Clocked):
         sde = self.equation
         times = np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5)
         has_own = self.has_grid_in_t
-        slow = [name for name, formula in self.formulas.items() if is_rough_observable(sde, formula)]
+        slow = [
+            name
+            for name, formula in (self.formulas | self.derived).items()
+            if is_rough_observable(sde, formula)
+        ]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
         if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
