@@ -106,3 +106,21 @@ tcsde.density(tcsde.SDE(0, 1, 0), tcsde.Stable(0.7), range(1, 21), 1, 10**6, bin
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])"""
     tcsde.density(FREE, Stable(0.7), 1, 1, 10, bins={"x": bins(0, 1, 1)})  # so that nothing is compiled there
     assert int(python("-W", "ignore", "-c", program)) < 300_000
+
+
+def test_an_observable_can_be_binned():
+    sde, edges = tcsde.SDE(0, 1, 0, variables=["x", "y"]), np.linspace(0, 2, 5)
+    bins = {"r": {"start": 0, "stop": 2, "count": 4}, "cell": {"start": 0, "stop": 0.1, "count": 2}}
+    observables = {"r": "sqrt(x^2 + y^2)", "cell": "mod(atan2(y, x), pi/32)*3.2/pi"}
+    with pytest.warns(tcsde.TcsdeWarning, match="outside the bins"):
+        table = tcsde.density(sde, tcsde.Identity(), 1, 1, bins=bins, observables=observables).table
+    assert_within(table.density, np.repeat(-np.diff(np.exp(-(edges**2) / 2)) * 20, 2), table.density_se)
+
+
+@pytest.mark.filterwarnings("ignore:At t = 1")
+def test_an_observable_without_a_value_is_noted_and_one_without_bins_refused():
+    sde, bins = tcsde.SDE(0, 1, 0), {"u": {"start": 0, "stop": 1, "count": 2}}
+    with pytest.warns(tcsde.TcsdeWarning, match="an observable has no value at t = 1"):
+        tcsde.density(sde, tcsde.Identity(), 1, 1, bins=bins, observables={"u": "sqrt(x)"})
+    with pytest.raises(tcsde.InputError, match="'v' has no bins"):
+        tcsde.density(sde, tcsde.Identity(), 1, 1, bins=bins, observables={"u": "x", "v": "x"})

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_within
+from support import assert_within, judged
 
 import tcsde
 from tcsde import SDE, Identity, Stable
@@ -64,7 +64,7 @@ def test_too_few_windows_are_noticed_and_more_mend_it():
 @given(st.floats(1e-3, 1e9), st.floats(1e-6, 0.999), st.integers(16, 3000))
 def test_the_windows_cover_the_horizon(horizon, share, count):
     lag = share * horizon
-    starts, ends, weights, contrast = windows_for(horizon, lag, count)
+    starts, ends, weights, contrast = windows_for(horizon, 0, lag, count)
     assert starts.min() > 0
     assert ends.max() <= horizon
     np.testing.assert_allclose(ends - starts, lag, rtol=1e-8)
@@ -94,3 +94,24 @@ def test_bad_lags_are_refused(lags, message):
 def test_ending_on_the_grid_biases_no_lag_of_free_motion():
     found = tcsde.ergodicity(FREE, Identity(), 20, 0.25, 0.1, 1000, endpoint="grid").table
     assert_within(found.tamsd - found.tamsd_bias, 0.25, np.hypot(found.tamsd_se, found.tamsd_bias_se))
+
+
+@pytest.mark.filterwarnings("ignore:The standard error cannot be trusted")
+@pytest.mark.parametrize(("age", "wanted"), [(0, 0.106094), (100, 0.046725), (1000, 0.017416)])
+def test_the_time_average_ages(age, wanted):
+    table = tcsde.ergodicity(
+        tcsde.SDE(0, 1, 0), tcsde.Stable(0.5), 100, [1], 9, 2000, age=age, bias=False
+    ).table
+    assert_within(table.tamsd, wanted, table.tamsd_se)
+
+
+def test_the_time_average_is_fitted_in_the_lag():
+    result, verdicts = judged(
+        "study: ergodicity, equation: {drift: 0, diffusion: 1, x0: 0}, clock: identity, horizon: 20, age: 5, "
+        "lags: [4, 1, 2, 9], step: 1, fit: {stop: 4}",
+        "exponent, value: 1",
+        "prefactor, value: age/5",
+        "exponent, value: 0.9",
+    )
+    assert [one.outcome for one in verdicts] == ["holds", "holds", "fails"]
+    assert result.summary["fit"] == {"quantity": "tamsd", "start": 1, "stop": 4}

@@ -35,7 +35,7 @@ from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.figure import BY_PANEL, Figure
-from tcsde.studies.base.sections import Bins, Fit, Range
+from tcsde.studies.base.sections import Bins, Fit, FitInLag, Range
 from tcsde.validation import arguments
 from tcsde.version import FORMAT_VERSION
 
@@ -276,7 +276,7 @@ _PLACE = _either(
     lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]
 )
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
-FIT, BINS = _section(Fit, {}), _section(Bins, {})
+FIT, FIT_IN_LAG, BINS = _section(Fit, {}), _section(FitInLag, {}), _section(Bins, {})
 _BY_PANEL = _either(
     lambda value: "panels" if isinstance(value, Mapping) else "one", one=Text, panels=dict[str, Text]
 )
@@ -308,6 +308,7 @@ _STUDY_KINDS = {
     "fit": FIT,
     "theory": dict[str, Text],
 }
+_OWN_KINDS = {"ergodicity": {"fit": FIT_IN_LAG}}
 _VALUES = Annotated[list[Any], Field(min_length=1)] | RANGE
 PRESENTATION: dict[str, Any] = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),
@@ -328,7 +329,8 @@ PRESENTATION: dict[str, Any] = {
     ),
 }
 STUDY_MODELS = {
-    name: _section(study, _STUDY_KINDS, {"study": name}, **PRESENTATION) for name, study in STUDIES.items()
+    name: _section(study, _STUDY_KINDS | _OWN_KINDS.get(name, {}), {"study": name}, **PRESENTATION)
+    for name, study in STUDIES.items()
 }
 
 

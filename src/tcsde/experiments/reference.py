@@ -72,6 +72,7 @@ def page() -> str:
         ("A range", model.RANGE),
         ("A variable's `bins`", model.BINS),
         ("`fit`", model.FIT),
+        ("`fit` in the lag", model.FIT_IN_LAG),
         ("`figure`", model.FIGURE),
         ("`expect`", model.CLAIM),
     ):

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from tcsde.plots import bands
 from tcsde.plots.style import Panel, Series
+from tcsde.plots.sweeps import overview
 
 _WORDS = {"tamsd": "time-averaged MSD", "ergodicity_breaking": "ergodicity breaking"}
 
@@ -23,4 +24,6 @@ def _column(name: str, ax: Axes, series: Sequence[Series]) -> None:
 
 
 def panels(series: Sequence[Series]) -> list[Panel]:
-    return [Panel(name, partial(_column, name)) for name in _WORDS]
+    return [Panel(name, partial(_column, name)) for name in _WORDS] + overview(
+        "exponent", series, {"exponent": ""}
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node
 from tcsde.solver.sampler import States
 from tcsde.statistics.probes import Gap
 from tcsde.validation.arguments import Floats, Ints
@@ -19,11 +20,12 @@ _UNIT = 1024  # a gap's weight is rounded to this many parts
 class Histogram(NamedTuple):
     """This numbers the cells of a histogram.
 
-    Each time has a cell for each bin, with the last variable changing fastest, and then those of ELSEWHERE.
+    Each time has a cell for each bin, with the last axis changing fastest, and then those of ELSEWHERE.
     """
 
     sde: SDE
     edges: Mapping[str, Floats]
+    observables: Mapping[str, Node]  # those that have bins. The other names are variables
 
     @property
     def bins(self) -> int:
@@ -41,13 +43,18 @@ class Histogram(NamedTuple):
         x = states.x
         cell, inside = np.zeros(x.shape[:2], np.int64), np.full(x.shape[:2], True)
         for name, edges in self.edges.items():
-            values = x[..., self.sde.variables.index(name)]
+            values = states.value_of(self.sde, self.observables.get(name, Node("name", value=name)))
             cell = cell * (len(edges) - 1) + np.searchsorted(edges[1:-1], values, side="right")
             inside &= (edges[0] <= values) & (values <= edges[-1])
         elsewhere = (~inside, states.are_absorbed(self.sde), ~np.isfinite(x).all(axis=2))
         for k, chosen in enumerate(elsewhere):
             cell[chosen] = self.bins + k
         return cell + self.per_time * (first_time + np.arange(x.shape[1]))
+
+    def without_value(self, states: States) -> Ints:
+        """Count for each time the paths that are to be binned, but on which an observable has no value."""
+        lost = np.any([np.isnan(states.value_of(self.sde, one)) for one in self.observables.values()], axis=0)
+        return (lost & np.isfinite(states.x).all(axis=2) & ~states.are_absorbed(self.sde)).sum(axis=0)
 
     def moves(self, gaps: Sequence[Gap], first_time: int) -> tuple[Ints, Ints]:
         """Return the cells that the probes move between, and what they add to two sums for each cell.

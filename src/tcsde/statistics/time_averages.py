@@ -9,6 +9,7 @@ from tcsde.diagnostics.record import BELOW, Diagnostic
 from tcsde.messages.notation import percent, round_up
 from tcsde.solver.sampler import States
 from tcsde.statistics.bias import Bias, Biased, cleaned, extrapolated
+from tcsde.statistics.fits import Points
 from tcsde.statistics.tally import Groups, Statistics
 from tcsde.statistics.trust import Trust
 from tcsde.validation.arguments import Floats, Ints
@@ -36,8 +37,8 @@ def default_count(horizon: float, lag: float, lags: int) -> int:
     return round(max(_FEWEST, min(_PER_LAG * (horizon - lag) / lag, _MOST, _MOST_IN_ALL / lags)))
 
 
-def windows_for(horizon: float, lag: float, count: int) -> Windows:
-    """Return about `count` windows of length `lag`, whose starts cover the time up to `horizon - lag`.
+def windows_for(horizon: float, age: float, lag: float, count: int) -> Windows:
+    """Return about `count` windows of length `lag`, whose starts cover `horizon - lag` from `age` on.
 
     Where a whole number of cells can fill the lag, one window ends where another starts.
     """
@@ -56,7 +57,7 @@ def windows_for(horizon: float, lag: float, count: int) -> Windows:
     contrast = np.zeros(len(starts))
     contrast[even] = weights[even] * (-1.0) ** cells
     contrast[[even.start, even.stop - 1]] /= 2  # so that a trend gives none
-    return Windows(starts, ends, weights, contrast)
+    return Windows(age + starts, age + ends, weights, contrast)
 
 
 class TimeAverages:
@@ -124,14 +125,29 @@ class Spread(NamedTuple):
         """Return the bias of both quantities, that of `tamsd` in the unit. Without probes there is none."""
         if self.probes is None:
             return {}
-        mean, found = self.averages.mean, {}
-        of_mean, of_variance = np.moveaxis(self.probes.means, 2, 0)
+        found = {}
         with np.errstate(all="ignore"):
-            of_breaking = (of_variance - 2 * self.averages.variance / mean * of_mean) / mean / mean
-            for name, moves in ((TAMSD, of_mean), (BREAKING, of_breaking)):
+            for name, moves in self._linearised(*np.moveaxis(self.probes.means, 2, 0)).items():
                 contrasts = np.average(moves, axis=0, weights=self.probes.sizes)
                 found[name] = extrapolated(contrasts, self.probes.se(moves), self.ladder, True)
         return found
+
+    def _linearised(self, of_mean: Floats, of_variance: Floats) -> dict[str, Floats]:
+        """Return how both quantities change with the averages' mean and variance."""
+        mean, variance = self.averages.mean, self.averages.variance
+        return {TAMSD: of_mean, BREAKING: (of_variance - 2 * variance / mean * of_mean) / mean / mean}
+
+    def points(self, name: str, paths: Groups) -> Points:
+        """Return all that a fit of one quantity needs, given the groups of the paths' averages."""
+        own, column, unit = self.averages, self.quantities()[name], self.unit if name == TAMSD else 1.0
+        with np.errstate(all="ignore"):
+            moves = self._linearised(paths.means - own.mean, paths.squares - own.variance)[name]
+            paths, probes = paths._replace(means=column.value + moves * unit * unit), self.probes
+            if probes is not None:
+                moves = self._linearised(*np.moveaxis(probes.means[:, 0], 1, 0))[name]
+                probes = probes._replace(means=moves * self.biases()[name].inflation * unit * unit)
+        skewness = own.skewness if name == TAMSD else own.kurtosis
+        return Points(self.lags, column, skewness, paths, probes, np.zeros(len(self.lags)), "lag")
 
     def doubts(self, counts: Ints, is_random: bool) -> list[Diagnostic]:
         """Return the doubts on both quantities. `counts` has the number of windows for each lag."""

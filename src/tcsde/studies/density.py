@@ -1,4 +1,4 @@
-"""The density of one or two variables at given times."""
+"""The density of one or two variables or observables at given times."""
 
 import math
 from collections.abc import Mapping
@@ -7,17 +7,27 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tcsde.diagnostics.record import FEW_PATHS, Columns, Diagnostic, Estimate, as_remarks, spans_of
+from tcsde.diagnostics.record import (
+    EVERY,
+    FEW_PATHS,
+    Columns,
+    Diagnostic,
+    Estimate,
+    as_gaps,
+    as_remarks,
+    spans_of,
+)
 from tcsde.messages.errors import InputError
-from tcsde.messages.notation import counted, listed, percent, with_error
+from tcsde.messages.notation import at_times, counted, listed, percent, with_error
 from tcsde.solver.sampler import Sample
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
 from tcsde.statistics.histogram import ELSEWHERE, Histogram, bias_of_share, share
 from tcsde.statistics.probes import Probed
+from tcsde.statistics.steps import Steps
 from tcsde.statistics.totals import Arrays, Scattered, Totals
 from tcsde.statistics.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
 from tcsde.studies.base.clocked import ENDPOINT
-from tcsde.studies.base.formulas import THEORY, Formulas
+from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.sections import Times, checked_bins
 from tcsde.studies.base.timed import Timed
@@ -59,19 +69,36 @@ class Density(Timed):
     endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
     times: Times = setting("The physical times.")
     bins: Mapping[str, Mapping[str, Any]] = setting(
-        "One or two variables with their bins, as in `{x: {start: -3, stop: 3, count: 60}}`."
+        "One or two variables or observables with their bins, as in `{x: {start: -3, stop: 3, count: 60}}`."
     )
+    observables: Formulas = setting(f"{OBSERVABLES}. Each needs its `bins`.", default=None)
     bias: bool = setting(BIAS, default=True)
     theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
+        self.formulas = parsed_observables(self.equation, self.clock, self.observables)
         self.set_times(self.times)
         self.bias = arguments.flag(self.bias, "bias")
-        self._bins = checked_bins(self.bins, self.equation.variables, len(self.t))
-        self._cells = Histogram(self.equation, {name: axis.edges for name, axis in self._bins.items()})
+        self._bins = checked_bins(self.bins, [*self.equation.variables, *self.formulas], len(self.t))
+        edges = {name: axis.edges for name, axis in self._bins.items()}
+        self._cells = Histogram(self.equation, edges, self.formulas)
+        for name in self.formulas:
+            if name in ("t", *self.equation.variables):
+                raise InputError(f"'{name}' stands for a variable or the time. Rename it.", "observables")
+            if name not in self._bins:
+                raise InputError(f"'{name}' has no bins. Add them to `bins`, or remove it.", "observables")
         for name in self._bins:
             if self.own_columns.count(name) > 1:
-                raise InputError(f"the table would have two columns '{name}'. Rename the variable.", "bins")
+                raise InputError(f"the table would have two columns '{name}'. Rename it.", "bins")
+
+    @property
+    def named_by_settings(self) -> list[str]:
+        return []
+
+    @property
+    def steps(self) -> Steps:
+        steps = super().steps
+        return steps._replace(low_order=[EVERY] if steps.low_order else [])
 
     @property
     def kept(self) -> int:
@@ -102,7 +129,8 @@ class Density(Timed):
         return len(self.distinct), self._cells.per_time
 
     def summarise(self, paths: range, sample: Sample) -> Totals:
-        return Totals(sums={"counts": Scattered(self._shape, self._cells.of(sample).ravel())})
+        counts = Scattered(self._shape, self._cells.of(sample).ravel())
+        return Totals(sums={"counts": counts, "without_value": self._cells.without_value(sample)})
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
         """Count how the probes move between the cells. `moves` has the shape (2, contrasts, times, cells)."""
@@ -154,7 +182,14 @@ class Density(Timed):
             }
             doubts += doubts_on_bias(known, labels, int(sums["probes"]), self.paths, steps)
         leeway = Trust(self.paths).leeway("density", np.sqrt(self.paths / np.maximum(table["count"], 1)))
-        found = Estimate(table, summary, [*doubts, *as_remarks(self._notes_on_mass(table)), *leeway])
+        lost = sums["without_value"] > 0
+        note = (
+            f"On some paths an observable has no value {at_times(self.distinct, lost)}. "
+            if lost.any()
+            else ""
+        )
+        gaps = as_gaps([f"{note}They count as outside the bins. Extend its formula."] if note else [])
+        found = Estimate(table, summary, [*doubts, *as_remarks(self._notes_on_mass(table)), *leeway, *gaps])
         report = self.concluded(found, self.events(totals), self.step)
         return DensityResult({"density": report.table}, report.summary, report.notes)
 

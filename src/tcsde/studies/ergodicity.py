@@ -1,26 +1,28 @@
 """Time averages along each path, and how much they differ between the paths."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from tcsde.diagnostics.record import Columns, Diagnostic, Estimate, as_gaps, spans_of
-from tcsde.messages.errors import InputError
+from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
 from tcsde.solver.sampler import Sample
 from tcsde.statistics.bias import BIAS, Biased, doubts_on_bias
+from tcsde.statistics.fits import NUMBERS, fitted, with_fit
 from tcsde.statistics.means import at_rows
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.resolution import is_damped, unresolved
-from tcsde.statistics.tally import Statistics, Tally, power_of_two
+from tcsde.statistics.tally import Groups, Statistics, Tally, power_of_two
 from tcsde.statistics.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
 from tcsde.statistics.totals import Totals
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.formulas import THEORY, Formulas
-from tcsde.studies.base.result import Result
-from tcsde.studies.base.sections import Times, observation_times
+from tcsde.studies.base.result import FittedResult
+from tcsde.studies.base.sections import FitInLag, Times, observation_times
 from tcsde.studies.base.timed import Timed
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
@@ -28,7 +30,7 @@ from tcsde.validation.arguments import Floats, setting
 _SHORTEST = 1e-9  # a lag, or what it leaves, as a share of the horizon: times would round too coarsely
 
 
-class ErgodicityResult(Result):
+class ErgodicityResult(FittedResult):
     study = "ergodicity"
 
     def headline(self) -> str:
@@ -37,7 +39,7 @@ class ErgodicityResult(Result):
         values = (
             f"{name} {with_error(table[name][k], table[name + '_se'][k])}" for name in (TAMSD, BREAKING)
         )
-        return f"{', '.join(values)} at lag {table['lag'][k]:g}"
+        return f"{', '.join(values)} at lag {table['lag'][k]:g}{self._of_fit()}"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -46,7 +48,7 @@ class Ergodicity(Timed):
 
     name = "ergodicity"
     tables = ("ergodicity",)
-    quantities = ("diverged",)
+    quantities = ("diverged", *NUMBERS)
     main_quantities = (TAMSD, BREAKING)
     measures_squares = True
     across = "lag"
@@ -62,12 +64,20 @@ class Ergodicity(Timed):
         "a lag, but from 256 to 65,536 in all.",
         default=None,
     )
+    age: float = setting("The physical time at which the average starts.", default=0.0)
+    fit: Mapping[str, Any] | None = setting(
+        "A power law in the lag, which gives `exponent` and `prefactor` in the summary.", default=None
+    )
     bias: bool = setting(BIAS, default=True)
     theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         self.horizon = arguments.positive(self.horizon, "horizon")
         limits.LATEST.enforce(self.horizon, "Use an earlier one", "horizon")
+        self.age = arguments.number(self.age, "age")
+        if self.age < 0:
+            raise InputError(f"must be 0 or more, not {self.age:g}.", "age")
+        limits.LATEST.enforce(self.age, "Use an earlier one", "age")
         self.bias = arguments.flag(self.bias, "bias")
         self.lag = observation_times(self.lags, "lags", limits.LAGS)
         refused = self.lag[~(np.minimum(self.lag, self.horizon - self.lag) > _SHORTEST * self.horizon)]
@@ -77,14 +87,31 @@ class Ergodicity(Timed):
                 f"of that from either. Remove {refused[0]:.12g}.",
                 "lags",
             )
+        if not self.lag.min() > _SHORTEST * self.age:
+            raise InputError(
+                f"is over {1 / _SHORTEST:g} times a lag, so times round too coarsely. Lower it.", "age"
+            )
         lags, self._lag_back = np.unique(self.lag, return_inverse=True)
         given = None if self.windows is None else arguments.whole(self.windows, "windows", 16, 10**15)
         self._counts = np.array([given or default_count(self.horizon, lag, len(lags)) for lag in lags])
         limits.TIMES.enforce(self._counts.sum(), "Use fewer windows or lags", "windows")
         unit = float(power_of_two(max(self.unit, self.free_move)))
-        windows = list(map(partial(windows_for, self.horizon), lags, self._counts))
+        windows = list(map(partial(windows_for, self.horizon, self.age), lags, self._counts))
         self._averages = TimeAverages(windows, unit, self.equation.positions)
         self.observe_at(self._averages.times)
+        if self.fit is not None:
+            with under("fit"):
+                self._fit = arguments.section(FitInLag, self.fit)
+                arguments.choice(self._fit.quantity, "quantity", (TAMSD, BREAKING))
+                self._window = np.unique(self.lag, return_index=True)[1][self._fit.rows(lags, "lags")]
+
+    def require_number(self, quantity: str) -> None:
+        if quantity in NUMBERS and self.fit is None:
+            raise InputError(f"{quantity} needs a power law. Add `fit: {{quantity: tamsd}}`.", "quantity")
+
+    @property
+    def named_by_settings(self) -> list[str]:
+        return [] if self.fit is None else [*self.main_quantities, *NUMBERS]
 
     @property
     def kept(self) -> int:
@@ -96,10 +123,10 @@ class Ergodicity(Timed):
 
     @property
     def latest(self) -> float:
-        return self.horizon
+        return self.age + self.horizon
 
     def panels(self, is_swept: bool) -> list[str]:
-        return [TAMSD, BREAKING]
+        return [TAMSD, BREAKING, *["exponent"] * (is_swept and self.fit is not None)]
 
     @property
     def own_columns(self) -> list[str]:
@@ -118,7 +145,11 @@ class Ergodicity(Timed):
 
     def summarise(self, paths: range, sample: Sample) -> Totals:
         diverged = np.array(np.isinf(sample.x).any(axis=(1, 2)).sum())
-        return Totals({"paths": Tally.of(paths, self._averages.of(sample.x))}, {"diverged": diverged})
+        averages = self._averages.of(sample.x)
+        tallies = {"paths": Tally.of(paths, averages)}
+        if self.fit is not None:
+            tallies["fitted"] = Tally.of(paths, averages[:, 0], is_grouped=True)
+        return Totals(tallies, {"diverged": diverged})
 
     def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
         return Totals(
@@ -146,12 +177,20 @@ class Ergodicity(Timed):
             doubts += doubts_on_bias(
                 measured, {"lag": self.lag}, len(totals.tallies["probes"]), self.paths, steps
             )
-        summary = {"diverged": diverged, "horizon": self.horizon, **steps.in_summary()}
+        steps = steps if self.fit is None else with_fit(steps, self._fit.quantity)
+        summary = {"diverged": diverged, "horizon": self.horizon, "age": self.age, **steps.in_summary()}
         found = Estimate(
             {name: table[name] for name in self.own_columns},
             summary,
             [*as_gaps(notes), *doubts, *spread.leeway()],
         )
+        if self.fit is not None:
+            paths = totals.tallies["fitted"].groups()
+            points = spread.points(
+                self._fit.quantity, Groups(paths.sizes, *(one[:, back] for one in paths[1:]))
+            )
+            lasting = [doubt for doubt in doubts if doubt.spans and not (doubt.paths or doubt.of_bias)]
+            found = found.beside(fitted(self._fit.quantity, points.at(self._window), lasting, steps))
         report = self.concluded(found, self.events(totals), self.step)
         return ErgodicityResult({"ergodicity": report.table}, report.summary, report.notes)
 

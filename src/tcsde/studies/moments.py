@@ -27,7 +27,7 @@ from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
-from tcsde.studies.base.result import Result, frame, long_form
+from tcsde.studies.base.result import FittedResult, frame, long_form
 from tcsde.studies.base.sections import Fit, Times
 from tcsde.studies.base.statistics import STATISTICS_KEY, numbers_kept, parsed_statistics
 from tcsde.studies.base.timed import Timed
@@ -43,7 +43,7 @@ _COPIES = 200  # of a row of values, that the tallies' subtrees hold at once
 _GROUPED_COPIES = 32 * FEWEST_GROUPS
 
 
-class MomentsResult(Result):
+class MomentsResult(FittedResult):
     study = "moments"
 
     @cached_property
@@ -51,33 +51,12 @@ class MomentsResult(Result):
         """This table has the first few paths, in the form of `Solution.to_frame`."""
         return frame(self.tables["samples"])
 
-    @property
-    def exponent(self) -> float | None:
-        """This is the fitted power of t. It is None without a `fit`, or if `notes` say why there is none."""
-        return self.summary.get("exponent")
-
-    @property
-    def exponent_se(self) -> float | None:
-        return self.summary.get("exponent_se")
-
-    @property
-    def prefactor(self) -> float | None:
-        return self.summary.get("prefactor")
-
-    @property
-    def prefactor_se(self) -> float | None:
-        return self.summary.get("prefactor_se")
-
     def headline(self) -> str:
         table = self.tables["moments"]
         last = table["t"].argmax()
         names = ["mean_square", *self.summary["observables"], *self.summary.get("statistics", ())]
         values = (f"{name} {with_error(table[name][last], table[name + '_se'][last])}" for name in names)
-        line = f"{', '.join(values)} at t = {table['t'][last]:g}"
-        if self.exponent is None:
-            return line
-        exponent, prefactor = (with_error(self.summary[name], self.summary[f"{name}_se"]) for name in NUMBERS)
-        return f"{line}; {self.summary['fit']['quantity']} has exponent {exponent} and prefactor {prefactor}"
+        return f"{', '.join(values)} at t = {table['t'][last]:g}{self._of_fit()}"
 
 
 @dataclass(kw_only=True, eq=False)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tcsde.diagnostics.record import Columns
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
+from tcsde.messages.notation import with_error
 from tcsde.native.properties import cached_property
 from tcsde.studies.base.figure import check_label, checked_figure
 
@@ -82,6 +83,37 @@ class Result:
     def __repr__(self) -> str:
         lines = [f"{type(self).__name__}: {self.headline()}", self._details()]
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+
+class FittedResult(Result):
+    """This is the result of a study that takes a `fit`."""
+
+    @property
+    def exponent(self) -> float | None:
+        """This is the fitted power. It is None without a `fit`, or if `notes` say why there is none."""
+        return self.summary.get("exponent")
+
+    @property
+    def exponent_se(self) -> float | None:
+        return self.summary.get("exponent_se")
+
+    @property
+    def prefactor(self) -> float | None:
+        return self.summary.get("prefactor")
+
+    @property
+    def prefactor_se(self) -> float | None:
+        return self.summary.get("prefactor_se")
+
+    def _of_fit(self) -> str:
+        """Return the end of a headline."""
+        if self.exponent is None:
+            return ""
+        exponent, prefactor = (
+            with_error(self.exponent, self.exponent_se),
+            with_error(self.prefactor, self.prefactor_se),
+        )
+        return f"; {self.summary['fit']['quantity']} has exponent {exponent} and prefactor {prefactor}"
 
 
 def warned(result: _Noted, depth: int = 1) -> _Noted:

@@ -15,7 +15,7 @@ from tcsde.validation.arguments import Floats, Ints, setting
 
 Times = ArrayLike | Mapping[str, Any]
 
-_WANTED = "one or two variables to their bins, as in {x: {start: -3, stop: 3, count: 60}}"
+_WANTED = "one or two variables or observables to their bins, as in {x: {start: -3, stop: 3, count: 60}}"
 _FINEST = 1e-11  # a width, as a share of the edges' size
 
 
@@ -117,14 +117,21 @@ class Fit:
     start: float | None = setting("The first time. The default is the first above 0.", default=None)
     stop: float | None = setting("The last time. The default is the last of all.", default=None)
 
-    def rows(self, times: Floats) -> Ints:
+    def rows(self, times: Floats, key: str = "times") -> Ints:
         start = 0.0 if self.start is None else arguments.number(self.start, "start")
         stop = times[-1] if self.stop is None else arguments.number(self.stop, "stop")
         rows = np.flatnonzero((times > 0) & (times >= start * (1 - 1e-12)) & (times <= stop * (1 + 1e-12)))
         if len(rows) < 2:
             raise InputError(
-                f"needs two of the `times`, above 0, but has {len(rows)} from {start:g} to {stop:g}. Add "
-                "times, or widen the range."
+                f"needs two of the `{key}`, above 0, but has {len(rows)} from {start:g} to {stop:g}. Add "
+                f"{key}, or widen the range."
             )
         limits.FITTED_TIMES.enforce(len(rows), "Use fewer times, or narrow the range")
         return rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitInLag(Fit):
+    """The same in `ergodicity`, where `start` and `stop` are lags."""
+
+    quantity: str = setting("`tamsd` or `ergodicity_breaking`.", default="tamsd")

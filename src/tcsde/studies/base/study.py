@@ -129,10 +129,11 @@ class Study(ABC):
 
     @property
     def named_numbers(self) -> dict[str, float]:
-        """A theory or a claim may use these: the parameters, the clock's numbers and any `horizon`."""
-        has_horizon = getattr(self, "horizon", None) is not None
-        horizon = free_names(["horizon"] if has_horizon else [], self.equation)
-        own = dict.fromkeys(horizon, self.latest)
+        """A theory or a claim may use these: the parameters, the clock's numbers, `horizon` and `age`."""
+        given = free_names(
+            [key for key in ("horizon", "age") if getattr(self, key, None) is not None], self.equation
+        )
+        own = {name: getattr(self, name) for name in given}
         return own | clock_numbers(self.equation, self.clock) | dict(self.equation.parameters)
 
     @abstractmethod
