@@ -26,8 +26,14 @@ STUDIES = {
     ),
     "decay": "step: 0.1, times: [1e3, 1e4], theory: {mean_square: t^-alpha}",
     "density": "times: [1, 2], step: 0.1, bins: {x: {start: 0, stop: 1, count: 4}}, theory: {density: 1}",
+    "passage": f"times: [0.5, 99], step: 0.1, observables: {{'{AWKWARD}': x}}, theory: {{survival: 1/t}}",
     "ergodicity": "horizon: 2, lags: [0.5, 1], step: 0.1, theory: {tamsd: lag}",
 }
+
+
+def keys_of(study):
+    wall = "absorbing: {x: [0.5, null]}, " * (study == "passage")
+    return f"study: {study}, {EQUATION.replace('x0: 1, ', 'x0: 1, ' + wall)}{STUDIES[study]}"
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +49,7 @@ def texts(ax):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_every_result_plots_and_leaves_the_settings_alone(study):
-    result = experiment(f"study: {study}, {EQUATION}{STUDIES[study]}, title: '{AWKWARD}'").run()
+    result = experiment(f"{keys_of(study)}, title: '{AWKWARD}'").run()
     figure, ax = pyplot.subplots()
     before = dict(matplotlib.rcParams)
     assert result.plot(ax) is ax
@@ -63,10 +69,7 @@ def test_every_result_plots_and_leaves_the_settings_alone(study):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_sweep_has_the_panels_that_its_study_declares(study):
-    swept = experiment(
-        f"study: {study}, {EQUATION}{STUDIES[study]}, sweep: "
-        f"{{c: [0.1, 0.2, 0.3], scheme: [euler, tamed-euler]}}"
-    )
+    swept = experiment(f"{keys_of(study)}, sweep: {{c: [0.1, 0.2, 0.3], scheme: [euler, tamed-euler]}}")
     results = swept.run()
     series = [plots.Series({"c": c, AWKWARD: k}, r.tables, r.summary) for (c, k), r in results.items()]
     assert set(plots.panel_names(study, series)) == set(swept.runs[0].study.panels(is_swept=True))
@@ -208,7 +211,7 @@ def test_a_biased_exponent_is_not_printed_bare_and_a_biased_band_holds_the_truth
 @pytest.mark.parametrize("study", STUDIES)
 @pytest.mark.parametrize("size", [None, pytest.param([3.4, 4.5], marks=pytest.mark.slow)])
 def test_a_sweeps_legend_is_short_small_and_inside_the_picture(study, size):
-    swept = experiment(f"study: {study}, {EQUATION}{STUDIES[study]}, sweep: {{clock.alpha: [0.5, 0.9]}}")
+    swept = experiment(f"{keys_of(study)}, sweep: {{clock.alpha: [0.5, 0.9]}}")
     figure = swept.run().plot(size=size).figure
     assert {"α = 0.5", "α = 0.9"} <= set(entries(figure))
     assert "measured" not in "".join(texts(figure.axes[0]))
@@ -230,9 +233,7 @@ def test_mathematics_is_read_only_on_request(means):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_two_results_and_a_users_data_share_one_axes(study):
-    first, second = (
-        experiment(f"study: {study}, {EQUATION}{STUDIES[study]}, sweep: {{x0: [1, 50]}}").run().values()
-    )
+    first, second = experiment(f"{keys_of(study)}, sweep: {{x0: [1, 50]}}").run().values()
     _, ax = pyplot.subplots()
     (own,) = ax.plot([1e-4, 1e5], [1e-9, 1e5], "k*", label="my $d_2$")
     ax.set(xlabel="mine", title="Mine")

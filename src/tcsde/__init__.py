@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tcsde.api import convergence, decay, density, ergodicity, moments, solve
+from tcsde.api import convergence, decay, density, ergodicity, moments, passage, solve
 from tcsde.clocks import Bernstein, Clock, Gamma, GeometricStable, Identity, Stable, TemperedStable
 from tcsde.disk.package_files import snakefile
 from tcsde.equations.checks.assumptions import check
@@ -18,6 +18,7 @@ from tcsde.studies.decay import DecayResult
 from tcsde.studies.density import DensityResult
 from tcsde.studies.ergodicity import ErgodicityResult
 from tcsde.studies.moments import MomentsResult
+from tcsde.studies.passage import PassageResult
 from tcsde.studies.paths import Solution
 from tcsde.version import __version__
 
@@ -40,6 +41,7 @@ __all__ = [
     "Identity",
     "InputError",
     "MomentsResult",
+    "PassageResult",
     "Result",
     "Scheme",
     "Solution",
@@ -58,6 +60,7 @@ __all__ = [
     "ergodicity",
     "load_experiments",
     "moments",
+    "passage",
     "snakefile",
     "solve",
 ]

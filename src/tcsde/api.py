@@ -18,6 +18,7 @@ from tcsde.studies.decay import Decay, DecayResult
 from tcsde.studies.density import Density, DensityResult
 from tcsde.studies.ergodicity import Ergodicity, ErgodicityResult
 from tcsde.studies.moments import Moments, MomentsResult
+from tcsde.studies.passage import Passage, PassageResult
 from tcsde.studies.paths import Paths, Solution
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Seed
@@ -153,6 +154,7 @@ def density(
     seed: Seed = Density.seed,
     bins: Mapping[str, Mapping[str, Any]] | None = None,
     *,
+    observables: Formulas = None,
     theory: Formulas = None,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -165,6 +167,7 @@ def density(
     """The density of one or two variables at the `times`: each bin's share of all paths, over its size.
 
     bins: required, as in {"x": {"start": -3, "stop": 3, "count": 60}}.
+    observables: named formulas, which `bins` may name in place of variables.
     The shares outside the bins and absorbed are the columns `outside` and `absorbed`.
     """
     bins = {} if bins is None else bins
@@ -181,6 +184,8 @@ def ergodicity(
     seed: Seed = Ergodicity.seed,
     *,
     windows: int | None = None,
+    age: float = Ergodicity.age,
+    fit: Mapping[str, Any] | None = None,
     theory: Formulas = None,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -190,9 +195,39 @@ def ergodicity(
     clock_step: float | None = None,
     threads: int | None = None,
 ) -> ErgodicityResult:
-    """For each of `lags`, |X(t + lag) - X(t)|^2 averaged along each path up to `horizon`.
+    """For each of `lags`, |X(t + lag) - X(t)|^2 averaged along each path over `horizon`, from `age` on.
 
     `tamsd` is its mean over the paths, and `ergodicity_breaking` its variance over its squared mean.
     windows: about how many t each average is taken over. A note says when the default is too few.
+    fit: a power law in the lag, as in {"quantity": "tamsd", "start": 1, "stop": 10}.
     """
     return cast(ErgodicityResult, _run(Ergodicity, **locals()))
+
+
+def passage(
+    sde: SDE,
+    clock: Clock,
+    times: Times,
+    step: float,
+    paths: int = Passage.paths,
+    seed: Seed = Passage.seed,
+    *,
+    observables: Formulas = None,
+    statistics: Formulas = None,
+    theory: Formulas = None,
+    samples: int = Passage.samples,
+    bias: bool = True,
+    scheme: str | Scheme = DEFAULT_SCHEME,
+    stepping: Stepping = "operational",
+    physical_step: float | None = None,
+    endpoint: Endpoint = "exact",
+    clock_step: float | None = None,
+    threads: int | None = None,
+) -> PassageResult:
+    """The survival up to an absorbing wall at the `times`, and the first-passage density between them.
+
+    A path stops at its exit, or at the last time, and costs nothing from then on.
+    observables, statistics: as in `moments`, but taken where a path stops, with t that moment. They go in the
+        summary, beside `median` and `mean_time`.
+    """
+    return cast(PassageResult, _run(Passage, **locals()))

@@ -113,6 +113,11 @@ class Clock(ABC):
         return self.scaling == 1
 
     @property
+    def has_endless_traps(self) -> bool:
+        """It is true if D has an infinite mean, so that phi(r) / r grows without bound as r falls to 0."""
+        return self.index < 1 or bool(self.phi(1e-120) * 1e60 > 1.1 * self.phi(1e-60))
+
+    @property
     def named_numbers(self) -> dict[str, float]:
         """These are the clock's numbers that a theory, an observable or a claim may use, such as `alpha`."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import compress
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -273,7 +274,7 @@ class SDE:
         for call in (part for formula in formulas for part in special_parts(formula)):
             if varying := sorted(names_in(call) - set(self.parameters)):
                 raise InputError(
-                    f"{call.op}(...) cannot go into the equation with {varying[0]} in it, since it has no "
+                    f"{call.op}(...) cannot go into a coefficient or a wall with {varying[0]} in it, since it has no "
                     f"compiled form. Here it takes numbers and parameters only. An observable or a theory "
                     f"may use it freely."
                 )
@@ -430,6 +431,12 @@ class SDE:
     def acts_in_traps(self) -> bool:
         """This says whether something happens to a trapped path: a dt term acts on it, or a wall moves."""
         return self.has_dt_term or self.walls.use("t")
+
+    @property
+    def moves_in_t(self) -> Mask:
+        """This marks the walls' coordinates that change inside a trap."""
+        names = {"t", *compress(self.variables, self.moved_by("physical_drift"))}
+        return np.array([bool(names_in(one) & names) for one in self.walls.coordinates])
 
     @property
     def uses_physical_time(self) -> bool:

@@ -1,6 +1,6 @@
 """A column against the time or the lag, in a band of 95% confidence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,17 @@ def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entr
 
 
 def draw(
-    ax: Axes, series: Sequence[Series], table_name: str, name: str, beside: Sequence[Entry] = ()
+    ax: Axes,
+    series: Sequence[Series],
+    table_name: str,
+    name: str,
+    beside: Sequence[Entry] = (),
+    scale: Callable[[], None] | None = None,
 ) -> None:
     """Draw the column `name` of each series in its band, with any fit and theory.
 
     `beside` are the legend's entries for what the axes hold already, which then keep their linear scale.
+    `scale` sets the scales instead, before the legend looks for room.
     """
     drawn, curves, sizes, marks = [], [], [], Marks(ax)
     for one in series:
@@ -78,7 +84,9 @@ def draw(
     is_fitted = any(_is_fitted(one, name) for one in series)
     places = np.concatenate([one.tables[table_name][across] for one in series])
     ax.set_xscale("log" if is_fitted or is_geometric(places) else "linear")
-    if not beside:
+    if scale:
+        scale()
+    elif not beside:
         _scale(ax, np.array(sizes), is_fitted, any(one.summary["diverged"] for one in series))
     legend(ax, [*with_bands(drawn, name), *curves, *beside, *marks.legend])
 

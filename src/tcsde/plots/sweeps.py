@@ -115,7 +115,9 @@ def facets(series: Sequence[Series], scale: Scale | None) -> list[Facet]:
     return [Facet(*item) for item in found.items()]
 
 
-def overview(name: str, series: Sequence[Series], numbers: dict[str, str]) -> list[Panel]:
+def overview(
+    name: str, series: Sequence[Series], numbers: dict[str, str], is_fitted: bool = True
+) -> list[Panel]:
     """Return a panel, or none, of summary numbers against the swept value. `numbers` has their labels."""
     scale = scale_for(series)
     if scale is None or not scale.is_numeric or name not in series[0].summary:
@@ -145,7 +147,7 @@ def overview(name: str, series: Sequence[Series], numbers: dict[str, str]) -> li
         if is_geometric(at, 8):
             ax.set_xscale("log", base=2 if are_powers_of_two(at) else 10)
         ax.set_xlabel(scale.name, **PLAIN)
-        ax.set_ylabel(f"fitted {name} {WITH_BARS}")
+        ax.set_ylabel(f"{'fitted ' * is_fitted}{name} {WITH_BARS}", **PLAIN)
         legend(ax, entries + kinds + marks.legend)
 
     is_empty = all(one.summary[name] is None for one in series)

@@ -209,7 +209,7 @@ class Sampler:
     @property
     def ends(self) -> Floats:
         """These are the times that paths are really taken to, as far as they are the same for all paths."""
-        return self.times if self._tracking.functionals else self._driver.ends
+        return self.times if self._tracking.ends_on_time else self._driver.ends
 
     @property
     def steps(self) -> float:

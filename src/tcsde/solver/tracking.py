@@ -20,6 +20,11 @@ class Tracking(NamedTuple):
     followed: int = 0  # for paths with lower numbers, s is wanted even after they are absorbed
     ends_at_exit: bool = False  # whether a path is observed at its exit, if that comes before the time
 
+    @property
+    def ends_on_time(self) -> bool:
+        """This says whether paths must end on t itself under physical stepping, whatever the endpoint."""
+        return self.ends_at_exit or bool(self.functionals)
+
     def needs_physical_time(self, clock: Clock, times: Floats) -> bool:
         """Tell whether D must be drawn with every step, even for an equation without physical time."""
         own = self.functionals
@@ -30,16 +35,16 @@ class Tracking(NamedTuple):
 
     def observed(self, sde: SDE, walked: Sample, times: Floats) -> Sample:
         """Return a sample at these times, with the functionals' `parts`, from one at all that they need."""
+        return self._at(sde, walked, times, self.functionals.parts)
 
-        def at(own: Floats, parts: list[Node]) -> Sample:
-            here = walked if own is walked.t else walked.at(np.searchsorted(walked.t, own))
-            return replace(here, tracked={part: value(part, here, own) for part in parts})
-
-        def value(part: Node, here: Sample, own: Floats) -> Floats:
-            if part.op != "at":
-                return here.tracked[part]
-            formula = part.args[0]
-            there = at(self.functionals.time_of(part, own), parts_of(formula))
-            return np.where(np.isfinite(there.x).all(axis=2), there.value_of(sde, formula), np.nan)
-
-        return at(times, self.functionals.parts)
+    def _at(self, sde: SDE, walked: Sample, times: Floats, parts: list[Node]) -> Sample:
+        here, tracked = walked if times is walked.t else walked.at(np.searchsorted(walked.t, times)), {}
+        for part in parts:
+            if part.op == "at":
+                there = self._at(sde, walked, self.functionals.time_of(part, times), parts_of(part.args[0]))
+                tracked[part] = np.where(
+                    np.isfinite(there.x).all(axis=2), there.value_of(sde, part.args[0]), np.nan
+                )
+            else:
+                tracked[part] = here.tracked[part]
+        return replace(here, tracked=tracked)

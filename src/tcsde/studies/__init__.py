@@ -6,7 +6,8 @@ from tcsde.studies.decay import Decay
 from tcsde.studies.density import Density
 from tcsde.studies.ergodicity import Ergodicity
 from tcsde.studies.moments import Moments
+from tcsde.studies.passage import Passage
 from tcsde.studies.paths import Paths
 
-_ALL: list[type[Study]] = [Paths, Convergence, Moments, Decay, Density, Ergodicity]
+_ALL: list[type[Study]] = [Paths, Convergence, Moments, Decay, Density, Ergodicity, Passage]
 STUDIES = {study.name: study for study in _ALL}

@@ -7,14 +7,13 @@ for later. So no stretch of a path is checked twice, and an absorbed path stays 
 import math
 from collections.abc import Callable, Mapping
 from functools import cache
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import ROUNDING
-from tcsde.formulas.tree import Node, names_in
+from tcsde.formulas.tree import Node
 from tcsde.native import kernels
 from tcsde.native.language import (
     Doubles,
@@ -106,7 +105,6 @@ class Walls(Hook):
     def settings(self, run: Run) -> Record:
         sde, walls = run.sde, run.sde.walls
         addresses = [kernels.kernel(helper).address for helper in self.helpers(run)] + [0, 0]
-        in_traps = {"t", *compress(sde.variables, sde.moved_by("physical_drift"))}
         return Box(
             confine=addresses[0],
             chart=addresses[1],
@@ -117,7 +115,7 @@ class Walls(Hook):
             bounds=np.empty(walls.places.shape),
             draws=np.array(self._variables, np.int64),
             acts_in_traps=sde.acts_in_traps,
-            moves_in_t=np.array([bool(names_in(one) & in_traps) for one in walls.coordinates], np.int64),
+            moves_in_t=sde.moves_in_t.astype(np.int64),
             is_steady=run.driver.clock.is_steady,
             steps_in_t=not run.driver.steps_in_s,
             seed=run.seed,

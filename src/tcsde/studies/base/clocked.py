@@ -64,7 +64,9 @@ class Clocked(Study):
         needed = self.functionals.needed(times)
         self._out_of_range, self.distinct, self.furthest = self.clock.out_of_range(needed), times, needed[-1]
         limits.LATEST.enforce(self.furthest, "Use an earlier one", "observables")
-        self.ends_exactly = self.endpoint == "exact" or (self.physical_stepping and bool(self.functionals))
+        self.ends_exactly = self.endpoint == "exact" or (
+            self.physical_stepping and self.tracking.ends_on_time
+        )
         only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
         if only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time):
             early = self.clock.typical_E(needed[needed > 0].min(initial=self.furthest))

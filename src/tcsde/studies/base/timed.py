@@ -96,8 +96,11 @@ class Timed(Clocked):
 
     @property
     def steps(self) -> Steps:
-        sde = self.equation
-        times = np.geomspace(self.t[self.t > 0].min(initial=self.latest or 1), self.latest or 1, 5)
+        return self.steps_between(self.t, self.latest)
+
+    def steps_between(self, early: Floats, latest: float) -> Steps:
+        """Describe the steps of paths that are observed from the first `early` time to the latest."""
+        sde, times = self.equation, np.geomspace(early[early > 0].min(initial=latest or 1), latest or 1, 5)
         has_own = self.has_grid_in_t
         slow = [
             name

@@ -1,0 +1,272 @@
+"""When the paths first meet an absorbing wall, and what holds there."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from tcsde.diagnostics.record import ABOVE, GAP, Diagnostic, Estimate, as_gaps, unused
+from tcsde.equations.checks.smoothness import JUMPS
+from tcsde.equations.sde import Formula
+from tcsde.formulas.tree import Node, names_in, walk
+from tcsde.messages.errors import InputError
+from tcsde.messages.notation import counted, listed, with_error
+from tcsde.native.properties import cached_property
+from tcsde.solver.sampler import Sample
+from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias
+from tcsde.statistics.derived import Circumstances, Derived
+from tcsde.statistics.means import NO_VALUE
+from tcsde.statistics.probes import Probed
+from tcsde.statistics.quantiles import Law
+from tcsde.statistics.steps import Steps
+from tcsde.statistics.survival import CURVES, Survival
+from tcsde.statistics.tally import Tally
+from tcsde.statistics.totals import Totals
+from tcsde.statistics.trust import Trust
+from tcsde.studies.base.clocked import ENDPOINT
+from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
+from tcsde.studies.base.result import Result, frame
+from tcsde.studies.base.sections import Times, observation_times
+from tcsde.studies.base.statistics import STATISTICS_KEY, parsed_statistics
+from tcsde.studies.base.timed import Timed
+from tcsde.validation import arguments, limits
+from tcsde.validation.arguments import Floats, setting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_T = Node("name", value="t")
+_OWN = {
+    "median": Node("quantile", (_T, Node("number", value=0.5))),
+    "mean_time": Node("mean", (_T,)),
+}
+_PARTS = ("", "_se", "_bias", "_bias_se")
+# What else a summary holds.
+_TAKEN = {
+    "also_try", "assumptions", "companions", "digest", "diverged", "doubts", "experiment", "format_version",
+    "headline", "leeway", "notes", "observables", "pace", "paths", "runs", "seed", "step", "steps", "study",
+    "survivors", "sweep", "theory", "underflowed", "value", "version",
+}  # fmt: skip
+_COPIES = 400  # of a row of the table, in the probes' tally
+_LATER = "Use a later last time, which costs nothing for the paths that have left."
+
+
+class PassageResult(Result):
+    """This holds the survival and the first-passage density, and in `summary` what was taken at the exit."""
+
+    study = "passage"
+
+    @cached_property
+    def samples(self) -> "pd.DataFrame":
+        """This table has t, s and the state at which each of the first paths left, or at the last time."""
+        return frame(self.tables["samples"])
+
+    @property
+    def median(self) -> float | None:
+        """This is the median time of the exit, or None if half of the paths have not left."""
+        return self.summary[unused("median", self.summary["observables"])]
+
+    @property
+    def mean_time(self) -> float | None:
+        """This is the mean time of the exit, or None if `notes` say why there is none."""
+        return self.summary[unused("mean_time", self.summary["observables"])]
+
+    def headline(self) -> str:
+        table, summary = self.tables["passage"], self.summary
+        names = [name for name in Passage.numbers(summary["observables"])[1:] if summary[name] is not None]
+        values = [f"{name} {with_error(summary[name], summary[f'{name}_se'])}" for name in names]
+        last = table["t"].argmax()
+        survival = with_error(table["survival"][last], table["survival_se"][last])
+        return ", ".join([*values, f"survival {survival} at t = {table['t'][last]:g}"])
+
+
+@dataclass(kw_only=True, eq=False)
+class Passage(Timed):
+    """The survival up to an absorbing wall, the first-passage density, and what holds at the exit."""
+
+    name = "passage"
+    tables = ("passage", "samples")
+    quantities = ("diverged", *_OWN)
+    kernels = Tally.kernels
+    ends_at_exit = True
+
+    paths: int = setting("The number of paths.", default=10_000)
+    endpoint: Literal["grid", "exact"] = setting(ENDPOINT, default="exact")
+    times: Times = setting("The physical times. A path stops at its exit, or at the last of them.")
+    observables: Mapping[str, Formula] | None = setting(
+        f"{OBSERVABLES}. Each is taken where a path stops, and its mean goes in the summary.", default=None
+    )
+    statistics: Formulas = setting(f"{STATISTICS_KEY}. Each statistic goes in the summary.", default=None)
+    samples: int = setting("For how many paths to keep where they stop.", default=100)
+    bias: bool = setting(BIAS, default=True)
+    theory: Formulas = setting(THEORY, default=None)
+
+    def check_settings(self) -> None:
+        sde = self.equation
+        if not sde.walls.absorb:
+            raise InputError("has no wall to leave by. Add one, as in `absorbing: {x: [-1, 1]}`.", "equation")
+        self.samples = arguments.whole(self.samples, "samples", 0, 10**6)
+        self.bias = arguments.flag(self.bias, "bias")
+        self.formulas = parsed_observables(sde, self.clock, self.observables)
+        self.derived = parsed_statistics(sde, self.clock, self.statistics, self.formulas, has_t=False)
+        users = {name: Node("mean", (formula,)) for name, formula in self.formulas.items()} | self.derived
+        self._own = {name: unused(name, users) for name in _OWN}
+        self._derived = Derived(sde, {self._own[name]: formula for name, formula in _OWN.items()} | users)
+        self._require_own_names()
+        self.asked = observation_times(self.times)
+        distinct, self._rows = np.unique(self.asked, return_inverse=True)
+        self._survival = Survival(sde, distinct)
+        limits.MEMORY.enforce(_COPIES * 6 * len(distinct) * 8e-9, "Use fewer times", "times")
+        self.observe_at(distinct[-1:])
+        self._require_possible_at_exit()
+
+    def _require_own_names(self) -> None:
+        taken = {*_TAKEN, *self.own_columns}
+        for name in self._derived.formulas:
+            for clash in taken.intersection(name + part for part in _PARTS):
+                key = "statistics" if name in self.derived else "observables"
+                raise InputError(f"the results would have two numbers '{clash}'. Rename '{name}'.", key)
+            taken.update(name + part for part in _PARTS)
+
+    def _require_possible_at_exit(self) -> None:
+        calls = [part for formula in self.functionals.parts if formula.op == "at" for part in walk(formula)]
+        if (
+            any(call.op == "at" and "t" in names_in(call.args[1]) for call in calls)
+            or self.furthest > self.t[0]
+        ):
+            raise InputError(
+                "here t is each path's own time of exit, so at(...) takes only a fixed time up to the last "
+                "of `times`, such as at(x, 0). For others, use the moments study.",
+                "observables",
+            )
+        if self.functionals.has_traps:
+            raise InputError(
+                "trap_age and trap_left are not known at an exit. Use the moments study.", "observables"
+            )
+
+    @classmethod
+    def numbers(cls, observables: Iterable[str]) -> list[str]:
+        users = list(observables)
+        return ["diverged", *(unused(name, users) for name in _OWN), *users]
+
+    @property
+    def abscissa(self) -> Floats:
+        return self.asked
+
+    @property
+    def kept(self) -> int:
+        return 0
+
+    def panels(self, is_swept: bool) -> list[str]:
+        return [*CURVES, *(self._derived.formulas if is_swept else ())]
+
+    @property
+    def own_columns(self) -> list[str]:
+        values = [name + part for name in CURVES for part in _PARTS[:2]]
+        return [
+            "t",
+            *values,
+            "diverged",
+            *(name + part for name in CURVES for part in _PARTS[2:] if self.bias),
+        ]
+
+    @property
+    def named_by_settings(self) -> list[str]:
+        return [*CURVES, *self._derived.formulas]
+
+    @property
+    def values_per_path(self) -> int:
+        return 4 + self.equation.dim + len(self._derived.ingredients.calls) + len(self.asked) // 4
+
+    def summarise(self, paths: range, sample: Sample) -> Totals:
+        kept = max(0, self.samples - paths.start)
+        few = Totals(few={"ends": np.column_stack([sample.t[:kept], sample.s[:kept], sample.x[:kept, 0]])})
+        return few.beside(self._survival.summarise(sample)).beside(
+            self._derived.ingredients.summarise(paths, sample)
+        )
+
+    def summarise_probes(self, pairs: range, probed: list[Probed]) -> Totals:
+        return self._survival.summarise_probes(pairs, probed).beside(
+            self._derived.ingredients.summarise_probes(pairs, probed)
+        )
+
+    def result(self, totals: Totals) -> PassageResult:
+        probes, diverged = self.probes(), int(totals.sums["diverged"])
+        typical = Law(totals.sketches["ranked"].columns[0]).quantile(np.array(0.5))  # the first is that of t
+        steps = self.steps_between(self.asked, float(typical) if typical > 0 else self.latest)
+        ladder, pairs = (probes.ladder, len(totals.tallies["probes"])) if probes else (None, 0)
+        bias = self._survival.bias(totals, ladder, steps.may_be_slow("survival")) if ladder else None
+        if bias is not None:
+            steps = steps.with_orders(
+                {name: Bias(*(part[k] for part in bias)) for k, name in enumerate(CURVES)}
+            )
+        curves, trust = self._survival.curves(totals, bias), Trust(self.paths, self._survival.t)
+        table = {"t": self._survival.t, "diverged": np.full(len(self._survival.t), diverged)}
+        for name, column in curves.items():
+            table |= column.columns(name)
+        doubts = [*trust.of_run(), *self._survival.doubts(totals, trust, self.is_random)]
+        if self.bias:
+            doubts += doubts_on_bias(curves, {"t": self._survival.t}, pairs, self.paths, steps)
+        found = Estimate(
+            {name: table[name][self._rows] for name in self.own_columns}, {"diverged": diverged}, doubts
+        )
+        found = found.beside(self._at_exit(totals, steps, ladder, pairs))
+        report = self.concluded(found, self.events(totals), self.step)
+        ends = totals.few["ends"]
+        samples = {"path": np.arange(len(ends))} | dict(
+            zip(("t", "s", *self.equation.variables), ends.T, strict=True)
+        )
+        return PassageResult({"passage": report.table, "samples": samples}, report.summary, report.notes)
+
+    def _at_exit(self, totals: Totals, steps: Steps, ladder: list[int] | None, pairs: int) -> Estimate:
+        """Return the numbers of the summary."""
+        survivors = int(totals.sums["exits"][-1])
+
+        def is_random(formula: Node) -> Any:
+            """Tell whether a mean without spread may hide a rare event. That of x is just on the wall."""
+            return np.array([self.is_random and any(part.op in JUMPS for part in walk(formula))])
+
+        derived = self._derived.results(
+            totals, Circumstances(self.t, Trust(self.paths), steps, ladder, is_random)
+        )
+        steps = steps.with_orders({name: one.bias for name, one in derived.items() if one.bias})
+        numbers = {name: one.points.column for name, one in derived.items()}
+        withheld = (
+            []
+            if totals.sums["diverged"]
+            else list(self._withheld(survivors, numbers[self._own["mean_time"]]))
+        )
+        lacking = {one.quantity for one in withheld if not one.quiet}
+        given = {name: column for name, column in numbers.items() if name not in lacking}
+        doubts = [*withheld, *(doubt for name in given for doubt in derived[name].diagnostics)]
+        doubts += doubts_on_bias(given, {}, pairs, self.paths, steps) if self.bias else []
+        summary: dict[str, Any] = {"observables": [*self.formulas, *self.derived], "survivors": survivors}
+        for name, column in numbers.items():
+            is_finite = np.isfinite(column.value[0] + (column.se[0] if self.paths > 1 else 0))
+            if name in given and not (is_finite or totals.sums["diverged"]):
+                doubts += as_gaps([f"{name} {NO_VALUE.format('')}"])
+            for part, values in zip(_PARTS[: 4 if self.bias else 2], column, strict=False):
+                summary[name + part] = float(values[0]) if name in given and is_finite else None
+        return Estimate({}, summary | steps.in_summary(), doubts)
+
+    def _withheld(self, survivors: int, mean: Biased) -> Iterator[Diagnostic]:
+        """Yield why the median or the mean time has no value, or a doubt on a mean that is cut short."""
+        left = f"{survivors:,} of {counted(self.paths, 'path')} had not left by t = {self.t[0]:g}"
+        unknown = [self._own["median"]] * (2 * survivors >= self.paths - 1 and survivors > 0)
+        name, lost = self._own["mean_time"], survivors / self.paths * self.t[0]
+        is_walled = np.isfinite(self.equation.walls.places).any(axis=1)
+        if self.clock.has_endless_traps and not self.equation.moves_in_t[is_walled].any():
+            reason = (
+                f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no "
+            )
+            yield Diagnostic(
+                f"{reason}value. Use the median, or another quantile of t.", quantity=name, kind=GAP
+            )
+        elif lost > mean.se[0]:
+            unknown.append(name)
+        elif survivors:
+            yield Diagnostic(left, _LATER, name, side=ABOVE, within=3 * lost, quiet=True)
+        if unknown:
+            yield from as_gaps([f"{listed(unknown)} cannot be given, since {left}. {_LATER}"])
+            yield from (Diagnostic(left, _LATER, one, withheld=True) for one in unknown)
