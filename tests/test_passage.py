@@ -187,3 +187,15 @@ def test_the_estimate_allows_for_a_heavy_tail():
 def test_a_sample_path_whose_clock_cannot_be_followed_is_refused():
     with pytest.raises(InputError, match="samples: 0"):
         tcsde.moments(INTERVAL, Stable(0.7), 1e15, 0.01, observables={"area": "integral(x)"})
+
+
+@pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
+@pytest.mark.parametrize("error", ["final", "uniform"])
+def test_a_path_keeps_its_noise_wherever_it_waits_or_moves(error):
+    """Each of the shards is a single block, in which no path waits. The noise is bridged from steps of 10."""
+    (run,) = experiment(
+        "study: convergence, equation: {drift: -x, diffusion: 1, x0: 0, absorbing: {x: [-1, 1]}}, "
+        "clock: {family: stable, alpha: 0.7}, horizon: 3, steps: [0.2, 0.1], reference_step: 0.01, "
+        f"paths: 600, error: {error}, observables: {{top: highest(x)}}"
+    ).runs
+    assert_same_results(run.study.run(), in_shards(run.study, range(100, 600, 100)))

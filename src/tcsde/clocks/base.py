@@ -24,6 +24,7 @@ from tcsde.validation.arguments import Floats, Ints, Mask, Seed
 Reader = Callable[[Floats, range, Ints], Floats]
 
 
+FURTHEST = 2.0**61  # steps
 OTHER_UNIT = "Use a smaller unit of time."
 _CLEAR_OF_FLOOR = 1e6  # a time this many times the smallest jump is not moved by those that count as 0
 
@@ -290,9 +291,12 @@ def above_zero(times: Floats) -> Floats:
 
 
 def on_grid(s: Floats, step: float) -> tuple[Ints, Floats]:
-    """Return (index, rest) with s = index * step + rest. Mere rounding, as in 0.3 / 0.1, leaves no rest."""
-    index = np.floor(s / step * (1 + 2e-12))
-    rest = s - index * step
+    """Return (index, rest) with s = index * step + rest. Mere rounding, as in 0.3 / 0.1, leaves no rest.
+
+    The index is at most about FURTHEST. Only a path that is absorbed on the way has a stop so far off.
+    """
+    index = np.floor(np.minimum(s, FURTHEST * step) / step * (1 + 2e-12))
+    rest = np.minimum(s, FURTHEST * step) - index * step
     return index.astype(np.int64), np.where(rest > 2e-12 * s, rest, 0.0)
 
 

@@ -14,7 +14,7 @@ from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.properties import cached_property
 from tcsde.native.signatures import Record
 from tcsde.schemes.base import Scheme
-from tcsde.solver import increments, levels, records, stops
+from tcsde.solver import increments, levels, parking, records, stops
 from tcsde.solver.drivers.base import Course, Level, Order
 from tcsde.solver.events import count_events
 from tcsde.solver.failures import Failure, explain
@@ -83,6 +83,9 @@ class Solver:
     def retires_paths(self) -> bool:
         return isinstance(self.hooks[-1], Retirement)
 
+    def _parks(self, run: Run) -> bool:
+        return self.retires_paths and run.driver.reads_clock_first
+
     def layout(self, *driver_rows: Table) -> Layout:
         """Return the layout of the core's table, each hook's, the noises' and the driver's, in that order."""
         tables = (CORE, *(hook.rows for hook in self.hooks), increments.ROWS, *driver_rows)
@@ -123,6 +126,7 @@ class Solver:
         own = [walk_batch, self._recording(run), self._following(run)]
         for hook in self.hooks:
             own += [*self._moments(hook, run), *hook.helpers(run)]
+        own += [parking.park, parking.resume] * self._parks(run)
         noises = increments.wanted(self.processes, run.driver.needs_bridges)
         return [*(kernels.Named(one) for one in own if one), *run.driver.wanted(), *noises]
 
@@ -198,6 +202,7 @@ class Solver:
                 reported=np.zeros((*shape[:2], own.reported.number)),
                 tracked=np.empty((*shape, own.tracked.number)),
             ),
+            parking=parking.new_parking(own, len(self.processes), self._parks(run)),
             drive=kernels.kernel(driver.drive).address,
             route=course.route.address,
             hooks=calls,

@@ -29,6 +29,7 @@ LEDGER_SIZE = SOONEST + 1
 # The moments at which hooks are called. A glance is a partial step whose end is not recorded.
 AT_START, BEFORE_STEP, AFTER_STEP, AFTER_PARTIAL_STEP, AFTER_GLANCE = range(5)
 MOMENTS, CALL_SIZE = 5, 4
+PARKED = 8 * LANES  # paths at most
 
 
 class Stepper(Record):
@@ -125,6 +126,17 @@ class Output(Record):
     tracked: Doubles  # (levels, paths, stops, rows)
 
 
+class Parking(Record):
+    """Here the last paths of thinned blocks wait for one another: see `parking`."""
+
+    park: int  # the addresses of its two kernels, or 0 if no path waits
+    resume: int
+    count: Integers  # (2,): how many wait, and at which step the last ones were resumed
+    size: int  # of one path's numbers
+    rows: Doubles  # (PARKED, size)
+    ledger: Integers  # the rows from PLACE to CURSOR, each of PARKED numbers. CURSOR has the step
+
+
 class Walk(Record):
     stepper: Stepper
     batch: Batch
@@ -132,6 +144,7 @@ class Walk(Record):
     stops: Stops
     levels: Levels
     out: Output
+    parking: Parking
     drive: int  # the address of the driver's kernel
     route: int  # and of its own record
     # For each level and moment, a list of calls that ends with a 0. A call is the addresses of a hook's

@@ -16,6 +16,7 @@ from tcsde.solver.records import (
     NEEDS_FALLBACK,
     NEVER,
     OWNER,
+    PARKED,
     PATH,
     PLACE,
     RAISED,
@@ -40,6 +41,7 @@ from tcsde.solver.state import (
 )
 
 _REPORT_EVERY = 128  # steps
+_THIN = LANES // 2  # lanes
 
 
 @inline
@@ -56,10 +58,17 @@ def advance(stepper: Stepper, w: Doubles, dB: Doubles, lanes: int, nominal: floa
 @scalar
 def walk_batch(walk: Walk) -> int:
     """Kernel: take a batch of paths through all their stops, in blocks of LANES."""
-    for first in range(0, walk.batch.paths, LANES):
-        lanes = least(LANES, walk.batch.paths - first)
-        _begin(walk, first, lanes)
-        outcome = _walk_block(walk, lanes)
+    parking, first = walk.parking, 0
+    while first < walk.batch.paths or parking.count[0]:
+        if first < walk.batch.paths and parking.count[0] <= PARKED - LANES:
+            lanes, step = least(LANES, walk.batch.paths - first), 0
+            _begin(walk, first, lanes)
+            first, outcome = first + lanes, _at_all_levels(walk, AT_START, walk.levels.dB, step, lanes)
+        else:
+            lanes, outcome = call(parking.resume, walk), FINISHED
+            step = parking.count[1]
+        has_company = parking.park != 0 and (first < walk.batch.paths or parking.count[0] > 0)
+        outcome = outcome or _walk_block(walk, step, lanes, _next_halt(step) if has_company else NEVER)
         if outcome > BLOCK_DONE:
             return outcome
         if not carry_on(walk.batch.control, 0):
@@ -68,9 +77,14 @@ def walk_batch(walk: Walk) -> int:
 
 
 @inline
-def _walk_block(walk: Walk, lanes: int) -> int:
-    levels, step, unreported = walk.levels, 0, 0
-    outcome = _at_all_levels(walk, AT_START, levels.dB, step, lanes)
+def _next_halt(step: int) -> int:
+    """Return the next step at which a thin block is parked: 32, 48, 64, 96, 128 and so on."""
+    return most(32, step + (step & -step) // (1 if step & (step - 1) else 2))
+
+
+@inline
+def _walk_block(walk: Walk, step: int, lanes: int, halt: int) -> int:
+    levels, unreported, outcome = walk.levels, 0, FINISHED
     while outcome == FINISHED:
         dB = offset(walk.noises.memory, call(walk.drive, walk.route, walk, step, lanes))
         if (step + 1) & walk.idle_before == 0:
@@ -89,6 +103,11 @@ def _walk_block(walk: Walk, lanes: int) -> int:
         if outcome == FINISHED and levels.follow:
             outcome = call(levels.follow, walk, dB, step, lanes)
         step, unreported = step + 1, unreported + lanes
+        if step == halt and outcome == FINISHED:
+            halt = _next_halt(halt)
+            if lanes <= _THIN:
+                call(walk.parking.park, walk, step, lanes)
+                outcome = BLOCK_DONE
         if outcome != FINISHED or step % _REPORT_EVERY == 0:
             if not carry_on(walk.batch.control, unreported):
                 break
@@ -141,7 +160,7 @@ def _begin(walk: Walk, first: int, lanes: int) -> None:
         batch.ledger[PLACE + j], batch.ledger[STOP + j] = first + j, 0
         batch.ledger[OWNER + j] = owner = batch.numbers[first + j] - batch.first
         batch.ledger[DUE + j] = walk.stops.step[owner * walk.stops.number]
-    _find_soonest(walk, lanes)
+    find_soonest(walk, lanes)
 
 
 @inline
@@ -157,7 +176,7 @@ def _retire(walk: Walk, lanes: int) -> int:
             lanes -= 1
             if j < lanes:
                 _move(walk, lanes, j)
-    _find_soonest(walk, lanes)
+    find_soonest(walk, lanes)
     return lanes
 
 
@@ -169,17 +188,25 @@ def _move(walk: Walk, source: int, target: int) -> None:
         ledger[at + target] = ledger[at + source]
     for at in range(0, noises.m * NOISE_STRIDE, LANES):
         noises.memory[at + target] = noises.memory[at + source]
+    if target == 0:
+        share_increment(walk, source)
     for level in range(walk.levels.number):
         w = workspace(walk, level)
-        if target == 0 and not walk.stepper.own_increments:  # that lane holds the increment of all
-            for at in range(row(T_OLD, 0), row(PHYSICAL_STEPS, 0) + LANES, LANES):
-                w[at + source] = w[at]
         for k in range(carried.number):
             w[carried.places[k] + target] = w[carried.places[k] + source]
 
 
 @inline
-def _find_soonest(walk: Walk, lanes: int) -> None:
+def share_increment(walk: Walk, j: int) -> None:
+    """Give lane j a copy of the increment that all lanes share, if they do, so that it can become lane 0."""
+    for level in range(0 if walk.stepper.own_increments else walk.levels.number):
+        w = workspace(walk, level)
+        for at in range(row(T_OLD, 0), row(PHYSICAL_STEPS, 0) + LANES, LANES):
+            w[at + j] = w[at]
+
+
+@inline
+def find_soonest(walk: Walk, lanes: int) -> None:
     step = NEVER
     for j in range(lanes):
         step = least(step, walk.batch.ledger[DUE + j])

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tcsde.clocks.base import on_grid
+from tcsde.clocks.base import FURTHEST, on_grid
 from tcsde.clocks.sampling.grid import follow, kernels_of
 from tcsde.clocks.sampling.traps import Traps
 from tcsde.native.kernels import Named, kernel
@@ -21,7 +21,6 @@ from tcsde.solver.state import STEPS, Increment, padded, row, set_increment
 from tcsde.validation.arguments import Floats, Ints
 
 _SORTED_RUN = 4096  # paths, whose stops and results then stay in the cache
-_FURTHEST = 2.0**61  # steps. Only a path that is absorbed on the way gets to a stop beyond them
 
 
 class _Route(Record):
@@ -119,7 +118,7 @@ class Operational(Driver):
         clock = (
             self.read_clock(order.paths, order.seed, order.control) if order.clock is None else order.clock
         )
-        index, rest = on_grid(np.minimum(clock, _FURTHEST * self.step), self.step)
+        index, rest = on_grid(clock, self.step)
         can_skip = not self.exact and all(level.ratio % self.noise_ratio == 0 for level in order.levels)
         stride = self.noise_ratio if can_skip else 1
         h, ratio = stride * self.step, self.noise_ratio // stride
@@ -144,9 +143,9 @@ class Operational(Driver):
         if level.ends_in_s:
             return course.clock
         on_its_grid = np.floor(course.step / (level.ratio / course.stride)) * level.step
-        is_near = course.clock[:, -1].max() < _FURTHEST * self.step
+        is_near = course.clock[:, -1].max() < FURTHEST * self.step
         return (
             on_its_grid
             if is_near
-            else np.where(course.clock < _FURTHEST * self.step, on_its_grid, course.clock)
+            else np.where(course.clock < FURTHEST * self.step, on_its_grid, course.clock)
         )
