@@ -274,9 +274,9 @@ class SDE:
         for call in (part for formula in formulas for part in special_parts(formula)):
             if varying := sorted(names_in(call) - set(self.parameters)):
                 raise InputError(
-                    f"{call.op}(...) cannot go into a coefficient or a wall with {varying[0]} in it, since it has no "
-                    f"compiled form. Here it takes numbers and parameters only. An observable or a theory "
-                    f"may use it freely."
+                    f"{call.op}(...) cannot go into a coefficient or a wall with {varying[0]} in it, since "
+                    "it has no compiled form. Here it takes numbers and parameters only. An observable or a "
+                    "theory may use it freely."
                 )
             values[call] = float(evaluate(call, self.parameters))
             if not np.isfinite(values[call]):

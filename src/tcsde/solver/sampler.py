@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tcsde.clocks.base import Clock
+from tcsde.clocks.base import Clock, on_grid
 from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
@@ -55,10 +55,21 @@ def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping, track
         if functionals.has_traps and not clock.is_steady:
             common["clock"] = replace(clock, sampling="grid")
         return Physical(**common)
-    if sde.uses_physical_time or tracking.needs_physical_time(clock, times):
+    needs_t = tracking.needs_physical_time(clock, times) and not _takes_s_for_t(
+        sde, clock, common["times"], stepping, tracking
+    )
+    if sde.uses_physical_time or needs_t:
         return Subordinated(**common, physical_step=stepping.physical_step, lands_in_t=functionals.run_in_t)
     all_bridge = all(process.sampling().bridge for process in sde.processes)
     return Operational(**common, noise_ratio=stepping.common_ratio if all_bridge else 1)
+
+
+def _takes_s_for_t(sde: SDE, clock: Clock, times: Floats, stepping: Stepping, tracking: Tracking) -> bool:
+    """Tell whether s is t on every path for as long as the study follows it, so that D need not be drawn."""
+    lands = stepping.exact or not on_grid(times, stepping.step)[1].any()
+    outlives_s = not tracking.ends_at_exit and (sde.walls.absorb or sde.hooks)
+    is_plain = clock.is_steady and clock.has_exact("times") and stepping.physical_step == math.inf
+    return is_plain and lands and not outlives_s
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tcsde.validation.arguments import Floats, Ints
 
 _FEWEST_GROUPS = 32
-_PENDING = 8192  # values that wait to be counted together
+PENDING = 16_384  # values that wait to be counted together
 
 
 def group_size(paths: int) -> int:
@@ -79,14 +79,14 @@ class Sketch:
     def __init__(self, paths: range, most: int, is_grouped: bool, columns: Sequence[Values | Bins]) -> None:
         self.paths, self.most, self.is_grouped = paths, most, is_grouped
         self._parts: list[list[tuple[range, Values | Bins]]] = [[(paths, column)] for column in columns]
-        self._count(_PENDING)
+        self._count(PENDING)
 
     def extend(self, other: "Sketch") -> None:
         """Take in the sketch of the next range of paths."""
         self.paths = range(self.paths.start, other.paths.stop)
         for own, more in zip(self._parts, other._parts, strict=True):
             own += more
-        self._count(_PENDING)
+        self._count(PENDING)
 
     @property
     def columns(self) -> list[Bins]:

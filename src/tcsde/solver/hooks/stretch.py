@@ -32,13 +32,13 @@ class Stretch:
         self._specials = {part: sympy.Float(value) for part, value in specials.items()}
         t_old, s_old, *states = map(lane.read, places)
         stopped, s_exit, t_exit = (lane.read(row(own, 0)) for own in (STOPPED, STOPPED_S, STOPPED_T))
-        x, t, s = list(self._sde.x), sympy.S.Zero, self._sde.s
+        x, t, s = list(self._sde.x), self._sde.s, self._sde.s  # lanes that share s need t only if it is s
         if lane.own_increments:  # a lane that was not due may stand behind a stop
             moved = lane.read(row(DS, 0)) + (self._sde.t - lane.read(row(T_OLD, 0)))
             x = [Where(moved, new, old) for new, old in zip(x, states[:d], strict=True)]
             t, s = _max(self._sde.t, t_old), _max(s, s_old)
         if ends_at_exit:
-            t, s = Where(stopped, t_exit, t), Where(stopped, s_exit, s)
+            t, s = Where(stopped, t_exit if lane.own_increments else s_exit, t), Where(stopped, s_exit, s)
         self._old, self._new, self._start = [s_old, *states[:d]], [s, *x], [0, *states[d:]]
         self._t_old, self._dt, self._stopped = t_old, t - t_old, stopped
         self._ds = _max(Where(stopped, s_exit, s) - s_old, 0)  # for which the noise has acted

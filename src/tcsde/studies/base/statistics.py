@@ -9,6 +9,7 @@ from tcsde.formulas.calls import FUNCTIONALS, STATISTICS
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, outermost, substitute
 from tcsde.messages.errors import InputError, under
 from tcsde.statistics.ingredients import FINE_BINS, GROUPED_BINS, Ingredients
+from tcsde.statistics.sketch import PENDING
 from tcsde.statistics.tally import FEWEST_GROUPS
 from tcsde.studies.base.formulas import Formulas, checked_title, free_names, meanings_of
 from tcsde.validation import arguments, limits
@@ -65,5 +66,5 @@ def _checked(sde: SDE, node: Node, shared: set[str]) -> Node:
 
 def numbers_kept(ingredients: Ingredients, times: int) -> int:
     """Return about how many numbers these ingredients need in memory at most, with their probes'."""
-    for_a_sketch = 5 * FINE_BINS + 4 * 64 * GROUPED_BINS + 5 * 8192
+    for_a_sketch = 5 * FINE_BINS + 4 * 64 * GROUPED_BINS + 5 * PENDING
     return times * (64 * FEWEST_GROUPS * len(ingredients.averaged) + for_a_sketch * len(ingredients.ranked))
