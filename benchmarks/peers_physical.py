@@ -26,7 +26,7 @@ def _root(known: float, ds: float, force: float, loss: float) -> float:
 
 
 @fast
-def _stable(random: Any) -> float:
+def stable(random: Any) -> float:
     """Kanter's formula."""
     u, w = math.pi * random.random(), random.standard_exponential()
     sine = math.sin(u)
@@ -57,7 +57,7 @@ def _in_s(h: float, horizon: float, random: Any, forced: bool, damping: float) -
     for p in range(PATHS):
         x, t, tau, point = 1.0, 0.0, 0.0, h
         while True:
-            tau += scale * _stable(random)
+            tau += scale * stable(random)
             while damping and point < min(tau, horizon + h / 2):
                 x, t, point = _root(x, 0.0, 0.0, damping * (point - t)), point, point + h
             if tau > horizon:
