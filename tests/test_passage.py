@@ -198,4 +198,4 @@ def test_a_path_keeps_its_noise_wherever_it_waits_or_moves(error):
         "clock: {family: stable, alpha: 0.7}, horizon: 3, steps: [0.2, 0.1], reference_step: 0.01, "
         f"paths: 600, error: {error}, observables: {{top: highest(x)}}"
     ).runs
-    assert_same_results(run.study.run(), in_shards(run.study, range(100, 600, 100)))
+    assert_same_results(in_shards(run.study, []), in_shards(run.study, range(100, 600, 100)))
