@@ -135,6 +135,12 @@ class Sampler:
 
     def _observed(self, walked: Sample, paths: range, level: Level, control: Ints) -> Sample:
         tracking, driver = self._tracking, self._driver
+        has_stopped = walked.reported["stopped"][: max(0, tracking.followed - paths.start)] > 0
+        if (
+            has_stopped.any()
+            and (s := driver.follow(paths[: len(has_stopped)], self._seed, level, control)) is not None
+        ):
+            walked.s[np.flatnonzero(has_stopped)] = s[has_stopped]
         if tracking.functionals.has_traps:
             traps = zip(TRAP.values(), driver.traps(paths, self._seed, level, control), strict=True)
             walked = replace(walked, tracked={**walked.tracked, **dict(traps)})
@@ -232,14 +238,15 @@ class Sampler:
     @property
     def work(self) -> float:
         """The mean path at the finest level costs about as much as this many steps of the paper's method."""
-        is_followed = self._tracking.followed == EVERY_PATH and not self._driver.reads_clock_first
-        return self._driver.work_of(1.0 if is_followed else self.share_of_steps) + self._starts.steps
+        return (
+            self._driver.work_of(self.share_of_steps, self._tracking.followed == EVERY_PATH)
+            + self._starts.steps
+        )
 
     @property
     def longest_work(self) -> float:
         """This is the same for the costliest paths: those whose clock is followed after they are absorbed."""
-        is_followed = self._tracking.followed and not self._driver.reads_clock_first
-        return self._driver.work if is_followed else self.work
+        return self._driver.work_of(self.share_of_steps, self._tracking.followed > 0) + self._starts.steps
 
     @cached_property
     def share_of_steps(self) -> float:

@@ -68,6 +68,9 @@ class Driver(ABC):
     rows: ClassVar[Table] = Table()
     steps_in_s: ClassVar[bool] = True
     reads_clock_first: ClassVar[bool] = False  # if so, all paths take the same increments of s
+    steps_to_follow: ClassVar[bool] = (
+        False  # whether an absorbed path's s is known only if it goes on stepping
+    )
 
     clock: Clock
     times: Floats  # increasing
@@ -138,9 +141,13 @@ class Driver(ABC):
         """Return how many steps a path has behind it at these times."""
         return s / self.step + t / self.physical_step
 
-    def work_of(self, share: float) -> float:
-        """Return the `work` of a path that is absorbed after this share of its steps."""
-        return share * self.work
+    def work_of(self, share: float, is_followed: bool) -> float:
+        """Return the `work` of a path that is absorbed after this share of its steps, and whose s may go on."""
+        return self.work * (1.0 if is_followed else share)
+
+    def follow(self, paths: range, seed: int, level: Level, control: Ints) -> Floats | None:
+        """Return the s of `reached` from the clock alone, if the walk does not give it for absorbed paths."""
+        return None
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
         """Return the level whose steps are so many times the driver's."""

@@ -74,9 +74,9 @@ class Operational(Driver):
 
     @property
     def work(self) -> float:
-        return self.work_of(1.0)
+        return self.work_of(1.0, True)
 
-    def work_of(self, share: float) -> float:
+    def work_of(self, share: float, is_followed: bool) -> float:
         return share * self.steps + self.clock.work(self.times, self.clock_step)
 
     @property

@@ -108,6 +108,7 @@ class Physical(Driver):
     drive = staticmethod(_drive)
     rows = _ROWS
     steps_in_s = False
+    steps_to_follow = True
 
     def wanted(self) -> list[Named]:
         if self.is_gridded:

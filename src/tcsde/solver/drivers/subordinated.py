@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.grid import (
     CHUNK,
+    GridSampler,
     Source,
     kernels_of,
     load,
@@ -26,7 +28,7 @@ from tcsde.native.language import LANES, Doubles, disjoint, inline, offset, rout
 from tcsde.native.signatures import Record
 from tcsde.native.vecmath import least
 from tcsde.solver import increments
-from tcsde.solver.drivers.base import Course, Driver, Order
+from tcsde.solver.drivers.base import Course, Driver, Level, Order
 from tcsde.solver.increments import RESULT, along_a_path
 from tcsde.solver.records import CURSOR, PLACE, STOP, Walk
 from tcsde.solver.state import (
@@ -41,6 +43,7 @@ from tcsde.solver.state import (
     set_increment,
 )
 from tcsde.solver.stops import SAME_TIME, mark
+from tcsde.validation.arguments import Floats, Ints
 
 _ROWS = Table()
 _TAU = _ROWS.scratch("tau")  # where D stands at the end of the coming step in s
@@ -203,6 +206,24 @@ class Subordinated(Driver):
     def work(self) -> float:
         last = float(self.times[-1])
         return _STEP_COST * (self.steps + len(self.times)) + self.clock.grid_work(last, self.cell)
+
+    def work_of(self, share: float, is_followed: bool) -> float:
+        rereads = is_followed and share < 1 and not self._steady
+        return share * self.work + (
+            self.clock.grid_work(float(self.times[-1]), self.cell) if rereads else 0.0
+        )
+
+    def follow(self, paths: range, seed: int, level: Level, control: Ints) -> Floats:
+        if self._steady:
+            s = np.tile(self.times, (len(paths), 1))
+        else:
+            s = (
+                GridSampler(self.clock.increments(self.cell), seed).passage(self.times, paths, control)
+                * self.cell
+            )
+        if not level.ends_in_s:
+            return on_grid(s, level.step)[0] * level.step
+        return s + (self.centred and not self._steady) * self.cell / 2 * (self.times > 0)
 
     def course(self, order: Order) -> Course:
         lane_size = _TAPE + (1 + order.noises) * _ROOM

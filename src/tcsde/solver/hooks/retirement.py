@@ -65,4 +65,4 @@ class Retirement(Hook):
         return Kernels(before_step=_retire, every=_LOOK_EVERY)
 
     def settings(self, run: Run) -> Record:
-        return _Settings(0 if run.driver.reads_clock_first else run.followed, self._goes_on_in_t)
+        return _Settings(run.followed * run.driver.steps_to_follow, self._goes_on_in_t)

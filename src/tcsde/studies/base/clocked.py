@@ -117,7 +117,7 @@ class Clocked(Study):
     def _limit_steps(self) -> None:
         """Refuse too many steps of the dt term, and of a path whose clock is followed."""
         sampler, step = self.sampler, self._stepping.physical_step
-        steps = self.furthest / step * (1.0 if self.followed == EVERY_PATH else sampler.share_of_steps)
+        steps = self.furthest / step * sampler.share_of_steps
         remedy = "Use a larger physical_step or an earlier time"
         limits.PATH_STEPS.enforce(steps, remedy, "physical_step")
         limits.TOTAL_STEPS.enforce(steps * arguments.whole(self.paths, "paths"), remedy, "physical_step")
