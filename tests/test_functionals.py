@@ -168,6 +168,25 @@ def test_a_clock_with_a_drift_is_moving_for_a_share_of_the_time():
     assert means(FREE, Identity(), 1, 0.1, 30, observables).moving[0] == 1
 
 
+@pytest.mark.parametrize("way", WAYS[:2], ids=str)
+def test_the_trap_can_be_integrated_and_has_a_longest(way):
+    """At alpha = 1/2 the traps are the excursions of Brownian motion, whose longest is known."""
+    observables = {"area": "integral(trap_age)", "longest": "highest(trap_age)", "age": "trap_age"}
+    _, found = on_each_path(FREE, Stable(0.5), [0.3, 1], 0.002, 5000, observables, **way)
+    assert_mean(found["area"], [0.25 * 0.3**2, 0.25])
+    assert_mean(found["longest"], [0.3 * 0.626508, 0.626508])  # Pitman and Yor (1997)
+    assert (found["longest"] >= found["age"] - 1e-12).all()
+
+
+def test_the_time_spent_moving_is_the_clocks_drift_times_s():
+    observables = {"moving": "integral(trap_age == 0)"}
+    sample, found = on_each_path(FREE, Bernstein("2*r + r^0.33"), [3], 0.002, 300, observables)
+    np.testing.assert_allclose(found["moving"], 2 * sample.s, atol=0.03)
+    assert means(FREE, Identity(), 3, 0.1, 30, observables).moving[0] == pytest.approx(3)
+    with pytest.raises(InputError, match="Use operational stepping"):
+        means(FREE, Stable(0.5), 1, 0.1, 30, observables, stepping="physical")
+
+
 def test_the_bias_of_a_trap_on_a_grid_is_measured():
     row = means(FREE, Stable(0.7, sampling="grid"), 1, 0.1, 40_000, {"age": "trap_age"}, bias=True).iloc[0]
     assert row.age_bias > 5 * row.age_se
@@ -210,7 +229,7 @@ def test_new_names_yield_to_the_users():
         ("at(x)", r"at\(formula, time\)"),
         ("at(x, 1e250)", "latest physical time"),
         ("integral(at(x, t/2))", "only the time 0"),
-        ("highest(trap_age)", "trap_age cannot stand inside highest"),
+        ("highest(trap_left)", "trap_left cannot stand inside highest"),
         ("integral(gamma(x))", "no compiled form"),
         ("mean(x)", "only in `statistics`"),
         (" + ".join(f"highest(x + {k})" for k in range(65)), "integrals and extremes is 65"),

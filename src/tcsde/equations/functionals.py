@@ -27,10 +27,10 @@ def require_possible(sde: SDE, formula: Node) -> None:
         if part.op == "at":
             _require_plain_time(sde, part.args[1])
     for call in outermost(formula, RUNNING):
-        for name in (name for name, node in TRAP.items() if node.value in names_in(call)):
+        if TRAP["trap_left"].value in names_in(call):
             raise InputError(
-                f"{name} cannot stand inside {call.op}(...), since the solver does not locate every trap on "
-                "its way. Use it outside, or inside at(...)."
+                f"trap_left cannot stand inside {call.op}(...), since the solver does not look ahead. Use "
+                "trap_age there, as in highest(trap_age), and trap_left outside."
             )
         if any(part.op == "at" and part.args[1] != ZERO for part in walk(call)):
             raise InputError(
@@ -79,13 +79,18 @@ def without_history(formula: Node) -> Node:
 def _degree_in_t(node: Node) -> float:
     """Return the degree of a formula as a polynomial in t while the path stands still, or else inf."""
     if node.op == "at" or not node.args:
-        return float(node.op == "name" and node.value == "t")
+        return float(node == TRAP["trap_age"] or (node.op == "name" and node.value == "t"))
     degrees = list(map(_degree_in_t, node.args))
     if node.op in ("sum", "negate"):
         return max(degrees)
     if node.op in ("product", "integral"):
         return sum(degrees) + (node.op == "integral")
     return math.inf if any(degrees) else 0.0
+
+
+def _reads_trap(part: Node) -> bool:
+    """Tell whether a part asks for the trap at one of the times, outside any integral or extreme."""
+    return any(map(_reads_trap, parts_of(part.args[0]))) if part.op == "at" else part in TRAP.values()
 
 
 class Functionals:
@@ -97,7 +102,7 @@ class Functionals:
         inside = [inner for part in self.parts for inner in reversed(walk(part))]
         self.running = list(dict.fromkeys(one for one in inside if one.op in RUNNING))  # the inner ones first
         self.has_other_times = any(part.op == "at" for part in self.parts)
-        self.has_traps = any(one in TRAP.values() for one in inside)
+        self.has_traps = any(map(_reads_trap, self.parts))
         limits.FUNCTIONALS.enforce(len(self.running), "Use fewer, or several experiments", "observables")
 
     def __bool__(self) -> bool:
@@ -114,8 +119,12 @@ class Functionals:
         return any(_degree_in_t(call.args[0]) > 1 for call in self.running)
 
     @property
-    def run_in_s(self) -> bool:
-        return any("s" in names_in(call) for call in self.running)
+    def run_over_traps(self) -> bool:
+        return any(TRAP["trap_age"].value in names_in(call) for call in self.running)
+
+    @property
+    def run_on_the_clock(self) -> bool:
+        return self.run_over_traps or any("s" in names_in(call) for call in self.running)
 
     def time_of(self, call: Node, t: Floats) -> Floats:
         """Return the times that a call of `at` reads, when it is itself taken at the times t."""

@@ -142,7 +142,7 @@ class Driver(ABC):
         return s / self.step + t / self.physical_step
 
     def work_of(self, share: float, is_followed: bool) -> float:
-        """Return the `work` of a path that is absorbed after this share of its steps, and whose s may go on."""
+        """Return the `work` of a path that is absorbed after this share of its steps. Its s may go on."""
         return self.work * (1.0 if is_followed else share)
 
     def follow(self, paths: range, seed: int, level: Level, control: Ints) -> Floats | None:

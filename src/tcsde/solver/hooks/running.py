@@ -6,6 +6,9 @@ wall, a stop inside a step cuts it in two, so no integral of a positive formula 
 The stretch's physical time is spent at the anchor with some weight, and otherwise at the new point. Where the
 steps in t are short, the weight is 1/2, which is the trapezoidal rule. Elsewhere that time is mostly one
 trap, which must be spent at one point: the anchor after a whole step, and the new point after a partial one.
+
+Likewise, `trap_age` is here the time since the last whole step in s, less what D gains by its drift in a
+step.
 """
 
 import math
@@ -19,22 +22,24 @@ from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.functionals import Functionals
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, evaluate, special_parts
-from tcsde.native.language import LANES, Doubles, offset, scalar
+from tcsde.native.language import LANES, Doubles, inline, offset, scalar
 from tcsde.native.signatures import Record
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.extremes import variable_of
 from tcsde.solver.records import BRANCHED, FINISHED, Place, Walk, run_program, workspace
 from tcsde.solver.state import X_NEW, Table, row
 
-# The table's rows are these two, then the anchor and the start of each variable, and then the values.
-SEEN_T, SEEN_S, ANCHOR = range(3)
+# The table's rows are these three, then the anchor and the start of each variable, and then the values.
+LAST_MOVE, SEEN_T, SEEN_S, ANCHOR = range(4)
+# The program's numbers are these two, and then the bounds of each formula between the walls.
+IS_WHOLE, CREEP, BOUNDS = range(3)
 
 
 @cache
 def _table(d: int, count: int) -> Table:
     table = Table()
     states = [f"{name}{i}" for name in ("anchor", "start") for i in range(d)]
-    for name in ("seen_t", "seen_s", *states, *(f"running{k}" for k in range(count))):
+    for name in ("last_move", "seen_t", "seen_s", *states, *(f"running{k}" for k in range(count))):
         table.persistent(name)
     return table
 
@@ -42,8 +47,16 @@ def _table(d: int, count: int) -> Table:
 class _Settings(Record):
     count: int
     before_start: Doubles  # (count,): the value of each over no time at all
-    ranges: Doubles  # (count, 2): the bounds of each formula between the walls
+    numbers: Doubles
+    drift: float  # of D, for each unit of s
     weight: float  # of the anchor, after a whole step
+
+
+@inline
+def _run(settings: _Settings, walk: Walk, at: Place, lanes: int, is_whole: bool) -> None:
+    numbers = settings.numbers
+    numbers[IS_WHOLE], numbers[CREEP] = is_whole, settings.drift * walk.levels.step[at.level]
+    run_program(walk, at, 0, numbers, lanes, settings.weight if is_whole else 1.0 - settings.weight)
 
 
 @scalar
@@ -54,12 +67,12 @@ def _begin(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, l
             at.own[row(ANCHOR + i, 0) + j] = at.own[row(ANCHOR + d + i, 0) + j] = at.w[row(X_NEW, i) + j]
         for k in range(settings.count):
             at.own[row(ANCHOR + 2 * d + k, 0) + j] = settings.before_start[k]
-    run_program(walk, at, 0, settings.ranges, lanes, settings.weight)
+    _run(settings, walk, at, lanes, False)
     return FINISHED
 
 
 def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    run_program(walk, at, 0, settings.ranges, lanes, settings.weight)
+    _run(settings, walk, at, lanes, True)
     return FINISHED
 
 
@@ -68,7 +81,7 @@ def _after_partial_step(
     settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
 ) -> int:
     if not at.is_glance:
-        run_program(walk, at, 0, settings.ranges, lanes, 1.0 - settings.weight)
+        _run(settings, walk, at, lanes, False)
         on_grid = offset(workspace(walk, at.level), at.rows)
         for place in range(0, row(ANCHOR + 2 * walk.stepper.d + settings.count, 0), LANES):
             for c in range(lanes):
@@ -88,18 +101,23 @@ class Running(Hook):
         self.ranges = np.array([range_of(sde, call.args[0]) for call in self.calls])
         specials = (part for call in self.calls for part in special_parts(call))
         self.specials = {part: float(evaluate(part, sde.parameters)) for part in specials}
+        self._over_traps = functionals.run_over_traps
         self.structure = repr((self.calls, ends_at_exit, self.specials))
         if not ends_at_exit:
             self.changes_at_rest = functionals.run_in_t
-            self.needs_every_step = functionals.run_in_s or functionals.need_grid_in_t
+            self.needs_every_step = functionals.run_on_the_clock or functionals.need_grid_in_t
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
 
     def settings(self, run: Run) -> Record:
         empty = {"integral": 0.0, "highest": -math.inf, "lowest": math.inf}
-        before_start = np.array([empty[call.op] for call in self.calls])
-        return _Settings(len(self.calls), before_start, self.ranges, 0.5 if run.driver.is_short_in_t else 1.0)
+        before_start, driver, drift = np.array([empty[call.op] for call in self.calls]), run.driver, math.inf
+        if self._over_traps and not driver.clock.is_steady:
+            law = driver.clock.increments(driver.cell)
+            drift = law.drift * law.pieces / driver.cell
+        numbers = np.append(np.zeros(BOUNDS), self.ranges)
+        return _Settings(len(self.calls), before_start, numbers, drift, 0.5 if driver.is_short_in_t else 1.0)
 
     def tracked(self, start: int) -> Mapping[Node, int]:
         return {call: start + row(self._first + k, 0) for k, call in enumerate(self.calls)}
@@ -109,11 +127,13 @@ class Running(Hook):
 
         places = [start + row(number, 0) for number in range(self._first)]
         stretch = Stretch(lane, places, self.specials, self.ends_at_exit)
+        if self._over_traps:
+            stretch.keep_trap(lane.number(IS_WHOLE), lane.number(CREEP))
         for k, (call, place) in enumerate(self.tracked(start).items()):
             if call.op == "integral":
                 stretch.integrate(call, place)
             else:
                 stretch.find_extreme(
-                    call, place, self.draws[call], lane.number(2 * k), lane.number(2 * k + 1)
+                    call, place, self.draws[call], *(lane.number(BOUNDS + 2 * k + side) for side in (0, 1))
                 )
         return stretch.rows

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy
 
-from tcsde.equations.functionals import parts_of
+from tcsde.equations.functionals import TRAP, parts_of
 from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.expressions import Expression, Where, function
 from tcsde.formulas.tree import ZERO, Node
@@ -23,14 +23,14 @@ class _Point(NamedTuple):
 
 
 class Stretch:
-    """`rows` has what is to be written. `places` are those of the anchor's t, s and x, and of the start."""
+    """`rows` has what is to be written. `places` are those of the table, up to the functionals' own."""
 
     def __init__(
         self, lane: Lane, places: Sequence[int], specials: Mapping[Node, float], ends_at_exit: bool
     ) -> None:
         self._lane, self._sde, d = lane, lane.sde, len(lane.sde.x)
         self._specials = {part: sympy.Float(value) for part, value in specials.items()}
-        t_old, s_old, *states = map(lane.read, places)
+        self._last_move, (t_old, s_old, *states) = places[0], map(lane.read, places[1:])
         stopped, s_exit, t_exit = (lane.read(row(own, 0)) for own in (STOPPED, STOPPED_S, STOPPED_T))
         x, t, s = list(self._sde.x), self._sde.s, self._sde.s  # lanes that share s need t only if it is s
         if lane.own_increments:  # a lane that was not due may stand behind a stop
@@ -43,7 +43,14 @@ class Stretch:
         self._t_old, self._dt, self._stopped = t_old, t - t_old, stopped
         self._ds = _max(Where(stopped, s_exit, s) - s_old, 0)  # for which the noise has acted
         self._values: dict[Node, tuple[Expression, Expression]] = {}  # before the stretch, and after it
-        self.rows = dict(zip(places, [t, *self._new], strict=False))
+        self.rows = dict(zip(places[1:], [t, *self._new], strict=False))
+
+    def keep_trap(self, is_whole: Expression, creep: Expression) -> None:
+        """Keep the time at which the last whole step in s ended. A trap begins once D has crept on."""
+        lane, last_move = self._lane, self._lane.read(self._last_move)
+        has_moved = is_whole * (lane.read(row(DS, 0)) if lane.own_increments else 0)
+        self.rows[self._last_move] = Where(has_moved, self._t_old + self._dt, last_move)
+        self._trap_begins = last_move + creep
 
     def integrate(self, call: Node, place: int) -> None:
         old, new = (self._at(call.args[0], _Point(is_new, sympy.S.Half)) for is_new in (False, True))
@@ -90,6 +97,8 @@ class Stretch:
             return (
                 0 if point is None else self._stopped if point.is_new else Where(self._ds, 0, self._stopped)
             )
+        if part == TRAP["trap_age"]:
+            return 0 if point is None else _max(self._t_old + point.share * self._dt - self._trap_begins, 0)
         if part.op == "at" or point is None:
             formula = ZERO if part.op == "integral" else part.args[0]
             return self._placed(self._free(formula), formula, None)

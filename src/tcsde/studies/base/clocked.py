@@ -60,6 +60,11 @@ class Clocked(Study):
         arguments.choice(self.stepping, "stepping", ("operational", "physical"))
         arguments.choice(self.endpoint, "endpoint", ("grid", "exact"))
         self.functionals = Functionals(self.path_formulas, self.equation.parameters)
+        if self.physical_stepping and self.functionals.run_over_traps:
+            raise InputError(
+                "inside an integral or an extreme, trap_age needs steps in s. Use operational stepping.",
+                "stepping",
+            )
         self.tracking = Tracking(self.functionals, self.followed, self.ends_at_exit)
         needed = self.functionals.needed(times)
         self._out_of_range, self.distinct, self.furthest = self.clock.out_of_range(needed), times, needed[-1]
