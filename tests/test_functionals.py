@@ -87,6 +87,7 @@ def test_each_path_is_consistent_with_itself_and_its_walls(way, clock, step, tim
     x, gaps = sample.x[..., 0], np.diff(times)
     np.testing.assert_allclose(found["one"] - times, 0, atol=1e-11)
     for name in ("above", "lived"):
+        assert (found[name] <= times).all()
         assert (abs(np.diff(found[name]) - gaps / 2) <= gaps / 2 + 1e-11).all()
     assert ((np.diff(found["top"]) >= 0) & (np.diff(found["bottom"]) <= 0)).all()
     assert ((found["bottom"] >= -0.5) & (found["bottom"] <= x) & (x <= found["top"])).all()

@@ -3,7 +3,7 @@ seed: 1
 strict: true                      # `verify` then needs every claim to hold, and a snapshot from `refresh`
 experiments:
   my_convergence:                 # writes to results/my_convergence/
-    study: convergence            # or paths, moments, decay, density, ergodicity
+    study: convergence            # or paths, moments, passage, decay, density, ergodicity
     equation: &equation           # dX = physical_drift dt + drift dE + diffusion dB(E); s is E(t)
       drift: -x^3 + a*cos(s)      # a list for a system; quote a formula that has a comma
       diffusion: sigma*x

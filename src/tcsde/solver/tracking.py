@@ -1,18 +1,23 @@
 """What a study needs of its paths besides their states, and how that follows from a walk's records."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.functionals import Functionals, parts_of
 from tcsde.equations.sde import SDE
+from tcsde.formulas.bounds import Interval
 from tcsde.formulas.tree import Node
 from tcsde.solver.sample import Sample
 from tcsde.validation.arguments import Floats
 
 EVERY_PATH = 2**62
+
+_ROUNDING = 1e-9
 
 
 class Tracking(NamedTuple):
@@ -45,6 +50,17 @@ class Tracking(NamedTuple):
                 tracked[part] = np.where(
                     np.isfinite(there.x).all(axis=2), there.value_of(sde, part.args[0]), np.nan
                 )
+            elif part.op == "integral" and not self.ends_at_exit:
+                tracked[part] = _within(here.tracked[part], range_of(sde, part.args[0]), times)
             else:
                 tracked[part] = here.tracked[part]
         return replace(here, tracked=tracked)
+
+
+def _within(integrals: Floats, bounds: Interval, t: Floats) -> Floats:
+    """Take off what rounding has added beyond an integrand's bounds, so that no share of time exceeds 1."""
+    for bound, side in zip(bounds, (-1, 1), strict=True):
+        if math.isfinite(bound):
+            is_rounding = np.abs(integrals - bound * t) < _ROUNDING * abs(bound) * t
+            integrals = np.where(is_rounding & (side * integrals > side * bound * t), bound * t, integrals)
+    return integrals
