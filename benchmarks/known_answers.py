@@ -74,8 +74,7 @@ def _bin(name: str, centre: float, step: float, paths: int) -> Problem:
     """The one bin has the width 0.5."""
     bins = {"x": {"start": centre - 0.25, "stop": centre + 0.25, "count": 1}}
     run = partial(tcsde.density, _RELAXING, _PLAIN, 1, step, bins=bins)
-    law = NormalDist(math.exp(-1), (-math.expm1(-2) / 2) ** 0.5)
-    truth = 2 * (law.cdf(centre + 0.25) - law.cdf(centre - 0.25))
+    truth = 2 * (_RELAXED.cdf(centre + 0.25) - _RELAXED.cdf(centre - 0.25))
     return Problem(f"{name}; h = {step:g}", run, paths, "density", 1, truth)
 
 
@@ -83,6 +82,35 @@ def _breaking(name: str, paths: int) -> Problem:
     """Of Brownian motion, over 21 lags."""
     run = partial(tcsde.ergodicity, _BROWNIAN, _PLAIN, 21, 1, 1)
     return Problem(f"{name}; h = 1", run, paths, "ergodicity_breaking", 1, 79 / 1200)
+
+
+def _statistic(
+    name: str,
+    sde: SDE,
+    clock: tcsde.Clock,
+    formula: str,
+    truth: float,
+    step: float,
+    paths: int,
+    **settings: Any,
+) -> Problem:
+    run = partial(tcsde.moments, sde, clock, 1, step, statistics={"derived": formula}, **settings)
+    return Problem(f"{name}; h = {step:g}", run, paths, "derived", 1, truth)
+
+
+def _exit(
+    name: str,
+    sde: SDE,
+    clock: tcsde.Clock,
+    number: str,
+    truth: float,
+    step: float,
+    paths: int,
+    last: float = 1e9,
+) -> Problem:
+    return Problem(
+        f"{name}; h = {step:g}", partial(tcsde.passage, sde, clock, last, step), paths, number, None, truth
+    )
 
 
 def _call(strike: float, sigma: float) -> float:
@@ -123,6 +151,9 @@ _WEDGE, _IN_WEDGE = (
 _DAMPED = SDE(0, 1, 0, physical_drift="-2*x")
 _DAMPED_SQUARE = 0.211176  # on _SLOW: the integral of exp(-4 (1 - u)) against E[E(u)]
 _BOXED = SDE(0, 1, 0, absorbing={"x": [-1, 1]})
+_DISC = SDE(0, 1, 0, variables=["x", "y"], absorbing={"x^2 + y^2": [None, 1]})
+_UPPER, _NGP = "quantile(x, 0.9)", "mean(x^4)/(3*mean(x^2)^2) - 1"
+_RELAXED = NormalDist(math.exp(-1), (-math.expm1(-2) / 2) ** 0.5)  # the law of _RELAXING at t = 1
 _TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
 
 # fmt: off
@@ -152,6 +183,13 @@ EASY = [
           endpoint="exact"),
     _exponent("Exponent of the mean square", 4000, endpoint="exact"),
     _breaking("Ergodicity breaking", 1000),
+    _statistic("A quantile", _BROWNIAN, _SLOW, _UPPER, 1.28904, 0.1, 2000, endpoint="exact"),
+    _statistic("A ratio of means", _RELAXING, _PLAIN, "mean(x)/mean(x^2)",
+               _RELAXED.mean / (_RELAXED.mean**2 + _RELAXED.variance), 5e-3, 2000),
+    _exit("Mean passage time, tempered clock", _BOXED, _TEMPERED, "mean_time", 0.7, 0.02, 2000),
+    _mean("Aged displacement", _BROWNIAN, Stable(0.5), "(x - at(x, 10))^2", 0.174162, t=11,
+          step=0.5, paths=5000, endpoint="exact"),
+    _mean("Highest point", _BROWNIAN, _SLOW, "highest(x)", 0.793475, step=0.01, paths=1000),
 ]
 HARD = [
     _mean("exp(2B)", _BROWNIAN, _PLAIN, "exp(2*x)", math.exp(2), step=0.1, paths=1000),
@@ -205,5 +243,16 @@ HARD = [
     _bin("Density at a coarse step", 0.4, 0.2, 50_000),
     _bin("Density in the tail", 2.5, 0.01, 1000),
     _breaking("Ergodicity breaking, few paths", 50),
+    _statistic("A quantile at a coarse step", _RELAXING, _PLAIN, _UPPER, _RELAXED.inv_cdf(0.9), 0.1, 4000),
+    _statistic("A quantile in the tail", _BROWNIAN, _PLAIN, "quantile(x, 0.99)",
+               NormalDist().inv_cdf(0.99), 1, 400),
+    _statistic("Non-Gaussian parameter", _BROWNIAN, _SLOW, _NGP, 0.329327, 0.5, 2000, endpoint="exact"),
+    _statistic("A ratio with a small divisor", SDE(0.1, 1, 0), _PLAIN, "mean(x^2)/mean(x)", 10.1, 1, 1000),
+    _exit("Median passage time, stable clock", _BOXED, _SLOW, "median", 0.724379, 0.1, 2000, last=10),
+    _exit("Mean passage time out of a disc", _DISC, _PLAIN, "mean_time", 0.5, 0.05, 2000),
+    _mean("Aged share that has not moved, on the grid", _BROWNIAN, Stable(0.5), "x == at(x, 10)", 0.805018,
+          t=11, step=0.05, paths=2000),
+    _mean("Lamperti's variance", _BROWNIAN, _SLOW, "(integral(x > 0)/t - 1/2)^2", 0.65 / 4,
+          step=0.02, paths=2000),
 ]
 # fmt: on
