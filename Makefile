@@ -62,6 +62,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.exact_clocks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.walls
+	$(BIN)/python -m benchmarks.functionals
 
 bench-scale: compiled
 	$(BIN)/python -m benchmarks.workflow
