@@ -77,6 +77,13 @@ def test_reflection_fills_a_sector_evenly():
     assert_mean(np.stack([x**2 + y**2, np.arctan2(y, x) / math.atan(0.5)], axis=1), 0.5)
 
 
+@pytest.mark.parametrize(("wall", "place"), [(RADIUS, 1), ("2*x^2 + 2*y^2", 2)])
+@pytest.mark.parametrize("kind", ["reflecting", "absorbing"])
+def test_a_step_as_long_as_the_disc_is_wide_stays_inside(wall, place, kind):
+    x = states(SDE(**PLANE, **{kind: {wall: [None, place]}}), Identity(), [2, 5], 1.0, 3000)
+    assert np.hypot(*x.T).max() < 1 + 1e-12
+
+
 def test_an_exit_has_its_law_along_a_slanted_wall():
     """The distance along the wall is a Cauchy variable, given enough time."""
     x, y = states(SDE(**PLANE, absorbing={"x + y": [None, 1]}), Identity(), 1e3, 0.02, 3000)[:, 0].T

@@ -66,7 +66,7 @@ def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
         has_changed = False
         for k in range(walls.d):
             has_changed |= at.own[row(END, k) + j] != at.own[row(FREE_END, k) + j]
-        if has_changed and not _projected(walls, walk, at, j) and j < first + lanes:
+        if has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
             failure = walk.stepper.failure
             failure[FAILED_LANE] = from_bits(j)
             for k, value in enumerate(increment_in(walk, at.w, j)):
@@ -77,9 +77,12 @@ def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
     return FINISHED
 
 
-@routine
-def _projected(walls: Box, walk: Walk, at: Place, j: int) -> bool:
-    """Move lane j until its formulas are as far inside as they were pushed. Tell whether that is possible."""
+@inline
+def _is_settled(walls: Box, walk: Walk, at: Place, j: int) -> bool:
+    """Move lane j until its formulas are as far inside as they were pushed, or else at least inside.
+
+    A long step may push a formula beyond its range, as a radius below 0.
+    """
     w, own, d, bounds = offset(at.w, j), offset(at.own, j), walk.stepper.d, walls.bounds
     size, wall = 0.0, int(own[row(EXIT_WALL, 0)]) if w[row(STOPPED, 0)] else -1
     for i in range(d):
@@ -91,7 +94,17 @@ def _projected(walls: Box, walk: Walk, at: Place, j: int) -> bool:
         end, free = own[row(END, k)], own[row(FREE_END, k)]
         bounds[2 * k] = end if wall >> 1 == k or (wall < 0 and end > free) else walls.at[2 * k]
         bounds[2 * k + 1] = end if wall >> 1 == k or (wall < 0 and end < free) else walls.at[2 * k + 1]
-    share = _ROUNDING
+    if _projected(walls, walk, at, j, bounds):
+        return True
+    for i in range(d):
+        w[row(X_NEW, i)] = clipped(own[row(FREE_END, i)], walls.at[2 * i], walls.at[2 * i + 1])
+    return wall < 0 and _projected(walls, walk, at, j, walls.at)
+
+
+@routine
+def _projected(walls: Box, walk: Walk, at: Place, j: int, bounds: Doubles) -> bool:
+    """Move lane j until each formula is within its bounds. Tell whether that has succeeded."""
+    w, own, d, share = offset(at.w, j), offset(at.own, j), walk.stepper.d, _ROUNDING
     for _ in range(_ROUNDS):
         run_program(walk, at, j, walls.at, 1, RENEW)
         k, factor = _furthest(walls, w, own, d, bounds, share)
