@@ -188,7 +188,7 @@ EASY = [
                _RELAXED.mean / (_RELAXED.mean**2 + _RELAXED.variance), 5e-3, 2000),
     _exit("Mean passage time, tempered clock", _BOXED, _TEMPERED, "mean_time", 0.7, 0.02, 2000),
     _mean("Aged displacement", _BROWNIAN, Stable(0.5), "(x - at(x, 10))^2", 0.174162, t=11,
-          step=0.5, paths=5000, endpoint="exact"),
+          step=0.5, paths=8000, endpoint="exact"),
     _mean("Highest point", _BROWNIAN, _SLOW, "highest(x)", 0.793475, step=0.01, paths=1000),
 ]
 HARD = [

@@ -182,7 +182,7 @@ class Equation(Section):
         default=None,
         description="Walls that push a variable back, as in `{x: [0, null]}`: the lower and the upper. "
         "Each is a number, a formula in the parameters, or `null` or `inf` for none. A formula in the "
-        "variables, `t` and `s` may take the variable's place, as in `{x^2 + y^2: [null, 1]}`.",
+        "variables, `t` and `s` may take the variable's place, as in `{sqrt(x^2 + y^2): [null, 1]}`.",
     )
     absorbing: dict[str, Ends] | None = Field(
         default=None, description="Walls at which a path stops for good, in the same form."

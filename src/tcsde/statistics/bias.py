@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import LONG_STEP, Diagnostic, spans_of
+from tcsde.diagnostics.record import EVERY, LONG_STEP, Diagnostic, spans_of
 from tcsde.messages.notation import with_error
 from tcsde.native.vecmath import TINY
 from tcsde.statistics.steps import Steps
@@ -26,6 +26,7 @@ _NO_BIAS = 1e-11  # of a value: the rounding that many steps add up to
 _WITHOUT_NOISE = 1e-4  # of a value that all paths share: this stands in for its standard error
 _TOO_ROUGH = 1.5  # a bias with a standard error of this many times the value's may hide a large one
 _STEPS_PER_DEVIATION = 3  # after n steps a bias is seldom over a standard deviation divided by n times this
+_IF_SENSITIVE = 1  # the same for an integral, or with a wall on a formula
 
 _LARGE = "the bias of the step exceeds the standard error"
 _ROUGH = "the bias of the step is known too roughly to rule out that it exceeds the standard error"
@@ -125,10 +126,11 @@ def doubts_on_bias(
     suspicious = threshold(_SUSPICION / min(len(t), _MOST_TESTS), pairs)
     times = t if "t" in axes else np.full(len(t), steps.latest)
     counts = np.maximum(steps.count(times), 1)
-    could_be = math.sqrt(paths) / (_STEPS_PER_DEVIATION * counts)  # the bias, in standard errors
     doubts = []
     for name, column in columns.items():
         value, se, bias, bias_se = column
+        per_deviation = _STEPS_PER_DEVIATION if {name, EVERY}.isdisjoint(steps.sensitive) else _IF_SENSITIVE
+        could_be = math.sqrt(paths) / (per_deviation * counts)  # the bias, in standard errors
         scale = np.where(se * math.sqrt(paths) > _NO_BIAS * np.abs(value), se, _WITHOUT_NOISE * np.abs(value))
         large = matters(bias, bias_se, scale, sigmas)
         likely = matters(bias, bias_se, _TOO_ROUGH * scale, suspicious)

@@ -27,6 +27,7 @@ class Steps(NamedTuple):
     is_exact: bool = False  # whether the solver is known to make no error
     key: str = "step"  # the setting that `step` is
     orders: Mapping[str, float] = {}  # the weak orders of those quantities, as the probes have measured them
+    sensitive: Sequence[str] = ()  # the quantities whose bias may be larger than usual, at any order
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Steps":

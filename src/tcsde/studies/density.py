@@ -98,7 +98,9 @@ class Density(Timed):
     @property
     def steps(self) -> Steps:
         steps = super().steps
-        return steps._replace(low_order=[EVERY] if steps.low_order else [])
+        return steps._replace(
+            low_order=[EVERY] * bool(steps.low_order), sensitive=[EVERY] * bool(steps.sensitive)
+        )
 
     @property
     def kept(self) -> int:

@@ -12,6 +12,7 @@ from tcsde.diagnostics.record import EVERY, Estimate, as_gaps
 from tcsde.diagnostics.stepped_over import ratio_for_switches
 from tcsde.equations.checks.smoothness import is_rough, is_rough_observable
 from tcsde.equations.checks.switches import Extent
+from tcsde.formulas.tree import outermost
 from tcsde.methods.base import Method
 from tcsde.methods.monte_carlo import MonteCarlo
 from tcsde.native.kernels import Named
@@ -107,6 +108,9 @@ class Timed(Clocked):
             for name, formula in (self.formulas | self.derived).items()
             if is_rough_observable(sde, formula)
         ]
+        integrals = [
+            name for name, one in (self.formulas | self.derived).items() if outermost(one, ["integral"])
+        ]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
         if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
@@ -119,6 +123,7 @@ class Timed(Clocked):
             covered=[times.tolist(), covered.tolist()],
             low_order=[EVERY] if is_rough(sde) else slow,
             is_exact=self._is_solved_exactly,
+            sensitive=[EVERY] if sde.walls.formulas else integrals,
         )
 
     @property
