@@ -199,3 +199,14 @@ def test_a_path_keeps_its_noise_wherever_it_waits_or_moves(error):
         f"paths: 600, error: {error}, observables: {{top: highest(x)}}"
     ).runs
     assert_same_results(in_shards(run.study, []), in_shards(run.study, range(100, 600, 100)))
+
+
+def test_a_run_without_any_number_at_the_exit_still_has_its_curves():
+    found = tcsde.passage(INTERVAL, tcsde.Gamma(2, 3), 0.1, 0.01, 1000)
+    assert (found.median, found.mean_time) == (None, None)
+    assert 0.5 < found.table.survival[0] < 1
+
+
+@pytest.mark.filterwarnings("ignore:The start is on")
+def test_a_start_on_the_wall_leaves_at_once_on_any_clock():
+    assert tcsde.passage(SDE(0, 1, 1, absorbing={"x": [-1, 1]}), Stable(0.5), 1, 0.1, 100).mean_time == 0

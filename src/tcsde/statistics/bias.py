@@ -118,7 +118,7 @@ def doubts_on_bias(
 
     `axes` has the columns that label the rows, the time or the lag first. Single numbers have none.
     """
-    if steps.is_exact:
+    if steps.is_exact or not columns:
         return []
     t, *others = axes.values() or [np.full(1, steps.latest)]
     tests = min(len(columns) * len(np.unique(t)), _MOST_TESTS)

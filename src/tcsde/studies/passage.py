@@ -256,7 +256,7 @@ class Passage(Timed):
         unknown = [self._own["median"]] * (2 * survivors >= self.paths - 1 and survivors > 0)
         name, lost = self._own["mean_time"], survivors / self.paths * self.t[0]
         is_walled = np.isfinite(self.equation.walls.places).any(axis=1)
-        if self.clock.has_endless_traps and not self.equation.moves_in_t[is_walled].any():
+        if self.clock.has_endless_traps and self.is_random and not self.equation.moves_in_t[is_walled].any():
             reason = (
                 f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no "
             )
