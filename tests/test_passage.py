@@ -210,3 +210,10 @@ def test_a_run_without_any_number_at_the_exit_still_has_its_curves():
 @pytest.mark.filterwarnings("ignore:The start is on")
 def test_a_start_on_the_wall_leaves_at_once_on_any_clock():
     assert tcsde.passage(SDE(0, 1, 1, absorbing={"x": [-1, 1]}), Stable(0.5), 1, 0.1, 100).mean_time == 0
+
+
+def test_the_drift_of_a_clock_runs_up_to_the_exit():
+    """This clock is all but the identity, and the step is longer than the median of Levy's law."""
+    half_line = SDE(0, 1, 0, absorbing={"x": [None, 0.3]})
+    found = tcsde.passage(half_line, Bernstein("r + 1e-6*r^0.33"), 3, 0.5, 20_000, bias=False)
+    agrees(found, median=(0.3 / 0.6744898) ** 2)

@@ -121,6 +121,12 @@ class Driver(ABC):
         return self.clock_step
 
     @property
+    def drift(self) -> float:
+        """D gains this much for each unit of s without a jump, or by jumps too small to be drawn."""
+        law = self.clock.increments(self.cell)
+        return law.drift * law.pieces / self.cell
+
+    @property
     def ends(self) -> Floats:
         """These are the times that paths are really taken to, as far as they are the same for all paths."""
         return self.times

@@ -66,6 +66,7 @@ class Box(Record):
     acts_in_traps: int
     moves_in_t: Integers  # (d,): whether each changes inside a trap
     is_steady: int  # whether D has no jumps
+    drift: float  # of D, for each unit of s
     steps_in_t: int  # whether the driver does
     seed: int
 

@@ -112,10 +112,8 @@ class Running(Hook):
 
     def settings(self, run: Run) -> Record:
         empty = {"integral": 0.0, "highest": -math.inf, "lowest": math.inf}
-        before_start, driver, drift = np.array([empty[call.op] for call in self.calls]), run.driver, math.inf
-        if self._over_traps and not driver.clock.is_steady:
-            law = driver.clock.increments(driver.cell)
-            drift = law.drift * law.pieces / driver.cell
+        before_start, driver = np.array([empty[call.op] for call in self.calls]), run.driver
+        drift = driver.drift if self._over_traps and not driver.clock.is_steady else math.inf
         numbers = np.append(np.zeros(BOUNDS), self.ranges)
         return _Settings(len(self.calls), before_start, numbers, drift, 0.5 if driver.is_short_in_t else 1.0)
 

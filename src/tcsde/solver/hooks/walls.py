@@ -28,7 +28,7 @@ from tcsde.native.language import (
     to_bits,
 )
 from tcsde.native.signatures import Record
-from tcsde.native.vecmath import most
+from tcsde.native.vecmath import least, most
 from tcsde.solver.hooks import chart
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.confinement import (
@@ -117,6 +117,7 @@ class Walls(Hook):
             acts_in_traps=sde.acts_in_traps,
             moves_in_t=sde.moves_in_t.astype(np.int64),
             is_steady=run.driver.clock.is_steady,
+            drift=run.driver.drift if walls.absorb else 0.0,
             steps_in_t=not run.driver.steps_in_s,
             seed=run.seed,
         )
@@ -191,8 +192,8 @@ def _after_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes
 def _date_exit(walls: Box, walk: Walk, at: Place, j: int, counter: int) -> None:
     """Write down the s and the t at which lane j has just been absorbed.
 
-    Under steps in s, the clock's gain in a step is mostly one trap, which lies before the exit or after it.
-    In a partial step, which has an odd `counter`, it is the trap that holds the stop.
+    Under steps in s, the clock's gain in a step is its drift and mostly one trap, which lies before the exit or
+    after it. In a partial step, which has an odd `counter`, it is the trap that holds the stop.
     """
     w, own, step = offset(at.w, j), offset(at.own, j), increment_in(walk, at.w, j)
     when, i = own[row(EXIT_MOMENT, 0)], int(own[row(EXIT_WALL, 0)]) // 2
@@ -200,8 +201,9 @@ def _date_exit(walls: Box, walk: Walk, at: Place, j: int, counter: int) -> None:
     if not (walls.is_steady or walls.moves_in_t[i] or walls.steps_in_t or walk.levels.steps_in_t[at.level]):
         share = 0.0 if counter & 1 else share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
         t = own[row(SEEN_T, 0)] if walk.levels.traps_lead[at.level] else t
-    w[row(STOPPED_S, 0)] = s + when * most(step.s_new - s, 0.0)
-    w[row(STOPPED_T, 0)] = t + share * (step.t_new - t)
+    ds, gain = most(step.s_new - s, 0.0), step.t_new - t
+    w[row(STOPPED_S, 0)] = s + when * ds
+    w[row(STOPPED_T, 0)] = t + share * gain + (when - share) * least(walls.drift * ds, gain)
 
 
 @disjoint
