@@ -1,6 +1,7 @@
 """Walls on formulas, and particles that bounce."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -102,6 +103,7 @@ def test_a_density_counts_the_absorbed():
     agrees(tcsde.density(sde, Stable(0.7), 1, 0.002, bins=bins, bias=False).table, "absorbed", 1 - 0.210975)
 
 
+@pytest.mark.filterwarnings("ignore:.* during the burn-in")
 def test_shards_change_no_byte():
     (run,) = experiment(
         "study: moments, equation: {drift: 0, diffusion: 1, x0: 0, variables: [x, y], burn_in: 0.1, "
@@ -162,6 +164,7 @@ def test_the_time_average_of_an_active_particle_is_of_its_position():
     ("given", "message"),
     [
         ({"absorbing": {"t + 1": [None, 2]}}, "no variable in it"),
+        ({"absorbing": {"s": [None, 2]}}, "no variable in it"),
         ({"absorbing": {"x + w": [None, 2]}}, "unknown name 'w'"),
         ({"absorbing": {"x": [None, "1 - t"]}}, "put the rest into its key"),
         ({"absorbing": {"x + v": [None, 0.1]}}, "x . v starts at 0.5, outside"),
@@ -178,3 +181,14 @@ def test_the_time_average_of_an_active_particle_is_of_its_position():
 def test_bad_walls_and_velocities_are_refused(given, message):
     with pytest.raises(InputError, match=message):
         SDE(**INERTIAL, **given)
+
+
+@pytest.mark.parametrize(
+    ("kind", "wall", "ends", "is_leapt"),
+    [("absorbing", "abs(x - y)", [0.02, None], True), ("absorbing", RADIUS, [None, 1], False)],
+)
+def test_a_leap_over_a_thin_region_puts_the_run_in_doubt(wall, ends, is_leapt, kind):
+    sde = SDE(**PLANE | {"x0": [0.5, 0], kind: {wall: ends}})
+    with warnings.catch_warnings(action="ignore"):
+        found = tcsde.moments(sde, Identity(), 1, 0.05, 1000, bias=False)
+    assert any("leapt over a region" in one["reason"] for one in found.summary["doubts"]) == is_leapt

@@ -108,7 +108,8 @@ def test_decay_starts_from_the_draws():
 
 
 def test_a_path_that_is_absorbed_in_the_burn_in_starts_on_the_wall():
-    x = starts(0, burn_in=1, absorbing={"x": [None, 1]})
+    with pytest.warns(tcsde.TcsdeWarning, match=r"\d+ of \d+ paths were absorbed during the burn-in"):
+        x = starts(0, burn_in=1, absorbing={"x": [None, 1]})
     assert_mean(x == 1, math.erfc(0.5**0.5))
 
 

@@ -34,6 +34,10 @@ _OVERLONG = (
     "several",
     "Use a smaller step. Under physical stepping a step in E has no bound; operational stepping has one.",
 )
+_LEAPT = (
+    "a step may have leapt over a region that a wall on a formula shuts out, without meeting the wall",
+    "Use a formula that changes its sign there, such as x - y for abs(x - y), or a smaller step.",
+)
 _REGROWN = (
     "a variable underflowed, where float64 loses track of it, and its equation may make it grow again",
     "Write the equation for that variable's logarithm, by Itô's formula.",
@@ -66,6 +70,7 @@ def fidelity(run: Simulation, events: Mapping[float, EventCounts], decisive: flo
         ("turned_back", lambda step: _TURNED_BACK),
         ("escaped", lambda step: _ESCAPED),
         ("overlong", lambda step: _OVERLONG),
+        ("leapt", lambda step: _LEAPT),
         ("regrown", lambda step: _REGROWN),
         ("drift_dropped", run.scheme.dropped_warning),
     ):
@@ -85,6 +90,11 @@ def fidelity(run: Simulation, events: Mapping[float, EventCounts], decisive: flo
     if not any(own.drift_dropped for own in events.values()):
         caveats = (run.scheme.caveat(max(size, events[step].peak), step) for step in sorted(events))
         remarks += list(filter(None, caveats))[:1]
+    if seen.absorbed_early:
+        remarks.append(
+            f"{seen.absorbed_early:.0f} of {run.paths} paths were absorbed during the burn-in, and count as "
+            "absorbed at t = 0. For a start in equilibrium inside the walls, give x0 as a draw from its law."
+        )
     if not (run.measures_bias or doubts):
         remarks += list(switches_off_grid(run.sde, extent, run.lengths))[:1]
     return Estimate({}, {"underflowed": int(seen.underflowed)}, doubts + as_remarks(remarks))

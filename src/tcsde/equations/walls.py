@@ -59,7 +59,7 @@ class Walls:
         self.formulas = self.coordinates[len(variables) :]
 
     def _coordinate(self, name: object, parse: Callable[[str], Node]) -> int:
-        if not isinstance(name, str) or name.isidentifier():
+        if not isinstance(name, str) or (name.isidentifier() and name not in ("t", "s")):
             return index_of(name, self._variables)
         formula = parse(name)
         if names_in(formula).isdisjoint(self._variables):

@@ -24,8 +24,10 @@ class EventCounts(NamedTuple):
     drift_dropped: float  # those that lost much of it to taming or truncation
     escaped: float  # those that were recorded beyond a pole, which an explicit step had leapt
     overlong: float  # those with a step that was too long for the implicit equation
+    leapt: float  # those with a step that may have passed over what a wall on a formula shuts out
     underflowed: float  # those that were recorded below the range of float64, or grew again
     regrown: float  # those that did or might grow again, and whose equation only multiplies them
+    absorbed_early: float = 0  # those that were, during the burn-in
 
     def after(self, earlier: "EventCounts") -> "EventCounts":
         """Take in the events of an earlier stretch of the same paths, which had its own operational time."""
@@ -50,11 +52,13 @@ def count_events(
     dropped = reported["most_dropped"] > _MUCH_AT_ONCE
     if reported["total_dropped"].any():
         dropped |= reported["total_dropped"] > _MUCH_ON_AVERAGE * (np.floor(steps) + 1)
-    turned_back, overlong = (int(np.count_nonzero(reported[name])) for name in ("turned_back", "overlong"))
+    turned_back, overlong, leapt = (
+        int(np.count_nonzero(reported.get(name, 0))) for name in ("turned_back", "overlong", "leapt")
+    )
     escaped = _escaped(sde, reachable, starts, x)
     underflow = _underflow(sde, starts, x, reported["underflowed"])
     return EventCounts(
-        norms(x).max(), s[:, -1].max(), turned_back, dropped.sum(), escaped, overlong, *underflow
+        norms(x).max(), s[:, -1].max(), turned_back, dropped.sum(), escaped, overlong, leapt, *underflow
     )
 
 

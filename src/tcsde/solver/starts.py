@@ -80,7 +80,8 @@ class Starts:
             raise SolverError(f"The burn-in fails. {error}") from None
         by_ratio = {level.ratio: sample for level, sample in zip(run.levels, samples, strict=True)}
         own = [by_ratio[min(level.ratio, self.ratio)] for level in levels]
-        return Started(np.array([one.x[:, 0] for one in own]), [one.events for one in own])
+        events = [one.events._replace(absorbed_early=(one.reported["stopped"] > 0).sum()) for one in own]
+        return Started(np.array([one.x[:, 0] for one in own]), events)
 
     def _drawn(self, paths: range) -> Floats:
         def uniforms(variable: int, draw: int) -> Floats:

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from tcsde.native.language import Doubles, from_bits, inline, offset, routine, scalar
-from tcsde.solver.hooks.confinement import ANCHOR, END, EXIT_WALL, FREE_END, GRADIENT, Box, clipped
+from tcsde.solver.hooks.confinement import ANCHOR, END, EXIT_WALL, FREE_END, GRADIENT, LEAPT, Box, clipped
 from tcsde.solver.records import (
     FAILED_INCREMENT,
     FAILED_LANE,
@@ -36,7 +36,7 @@ def program(lane: Any, start: int) -> dict[int, Any]:
     d, count, stopped = len(sde.x), len(sde.walls.coordinates), lane.read(row(STOPPED, 0))
     exits = {sde.t: lane.read(row(STOPPED_T, 0)), sde.s: lane.read(row(STOPPED_S, 0))}
     times = {time: Where(stopped, at_exit, time) for time, at_exit in exits.items()}
-    is_still = stopped
+    is_still, leapt = stopped, lane.read(start + row(LEAPT, 0))
     if lane.own_increments:
         is_still = Where(lane.read(row(DS, 0)) + (sde.t - lane.read(row(T_OLD, 0))), stopped, 1)
     for k, formula in enumerate(map(sde.expression, sde.walls.coordinates)):
@@ -45,8 +45,26 @@ def program(lane: Any, start: int) -> dict[int, Any]:
             value = Where(is_still * lane.weight, lane.read(start + row(ANCHOR, k)), value)
             for i, slope in enumerate(sde.gradient(formula)):
                 rows[start + entry(count, GRADIENT, k, i)] = slope.xreplace(times)
+            leapt = Where(lane.weight * _has_leapt(lane, start, k, formula), 1, leapt)
         rows[start + row(END, k)] = value
-    return rows
+    return rows | {start + row(LEAPT, 0): leapt}
+
+
+def _has_leapt(lane: Any, start: int, k: int, formula: Any) -> Any:
+    """Return 1 if the gradient has turned round in this step, and the tangent at its end leads back to a wall.
+
+    Then the formula has a fold between the step's ends, as abs(x - y) has, of which its bridge knows nothing.
+    """
+    from tcsde.formulas.expressions import Where
+
+    sde = lane.sde
+    before, slopes = (
+        {x: lane.read(start + row(ANCHOR, i)) for i, x in enumerate(sde.x)},
+        sde.gradient(formula),
+    )
+    back = formula + sum(slope * (before[x] - x) for x, slope in zip(sde.x, slopes, strict=True))
+    is_beyond = Where(lane.number(2 * k) - back, 1, Where(back - lane.number(2 * k + 1), 1, 0))
+    return Where(-slopes.dot(slopes.xreplace(before)), is_beyond, 0)
 
 
 def chart(walls: Box, walk: Walk, at: Place, first: int, lanes: int, weight: float) -> int:

@@ -41,6 +41,7 @@ COVARIANCE = ROWS.matrix("covariance")  # of the noise in the unchecked part
 FREE_END = ROWS.scratch("free_end", "variable")  # where a stretch would end without a wall
 END = ROWS.scratch("end", "variable")  # where it ends, if some coordinates are formulas. Else X_NEW serves
 GRADIENT = ROWS.matrix("gradient")  # of each of those formulas
+LEAPT = ROWS.reported("leapt")  # 1 once a step may have passed over what a formula's wall shuts out
 SEEN_S = ROWS.persistent("seen_s")  # the s of the last stop
 SEEN_T = ROWS.persistent("seen_t")  # the t of that stop, or of the end of the last step in s if traps lead
 _UNREFLECTED = ROWS.scratch("unreflected")  # one variable, before a wall has pushed it back

@@ -192,8 +192,8 @@ def _after_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes
 def _date_exit(walls: Box, walk: Walk, at: Place, j: int, counter: int) -> None:
     """Write down the s and the t at which lane j has just been absorbed.
 
-    Under steps in s, the clock's gain in a step is its drift and mostly one trap, which lies before the exit or
-    after it. In a partial step, which has an odd `counter`, it is the trap that holds the stop.
+    Under steps in s, the clock's gain in a step is its drift and mostly one trap, which lies before the exit
+    or after it. In a partial step, which has an odd `counter`, it is the trap that holds the stop.
     """
     w, own, step = offset(at.w, j), offset(at.own, j), increment_in(walk, at.w, j)
     when, i = own[row(EXIT_MOMENT, 0)], int(own[row(EXIT_WALL, 0)]) // 2
