@@ -217,3 +217,26 @@ def test_the_drift_of_a_clock_runs_up_to_the_exit():
     half_line = SDE(0, 1, 0, absorbing={"x": [None, 0.3]})
     found = tcsde.passage(half_line, Bernstein("r + 1e-6*r^0.33"), 3, 0.5, 20_000, bias=False)
     agrees(found, median=(0.3 / 0.6744898) ** 2)
+
+
+@pytest.mark.filterwarnings("ignore:.* is cut short")
+def test_a_number_that_the_last_time_cuts_short_is_in_doubt():
+    statistics = {
+        "late": "quantile(t, 0.95)",
+        "early": "quantile(t, 0.25)",
+        "spent": "mean(integral(x > 0))",
+        "meant": "mean(min(t, 10))",
+        "discounted": "mean(exp(-2*t))",
+        "of_the_others": "mean((1 - alive)*t)",
+    }
+    found = tcsde.passage(INTERVAL, Stable(0.5), 10, 0.1, 4000, statistics=statistics, bias=False)
+    cut = {one["quantity"]: one["side"] for one in found.summary["doubts"] if "cut short" in one["reason"]}
+    assert cut == {"late": 1, "spent": 1}
+
+
+@pytest.mark.filterwarnings("ignore:.* is infinite unless")
+@pytest.mark.parametrize(("term", "may_be_infinite"), [("3", False), ("-x", True)])
+def test_a_mean_time_on_a_stable_clock_needs_a_way_out_of_every_trap(term, may_be_infinite):
+    sde = SDE(0, 3, 0, physical_drift=term, absorbing={"x": [-1, 1]})
+    doubts = tcsde.passage(sde, Stable(0.95), 1e4, 0.05, 200, bias=False).summary["doubts"]
+    assert any("infinite unless" in one["reason"] for one in doubts) == may_be_infinite

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, GAP, Diagnostic, Estimate, as_gaps, unused
+from tcsde.diagnostics.censoring import LATER, cut_short, on_endless_traps, prolonged
+from tcsde.diagnostics.record import ABOVE, GAP, Diagnostic, Estimate, as_gaps, of_kind, unused
 from tcsde.equations.checks.smoothness import JUMPS
 from tcsde.equations.sde import Formula
 from tcsde.formulas.tree import Node, names_in, walk
@@ -48,8 +49,8 @@ _TAKEN = {
     "headline", "leeway", "notes", "observables", "pace", "paths", "runs", "seed", "step", "steps", "study",
     "survivors", "sweep", "theory", "underflowed", "value", "version",
 }  # fmt: skip
+_PROLONGED = "\n"  # ends the name of a number's prolonged form. No user's name can
 _COPIES = 400  # of a row of the table, in the probes' tally
-_LATER = "Use a later last time, which costs nothing for the paths that have left."
 
 
 class PassageResult(Result):
@@ -112,7 +113,9 @@ class Passage(Timed):
         self.derived = parsed_statistics(sde, self.clock, self.statistics, self.formulas, has_t=False)
         users = {name: Node("mean", (formula,)) for name, formula in self.formulas.items()} | self.derived
         self._own = {name: unused(name, users) for name in _OWN}
-        self._derived = Derived(sde, {self._own[name]: formula for name, formula in _OWN.items()} | users)
+        self._numbers = {self._own[name]: formula for name, formula in _OWN.items()} | users
+        later = {name + _PROLONGED: own for name, one in users.items() if (own := prolonged(sde, one)) != one}
+        self._derived = Derived(sde, self._numbers | later)
         self._require_own_names()
         self.asked = observation_times(self.times)
         distinct, self._rows = np.unique(self.asked, return_inverse=True)
@@ -123,7 +126,7 @@ class Passage(Timed):
 
     def _require_own_names(self) -> None:
         taken = {*_TAKEN, *self.own_columns}
-        for name in self._derived.formulas:
+        for name in self._numbers:
             for clash in taken.intersection(name + part for part in _PARTS):
                 key = "statistics" if name in self.derived else "observables"
                 raise InputError(f"the results would have two numbers '{clash}'. Rename '{name}'.", key)
@@ -159,7 +162,7 @@ class Passage(Timed):
         return 0
 
     def panels(self, is_swept: bool) -> list[str]:
-        return [*CURVES, *(self._derived.formulas if is_swept else ())]
+        return [*CURVES, *(self._numbers if is_swept else ())]
 
     @property
     def own_columns(self) -> list[str]:
@@ -173,7 +176,7 @@ class Passage(Timed):
 
     @property
     def named_by_settings(self) -> list[str]:
-        return [*CURVES, *self._derived.formulas]
+        return [*CURVES, *self._numbers]
 
     @property
     def values_per_path(self) -> int:
@@ -230,16 +233,20 @@ class Passage(Timed):
         derived = self._derived.results(
             totals, Circumstances(self.t, Trust(self.paths), steps, ladder, is_random)
         )
-        steps = steps.with_orders({name: one.bias for name, one in derived.items() if one.bias})
-        numbers = {name: one.points.column for name, one in derived.items()}
+        steps = steps.with_orders({name: bias for name in self._numbers if (bias := derived[name].bias)})
+        numbers = {name: derived[name].points.column for name in self._numbers}
         withheld = (
             []
             if totals.sums["diverged"]
             else list(self._withheld(survivors, numbers[self._own["mean_time"]]))
         )
-        lacking = {one.quantity for one in withheld if not one.quiet}
+        lacking = {one.quantity for one in withheld if one.withheld or one.kind == GAP}
         given = {name: column for name, column in numbers.items() if name not in lacking}
         doubts = [*withheld, *(doubt for name in given for doubt in derived[name].diagnostics)]
+        for name, (value, se, *_) in given.items():
+            if name + _PROLONGED in derived and survivors and np.isfinite(value[0]):
+                change = derived[name + _PROLONGED].points.column.value - value
+                doubts += cut_short(name, change[0], se[0], self._had_not_left(survivors))
         doubts += doubts_on_bias(given, {}, pairs, self.paths, steps) if self.bias else []
         summary: dict[str, Any] = {"observables": [*self.formulas, *self.derived], "survivors": survivors}
         for name, column in numbers.items():
@@ -250,23 +257,25 @@ class Passage(Timed):
                 summary[name + part] = float(values[0]) if name in given and is_finite else None
         return Estimate({}, summary | steps.in_summary(), doubts)
 
+    def _had_not_left(self, survivors: int) -> str:
+        return f"{survivors:,} of {counted(self.paths, 'path')} had not left by t = {self.t[0]:g}"
+
     def _withheld(self, survivors: int, mean: Biased) -> Iterator[Diagnostic]:
         """Yield why the median or the mean time has no value, or a doubt on a mean that is cut short."""
-        left = f"{survivors:,} of {counted(self.paths, 'path')} had not left by t = {self.t[0]:g}"
         unknown = [self._own["median"]] * (2 * survivors >= self.paths - 1 and survivors > 0)
-        name, lost = self._own["mean_time"], survivors / self.paths * self.t[0]
-        is_walled = np.isfinite(self.equation.walls.places).any(axis=1)
-        if self.clock.has_endless_traps and self.is_random and not self.equation.moves_in_t[is_walled].any():
-            reason = (
-                f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no "
-            )
-            yield Diagnostic(
-                f"{reason}value. Use the median, or another quantile of t.", quantity=name, kind=GAP
-            )
-        elif lost > mean.se[0]:
+        name, lost, left = (
+            self._own["mean_time"],
+            survivors / self.paths * self.t[0],
+            self._had_not_left(survivors),
+        )
+        may_be_endless = self.clock.has_endless_traps and mean.value[0] > 0
+        endless = list(on_endless_traps(self.equation, self.unit, name)) if may_be_endless else []
+        if lost > mean.se[0] and not of_kind(GAP, endless):
             unknown.append(name)
+        elif endless:
+            yield from endless
         elif survivors:
-            yield Diagnostic(left, _LATER, name, side=ABOVE, within=3 * lost, quiet=True)
+            yield Diagnostic(left, LATER, name, side=ABOVE, within=3 * lost, quiet=True)
         if unknown:
-            yield from as_gaps([f"{listed(unknown)} cannot be given, since {left}. {_LATER}"])
-            yield from (Diagnostic(left, _LATER, one, withheld=True) for one in unknown)
+            yield from as_gaps([f"{listed(unknown)} cannot be given, since {left}. {LATER}"])
+            yield from (Diagnostic(left, LATER, one, withheld=True) for one in unknown)

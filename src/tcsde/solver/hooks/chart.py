@@ -51,7 +51,7 @@ def program(lane: Any, start: int) -> dict[int, Any]:
 
 
 def _has_leapt(lane: Any, start: int, k: int, formula: Any) -> Any:
-    """Return 1 if the gradient has turned round in this step, and the tangent at its end leads back to a wall.
+    """Return 1 if the gradient has turned round in this step, and the last tangent leads back to a wall.
 
     Then the formula has a fold between the step's ends, as abs(x - y) has, of which its bridge knows nothing.
     """

@@ -1,0 +1,64 @@
+"""What the last time does to the numbers that are taken at an exit, and whether a mean time exists."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, GAP, Diagnostic
+from tcsde.equations.sde import SDE
+from tcsde.formulas.calls import FUNCTIONALS
+from tcsde.formulas.parser import template
+from tcsde.formulas.tree import Node, names_in, substitute, walk
+from tcsde.validation.arguments import Floats
+
+LATER = "Use a later last time, which costs nothing for the paths that have left."
+
+_LATE = np.geomspace(1e20, 1e40, 21)  # times by which a wall or a dt term has had its way with a trapped path
+
+
+def prolonged(sde: SDE, formula: Node) -> Node:
+    """Return a statistic with twice the times and integrals on the paths that have not left.
+
+    If that changes its value, the last time has cut it short. A formula with `alive` has allowed for that.
+    """
+
+    def doubled(node: Node) -> Node:
+        if node.op == "integral" or (node.op == "name" and node.value in ("t", "s")):
+            return substitute(template("u * (1 + v)"), {"u": node, "v": sde.walls.alive})
+        return node if node.op in FUNCTIONALS else node._replace(args=tuple(map(doubled, node.args)))
+
+    return formula if sde.walls.alive in walk(formula) else doubled(formula)
+
+
+def cut_short(name: str, change: float, se: float, left: str) -> Iterator[Diagnostic]:
+    """Yield a doubt if a statistic's `change`, once it is prolonged, exceeds its standard error."""
+    if not abs(change) <= se:
+        reason = f"it is cut short, since {left}"
+        remedy = f"{LATER} If the cut is meant, write it out, as in min(t, 10)."
+        yield Diagnostic(reason, remedy, name, side=ABOVE if change > 0 else BELOW if change < 0 else EITHER)
+
+
+def on_endless_traps(sde: SDE, unit: float, name: str) -> Iterator[Diagnostic]:
+    """Yield what becomes of the mean time `name` on a clock whose traps have an infinite mean."""
+    if not sde.moves_in_t[np.isfinite(sde.walls.places).any(axis=1)].any():
+        reason = (
+            f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no value."
+        )
+        yield Diagnostic(f"{reason} Use the median, or another quantile of t.", quantity=name, kind=GAP)
+    elif not _leaves_a_trap(sde, sde.x0 + 0.0037 * unit):
+        reason = "it is infinite unless every trapped path is absorbed, since the traps have an infinite mean"
+        yield Diagnostic(reason, "Use the median, or another quantile of t.", name, side=ABOVE)
+
+
+def _leaves_a_trap(sde: SDE, x: Floats) -> bool:
+    """Tell whether a path that is trapped at x is surely absorbed. Only a constant dt term is followed."""
+    still, speed = np.zeros(len(_LATE)), np.zeros(sde.dim)
+    if sde.has_dt_term:
+        terms = sde.formulas("physical_drift") if "physical_drift" not in sde.untraced else []
+        if not terms or any(names_in(term) - sde.parameters.keys() for term in terms):
+            return False
+        speed = sde.values("physical_drift", still[:1], x[None])[0]
+    states, walls = x + _LATE[:, None] * speed, sde.walls
+    values = np.stack([sde.evaluate(one, still, states, _LATE) for one in walls.coordinates], axis=1)
+    is_beyond = np.stack([values < walls.places[:, 0], values > walls.places[:, 1]], axis=2)
+    return bool((is_beyond & walls.stops).any(axis=(1, 2)).all())
