@@ -110,3 +110,10 @@ def test_the_clock_may_take_its_number_from_a_parameter():
     ]
     with pytest.warns(tcsde.TcsdeWarning, match="write `alpha: alpha` in the clock"):
         experiment(f"{keys}, clock: {{family: stable, alpha: 0.7}}, theory: {{mean_square: t^alpha}}")
+
+
+def test_a_sweep_may_change_only_a_statistic_or_the_burn_in():
+    swept = experiment(
+        SPREAD + "statistics: {q: 'quantile(x, c)'}, sweep: {alpha: [0.5], c: [0.1, 0.9], burn_in: [1]}"
+    )
+    assert swept.sweep == ("clock.alpha", "equation.parameters.c", "equation.burn_in")

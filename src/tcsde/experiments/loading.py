@@ -239,6 +239,10 @@ def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) 
 
 
 def _formulas(settings: Settings) -> list[Any]:
-    """List the formulas outside the equation: those of the observables, the theory and the clock."""
-    named = [formula for key in ("observables", "theory") for formula in (settings.get(key) or {}).values()]
+    """List the formulas outside the equation: the observables, the statistics, the theory and the clock's."""
+    named = [
+        formula
+        for key in ("observables", "statistics", "theory")
+        for formula in (settings.get(key) or {}).values()
+    ]
     return [*named, *clock_formulas(settings["clock"])]

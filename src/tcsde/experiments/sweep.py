@@ -28,7 +28,7 @@ def full_key(key: object, raw: Mapping[str, Any]) -> str:
     inner = {
         _PARAMETERS: equation.get("parameters"),
         "clock.": {*clock, *(field.name for field in (fields(family) if family else ()))} - {"parameters"},
-        "equation.": {*equation, "x0"},
+        "equation.": {*equation, "x0", "burn_in"},
     }
     for place, keys in inner.items():
         if key not in raw and isinstance(keys, Mapping | set) and key in keys:
