@@ -243,6 +243,11 @@ def test_what_cannot_be_done_is_refused_by_name(formula, message):
         means(FREE, Stable(0.5), np.linspace(1, 2, 1000), 0.1, 10, {"a": formula})
 
 
+def test_the_start_is_refused_inside_an_integral_where_the_clock_leaps_at_0():
+    with pytest.raises(InputError, match=r"since E\(0\) > 0"):
+        means(FREE, tcsde.Bernstein("r/(1 + r)"), 1, 0.1, 10, {"a": "integral(x - at(x, 0))"})
+
+
 def test_a_coefficient_takes_no_functional():
     with pytest.raises(InputError, match="only in `observables`"):
         SDE("integral(x)", 1, 0)

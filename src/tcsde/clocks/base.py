@@ -114,6 +114,11 @@ class Clock(ABC):
         return self.scaling == 1
 
     @property
+    def is_compound_poisson(self) -> bool:
+        """It is true if D waits between its jumps, so that E jumps and E(0) > 0."""
+        return False
+
+    @property
     def has_endless_traps(self) -> bool:
         """It is true if D has an infinite mean, so that phi(r) / r grows without bound as r falls to 0."""
         return self.index < 1 or bool(self.phi(1e-120) * 1e60 > 1.1 * self.phi(1e-60))
@@ -166,8 +171,8 @@ class Clock(ABC):
         return self.is_exact and type(self).exact_running is not Clock.exact_running
 
     def has_started(self, times: Floats) -> Mask:
-        """Mark the times with E(t) > 0. A compound Poisson D, which has the caveat, has E(0) > 0 too."""
-        return (times > 0) | (self.caveat is not None)
+        """Mark the times with E(t) > 0."""
+        return (times > 0) | self.is_compound_poisson
 
     def typical_E(self, t: float) -> float:
         """Return 1 / phi(1/t), which is within a constant factor of E[E(t)]."""
@@ -275,7 +280,7 @@ class Clock(ABC):
         if unsettled.any():
             where = f"the Laplace inversion does not settle at t = {times[unsettled][0]:g}"
             raise InputError(f"{where}, where the law of E may jump. Average over sample_E instead.", "t")
-        if self.caveat is None:  # D leaves 0 at once
+        if not self.is_compound_poisson:  # D leaves 0 at once
             result.value[times == 0] = round(of_phi(1e50))
         return result.value.reshape(np.shape(t))[()]
 

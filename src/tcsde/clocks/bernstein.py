@@ -80,8 +80,12 @@ class Bernstein(Clock):
         return min(1.0, max(0.0, round(2 * nearer - near, 4)))
 
     @cached_property
+    def is_compound_poisson(self) -> bool:
+        return bool(self.phi(_FAR) < 1.001 * self.phi(math.sqrt(_FAR)))
+
+    @property
     def caveat(self) -> str | None:
-        if not self.phi(_FAR) < 1.001 * self.phi(math.sqrt(_FAR)):
+        if not self.is_compound_poisson:
             return None
         return (
             "The clock's exponent is bounded, against the paper's assumption that phi(inf) = inf. D is then "
@@ -104,5 +108,7 @@ def _increments(clock: Bernstein, step: float) -> Increments:
     drift, hidden = (slope if slope > 1e-30 else 0.0 for slope in slopes)
     smallest = max(quantiles.SMALLEST, 1e-7 * step * hidden)  # below this, subtracting leaves no digits
     table = quantiles.tabulate(lambda r: jumps(r) - hidden * r, step, smallest)
-    constants = np.concatenate([[table.chance, 0.0 if clock.caveat or drift else TINY], table.log_sizes])
+    constants = np.concatenate(
+        [[table.chance, 0.0 if clock.is_compound_poisson or drift else TINY], table.log_sizes]
+    )
     return Increments(_candidate, constants, drift=drift * step)

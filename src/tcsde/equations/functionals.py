@@ -21,8 +21,8 @@ RUNNING = ("integral", "highest", "lowest")  # the solver keeps these up to date
 _ROUNDING = 1e-14  # of t: a time that is so little below 0 is 0
 
 
-def require_possible(sde: SDE, formula: Node) -> None:
-    """Refuse a formula whose functionals cannot be computed."""
+def require_possible(sde: SDE, formula: Node, leaps_at_0: bool) -> None:
+    """Refuse a formula whose functionals cannot be computed. The clock `leaps_at_0` if E(0) > 0."""
     for part in walk(formula):
         if part.op == "at":
             _require_plain_time(sde, part.args[1])
@@ -36,6 +36,11 @@ def require_possible(sde: SDE, formula: Node) -> None:
             raise InputError(
                 f"inside {call.op}(...), at(...) can take only the time 0, since a path's past is not kept. "
                 f"Move it outside, as in {call.op}(x) - at(x, 1)."
+            )
+        if leaps_at_0 and any(part.op == "at" for part in walk(call)):
+            raise InputError(
+                f"at(...) cannot stand inside {call.op}(...) on this clock, since E(0) > 0 and the path has "
+                "left x0 by the time 0. Move it outside, or give the clock a drift, such as 0.01*r."
             )
         for special in special_parts(call):
             if not names_in(special) <= sde.parameters.keys() or outermost(special, FUNCTIONALS):

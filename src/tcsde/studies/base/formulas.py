@@ -111,7 +111,7 @@ def parsed_observables(sde: SDE, clock: Clock, observables: Mapping[str, Formula
     for name, formula in given.items():
         with under(f"observables.{checked_title(name, 'observables')}"):
             formulas[name] = substitute(sde.parse(formula, meanings, FUNCTIONALS), meanings)
-            require_possible(sde, formulas[name])
+            require_possible(sde, formulas[name], clock.is_compound_poisson)
     return formulas
 
 

@@ -37,23 +37,23 @@ def parsed_statistics(
             tree = substitute(sde.parse(formula, meanings, (*FUNCTIONALS, *STATISTICS)), meanings)
             if not outermost(tree, STATISTICS):
                 raise InputError("has no mean(...) or quantile(...). Add one, or move it to `observables`.")
-            formulas[name] = _checked(sde, tree, shared)
+            formulas[name] = _checked(sde, clock, tree, shared)
     return formulas
 
 
-def _checked(sde: SDE, node: Node, shared: set[str]) -> Node:
+def _checked(sde: SDE, clock: Clock, node: Node, shared: set[str]) -> Node:
     if node.op in FUNCTIONALS or (node.op == "name" and node.value not in shared):
         what = f"{node.op}(...)" if node.args else node.value.strip("()")
         raise InputError(f"{what} differs between the paths. Put it inside mean(...) or quantile(...).")
     if node.op not in STATISTICS:
-        return node._replace(args=tuple(_checked(sde, arg, shared) for arg in node.args))
+        return node._replace(args=tuple(_checked(sde, clock, arg, shared) for arg in node.args))
     formula, share = node.args[0], node.args[-1] if node.op == "quantile" else ZERO
     if outermost(formula, STATISTICS):
         raise InputError(
             f"{node.op}(...) cannot hold another mean or quantile, which is known only at the end. Multiply "
             "it out, as in mean(x^2) - mean(x)^2."
         )
-    require_possible(sde, formula)
+    require_possible(sde, formula, clock.is_compound_poisson)
     if node.op == "mean":
         return node
     is_constant = names_in(share) <= sde.parameters.keys() and not outermost(
