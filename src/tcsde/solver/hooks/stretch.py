@@ -1,7 +1,7 @@
 """The program of the hook `Running`: what one stretch of a path does to each integral and each extreme."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -10,7 +10,6 @@ from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.expressions import Expression, Where, function
 from tcsde.formulas.tree import ZERO, Node
 from tcsde.solver.state import DS, EXTREME, STOPPED, STOPPED_S, STOPPED_T, T_OLD, row
-from tcsde.solver.step.lane import Lane
 
 _max, _min, _abs = map(function, ("max", "min", "abs"))
 
@@ -26,7 +25,7 @@ class Stretch:
     """`rows` has what is to be written. `places` are those of the table, up to the functionals' own."""
 
     def __init__(
-        self, lane: Lane, places: Sequence[int], specials: Mapping[Node, float], ends_at_exit: bool
+        self, lane: Any, places: Sequence[int], specials: Mapping[Node, float], ends_at_exit: bool
     ) -> None:
         self._lane, self._sde, d = lane, lane.sde, len(lane.sde.x)
         self._specials = {part: sympy.Float(value) for part, value in specials.items()}
