@@ -121,6 +121,11 @@ def test_a_wall_that_cannot_be_kept_is_an_error(walls):
         states(SDE(0, 1, 0.5, **walls), Identity(), 3, 0.1, 100)
 
 
+def test_a_wall_whose_variance_overflows_lets_no_path_through():
+    with pytest.raises(SolverError, match="must not overflow"):
+        states(SDE(0, 1, 0, absorbing={"c*x": [-1, 1]}, parameters={"c": 1e200}), Identity(), 1, 0.1, 100)
+
+
 INERTIAL = {"drift": ["v", "-v"], "diffusion": [0, "sqrt(2)"], "x0": [0.5, 0], "variables": ["x", "v"]}
 
 

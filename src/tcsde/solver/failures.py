@@ -21,8 +21,9 @@ _ADVICE = {
     records.NOT_FINITE: "a coefficient is not finite there, or the state overflows. If the state has left "
     "the domain of a root or a logarithm, extend the formula, as in sqrt(max(x, 0)), or try a smaller step.",
     records.OFF_THE_WALLS: "no way leads from there along the gradients to the right side of the walls. "
-    "Their formulas must have a value and a slope a little beyond them, as x has and log(x) may not, and "
-    "reflecting walls must leave room between them. Rewrite them, or try a smaller step.",
+    "Their formulas must have a value and a slope a little beyond them, as x has and log(x) may not. They "
+    "must not overflow, as x*exp(t) does and x - exp(-t) does not, and reflecting walls must leave room "
+    "between them. Rewrite them, or try a smaller step.",
 }
 _TOO_LONG = (
     "the implicit step has no root that continues the path, so this step is too long for it. Use a smaller "

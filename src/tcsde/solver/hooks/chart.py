@@ -83,7 +83,10 @@ def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
     for j in range(first, first + padded(lanes)):
         has_changed = False
         for k in range(walls.d):
-            has_changed |= at.own[row(END, k) + j] != at.own[row(FREE_END, k) + j]
+            end = at.own[row(END, k) + j]  # it is still beyond a wall if its variance has overflowed
+            has_changed |= end != at.own[row(FREE_END, k) + j] or end != clipped(
+                end, walls.at[2 * k], walls.at[2 * k + 1]
+            )
         if has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
             failure = walk.stepper.failure
             failure[FAILED_LANE] = from_bits(j)
