@@ -10,6 +10,7 @@ from hypothesis import settings
 from support import ROOT, SMALL, snakemake
 
 import tcsde
+from tcsde.native.batches import thread_count
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
@@ -20,6 +21,14 @@ def pytest_configure(config):
     os.environ["MPLBACKEND"] = "agg"
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on the cores that the workers need
     gc.set_threshold(50_000)  # sympy and numba keep most of what they make
+    # Otherwise glibc gives each of NumPy's temporaries back to the system, and has it cleared again.
+    os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One worker more than there are cores, since some tests mostly wait for a lock, a signal or a job."""
+    return thread_count(None) + 1
 
 
 @pytest.fixture(scope="session")

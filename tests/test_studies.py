@@ -29,7 +29,7 @@ def test_example_4_1_has_the_known_errors(example1, paths, sampling):
 
 @ignoring_statistics
 def test_the_standard_error_of_the_order_is_its_scatter_over_seeds(example1):
-    options = {"steps": [0.04, 0.02, 0.01], "reference_step": 1e-3, "paths": 200}
+    options = {"steps": [0.04, 0.02, 0.01], "reference_step": 1e-3, "paths": 200, "threads": 1}
     results = [tcsde.convergence(example1, Stable(0.9), seed=seed, **options) for seed in range(300)]
     scatter = np.std([result.order for result in results], ddof=1)
     assert_within(np.mean([result.order_se for result in results]), scatter, scatter / np.sqrt(600))

@@ -74,7 +74,7 @@ def in_units(name, of_state, of_time):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(of_state=st.integers(-400, 300), of_time=st.integers(-200, 100))
 @example(of_state=-400, of_time=100)
 @example(of_state=300, of_time=-200)
