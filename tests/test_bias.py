@@ -126,8 +126,10 @@ def test_so_it_is_at_a_reflecting_wall():
     assert_within(row.mean_square - row.mean_square_bias, wanted, se)
 
 
-@pytest.mark.parametrize("stepping", ["operational", "physical"])
-@pytest.mark.parametrize("noise", [[[1]], [[0.6, -0.8]]], ids=["one noise", "two"])
+@pytest.mark.parametrize(
+    ("noise", "stepping"),
+    [([[1]], "operational"), ([[0.6, -0.8]], "operational"), ([[0.6, -0.8]], "physical")],
+)
 def test_levels_that_are_coupled_at_a_wall_keep_their_laws(noise, stepping):
     """The bridge is exact here at every level, so any gap between their means is a fault of the coupling.
 

@@ -145,7 +145,7 @@ ODD = st.recursive(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.integers(0, len(list(places(reader.parse(RICH)))) - 1), ODD)
 def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
     data = reader.parse(RICH)

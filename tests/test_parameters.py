@@ -72,7 +72,7 @@ def test_a_constant_formula_in_a_file_keeps_its_meaning_with_a_warning():
 
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 @pytest.mark.parametrize(
-    ("drift", "stepping"), [("-x", "operational"), ("t - x", "operational"), ("-x", "physical")]
+    ("drift", "stepping"), [("-x", "operational"), ("t - x", "operational"), ("t - x", "physical")]
 )
 def test_alpha_one_is_no_time_change(drift, stepping, endpoint):
     def solved(clock):

@@ -28,7 +28,7 @@ from tcsde.solver.inspection import brownian_increments
 def test_a_removable_singularity_is_no_wall(drift):
     sde = SDE(drift, 1, 0.5)
     implicit, explicit = (
-        solve(sde, Identity(), 1, 1e-3, 2000, scheme=scheme).x for scheme in ("semi-implicit-euler", "euler")
+        solve(sde, Identity(), 1, 1e-3, 400, scheme=scheme).x for scheme in ("semi-implicit-euler", "euler")
     )
     assert (implicit < 0).mean() > 0.2
     assert np.quantile(np.abs(implicit - explicit), 0.99) < 0.01

@@ -123,7 +123,7 @@ def test_a_step_that_cannot_be_solved_raises(sde, message):
 def test_python_functions_give_what_formulas_do():
     formulas = SDE(["v", "x - x^3 - v*cos(s)"], [["0"], ["0.3*x"]], [1, 0], variables=["x", "v"])
     functions = SDE(
-        untraced(lambda s, x: np.array([x[1], x[0] - x[0] ** 3 - x[1] * math.cos(s)])),
+        untraced(lambda s, x: np.array((x[1], x[0] - x[0] ** 3 - x[1] * math.cos(s)))),
         lambda s, x: np.array([[0.0], [0.3 * x[0]]]),
         [1, 0],
     )

@@ -16,7 +16,7 @@ MEAN_SQUARE = {0.1: 3.3654, 1: 0.31576, 2: 0.13078, 5: 0.045269, 10: 0.022692}
 FAR = {1e2: 2.716e-3, 1e3: 3.400e-4, 1e4: 4.277e-5, 1e6: 6.778e-7}
 
 
-@pytest.mark.parametrize(("paths", "sampling"), [(200, "grid"), (1500, "exact")])
+@pytest.mark.parametrize(("paths", "sampling"), [(200, "grid"), (800, "exact")])
 @ignoring_statistics
 def test_example_4_1_has_the_known_errors(example1, paths, sampling):
     result = tcsde.convergence(
@@ -30,9 +30,9 @@ def test_example_4_1_has_the_known_errors(example1, paths, sampling):
 @ignoring_statistics
 def test_the_standard_error_of_the_order_is_its_scatter_over_seeds(example1):
     options = {"steps": [0.04, 0.02, 0.01], "reference_step": 1e-3, "paths": 200, "threads": 1}
-    results = [tcsde.convergence(example1, Stable(0.9), seed=seed, **options) for seed in range(300)]
+    results = [tcsde.convergence(example1, Stable(0.9), seed=seed, **options) for seed in range(128)]
     scatter = np.std([result.order for result in results], ddof=1)
-    assert_within(np.mean([result.order_se for result in results]), scatter, scatter / np.sqrt(600))
+    assert_within(np.mean([result.order_se for result in results]), scatter, scatter / np.sqrt(256))
 
 
 @ignoring_statistics

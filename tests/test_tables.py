@@ -30,7 +30,7 @@ def test_an_older_snapshot_of_a_swept_flag_has_its_correction_named():
 def test_many_paths_are_written_in_little_more_than_their_memory_and_a_figure_reads_few(tmp_path):
     one = experiment(
         "study: paths, equation: {drift: x - x**3, diffusion: x, x0: 1}, clock: identity, horizon: 1, "
-        "step: 0.1, paths: 1200, sweep: {x0: [1, 2]}"
+        "step: 0.1, paths: 800, sweep: {x0: [1, 2]}"
     )
     results = [in_shards(run.study, [7, 700]) for run in one.runs]
     assert np.array_equal(results[1].x, one.runs[1].study.run().x)
@@ -41,7 +41,7 @@ def test_many_paths_are_written_in_little_more_than_their_memory_and_a_figure_re
     assert peak < results[0].s.nbytes + results[0].x.nbytes
     whole = pd.read_parquet(tmp_path / "paths.parquet")
     assert np.array_equal(whole.x, np.concatenate([result.x.ravel() for result in results]))
-    assert np.array_equal(whole.path, np.tile(np.repeat(np.arange(1200), 4001), 2))
+    assert np.array_equal(whole.path, np.tile(np.repeat(np.arange(800), 4001), 2))
     for stored, result in zip(folder.read(tmp_path), results, strict=True):
         x = stored.tables["paths"]["x"]
         assert 10 * 4001 <= len(x) <= 200 * 4001

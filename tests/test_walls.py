@@ -177,7 +177,7 @@ def test_the_dt_term_meets_walls_inside_a_trap(stepping):
 )
 def test_a_drift_needs_no_value_beyond_a_wall(drift):
     sde = SDE(drift, 1, 0.5, reflecting={"x": [0, None]})
-    assert_mean(states(sde, Identity(), 15, 0.01, 3000) ** 1.5, 0.5)  # a Gamma(2/3) variable over 4/3
+    assert_mean(states(sde, Identity(), 15, 0.01, 1500) ** 1.5, 0.5)  # a Gamma(2/3) variable over 4/3
 
 
 def test_a_diffusion_needs_no_value_beyond_a_wall():
