@@ -27,9 +27,10 @@ experiments:
   moments: {<<: *common, study: moments}
   density: {<<: *common, study: density, bins: {x: {start: 0, stop: 3, count: 6}}}
   decay: {<<: *common, study: decay, equation: {drift: -x - x**3, diffusion: x, x0: 5}, times: [1, 1e3, 1e6]}
-  passage: {<<: *common, study: passage, equation: {drift: 0, diffusion: 1, x0: 0, absorbing: {x^2: [null,
-  1]}}} ergodicity: {study: ergodicity, equation: {drift: x - x**3, diffusion: x, x0: 1}, clock: {family:
-  stable, alpha: 0.9},
+  passage:
+    {<<: *common, study: passage, equation: {drift: 0, diffusion: 1, x0: 0, absorbing: {x^2: [null, 1]}}}
+  ergodicity:
+    {study: ergodicity, equation: {drift: x - x**3, diffusion: x, x0: 1}, clock: {family: stable, alpha: 0.9},
      horizon: 2, lags: [0.1, 0.5], step: 0.01, paths: 200}
   convergence:
     {study: convergence, equation: {drift: [-x1 + x2, -x2^3, x1 - x3], diffusion: 1, x0: [1, 0, 0]},
