@@ -16,6 +16,8 @@ from tcsde.validation.arguments import Floats, Mask
 
 BIAS = "Whether to measure the bias of the step, in the columns `<name>_bias`. It changes no other number."
 
+SUFFIXES = ("", "_se", "_bias", "_bias_se")  # of the names of a number and of what goes with it
+
 # The weak orders that a rough problem may have, with their weights before any probe is seen.
 _ORDERS = {1.0: 16.0} | dict.fromkeys(np.arange(4, 20) / 20, 1.0)
 _MISFIT = 0.03  # of a difference: at a finite step it follows no power more closely than this
@@ -92,7 +94,7 @@ class Biased(NamedTuple):
     bias_se: Floats
 
     def columns(self, name: str) -> dict[str, Floats]:
-        return dict(zip((name, f"{name}_se", f"{name}_bias", f"{name}_bias_se"), self, strict=True))
+        return {name + suffix: part for suffix, part in zip(SUFFIXES, self, strict=True)}
 
 
 def cleaned(value: Floats, size: Floats, bias: Floats, bias_se: Floats) -> tuple[Floats, Floats]:

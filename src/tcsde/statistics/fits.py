@@ -8,7 +8,7 @@ import numpy as np
 
 from tcsde.diagnostics.record import EITHER, FEW_PATHS, Diagnostic, Estimate, as_gaps
 from tcsde.messages.notation import at_times, percent, round_up
-from tcsde.statistics.bias import Biased, doubts_on_bias, threshold
+from tcsde.statistics.bias import SUFFIXES, Biased, doubts_on_bias, threshold
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import Groups, unit_of
 from tcsde.validation.arguments import Floats, Ints
@@ -56,8 +56,9 @@ def fitted(name: str, points: Points, doubts: Iterable[Diagnostic], steps: Steps
         one._replace(quantity=number, spans=(), side=EITHER, within=None) for one in own for number in NUMBERS
     ]
     if points.probes is not None and found.summary.get("exponent_bias") is not None:
-        parts = ("", "_se", "_bias", "_bias_se")
-        numbers = {one: Biased(*(np.array([found.summary[one + part]]) for part in parts)) for one in NUMBERS}
+        numbers = {
+            one: Biased(*(np.array([found.summary[one + part]]) for part in SUFFIXES)) for one in NUMBERS
+        }
         pairs, paths = (int(one.sizes.sum()) for one in (points.probes, points.paths))
         passed_on += doubts_on_bias(numbers, {}, pairs, paths, steps)
     return found.noting(passed_on)

@@ -15,7 +15,7 @@ from tcsde.messages.errors import InputError
 from tcsde.messages.notation import counted, listed, with_error
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample
-from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias
+from tcsde.statistics.bias import BIAS, SUFFIXES, Bias, Biased, doubts_on_bias
 from tcsde.statistics.derived import Circumstances, Derived
 from tcsde.statistics.means import NO_VALUE
 from tcsde.statistics.probes import Probed
@@ -42,7 +42,6 @@ _OWN = {
     "median": Node("quantile", (_T, Node("number", value=0.5))),
     "mean_time": Node("mean", (_T,)),
 }
-_PARTS = ("", "_se", "_bias", "_bias_se")
 # What else a summary holds.
 _TAKEN = {
     "also_try", "assumptions", "companions", "digest", "diverged", "doubts", "experiment", "format_version",
@@ -127,10 +126,10 @@ class Passage(Timed):
     def _require_own_names(self) -> None:
         taken = {*_TAKEN, *self.own_columns}
         for name in self._numbers:
-            for clash in taken.intersection(name + part for part in _PARTS):
+            for clash in taken.intersection(name + part for part in SUFFIXES):
                 key = "statistics" if name in self.derived else "observables"
                 raise InputError(f"the results would have two numbers '{clash}'. Rename '{name}'.", key)
-            taken.update(name + part for part in _PARTS)
+            taken.update(name + part for part in SUFFIXES)
 
     def _require_possible_at_exit(self) -> None:
         calls = [part for formula in self.functionals.parts if formula.op == "at" for part in walk(formula)]
@@ -166,12 +165,12 @@ class Passage(Timed):
 
     @property
     def own_columns(self) -> list[str]:
-        values = [name + part for name in CURVES for part in _PARTS[:2]]
+        values = [name + part for name in CURVES for part in SUFFIXES[:2]]
         return [
             "t",
             *values,
             "diverged",
-            *(name + part for name in CURVES for part in _PARTS[2:] if self.bias),
+            *(name + part for name in CURVES for part in SUFFIXES[2:] if self.bias),
         ]
 
     @property
@@ -253,7 +252,7 @@ class Passage(Timed):
             is_finite = np.isfinite(column.value[0] + (column.se[0] if self.paths > 1 else 0))
             if name in given and not (is_finite or totals.sums["diverged"]):
                 doubts += as_gaps([f"{name} {NO_VALUE.format('')}"])
-            for part, values in zip(_PARTS[: 4 if self.bias else 2], column, strict=False):
+            for part, values in zip(SUFFIXES[: 4 if self.bias else 2], column, strict=False):
                 summary[name + part] = float(values[0]) if name in given and is_finite else None
         return Estimate({}, summary | steps.in_summary(), doubts)
 
