@@ -40,7 +40,7 @@ def cut_short(name: str, change: float, se: float, left: str) -> Iterator[Diagno
 
 def on_endless_traps(sde: SDE, unit: float, name: str) -> Iterator[Diagnostic]:
     """Yield what becomes of the mean time `name` on a clock whose traps have an infinite mean."""
-    if not sde.moves_in_t[np.isfinite(sde.walls.places).any(axis=1)].any():
+    if not sde.moves_in_t[sde.walls.walled].any():
         reason = (
             f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no value."
         )

@@ -132,7 +132,7 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
 def _on_inertia(sde: SDE) -> Iterator[str]:
     """Yield a remark if a wall reflects a variable without noise, but not the variables that drive it."""
     walls, is_noisy = sde.walls, sde.moved_by("diffusion")
-    for k in np.flatnonzero((np.isfinite(walls.places) & ~walls.stops).any(axis=1)):
+    for k in walls.reflected:
         own = {name: i for i, name in enumerate(sde.variables) if name in names_in(walls.coordinates[k])}
         used = set().union(*map(sde.names_in_row, own.values()))
         drivers = [other for other in sde.variables if other in used and other not in own]

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from tcsde.equations.given import as_list, index_of
 from tcsde.equations.walls import Walls
 from tcsde.formulas.tree import names_in
@@ -33,7 +31,7 @@ def checked_velocities(given: Any, variables: Sequence[str]) -> dict[int, int]:
 def bouncing(walls: Walls, variables: Sequence[str], velocities: dict[int, int], is_noisy: Mask) -> list[int]:
     """Return the coordinates whose reflecting walls turn a velocity round."""
     found = []
-    for k in np.flatnonzero((np.isfinite(walls.places) & ~walls.stops).any(axis=1)).tolist():
+    for k in walls.reflected.tolist():
         names, wall = names_in(walls.coordinates[k]), f"the wall on {walls.names[k]}"
         own = [i for i, name in enumerate(variables) if name in names]
         if velocities.keys().isdisjoint(own):

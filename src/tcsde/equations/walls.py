@@ -13,7 +13,7 @@ from tcsde.formulas.parser import canonical, names_typed, template
 from tcsde.formulas.tree import Node, evaluate, names_in, substitute
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Mask
+from tcsde.validation.arguments import Floats, Ints, Mask
 
 # For some variables or formulas, the lower and the upper wall
 WallsGiven = Mapping[str, Sequence[str | float | None]]
@@ -110,6 +110,16 @@ class Walls:
     def absorb(self) -> bool:
         """This says whether any wall absorbs."""
         return bool(self.stops.any())
+
+    @property
+    def walled(self) -> Ints:
+        """These are the numbers of the coordinates that have a wall."""
+        return np.flatnonzero(np.isfinite(self.places).any(axis=1))
+
+    @property
+    def reflected(self) -> Ints:
+        """These are the numbers of those that have a reflecting one."""
+        return np.flatnonzero((np.isfinite(self.places) & ~self.stops).any(axis=1))
 
     @property
     def flags(self) -> list[Node]:

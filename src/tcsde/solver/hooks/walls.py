@@ -91,7 +91,7 @@ class Walls(Hook):
         )
         self._flags = walls.flags
         self._variables = [*range(sde.dim), *(variable_of(sde, formula) for formula in walls.formulas)]
-        self.draws = {k: self._variables[k] for k in np.flatnonzero(np.isfinite(walls.places).any(axis=1))}
+        self.draws = {k: self._variables[k] for k in walls.walled}
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
