@@ -251,6 +251,8 @@ class _Examination:
 
     def in_time(self) -> Finding:
         name = "Assumption 2.2"
+        if not self.sde.depends_on_s:
+            return self.judged(name, [], True, {"K2": 0.0, "gamma": 2.0, "a": 2.0})
         f, g = self.squared_change(_F), self.squared_change(_G)
         power = max(2.0, self.growth(f, in_time=True))
 
