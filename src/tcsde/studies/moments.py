@@ -87,7 +87,7 @@ class Moments(Timed):
         self.derived = parsed_statistics(self.equation, self.clock, self.statistics, self.formulas)
         self._derived, self._survival = Derived(self.equation, self.derived), None
         if self.equation.absorbing is not None:
-            taken = {name.removesuffix("_se") for name in (*self.formulas, *self.derived)}
+            taken = {name.removesuffix("_se") for name in self.named_formulas}
             self._survival = unused("survival", taken)
             self.formulas[self._survival] = self.equation.walls.alive
         self.set_times(self.times)
@@ -122,7 +122,7 @@ class Moments(Timed):
         return 0
 
     def panels(self, is_swept: bool) -> list[str]:
-        samples = unused("samples", [*self.equation.variables, *self.formulas, *self.derived])
+        samples = unused("samples", [*self.equation.variables, *self.named_formulas])
         names = [*self._layout.all, *self.derived, samples]
         return [*names, "exponent"] if is_swept and self.fit is not None else names
 
@@ -133,7 +133,7 @@ class Moments(Timed):
     @property
     def named_by_settings(self) -> list[str]:
         of_fit = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
-        return [*self.formulas, *self.derived, *of_fit]
+        return [*self.named_formulas, *of_fit]
 
     def _measured(self, states: States) -> Floats:
         """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
@@ -229,7 +229,7 @@ class Moments(Timed):
             means.table(found),
         )
         underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, self.paths)
-        lost = underflow.on_table(found, self.formulas | self.derived, self.is_random)
+        lost = underflow.on_table(found, self.named_formulas, self.is_random)
         sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
         too_low = [d.spans[0][0] for d in sampled if d.quantity == "mean_square" and d.side == ABOVE]
         steps = steps if self.fit is None else with_fit(steps, self._fit.quantity)
@@ -280,9 +280,7 @@ class Moments(Timed):
     def _unresolved(self, means: Means, typical_E: Floats) -> list[Diagnostic]:
         covered = self.t if self.physical_stepping else typical_E
         tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | self.ends_exactly)
-        return doubts_on_means(
-            self.equation, self.formulas | self.derived, means, self.step, typical_E, tested
-        )
+        return doubts_on_means(self.equation, self.named_formulas, means, self.step, typical_E, tested)
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""

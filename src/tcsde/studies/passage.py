@@ -247,7 +247,7 @@ class Passage(Timed):
                 change = derived[name + _PROLONGED].points.column.value - value
                 doubts += cut_short(name, change[0], se[0], self._had_not_left(survivors))
         doubts += doubts_on_bias(given, {}, pairs, self.paths, steps) if self.bias else []
-        summary: dict[str, Any] = {"observables": [*self.formulas, *self.derived], "survivors": survivors}
+        summary: dict[str, Any] = {"observables": list(self.named_formulas), "survivors": survivors}
         for name, column in numbers.items():
             is_finite = np.isfinite(column.value[0] + (column.se[0] if self.paths > 1 else 0))
             if name in given and not (is_finite or totals.sums["diverged"]):

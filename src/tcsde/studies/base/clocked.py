@@ -66,15 +66,15 @@ class Clocked(Study):
                 "stepping",
             )
         self.tracking = Tracking(self.functionals, self.followed, self.ends_at_exit)
-        needed = self.functionals.needed(times)
-        self._out_of_range, self.distinct, self.furthest = self.clock.out_of_range(needed), times, needed[-1]
+        self.distinct, self.needed = times, self.functionals.needed(times)  # the latter with those of `at`
+        self._out_of_range, self.furthest = self.clock.out_of_range(self.needed), self.needed[-1]
         limits.LATEST.enforce(self.furthest, "Use an earlier one", "observables")
         self.ends_exactly = self.endpoint == "exact" or (
             self.physical_stepping and self.tracking.ends_on_time
         )
         only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
         if only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time):
-            early = self.clock.typical_E(needed[needed > 0].min(initial=self.furthest))
+            early = self.clock.typical_E(self.needed[self.needed > 0].min(initial=self.furthest))
             clock_grid = min(finest, max(clock_grid, early / _CELLS))
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         physical_step = self._checked_physical_step(finest)
@@ -87,7 +87,7 @@ class Clocked(Study):
     @property
     def path_formulas(self) -> list[Node]:
         """These are all the formulas that the study takes on a path."""
-        return [*self.formulas.values(), *self.derived.values(), *self.equation.walls.flags]
+        return [*self.named_formulas.values(), *self.equation.walls.flags]
 
     @property
     def has_grid_in_t(self) -> bool:

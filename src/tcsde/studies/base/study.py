@@ -69,6 +69,11 @@ class Study(ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         type(self).__init__(self, **state)
 
+    @property
+    def named_formulas(self) -> dict[str, Node]:
+        """These are the observables and the statistics together."""
+        return self.formulas | self.derived
+
     @abstractmethod
     def check_settings(self) -> None:
         """Refuse the study's own settings, or put them in their plain form."""

@@ -103,14 +103,8 @@ class Timed(Clocked):
         """Describe the steps of paths that are observed from the first `early` time to the latest."""
         sde, times = self.equation, np.geomspace(early[early > 0].min(initial=latest or 1), latest or 1, 5)
         has_own = self.has_grid_in_t
-        slow = [
-            name
-            for name, formula in (self.formulas | self.derived).items()
-            if is_rough_observable(sde, formula)
-        ]
-        integrals = [
-            name for name, one in (self.formulas | self.derived).items() if outermost(one, ["integral"])
-        ]
+        slow = [name for name, formula in self.named_formulas.items() if is_rough_observable(sde, formula)]
+        integrals = [name for name, one in self.named_formulas.items() if outermost(one, ["integral"])]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
         if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
@@ -145,7 +139,7 @@ class Timed(Clocked):
 
     @property
     def _is_off_grid(self) -> bool:
-        return bool(on_grid(self.functionals.needed(self.distinct), self.step)[1].any())
+        return bool(on_grid(self.needed, self.step)[1].any())
 
     def on_settings(self) -> Estimate:
         return super().on_settings().noting(as_gaps(self._notes_on_start()))
