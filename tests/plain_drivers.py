@@ -25,7 +25,10 @@ def _root(move, known):
     x, unit = known, np.eye(len(known))
     for _ in range(12):
         jacobian = np.transpose([move(x + 1e-30j * e).imag * 1e30 for e in unit])
-        x = x - np.linalg.solve(unit - jacobian, x - move(x) - known)
+        change = np.linalg.solve(unit - jacobian, x - move(x) - known)
+        x = x - change
+        if np.abs(change).max() < 1e-13:
+            break
     return x
 
 

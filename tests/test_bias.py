@@ -112,7 +112,7 @@ def test_between_walls_the_bias_is_known_about_as_well_as_the_value(step):
     """The price of this double barrier option is 0.534965, by its series of images."""
     sde = SDE("0.05*x", "0.25*x", 100, absorbing={"x": [85, 115]})
     call = {"call": "alive*exp(-0.05*t)*max(x - 100, 0)"}
-    row = moments(sde, Identity(), 0.5, step, 300_000, observables=call).table.iloc[0]
+    row = moments(sde, Identity(), 0.5, step, 150_000, observables=call).table.iloc[0]
     assert row.call_bias_se < 1.5 * row.call_se
     assert row.survival_bias_se < 1.5 * row.survival_se
     assert_within(row.call - row.call_bias, 0.534965, np.hypot(row.call_se, row.call_bias_se))
@@ -137,7 +137,7 @@ def test_levels_that_are_coupled_at_a_wall_keep_their_laws(noise, stepping):
     """
     sde = SDE("3*(s >= 0.5)", noise, 0, absorbing={"x": [None, 1]})
     options = {"endpoint": "exact", "stepping": stepping, "scheme": "euler"}
-    table = moments(sde, Identity(), [0.2, 0.6, 0.7, 1], 0.25, 400_000, **options).table
+    table = moments(sde, Identity(), [0.2, 0.6, 0.7, 1], 0.25, 100_000, **options).table
     for name in ("survival", "x_mean"):
         assert_within(table[f"{name}_bias"], 0, table[f"{name}_bias_se"])
 

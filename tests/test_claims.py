@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import support
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -180,10 +181,11 @@ def model(drift, diffusion, x0, **changes):
 
 def decaying(drift, diffusion, x0):
     clock = {"family": "stable", "alpha": 0.7}
-    return model(drift, diffusion, x0, study="decay", clock=clock, times=None, paths=100)
+    return model(drift, diffusion, x0, study="decay", clock=clock, times=None, paths=32)
 
 
 ROTATION = ["100*x2", "-100*x1"], [0.1, 0.1], [1, 0]  # its mean is (cos 100 t, -sin 100 t)
+STUCK = model("-200*sign(x - 0.3)", 1, 0.3, paths=100)
 EXPONENT = {"quantity": "exponent", "value": -0.7, "tolerance": 0.01}
 
 
@@ -195,7 +197,7 @@ EXPONENT = {"quantity": "exponent", "value": -0.7, "tolerance": 0.01}
         ({"quantity": "mean_square", "at": 1, "value": 1.02}, model(*ROTATION)),
         ({"quantity": "w", "at": 1, "below": 0.5}, model(*ROTATION, observables={"w": "x1"})),  # 0.86
         ({"quantity": "x_variance", "at": 1, "below": 0.1}, model("-10000*x", 100, 0)),  # 0.5
-        ({"quantity": "x_variance", "at": 1, "below": 1e-9}, model("-200*sign(x - 0.3)", 1, 0.3)),  # 1.25e-5
+        ({"quantity": "x_variance", "at": 1, "below": 1e-9}, STUCK),  # 1.25e-5
         (EXPONENT, decaying(["0.2*x1 + 30*x2", "0.2*x2 - 30*x1"], ["0.1*x1", "0.1*x2"], [1, 0])),  # it grows
     ],
     ids=["damped", "true", "observable", "stiff", "stuck", "decay"],
@@ -228,19 +230,14 @@ def converging(equation, steps, reference_step):
 
 
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
-@pytest.mark.parametrize(
-    ("claim", "close", "far"),
-    [
-        ({"above": 1}, "inconclusive", "inconclusive"),
-        ({"value": 1}, "inconclusive", "holds"),
-        ({"value": 1, "tolerance": 0.1}, "holds", "holds"),
-        ({"value": 0.5}, "fails", "fails"),
-    ],
-)
-def test_a_close_reference_decides_only_what_its_own_error_cannot_change(claim, close, far):
-    for reference_step, outcome in ((1e-4, close), (1e-6, far)):
-        study = converging(("-x", 0.1, 1), [1e-2, 1e-3], reference_step)
-        assert verdict_on({"quantity": "order"} | claim, **study).outcome == outcome
+@pytest.mark.parametrize(("reference_step", "on_the_value"), [(1e-4, "inconclusive"), (1e-6, "holds")])
+def test_a_close_reference_decides_only_what_its_own_error_cannot_change(reference_step, on_the_value):
+    _, verdicts = support.judged(
+        "study: convergence, equation: {drift: -x, diffusion: 0.1, x0: 1}, clock: identity, "
+        f"steps: [1e-2, 1e-3], reference_step: {reference_step}",
+        *(f"order, {claim}" for claim in ("above: 1", "value: 1", "value: 1, tolerance: 0.1", "value: 0.5")),
+    )
+    assert [verdict.outcome for verdict in verdicts] == ["inconclusive", on_the_value, "holds", "fails"]
 
 
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")

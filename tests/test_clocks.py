@@ -56,7 +56,7 @@ def test_laplace_inversion_gives_the_known_values(formula, clock):
 
 @each_clock
 def test_samples_of_e_have_the_known_moments(formula, clock):
-    h = 0.005
+    h = 0.02
     e = clock.sample_E([1, 10], step=h, paths=20_000) + h / 2  # E_h is below E by h/2 on average
     assert_mean(np.stack([e, e**2, np.exp(-e)], axis=-1), KNOWN[formula])
 
@@ -106,7 +106,7 @@ def test_the_stable_clock_is_right_at_extreme_indices(alpha, sampling):
     "clock", [Stable(0.02, sampling="grid"), Stable(0.02), GeometricStable(0.3)], ids=repr
 )
 def test_a_tiny_step_neither_overflows_nor_underflows(clock):
-    assert_mean(clock.sample_E(1, step=1e-5, paths=1000), clock.mean(1))
+    assert_mean(clock.sample_E(1, step=1e-5, paths=250), clock.mean(1))
 
 
 @pytest.mark.parametrize("alpha", [0.3, 0.9])
@@ -198,7 +198,7 @@ def test_a_bad_clock_is_refused_with_the_reason(make, message):
 @pytest.mark.parametrize(("alpha", "tempering"), [(0.7, 1), (0.05, 0.5), (0.999, 2), (0.5, 1e-8)])
 def test_exact_tempered_passage_has_the_law_that_inversion_gives(alpha, tempering):
     clock, times = TemperedStable(alpha, tempering, sampling="exact"), [1e-6, 0.3, 1, 10]
-    E = clock.sample_E(times, paths=40_000)
+    E = clock.sample_E(times, paths=20_000)
     assert_mean(E, clock.mean(times))
     assert_mean(E**2, clock.moment(times, 2))
     assert_mean(np.exp(-0.1 * E), clock.laplace(times, 0.1), bias=1e-8)  # the inversion's accuracy

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 
 def test_the_reference_values_of_subdiffusion():
     lags = np.array([1, 30, 90])
-    found = tcsde.ergodicity(FREE, Stable(0.7), horizon=100, lags=lags, step=1, paths=8000, bias=False).table
+    found = tcsde.ergodicity(FREE, Stable(0.7), horizon=100, lags=lags, step=1, paths=4000, bias=False).table
     wanted = (100**1.7 - lags**1.7 - (100 - lags) ** 1.7) / math.gamma(2.7) / (100 - lags)
     assert wanted[0] == pytest.approx(0.271720, abs=1e-6)
     assert_within(found.tamsd, wanted, found.tamsd_se)

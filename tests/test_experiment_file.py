@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -129,7 +130,7 @@ def places(value):
         yield from places(value[key])
 
 
-RICH = (
+RICH = reader.parse(
     SMALL
     + "    observables: {a: x}\n    scheme: {name: theta, theta: 1}\n"
     + "    sweep: {times: [[1], {stop: 1, count: 3}]}"
@@ -146,9 +147,9 @@ ODD = st.recursive(
 
 
 @settings(max_examples=200)
-@given(st.integers(0, len(list(places(reader.parse(RICH)))) - 1), ODD)
+@given(st.integers(0, len(list(places(RICH))) - 1), ODD)
 def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
-    data = reader.parse(RICH)
+    data = copy.deepcopy(RICH)
     parent, key = list(places(data))[place]
     parent[key] = value
     try:

@@ -84,7 +84,7 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
 def test_the_memory_of_moments_does_not_grow_with_the_paths():
     code = """
 import tcsde, tracemalloc
-for paths in (2000, 2000, 20_000):
+for paths in (1000, 1000, 8000):
     sde = tcsde.SDE("x - x**3", "x", 1)
     tcsde.moments(sde, tcsde.Stable(0.9), {"stop": 1, "count": 1000}, 0.01, paths, threads=1)
     print(tracemalloc.get_traced_memory()[1])

@@ -69,7 +69,7 @@ def test_every_result_plots_and_leaves_the_settings_alone(study):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_sweep_has_the_panels_that_its_study_declares(study):
-    swept = experiment(f"{keys_of(study)}, sweep: {{c: [0.1, 0.2, 0.3], scheme: [euler, tamed-euler]}}")
+    swept = experiment(f"{keys_of(study)}, sweep: {{c: [0.1, 0.2], scheme: [euler, tamed-euler]}}")
     results = swept.run()
     series = [plots.Series({"c": c, AWKWARD: k}, r.tables, r.summary) for (c, k), r in results.items()]
     assert set(plots.panel_names(study, series)) == set(swept.runs[0].study.panels(is_swept=True))

@@ -209,7 +209,8 @@ def test_shards_change_no_byte(way):
     (run,) = experiment(
         "study: moments, equation: {drift: 0.3 - x, diffusion: 1, x0: 0, absorbing: {x: [null, 0.8]}, "
         f"reflecting: {{x: [-0.5, null]}}}}, clock: {{family: stable, alpha: 0.7}}, {way}, "
-        f"times: [0.3, 1, 4], step: 0.05, paths: 400, observables: {USUAL | {'age': 'at(trap_age, t/2)'}}"
+        "times: [0.3, 1, 2], step: 0.1, clock_step: 0.01, paths: 400, "
+        f"observables: {USUAL | {'age': 'at(trap_age, t/2)'}}"
     ).runs
     assert_same_results(run.study.run(), in_shards(run.study, [1, 150]))
 

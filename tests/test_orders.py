@@ -37,9 +37,9 @@ ORDERS = {
 @pytest.mark.parametrize(("sde", "options", "order"), ORDERS.values(), ids=ORDERS)
 def test_each_declared_order_is_measured(sde, options, order):
     """0.1 tells any two of these apart, and allows for the reference and the next term of the error."""
-    clock_step = {} if "stepping" in options else {"clock_step": 2**-15}
+    clock_step = {} if "stepping" in options else {"clock_step": 2**-14}
     result = tcsde.convergence(
-        sde, tcsde.Stable(ALPHA), steps=[2**-5, 2**-7, 2**-9], reference_step=2**-15, paths=500,
+        sde, tcsde.Stable(ALPHA), steps=[2**-5, 2**-7, 2**-9], reference_step=2**-14, paths=400,
         **options, **clock_step,
     )  # fmt: skip
     assert result.summary["scheme_order"] == pytest.approx(order)

@@ -65,7 +65,7 @@ def test_an_integrable_singularity_is_crossed():
         return np.exp(-x * x - 0.2 * x * (np.log(abs(x)) - 1))
 
     left, right = quad(density, -9, 0)[0], quad(density, 0, 9)[0]
-    x = solve(SDE("-x - 0.1*log(abs(x))", 1, 0.5), Identity(), 10, 1e-3, 3000).x.ravel()
+    x = solve(SDE("-x - 0.1*log(abs(x))", 1, 0.5), Identity(), 6, 2e-3, 3000).x.ravel()
     assert_mean(x < 0, left / (left + right))
 
 

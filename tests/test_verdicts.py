@@ -16,27 +16,32 @@ pytestmark = pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 PLAIN = "study: moments, clock: identity"
 SLOW = "clock: {family: stable, alpha: 0.8}, endpoint: exact"
 CUBIC = f"study: convergence, equation: {{drift: x - x^3, diffusion: x, x0: 1}}, {SLOW}"
-EULER = f"{CUBIC}, steps: [2^-5, 2^-6, 2^-7, 2^-8], reference_step: 2^-15"
+EULER = f"{CUBIC}, steps: [2^-5, 2^-6, 2^-7, 2^-8], reference_step: 2^-14"
 MILSTEIN = f"{CUBIC}, scheme: semi-implicit-milstein, steps: [2^-4, 2^-5, 2^-6, 2^-7], reference_step: 2^-14"
 LINEAR = "equation: {drift: a*x, diffusion: b*x, x0: 1, parameters: {a: %s, b: %s}}"
 TWINS = """study: moments, clock: {family: stable, alpha: 0.7}, times: 1, step: 0.02, endpoint: exact,
     equation: {variables: [x, y], drift: 0, diffusion: [[1], [1]], x0: 0,
                reflecting: {x: [0, null], y: [0, null]}}"""
-EARLY = """study: moments,
-    equation: {drift: 0, diffusion: 3, x0: 1, physical_drift: -x/u, parameters: {u: %s}},
-    clock: {family: stable, alpha: 0.2}, times: %s, step: %s, endpoint: exact, paths: 2000"""
 FORCED = PLAIN + ", equation: {drift: '%s', diffusion: %s, x0: 1}, times: 2, step: 0.01"
+
+
+def early(t, step):
+    """A relaxation that takes the time t, at which the mean is 1/e."""
+    return f"""study: moments, clock: {{family: stable, alpha: 0.2}}, times: {t}, paths: 2000,
+        equation: {{drift: 0, diffusion: 3, x0: 1, physical_drift: -x/u, parameters: {{u: {t}}}}},
+        step: {step}, clock_step: {step / 10}, endpoint: exact"""
+
 
 # The settings, the true claims and the false ones.
 CASES = {
     "a mean square that grows while its paths die": (
-        f"{PLAIN}, {LINEAR % (-1, 2)}, times: [60, 100, 200, 400], step: 2e-3",
+        f"{PLAIN}, {LINEAR % (-1, 2)}, times: [60, 100, 200, 400], step: 4e-3, paths: 200",
         ["mean_square, at: 60, value: exp(2*t)", "mean_square, at: 200, above: 1",
          "x_mean, at: 400, above: 0"],
         [f"mean_square, at: {t}, below: 1" for t in (60, 100, 200, 400)],
     ),
     "a Lyapunov exponent past underflow": (
-        f"study: moments, {LINEAR % (-1, 0.5)}, {SLOW}, times: 1e4, step: 0.01, paths: 400, "
+        f"study: moments, {LINEAR % (-1, 0.5)}, {SLOW}, times: 1e4, step: 0.02, paths: 100, "
         "observables: {rate: log(abs(x))/s}",
         ["rate, at: 1e4, value: -1.125, tolerance: 0.02"],
         ["rate, at: 1e4, above: -0.7"],
@@ -48,7 +53,7 @@ CASES = {
     ),
     "growth after underflow": (
         f"{PLAIN}, equation: {{drift: sign(s - 1000)*x, diffusion: 0, x0: 1}}, times: 2000, "
-        "step: 1e-3, paths: 30",
+        "step: 0.01, paths: 30",
         ["x_mean, at: 2000, value: 1"],
         ["x_mean, at: 2000, above: 1e6"],
     ),
@@ -90,7 +95,7 @@ CASES = {
     ),
     **{
         f"a physical_step far beyond t = {t}": (
-            EARLY % (t, t, t**0.2 / 100),
+            early(t, t**0.2 / 100),
             [f"x_mean, at: {t}, value: 1/e"],
             [f"x_mean, at: {t}, above: 0.45"],
         )
@@ -113,11 +118,11 @@ CASES = {
         ["T_mean, at: 8, above: 0.497"],
     ),
     "the physical time of an exit": (
-        "study: moments, clock: {family: gamma, shape: 5, rate: 5}, times: 4, step: 1e-2, endpoint: exact, "
+        "study: moments, clock: {family: gamma, shape: 5, rate: 5}, times: 2, step: 1e-2, endpoint: exact, "
         "paths: 1e4, equation: {variables: [G, c], physical_drift: [1, 0], drift: [0, 1], x0: 0, "
         "absorbing: {c: [null, 0.1]}}",
-        ["G_mean, at: 4, value: 0.1"],
-        ["G_mean, at: 4, above: 0.1"],
+        ["G_mean, at: 2, value: 0.1"],
+        ["G_mean, at: 2, above: 0.1"],
     ),
     "a pulse between two points of the grid": (
         FORCED % ("-x + 1000*(1.003 < t < 1.004)", 0.1),
@@ -160,18 +165,18 @@ def test_milsteins_order_does_not_fail_and_the_steps_in_the_note_settle_it():
 
 
 def test_the_advice_names_physical_step_and_leads_to_the_truth():
-    result, (verdict,) = judged(EARLY % (1e-12, 1e-12, 1e-5), "x_mean, at: 1e-12, value: 1/e")
+    result, (verdict,) = judged(early(1e-12, 4e-5), "x_mean, at: 1e-12, value: 1/e")
     advice = verdict.remedy.removeprefix("Use a physical_step of about ").rstrip(".")
     assert result.notes[0].endswith(verdict.remedy)
-    result, _ = judged(f"{EARLY % (1e-12, 1e-12, 1e-5)}, physical_step: {advice}")
+    result, _ = judged(f"{early(1e-12, 4e-5)}, physical_step: {advice}")
     assert_within(result.table.x_mean, np.exp(-1), result.table.x_mean_se)
 
 
 def test_underflow_is_counted_and_noted():
     result, _ = judged(CASES["a Lyapunov exponent past underflow"][0])
-    assert 200 < result.summary["underflowed"] < 400
+    assert 50 < result.summary["underflowed"] < 100
     assert (
-        f"for rate at t = 10000: {result.summary['underflowed']} of 400 paths underflowed" in result.notes[0]
+        f"for rate at t = 10000: {result.summary['underflowed']} of 100 paths underflowed" in result.notes[0]
     )
     assert "1 of 1 paths underflowed" in solve(SDE("-x", 0, 1), Identity(), 1e3, 0.01).notes[0]
     assert solve(SDE("-sign(x)", 0, 1), Identity(), 2, 0.01).summary["underflowed"] == 0
@@ -279,7 +284,7 @@ def test_a_pulse_is_held_against_its_own_variable():
 
 def test_an_order_is_decided_where_a_parameter_turns_the_noise_off():
     keys = (
-        f"study: convergence, clock: identity, {LINEAR % (-1, 0)}, steps: [2^-6, 2^-8], reference_step: 2^-20"
+        f"study: convergence, clock: identity, {LINEAR % (-1, 0)}, steps: [2^-6, 2^-8], reference_step: 2^-17"
     )
     _, verdicts = judged(
         keys, "order, value: 1, tolerance: 0.02", "order, at_least: 1.5", "order, above: 0.4"

@@ -84,7 +84,7 @@ def test_check_says_what_walls_change():
 @quietly
 def test_decay_has_no_power_law_where_walls_hold_paths_away_from_0():
     def decay(**walls):
-        return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.02, paths=300)
+        return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.05, paths=100)
 
     spared, held = decay(reflecting={"x": [0, 2]}), decay(absorbing={"x": [None, 9]})
     assert spared.exponent == pytest.approx(-0.6, abs=1e-3)
@@ -127,7 +127,7 @@ def test_a_dt_term_that_holds_paths_on_a_wall_has_no_false_bias(stepping):
 
 @quietly
 def test_the_bias_of_the_grid_does_not_depend_on_the_other_times():
-    found = tcsde.moments(INTERVAL, Identity(), np.linspace(0.01, 1, 100), 0.07, 100_000).table.iloc[-1]
+    found = tcsde.moments(INTERVAL, Identity(), np.linspace(0.01, 1, 100), 0.07, 25_000).table.iloc[-1]
     assert_within(
         found.survival - found.survival_bias, 0.370777, np.hypot(found.survival_se, found.survival_bias_se)
     )

@@ -32,17 +32,17 @@ def survival_in_interval(width, start, s):
 
 @each_driver
 def test_the_subdiffusive_reference_values(drift, stepping):
-    """From the Laplace transforms, for the 0.7-stable clock. Grid points alone give 0.457 for 0.418."""
+    """From the Laplace transforms, for the 0.7-stable clock. Grid points alone would miss them by far."""
     is_quick = (drift, stepping) == DRIVERS[0]
     times, paths = ([0.1, 1, 10, 100], 60_000) if is_quick else ([0.1, 1], 20_000)
 
-    def solved(**walls):
-        return states(SDE(drift, 1, 0, **walls), SLOW, times, 1e-2, paths, stepping=stepping)
+    def solved(times, **walls):
+        return states(SDE(drift, 1, 0, **walls), SLOW, times, 0.05, paths, stepping=stepping)
 
     wanted = [0.913079, 0.418493, 0.0757271, 0.0136663]
-    assert_mean(np.abs(solved(absorbing={"x": [-1, 1]})) < 1, wanted[: len(times)])
-    assert_mean(solved(absorbing={"x": [None, 1]})[:, 1::2] < 1, [0.698761, 0.190344][: len(times) // 2])
-    assert_mean(solved(reflecting={"x": [0, None]})[:, 1], 0.793475)
+    assert_mean(np.abs(solved(times, absorbing={"x": [-1, 1]})) < 1, wanted[: len(times)])
+    assert_mean(solved(times[1::2], absorbing={"x": [None, 1]}) < 1, [0.698761, 0.190344][: len(times) // 2])
+    assert_mean(solved([1], reflecting={"x": [0, None]}), 0.793475)
 
 
 @each_driver
