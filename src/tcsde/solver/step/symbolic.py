@@ -46,7 +46,8 @@ class SharedStep:
         if not self._noise_checked:
             self.sde.require_commutative_noise()
             self._noise_checked = True
-        terms = [self.sde.moving(i) * term for i, term in enumerate(self.sde.along_noise(j, k))]
+        along = enumerate(self.sde.along_noise(j, k))
+        terms = [0 if term == 0 else self.sde.moving(i) * term for i, term in along]
         return self._at(sympy.Matrix(terms), self.y if y is None else y)
 
     def option(self, name: str) -> Expression:
