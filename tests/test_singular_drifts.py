@@ -27,9 +27,10 @@ from tcsde.solver.inspection import brownian_increments
 )
 def test_a_removable_singularity_is_no_wall(drift):
     sde = SDE(drift, 1, 0.5)
-    implicit, explicit = (
-        solve(sde, Identity(), 1, 1e-3, 400, scheme=scheme).x for scheme in ("semi-implicit-euler", "euler")
-    )
+    implicit, explicit = solve(sde, Identity(), 1, 1e-3, 400).x[:, 0], np.full((400, 1), 0.5)
+    formula = sde if isinstance(drift, str) else SDE("sin(x)/x - 1", 1, 0.5)
+    for dB in brownian_increments(range(400), 1000, 1e-3, 1).swapaxes(0, 1):
+        explicit += 1e-3 * formula.values("drift", np.zeros(400), explicit) + dB
     assert (implicit < 0).mean() > 0.2
     assert np.quantile(np.abs(implicit - explicit), 0.99) < 0.01
 

@@ -195,8 +195,8 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
     ],
 )
 def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
-    paths = 32 if sde.is_zero("diffusion") else 1000  # without noise, all are alike
-    result = tcsde.decay(sde, clock, step=0.02, paths=paths, bias=False)
+    paths = 32 if sde.is_zero("diffusion") else 400  # without noise, all are alike
+    result = tcsde.decay(sde, clock, step=0.01, paths=paths, bias=False)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
     assert result.table.query("t >= 1e10").mean_square.isna().all()

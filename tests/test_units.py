@@ -53,7 +53,7 @@ PROBLEMS = {
         ["order, value: 1", "order_l2, at_least: 0.5", "square_reference, below: 2*U^2"],
     ),
     "decay": (
-        f"study: decay, {DYING}, times: [1e4*{{T!r}}, 1e8*{{T!r}}], step: {{S!r}}/4, paths: 40",
+        f"study: decay, {DYING}, times: [1e4*{{T!r}}, 1e8*{{T!r}}], step: {{S!r}}/256, paths: 40",
         ["exponent, value: -0.5, tolerance: 0.01", "mean_square, at: 1e4*{T!r}, below: U^2"],
     ),
 }  # fmt: skip

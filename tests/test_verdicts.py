@@ -41,7 +41,7 @@ CASES = {
         [f"mean_square, at: {t}, below: 1" for t in (60, 100, 200, 400)],
     ),
     "a Lyapunov exponent past underflow": (
-        f"study: moments, {LINEAR % (-1, 0.5)}, {SLOW}, times: 1e4, step: 0.02, paths: 100, "
+        f"study: moments, {LINEAR % (-1, 0.5)}, {SLOW}, times: 1e4, step: 0.1, paths: 100, "
         "observables: {rate: log(abs(x))/s}",
         ["rate, at: 1e4, value: -1.125, tolerance: 0.02"],
         ["rate, at: 1e4, above: -0.7"],
@@ -118,7 +118,7 @@ CASES = {
         ["T_mean, at: 8, above: 0.497"],
     ),
     "the physical time of an exit": (
-        "study: moments, clock: {family: gamma, shape: 5, rate: 5}, times: 2, step: 1e-2, endpoint: exact, "
+        "study: moments, clock: {family: gamma, shape: 5, rate: 5}, times: 2, step: 0.02, endpoint: exact, "
         "paths: 1e4, equation: {variables: [G, c], physical_drift: [1, 0], drift: [0, 1], x0: 0, "
         "absorbing: {c: [null, 0.1]}}",
         ["G_mean, at: 2, value: 0.1"],

@@ -84,7 +84,7 @@ def test_check_says_what_walls_change():
 @quietly
 def test_decay_has_no_power_law_where_walls_hold_paths_away_from_0():
     def decay(**walls):
-        return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.05, paths=100)
+        return tcsde.decay(SDE("-x", "0.5*x", 1, **walls), Stable(0.6), step=0.005, paths=100, bias=False)
 
     spared, held = decay(reflecting={"x": [0, 2]}), decay(absorbing={"x": [None, 9]})
     assert spared.exponent == pytest.approx(-0.6, abs=1e-3)
