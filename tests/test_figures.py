@@ -59,8 +59,9 @@ def test_every_result_plots_and_leaves_the_settings_alone(study):
     own = result.plot(xlabel=AWKWARD, ylabel=AWKWARD + "y", yscale="symlog")
     assert own.figure is not figure
     assert own.get_yscale() == "symlog"
-    assert {AWKWARD, AWKWARD + "y"} <= set(texts(own))
-    assert ("theory" in texts(own)) == (study != "paths")
+    found = set(texts(own))
+    assert {AWKWARD, AWKWARD + "y"} <= found
+    assert ("theory" in found) == (study != "paths")
     assert dict(matplotlib.rcParams) == before
     assert result.headline() in repr(result)
     assert "<table" in result._repr_html_()
