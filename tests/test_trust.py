@@ -23,6 +23,7 @@ def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts):
     edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally()
     for first, stop in pairwise(edges):
         tally.extend(Tally.from_arrays(Tally.of(range(first, stop), values[first:stop]).arrays()))
+        np.testing.assert_allclose(tally.result().mean, values[:stop].mean(axis=0), rtol=1e-13)
     found, centred = tally.result(), values - 1e6
     np.testing.assert_array_equal(found, Tally.of(range(count), values).result())
     np.testing.assert_allclose(found.variance, centred.var(axis=0, ddof=1), rtol=1e-7)

@@ -9,6 +9,7 @@ over the whole range of float64, and no digit depends on the user's units.
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,6 +161,7 @@ class Tally:
     def __init__(self, is_grouped: bool = False) -> None:
         self.is_grouped = is_grouped
         self._subtrees: list[_Subtree] = []
+        self._total: _Subtree | None = None  # of those, kept because a grouped tally takes long to join
 
     @classmethod
     def of(cls, paths: range, values: Floats, is_grouped: bool = False) -> "Tally":
@@ -180,7 +182,7 @@ class Tally:
         return _group_size(stop) if self.is_grouped else 2**62
 
     def _push(self, tree: _Subtree, largest: int) -> None:
-        trees = self._subtrees
+        trees, self._total = self._subtrees, None
         while trees and trees[-1].size == tree.size < largest and trees[-1].first % (2 * tree.size) == 0:
             tree = _merged(trees.pop(), tree)
         trees.append(tree)
@@ -212,9 +214,7 @@ class Tally:
             return Groups(sizes, means, within + (means - self.result().mean) ** 2)
 
     def result(self) -> Statistics:
-        total = self._subtrees[0]
-        for tree in self._subtrees[1:]:
-            total = _merged(total, tree)
+        self._total = total = self._total or reduce(_merged, self._subtrees)
         n, (mean, second, third, fourth, unit) = total.size, total.sums
         with np.errstate(all="ignore"):
             variance = second / (n - 1 or np.nan)
