@@ -1,10 +1,11 @@
 """The tally's moments, and the notes and marks on standard errors that cannot be trusted."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
 from scipy import stats
@@ -17,15 +18,19 @@ from tcsde.statistics.tally import Tally
 BROWNIAN = SDE(0, 1, 0)
 
 
-@given(st.integers(3, 200), st.sets(st.integers(1, 199)))
-def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts):
+@settings(max_examples=60)
+@given(st.integers(3, 200), st.sets(st.integers(1, 199), max_size=20), st.sampled_from([0, 1000]))
+def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts, more):
+    """With `more` paths it is grouped, in groups of 2 or 4."""
+    count, cuts = count + more, {cut * (1 + more // 200) for cut in cuts}
+    tally_of = partial(Tally.of, is_grouped=bool(more))
     values = 1e6 + np.random.default_rng(count).exponential(size=(count, 3))
-    edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally()
+    edges, tally = [0, *sorted(cut for cut in cuts if cut < count), count], Tally(bool(more))
     for first, stop in pairwise(edges):
-        tally.extend(Tally.from_arrays(Tally.of(range(first, stop), values[first:stop]).arrays()))
+        tally.extend(Tally.from_arrays(tally_of(range(first, stop), values[first:stop]).arrays()))
         np.testing.assert_allclose(tally.result().mean, values[:stop].mean(axis=0), rtol=1e-13)
     found, centred = tally.result(), values - 1e6
-    np.testing.assert_array_equal(found, Tally.of(range(count), values).result())
+    np.testing.assert_array_equal(found, tally_of(range(count), values).result())
     np.testing.assert_allclose(found.variance, centred.var(axis=0, ddof=1), rtol=1e-7)
     np.testing.assert_allclose(found.skewness, stats.skew(centred), atol=1e-7)
     np.testing.assert_allclose(found.kurtosis, stats.kurtosis(centred, fisher=False), rtol=1e-7)

@@ -131,11 +131,13 @@ def _reduce(values: Doubles, paths: int, width: int, stack: Doubles, inverse: Do
     return 0
 
 
-def _reduced(first: int, values: Floats) -> _Subtree:
-    stack = np.empty((len(values).bit_length(), _SUMS, *values.shape[1:]))
-    inverse = np.empty((1, *values.shape[1:]))
-    kernels.kernel(_reduce)(np.ascontiguousarray(values), len(values), values[0].size, stack, inverse)
-    return _Subtree(first, len(values), np.concatenate([stack[0], 1 / inverse]))
+def _reduced(first: int, size: int, values: Floats) -> list[_Subtree]:
+    """Return the subtrees of so many consecutive rows each. The kernel takes them side by side."""
+    rows = np.ascontiguousarray(values.reshape(len(values) // size, size, *values.shape[1:]).swapaxes(0, 1))
+    stack, inverse = np.empty((size.bit_length(), _SUMS, *rows.shape[1:])), np.empty((1, *rows.shape[1:]))
+    kernels.kernel(_reduce)(rows, size, rows[0].size, stack, inverse)
+    sums = np.concatenate([stack[0], 1 / inverse])
+    return [_Subtree(first + k * size, size, sums[:, k].copy()) for k in range(rows.shape[1])]
 
 
 def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
@@ -171,8 +173,10 @@ class Tally:
         while first < paths.stop:
             size = 1 << (paths.stop - first).bit_length() - 1
             size = min(size, first & -first or size, largest)
-            tally._push(_reduced(first, values[first - paths.start :][:size]), largest)
-            first += size
+            count = (paths.stop - first) // size if size == largest else 1
+            for tree in _reduced(first, size, values[first - paths.start :][: count * size]):
+                tally._push(tree, largest)
+            first += count * size
         return tally
 
     def __len__(self) -> int:
