@@ -172,7 +172,7 @@ def test_a_nest_of_mod_is_refused_before_it_outgrows_the_memory():
         parse("mod(" * 22 + "x" + ", x)" * 22, ["x"])
 
 
-@settings(max_examples=25)
+@settings(max_examples=40)
 @given(st.floats(0.1, 2), st.floats(0.05, 4), st.floats(-1, 1))
 def test_mittag_leffler_is_its_series(alpha, beta, share):
     z = share * 30**alpha

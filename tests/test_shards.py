@@ -19,7 +19,7 @@ COMMON = """clock: {family: stable, alpha: 0.7}, step: 0.1, paths: 1300,
     ],
     ids=["fit", "density", "ergodicity"],
 )
-@settings(max_examples=2)
+@settings(max_examples=3)
 @given(st.sets(st.integers(1, 1299), min_size=1, max_size=5))
 def test_any_split_gives_the_same_bytes(keys, stepping, cuts):
     study = experiment(f"{COMMON}{keys}, stepping: {stepping}").runs[0].study

@@ -161,7 +161,7 @@ def swept(values, **keys):
 
 def test_small_runs_share_a_job_and_a_large_sweep_has_many():
     assert len(swept(list(range(40))).jobs["means"]) == 1
-    assert len(swept(list(range(400))).jobs["means"]) >= 2
+    assert len(swept(list(range(600))).jobs["means"]) >= 3
     assert len(swept(list(range(8)), step=1e-6, paths=100).jobs["means"]) == 8
 
 
