@@ -1,7 +1,7 @@
 """An equation's names and numbers, from the forms in which a user may give them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,16 @@ def is_list(value: object) -> bool:
 
 def copied(value: Any) -> Any:
     """Return a copy with lists and dicts of its own, so that the caller's later edits do not reach it."""
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {key: copied(entry) for key, entry in value.items()}
     return [copied(entry) for entry in value] if is_list(value) else value
+
+
+def leaves(value: Any) -> list[Any]:
+    """Return all the values inside lists and dicts, however deep."""
+    if isinstance(value, dict):
+        return leaves(list(value.values()))
+    return [leaf for entry in value for leaf in leaves(entry)] if is_list(value) else [value]
 
 
 def as_list(value: Any) -> list[Any]:

@@ -1,8 +1,7 @@
-"""The equation dX = k(t, s, X) dt + f(t, s, X) dE + g(t, s, X) dB(E), checked and parsed."""
+"""The equation dX = k dt + f dE + g dB(E) + c dL(E) + jumps, checked and parsed."""
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import compress
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,8 +15,10 @@ from tcsde.equations.given import (
     copied,
     hint_on_variables,
     is_list,
+    leaves,
 )
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
+from tcsde.equations.levy import Levy
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
@@ -55,6 +56,7 @@ class Term(NamedTuple):
 
 # The terms that have an argument of their own.
 _NOISES = {"drift": OperationalTime(), "diffusion": Brownian(), "physical_drift": PhysicalTime()}
+OPTIONAL_WITH = ("physical_drift", "levy")  # beside one of these, the drift and the diffusion may be left out
 
 _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
@@ -74,6 +76,7 @@ _GIVEN = (
     "burn_in",
     "position",
     "velocity",
+    "levy",
     "more_terms",
     "hooks",
 )
@@ -96,6 +99,7 @@ class SDE:
         parameters, or None for no wall. A formula in the variables, t and s may take the variable's place.
     position: the variables that a mean square or a time average sums over. The default is all.
     velocity: {position: its velocity}, which a reflecting wall then turns round.
+    levy: c dL(E), as {"index": 1.5, "skew": 0, "coefficient": 1}. With it, f and g are 0 by default.
     more_terms, hooks: further Terms, and objects that watch or change each path. docs/architecture.md shows
         how to write them.
 
@@ -119,6 +123,7 @@ class SDE:
         burn_in: Formula | None = None,
         position: Sequence[str] | None = None,
         velocity: Mapping[str, str] | None = None,
+        levy: Mapping[str, Any] | None = None,
         more_terms: Sequence[Term] = (),
         hooks: Sequence[Any] = (),
     ) -> None:
@@ -132,9 +137,10 @@ class SDE:
         )
         self.drift, self.diffusion, self.physical_drift = map(copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
+        self.levy = copied(from_sympy(levy))
         leading = physical_drift if drift is None else drift
         self.variables = checked_variables(
-            variables, _size(x0) if callable(leading) else len(as_list(leading))
+            variables, _size(x0) if callable(leading) or leading is None else len(as_list(leading))
         )
         self.dim = len(self.variables)
         self._parameters = Parameters(parameters)
@@ -162,7 +168,7 @@ class SDE:
             self.positions = checked_positions(self.position, self.variables)
         with under("velocity"):
             self.velocities = checked_velocities(self.velocity, self.variables)
-            self.bouncing = bouncing(self.walls, self.variables, self.velocities, self.moved_by("diffusion"))
+            self.bouncing = bouncing(self.walls, self.variables, self.velocities, self.is_noisy)
         with under("burn_in"):
             self.burn_in_length = self._checked_burn_in()
         if self.uses_physical_time:
@@ -171,6 +177,10 @@ class SDE:
 
     def _parse_terms(self) -> None:
         self.terms = {name: Term(name, getattr(self, name), noise) for name, noise in _NOISES.items()}
+        if self.levy is not None:
+            with under("levy"):
+                levy = arguments.section(Levy, self.levy)
+                self.terms["levy"] = Term("levy", levy.coefficient, levy.noise(self.parameters))
         for term in self.more_terms:
             if not (isinstance(term, Term) and isinstance(term.noise, Process)) or term.name in self.terms:
                 raise InputError("each must be a Term with a name of its own and a Process.", "more_terms")
@@ -227,7 +237,7 @@ class SDE:
 
     def _written(self) -> Any:
         """Return a copy of the arguments that can be edited in place, without an assignment."""
-        coefficients = [self.drift, self.diffusion, self.physical_drift]
+        coefficients = [self.drift, self.diffusion, self.physical_drift, self.levy]
         return copied([*coefficients, self.x0, self.reflecting, self.absorbing, self.position, self.velocity])
 
     @property
@@ -260,7 +270,8 @@ class SDE:
         """Parse or trace a term's coefficient. That of a process has a column per independent copy."""
         name, given, is_matrix = term.name, term.coefficient, isinstance(term.noise, Process)
         if given is None:
-            if self.physical_drift is None and name != "physical_drift":
+            is_optional = any(getattr(self, key) is not None for key in OPTIONAL_WITH)
+            if name not in _NOISES or not (is_optional or name == "physical_drift"):
                 raise InputError("is missing. Add it.")
             given = [[0] if is_matrix else 0] * self.dim
         if callable(given):
@@ -315,8 +326,18 @@ class SDE:
 
     @property
     def is_plain(self) -> bool:
-        """An equation is plain if it has no further terms or hooks, of which the theorems know nothing."""
-        return not (self.more_terms or self.hooks)
+        """An equation is plain if it has only the terms that the paper's theorems know of, and a dt term."""
+        return not (self.more_terms or self.hooks) and self.levy is None
+
+    @property
+    def is_noisy(self) -> Mask:
+        """This marks the variables that some process moves."""
+        return np.any([self.moved_by(name) for name in self.terms if name not in self.drifts], axis=0)
+
+    @property
+    def leaps(self) -> Mask:
+        """This marks the walls' coordinates that may land beyond a wall, without having met it."""
+        return self.walls.moved_with(self.moved_by("levy"))
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):
@@ -349,9 +370,8 @@ class SDE:
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
-        typed = set().union(
-            *map(names_typed, [*as_list(self.start.formulas), self.burn_in, *self.walls.typed, *others])
-        )
+        settings = leaves([self.start.formulas, self.burn_in, self.walls.typed, self.levy])
+        typed = set().union(*map(names_typed, [*settings, *others]))
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
 
@@ -435,8 +455,7 @@ class SDE:
     @property
     def moves_in_t(self) -> Mask:
         """This marks the walls' coordinates that change inside a trap."""
-        names = {"t", *compress(self.variables, self.moved_by("physical_drift"))}
-        return np.array([bool(names_in(one) & names) for one in self.walls.coordinates])
+        return self.walls.moved_with(self.moved_by("physical_drift"), "t")
 
     @property
     def uses_physical_time(self) -> bool:

@@ -66,11 +66,12 @@ class SymbolicSDE:
         self._noises = [noise for *_, noise in terms]
         self.has_dt_term = any(noise.time == "t" for noise in self._noises)
         self.f = self.k = 0 * self.x
-        self.g = sympy.zeros(d, 0)
+        self.g = self.bridged = sympy.zeros(d, 0)  # the latter lacks the columns of noises that leap
         for name, parsed, noise in terms:
             coefficient = self._matrix(name, parsed)
             if isinstance(noise, Process):
                 self.g = self.g.row_join(coefficient)
+                self.bridged = self.bridged if noise.leaps else self.bridged.row_join(coefficient)
             elif noise.time == "t":
                 self.k += coefficient
             else:

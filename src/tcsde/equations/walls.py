@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -126,6 +127,11 @@ class Walls:
         """These parts must be tracked beside the state, to tell whether a path is absorbed."""
         return [ABSORBED] if self.stops[len(self._variables) :].any() else []
 
+    def moved_with(self, variables: Mask, *times: str) -> Mask:
+        """Mark the coordinates that change with the marked variables, or with these times."""
+        names = {*times, *compress(self._variables, variables)}
+        return np.array([bool(names_in(one) & names) for one in self.coordinates])
+
     def use(self, name: str) -> bool:
         """Tell whether a wall stands on a formula with this name in it."""
         return any(name in names_in(formula) for formula in self.formulas)
@@ -179,10 +185,11 @@ class Walls:
         return np.asarray((x[..., None] == self.at).any(axis=(-1, -2)))
 
     def have_absorbed(self, x: Floats) -> Mask:
-        """Mark the states on a variable's absorbing wall. A path is there only once it is absorbed."""
+        """Mark the states on or beyond a variable's absorbing wall, where only an absorbed path is."""
         absorbed = np.full(x.shape[:-1], False)
         for i, side in np.argwhere(self.absorbs):
-            absorbed |= x[..., i] == self.at[i, side]
+            is_beyond = x[..., i] <= self.at[i, side] if side == LOWER else x[..., i] >= self.at[i, side]
+            absorbed |= is_beyond & np.isfinite(x[..., i])
         return absorbed
 
     @property
@@ -194,7 +201,7 @@ class Walls:
         ]
         for i, side in np.argwhere(self.absorbs):
             sides = {"u": Node("name", value=self._variables[i]), "v": Node("number", value=self.at[i, side])}
-            factors.append(substitute(template(COMPARISONS["!="]), sides))
+            factors.append(substitute(template(COMPARISONS[">" if side == LOWER else "<"]), sides))
         return Node("product", tuple(factors)) if len(factors) > 1 else factors[0]
 
     @property

@@ -27,6 +27,8 @@ from pydantic import (
 )
 
 from tcsde.clocks import CLOCKS
+from tcsde.equations.levy import Levy
+from tcsde.equations.sde import OPTIONAL_WITH
 from tcsde.experiments.claims import NUMBERS, Claim
 from tcsde.experiments.reader import comma_advice
 from tcsde.formulas.functions import CONSTANTS
@@ -153,16 +155,49 @@ class Section(BaseModel):
         return given
 
 
+_KINDS: dict[Any, Any] = {
+    float: Number,
+    float | None: Number,
+    int: Whole,
+    int | None: Whole,
+    bool: Flag,
+    str: Text,
+    Sequence[float]: _list_of(Number),
+}
+
+
+def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:
+    """Build the model of a dataclass. `kinds` gives a key's type by name, or else its annotation does."""
+    keys: dict[str, Any] = {
+        key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()
+    }
+    hints = get_type_hints(source)
+    for field in sorted(dataclasses.fields(source), key=lambda f: f.default is not dataclasses.MISSING):
+        if "doc" in field.metadata:
+            kind = kinds.get(field.name) or _KINDS.get(hints[field.name], hints[field.name])
+            default = ... if field.default is dataclasses.MISSING else field.default
+            info = Field(default, description=field.metadata["doc"], validate_default=True)
+            keys[field.name] = (kind | None if default is None and kind is not Any else kind, info)
+    return create_model(source.__name__, __base__=Section, __doc__=inspect.getdoc(source), **keys, **more)
+
+
+_OPTIONAL = (
+    f"It is 0 by default beside {' or '.join(f'`{key}`' for key in OPTIONAL_WITH)}, and else required."
+)
+_MATRIX = _one_or_list(Text, _one_or_list(Text))
+LEVY = _section(Levy, {"index": Constant, "skew": Constant, "coefficient": _MATRIX})
+
+
 class Equation(Section):
-    """dX = k dt + f dE + g dB(E). In a formula, `t` is physical time and `s` operational time."""
+    """dX = k dt + f dE + g dB(E) + c dL(E) + jumps. `t` is physical time, and `s` operational time."""
 
     drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
-        default=None, description="f: a formula, or one for each variable. Required without `physical_drift`."
+        default=None, description="f: a formula, or one for each variable. " + _OPTIONAL
     )
-    diffusion: _one_or_list(Text, _one_or_list(Text)) | None = Field(  # type: ignore[valid-type]
+    diffusion: _MATRIX | None = Field(  # type: ignore[valid-type]
         default=None,
         description="g: a formula for each variable or for all, for diagonal noise; or d rows of m formulas. "
-        "Required without `physical_drift`.",
+        + _OPTIONAL,
     )
     x0: _one_or_list(Constant) = Field(  # type: ignore[valid-type]
         description="The start: a number or a formula in the parameters, for each variable or for all. A "
@@ -197,6 +232,7 @@ class Equation(Section):
     burn_in: Constant | None = Field(
         default=None, description="How long each path runs in s before t, s and the clock start at 0."
     )
+    levy: LEVY | None = Field(default=None, description="Stable noise.")  # type: ignore[valid-type]
 
     @model_validator(mode="before")
     @classmethod
@@ -226,21 +262,6 @@ class Equation(Section):
         return given
 
 
-def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {}, **more: Any) -> Any:
-    """Build the model of a dataclass. `kinds` gives a key's type by name, or else its annotation does."""
-    keys: dict[str, Any] = {
-        key: (Literal[name], Field(description="Selects this section.")) for key, name in tag.items()
-    }
-    hints = get_type_hints(source)
-    for field in sorted(dataclasses.fields(source), key=lambda f: f.default is not dataclasses.MISSING):
-        if "doc" in field.metadata:
-            kind = kinds.get(field.name) or _KINDS.get(hints[field.name], hints[field.name])
-            default = ... if field.default is dataclasses.MISSING else field.default
-            info = Field(default, description=field.metadata["doc"], validate_default=True)
-            keys[field.name] = (kind | None if default is None and kind is not Any else kind, info)
-    return create_model(source.__name__, __base__=Section, __doc__=inspect.getdoc(source), **keys, **more)
-
-
 def _numbers_of(source: Any) -> list[str]:
     return [name for name, hint in get_type_hints(source).items() if hint is float]
 
@@ -261,16 +282,6 @@ def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
     written = union | Literal[tuple(models)] if bare else union
     return Annotated[union, BeforeValidator(named, json_schema_input_type=written)]
 
-
-_KINDS: dict[Any, Any] = {
-    float: Number,
-    float | None: Number,
-    int: Whole,
-    int | None: Whole,
-    bool: Flag,
-    str: Text,
-    Sequence[float]: _list_of(Number),
-}
 
 _PLACE = _either(
     lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]

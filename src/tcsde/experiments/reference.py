@@ -69,6 +69,7 @@ def page() -> str:
     ]
     for title, section in (
         ("`equation`", model.Equation),
+        ("`levy`", model.LEVY),
         ("A range", model.RANGE),
         ("A variable's `bins`", model.BINS),
         ("`fit`", model.FIT),

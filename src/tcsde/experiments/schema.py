@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from tcsde.equations.sde import OPTIONAL_WITH
 from tcsde.experiments import model
 
 Schema = dict[str, Any]
@@ -66,9 +67,13 @@ def _needs(part: Schema, keys: Keys, sections: Schema) -> Iterator[tuple[Keys, S
 
 
 def _coefficient(key: str) -> Schema:
-    """Return the condition that the equation has this coefficient, unless it has a dt term."""
-    either = {"anyOf": [{"required": [key]}, {"required": ["physical_drift"]}]}
-    return _unless_swept(("equation", "physical_drift"), {"properties": {"equation": either}})
+    """Return the condition that the equation has this coefficient, unless another term makes it optional."""
+    need: Schema = {
+        "properties": {"equation": {"anyOf": [{"required": [one]} for one in (key, *OPTIONAL_WITH)]}}
+    }
+    for other in OPTIONAL_WITH:
+        need = _unless_swept(("equation", other), need)
+    return need
 
 
 def _unless_swept(keys: Keys, need: Schema) -> Schema:

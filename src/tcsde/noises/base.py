@@ -73,6 +73,7 @@ class Process(Noise, ABC):
 
     exponent = 0.5
     is_symmetric: ClassVar[bool] = False  # whether an increment has the law of its negative
+    leaps: ClassVar[bool] = False  # if so, walls and extremes see it only at the ends of a step
 
     @abstractmethod
     def sampling(self) -> Sampling: ...

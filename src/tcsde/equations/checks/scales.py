@@ -39,11 +39,12 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
 def free_move(sde: SDE, t: float, s: float) -> float:
     """Return how far the coefficients would move a path by these times, at their sizes at the start."""
     shares = np.array([0.0, 0.37, 0.83])
-    lengths = {
-        name: (s if noise.time == "s" else t) ** noise.exponent for name, _, noise in sde.terms.values()
-    }
     x = np.tile(sde.x0, (len(shares), 1))
     with np.errstate(all="ignore"):
+        lengths = {
+            name: np.power(s if noise.time == "s" else t, noise.exponent)
+            for name, _, noise in sde.terms.values()
+        }
         moves = np.hstack(
             [np.abs(sde.values(name, s * shares, x, t * shares)) * lengths[name] for name in sde.parsed]
         )

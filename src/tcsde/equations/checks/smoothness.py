@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import ABSORBED
-from tcsde.formulas.bounds import Interval, bounds
+from tcsde.formulas.bounds import ANY, Interval, bounds
 from tcsde.formulas.tree import Node, names_in, outermost, walk
 
 JUMPS = ("sign", "floor", "ceil", "atan2")
@@ -13,12 +15,14 @@ KINKS = (*JUMPS, "abs", "min", "max")
 
 
 def range_of(sde: SDE, formula: Node) -> Interval:
-    """Return an interval that holds the formula's values between the walls, at any time."""
+    """Return an interval that holds the formula's values wherever the walls let a path be, at any time."""
     names = {name: (value, value) for name, value in sde.parameters.items()} | {ABSORBED.value: (0.0, 1.0)}
     names |= dict.fromkeys(["t", "s", *(one.value for one in TRAP.values())], (0.0, math.inf))
-    if formula in sde.walls.formulas:
-        return tuple(sde.walls.places[sde.walls.coordinates.index(formula)].tolist())
-    return bounds(formula, names | dict(zip(sde.variables, map(tuple, sde.walls.at.tolist()), strict=True)))
+    walls = sde.walls
+    places = np.where(walls.stops & sde.leaps[:, None], ANY, walls.places) if walls.absorb else walls.places
+    if formula in walls.formulas:
+        return tuple(places[walls.coordinates.index(formula)].tolist())
+    return bounds(formula, names | dict(zip(sde.variables, map(tuple, places.tolist()), strict=False)))
 
 
 def has(operations: tuple[str, ...], sde: SDE, formula: Node) -> bool:

@@ -84,8 +84,9 @@ def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
         has_changed = False
         for k in range(walls.d):
             end = at.own[row(END, k) + j]  # it is still beyond a wall if its variance has overflowed
-            has_changed |= end != at.own[row(FREE_END, k) + j] or end != clipped(
-                end, walls.at[2 * k], walls.at[2 * k + 1]
+            is_beyond = end != clipped(end, walls.at[2 * k], walls.at[2 * k + 1])
+            has_changed |= end != at.own[row(FREE_END, k) + j] or (
+                is_beyond and not at.w[row(STOPPED, 0) + j]
             )
         if has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
             failure = walk.stepper.failure

@@ -4,6 +4,8 @@ The walls form a box in the coordinates, which are the variables and the formula
 a step's ends a coordinate is taken to be a Brownian bridge with the step's variance. A reflecting wall
 pushes the end back by as much as the bridge's extreme passes it (Lépingle 1995), and an absorbing wall stops
 the path if it does at all (Gobet 2000). Both are exact for constant coefficients.
+
+Lévy noise is seen at the step's end alone. A path that leaps over an absorbing wall stays where it lands.
 """
 
 import math
@@ -52,6 +54,7 @@ EXIT_WALL = ROWS.scratch("exit_wall")  # its place in `Box.at`
 # A bridge that could meet both walls, with a chance above exp(-_REMOTE), is cut into pieces that cannot.
 _REMOTE = 14.0
 _PIECES_PER_VARIANCE = 64  # in units of the squared width
+_LEAP = 4.0  # standard deviations of the bridge: an end that is further beyond a wall has leapt there
 _MOST_PIECES = 4096  # a path forgets what lies further back
 
 
@@ -66,6 +69,7 @@ class Box(Record):
     draws: Integers  # (d,): the variable whose row EXTREME each takes
     acts_in_traps: int
     moves_in_t: Integers  # (d,): whether each changes inside a trap
+    leaps: Integers  # (d,): whether Lévy noise moves each
     is_steady: int  # whether D has no jumps
     drift: float  # of D, for each unit of s
     steps_in_t: int  # whether the driver does
@@ -145,15 +149,25 @@ def _screen(walls: Box, w: Doubles, own: Doubles, ends: Doubles, i: int, lanes: 
 
 @inline
 def _reflect(walls: Box, w: Doubles, own: Doubles, ends: Doubles, i: int, lanes: int) -> bool:
-    """Push coordinate i back from both walls, and keep where it was. Tell whether a lane may meet both."""
-    low, high, signs = walls.at[2 * i], walls.at[2 * i + 1], 0
+    """Push coordinate i back from its walls, and keep where it was. Tell whether a lane may meet both."""
+    width, signs = walls.at[2 * i + 1] - walls.at[2 * i], 0
+    low, high = reflecting(walls, i)
     for j in range(lanes):
         own[row(_UNREFLECTED, 0) + j] = x = ends[row(0, i) + j]
         move, variance = x - own[row(ANCHOR, i) + j], own[entry(walls.d, COVARIANCE, i, i) + j]
         lowest, highest = _clear_ends(low, high, move, variance, w[row(EXTREME, walls.draws[i]) + j])
         ends[row(0, i) + j] = clipped(x, lowest, highest)
-        signs |= to_bits(_room(high - low, move, variance))
+        signs |= to_bits(_room(width, move, variance))
     return signs < 0
+
+
+@inline
+def reflecting(walls: Box, i: int) -> tuple[float, float]:
+    """Return the places of coordinate i's reflecting walls, which are infinite where it has none."""
+    return (
+        -math.inf if walls.absorbs[2 * i] else walls.at[2 * i],
+        math.inf if walls.absorbs[2 * i + 1] else walls.at[2 * i + 1],
+    )
 
 
 @expanded
@@ -240,12 +254,14 @@ def _absorb(
     variance, anchor = own[entry(d, COVARIANCE, i, i)], own[row(ANCHOR, i)]
     detour = wall - fma(when, ends[row(0, i)] - anchor, anchor)
     undone = 1 - share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
+    beyond = (ends[row(0, i)] - wall) * (1.0 if which & 1 else -1.0)
+    has_leapt = walls.leaps[i] != 0 and beyond > _LEAP * math.sqrt(variance)
     for k in range(d):
         anchor = own[row(ANCHOR, k)]
         x = fma(when, ends[row(0, k)] - anchor, anchor)
         x += own[entry(d, COVARIANCE, k, i)] / variance * detour if variance > 0.0 else 0.0
         x -= undone * (anchor - own[row(BEFORE_TRAP, k)]) if walls.moves_in_t[k] else 0.0
         x = clipped(x, walls.at[2 * k], walls.at[2 * k + 1])
-        ends[row(0, k)] = own[row(ANCHOR, k)] = wall if k == i else x
+        ends[row(0, k)] = own[row(ANCHOR, k)] = ends[row(0, k)] if has_leapt else wall if k == i else x
         own[entry(d, COVARIANCE, k, k)] = 0.0
     w[row(STOPPED, 0)] = 1.0

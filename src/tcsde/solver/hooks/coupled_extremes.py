@@ -170,6 +170,7 @@ class CoupledExtremes(Hook):
         coupled: dict[tuple[int, int], tuple[Floats, float]] = {}
         for i, side in run.sde.walls.sides if run.couples else ():
             direction, drift = _inwards(run, i, side)
+            direction = np.pad(direction, (0, len(run.sde.processes) - len(direction)))
             if all(k == i or abs(direction @ other) < 1e-9 for (k, _), (other, _) in coupled.items()):
                 coupled[i, side] = direction, drift
         directions, drifts = (np.array([one[k] for one in coupled.values()], float) for k in (0, 1))

@@ -62,7 +62,7 @@ class Stretch:
         formula, weight = call.args[0], self._lane.weight
         begins, ends = _Point(False, _max(2 * weight - 1, 0)), _Point(True, _min(2 * weight, 1))
         a, b, last = (self._at(formula, point) for point in (begins, ends, _Point(True, sympy.S.One)))
-        noise = self._sde.gradient(self._free(formula)).T @ self._sde.g
+        noise = self._sde.gradient(self._free(formula)).T @ self._sde.bridged
         variance = Where(self._ds, self._placed(noise.dot(noise), formula, begins) * self._ds, 0)
         sign, further, nearer, bound = (
             (1, _max, _min, high) if call.op == "highest" else (-1, _min, _max, low)

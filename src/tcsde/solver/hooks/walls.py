@@ -116,6 +116,7 @@ class Walls(Hook):
             draws=np.array(self._variables, np.int64),
             acts_in_traps=sde.acts_in_traps,
             moves_in_t=sde.moves_in_t.astype(np.int64),
+            leaps=walls.moved_with(sde.moved_by("levy")).astype(np.int64),
             is_steady=run.driver.clock.is_steady,
             drift=run.driver.drift if walls.absorb else 0.0,
             steps_in_t=not run.driver.steps_in_s,
@@ -128,8 +129,8 @@ class Walls(Hook):
 
         sde, unchecked = step.sde, step.ds - step.read(start + row(CHECKED, 0))
         walls, d, found = sde.walls, len(sde.x), {row(CHECKED, 0): Where(unchecked, 0, -unchecked)}
-        noises = [sde.g[i, :] for i in range(d)]
-        noises += [sde.gradient(sde.expression(formula)).T @ sde.g for formula in walls.formulas]
+        noises = [sde.bridged[i, :] for i in range(d)]
+        noises += [sde.gradient(sde.expression(formula)).T @ sde.bridged for formula in walls.formulas]
         for i in map(int, self.draws):
             for k in sorted({i, *range(d)}) if walls.stops[i].any() else [i]:
                 rate = noises[k].dot(noises[i])
@@ -163,7 +164,8 @@ def _begin(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
             x = clipped(x, walls.at[2 * i], walls.at[2 * i + 1]) if is_formula else x
             at.own[row(ANCHOR, i) + j] = at.own[row(BEFORE_TRAP, i) + j] = x
             for k in range(2 * i, 2 * i + 2):
-                if walls.absorbs[k] and abs(x - walls.at[k]) <= is_formula * ROUNDING * abs(x) < math.inf:
+                inside = walls.at[k] - x if k & 1 else x - walls.at[k]
+                if walls.absorbs[k] and inside <= is_formula * ROUNDING * abs(x) < math.inf:
                     at.w[row(STOPPED, 0) + j] = 1.0
     return FINISHED
 
@@ -262,7 +264,7 @@ def _after_partial_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: in
             call(walls.chart, walls, walk, at, c, 1, chart.HOLD)
         for i in range(walls.d):
             own[row(FREE_END, i)], own[row(BEFORE_TRAP, i)] = ends[row(0, i)], own[row(ANCHOR, i)]
-            if at.is_glance:
+            if at.is_glance and not w[row(STOPPED, 0)]:
                 ends[row(0, i)] = clipped(ends[row(0, i)], walls.at[2 * i], walls.at[2 * i + 1])
         counter = 2 * walk.batch.ledger[STOP + j] + 1
         may_have_left = not at.is_glance and call(walls.confine, walls, w, own, ends, 1, counter) != 0
