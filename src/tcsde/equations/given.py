@@ -80,9 +80,9 @@ def columns_of(shape: tuple[int, ...], dim: int, matrix: bool) -> tuple[int, boo
     return columns, is_diagonal
 
 
-def check_distinct(variables: Iterable[str], parameters: Iterable[str]) -> None:
+def check_distinct(variables: Iterable[str], parameters: Iterable[str], marks: Iterable[str] = ()) -> None:
     taken = dict(_RESERVED)
-    for key, names in (("variables", variables), ("parameters", parameters)):
+    for key, names in (("variables", variables), ("parameters", parameters), ("marks", marks)):
         for name in names:
             if canonical(name) in taken:
                 raise InputError(f"'{name}' already stands for {taken[canonical(name)]}. Rename it.", key)

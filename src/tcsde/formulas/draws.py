@@ -1,4 +1,4 @@
-"""The value of a formula with draws in it, such as 1 + normal(0, sd)."""
+"""Formulas with draws in them, such as 1 + normal(0, sd): their values, and their form in standard draws."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from tcsde.formulas.calls import DRAWS
-from tcsde.formulas.tree import Node, evaluate, walk
+from tcsde.formulas.parser import template
+from tcsde.formulas.tree import Node, evaluate, names_in, substitute, walk
 from tcsde.messages.errors import InputError
+from tcsde.validation import limits
 from tcsde.validation.arguments import Floats
 
 # The number of a draw in its formula -> two rows of independent uniform numbers, strictly between 0 and 1.
@@ -52,3 +54,58 @@ _LAWS: dict[str, Callable[..., Floats]] = {
     "uniform": _uniform,
     "exponential": _exponential,
 }
+
+# For each law, in its arguments u and v: what is added to the standard draw's multiple, its factor, and
+# what must not be negative.
+_AFFINE = {"normal": ("u", "v", "v"), "uniform": ("u", "v - u", "v - u"), "exponential": ("0", "1/u", "u")}
+_MOST_PARTS, _DEEPEST = 20_000, 150  # of a formula, once its marks are written out
+
+
+def quantile(law: str, below: Floats, above: Floats) -> Floats:
+    """Return the standard draw that has the probability `below` below it, and the rest `above`."""
+    from scipy.special import ndtri
+
+    with np.errstate(all="ignore"):
+        if law == "normal":
+            return np.where(below < above, ndtri(below), -ndtri(above))
+        if law == "uniform":
+            return np.minimum(below, 1 - 2.0**-53)
+        return np.where(below < above, -np.log1p(-below), -np.log(above))
+
+
+class StandardDraws:
+    """This rewrites formulas with a name for each draw of normal(0, 1), uniform(0, 1) or exponential(1).
+
+    `laws` has those names with their laws. Where one of the `conditions` is negative, a draw has no law.
+    """
+
+    def __init__(self, parameters: Mapping[str, float]) -> None:
+        self._parameters = parameters
+        self.laws: dict[str, str] = {}
+        self.conditions: list[Node] = []
+
+    def standardised(self, node: Node, marks: Mapping[str, Node]) -> Node:
+        """Return a formula in new standard draws, and with the `marks` written out."""
+        if node.op == "name":
+            return marks.get(node.value, node)
+        node = node._replace(args=tuple(self.standardised(arg, marks) for arg in node.args))
+        if node.op in DRAWS:
+            node = self._draw(node)
+        if len(walk(node)) > _MOST_PARTS or _depth(node) > _DEEPEST:
+            raise InputError("is too long, once its marks and draws are written out. Simplify it.")
+        return node
+
+    def _draw(self, call: Node) -> Node:
+        name, arguments = f"(draw{len(self.laws)})", dict(zip("uv", call.args, strict=False))
+        self.laws[name] = call.op
+        limits.DRAWS.enforce(len(self.laws), "Use fewer")
+        offset, factor, condition = (substitute(template(one), arguments) for one in _AFFINE[call.op])
+        if names_in(call) <= self._parameters.keys():
+            _LAWS[call.op](np.full(2, 0.5), *(evaluate(arg, self._parameters) for arg in call.args))
+        else:
+            self.conditions.append(condition)
+        return Node("sum", (offset, Node("product", (factor, Node("name", value=name)))))
+
+
+def _depth(node: Node) -> int:
+    return 1 + max(map(_depth, node.args), default=0)
