@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.equations.compensator import compensator
 from tcsde.equations.given import (
     as_list,
     check_distinct,
@@ -18,6 +19,7 @@ from tcsde.equations.given import (
     leaves,
 )
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
+from tcsde.equations.jumps import Jump, parsed_jumps
 from tcsde.equations.levy import Levy
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
@@ -29,7 +31,7 @@ from tcsde.equations.walls import Walls, WallsGiven
 from tcsde.formulas.parameters import Parameters, value_of
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts
+from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts, substitute
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.native.properties import cached_property
 from tcsde.noises.base import Noise, OperationalTime, PhysicalTime, Process, require
@@ -56,7 +58,7 @@ class Term(NamedTuple):
 
 # The terms that have an argument of their own.
 _NOISES = {"drift": OperationalTime(), "diffusion": Brownian(), "physical_drift": PhysicalTime()}
-OPTIONAL_WITH = ("physical_drift", "levy")  # beside one of these, the drift and the diffusion may be left out
+OPTIONAL_WITH = ("physical_drift", "levy", "jumps")  # beside these, f and g may be left out
 
 _HINTS = {
     "E": "unknown name 'E'. Operational time E(t) is written s, and Euler's number e.",
@@ -77,10 +79,22 @@ _GIVEN = (
     "position",
     "velocity",
     "levy",
+    "jumps",
     "more_terms",
     "hooks",
 )
-_DERIVED = ("dim", "noises", "terms", "parsed", "constants", "start", "walls", "symbolic", "structure")
+_DERIVED = (
+    "dim",
+    "noises",
+    "terms",
+    "parsed",
+    "parsed_jumps",
+    "constants",
+    "start",
+    "walls",
+    "symbolic",
+    "structure",
+)
 
 
 class SDE:
@@ -100,6 +114,8 @@ class SDE:
     position: the variables that a mean square or a time average sums over. The default is all.
     velocity: {position: its velocity}, which a reflecting wall then turns round.
     levy: c dL(E), as {"index": 1.5, "skew": 0, "coefficient": 1}. With it, f and g are 0 by default.
+    jumps: a list, as [{"rate": 1, "size": "normal(0, 1)"}]. `to` may take the place of `size`, and further
+        keys are `marks`, `compensated`, `time` and `restart`. With jumps, f and g are 0 by default.
     more_terms, hooks: further Terms, and objects that watch or change each path. docs/architecture.md shows
         how to write them.
 
@@ -124,6 +140,7 @@ class SDE:
         position: Sequence[str] | None = None,
         velocity: Mapping[str, str] | None = None,
         levy: Mapping[str, Any] | None = None,
+        jumps: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
         more_terms: Sequence[Term] = (),
         hooks: Sequence[Any] = (),
     ) -> None:
@@ -137,7 +154,7 @@ class SDE:
         )
         self.drift, self.diffusion, self.physical_drift = map(copied, (drift, diffusion, physical_drift))
         self.calculus = arguments.choice(calculus, "calculus", ("ito", "stratonovich"))
-        self.levy = copied(from_sympy(levy))
+        self.levy, self.jumps = copied(from_sympy(levy)), copied(from_sympy(jumps))
         leading = physical_drift if drift is None else drift
         self.variables = checked_variables(
             variables, _size(x0) if callable(leading) or leading is None else len(as_list(leading))
@@ -196,7 +213,11 @@ class SDE:
                 self.constants |= self._special_constants(self.formulas(name))
         with under("absorbing" if self.walls.absorb else "reflecting"):
             self.constants |= self._special_constants(self.walls.formulas)
-        if self.is_zero("physical_drift") and not callable(self.physical_drift):
+        self.parsed_jumps = parsed_jumps(self.jumps, self)
+        with under("jumps"):
+            self.constants |= self._special_constants(self.formulas_of_jumps)
+            compensators = self._add_compensators()
+        if self.is_zero(*self.in_t) and not callable(self.physical_drift):
             del self.parsed["physical_drift"], self.terms["physical_drift"]
         self.noises = self._columns("diffusion")
         with under("diffusion"):
@@ -207,12 +228,32 @@ class SDE:
             require("stratonovich", self.processes, "calculus")
             with under("diffusion"):
                 refuse_jumps(self, self.parsed["diffusion"])
-        self._compiled_form = {name: self._for_kernels(name) for name in self.parsed}
+        self._compiled_form = {name: self._for_kernels(name) for name in self.parsed} | compensators
+
+    def _add_compensators(self) -> dict[str, "Parsed"]:
+        """Add a term for the compensated jumps in each time. Return them as kernels get them, with names."""
+        named, means = dict[str, "Parsed"](), dict[str, float]()
+        for name, noise in (("compensator", OperationalTime()), ("physical_compensator", PhysicalTime())):
+            own = [
+                one for one in self.parsed_jumps if one.is_compensated and one.is_in_t == (noise.time == "t")
+            ]
+            if set(drift := compensator(own, self.parameters, means)) - {ZERO}:
+                numbers = {key: Node("number", value=value) for key, value in means.items()}
+                self.terms[name], named[name] = Term(name, None, noise), tuple((one,) for one in drift)
+                self.parsed[name] = tuple((substitute(one, numbers),) for one in drift)
+                self._distinct[name] = self.entries(name)
+        self.constants |= means
+        return named
 
     def _checked_burn_in(self) -> float:
         length = 0.0 if self.burn_in is None else value_of(self.burn_in, self.parameters)
         if length < 0:
             raise InputError(f"must be 0 or more, not {length:g}.")
+        if length and self.jumps_in("t"):
+            raise InputError(
+                "runs in s while t stands still, so it would leave out the jumps in physical time. Use a "
+                "random x0. On the identity clock, you may also give those jumps `time: operational`."
+            )
         if length and self.has_dt_term:
             raise InputError(
                 "runs in s while t stands still, so it would leave out the physical_drift. Use a random x0. "
@@ -237,7 +278,7 @@ class SDE:
 
     def _written(self) -> Any:
         """Return a copy of the arguments that can be edited in place, without an assignment."""
-        coefficients = [self.drift, self.diffusion, self.physical_drift, self.levy]
+        coefficients = [self.drift, self.diffusion, self.physical_drift, self.levy, self.jumps]
         return copied([*coefficients, self.x0, self.reflecting, self.absorbing, self.position, self.velocity])
 
     @property
@@ -325,9 +366,36 @@ class SDE:
         return [name for name, _, noise in self.terms.values() if noise.time == "s"]
 
     @property
+    def in_t(self) -> list[str]:
+        """These are the names of the terms that run in physical time."""
+        return [name for name, _, noise in self.terms.values() if noise.time == "t"]
+
+    def jumps_in(self, time: str) -> list[Jump]:
+        """Return the jumps whose rate is for each unit of this time, "t" or "s"."""
+        return [jump for jump in self.parsed_jumps if jump.is_in_t == (time == "t")]
+
+    @property
+    def formulas_of_jumps(self) -> list[Node]:
+        return [formula for jump in self.parsed_jumps for formula in jump.formulas]
+
+    @property
+    def ignores_the_clock(self) -> bool:
+        """This says whether nothing at all happens to a path while s grows."""
+        return self.is_zero(*self.on_the_clock) and not self.jumps_in("s")
+
+    @property
+    def feels_steps_in_s(self) -> bool:
+        """This says whether a long step in s has an error of its own. Jumps alone have none."""
+        names = ("s", *self.variables)
+        of_jumps = {"s"} if self.is_zero(*self.on_the_clock) else set(names)
+        return any(self.depends(name, *names) for name in self.on_the_clock) or any(
+            jump.names & of_jumps for jump in self.jumps_in("s")
+        )
+
+    @property
     def is_plain(self) -> bool:
         """An equation is plain if it has only the terms that the paper's theorems know of, and a dt term."""
-        return not (self.more_terms or self.hooks) and self.levy is None
+        return not (self.more_terms or self.hooks or self.parsed_jumps) and self.levy is None
 
     @property
     def is_noisy(self) -> Mask:
@@ -335,9 +403,13 @@ class SDE:
         return np.any([self.moved_by(name) for name in self.terms if name not in self.drifts], axis=0)
 
     @property
+    def moved_by_jumps(self) -> Mask:
+        return np.any([np.full(self.dim, False), *(jump.moved for jump in self.parsed_jumps)], axis=0)
+
+    @property
     def leaps(self) -> Mask:
         """This marks the walls' coordinates that may land beyond a wall, without having met it."""
-        return self.walls.moved_with(self.moved_by("levy"))
+        return self.walls.moved_with(self.moved_by("levy") | self.moved_by_jumps)
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):
@@ -370,7 +442,7 @@ class SDE:
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""
-        settings = leaves([self.start.formulas, self.burn_in, self.walls.typed, self.levy])
+        settings = leaves([self.start.formulas, self.burn_in, self.walls.typed, self.levy, self.jumps])
         typed = set().union(*map(names_typed, [*settings, *others]))
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
@@ -420,10 +492,11 @@ class SDE:
         return np.array([row.count(ZERO) < len(row) for row in parsed])
 
     def row(self, i: int, *coefficients: str) -> list[Node]:
-        """Return the distinct formulas that move variable i, in these coefficients or else in all."""
+        """Return the distinct formulas that move variable i, in these coefficients or else in any way."""
         tables = (self.parsed.get(name) for name in coefficients or self.parsed)
         entries = (entry for rows in tables if isinstance(rows, tuple) for entry in rows[i])
-        return [entry for entry in dict.fromkeys(entries) if entry != ZERO]
+        sizes = (jump.sizes[i] for jump in self.parsed_jumps if not coefficients)
+        return [entry for entry in dict.fromkeys((*entries, *sizes)) if entry != ZERO]
 
     def names_in_row(self, i: int, *coefficients: str) -> set[str]:
         return set().union(*map(names_in, self.row(i, *coefficients)))
@@ -441,7 +514,12 @@ class SDE:
 
     @property
     def depends_on_s(self) -> bool:
-        return any(self.depends(name, "s") for name in self.parsed)
+        return self._uses("s")
+
+    def _uses(self, time: str) -> bool:
+        return any(self.depends(name, time) for name in self.parsed) or any(
+            time in jump.names for jump in self.parsed_jumps
+        )
 
     @property
     def has_dt_term(self) -> bool:
@@ -449,23 +527,25 @@ class SDE:
 
     @property
     def acts_in_traps(self) -> bool:
-        """This says whether something happens to a trapped path: a dt term acts on it, or a wall moves."""
-        return self.has_dt_term or self.walls.use("t")
+        """This says whether something happens to a trapped path: a dt term, a jump, or a wall that moves."""
+        return self.has_dt_term or self.walls.use("t") or bool(self.jumps_in("t"))
 
     @property
     def moves_in_t(self) -> Mask:
-        """This marks the walls' coordinates that change inside a trap."""
-        return self.walls.moved_with(self.moved_by("physical_drift"), "t")
+        """This marks the walls' coordinates that change inside a trap, apart from their jumps."""
+        return self.walls.moved_with(
+            self.moved_by("physical_drift") | self.moved_by("physical_compensator"), "t"
+        )
 
     @property
     def uses_physical_time(self) -> bool:
         """A dt term uses it, as does a coefficient or a wall in t. Then X(t) is not some free Y at E(t)."""
-        return self.acts_in_traps or any(self.depends(name, "t") for name in self.parsed)
+        return self.acts_in_traps or self._uses("t")
 
     @cached_property
     def structure(self) -> str | None:
         """This text holds all that the compiled code depends on. It is None with an untraced function."""
-        names = (self.variables, tuple(self.parameters), self.walls.structure)
+        names = (self.variables, tuple(self.constants), self.walls.structure)
         kinds = [(type(noise).__qualname__, *noise.serves) for noise in self.processes]
         return None if self.untraced else repr((names, self._compiled_form, self.calculus, kinds))
 

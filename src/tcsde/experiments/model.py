@@ -27,6 +27,7 @@ from pydantic import (
 )
 
 from tcsde.clocks import CLOCKS
+from tcsde.equations.jumps import JumpSettings
 from tcsde.equations.levy import Levy
 from tcsde.equations.sde import OPTIONAL_WITH
 from tcsde.experiments.claims import NUMBERS, Claim
@@ -186,6 +187,14 @@ _OPTIONAL = (
 )
 _MATRIX = _one_or_list(Text, _one_or_list(Text))
 LEVY = _section(Levy, {"index": Constant, "skew": Constant, "coefficient": _MATRIX})
+_EFFECT = _either(
+    lambda value: "some" if isinstance(value, Mapping) else "all",
+    all=_one_or_list(Text),
+    some=dict[str, Text],
+)
+JUMP = _section(
+    JumpSettings, {"rate": Text, "size": _EFFECT | None, "to": _EFFECT | None, "marks": dict[str, Text]}
+)
 
 
 class Equation(Section):
@@ -233,6 +242,7 @@ class Equation(Section):
         default=None, description="How long each path runs in s before t, s and the clock start at 0."
     )
     levy: LEVY | None = Field(default=None, description="Stable noise.")  # type: ignore[valid-type]
+    jumps: _list_of(JUMP) | None = Field(default=None, description="The kinds of jump.")  # type: ignore[valid-type]
 
     @model_validator(mode="before")
     @classmethod

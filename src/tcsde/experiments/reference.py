@@ -70,6 +70,7 @@ def page() -> str:
     for title, section in (
         ("`equation`", model.Equation),
         ("`levy`", model.LEVY),
+        ("One of the `jumps`", model.JUMP),
         ("A range", model.RANGE),
         ("A variable's `bins`", model.BINS),
         ("`fit`", model.FIT),

@@ -80,4 +80,4 @@ def _keep(totals: Totals, name: str, samples: list[Sample]) -> None:
         totals.each[f"{name}_tracked{k}"] = np.concatenate([one.tracked[part] for one in samples], axis=1)
     if "farthest" in samples[0].reported:
         totals.each[f"{name}_farthest"] = np.stack([one.reported["farthest"] for one in samples], axis=1)
-    totals.events[name] = np.array([one.events for one in samples])
+    totals.events[name] = np.array([one.events.row() for one in samples])

@@ -59,7 +59,7 @@ class MonteCarlo(Method):
             start = None if self.starts is None else self.starts[batch.start : batch.stop]
             (sample,) = self.sampler.sample(batch, control, start=start)
             totals = quantity.summarise(batch, sample)
-            totals.events["paths"] = np.array([sample.events])
+            totals.events["paths"] = np.array([sample.events.row()])
             return totals
 
         wanted = [*self.sampler.wanted(), *(probes.wanted() if probes else ()), *quantity.kernels]

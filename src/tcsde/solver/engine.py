@@ -22,6 +22,7 @@ from tcsde.solver.hooks.base import Hook, HookKernel, Run
 from tcsde.solver.hooks.bounce import Bounce
 from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
 from tcsde.solver.hooks.extremes import Extremes
+from tcsde.solver.hooks.jumps import Jumps, hazard_of
 from tcsde.solver.hooks.retirement import Retirement
 from tcsde.solver.hooks.underflow import Underflow
 from tcsde.solver.hooks.walls import Walls
@@ -47,7 +48,7 @@ def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
     hooks: list[Hook] = (
         [CoupledExtremes(), *[Bounce(sde)] * bool(sde.bouncing), Walls(sde)] if sde.walls else []
     )
-    hooks += [*sde.hooks, *more, Underflow()]
+    hooks += [*sde.hooks, *more, *([Jumps(sde)] if sde.parsed_jumps else []), Underflow()]
     if variables := [i for hook in hooks for i in hook.draws.values()]:
         hooks.insert(0, Extremes(variables))
     if any(hook.stops_paths for hook in hooks) and not any(hook.needs_every_step for hook in hooks):
@@ -105,10 +106,12 @@ class Solver:
         return StepKernel(self.sde, self.scheme, self.own_increments, self._placed_hooks)
 
     @cached_property
-    def programs(self) -> dict[int, kernels.Kernel]:
-        """This has the kernel of each hook that has a program, by the hook's number."""
-        own = [(k, hook, start) for k, (hook, start) in enumerate(self._placed_hooks) if hook.has_program]
-        return {k: hook_kernel(self.sde, hook, start, self.own_increments) for k, hook, start in own}
+    def programs(self) -> list[list[kernels.Kernel]]:
+        """This has the kernels of each hook's programs."""
+        return [
+            [hook_kernel(self.sde, hook, start, self.own_increments, k) for k in range(hook.programs)]
+            for hook, start in self._placed_hooks
+        ]
 
     @cached_property
     def compiled_step(self) -> kernels.Kernel:
@@ -163,8 +166,9 @@ class Solver:
             steps[stopped] = (
                 run.driver.steps_to(reported["stopped_s"], reported["stopped_t"])[stopped] / level.ratio
             )
-        events = count_events(self.sde, self._reachable, start, s, x, reported, steps)
         tracked = dict(zip(self._tracked, np.moveaxis(job.out.tracked[k], -1, 0), strict=True))
+        hazards = [tracked.pop(hazard_of(kind)) for kind in range(len(self.sde.parsed_jumps))]
+        events = count_events(self.sde, self._reachable, start, s, x, reported, steps, hazards)
         return Sample(run.driver.times, s, x, tracked, reported=reported, events=events)
 
     def _job(
@@ -254,18 +258,18 @@ class Solver:
         filled = [0] * records.MOMENTS
         for k, (hook, rows) in enumerate(self._placed_hooks):
             kept.append(settings := hook.settings(run))
-            program = self.programs[k].address if hook.has_program else 0
+            programs = np.array([one.address for one in self.programs[k]], np.int64)
             for moment, function in enumerate(self._moments(hook, run)):
                 if function is None:
                     continue
                 address, period = kernels.kernel(function).address, hook.kernels(run).every
                 at = slice(filled[moment], filled[moment] + records.CALL_SIZE)
                 skipped = 0 if moment == records.AT_START else period - 1  # the bits of a step that must be 0
+                of_step = moment - records.AFTER_JUMP * (moment > records.AFTER_GLANCE)
                 for level in range(own.number):
-                    w = own.branch if moment >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
-                    kept.append(
-                        records.Place(level, w, w[rows:], rows, moment == records.AFTER_GLANCE, program)
-                    )
+                    w = own.branch if of_step >= records.AFTER_PARTIAL_STEP else own.w[level * own.size :]
+                    is_glance = of_step == records.AFTER_GLANCE
+                    kept.append(records.Place(level, w, w[rows:], rows, of_step, is_glance, programs))
                     calls[level, moment, at] = address, settings.address, kept[-1].address, skipped
                 filled[moment] = at.stop
         return calls
@@ -274,12 +278,12 @@ class Solver:
         """Return the hook's kernel for each of the moments in `records`."""
         own = hook.kernels(run)
         partial = (own.after_partial_step or own.after_step) if _has_partial_steps(run) else None
+        after = [own.after_step, partial, partial if self.own_increments else None]
         return [
             own.at_start,
             own.before_step,
-            own.after_step,
-            partial,
-            partial if self.own_increments else None,
+            *after,
+            *[own.after_jump if self.sde.parsed_jumps else None] * len(after),
         ]
 
     @staticmethod

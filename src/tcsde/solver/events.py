@@ -1,6 +1,6 @@
 """What happened along the paths that their recorded states do not show, or that must not pass unremarked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from tcsde.validation.arguments import Floats
 # A path has dropped much of its drift if it lost more than this share in one step, or on average.
 _MUCH_AT_ONCE, _MUCH_ON_AVERAGE = 0.25, 0.1
 _REGROWN = 1e-280  # a state this far above underflow was not just passing through 0
+JUMPED = 2.0**-20  # of a path
 
 
 class EventCounts(NamedTuple):
@@ -28,10 +29,22 @@ class EventCounts(NamedTuple):
     underflowed: float  # those that were recorded below the range of float64, or grew again
     regrown: float  # those that did or might grow again, and whose equation only multiplies them
     absorbed_early: float = 0  # those that were, during the burn-in
+    # For each kind of jump and then each stop, about how many paths are expected to have had one, in units
+    # of JUMPED. Whole numbers add up to the same bits in any order.
+    jumped: Floats = np.zeros(0)
+
+    def row(self) -> Floats:
+        return np.append(self[:-1], self.jumped)
+
+    @classmethod
+    def of(cls, row: Floats) -> "EventCounts":
+        return cls._make([*row[: len(cls._fields) - 1], row[len(cls._fields) - 1 :]])
 
     def after(self, earlier: "EventCounts") -> "EventCounts":
         """Take in the events of an earlier stretch of the same paths, which had its own operational time."""
-        return EventCounts(*map(max, self, earlier))._replace(latest=self.latest)
+        return EventCounts.of(np.append(np.maximum(self[:-1], earlier[:-1]), self.jumped))._replace(
+            latest=self.latest
+        )
 
     @staticmethod
     def added(first: Floats, second: Floats) -> Floats:
@@ -47,8 +60,12 @@ def count_events(
     x: Floats,
     reported: Mapping[str, Floats],
     steps: Floats,
+    hazards: Sequence[Floats],
 ) -> EventCounts:
-    """Count the events of one level of a batch. `steps` has the number of steps of each path."""
+    """Count the events of one level of a batch. `steps` has the number of steps of each path.
+
+    `hazards` has the integral of each jump's rate, in the shape of `s`.
+    """
     dropped = reported["most_dropped"] > _MUCH_AT_ONCE
     if reported["total_dropped"].any():
         dropped |= reported["total_dropped"] > _MUCH_ON_AVERAGE * (np.floor(steps) + 1)
@@ -57,8 +74,17 @@ def count_events(
     )
     escaped = _escaped(sde, reachable, starts, x)
     underflow = _underflow(sde, starts, x, reported["underflowed"])
+    jumped = np.ravel([np.ceil(np.clip(one, 0, 1) / JUMPED).sum(axis=0) for one in hazards])
     return EventCounts(
-        norms(x).max(), s[:, -1].max(), turned_back, dropped.sum(), escaped, overlong, leapt, *underflow
+        norms(x).max(),
+        s[:, -1].max(),
+        turned_back,
+        dropped.sum(),
+        escaped,
+        overlong,
+        leapt,
+        *underflow,
+        jumped=jumped,
     )
 
 

@@ -12,6 +12,7 @@ from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
 from tcsde.solver.records import PATH, Walk
 from tcsde.solver.state import Increment
+from tcsde.validation import limits
 from tcsde.validation.arguments import Floats
 
 _ADVICE = {
@@ -25,6 +26,15 @@ _ADVICE = {
     "must not overflow, as x*exp(t) does and x - exp(-t) does not, and reflecting walls must leave room "
     "between them. Rewrite them, or try a smaller step.",
 }
+_OF_A_STATE = {
+    records.BAD_RATE: "There jumps.{jump}.rate is {value:g}, but a rate must be finite, and 0 or more. If a "
+    "step has overshot its domain, extend the formula, as in max(x, 0).",
+    records.BAD_JUMP: "From there jumps.{jump} leads to no finite state: its formula overflows or has no "
+    "value, or a draw has no law, as with a negative standard deviation. Correct it.",
+    records.TOO_MANY_JUMPS: "It has jumped {value:g} times in this step, which is the limit, and last by "
+    "jumps.{jump}. Its rate may grow without bound. If it does not, use a smaller step, or raise the limit "
+    f"with {limits.JUMPS_IN_A_STEP.variable} in the environment.",
+}
 _TOO_LONG = (
     "the implicit step has no root that continues the path, so this step is too long for it. Use a smaller "
     "`step` or `physical_step`, or an explicit scheme. Under physical stepping a step in E has no bound, and "
@@ -37,22 +47,36 @@ class Failure(NamedTuple):
     outcome: int  # of the walk
     path: int
     step: Increment
+    jump: int
+    value: float
     state: Floats
 
     @classmethod
     def of(cls, outcome: int, walk: Walk) -> "Failure":
         kept, batch = walk.stepper.failure, walk.batch
         path = batch.ledger[PATH + kept.view(np.int64)[records.FAILED_LANE]]
-        step = Increment(*kept[records.FAILED_INCREMENT : records.FAILED_STATE])
-        return cls(outcome, path, step, kept[records.FAILED_STATE :])
+        step = Increment(*kept[records.FAILED_INCREMENT : records.FAILED_JUMP])
+        return cls(
+            outcome,
+            path,
+            step,
+            int(kept[records.FAILED_JUMP]),
+            kept[records.FAILED_VALUE],
+            kept[records.FAILED_STATE :],
+        )
 
 
 def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
     """Return the message for a step that failed."""
     if failure.outcome == records.RAISED:
         return "a coefficient's function raised an exception. Make it return NaN outside its domain."
-    outcome, path, step, state = failure
+    outcome, path, step, jump, value, state = failure
     named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
+    if outcome in _OF_A_STATE:
+        when = f"t = {step.t_new:.9g}, s = {step.s_new:.9g}" if step.t_new > 0 else f"s = {step.s_new:.9g}"
+        return f"Path {path} has the state {named} at {when}. " + _OF_A_STATE[outcome].format(
+            jump=jump, value=value
+        )
     where = f"the step of {step.ds:g} from operational time s = {step.s_old:.9g}"
     advice = _ADVICE[outcome]
     if step.t_new > 0:

@@ -1,17 +1,21 @@
 """What a walk is told, and where it leaves its results. Its kernels read these records."""
 
-from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset
+import math
+
+from tcsde.native.language import LANES, Doubles, Integers, call, from_bits, inline, offset, routine
 from tcsde.native.signatures import Record
 from tcsde.noises.base import Request
-from tcsde.solver.state import S_NEW, Increment, increment_of, row
+from tcsde.solver.state import S_NEW, X_NEW, Increment, increment_of, row
 
 NEVER = 1 << 62  # as the number of a step
 
 # How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
-# next two ask for a kernel that is compiled only when it is first needed, and the last four are failures.
+# next two ask for a kernel that is compiled only when it is first needed, and the rest are failures.
 FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED, OFF_THE_WALLS = range(8)
-# What is kept of a step that fails: the bits of its lane, its Increment, and the state.
-FAILED_LANE, FAILED_INCREMENT, FAILED_STATE = 0, 1, 6
+BAD_RATE, BAD_JUMP, TOO_MANY_JUMPS = range(8, 11)
+# What is kept of a step that fails: the bits of its lane, its Increment, the number of the jump at fault, the
+# value at fault, and the state.
+FAILED_LANE, FAILED_INCREMENT, FAILED_JUMP, FAILED_VALUE, FAILED_STATE = 0, 1, 6, 7, 8
 
 # The ledger holds the walk's integers, in rows of LANES. These have an entry for each lane:
 PLACE = 0  # its path's place in the order of the walk
@@ -28,7 +32,8 @@ LEDGER_SIZE = SOONEST + 1
 
 # The moments at which hooks are called. A glance is a partial step whose end is not recorded.
 AT_START, BEFORE_STEP, AFTER_STEP, AFTER_PARTIAL_STEP, AFTER_GLANCE = range(5)
-MOMENTS, CALL_SIZE = 5, 4
+AFTER_JUMP = 3  # added to one of the last three, this gives the moment after each jump in such a step
+MOMENTS, CALL_SIZE = 8, 4
 PARKED = 8 * LANES  # paths at most
 
 
@@ -163,8 +168,9 @@ class Place(Record):
     w: Doubles  # the level's workspace, or the branch after a partial step
     own: Doubles  # the hook's table in that workspace
     rows: int  # where that table lies in any workspace
+    moment: int  # after a jump, that of its step
     is_glance: int  # whether the partial step is one whose end is not recorded
-    program: int  # the address of the hook's generated kernel, or 0
+    programs: Integers  # the addresses of the hook's generated kernels
 
 
 @inline
@@ -179,9 +185,41 @@ def increment_in(walk: Walk, w: Doubles, j: int) -> Increment:
 
 
 @inline
-def run_program(walk: Walk, at: Place, first: int, numbers: Doubles, lanes: int, weight: float) -> None:
-    """Run the hook's program in so many lanes from the `first` on, with the numbers of `Lane`."""
-    call(at.program, offset(at.w, first), walk.stepper.scalars, numbers, lanes, at.w[row(S_NEW, 0)], weight)
+def run_program(
+    walk: Walk, at: Place, first: int, numbers: Doubles, lanes: int, weight: float, which: int
+) -> None:
+    """Run one of the hook's programs in so many lanes from the `first` on, with the numbers of `Lane`."""
+    call(
+        at.programs[which],
+        offset(at.w, first),
+        walk.stepper.scalars,
+        numbers,
+        lanes,
+        at.w[row(S_NEW, 0)],
+        weight,
+    )
+
+
+@inline
+def has_diverged(walk: Walk, w: Doubles) -> bool:
+    """Tell whether lane 0's state is not finite, or is so large that an explicit scheme must have failed."""
+    size = 0.0
+    for i in range(walk.stepper.d):
+        size += abs(w[row(X_NEW, i)])
+    return not size < (walk.stepper.diverged if walk.stepper.implicitness < 0.5 else math.inf)
+
+
+@routine
+def fail(walk: Walk, at: Place, j: int, state: Doubles, outcome: int, jump: int, value: float) -> int:
+    """Keep what a message needs of a hook's failure in lane j or lane 0 of `state`. Return `outcome`."""
+    failure = walk.stepper.failure
+    failure[FAILED_LANE] = from_bits(walk.batch.ledger[BRANCHED + j] if at.moment > AFTER_STEP else j)
+    for k, part in enumerate(increment_in(walk, at.w, j)):
+        failure[FAILED_INCREMENT + k] = part
+    failure[FAILED_JUMP], failure[FAILED_VALUE] = jump, value
+    for i in range(walk.stepper.d):
+        failure[FAILED_STATE + i] = state[row(0, i)]
+    return outcome
 
 
 @inline

@@ -135,6 +135,7 @@ STOPPED = CORE.reported("stopped")  # a hook sets this to 1, and the path keeps 
 STOPPED_S, STOPPED_T = CORE.reported("stopped_s"), CORE.reported("stopped_t")  # when, if the hook says so
 PINNED = CORE.persistent("pinned")  # while a hook keeps this above 0, partial steps leave out their noise
 EXTREME = CORE.scratch("extreme", "variable")  # the exponential number that fixes a bridge's extreme
+JUMP_T, JUMP_S = CORE.scratch("jump_t"), CORE.scratch("jump_s")  # the moment of the jump that is being taken
 
 # The Increment. Lanes that share theirs keep it in lane 0.
 T_OLD, T_NEW, S_OLD, S_NEW, DS = (

@@ -106,4 +106,4 @@ class Totals:
     def events_by_step(self, steps: Mapping[str, Iterable[float]]) -> dict[float, EventCounts]:
         """Return the events of each level under its step. `steps` has those of the levels of each part."""
         pairs = (zip(own, self.events[name], strict=True) for name, own in steps.items())
-        return {float(step): EventCounts(*row) for part in pairs for step, row in part}
+        return {float(step): EventCounts.of(row) for part in pairs for step, row in part}

@@ -267,7 +267,7 @@ class Convergence(Clocked):
     def _misleading_settings(self, reached: float) -> Iterator[Diagnostic]:
         """Yield doubts on settings that hide the order of the errors. `reached` is the mean of E(T)."""
         sde, largest = self.equation, self.h.max()
-        physical_stepping = self.physical_stepping or (sde.is_zero(*sde.on_the_clock) and sde.has_dt_term)
+        physical_stepping = self.physical_stepping or (sde.ignores_the_clock and sde.has_dt_term)
         if (self.horizon if physical_stepping else reached) < _FEW_STEPS * largest:
             span = (
                 f"the horizon is {self.horizon:g}"

@@ -45,7 +45,7 @@ def may_grow_again(sde: SDE) -> Mask:
 
 def _never_zero(sde: SDE, jointly: bool) -> Mask:
     """Mark the variables whose coefficients vanish in proportion to them, or `jointly` to the whole state."""
-    found = np.full(sde.dim, not (sde.untraced or sde.hooks))
+    found = np.full(sde.dim, not (sde.untraced or sde.hooks)) & ~sde.moved_by_jumps
     for i in range(sde.dim) if found.any() else ():
         names = set(sde.variables) if jointly else {sde.variables[i]}
         if not all(_vanishes(sde, entry, names) for entry in sde.row(i)):

@@ -28,6 +28,7 @@ class Kernels(NamedTuple):
     before_step: HookKernel | None = None  # before each increment of the driver, and before any stop in it
     after_step: HookKernel | None = None
     after_partial_step: HookKernel | None = None  # the default is `after_step`
+    after_jump: HookKernel | None = None  # for the one lane whose number stands in place of `lanes`
     every: int = 1  # a power of two: all but the first are called only at every such step
 
 
@@ -59,7 +60,7 @@ class Hook(ABC):
     )
     needs_every_step: bool = False  # whether they change so that a stopped path must go on stepping
     draws: Mapping[Any, int] = {}  # the variables whose row EXTREME it reads, for each of its purposes
-    has_program: bool = False
+    programs: int = 0  # how many it has
     structure: str = ""  # all that its `program` depends on, besides the equation
 
     @abstractmethod
@@ -79,7 +80,8 @@ class Hook(ABC):
     def program(self, lane: Any, start: int) -> Mapping[int, Any]:
         """Return sympy expressions for some rows, by their places in the workspace.
 
-        Its kernels have them written with `run_program`. `lane` is a `Lane`, and `start` its table's place.
+        Its kernels have them written with `run_program`. `lane` is a `Lane`, which says which of the
+        programs is wanted, and `start` is its table's place.
         """
         raise NotImplementedError
 

@@ -22,12 +22,12 @@ class _Settings(Record):
 
 
 def _bounce(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    run_program(walk, at, 0, settings.places, lanes, 0.0)
+    run_program(walk, at, 0, settings.places, lanes, 0.0, 0)
     return FINISHED
 
 
 class Bounce(Hook):
-    has_program = True
+    programs = 1
 
     def __init__(self, sde: SDE) -> None:
         self._reflects = np.isfinite(sde.walls.places) & ~sde.walls.stops

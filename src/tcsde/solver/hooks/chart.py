@@ -6,17 +6,14 @@ The way back is Newton's projection along a formula's gradient, onto one wall af
 import math
 from typing import Any
 
-from tcsde.native.language import Doubles, from_bits, inline, offset, routine, scalar
+from tcsde.native.language import Doubles, inline, offset, routine, scalar
 from tcsde.solver.hooks.confinement import ANCHOR, END, EXIT_WALL, FREE_END, GRADIENT, LEAPT, Box, clipped
 from tcsde.solver.records import (
-    FAILED_INCREMENT,
-    FAILED_LANE,
-    FAILED_STATE,
     FINISHED,
     OFF_THE_WALLS,
     Place,
     Walk,
-    increment_in,
+    fail,
     run_program,
 )
 from tcsde.solver.state import DS, STOPPED, STOPPED_S, STOPPED_T, T_OLD, X_NEW, entry, padded, row
@@ -69,7 +66,7 @@ def _has_leapt(lane: Any, start: int, k: int, formula: Any) -> Any:
 
 def chart(walls: Box, walk: Walk, at: Place, first: int, lanes: int, weight: float) -> int:
     """Kernel: fill END and FREE_END, in so many lanes from the `first` on."""
-    run_program(walk, at, first, walls.at, lanes, weight)
+    run_program(walk, at, first, walls.at, lanes, weight, 0)
     own = offset(at.own, first)
     for k in range(walls.d):
         for j in range(padded(lanes)):
@@ -89,13 +86,7 @@ def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
                 is_beyond and not at.w[row(STOPPED, 0) + j]
             )
         if has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
-            failure = walk.stepper.failure
-            failure[FAILED_LANE] = from_bits(j)
-            for k, value in enumerate(increment_in(walk, at.w, j)):
-                failure[FAILED_INCREMENT + k] = value
-            for i in range(walk.stepper.d):
-                failure[FAILED_STATE + i] = at.own[row(FREE_END, i) + j]
-            return OFF_THE_WALLS
+            return fail(walk, at, j, offset(at.own, row(FREE_END, 0) + j), OFF_THE_WALLS, 0, 0.0)
     return FINISHED
 
 
@@ -128,7 +119,7 @@ def _projected(walls: Box, walk: Walk, at: Place, j: int, bounds: Doubles) -> bo
     """Move lane j until each formula is within its bounds. Tell whether that has succeeded."""
     w, own, d, share = offset(at.w, j), offset(at.own, j), walk.stepper.d, _ROUNDING
     for _ in range(_ROUNDS):
-        run_program(walk, at, j, walls.at, 1, RENEW)
+        run_program(walk, at, j, walls.at, 1, RENEW, 0)
         k, factor = _furthest(walls, w, own, d, bounds, share)
         if k < 0 or not abs(factor) < math.inf:
             for i in range(d, walls.d):

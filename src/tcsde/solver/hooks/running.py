@@ -26,7 +26,7 @@ from tcsde.native.language import LANES, Doubles, inline, offset, scalar
 from tcsde.native.signatures import Record
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.extremes import variable_of
-from tcsde.solver.records import BRANCHED, FINISHED, Place, Walk, run_program, workspace
+from tcsde.solver.records import AFTER_PARTIAL_STEP, BRANCHED, FINISHED, Place, Walk, run_program, workspace
 from tcsde.solver.state import X_NEW, Table, row
 
 # The table's rows are these three, then the anchor and the start of each variable, and then the values.
@@ -53,10 +53,10 @@ class _Settings(Record):
 
 
 @inline
-def _run(settings: _Settings, walk: Walk, at: Place, lanes: int, is_whole: bool) -> None:
+def _run(settings: _Settings, walk: Walk, at: Place, first: int, lanes: int, is_whole: bool) -> None:
     numbers = settings.numbers
     numbers[IS_WHOLE], numbers[CREEP] = is_whole, settings.drift * walk.levels.step[at.level]
-    run_program(walk, at, 0, numbers, lanes, settings.weight if is_whole else 1.0 - settings.weight)
+    run_program(walk, at, first, numbers, lanes, settings.weight if is_whole else 1.0 - settings.weight, 0)
 
 
 @scalar
@@ -67,12 +67,12 @@ def _begin(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, l
             at.own[row(ANCHOR + i, 0) + j] = at.own[row(ANCHOR + d + i, 0) + j] = at.w[row(X_NEW, i) + j]
         for k in range(settings.count):
             at.own[row(ANCHOR + 2 * d + k, 0) + j] = settings.before_start[k]
-    _run(settings, walk, at, lanes, False)
+    _run(settings, walk, at, 0, lanes, False)
     return FINISHED
 
 
 def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    _run(settings, walk, at, lanes, True)
+    _run(settings, walk, at, 0, lanes, True)
     return FINISHED
 
 
@@ -81,18 +81,34 @@ def _after_partial_step(
     settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int
 ) -> int:
     if not at.is_glance:
-        _run(settings, walk, at, lanes, False)
-        on_grid = offset(workspace(walk, at.level), at.rows)
-        for place in range(0, row(ANCHOR + 2 * walk.stepper.d + settings.count, 0), LANES):
-            for c in range(lanes):
-                on_grid[place + walk.batch.ledger[BRANCHED + c]] = at.own[place + c]
+        _run(settings, walk, at, 0, lanes, False)
+        _pass_on(settings, walk, at, 0, lanes)
     return FINISHED
+
+
+@scalar
+def _after_jump(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, j: int) -> int:
+    """Kernel: take a stretch of no length to where lane j has landed."""
+    if not at.is_glance:
+        _run(settings, walk, at, j, 1, False)
+    if at.moment == AFTER_PARTIAL_STEP:
+        _pass_on(settings, walk, at, j, 1)
+    return FINISHED
+
+
+@inline
+def _pass_on(settings: _Settings, walk: Walk, at: Place, first: int, lanes: int) -> None:
+    """Copy the rows of some partial steps to their paths on the grid."""
+    on_grid = offset(workspace(walk, at.level), at.rows)
+    for place in range(0, row(ANCHOR + 2 * walk.stepper.d + settings.count, 0), LANES):
+        for c in range(first, first + lanes):
+            on_grid[place + walk.batch.ledger[BRANCHED + c]] = at.own[place + c]
 
 
 class Running(Hook):
     """This hook keeps the `running` functionals. If a path `ends_at_exit`, they stand still from then on."""
 
-    cuts_steps = has_program = True
+    cuts_steps, programs = True, 1
 
     def __init__(self, sde: SDE, functionals: Functionals, ends_at_exit: bool) -> None:
         self.calls, self.ends_at_exit, self._first = functionals.running, ends_at_exit, ANCHOR + 2 * sde.dim
@@ -108,7 +124,12 @@ class Running(Hook):
             self.needs_every_step = functionals.run_on_the_clock or functionals.need_grid_in_t
 
     def kernels(self, run: Run) -> Kernels:
-        return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
+        return Kernels(
+            at_start=_begin,
+            after_step=_after_step,
+            after_partial_step=_after_partial_step,
+            after_jump=_after_jump,
+        )
 
     def settings(self, run: Run) -> Record:
         empty = {"integral": 0.0, "highest": -math.inf, "lowest": math.inf}

@@ -19,7 +19,6 @@ from tcsde.native.language import (
     Doubles,
     call,
     disjoint,
-    from_bits,
     inline,
     offset,
     routine,
@@ -46,12 +45,13 @@ from tcsde.solver.hooks.confinement import (
     Box,
     clipped,
     confine,
+    reflecting,
     share_of_trap,
 )
 from tcsde.solver.hooks.extremes import variable_of
 from tcsde.solver.records import (
+    AFTER_PARTIAL_STEP,
     BRANCHED,
-    FAILED_LANE,
     FINISHED,
     OFF_THE_WALLS,
     STOP,
@@ -62,6 +62,8 @@ from tcsde.solver.records import (
 )
 from tcsde.solver.state import (
     DS,
+    JUMP_S,
+    JUMP_T,
     NUMBER,
     PINNED,
     S_NEW,
@@ -84,20 +86,22 @@ class Walls(Hook):
 
     def __init__(self, sde: SDE) -> None:
         walls = sde.walls
-        self.rows, self.has_program, self.stops_paths = (
-            _table(len(walls.formulas)),
-            bool(walls.formulas),
-            walls.absorb,
-        )
+        self.rows, self.programs = _table(len(walls.formulas)), int(bool(walls.formulas))
+        self.stops_paths = walls.absorb
         self._flags = walls.flags
         self._variables = [*range(sde.dim), *(variable_of(sde, formula) for formula in walls.formulas)]
         self.draws = {k: self._variables[k] for k in walls.walled}
 
     def kernels(self, run: Run) -> Kernels:
-        return Kernels(at_start=_begin, after_step=_after_step, after_partial_step=_after_partial_step)
+        return Kernels(
+            at_start=_begin,
+            after_step=_after_step,
+            after_partial_step=_after_partial_step,
+            after_jump=_after_jump,
+        )
 
     def helpers(self, run: Run) -> list[Callable[..., int]]:
-        return [confine, chart.chart, chart.settle] if self.has_program else [confine]
+        return [confine, chart.chart, chart.settle] if self.programs else [confine]
 
     def tracked(self, start: int) -> Mapping[Node, int]:
         return dict.fromkeys(self._flags, row(STOPPED, 0))
@@ -271,11 +275,40 @@ def _after_partial_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: in
         if may_have_left and own[row(EXIT_MOMENT, 0)] < math.inf:
             _date_exit(walls, walk, at, c, counter)
         if walls.chart and call(walls.settle, walls, walk, at, c, 1) != FINISHED:
-            walk.stepper.failure[FAILED_LANE] = from_bits(j)
             return OFF_THE_WALLS
         if not at.is_glance:
             _pass_on(walls, walk, at, c, offset(workspace(walk, at.level), j))
     return FINISHED
+
+
+@scalar
+def _after_jump(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, j: int) -> int:
+    """Kernel: stop lane j where it is if it has landed on or beyond an absorbing wall. Else put it inside.
+
+    A partial step's jumps will be taken again on the grid, so only an exit is passed on.
+    """
+    w, own, ends, outcome = offset(at.w, j), offset(at.own, j), _ends(walls, at, j), FINISHED
+    if walls.chart:
+        call(walls.chart, walls, walk, at, j, 1, chart.RENEW)
+    for i in range(walls.d):
+        x, (low, high) = ends[row(0, i)], reflecting(walls, i)
+        ends[row(0, i)] = clipped(x, low, high)
+        if (walls.absorbs[2 * i] and x <= walls.at[2 * i]) or (
+            walls.absorbs[2 * i + 1] and x >= walls.at[2 * i + 1]
+        ):
+            w[row(STOPPED, 0)], w[row(STOPPED_S, 0)], w[row(STOPPED_T, 0)] = (
+                1.0,
+                w[row(JUMP_S, 0)],
+                w[row(JUMP_T, 0)],
+            )
+    if walls.chart and not w[row(STOPPED, 0)]:
+        outcome = call(walls.settle, walls, walk, at, j, 1)
+    for i in range(walls.d):
+        own[row(ANCHOR, i)] = own[row(BEFORE_TRAP, i)] = ends[row(0, i)]
+    own[row(SEEN_T, 0)] = most(own[row(SEEN_T, 0)], w[row(T_NEW, 0)])
+    if at.moment == AFTER_PARTIAL_STEP and w[row(STOPPED, 0)]:
+        _pass_on(walls, walk, at, j, offset(workspace(walk, at.level), walk.batch.ledger[BRANCHED + j]))
+    return outcome
 
 
 @inline

@@ -92,15 +92,17 @@ def _source(program: "Program") -> Callable[..., int]:
     return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)
 
 
-def hook_kernel(sde: SDE, hook: Hook, start: int, own_increments: bool) -> kernels.Kernel:
-    """Return the kernel of a hook's program, for its table at `start`."""
+def hook_kernel(sde: SDE, hook: Hook, start: int, own_increments: bool, which: int) -> kernels.Kernel:
+    """Return the kernel of one of a hook's programs, for its table at `start`."""
 
     def source() -> Callable[..., int]:
         from tcsde.solver.step.lane import Lane
 
-        lane = Lane(sde.symbolic, own_increments)
+        lane = Lane(sde.symbolic, own_increments, which)
         return lane.kernel(hook.program(lane, start))
 
     if not (sde.structure and type(hook).__module__.startswith("tcsde.")):
         return kernels.uncached(source())
-    return kernels.cached(repr((sde.structure, type(hook), hook.structure, start, own_increments)), source)
+    return kernels.cached(
+        repr((sde.structure, type(hook), hook.structure, start, own_increments, which)), source
+    )

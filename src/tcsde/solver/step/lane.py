@@ -14,10 +14,11 @@ from tcsde.solver.step.program import fill_function
 class Lane:
     """Here the symbols `t`, `s` and `x` of `sde` stand for the point that a lane has reached.
 
-    `weight` is a number that the hook passes with each call.
+    `weight` is a number that the hook passes with each call, and `program` the number of the one wanted.
     """
 
-    def __init__(self, sde: SymbolicSDE, own_increments: bool) -> None:
+    def __init__(self, sde: SymbolicSDE, own_increments: bool, program: int) -> None:
+        self.program = program
         self.sde, self.own_increments, self.weight = sde, own_increments, sympy.Symbol("h")
         self._loads = {one.name: f"scalars[{PARAMETERS + k}]" for k, one in enumerate(sde.parameters)}
         self._loads |= {x.name: f"w[{row(X_NEW, i)} + j]" for i, x in enumerate(sde.x)}

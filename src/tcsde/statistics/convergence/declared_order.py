@@ -34,14 +34,12 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinitio
         or sde.bouncing
     ):
         return None
-    if sde.is_zero(*sde.on_the_clock):
+    if sde.ignores_the_clock:
         return 1.0
     order = _order_in_s(sde, scheme, error.lags)
     if not error.physical_stepping:
         return min(order, 0.5) if order > 0.5 and not clock.is_steady and _feels_jumps(sde) else order
-    if not (error.lags or sde.walls) and not any(
-        sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
-    ):
+    if not (error.lags or sde.walls or sde.feels_steps_in_s):
         return 1.0  # the steps in E make no error of their own
     if clock.scaling is None or (error.lags and not error.uniform):
         return None

@@ -167,10 +167,7 @@ class Clocked(Study):
 
     @property
     def _feels_uneven_steps(self) -> bool:
-        sde = self.equation
-        return self.physical_stepping and any(
-            sde.depends(name, "s", *sde.variables) for name in sde.on_the_clock
-        )
+        return self.physical_stepping and self.equation.feels_steps_in_s
 
     def step_exponent(self, step: float) -> float:
         """Return the power of the step with which the steps in E shrink near `step`, if that matters."""

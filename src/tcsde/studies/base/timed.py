@@ -106,7 +106,7 @@ class Timed(Clocked):
         slow = [name for name, formula in self.named_formulas.items() if is_rough_observable(sde, formula)]
         integrals = [name for name, one in self.named_formulas.items() if outermost(one, ["integral"])]
         covered = times if self.physical_stepping else self.clock.typical_Es(times)
-        if has_own and sde.is_zero(*sde.on_the_clock):  # steps in s then make no error
+        if has_own and sde.ignores_the_clock:  # steps in s then make no error
             covered = np.full(len(times), 1e30 * self.step)
         return Steps(
             step=self.step,
