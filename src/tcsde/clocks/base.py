@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tcsde.clocks.laplace.inversion import invert
-from tcsde.clocks.sampling import traps
+from tcsde.clocks.sampling import forward, traps
 from tcsde.clocks.sampling.grid import LOG_RANGE, GridSampler, Increments
-from tcsde.clocks.sampling.running import Running, on_a_grid
+from tcsde.clocks.sampling.running import Running, at_times, on_a_grid
 from tcsde.messages.errors import InputError, TcsdeWarning, shown
 from tcsde.native.batches import in_batches
 from tcsde.validation import arguments, limits
@@ -34,6 +34,9 @@ class Clock(ABC):
     """The inverse E(t) = inf{s: D(s) > t} of a subordinator with E exp(-r D(s)) = exp(-s phi(r))."""
 
     family: ClassVar[str]
+    # `binding` makes the clocks for which one of these is true.
+    leaps: ClassVar[bool] = False  # whether s is D(t)
+    follows_state: ClassVar[bool] = False  # whether the index depends on the state
 
     _: KW_ONLY
     sampling: Literal["auto", "grid", "exact"] = arguments.setting(
@@ -41,10 +44,15 @@ class Clock(ABC):
         "does not depend on the step. `auto` is exact for the stable and identity clocks.",
         default="auto",
     )
+    inverse: bool = arguments.setting(
+        "If false, operational time is the subordinator itself, s = D(t), as in the variance gamma model. "
+        "That is always sampled exactly.",
+        default=True,
+    )
 
     def __post_init__(self) -> None:
         arguments.choice(self.sampling, "sampling", ("auto", "grid", "exact"))
-        if self.sampling == "exact" and not self.is_exact:
+        if arguments.flag(self.inverse, "inverse") and self.sampling == "exact" and not self.is_exact:
             raise InputError(
                 f"the {self.family} clock has no exact sampler. Use grid; with `endpoint: exact`, a finer "
                 "`clock_step` then locates E(t).",
@@ -124,10 +132,19 @@ class Clock(ABC):
         return self.index < 1 or bool(self.phi(1e-120) * 1e60 > 1.1 * self.phi(1e-60))
 
     @property
+    def mean_rate(self) -> float:
+        """This is the mean of D(1)."""
+        return math.inf if self.has_endless_traps else float(self.phi(1e-120)) * 1e120
+
+    @property
     def named_numbers(self) -> dict[str, float]:
         """These are the clock's numbers that a theory, an observable or a claim may use, such as `alpha`."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: float(value) for name, value in values.items() if isinstance(value, Real)}
+        return {
+            name: float(value)
+            for name, value in values.items()
+            if isinstance(value, Real) and name != "inverse"
+        }
 
     @property
     def caveat(self) -> str | None:
@@ -218,6 +235,10 @@ class Clock(ABC):
         """Return a kernel that draws E(t) or E_h(t) beside the solver, with memory for one thread."""
         return self.exact_running(seed) if self.runs_exactly else on_a_grid(self.increments(step), step, seed)
 
+    def running_through(self, times: Floats, step: float, clock_step: float, seed: int) -> Running:
+        """Return a running clock that will be read at multiples of `step` in t, and at these times."""
+        return self.running(clock_step, seed)
+
     def sample_E(
         self,
         times: ArrayLike,
@@ -227,7 +248,12 @@ class Clock(ABC):
         seed: Seed = 1,
         threads: int | None = None,
     ) -> Floats:
-        """Draw E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without one."""
+        """Draw E at physical times, of shape (paths, times): E_h for h = `step`, or E itself without one.
+
+        If the clock is not `inverse`, this and the moments below are those of D(t), and the step is unused.
+        """
+        if not self.inverse:
+            return self._sample_uninverted(times, paths, arguments.seed(seed), threads)
         if step is None and not self.is_exact:
             raise InputError("is needed, since this clock is simulated on a grid. Try step=1e-4.", "step")
         h = math.inf if step is None else arguments.positive(step, "step")
@@ -240,6 +266,17 @@ class Clock(ABC):
         batches = in_batches(lambda *batch: read(distinct, *batch), range(count), threads, work, len(back))
         reached = np.concatenate(list(batches))[:, back]
         return reached if step is None else on_grid(reached, h)[0] * h
+
+    def _sample_uninverted(self, times: ArrayLike, paths: int, seed: int, threads: int | None) -> Floats:
+        distinct, back = np.unique(arguments.times(times), return_inverse=True)
+        work = len(distinct) + self.pieces(distinct[-1])
+        count = limits.checked_paths(paths, work, len(back), "times")
+        table = forward.table_of(self.increments, distinct, math.inf)
+
+        def draw(batch: range, control: Ints) -> Floats:
+            return at_times(forward.running(table, seed), distinct, batch, control)
+
+        return np.concatenate(list(in_batches(draw, range(count), threads, work, len(back))))[:, back]
 
     def sample_D(
         self, s: ArrayLike, *, step: float, paths: int = 1, seed: Seed = 1, threads: int | None = None
@@ -265,16 +302,23 @@ class Clock(ABC):
     def moment(self, t: ArrayLike, n: int) -> Any:
         """Return E[E(t)^n] for n from 1 to 4, in the shape of t, by Laplace inversion."""
         n = arguments.whole(n, "n", 1, 4)  # aliasing grows as 3^n
+        if not self.inverse:
+            if n > 1:
+                raise InputError("must be 1 with `inverse=False`. Average over sample_E instead.", "n")
+            times = _as_times(t)
+            return np.where(times > 0, np.where(times > 0, times, 1.0) * self.mean_rate, 0.0)[()]
         return self._inverted(lambda phi: math.factorial(n) / phi**n, t, 0.0)
 
     def laplace(self, t: ArrayLike, c: float = 1.0) -> Any:
         """Return E exp(-c E(t)) for c >= 0, in the shape of t, by Laplace inversion."""
         if arguments.number(c, "c") < 0:
             raise InputError(f"must be at least 0, not {c}.", "c")
+        if not self.inverse:
+            return np.exp(-_as_times(t) * (self.phi(float(c)) if c else 0.0))[()]
         return np.clip(self._inverted(lambda phi: phi / (phi + c), t, 1e-8), 0.0, 1.0)
 
     def _inverted(self, of_phi: Callable[[Any], Any], t: ArrayLike, absolute: float) -> Any:
-        times = arguments.times(np.ravel(arguments.array(t, "t")), "t")
+        times = _as_times(t).ravel()
         result = invert(lambda r: of_phi(self.phi(r)), above_zero(times))
         unsettled = ~(result.error <= 1e-6 * np.abs(result.value) + absolute)
         if unsettled.any():
@@ -288,6 +332,10 @@ class Clock(ABC):
         given = [field for field in fields(self) if getattr(self, field.name) != field.default]
         given.sort(key=lambda field: field.kw_only is True)
         return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
+
+
+def _as_times(t: ArrayLike) -> Floats:
+    return arguments.times(np.ravel(arguments.array(t, "t")), "t").reshape(np.shape(t))
 
 
 def above_zero(times: Floats) -> Floats:

@@ -13,6 +13,10 @@ from tcsde.clocks.sampling import stable_passage, stable_running, stable_times, 
 from tcsde.clocks.sampling.grid import Increments, by_the_chunk
 from tcsde.clocks.sampling.running import Running
 from tcsde.clocks.sampling.traps import Traps
+from tcsde.formulas.functions import CONSTANTS
+from tcsde.formulas.parser import constant, names_typed
+from tcsde.formulas.sympy_input import from_sympy
+from tcsde.messages.errors import InputError, shown, under
 from tcsde.native.language import Doubles
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints
@@ -29,17 +33,31 @@ class Stable(Clock):
 
     family = "stable"
 
-    alpha: float = arguments.setting("The index, above 0 and up to 1, which is no time change.")
+    alpha: float | str = arguments.setting(
+        "The index, above 0 and up to 1, which is no time change. It may be a formula of the variables."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        arguments.up_to_one(self.alpha, "alpha")
+        alpha = from_sympy(self.alpha)
+        if isinstance(alpha, str) and not names_typed(alpha) - CONSTANTS.keys():
+            with under("alpha"):
+                alpha = constant(alpha)
+        if not isinstance(alpha, str):
+            arguments.up_to_one(alpha, "alpha")
+        object.__setattr__(self, "alpha", alpha)
 
     def phi(self, r: Any) -> Any:
         return np.power(r, self.index)
 
     @property
     def index(self) -> float:
+        if isinstance(self.alpha, str):
+            raise InputError(
+                f"is the formula {shown(self.alpha)}, so this clock has no law apart from an equation. Give "
+                "it a number, or take s from the result of solve.",
+                "alpha",
+            )
         return float(self.alpha)
 
     def increments(self, step: float) -> Increments:

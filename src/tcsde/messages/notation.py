@@ -32,6 +32,10 @@ def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'s' * (count != 1)}"
 
 
+def state_in_words(variables: Iterable[str], state: Iterable[float]) -> str:
+    return ", ".join(f"{name} = {x:.9g}" for name, x in zip(variables, state, strict=True))
+
+
 def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 

@@ -18,6 +18,7 @@ from tcsde.validation.arguments import Floats, Ints
 
 REJECTED = -1.0
 CHUNK = 64
+SAME_TIME = 1e-12  # two times that differ by a smaller share are one
 
 Candidate = Callable[[Doubles, int, int, int], float]
 Chunk = Callable[[Doubles, int, int, int, Doubles], None]

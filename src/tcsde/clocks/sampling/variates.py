@@ -2,11 +2,11 @@
 
 from tcsde.clocks.sampling.grid import CHUNK
 from tcsde.clocks.sampling.quick_math import bounded_exp, log, sinpi
-from tcsde.native.language import Doubles, expanded, fma, inline, on_stack
+from tcsde.native.language import LANES, Doubles, Integers, expanded, fma, inline, on_stack, select
 from tcsde.native.random import CLOCK, uniform_pair
 from tcsde.native.vecmath import log_normal
 
-__all__ = ["bounded_exp", "gamma_proposal", "log_gamma", "stable", "stable_chunk"]
+__all__ = ["bounded_exp", "gamma_proposal", "log_gamma", "stable", "stable_across", "stable_chunk"]
 
 
 @expanded
@@ -44,6 +44,24 @@ def stable_chunk(alpha: float, log_scale: float, seed: int, path: int, first: in
         own[j] = fma((1.0 - alpha) / alpha, log(own[j]), log_scale)
     for j in range(CHUNK):
         out[j] *= bounded_exp(own[j])
+
+
+@inline
+def stable_across(
+    alphas: Doubles, step: float, seed: int, paths: Integers, counters: Integers, count: int, out: Doubles
+) -> None:
+    """Fill `out` with D(step) for up to LANES paths, each with its own index and counter."""
+    own, log_step = on_stack(LANES), log_normal(step)
+    for j in range(count):
+        out[j], own[j] = uniform_pair(seed, CLOCK, paths[j], counters[j])
+    for j in range(count):
+        own[j] = -log(own[j])
+    for j in range(count):
+        out[j], own[j] = _kanter(alphas[j], out[j], own[j])
+    for j in range(count):
+        own[j] = fma(1.0 - alphas[j], log(own[j]), log_step) / alphas[j]
+    for j in range(count):
+        out[j] = select(alphas[j] < 1.0, out[j] * bounded_exp(own[j]), step * (1 - 1e-13))
 
 
 @expanded
