@@ -67,7 +67,7 @@ def _decay(name: str, step: float, paths: int) -> Problem:
 def _exponent(name: str, paths: int, **settings: Any) -> Problem:
     times = {"start": 1, "stop": 100, "count": 9, "spacing": "log"}
     run = partial(tcsde.moments, _BROWNIAN, _SLOW, times, 0.25, fit={}, **settings)
-    return Problem(f"{name}; h = 0.25", run, paths, "exponent", None, _SLOW.alpha)
+    return Problem(f"{name}; h = 0.25", run, paths, "exponent", None, _SLOW.index)
 
 
 def _bin(name: str, centre: float, step: float, paths: int) -> Problem:

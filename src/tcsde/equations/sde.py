@@ -375,6 +375,12 @@ class SDE:
         return [jump for jump in self.parsed_jumps if jump.is_in_t == (time == "t")]
 
     @property
+    def rates_at_start(self) -> Floats:
+        """This has the rate of each jump at x0, or 0 where that is not valid."""
+        rates = np.array([self.evaluate(jump.rate, np.zeros(()), self.x0) for jump in self.parsed_jumps])
+        return np.where((rates > 0) & (rates < np.inf), rates, 0.0)
+
+    @property
     def formulas_of_jumps(self) -> list[Node]:
         return [formula for jump in self.parsed_jumps for formula in jump.formulas]
 

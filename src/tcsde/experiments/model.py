@@ -273,7 +273,7 @@ class Equation(Section):
 
 
 def _numbers_of(source: Any) -> list[str]:
-    return [name for name, hint in get_type_hints(source).items() if hint is float]
+    return [name for name, hint in get_type_hints(source).items() if hint in (float, float | str)]
 
 
 def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:

@@ -16,8 +16,8 @@ from tcsde.studies.base.study import Study
 Settings = dict[str, Any]
 
 # Defaults that a phrase leaves out. A swept scheme's phrase is a cell of the table, which must stay as it is.
-_UNSPOKEN = {"power": 0.25, "calculus": "ito", "stepping": "operational", "error": "final"}
-_WORDS = ("family", "sampling")  # a clock's keys that are no formulas
+_UNSPOKEN = {"power": 0.25, "calculus": "ito", "stepping": "operational", "error": "final", "inverse": True}
+_WORDS = ("family", "sampling", "inverse")  # a clock's keys that are no formulas
 
 
 def _registered(registry: Mapping[str, Any], tag: str, settings: Settings) -> Any:
@@ -33,9 +33,9 @@ def clock_formulas(clock: Settings) -> list[Any]:
 
 def _with_numbers(clock: Settings, equation: SDE) -> Settings:
     """Return the clock's settings with its numbers evaluated, as formulas in the equation's parameters."""
-    numbers = {}
+    numbers, kept = {}, "alpha" if clock["family"] == "stable" else "exponent"  # the study reads that one
     for key, value in clock.items():
-        if isinstance(value, str) and key not in (*_WORDS, "exponent"):
+        if isinstance(value, str) and key not in (*_WORDS, kept):
             with under(key):
                 numbers[key] = value_of(value, equation.parameters)
     return clock | numbers

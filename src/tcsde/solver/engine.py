@@ -141,7 +141,10 @@ class Solver:
         `start` has the shape of `Batch.start`.
         """
         layout = self.layout(run.driver.rows)
-        order = Order(paths, run.seed, len(self.processes), run.levels, layout.starts[-1], control, clock)
+        places = dict(layout.places("persistent"))
+        order = Order(
+            paths, run.seed, len(self.processes), run.levels, layout.starts[-1], places, control, clock
+        )
         while True:
             course, kept = run.driver.course(order), list[Record]()
             job = self._job(run, order, course, layout, start, kept)

@@ -8,6 +8,7 @@ from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.checks.singular_times import singular_time_near, with_stand_in
 from tcsde.equations.lines import Line
 from tcsde.equations.sde import SDE
+from tcsde.messages.notation import state_in_words
 from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
 from tcsde.solver.records import PATH, Walk
@@ -27,6 +28,8 @@ _ADVICE = {
     "between them. Rewrite them, or try a smaller step.",
 }
 _OF_A_STATE = {
+    records.BAD_INDEX: "There the clock's alpha is {value:.9g}, but it must lie between 0 and 1, or be 1. "
+    "Bound the formula, as with tanh or with min and max.",
     records.BAD_RATE: "There jumps.{jump}.rate is {value:g}, but a rate must be finite, and 0 or more. If a "
     "step has overshot its domain, extend the formula, as in max(x, 0).",
     records.BAD_JUMP: "From there jumps.{jump} leads to no finite state: its formula overflows or has no "
@@ -71,7 +74,7 @@ def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
     if failure.outcome == records.RAISED:
         return "a coefficient's function raised an exception. Make it return NaN outside its domain."
     outcome, path, step, jump, value, state = failure
-    named = ", ".join(f"{name} = {x:.9g}" for name, x in zip(sde.variables, state, strict=True))
+    named = state_in_words(sde.variables, state)
     if outcome in _OF_A_STATE:
         when = f"t = {step.t_new:.9g}, s = {step.s_new:.9g}" if step.t_new > 0 else f"s = {step.s_new:.9g}"
         return f"Path {path} has the state {named} at {when}. " + _OF_A_STATE[outcome].format(

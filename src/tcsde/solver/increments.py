@@ -12,7 +12,7 @@ from tcsde.native.language import LANES, Doubles, Integers, call, inline, offset
 from tcsde.native.random import BRIDGE, NOISE, REFINEMENT
 from tcsde.native.vecmath import least
 from tcsde.noises.base import TURNS, Process, Request, bridging, drawing
-from tcsde.solver.records import AT_STOP, OWNER, PATH, STOP, Noises, Walk, increment_in
+from tcsde.solver.records import AT_STOP, BRANCHED, OWNER, PATH, STOP, Noises, Walk, increment_in
 from tcsde.solver.state import NOISE_STRIDE, S_OLD, Table, padded, row
 
 ROWS = Table()
@@ -85,6 +85,35 @@ def across_lanes(noises: Noises, paths: Integers, i: int, width: int) -> int:
     for k in range(noises.m):
         _draw(noises, k, noises.steps, NOISE, paths, i % TURNS, width, _STEPS)
     return _STEPS + i % TURNS * LANES
+
+
+@inline
+def by_numbers(walk: Walk, numbers: Integers, fresh: Doubles, step: int, lanes: int) -> int:
+    """Draw for each lane the increment of its own number, and return where they lie in the noises' memory.
+
+    A lane is `fresh` if its number is new: the next one, or a multiple of TURNS. If the request has the same
+    counter for all, each number is taken to be `step`.
+    """
+    noises, ledger, listed, count = walk.noises, walk.batch.ledger, offset(walk.batch.ledger, BRANCHED), 0
+    if noises.steps.same_counter:
+        return across_lanes(noises, offset(ledger, PATH), step, padded(lanes))
+    for j in range(lanes):
+        listed[count], noises.paths[count], noises.steps.counters[count] = (
+            j,
+            ledger[PATH + j],
+            numbers[j] // TURNS,
+        )
+        count += (fresh[j] > 0.0) & (numbers[j] % TURNS == 0)
+    for k in range(noises.m):
+        memory = offset(noises.memory, k * NOISE_STRIDE)
+        if count:
+            _draw(noises, k, noises.steps, NOISE, noises.paths, 0, padded(count), _PARTS)
+        for c in range(count):
+            for at in range(0, TURNS * LANES, LANES):
+                memory[_STEPS + at + listed[c]] = memory[_PARTS + at + c]
+        for j in range(lanes):
+            memory[RESULT + j] = memory[_STEPS + numbers[j] % TURNS * LANES + j]
+    return RESULT
 
 
 def refined(noises: Noises, parts: Request, ratio: int, paths: Integers, i: int, width: int) -> int:

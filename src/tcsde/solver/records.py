@@ -12,7 +12,7 @@ NEVER = 1 << 62  # as the number of a step
 # How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
 # next two ask for a kernel that is compiled only when it is first needed, and the rest are failures.
 FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED, OFF_THE_WALLS = range(8)
-BAD_RATE, BAD_JUMP, TOO_MANY_JUMPS = range(8, 11)
+BAD_RATE, BAD_JUMP, TOO_MANY_JUMPS, BAD_INDEX = range(8, 12)
 # What is kept of a step that fails: the bits of its lane, its Increment, the number of the jump at fault, the
 # value at fault, and the state.
 FAILED_LANE, FAILED_INCREMENT, FAILED_JUMP, FAILED_VALUE, FAILED_STATE = 0, 1, 6, 7, 8

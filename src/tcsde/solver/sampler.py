@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from tcsde.clocks.base import Clock, on_grid
+from tcsde.clocks.base import Clock
+from tcsde.clocks.uninverted import Uninverted
+from tcsde.clocks.varying import Varying
 from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
@@ -15,61 +17,23 @@ from tcsde.native import kernels
 from tcsde.native.batches import new_control
 from tcsde.native.properties import cached_property
 from tcsde.schemes.base import Scheme
-from tcsde.solver.drivers.base import Driver, Level
+from tcsde.solver.drivers.base import Driver, Level, Plan
 from tcsde.solver.drivers.operational import Operational
-from tcsde.solver.drivers.physical import Physical
-from tcsde.solver.drivers.subordinated import Subordinated
 from tcsde.solver.engine import Solver
 from tcsde.solver.hooks.base import Hook, Run
+from tcsde.solver.hooks.local_index import LocalIndex
 from tcsde.solver.hooks.running import Running
 from tcsde.solver.lifetime import share_of_steps
 from tcsde.solver.sample import Sample, States
 from tcsde.solver.starts import Starts
+from tcsde.solver.stepping import Stepping, driver_for, follows_path
 from tcsde.solver.tracking import EVERY_PATH, Tracking
 from tcsde.validation.arguments import Floats, Ints
 
-__all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "States", "Stepping", "Tracking"]
+__all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "States", "Stepping", "Tracking", "follows_path"]
 
-
-class Stepping(NamedTuple):
-    """These settings say how time is cut into steps at the finest level."""
-
-    step: float
-    clock_step: float  # the grid in s on which E(t) is located, unless it is known exactly
-    exact: bool = False  # whether a partial step ends each path on t and E(t)
-    physical_stepping: bool = False  # whether the steps are equal in t, and not in s
-    physical_step: float = math.inf  # of the grid in t, if there is one beside the steps in s
-    common_ratio: int = 1  # the greatest common divisor of the ratios of the coarser levels to come
-
-
-def _driver_for(sde: SDE, clock: Clock, times: Floats, stepping: Stepping, tracking: Tracking) -> Driver:
-    step, functionals = stepping.step, tracking.functionals
-    common: dict[str, Any] = {
-        "clock": clock,
-        "times": functionals.needed(times),
-        "step": step,
-        "nominal": step,
-    }
-    common |= {"clock_step": stepping.clock_step, "exact": stepping.exact}
-    if stepping.physical_stepping:
-        if functionals.has_traps and not clock.is_steady:
-            common["clock"] = replace(clock, sampling="grid")
-        return Physical(**common)
-    needs_t = tracking.needs_physical_time(clock, times) and not _takes_s_for_t(
-        sde, clock, common["times"], stepping, tracking
-    )
-    if sde.uses_physical_time or needs_t:
-        return Subordinated(**common, physical_step=stepping.physical_step, lands_in_t=functionals.run_in_t)
-    all_bridge = all(process.sampling().bridge for process in sde.processes)
-    return Operational(**common, noise_ratio=stepping.common_ratio if all_bridge else 1)
-
-
-def _takes_s_for_t(sde: SDE, clock: Clock, times: Floats, stepping: Stepping, tracking: Tracking) -> bool:
-    """Tell whether s is t on every path for as long as the study follows it, so that D need not be drawn."""
-    lands = stepping.exact or not on_grid(times, stepping.step)[1].any()
-    outlives_s = not tracking.ends_at_exit and (sde.walls.absorb or sde.hooks)
-    is_plain = clock.is_steady and clock.has_exact("times") and stepping.physical_step == math.inf
-    return is_plain and lands and not outlives_s
+_STEPS_PER_JUMP = 20  # what one costs
+_UNLIKELY = 0.1  # the chance of a run
 
 
 @dataclass(frozen=True)
@@ -105,9 +69,11 @@ class Sampler:
         `times` must increase, and `unit` is a size of the state.
         """
         tracking = tracking or Tracking()
-        driver = _driver_for(sde, clock, times, stepping, tracking)
+        driver = driver_for(sde, clock, times, stepping, tracking)
         if tracking.functionals.running:
             hooks = [*hooks, Running(sde, tracking.functionals, tracking.ends_at_exit)]
+        if isinstance(clock, Varying):
+            hooks = [*hooks, LocalIndex(clock.formula)]
         solver = Solver(sde, scheme, hooks, not driver.reads_clock_first, float(driver.times[-1]), unit)
         return cls(times, solver, driver, seed, Starts.of(sde, scheme, seed, unit, driver), tracking)
 
@@ -124,14 +90,14 @@ class Sampler:
         `control` is that of `in_batches`. `start`, of shape (paths, dim), replaces x0. `clock` is what
         `read_clock` gave for these paths, and saves drawing it again.
         """
-        run = self._run(levels)
-        started = self._starts.for_paths(paths, control, run.levels, start)
-        samples = self._solver.walk(run, paths, control, started.x, clock)
-        for k, earlier in enumerate(started.events):
-            samples[k] = replace(samples[k], events=samples[k].events.after(earlier))
-        return [
-            self._observed(one, paths, level, control) for one, level in zip(samples, run.levels, strict=True)
-        ]
+        levels, found = list(levels or [self.level()]), []
+        for plan in self._driver.plans(levels):
+            started = self._starts.for_paths(paths, control, plan.levels, start)
+            samples = self._solver.walk(self._run(plan), paths, control, started.x, clock)
+            for k, earlier in enumerate(started.events):
+                samples[k] = replace(samples[k], events=samples[k].events.after(earlier))
+            found += samples[-plan.wanted :]
+        return [self._observed(one, paths, level, control) for one, level in zip(found, levels, strict=True)]
 
     def _observed(self, walked: Sample, paths: range, level: Level, control: Ints) -> Sample:
         tracking, driver = self._tracking, self._driver
@@ -165,10 +131,16 @@ class Sampler:
             self.times, s, np.full((*s.shape, self.dim), np.nan), dict.fromkeys(self.parts, s + np.nan)
         )
 
-    def _run(self, levels: Sequence[Level]) -> Run:
-        solver, own = self._solver, list(levels or [self.level()])
+    def _run(self, plan: Plan) -> Run:
+        solver = self._solver
         return Run(
-            solver.sde, self._driver, own, self._seed, solver.unit, self._couples, self._tracking.followed
+            solver.sde,
+            plan.driver,
+            plan.levels,
+            self._seed,
+            solver.unit,
+            self._couples,
+            self._tracking.followed,
         )
 
     def level(self, ratio: float = 1, physical_ratio: float = 1) -> Level:
@@ -201,8 +173,8 @@ class Sampler:
 
     def wanted(self, levels: Sequence[Level] = ()) -> list[kernels.Named]:
         """Return the kernels that are needed to sample these levels, except the step's own."""
-        run = self._run(levels)
-        return [*self._solver.wanted(run), *self._starts.wanted(run.levels)]
+        plan = self._driver.plans(list(levels or [self.level()]))[-1]
+        return [*self._solver.wanted(self._run(plan)), *self._starts.wanted(plan.levels)]
 
     def compile(self, wanted: Sequence[kernels.Named], threads: int | None) -> None:
         """Compile the step and these kernels now, side by side, and not one by one in the first batch."""
@@ -233,7 +205,18 @@ class Sampler:
         """A path takes about this many steps at the finest level, with its clock's if that needs a grid."""
         driver, clock = self._driver, self._driver.clock
         draws = 0 if clock.can_be_exact else clock.grid_work(driver.times[-1], driver.cell)
-        return driver.steps + draws + self._starts.steps * self._starts.ratio
+        return driver.steps + draws + self._starts.steps * self._starts.ratio + self._work_of_jumps
+
+    @property
+    def jumps(self) -> float:
+        """A path has about this many jumps, if their rates stay as they are at its start."""
+        sde, last = self._solver.sde, float(self._driver.times[-1])
+        in_s = self.clock.typical_E(last) + sde.burn_in_length if sde.parsed_jumps else 0.0
+        return float(sde.rates_at_start @ [last if jump.is_in_t else in_s for jump in sde.parsed_jumps])
+
+    @property
+    def _work_of_jumps(self) -> float:
+        return _STEPS_PER_JUMP * self.jumps
 
     @property
     def work(self) -> float:
@@ -241,6 +224,7 @@ class Sampler:
         return (
             self._driver.work_of(self.share_of_steps, self._tracking.followed == EVERY_PATH)
             + self._starts.steps
+            + self._work_of_jumps * self.share_of_steps
         )
 
     @property
@@ -258,6 +242,13 @@ class Sampler:
             return short.sample(paths, new_control())[0]
 
         return share_of_steps(self._solver, self._driver, self._seed, pilot)
+
+    def refuse_leaps(self, paths: int) -> None:
+        """Refuse a clock whose longest leap on so many paths is likely to take too many steps."""
+        if isinstance(self.clock, Uninverted) and self.clock.tail < math.inf and self._driver.steps_in_s:
+            self._driver.refuse_leap(
+                float(self.clock.exceeded(self._driver.times[-1:], _UNLIKELY / paths)[0])
+            )
 
     @property
     def stops(self) -> int:

@@ -7,7 +7,7 @@ LLVM see that two rows do not overlap. A pointer to a table plus j is that table
 """
 
 from collections.abc import Sequence
-from copy import copy
+from copy import copy, deepcopy
 from functools import lru_cache
 from itertools import accumulate, product
 from typing import Literal, NamedTuple
@@ -37,6 +37,10 @@ class Table:
         wide = copy(self)
         wide.more_variables = more_variables
         return wide
+
+    def continued(self) -> "Table":
+        """Return a new table that begins with the rows of this one."""
+        return deepcopy(self)
 
     def _add(self, name: str, kind: Kind, each: Each) -> int:
         is_flat = each == "path" and not self.matrices and all(own == "path" for *_, own in self.rows)

@@ -4,6 +4,7 @@ A level that is to end on such a time takes a partial step. That branches off it
 workspace of its own, so the path on the grid goes on unchanged.
 """
 
+from tcsde.clocks.sampling.grid import SAME_TIME
 from tcsde.native.language import LANES, Doubles, Integers, from_bits, inline, offset, scalar, to_bits
 from tcsde.solver.increments import GATHERED, PART, up_to_stops
 from tcsde.solver.records import (
@@ -34,8 +35,6 @@ from tcsde.solver.state import (
     set_increment,
 )
 from tcsde.solver.walk import advance
-
-SAME_TIME = 1e-12  # two times that differ by a smaller share are one
 
 
 @scalar

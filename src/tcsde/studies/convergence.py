@@ -122,6 +122,12 @@ class Convergence(Clocked):
                 "the summary would have two numbers 'scheme_order'. Rename 'scheme'.", "observables"
             )
         self.set_stepping(np.array([self.horizon]), h0, h0)
+        if self.follows_path and self.error == "uniform":
+            raise InputError(
+                "on a clock that follows the path, by its `alpha` or by `restart`, each step has a clock of "
+                "its own, and the paths share no grid. Use the final error.",
+                "error",
+            )
         if self.furthest > self.horizon:
             raise InputError(
                 "at(...) asks for a time beyond the horizon. Use a later horizon.", "observables"

@@ -76,8 +76,14 @@ class Decay(Study):
         if self.equation.uses_physical_time:
             raise InputError(
                 "the decay study rests on X(t) = Y(E(t)), which is false in physical time: with `t` in a "
-                "coefficient or a wall, or a physical_drift. Use the moments study.",
+                "coefficient or a wall, a physical_drift, or jumps in physical time. Use the moments study.",
                 "equation",
+            )
+        if self.clock.leaps or self.clock.follows_state:
+            raise InputError(
+                "the decay study rests on an inverse clock that is independent of the path, so it takes "
+                "neither `inverse: false` nor an `alpha` with a variable in it. Use the moments study.",
+                "clock",
             )
         self.step = arguments.positive(self.step, "step")
         self._time_unit = time_unit(self.equation, self.step)

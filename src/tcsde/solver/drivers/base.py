@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,7 +15,15 @@ from tcsde.native.signatures import Record
 from tcsde.noises.base import Request
 from tcsde.solver.records import NEVER, Walk
 from tcsde.solver.state import Table
+from tcsde.validation import limits
 from tcsde.validation.arguments import Floats, Ints
+
+LEAPS_TOO_FAR = (
+    "With `inverse: false`, a path takes as many steps in s as its subordinator leaps. Use a clock with a "
+    "lighter tail, such as tempered-stable, or a larger step. If no coefficient of dE or dB depends on the "
+    "state or on s, use `stepping: physical`, which takes a leap in one step"
+)
+_STEPS_TO_A_LEAP = 16
 
 
 class Level(NamedTuple):
@@ -39,6 +48,7 @@ class Order(NamedTuple):
     noises: int
     levels: list[Level]
     rows: int  # where the driver's table lies in a workspace
+    places: Mapping[str, int]  # and where each persistent row lies, by its name
     control: Ints
     clock: Floats | None = None  # E(t) of shape (paths, times), if an earlier stage has drawn it
 
@@ -54,6 +64,14 @@ class Course(NamedTuple):
     order: Ints  # in which the paths are walked
     clock: Floats | None = None  # E(t), if it is known before the walk
     stride: int = 1  # the driver's steps in one increment
+
+
+class Plan(NamedTuple):
+    """A plan says which levels one walk takes together. The last few of them are `wanted`."""
+
+    driver: "Driver"
+    levels: list[Level]
+    wanted: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +99,16 @@ class Driver(ABC):
     physical_step: float = math.inf  # of the dt term, if that has a grid of its own
     lands_in_t: bool = False  # whether a partial step takes each path on to t, if not to E(t)
     centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
+    most_steps: float = math.inf  # that a leap of the clock may ask of a path
+
+    def plans(self, levels: list[Level]) -> list[Plan]:
+        """Return the walks that give these levels, in order."""
+        return [Plan(self, levels, len(levels))]
+
+    def refuse_leap(self, s: float) -> None:
+        """Refuse a path that would take too many steps to this operational time."""
+        if s / self.step > self.most_steps:
+            limits.PATH_STEPS.enforce(s / self.step, LEAPS_TOO_FAR, "clock")
 
     @abstractmethod
     def course(self, order: Order) -> Course:
@@ -135,7 +163,8 @@ class Driver(ABC):
         """Return for each time about how many steps in s lead up to it, and how many of the dt term's own."""
         has_own = self.physical_step < math.inf
         own = self.times / self.physical_step if has_own else np.full(len(self.times), np.inf)
-        return self.clock.typical_Es(self.times) / self.step, own
+        in_s = self.clock.typical_Es(self.times) / self.step  # at an early time, leaps are rare but not short
+        return np.maximum(in_s, _STEPS_TO_A_LEAP * self.clock.leaps), own
 
     @property
     def steps(self) -> float:

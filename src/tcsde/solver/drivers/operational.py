@@ -118,6 +118,7 @@ class Operational(Driver):
         clock = (
             self.read_clock(order.paths, order.seed, order.control) if order.clock is None else order.clock
         )
+        self.refuse_leap(float(clock.max()))
         index, rest = on_grid(clock, self.step)
         can_skip = not self.exact and all(level.ratio % self.noise_ratio == 0 for level in order.levels)
         stride = self.noise_ratio if can_skip else 1

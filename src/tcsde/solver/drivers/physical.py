@@ -151,9 +151,9 @@ class Physical(Driver):
 
     def course(self, order: Order) -> Course:
         last_point, rest = on_grid(self.times, self.step)
-        clock = self.clock.running(self.clock_step, order.seed)
         has_gained = (rest > 0) | ((self.times == 0) & self.clock.has_started(self.times))
         beyond: Ints = (has_gained & self.exact).astype(np.int64)
+        clock = self.clock.running_through(self.times[beyond > 0], self.step, self.clock_step, order.seed)
         request = increments.request(order.seed, None, same_counter=True)
         lead, memory = self.centred * clock.step / 2, (scratch(LANES, np.int64), scratch(LANES))
         route = _Route(clock, order.rows, self.step, lead, last_point, beyond, *memory)

@@ -7,12 +7,14 @@ These are the draws that the operational driver makes with the clock on its grid
 
 import math
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
 from tcsde.clocks.base import on_grid
 from tcsde.clocks.sampling.grid import (
     CHUNK,
+    SAME_TIME,
     GridSampler,
     Source,
     kernels_of,
@@ -42,13 +44,13 @@ from tcsde.solver.state import (
     row,
     set_increment,
 )
-from tcsde.solver.stops import SAME_TIME, mark
+from tcsde.solver.stops import mark
 from tcsde.validation.arguments import Floats, Ints
 
-_ROWS = Table()
-_TAU = _ROWS.scratch("tau")  # where D stands at the end of the coming step in s
-_END = _ROWS.scratch("end")  # where the increment would end in t, if there were no horizon
-_NEXT_TIME = _ROWS.persistent("next_time", branches=False)  # of observation
+ROWS = Table()
+TAU = ROWS.persistent("tau", branches=False)  # where D stands at the end of the coming step in s
+_END = ROWS.scratch("end")  # where the increment would end in t, if there were no horizon
+NEXT_TIME = ROWS.persistent("next_time", branches=False)  # of observation
 
 _STEP_COST = 2.0  # in the paper's steps
 _RUN, _LEAST_RUN = 128, 64  # the steps of one path that are drawn at once; and of its noise, near the horizon
@@ -119,7 +121,7 @@ def _begin(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
             _memory(route, walk, j)[at] = 0.0
         walk.batch.ledger[CURSOR + j] = j * route.lane_size + _TAPE + _RUN
         _memory(route, walk, j)[_TAPE + _RUN] = _TAPE_END
-        own[row(_NEXT_TIME, 0) + j] = walk.stops.times[0]
+        own[row(NEXT_TIME, 0) + j] = walk.stops.times[0]
 
 
 @inline
@@ -129,7 +131,7 @@ def _read_tapes(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
     A trapped lane reads the same again, which costs less than a branch that cannot be predicted.
     """
     w, cursor, tapes = walk.levels.w, offset(walk.batch.ledger, CURSOR), route.memory
-    tau, dB = offset(own, row(_TAU, 0)), offset(walk.noises.memory, RESULT)
+    tau, dB = offset(own, row(TAU, 0)), offset(walk.noises.memory, RESULT)
     for j in range(lanes):
         at = cursor[j]
         if tapes[at] == _TAPE_END:
@@ -142,13 +144,12 @@ def _read_tapes(route: _Route, walk: Walk, own: Doubles, lanes: int) -> None:
 
 
 @disjoint
-def _set_increments(route: _Route, walk: Walk, w: Doubles, own: Doubles, lanes: int) -> bool:
+def _set_increments(walk: Walk, w: Doubles, own: Doubles, h: float, physical_step: float, lanes: int) -> bool:
     """Set each lane's increment, whose t ends at the horizon. Tell whether any holds a stop."""
-    h, due = route.step, False
-    horizon = walk.stops.times[walk.stops.number - 1]
+    horizon, due = walk.stops.times[walk.stops.number - 1], False
     for j in range(padded(lanes)):
-        n, physical_steps, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(_TAU, 0) + j]
-        point = (physical_steps + 1.0) * route.physical_step
+        n, physical_steps, tau = w[row(STEPS, 0) + j], w[row(PHYSICAL_STEPS, 0) + j], own[row(TAU, 0) + j]
+        point = (physical_steps + 1.0) * physical_step
         trapped = point < tau * (1 - SAME_TIME)
         end, steps = select(trapped, point, tau), n + select(trapped, 0.0, 1.0)
         t_new = select(end < horizon, end, horizon)
@@ -156,13 +157,13 @@ def _set_increments(route: _Route, walk: Walk, w: Doubles, own: Doubles, lanes: 
         w[row(STEPS, 0) + j], own[row(_END, 0) + j] = steps, end
         w[row(PHYSICAL_STEPS, 0) + j] = physical_steps + select(point <= end * (1 + SAME_TIME), 1.0, 0.0)
         walk.batch.ledger[CURSOR + j] += not trapped
-        due |= (own[row(_NEXT_TIME, 0) + j] < end) & (j < lanes)
+        due |= (own[row(NEXT_TIME, 0) + j] < end) & (j < lanes)
     return due
 
 
 @routine
 def _mark_stops(walk: Walk, own: Doubles, step: int, lanes: int) -> None:
-    stops, next_time = walk.stops, offset(own, row(_NEXT_TIME, 0))
+    stops, next_time = walk.stops, offset(own, row(NEXT_TIME, 0))
     for j in range(lanes):
         n = walk.batch.ledger[STOP + j]
         while next_time[j] < own[row(_END, 0) + j]:
@@ -171,20 +172,26 @@ def _mark_stops(walk: Walk, own: Doubles, step: int, lanes: int) -> None:
             next_time[j] = stops.times[n] if n < stops.number else math.inf
 
 
+@inline
+def take_increments(walk: Walk, own: Doubles, h: float, physical_step: float, step: int, lanes: int) -> None:
+    """Set each lane's increment from its TAU, and mark the stops that lie in it."""
+    if _set_increments(walk, walk.levels.w, own, h, physical_step, lanes):
+        _mark_stops(walk, own, step, lanes)
+
+
 def _drive(route: _Route, walk: Walk, step: int, lanes: int) -> int:
     own = offset(walk.levels.w, route.rows)
     if step == 0:
         _begin(route, walk, own, lanes)
     _read_tapes(route, walk, own, lanes)
-    if _set_increments(route, walk, walk.levels.w, own, lanes):
-        _mark_stops(walk, own, step, lanes)
+    take_increments(walk, own, route.step, route.physical_step, step, lanes)
     return RESULT
 
 
 @dataclass(frozen=True, kw_only=True)
 class Subordinated(Driver):
-    drive = staticmethod(_drive)
-    rows = _ROWS
+    drive: ClassVar[Any] = staticmethod(_drive)
+    rows = ROWS
 
     def wanted(self) -> list[kernels.Named]:
         return kernels_of(self.clock.increments(self.cell), _drive)
@@ -213,7 +220,7 @@ class Subordinated(Driver):
             self.clock.grid_work(float(self.times[-1]), self.cell) if rereads else 0.0
         )
 
-    def follow(self, paths: range, seed: int, level: Level, control: Ints) -> Floats:
+    def follow(self, paths: range, seed: int, level: Level, control: Ints) -> Floats | None:
         if self._steady:
             s = np.tile(self.times, (len(paths), 1))
         else:

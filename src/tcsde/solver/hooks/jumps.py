@@ -52,8 +52,8 @@ from tcsde.solver.records import (
 from tcsde.solver.state import DS, JUMP_S, JUMP_T, NUMBER, PINNED, STOPPED, T_NEW, T_OLD, X_NEW, Table, row
 from tcsde.validation import limits
 
-# The table has these two rows, then the next four for each kind of jump, and then the draws of one jump.
-_MARGIN, _VALIDITY, _FIRST = range(3)
+# The table has these three rows, then the next four for each kind of jump, and then the draws of one jump.
+_MARGIN, _VALIDITY, _NEXT_RESTART, _FIRST = range(4)
 _RATE, _HAZARD, _THRESHOLD, _COUNT, _EACH = range(5)
 _RATES, _EFFECT = range(2)  # the programs
 _NORMAL, _UNIFORM = DRAWS.index("normal"), DRAWS.index("uniform")
@@ -70,6 +70,7 @@ def _table(kinds: int, draws: int) -> Table:
     table = Table()
     for name in ("margin", "validity"):
         table.scratch(name)
+    table.persistent("next_restart")  # the time t of it, if the rates stay as they are. A driver reads this
     for k in range(kinds):
         for name in ("rate", "hazard", "threshold", "count"):
             table.persistent(f"{name}{k}")
@@ -81,6 +82,7 @@ def _table(kinds: int, draws: int) -> Table:
 class _Settings(Record):
     kinds: int
     is_in_t: Integers  # (kinds,)
+    restarts: Integers  # (kinds,)
     first_draw: Integers  # (kinds + 1,): where the draws of each begin in `laws`
     laws: Integers  # by their places in DRAWS
     rates_change: int
@@ -94,24 +96,15 @@ def _rows_of(own: Doubles, k: int) -> Doubles:
     return offset(own, row(_FIRST + _EACH * k, 0))
 
 
-@inline
-def time_to_next(own: Doubles, k: int) -> float:
-    """Return how long lane 0 of this table waits for its next jump of kind k, if the rate stays as it is.
-
-    It is rounded up, so that a step of that length does hold the jump.
-    """
-    rows = _rows_of(own, k)
-    left, rate = rows[row(_THRESHOLD, 0)] * (1 + 1e-14) - rows[row(_HAZARD, 0)], rows[row(_RATE, 0)]
-    return select(rate > 0.0, most(left, 0.0) / rate, math.inf)
-
-
 @scalar
 def _begin(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
     for k in range(settings.kinds):
         for j in range(lanes):
             bits = philox(settings.seed, JUMP + k, to_bits(at.w[row(NUMBER, 0) + j]), 0)[0]
             _rows_of(at.own, k)[row(_THRESHOLD, 0) + j] = -log_normal(uniform(bits))
-    return _renew_rates(settings, walk, at, 0, lanes)
+    outcome = _renew_rates(settings, walk, at, 0, lanes)
+    _foresee_restarts(settings, at.w, at.own, lanes)
+    return outcome
 
 
 def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
@@ -123,7 +116,22 @@ def _after_step(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: i
         outcome = _take_all(settings, walk, at, dB, step, lanes)
     if outcome == FINISHED and settings.rates_change and at.moment == AFTER_STEP:
         outcome = _renew_rates(settings, walk, at, 0, lanes)
+    if settings.pins:
+        _foresee_restarts(settings, w, at.own, lanes)
     return outcome
+
+
+@disjoint
+def _foresee_restarts(settings: _Settings, w: Doubles, own: Doubles, lanes: int) -> None:
+    """Fill the row of the next restart. It is rounded up, so that a step which ends there holds the jump."""
+    is_first = True
+    for k in range(settings.kinds):
+        rows = _rows_of(own, k)
+        for j in range(lanes if settings.restarts[k] else 0):
+            left = most(rows[row(_THRESHOLD, 0) + j] * (1 + 1e-14) - rows[row(_HAZARD, 0) + j], 0.0)
+            due = (w[row(T_NEW, 0) + j] + left / most(rows[row(_RATE, 0) + j], 1e-300)) * (1 + 1e-15)
+            own[row(_NEXT_RESTART, 0) + j] = least(select(is_first, due, own[row(_NEXT_RESTART, 0) + j]), due)
+        is_first &= not settings.restarts[k]
 
 
 @disjoint
@@ -258,6 +266,7 @@ class Jumps(Hook):
         return _Settings(
             kinds=len(self._jumps),
             is_in_t=np.array([jump.is_in_t for jump in self._jumps], np.int64),
+            restarts=np.array([jump.restarts for jump in self._jumps], np.int64),
             first_draw=np.cumsum([0, *map(len, laws)], dtype=np.int64),
             laws=np.array([law for own in laws for law in own], np.int64),
             rates_change=any(names_in(jump.rate) - run.sde.parameters.keys() for jump in self._jumps),

@@ -12,7 +12,7 @@ from tcsde.equations.functionals import Functionals
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.errors import InputError
 from tcsde.solver.hooks.base import Hook
-from tcsde.solver.sampler import EVERY_PATH, Sampler, Stepping, Tracking
+from tcsde.solver.sampler import EVERY_PATH, Sampler, Stepping, Tracking, follows_path
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.study import Study
 from tcsde.validation import arguments, limits
@@ -26,6 +26,11 @@ FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of
 _CELLS = 1000  # of the clock's grid up to the first time are enough, where each step draws them
 _OTHER_UNITS = 1e5  # a step in t that is this much finer still cannot serve as a grid in s
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
+_WHOLE_PATH = (
+    "With `inverse: false`, walls and extremes see the whole path in s, and so also the states that X(t) "
+    "passes over in a leap of the clock. For a barrier that sees X(t) alone, write the leaps as `jumps` or "
+    "`levy`."
+)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -48,7 +53,8 @@ class Clocked(Study):
     clock_step: float | None = setting(
         "A step in s: the grid on which a clock that is not sampled exactly locates E(t). The default is the "
         "finest step, or `step` / 100 for `endpoint: exact`. Under physical stepping it is a hundredth of "
-        "E's typical gain in the finest step, or that step if it is up to 1e5 times less.",
+        "E's typical gain in the finest step, or that step if it is up to 1e5 times less. With `inverse: "
+        "false` it is the step in t at which D is read, where the equation or the study needs that.",
         default=None,
     )
 
@@ -65,24 +71,59 @@ class Clocked(Study):
                 "inside an integral or an extreme, trap_age needs steps in s. Use operational stepping.",
                 "stepping",
             )
+        self.follows_path = follows_path(self.equation, self.clock)
+        self._require_possible_on_clock()
         self.tracking = Tracking(self.functionals, self.followed, self.ends_at_exit)
         self.distinct, self.needed = times, self.functionals.needed(times)  # the latter with those of `at`
         self._out_of_range, self.furthest = self.clock.out_of_range(self.needed), self.needed[-1]
         limits.LATEST.enforce(self.furthest, "Use an earlier one", "observables")
         self.ends_exactly = self.endpoint == "exact" or (
-            self.physical_stepping and self.tracking.ends_on_time
+            self.physical_stepping and (self.tracking.ends_on_time or self.follows_path)
         )
         only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
-        if only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time):
+        if self.clock.leaps:
+            clock_grid = finest
+        elif self.follows_path or (
+            only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time)
+        ):
             early = self.clock.typical_E(self.needed[self.needed > 0].min(initial=self.furthest))
             clock_grid = min(finest, max(clock_grid, early / _CELLS))
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         physical_step = self._checked_physical_step(finest)
-        if (self.equation.uses_physical_time or only_study_needs_t) and not self.physical_stepping:
+        if (
+            self.equation.uses_physical_time or only_study_needs_t or self.follows_path
+        ) and not self.physical_stepping:
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
         self._stepping = Stepping(
             finest, self.clock_grid, self.ends_exactly, self.physical_stepping, physical_step
         )
+
+    def _require_possible_on_clock(self) -> None:
+        sde, own = self.equation, self.functionals
+        if self.clock.leaps and (own.has_traps or own.run_over_traps):
+            raise InputError(
+                "with `inverse: false` there are no traps. Remove trap_age and trap_left.", "observables"
+            )
+        if self.follows_path and own.has_traps:
+            raise InputError(
+                "trap_age and trap_left are not known on a clock that follows the path, by its `alpha` or by "
+                "`restart`. Remove them. Inside an integral or an extreme, trap_age works.",
+                "observables",
+            )
+        is_bridged_exactly = (
+            sde.is_plain and sde.dim == 1 and not (sde.uses_physical_time or sde.walls.formulas)
+        )
+        has_error_in_s = sde.feels_steps_in_s or (self._watches_between_steps and not is_bridged_exactly)
+        if self.clock.leaps and self.physical_stepping and has_error_in_s:
+            raise InputError(
+                "with `inverse: false`, a leap of the clock is one step in s however short the step in t is, "
+                "so physical stepping would not converge for this equation. Use operational stepping.",
+                "stepping",
+            )
+
+    @property
+    def _watches_between_steps(self) -> bool:
+        return bool(self.equation.walls) or any(call.op != "integral" for call in self.functionals.running)
 
     @property
     def path_formulas(self) -> list[Node]:
@@ -122,6 +163,10 @@ class Clocked(Study):
     def _limit_steps(self) -> None:
         """Refuse too many steps of the dt term, and of a path whose clock is followed."""
         sampler, step = self.sampler, self._stepping.physical_step
+        sampler.refuse_leaps(arguments.whole(self.paths, "paths"))
+        limits.PATH_JUMPS.enforce(
+            sampler.jumps * sampler.share_of_steps, "Use a lower rate or an earlier time", "equation.jumps"
+        )
         steps = self.furthest / step * sampler.share_of_steps
         remedy = "Use a larger physical_step or an earlier time"
         limits.PATH_STEPS.enforce(steps, remedy, "physical_step")
@@ -134,7 +179,7 @@ class Clocked(Study):
             )
 
     def _checked_clock_grid(self, finest: float, default: float) -> float:
-        if self.clock_step is None and self.physical_stepping:
+        if self.clock_step is None and self.physical_stepping and not self.clock.leaps:
             share = self.clock.typical_E(finest) / FINER
             return finest if share / _OTHER_UNITS < finest < share else share
         if self.clock_step is None:
@@ -167,7 +212,7 @@ class Clocked(Study):
 
     @property
     def _feels_uneven_steps(self) -> bool:
-        return self.physical_stepping and self.equation.feels_steps_in_s
+        return self.physical_stepping and (self.equation.feels_steps_in_s or self.follows_path)
 
     def step_exponent(self, step: float) -> float:
         """Return the power of the step with which the steps in E shrink near `step`, if that matters."""
@@ -190,6 +235,8 @@ class Clocked(Study):
         found = super().on_settings()
         if self._out_of_range:
             found = found.noting([Diagnostic(self._out_of_range, OTHER_UNIT)])
+        if self.clock.leaps and self._watches_between_steps:
+            found = found.noting(as_remarks([_WHOLE_PATH]))
         if not self.physical_stepping:
             return found
         gain, in_t = self.clock.typical_E(self._stepping.step), self.latest / self._stepping.step

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
-from tcsde.clocks.base import Clock, checked_clock
+from tcsde.clocks.base import Clock
+from tcsde.clocks.binding import bound
 from tcsde.diagnostics.fidelity import Simulation, fidelity
 from tcsde.diagnostics.notes import Report, notes_of
 from tcsde.diagnostics.record import Estimate, as_remarks, in_summary
@@ -51,7 +52,7 @@ class Study(ABC):
 
     def __post_init__(self) -> None:
         checked_sde(self.equation)
-        checked_clock(self.clock)
+        self.clock = bound(self.clock, self.equation)
         self.checked_scheme = checked_scheme(self.scheme)
         self.seed = arguments.seed(self.seed)
         self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
