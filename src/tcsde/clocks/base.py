@@ -132,6 +132,11 @@ class Clock(ABC):
         return self.index < 1 or bool(self.phi(1e-120) * 1e60 > 1.1 * self.phi(1e-60))
 
     @property
+    def tail(self) -> float:
+        """The moments of operational time exist below this order. Those of an inverse clock all do."""
+        return math.inf
+
+    @property
     def mean_rate(self) -> float:
         """This is the mean of D(1)."""
         return math.inf if self.has_endless_traps else float(self.phi(1e-120)) * 1e120

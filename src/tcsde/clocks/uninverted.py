@@ -40,7 +40,6 @@ class Uninverted(Clock):
 
     @property
     def tail(self) -> float:
-        """The moments of D exist below this order."""
         return self.given.index if self.given.has_endless_traps else math.inf
 
     def table(self, times: Floats, step: float) -> Floats:

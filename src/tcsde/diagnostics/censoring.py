@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, GAP, Diagnostic
+from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import FUNCTIONALS
 from tcsde.formulas.parser import template
@@ -40,7 +41,9 @@ def cut_short(name: str, change: float, se: float, left: str) -> Iterator[Diagno
 
 def on_endless_traps(sde: SDE, unit: float, name: str) -> Iterator[Diagnostic]:
     """Yield what becomes of the mean time `name` on a clock whose traps have an infinite mean."""
-    if not sde.moves_in_t[sde.walls.walled].any():
+    if any(jump.restarts and range_of(sde, jump.rate)[0] > 0 for jump in sde.parsed_jumps):
+        return
+    if not (sde.moves_in_t[sde.walls.walled].any() or sde.jumps_in("t")):
         reason = (
             f"The mean time does not exist: this clock's traps have an infinite mean. So {name} has no value."
         )
@@ -54,10 +57,10 @@ def _leaves_a_trap(sde: SDE, x: Floats) -> bool:
     """Tell whether a path that is trapped at x is surely absorbed. Only a constant dt term is followed."""
     still, speed = np.zeros(len(_LATE)), np.zeros(sde.dim)
     if sde.has_dt_term:
-        terms = sde.formulas("physical_drift") if "physical_drift" not in sde.untraced else []
+        terms = sde.formulas(*sde.in_t) if "physical_drift" not in sde.untraced else []
         if not terms or any(names_in(term) - sde.parameters.keys() for term in terms):
             return False
-        speed = sde.values("physical_drift", still[:1], x[None])[0]
+        speed = sum((sde.values(name, still[:1], x[None])[0] for name in sde.in_t), speed)
     states, walls = x + _LATE[:, None] * speed, sde.walls
     values = np.stack([sde.evaluate(one, still, states, _LATE) for one in walls.coordinates], axis=1)
     is_beyond = np.stack([values < walls.places[:, 0], values > walls.places[:, 1]], axis=2)

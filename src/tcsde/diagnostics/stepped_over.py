@@ -96,9 +96,7 @@ def _on_pulse(section: Section, start: float, end: float, share: float, lengths:
         f"the {section.coefficient} has a pulse from {section.name} = {ends[0]} to {ends[1]}, "
         "which is shorter than a step, so paths miss it or take it for too long"
     )
-    is_its_own = (
-        section.coefficient == "physical_drift" and section.name == "t" and lengths.dt_term != lengths.t
-    )
+    is_its_own = section.name == "t" and lengths.of(section.coefficient, "t") != lengths.t
     key = "physical_step" if is_its_own else "step"
     return Diagnostic(
         reason, f"Use a {key} that is at least {round_up(10 / share):,} times smaller.", cause=LONG_STEP
@@ -131,5 +129,7 @@ def ratio_for_switches(sde: SDE, extent: Extent, lengths: Lengths) -> int:
                 _CLEARER / found.off_grid, np.nan_to_num(moves / (_SHARE_OF_NOISE * found.section.noise()))
             )
         ratio = max(ratio, needed[found.off_grid > 0].max(initial=1))
-    steps = max(1.0, extent.s / lengths.s, extent.t / lengths.dt_term if sde.has_dt_term else 0.0)
+    steps = max(
+        1.0, extent.s / lengths.s, extent.t / lengths.dt_term if sde.has_dt_term or sde.jumps_in("t") else 0.0
+    )
     return 1 << math.ceil(math.log2(max(1.0, min(ratio, _MOST_FINE_STEPS / steps / 2))))

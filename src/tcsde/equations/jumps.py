@@ -77,6 +77,15 @@ class Jump(NamedTuple):
         return np.array([size != ZERO for size in self.sizes])
 
     @property
+    def typical_effects(self) -> list[Node]:
+        """This has the rate times each size, for one value of the draws. Checks take it for a drift."""
+        draws = dict.fromkeys(self.draws.laws, Node("number", value=0.63))
+        return [
+            size if size == ZERO else Node("product", (self.rate, substitute(size, draws)))
+            for size in self.sizes
+        ]
+
+    @property
     def structure(self) -> tuple[Any, ...]:
         """This holds all that compiled code depends on."""
         return self.rate, self.after, self.draws.conditions, len(self.draws.laws)

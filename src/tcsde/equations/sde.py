@@ -401,7 +401,17 @@ class SDE:
     @property
     def is_plain(self) -> bool:
         """An equation is plain if it has only the terms that the paper's theorems know of, and a dt term."""
-        return not (self.more_terms or self.hooks or self.parsed_jumps) and self.levy is None
+        return not self.further_terms
+
+    @property
+    def further_terms(self) -> str:
+        """This names, in words, what keeps the equation from being plain."""
+        kinds = {
+            "jumps": self.parsed_jumps,
+            "Lévy noise": self.levy is not None,
+            "further terms or hooks": self.more_terms or self.hooks,
+        }
+        return " or ".join(words for words, is_there in kinds.items() if is_there)
 
     @property
     def is_noisy(self) -> Mask:

@@ -78,6 +78,11 @@ class Process(Noise, ABC):
     @abstractmethod
     def sampling(self) -> Sampling: ...
 
+    @property
+    def caveat(self) -> str | None:
+        """This text, if there is one, says what a reader of any result with this noise should know."""
+        return None
+
 
 def require(need: str, noises: Iterable[Noise], key: str) -> None:
     """Refuse the setting `key` unless all these noises meet the need."""

@@ -31,6 +31,7 @@ from tcsde.native.vecmath import TINY, exp_normal, least, log_normal, most, sinp
 from tcsde.noises.base import TURNS, Process, Request, Sampling, in_turns
 
 _LOG_RANGE = 690.0
+_LARGE_SHIFT = 30
 
 
 @expanded
@@ -91,6 +92,16 @@ class StableNoise(Process):
     def shift(self) -> float:
         """This is skew tan(pi index / 2). For an index near 1, the bulk of L(1) lies about here."""
         return 0.0 if self.index in (1, 2) else self.skew / math.tan(math.pi / 2 * (1 - self.index))
+
+    @property
+    def caveat(self) -> str | None:
+        if abs(self.shift) < _LARGE_SHIFT:
+            return None
+        return (
+            f"With a skew and an index so near 1, the form S1 moves the bulk of L by about {self.shift:.3g} "
+            "for each unit of s. If that is not meant, use the index 1, or take that much times the "
+            "coefficient off the drift."
+        )
 
     def sampling(self) -> Sampling:
         return Sampling(

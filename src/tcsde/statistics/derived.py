@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, FEW_PATHS, LEEWAY, Diagnostic
-from tcsde.equations.checks.smoothness import JUMPS, KINKS, has
+from tcsde.equations.checks.smoothness import KINKS, has, is_discontinuous
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import STATISTICS
 from tcsde.formulas.tree import Node, evaluate, outermost
@@ -134,7 +134,7 @@ class _Formula(NamedTuple):
         sde = self.sde
         if call.op == "quantile" or sde.walls.absorb or has(KINKS, sde, call):
             return not self.run.steps.is_exact
-        return any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
+        return is_discontinuous(sde)
 
     def _effect(self, errors: Mapping[Node, Floats]) -> Floats:
         """Return the formula's error, from independent errors of its ingredients."""

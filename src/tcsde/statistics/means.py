@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tcsde.diagnostics.record import Columns, Diagnostic, unused
-from tcsde.equations.checks.smoothness import JUMPS, KINKS, has, range_of
+from tcsde.equations.checks.smoothness import KINKS, has, is_discontinuous, range_of
 from tcsde.equations.functionals import TRAP
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import ABSORBED
@@ -16,6 +16,7 @@ from tcsde.messages.notation import at_times
 from tcsde.statistics.bias import Bias, Biased, cleaned
 from tcsde.statistics.tally import Statistics
 from tcsde.statistics.trust import Trust
+from tcsde.statistics.unseen import mean_square, squared
 from tcsde.validation.arguments import Floats, Ints, Mask
 
 NO_VALUE = (
@@ -178,19 +179,20 @@ class Integrands(NamedTuple):
     observables: Mapping[str, Node]
     layout: MomentColumns
 
+    def formulas(self) -> dict[str, Node]:
+        """Return the formula whose mean each quantity is, or for a variance rests on."""
+        own = [Node("name", value=name) for name in self.sde.variables]
+        formulas = [mean_square(self.sde), *own, *self.observables.values(), *map(squared, own)]
+        return dict(zip(self.layout.all, formulas, strict=True))
+
     def ranges(self) -> dict[str, Interval]:
         """Return, for each mean, the range of the values that a single path can give."""
-        own = [Node("name", value=name) for name in self.sde.variables]
-        square = Node(
-            "sum", tuple(Node("power", (own[i], Node("number", value=2.0))) for i in self.sde.positions)
-        )
-        formulas = zip(self.layout.means, [square, *own, *self.observables.values()], strict=True)
-        return {name: range_of(self.sde, formula) for name, formula in formulas}
+        return {name: range_of(self.sde, formula) for name, formula in self.formulas().items()}
 
     def may_jump(self) -> Mask:
         """Return whether a finer step can change one path's value by all of its spread, for each quantity."""
         sde = self.sde
-        everything = sde.walls.absorb or any(has(JUMPS, sde, one) for one in sde.formulas(*sde.parsed))
+        everything = is_discontinuous(sde)
         kinked = [name for name, formula in self.observables.items() if has(KINKS, sde, formula)]
         return np.isin(self.layout.all, kinked) | everything
 

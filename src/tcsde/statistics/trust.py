@@ -17,7 +17,7 @@ FEWEST_EVENTS = _PER_SKEWNESS  # which is this many of a rare event
 _COCHRAN = _PER_SKEWNESS**-0.5  # and leaves the mean itself this skewness
 _PER_KURTOSIS = 10  # and a variance this many times the square of the kurtosis
 _MOST_LEVERAGE = 1.2  # times paths^(-1/4), which is about a third at 200 paths
-_UNSEEN = 6.61  # an event with this many expected cases goes unseen as seldom as three standard errors miss
+UNSEEN = 6.61  # an event with this many expected cases goes unseen as seldom as three standard errors miss
 _PER_ASYMMETRY = 10  # standard errors of leeway, for each unit of the mean's own skewness
 _LEAST_LEEWAY = 0.1  # standard errors
 NO_SPREAD = 1e-14  # of a mean: a standard deviation below this is rounding
@@ -69,9 +69,9 @@ class Trust:
         with np.errstate(all="ignore"):
             needed = np.where(known & ~flat & np.isfinite(skewness), _PER_SKEWNESS * skewness**2, 0)
             for side, near, far in ((ABOVE, *span), (BELOW, *span[::-1])):
-                unseen = _UNSEEN / self.paths * np.abs(far - mean)
+                unseen = UNSEEN / self.paths * np.abs(far - mean)
                 beyond = (
-                    unseen + np.sqrt(2 * _UNSEEN / self.paths * np.abs(mean - near) / width) * width - 3 * se
+                    unseen + np.sqrt(2 * UNSEEN / self.paths * np.abs(mean - near) / width) * width - 3 * se
                 )
                 doubts += self.short_of(name, side, needed * (side * skewness > 0), _SKEWED[side], beyond)
                 doubts += self.doubt(name, flat & random & (unseen > 0), self._no_spread(side), unseen)
@@ -133,7 +133,7 @@ class Trust:
     def _no_spread(self, side: int) -> Diagnostic:
         reason = (
             "all paths give the same value, which shows only that an event that none of them saw "
-            f"has a chance below {min(1.0, _UNSEEN / self.paths):.2g}"
+            f"has a chance below {min(1.0, UNSEEN / self.paths):.2g}"
         )
         return Diagnostic(
             reason, "If a smaller chance matters, use more paths in proportion.", side=side, cause=FEW_PATHS

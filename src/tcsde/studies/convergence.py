@@ -10,7 +10,7 @@ import numpy as np
 from tcsde.diagnostics.record import Diagnostic, as_remarks
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import Formula
-from tcsde.formulas.tree import names_in
+from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import with_error
 from tcsde.methods.base import Method
@@ -22,6 +22,7 @@ from tcsde.statistics.convergence.declared_order import ErrorDefinition, declare
 from tcsde.statistics.convergence.reference import Reference
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.totals import Arrays, Totals
+from tcsde.statistics.unseen import Averaged, squared
 from tcsde.studies.base.clocked import Clocked
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result
@@ -196,6 +197,17 @@ class Convergence(Clocked):
         weak = [f"{name}_error{part}" for name in self.formulas for part in ("", "_se")]
         return ["step", "l1", "l1_se", "l2", "l2_se", "diverged", *weak]
 
+    @property
+    def averaged(self) -> Averaged:
+        """A leap is a part of the error, unless every step has it in full. Then only its effect is."""
+        sde = self.equation
+        errors = [Node("name", value=name) for name in sde.variables]
+        if not (self._lags or sde.parsed_jumps or sde.untraced or self.follows_path):
+            errors = sde.formulas(*sde.parsed)
+        squares = list(map(squared, errors))
+        own = {"l1": errors, "order": errors, "l2": squares, "order_l2": squares}
+        return own | {f"{name}_{kind}": [formula] for name, formula in self.formulas.items() for kind in WEAK}
+
     def result(self, totals: Totals) -> ConvergenceResult:
         arrays = totals.each
         reached, reference = float(arrays["reference_s"].mean()), self._reference
@@ -231,6 +243,12 @@ class Convergence(Clocked):
             yield (
                 "Walls limit every scheme to a strong order of 1/2 or less, so "
                 f"{self.checked_scheme.name} gains nothing."
+            )
+        elif self.equation.parsed_jumps and self.checked_scheme.order > 0.5:
+            yield (
+                f"{self.checked_scheme.name} has Milstein's term for the Brownian motion alone, and takes "
+                "each jump at the end of its step. So its strong order is 1/2, unless the jumps commute with "
+                "the diffusion."
             )
         elif order and self.checked_scheme.order > 0.5 and order < (self._declared_order(lags=False) or 0):
             limit = "1/2" if order == 0.5 else f"{order:g}"

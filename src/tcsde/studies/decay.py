@@ -16,6 +16,7 @@ from tcsde.statistics.decay.analysis import Analysis, DualSums
 from tcsde.statistics.decay.horizon import time_unit
 from tcsde.statistics.decay.occupation import cells_up_to
 from tcsde.statistics.totals import Totals
+from tcsde.statistics.unseen import Averaged, mean_square
 from tcsde.studies.base.formulas import THEORY, Formulas
 from tcsde.studies.base.result import Result
 from tcsde.studies.base.sections import Times, observation_times
@@ -122,6 +123,12 @@ class Decay(Study):
     def own_columns(self) -> list[str]:
         bias = ["mean_square_bias", "mean_square_bias_se"] if self.bias else []
         return ["t", "mean_square", "mean_square_se", "asymptote", "cut_off", "diverged", *bias]
+
+    @property
+    def averaged(self) -> Averaged:
+        return {
+            name: [mean_square(self.equation)] for name in ("mean_square", "exponent", "integral", "constant")
+        }
 
     def result(self, totals: Totals) -> DecayResult:
         (steps, decays), each, bias = totals.few["horizon"][0], totals.each, None

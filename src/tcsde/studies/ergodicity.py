@@ -19,6 +19,7 @@ from tcsde.statistics.resolution import is_damped, unresolved
 from tcsde.statistics.tally import Groups, Statistics, Tally, power_of_two
 from tcsde.statistics.time_averages import BREAKING, TAMSD, Spread, TimeAverages, default_count, windows_for
 from tcsde.statistics.totals import Totals
+from tcsde.statistics.unseen import Averaged, mean_square, squared
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.formulas import THEORY, Formulas
 from tcsde.studies.base.result import FittedResult
@@ -133,6 +134,11 @@ class Ergodicity(Timed):
         values = [name + part for name in (TAMSD, BREAKING) for part in ("", "_se")]
         biases = [f"{name}_bias{part}" for name in (TAMSD, BREAKING) for part in ("", "_se") if self.bias]
         return ["lag", *values, "diverged", *biases]
+
+    @property
+    def averaged(self) -> Averaged:
+        own = {TAMSD: [mean_square(self.equation)], BREAKING: [squared(mean_square(self.equation))]}
+        return own | ({} if self.fit is None else dict.fromkeys(NUMBERS, own[self._fit.quantity]))
 
     def _notes_on_start(self) -> list[str]:
         if not (self.physical_stepping and self.endpoint == "grid" and self.lag.min() < self.step):

@@ -26,6 +26,7 @@ from tcsde.statistics.tally import FEWEST_GROUPS, Tally
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
+from tcsde.statistics.unseen import Averaged, means_in
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import FittedResult, frame, long_form
 from tcsde.studies.base.sections import Fit, Times
@@ -134,6 +135,19 @@ class Moments(Timed):
     def named_by_settings(self) -> list[str]:
         of_fit = [] if self.fit is None else [self._fit.quantity, *NUMBERS]
         return [*self.named_formulas, *of_fit]
+
+    @property
+    def averaged(self) -> Averaged:
+        own = {
+            name: [one]
+            for name, one in Integrands(self.equation, self.formulas, self._layout).formulas().items()
+        }
+        own |= {name: means_in(formula) for name, formula in self.derived.items()}
+        return own | ({} if self.fit is None else dict.fromkeys(NUMBERS, own[self._fit.quantity]))
+
+    @property
+    def times_of_stops(self) -> Floats:
+        return self.needed
 
     def _measured(self, states: States) -> Floats:
         """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
@@ -296,7 +310,7 @@ class Moments(Timed):
                 advice="Where few paths have yet taken a step, use endpoint: exact instead."
             )
         has_fallen = table["mean_square"][self.t == last].max() < self.start_size**2 / 10
-        has_decay = self.clock.index < 1 and not self.equation.uses_physical_time
+        has_decay = self.clock.index < 1 and not (self.equation.uses_physical_time or self.follows_path)
         if doubt.quantity == "mean_square" and has_fallen and has_decay:
             return doubt._replace(advice="For a mean square that dies out, the decay study needs far fewer.")
         return doubt

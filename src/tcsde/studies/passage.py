@@ -25,6 +25,7 @@ from tcsde.statistics.survival import CURVES, Survival
 from tcsde.statistics.tally import Tally
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
+from tcsde.statistics.unseen import Averaged, means_in
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame
@@ -176,6 +177,10 @@ class Passage(Timed):
     @property
     def named_by_settings(self) -> list[str]:
         return [*CURVES, *self._numbers]
+
+    @property
+    def averaged(self) -> Averaged:
+        return {name: means_in(formula) for name, formula in self._numbers.items()}
 
     @property
     def values_per_path(self) -> int:

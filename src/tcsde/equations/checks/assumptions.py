@@ -23,9 +23,13 @@ _ERROR_OF_A_VALUE = 1e-15
 _GROWING = "the constant grows without bound"
 _NOT_DUAL = (
     "The assumptions were not checked. Deng and Liu's theorems rest on X(t) = Y(E(t)), which is false for an "
-    "equation in physical time, with `t` in a coefficient or a physical_drift."
+    "equation in physical time, with `t` in a coefficient, a physical_drift, or jumps in physical time."
 )
-_NOT_PLAIN = "The assumptions were not checked. Deng and Liu's theorems know of no further terms or hooks."
+_NOT_PLAIN = "The assumptions were not checked. Deng and Liu's theorems know of no {}."
+_OTHER_CLOCK = (
+    "The assumptions were not checked. Deng and Liu's theorems rest on an inverse subordinator that is "
+    "independent of the path."
+)
 _WALLED = (
     "Deng and Liu's theorems do not cover walls, which lower the strong order of every scheme to 1/2 or "
     "less. The assumptions were searched for the equation without them."
@@ -50,8 +54,8 @@ def check(
     The search covers operational times up to `horizon` and |x| up to `radius`. By default that is 1e5 times
     |x0|, or more if the coefficients change their growth further out. It stays on the start's side of a pole.
     It warns of what puts the equation outside the convergence theorems. It proves nothing.
-    The theorems do not cover an equation with `t` or a dt term: there it only warns of that. Nor do they
-    cover walls.
+    The theorems do not cover an equation with `t`, a dt term, jumps or Lévy noise: there it only warns of
+    that. Nor do they cover walls.
     """
     findings = examine(sde, step, horizon=horizon, radius=radius)
     for warning in findings.warnings():
@@ -77,6 +81,11 @@ def with_step(findings: Findings, step: float | None) -> Findings:
     return Findings(list(renewed.values()), findings.region, caveat=findings.caveat)
 
 
+def on_another_clock() -> Findings:
+    """Return the findings for any equation on a clock that is not inverted, or that follows the state."""
+    return Findings.beyond_theorems(_CONDITIONS, _OTHER_CLOCK, "this clock")
+
+
 def is_stable(sde: SDE, horizon: float) -> bool:
     """Tell whether the search finds no violation of (3.9), whatever the unit of time."""
     found = _searched(sde, lambda examination: [examination.decay(slowest_time(sde))], horizon)
@@ -93,7 +102,7 @@ def _searched(
     if sde.uses_physical_time:
         return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL, "physical time")
     if not sde.is_plain:
-        return Findings.beyond_theorems(_CONDITIONS, _NOT_PLAIN, "further terms or hooks")
+        return Findings.beyond_theorems(_CONDITIONS, _NOT_PLAIN.format(sde.further_terms), sde.further_terms)
     with np.errstate(all="ignore"):
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")

@@ -41,11 +41,24 @@ def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
     return False
 
 
+def is_discontinuous(sde: SDE) -> bool:
+    """Tell whether a small change of a path may have a large effect on it later."""
+    of_jumps = [jump.rate for jump in sde.parsed_jumps if names_in(jump.rate) - sde.parameters.keys()]
+    formulas = [*sde.formulas(*sde.parsed), *sde.formulas_of_jumps]
+    return sde.walls.absorb or bool(of_jumps) or any(has(JUMPS, sde, one) for one in formulas)
+
+
 def is_rough(sde: SDE) -> bool:
     """Tell whether the equation is so rough that the weak order of every mean may be below one."""
-    if sde.untraced or not sde.is_plain or (sde.walls and (sde.dim > 1 or sde.acts_in_traps)):
+    has_other_noise = sde.more_terms or sde.hooks or sde.levy is not None
+    if sde.untraced or has_other_noise or (sde.walls and (sde.dim > 1 or sde.acts_in_traps)):
         return True
-    return any(has(JUMPS, sde, one) or _has_root_or_pole(sde, one) for one in sde.formulas(*sde.parsed))
+    of_jumps = [one for one in sde.formulas_of_jumps if not names_in(one).isdisjoint(sde.variables)]
+    return any(is_rough_formula(sde, one) for one in [*sde.formulas(*sde.parsed), *of_jumps])
+
+
+def is_rough_formula(sde: SDE, formula: Node) -> bool:
+    return has(JUMPS, sde, formula) or _has_root_or_pole(sde, formula)
 
 
 def is_rough_observable(sde: SDE, formula: Node) -> bool:

@@ -24,6 +24,9 @@ _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
 # Shifts of the state and shares of the other time, at which a factor such as (x > 1) may be open or shut.
 _HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
 _ONE = Node("number", value=1.0)
+# The jumps in each time are searched as if they were a drift of this name.
+_JUMPS = {"effect of the jumps": "s", "effect of the jumps in t": "t"}
+_IN_T = ("physical_drift", "physical_compensator", "effect of the jumps in t")
 
 
 class Lengths(NamedTuple):
@@ -34,11 +37,11 @@ class Lengths(NamedTuple):
     dt_term: float
 
     def of(self, coefficient: str, time: str) -> float:
-        return self.s if time == "s" else self.own(coefficient) if coefficient == "physical_drift" else self.t
+        return self.s if time == "s" else self.own(coefficient) if coefficient in _IN_T else self.t
 
     def own(self, coefficient: str) -> float:
         """Return the length of a step in the time that multiplies this coefficient."""
-        return self.dt_term if coefficient == "physical_drift" else self.s
+        return self.dt_term if coefficient in _IN_T else self.s
 
 
 class Extent(NamedTuple):
@@ -61,7 +64,7 @@ class Section(NamedTuple):
     @property
     def exponent(self) -> float:
         """This is the power of a short time by which the coefficient moves the state."""
-        return self.sde.terms[self.coefficient].noise.exponent
+        return 1.0 if self.coefficient in _JUMPS else self.sde.terms[self.coefficient].noise.exponent
 
     def _line(self, shift: float, share: float) -> Line:
         """Return the line through x0, moved by `shift` of its size, the other time at `share` of the run."""
@@ -78,7 +81,7 @@ class Section(NamedTuple):
 
         There is a column for each entry at each of some values of the other names.
         """
-        formulas = self.sde.row(self.variable, coefficient or self.coefficient)
+        formulas = _row(self.sde, self.variable, coefficient or self.coefficient)
         columns = [self._line(*held).formula(one, at) for held in _HELD for one in formulas]
         found = np.array(columns).reshape(len(columns), len(at)).T
         return np.where(np.isfinite(found), found, 0.0)
@@ -135,12 +138,18 @@ class Section(NamedTuple):
 
 def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
     """Yield a section for each coefficient, variable and name in which there may be an edge."""
-    for coefficient in sde.parsed:
-        if _may_switch(tuple(sde.formulas(coefficient))):
+    for coefficient in (*sde.parsed, *_JUMPS):
+        if _may_switch(tuple(sde.formulas_of_jumps if coefficient in _JUMPS else sde.formulas(coefficient))):
             for i in range(sde.dim):
                 yield from (
                     Section(sde, coefficient, i, name, extent) for name in _switches(sde, coefficient, i)
                 )
+
+
+def _row(sde: SDE, variable: int, coefficient: str) -> list[Node]:
+    if coefficient in _JUMPS:
+        return [jump.typical_effects[variable] for jump in sde.jumps_in(_JUMPS[coefficient])]
+    return sde.row(variable, coefficient)
 
 
 @lru_cache
@@ -151,7 +160,7 @@ def _may_switch(formulas: tuple[Node, ...]) -> bool:
 def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple[Node, Node]]]:
     """Return each name's switches, inner first: a step function that changes at edges, and its argument."""
     found: dict[str, dict[tuple[Node, Node], None]] = {}
-    for part in (part for formula in sde.row(variable, coefficient) for part in reversed(walk(formula))):
+    for part in (part for formula in _row(sde, variable, coefficient) for part in reversed(walk(formula))):
         for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
             names = names_in(switch).difference(sde.parameters)
             level = part if part.op in ("floor", "ceil") else Node("sign", (switch,))

@@ -4,6 +4,7 @@ Given the clock, each scheme is the classical one on an uneven grid. Under physi
 clock of index a gains about step^a at a time, so each order in s is multiplied by a.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,19 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinitio
     The coefficients are taken to be smooth in the state.
     """
     if (
-        not sde.is_plain
+        sde.levy is not None
+        or sde.more_terms
+        or sde.hooks
+        or clock.follows_state
+        or (clock.leaps and (sde.uses_physical_time or error.physical_stepping or clock.tail < math.inf))
         or {"t", "s"} & _rough_in(sde)
         or _starts_singular(sde)
         or sde.walls.absorb
         or sde.bouncing
     ):
         return None
+    if sde.parsed_jumps:
+        return _order_with_jumps(sde, scheme, error)
     if sde.ignores_the_clock:
         return 1.0
     order = _order_in_s(sde, scheme, error.lags)
@@ -44,6 +51,23 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinitio
     if clock.scaling is None or (error.lags and not error.uniform):
         return None
     return order * clock.scaling
+
+
+def _order_with_jumps(sde: SDE, scheme: Scheme, error: ErrorDefinition) -> float | None:
+    """Return the order for jumps at constant rates in s (Higham and Kloeden 2005), with steps in s.
+
+    A jump that a coarse path has not yet taken is a rare but large error, whose order depends on the norm.
+    """
+    has_plain_rates = all(names_in(jump.rate) <= sde.parameters.keys() for jump in sde.parsed_jumps)
+    if not has_plain_rates or sde.uses_physical_time or sde.walls or error.physical_stepping:
+        return None
+    if error.lags and (error.uniform or sde.is_zero("diffusion")):
+        return None
+    commute = sde.is_zero("diffusion") or all(
+        jump.names.isdisjoint(sde.variables) for jump in sde.parsed_jumps
+    )
+    is_additive = commute and not sde.depends("diffusion", *sde.variables)
+    return _order_in_s(sde, scheme, error.lags) if is_additive else 0.5
 
 
 def _order_in_s(sde: SDE, scheme: Scheme, lags: bool) -> float:
@@ -70,7 +94,8 @@ def _starts_singular(sde: SDE) -> bool:
 
 def _rough_in(sde: SDE) -> set[str]:
     """Return the names of the times and variables in which a formula has a kink, a jump or a root."""
-    parts = [part for formula in sde.formulas(*sde.parsed) for part in walk(formula)]
+    of_jumps = [effect for jump in sde.parsed_jumps for effect in jump.typical_effects]
+    parts = [part for formula in sde.formulas(*sde.parsed) + of_jumps for part in walk(formula)]
     rough = [part for part in parts if part.op in KINKS] + [p.args[0] for p in parts if _is_root(sde, p)]
     return {name for part in rough for name in names_in(part)} - set(sde.parameters)
 

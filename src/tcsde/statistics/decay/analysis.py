@@ -140,7 +140,7 @@ class Analysis:
 
     def _doubt_the_future(self, trusted: Mask) -> None:
         self.notes.append(
-            "Condition (3.9) fails, so no theorem says that E|Y(s)|^2 goes on decaying as it "
+            f"Condition (3.9) {self._unstable}, so no theorem says that E|Y(s)|^2 goes on decaying as it "
             "does in the run. The values at large t and the exponent assume that it does."
         )
         if self.equation.depends_on_s:
@@ -176,6 +176,10 @@ class Analysis:
         error = np.abs((chances.shift * self.m).sum(axis=1)) + (chances.noise * self.m).sum(axis=1)
         return cut_off, (cut_off <= _TOLERANCE) & (error < _TOLERANCE * mean)
 
+    @property
+    def _unstable(self) -> str:
+        return "fails" if self.equation.is_plain else f"does not cover {self.equation.further_terms}"
+
     @cached_property
     def _is_stable(self) -> bool:
         """This says whether (3.9) holds on the run's own scale of time, and as far as the clock gets."""
@@ -206,8 +210,8 @@ class Analysis:
         heavy = inverse_index > 1 - min(0.5, 2 / math.sqrt(k))
         if heavy.any() and not self._is_stable:
             self.notes.append(
-                f"The mean square is left NaN {at_times(self.t, heavy)}: "
-                "rare paths carry it, condition (3.9) fails, and a sample cannot tell how large it is."
+                f"The mean square is left NaN {at_times(self.t, heavy)}: rare paths carry it, condition "
+                f"(3.9) {self._unstable}, and a sample cannot tell how large it is."
             )
             return heavy
         if inverse_index.max() > 0.6:

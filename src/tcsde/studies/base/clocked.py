@@ -24,6 +24,7 @@ ENDPOINT = (
 )
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
 _CELLS = 1000  # of the clock's grid up to the first time are enough, where each step draws them
+_READINGS = 16  # of D up to the last time, at least, if it is not inverted
 _OTHER_UNITS = 1e5  # a step in t that is this much finer still cannot serve as a grid in s
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 _WHOLE_PATH = (
@@ -82,7 +83,9 @@ class Clocked(Study):
         )
         only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
         if self.clock.leaps:
-            clock_grid = finest
+            clock_grid = (
+                finest / 10 if self.ends_at_exit else min(finest, (self.furthest or finest) / _READINGS)
+            )
         elif self.follows_path or (
             only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time)
         ):

@@ -10,18 +10,20 @@ from tcsde.clocks.base import Clock
 from tcsde.clocks.binding import bound
 from tcsde.diagnostics.fidelity import Simulation, fidelity
 from tcsde.diagnostics.notes import Report, notes_of
-from tcsde.diagnostics.record import Estimate, as_remarks, in_summary
-from tcsde.equations.checks.assumptions import examine
+from tcsde.diagnostics.record import GAP, Estimate, as_remarks, in_summary
+from tcsde.equations.checks.assumptions import examine, on_another_clock
 from tcsde.equations.checks.findings import Findings
 from tcsde.equations.checks.scales import free_move
 from tcsde.equations.checks.switches import Lengths
+from tcsde.equations.checks.tails import Tails
 from tcsde.equations.sde import SDE, checked_sde, norms
 from tcsde.formulas.tree import Node
 from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
-from tcsde.solver.events import EventCounts
+from tcsde.solver.events import JUMPED, EventCounts
 from tcsde.statistics.totals import Arrays, Totals
+from tcsde.statistics.unseen import Averaged, on_heavy_tails, on_rare_jumps
 from tcsde.studies.base.formulas import Theory, clock_numbers, free_names
 from tcsde.studies.base.result import Result, warned
 from tcsde.validation import arguments, limits
@@ -155,6 +157,8 @@ class Study(ABC):
         return self.result(Totals.of(map(Totals.from_arrays, shards), self.paths))
 
     def assumptions(self, brief: bool = False) -> Findings:
+        if self.clock.leaps or self.clock.follows_state:
+            return on_another_clock()
         step, horizon = self.extent
         return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0), brief=brief)
 
@@ -222,10 +226,36 @@ class Study(ABC):
         found = self._theory.added_to(
             fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
         )
-        found = found.noting(as_remarks(self._caveats()))
+        found = self._with_unseen(found, events[decisive]).noting(as_remarks(self._caveats()))
         summary = found.summary | {"paths": self.paths, "seed": self.seed} | in_summary(found.diagnostics)
         notes = notes_of(found.diagnostics, self.named, self.across)
         return Report(found.table, summary, [*self._on_divergence(found.summary["diverged"]), *notes])
+
+    @property
+    def averaged(self) -> Averaged:
+        """This has, for each quantity that rests on means over the paths, the formulas of those means."""
+        return {}
+
+    @property
+    def times_of_stops(self) -> Floats | None:
+        """Paths are recorded at these times, if the main table has its rows at some of them."""
+        return None
+
+    def _with_unseen(self, found: Estimate, events: EventCounts) -> Estimate:
+        """Add the doubts of heavy tails and rare jumps. A heavy tail replaces a quantity's others."""
+        sde, of_clock = self.equation, self.clock.tail
+        if sde.is_plain and of_clock == math.inf:
+            return found
+        tails = Tails(sde, of_clock, self.unit, self.checked_scheme.implicitness == 1)
+        heavy = list(on_heavy_tails(tails, self.averaged))
+        jumped = JUMPED * events.jumped.reshape(len(sde.parsed_jumps) or 1, -1)
+        others = [
+            *found.diagnostics,
+            *on_rare_jumps(sde, self.averaged, jumped, self.paths, self.times_of_stops),
+        ]
+        names = {doubt.quantity for doubt in heavy}
+        kept = [one for one in others if one.quantity not in names or one.kind == GAP or one.withheld]
+        return found._replace(diagnostics=[*heavy, *kept])
 
     def _on_divergence(self, diverged: int) -> Iterator[str]:
         if diverged:
@@ -241,8 +271,8 @@ class Study(ABC):
             yield "The start is on an absorbing wall, so the path never moves. Move x0 inwards."
         if self.paths == 1 and any(column.endswith("_se") for column in self.columns):
             yield "One path gives no standard errors, so they are NaN. Use more paths."
-        if self.clock.caveat:
-            yield self.clock.caveat
+        caveats = (self.clock.caveat, *(noise.caveat for noise in dict.fromkeys(self.equation.processes)))
+        yield from filter(None, caveats)
         for name, function in self.equation.untraced.items():
             yield (
                 f"The {name} cannot be traced into formulas, since it {function.obstacle}. So it is called "

@@ -115,7 +115,7 @@ class Timed(Clocked):
             physical_step=(self.physical_step or self.step) if has_own else None,
             is_tied=self.physical_step is None,
             covered=[times.tolist(), covered.tolist()],
-            low_order=[EVERY] if is_rough(sde) else slow,
+            low_order=[EVERY] if is_rough(sde) or self.clock.follows_state else slow,
             is_exact=self._is_solved_exactly,
             sensitive=[EVERY] if sde.walls.formulas else integrals,
         )
@@ -124,17 +124,22 @@ class Timed(Clocked):
     def _is_solved_exactly(self) -> bool:
         """This says whether the solver is known to make no error at the study's times.
 
-        With constant coefficients a step has no error, nor has the bridge of the only noisy variable.
+        With constant coefficients a step has no error, nor with jumps alone. Nor has the Brownian bridge of
+        the only noisy variable.
         """
         sde, walled = self.equation, {i for i, _ in self.equation.walls.sides}
-        is_constant = not (
-            sde.has_dt_term or any(sde.depends(name, "t", "s", *sde.variables) for name in sde.parsed)
-        )
+        is_constant = not (sde.uses_physical_time or sde.feels_steps_in_s or self.clock.follows_state)
         ends_exactly = self.ends_exactly and not self.sampler.is_gridded
         ends_exactly |= self.clock.is_steady and not self._is_off_grid
         walls_fit = not walled or len(walled | set(np.flatnonzero(sde.moved_by("diffusion")))) == 1
-        walls_fit &= not (sde.walls.formulas or sde.bouncing)
-        are_plain = sde.is_plain and is_plain(self.checked_scheme) and not self.functionals.running
+        walls_fit &= not (
+            sde.walls.formulas or sde.bouncing or (walled and (self.clock.leaps or not sde.is_plain))
+        )
+        are_plain = (
+            not (sde.more_terms or sde.hooks)
+            and is_plain(self.checked_scheme)
+            and not self.functionals.running
+        )
         return is_constant and are_plain and ends_exactly and walls_fit
 
     @property
