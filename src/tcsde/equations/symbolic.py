@@ -66,12 +66,12 @@ class SymbolicSDE:
         self._noises = [noise for *_, noise in terms]
         self.has_dt_term = any(noise.time == "t" for noise in self._noises)
         self.f = self.k = 0 * self.x
-        self.g = self.bridged = sympy.zeros(d, 0)  # the latter lacks the columns of noises that leap
+        self.g = self.bridged = sympy.zeros(d, 0)  # the latter has 0 in the columns of noises that leap
         for name, parsed, noise in terms:
             coefficient = self._matrix(name, parsed)
             if isinstance(noise, Process):
                 self.g = self.g.row_join(coefficient)
-                self.bridged = self.bridged if noise.leaps else self.bridged.row_join(coefficient)
+                self.bridged = self.bridged.row_join(coefficient * int(not noise.leaps))
             elif noise.time == "t":
                 self.k += coefficient
             else:
@@ -94,6 +94,10 @@ class SymbolicSDE:
     def expression(self, formula: Node, parts: Mapping[Any, Expression] = {}) -> Expression:
         """Convert a formula in the equation's names. `parts` gives other names and calls a meaning."""
         return to_sympy(formula, self._names | dict(parts))
+
+    def leaps(self, increments: Sequence[Expression]) -> Expression:
+        """Return the move by the noises that leap, given the increment of each column of g."""
+        return (self.g - self.bridged) @ sympy.Matrix(increments)
 
     def gradient(self, expression: Expression) -> Expression:
         return sympy.Matrix([self.slope(expression, k) for k in range(len(self.x))])

@@ -5,7 +5,8 @@ a step's ends a coordinate is taken to be a Brownian bridge with the step's vari
 pushes the end back by as much as the bridge's extreme passes it (Lépingle 1995), and an absorbing wall stops
 the path if it does at all (Gobet 2000). Both are exact for constant coefficients.
 
-Lévy noise is seen at the step's end alone. A path that leaps over an absorbing wall stays where it lands.
+Lévy noise is seen at the step's end alone. A path that would have ended inside without it, and is now
+beyond an absorbing wall, stays where it has landed.
 """
 
 import math
@@ -40,6 +41,7 @@ CHECKED = ROWS.persistent("checked")  # how much of the coming step in s a stop 
 ANCHOR = ROWS.persistent("anchor", "variable")  # the state at which the unchecked part begins
 BEFORE_TRAP = ROWS.persistent("before_trap", "variable", branches=False)  # and before the dt term's steps
 COVARIANCE = ROWS.matrix("covariance")  # of the noise in the unchecked part
+LEAP = ROWS.scratch("leap", "variable")  # how far Lévy noise has moved it in this step
 FREE_END = ROWS.scratch("free_end", "variable")  # where a stretch would end without a wall
 END = ROWS.scratch("end", "variable")  # where it ends, if some coordinates are formulas. Else X_NEW serves
 GRADIENT = ROWS.matrix("gradient")  # of each of those formulas
@@ -54,7 +56,6 @@ EXIT_WALL = ROWS.scratch("exit_wall")  # its place in `Box.at`
 # A bridge that could meet both walls, with a chance above exp(-_REMOTE), is cut into pieces that cannot.
 _REMOTE = 14.0
 _PIECES_PER_VARIANCE = 64  # in units of the squared width
-_LEAP = 4.0  # standard deviations of the bridge: an end that is further beyond a wall has leapt there
 _MOST_PIECES = 4096  # a path forgets what lies further back
 
 
@@ -69,7 +70,6 @@ class Box(Record):
     draws: Integers  # (d,): the variable whose row EXTREME each takes
     acts_in_traps: int
     moves_in_t: Integers  # (d,): whether each changes inside a trap
-    leaps: Integers  # (d,): whether Lévy noise moves each
     is_steady: int  # whether D has no jumps
     drift: float  # of D, for each unit of s
     steps_in_t: int  # whether the driver does
@@ -254,8 +254,8 @@ def _absorb(
     variance, anchor = own[entry(d, COVARIANCE, i, i)], own[row(ANCHOR, i)]
     detour = wall - fma(when, ends[row(0, i)] - anchor, anchor)
     undone = 1 - share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
-    beyond = (ends[row(0, i)] - wall) * (1.0 if which & 1 else -1.0)
-    has_leapt = walls.leaps[i] != 0 and beyond > _LEAP * math.sqrt(variance)
+    outwards = 1.0 if which & 1 else -1.0
+    has_leapt = 0.0 < outwards * (ends[row(0, i)] - wall) <= outwards * own[row(LEAP, i)]
     for k in range(d):
         anchor = own[row(ANCHOR, k)]
         x = fma(when, ends[row(0, k)] - anchor, anchor)

@@ -39,6 +39,7 @@ from tcsde.solver.hooks.confinement import (
     EXIT_MOMENT,
     EXIT_WALL,
     FREE_END,
+    LEAP,
     ROWS,
     SEEN_S,
     SEEN_T,
@@ -120,7 +121,6 @@ class Walls(Hook):
             draws=np.array(self._variables, np.int64),
             acts_in_traps=sde.acts_in_traps,
             moves_in_t=sde.moves_in_t.astype(np.int64),
-            leaps=walls.moved_with(sde.moved_by("levy")).astype(np.int64),
             is_steady=run.driver.clock.is_steady,
             drift=run.driver.drift if walls.absorb else 0.0,
             steps_in_t=not run.driver.steps_in_s,
@@ -128,14 +128,20 @@ class Walls(Hook):
         )
 
     def formulas(self, step: Any, start: int) -> Mapping[int, Any]:
-        """Return each walled coordinate's variance, and its covariance with the variables if it absorbs."""
+        """Return each walled coordinate's variance, and if it absorbs its covariances and its leap."""
         from tcsde.formulas.expressions import Where
 
         sde, unchecked = step.sde, step.ds - step.read(start + row(CHECKED, 0))
         walls, d, found = sde.walls, len(sde.x), {row(CHECKED, 0): Where(unchecked, 0, -unchecked)}
         noises = [sde.bridged[i, :] for i in range(d)]
         noises += [sde.gradient(sde.expression(formula)).T @ sde.bridged for formula in walls.formulas]
+        leaps = sde.leaps(step.draws)
         for i in map(int, self.draws):
+            leap = sde.gradient(sde.expression(walls.coordinates[i])).dot(leaps)
+            if leap != 0 and walls.stops[i].any():
+                found[row(LEAP, i)] = Where(
+                    unchecked, sde.held_inside(leap, sde.x) if walls.enclose else leap, 0
+                )
             for k in sorted({i, *range(d)}) if walls.stops[i].any() else [i]:
                 rate = noises[k].dot(noises[i])
                 rate = sde.held_inside(rate, sde.x) if walls.enclose else rate
