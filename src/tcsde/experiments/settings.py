@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tcsde.clocks import CLOCKS
+from tcsde.equations.given import as_list
 from tcsde.equations.sde import SDE
 from tcsde.formulas.functions import CONSTANTS
 from tcsde.formulas.parameters import value_of
@@ -75,15 +76,27 @@ def with_values(raw: Any, values: Mapping[str, Any]) -> Any:
 def value_in(settings: Settings, key: str) -> Any:
     value: Any = settings
     for part in key.split("."):
+        value = _by_number(value) if isinstance(value, list) else value
         if not isinstance(value, Mapping) or part not in value:
             raise InputError(f"{shown(key)} is no key of the experiment. Sweep one that is.", "sweep")
         value = value[part]
     return value
 
 
+def _by_number(entries: list[Any]) -> dict[str, Any]:
+    """Return a list of sections, such as the jumps, under the keys 0, 1 and so on."""
+    return {str(k): entry for k, entry in enumerate(entries) if isinstance(entry, Mapping)}
+
+
 def _with_key(raw: Any, keys: list[str], value: Any) -> Any:
     if not keys:
         return value
+    if keys[0] == "jumps" and keys[1:] and isinstance(raw, Mapping):
+        entries = as_list(raw.get("jumps") or [])
+        if keys[1] not in _by_number(entries):
+            raise InputError(f"there is no jump {shown(keys[1])}. The first is equation.jumps.0.", "sweep")
+        entries[int(keys[1])] = _with_key(entries[int(keys[1])], keys[2:], value)
+        return {**raw, "jumps": entries}
     if raw is not None and not isinstance(raw, Mapping):
         raise InputError(
             f"there is no key '{keys[0]}' to set inside {shown(raw)}. Write that as a mapping.", "sweep"
