@@ -11,7 +11,7 @@ from tcsde.equations.checks.tails import Tails
 from tcsde.equations.jumps import Jump
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import STATISTICS
-from tcsde.formulas.tree import Node, names_in, outermost
+from tcsde.formulas.tree import ZERO, Node, names_in, outermost
 from tcsde.messages.notation import round_up
 from tcsde.statistics.trust import FEWEST_EVENTS, FEWEST_PATHS, UNSEEN
 from tcsde.validation.arguments import Floats
@@ -35,7 +35,7 @@ def squared(formula: Node) -> Node:
 
 
 def mean_square(sde: SDE) -> Node:
-    return Node("sum", tuple(squared(Node("name", value=sde.variables[i])) for i in sde.positions))
+    return Node("sum", (ZERO, *(squared(Node("name", value=sde.variables[i])) for i in sde.positions)))
 
 
 def on_heavy_tails(tails: Tails, averaged: Averaged) -> Iterator[Diagnostic]:

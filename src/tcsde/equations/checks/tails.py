@@ -7,6 +7,7 @@ formula's slope on logarithmic axes. Where that does not settle the matter, a ta
 import math
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -21,16 +22,21 @@ from tcsde.validation.arguments import Floats, Mask
 
 _SIDES = (-1.0, 1.0)
 _SPAN = 1e6  # from the near points to the far ones, and from the state's unit to the near ones
-_RADII = np.outer([_SPAN, _SPAN**2], np.linspace(1, 2.7, 8)).ravel()
+_RADII = np.outer([_SPAN, _SPAN**2], np.geomspace(1, math.e, 24)).ravel()
 _CHANCES = np.array([1e-4, 1e-8, 1e-12])  # of a draw
 _SAME_SLOPE, _ROUND = 0.02, 0.02  # a power's slopes differ by less; a closed wall is this round or more
+_OVER_TIME: dict[str, Any] = {"highest": np.max, "lowest": np.min, "integral": np.sum}
+
+_Ray = tuple[Floats, Floats]  # s and the state, at each of _RADII
 
 
 def _growth(values: Floats) -> Floats:
     """Return the power with which values at `_RADII`, along the first axis, grow. Overflow gives inf."""
     near, far = np.fmax.reduce(np.abs(values).reshape(2, -1, *values.shape[1:]), axis=1)
     powers = np.where(far == np.inf, np.inf, np.log(far / near) / math.log(_SPAN))
-    return np.round(np.where(np.isnan(powers), -np.inf, powers), 3)
+    return np.round(
+        np.where(np.isnan(powers), -np.inf, np.where(np.abs(powers) < _SAME_SLOPE, 0.0, powers)), 3
+    )
 
 
 class Tails:
@@ -43,6 +49,7 @@ class Tails:
     def __init__(self, sde: SDE, of_clock: float, unit: float, implicit: bool) -> None:
         self._sde, self._of_clock, self._unit, self._implicit = sde, of_clock, unit, implicit
         self._usual = sde.x0 + 0.37 * np.minimum(unit, sde.walls.at[:, 1] - sde.x0)
+        self._near = np.ones(len(_RADII)), np.tile(self._usual, (len(_RADII), 1))
         self.indices = np.full((sde.dim, 2), math.inf)
         if sde.levy is not None or sde.parsed_jumps or of_clock < math.inf:
             with np.errstate(all="ignore"):
@@ -169,27 +176,22 @@ class Tails:
         ]
         groups = [([i], side) for i, side in heavy]
         groups += [(own, side) for side in range(2) if len(own := [i for i, k in heavy if k == side]) > 1]
-        usual, s = np.tile(self._usual, (len(_RADII), 1)), np.ones(len(_RADII))
+        s, usual = self._near
         rays = [(self.indices[own, side].min(), (s, self._far(own, side))) for own, side in groups]
         rays += [(self._of_clock, (_RADII, usual))] * ("s" in names and self._of_clock < math.inf)
         with np.errstate(all="ignore"):
             for index, far in rays:
-                pairs = [(far, (s, usual)), ((s, usual), far), (far, far)]
+                pairs = [(far, self._near), (self._near, far), (far, far)]
                 growth = max(float(_growth(self._on_path(formula, *pair))) for pair in pairs)
                 found.append(index / growth if growth > 0 else math.inf)
         return min(found)
 
-    def _on_path(self, formula: Node, now: tuple[Floats, Floats], earlier: tuple[Floats, Floats]) -> Floats:
-        """Evaluate a formula on a path that has taken two pairs of s and the state."""
-        parts = {}
+    def _on_path(self, formula: Node, now: _Ray, earlier: _Ray) -> Floats:
+        """Evaluate a formula on a path that has been at a usual state, at `earlier`, and at `now`."""
+        parts, rays = {}, (earlier, now, self._near)
         for part in parts_of(formula):
-            ends = (
-                [self._on_path(part.args[0], one, earlier) for one in (now, earlier)]
-                if part.args
-                else [0.0] * 2
-            )
-            joined = {"highest": np.maximum, "lowest": np.minimum, "integral": np.add}.get(part.op)
-            parts[part] = joined(*ends) if joined else ends[1]
+            values = [self._on_path(part.args[0], one, earlier) for one in rays] if part.args else [0.0]
+            parts[part] = _OVER_TIME[part.op](values, axis=0) if part.op in _OVER_TIME else values[0]
         return self._sde.evaluate(formula, *now, 1.0, parts)
 
 
