@@ -71,6 +71,13 @@ def assert_within(found, wanted, se, bias=0.0):
     assert (np.abs(found - wanted) <= SIGMAS * se + bias).all(), f"{found} is not {wanted} within {se}"
 
 
+def assert_unbiased(result, **wanted):
+    """Each of these columns, less its measured bias, is within four standard errors of the wanted values."""
+    for name, values in wanted.items():
+        value, se, bias, bias_se = (result.table[name + part] for part in ("", "_se", "_bias", "_bias_se"))
+        assert_within(value - bias, values, np.hypot(se, bias_se))
+
+
 def mittag_leffler(alpha, z):
     return float(mpmath.nsum(lambda n: mpmath.mpf(z) ** n / mpmath.gamma(1 + alpha * n), [0, 200]))
 
