@@ -174,6 +174,28 @@ def test_walls_hold_whatever_the_jumps_do(key):
     assert np.array_equal(x[:, 1:][has_left], x[:, :-1][has_left])
 
 
+@pytest.mark.parametrize(
+    ("formula", "walls", "size", "nearest"),
+    [
+        ("tanh(x)", [None, 0.5], [50, 3], [math.atanh(0.5), 3]),
+        ("log(x + 1)", [-1, 1], [-50, 0], [math.expm1(-1), 0]),
+        ("x^4 + y^4", [None, 1], [1e6, 0], [1, 0]),
+        ("x^4 + y^4", [None, 1], [-30, 30], [-(0.5**0.25), 0.5**0.25]),
+        ("atan2(y, x + 1)", [-0.5, 0.5], [0, 10], [3.977506, 2.719224]),
+    ],
+)
+def test_a_jump_far_beyond_a_formula_ends_at_the_nearest_point_inside(formula, walls, size, nearest):
+    jump = {"rate": "1e3*(1 - n)", "size": ["a", "b", 1]}
+    sde = SDE(
+        x0=0,
+        variables=["x", "y", "n"],
+        jumps=jump,
+        reflecting={formula: walls},
+        parameters=dict(zip("ab", size, strict=True)),
+    )
+    assert tcsde.solve(sde, Identity(), 1, 1).x[0, 0, :2] == pytest.approx(nearest, abs=1e-5)
+
+
 def test_an_extreme_sees_every_state_between_the_jumps_of_one_step():
     """A critical population from 1 reaches n with the chance 1/n."""
     observables = {"peak": "highest(x) >= 4", "lived": "integral(x)"}

@@ -97,6 +97,17 @@ def test_an_absorbed_path_stays_beyond_its_wall_and_a_reflected_one_inside():
     assert np.array_equal(x[:, 1:][has_left], x[:, :-1][has_left])
 
 
+def test_walls_on_formulas_hold_and_keep_the_overshoot():
+    plane = {"x0": 0, "diffusion": 0.3, "variables": ["x", "y"], "levy": {"index": 0.5}}
+    x = tcsde.solve(SDE(reflecting={"x^4 + y^4": [None, 1]}, **plane), Identity(), 1, 0.1, 5000).x
+    assert (x**4).sum(axis=2).max() == pytest.approx(1, abs=1e-9)
+    plain, squared = (
+        tcsde.solve(SDE(absorbing=walls, **plane), Identity(), 1, 0.01, 5000).x[:, 0, 0]
+        for walls in ({"x": [-1, 1]}, {"x^2": [None, 1]})
+    )
+    assert_mean((abs(plain) > 2).astype(float) - (abs(squared) > 2), 0)
+
+
 def test_every_step_of_a_convergence_study_sees_the_same_noise():
     with pytest.warns(TcsdeWarning, match="No order is fitted"):
         found = tcsde.convergence(

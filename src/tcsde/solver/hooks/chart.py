@@ -1,13 +1,27 @@
 """Walls on formulas: from the state to its coordinates, and back once the walls have changed those.
 
-The way back is Newton's projection along a formula's gradient, onto one wall after another.
+The way back is Newton's projection along a formula's gradient, onto one wall after another. That serves
+near a wall. After a leap, `landing` does.
 """
 
 import math
 from typing import Any
 
-from tcsde.native.language import Doubles, inline, offset, routine, scalar
-from tcsde.solver.hooks.confinement import ANCHOR, END, EXIT_WALL, FREE_END, GRADIENT, LEAPT, Box, clipped
+from tcsde.native.language import Doubles, call, inline, offset, routine, scalar
+from tcsde.solver.hooks.confinement import (
+    ANCHOR,
+    COVARIANCE,
+    END,
+    EXIT_WALL,
+    FREE_END,
+    GRADIENT,
+    LEAP,
+    LEAPT,
+    Box,
+    clipped,
+    is_leap,
+    reflecting,
+)
 from tcsde.solver.records import (
     FINISHED,
     OFF_THE_WALLS,
@@ -22,7 +36,7 @@ from tcsde.solver.state import DS, STOPPED, STOPPED_S, STOPPED_T, T_OLD, X_NEW, 
 HOLD, RENEW = 1.0, 0.0
 
 # A gap is none if it is below a share of its terms. That share grows with each round, for a sharp corner.
-_ROUNDING, _GROWTH, _ROUNDS = 1e-15, 1.02, 1000
+ROUNDING, _GROWTH, _ROUNDS = 1e-15, 1.02, 1000
 
 
 def program(lane: Any, start: int) -> dict[int, Any]:
@@ -42,7 +56,13 @@ def program(lane: Any, start: int) -> dict[int, Any]:
             value = Where(is_still * lane.weight, lane.read(start + row(ANCHOR, k)), value)
             for i, slope in enumerate(sde.gradient(formula)):
                 rows[start + entry(count, GRADIENT, k, i)] = slope.xreplace(times)
-            leapt = Where(lane.weight * _has_leapt(lane, start, k, formula), 1, leapt)
+            is_smooth = 1  # Lévy noise does leap over a region
+            if sde.g != sde.bridged:
+                variance, leap = (
+                    lane.read(start + at) for at in (entry(count, COVARIANCE, k, k), row(LEAP, k))
+                )
+                is_smooth = Where(variance - leap**2, 1, 0)
+            leapt = Where(lane.weight * is_smooth * _has_leapt(lane, start, k, formula), 1, leapt)
         rows[start + row(END, k)] = value
     return rows | {start + row(LEAPT, 0): leapt}
 
@@ -78,14 +98,21 @@ def chart(walls: Box, walk: Walk, at: Place, first: int, lanes: int, weight: flo
 def settle(walls: Box, walk: Walk, at: Place, first: int, lanes: int) -> int:
     """Kernel: give each of these lanes a state that goes with the coordinates that the walls have left it."""
     for j in range(first, first + padded(lanes)):
-        has_changed = False
+        has_changed = has_leapt = False
         for k in range(walls.d):
             end = at.own[row(END, k) + j]  # it is still beyond a wall if its variance has overflowed
             is_beyond = end != clipped(end, walls.at[2 * k], walls.at[2 * k + 1])
             has_changed |= end != at.own[row(FREE_END, k) + j] or (
                 is_beyond and not at.w[row(STOPPED, 0) + j]
             )
-        if has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
+            free = at.own[row(FREE_END, k) + j]
+            has_leapt |= k >= walk.stepper.d and is_leap(
+                free - clipped(free, *reflecting(walls, k)), at.own[row(LEAP, k) + j]
+            )
+        if has_leapt and not at.w[row(STOPPED, 0) + j]:
+            if call(walls.land, walls, walk, at, j) != FINISHED and j < first + lanes:
+                return OFF_THE_WALLS
+        elif has_changed and not _is_settled(walls, walk, at, j) and j < first + lanes:
             return fail(walk, at, j, offset(at.own, row(FREE_END, 0) + j), OFF_THE_WALLS, 0, 0.0)
     return FINISHED
 
@@ -107,20 +134,20 @@ def _is_settled(walls: Box, walk: Walk, at: Place, j: int) -> bool:
         end, free = own[row(END, k)], own[row(FREE_END, k)]
         bounds[2 * k] = end if wall >> 1 == k or (wall < 0 and end > free) else walls.at[2 * k]
         bounds[2 * k + 1] = end if wall >> 1 == k or (wall < 0 and end < free) else walls.at[2 * k + 1]
-    if _projected(walls, walk, at, j, bounds):
+    if projected(walls, walk, at, j, bounds):
         return True
     for i in range(d):
         w[row(X_NEW, i)] = clipped(own[row(FREE_END, i)], walls.at[2 * i], walls.at[2 * i + 1])
-    return wall < 0 and _projected(walls, walk, at, j, walls.at)
+    return wall < 0 and projected(walls, walk, at, j, walls.at)
 
 
 @routine
-def _projected(walls: Box, walk: Walk, at: Place, j: int, bounds: Doubles) -> bool:
+def projected(walls: Box, walk: Walk, at: Place, j: int, bounds: Doubles) -> bool:
     """Move lane j until each formula is within its bounds. Tell whether that has succeeded."""
-    w, own, d, share = offset(at.w, j), offset(at.own, j), walk.stepper.d, _ROUNDING
+    w, own, d, share = offset(at.w, j), offset(at.own, j), walk.stepper.d, ROUNDING
     for _ in range(_ROUNDS):
         run_program(walk, at, j, walls.at, 1, RENEW, 0)
-        k, factor = _furthest(walls, w, own, d, bounds, share)
+        k, factor = furthest(walls, w, own, d, bounds, share)
         if k < 0 or not abs(factor) < math.inf:
             for i in range(d, walls.d):
                 own[row(END, i)] = clipped(own[row(END, i)], walls.at[2 * i], walls.at[2 * i + 1])
@@ -133,11 +160,11 @@ def _projected(walls: Box, walk: Walk, at: Place, j: int, bounds: Doubles) -> bo
 
 
 @inline
-def _furthest(
+def furthest(
     walls: Box, w: Doubles, own: Doubles, d: int, bounds: Doubles, share: float
 ) -> tuple[int, float]:
     """Return the formula furthest beyond its bounds, or -1, and the multiple of its gradient to add."""
-    which, factor, furthest = -1, 0.0, 0.0
+    which, factor, most = -1, 0.0, 0.0
     for k in range(d, walls.d):
         value, square = own[row(END, k)], 0.0
         gap = clipped(value, bounds[2 * k], bounds[2 * k + 1]) - value
@@ -145,8 +172,8 @@ def _furthest(
         for i in range(d):
             slope = own[entry(walls.d, GRADIENT, k, i)]
             square, terms = square + slope * slope, terms + abs(slope * w[row(X_NEW, i)])
-        if not abs(gap) <= share * terms and not gap * gap / square <= furthest:
-            which, factor, furthest = k, gap / square, gap * gap / square
-            if not furthest < math.inf:
+        if not abs(gap) <= share * terms and not gap * gap / square <= most:
+            which, factor, most = k, gap / square, gap * gap / square
+            if not most < math.inf:
                 break
     return which, factor

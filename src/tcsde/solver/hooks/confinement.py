@@ -5,8 +5,8 @@ a step's ends a coordinate is taken to be a Brownian bridge with the step's vari
 pushes the end back by as much as the bridge's extreme passes it (Lépingle 1995), and an absorbing wall stops
 the path if it does at all (Gobet 2000). Both are exact for constant coefficients.
 
-Lévy noise is seen at the step's end alone. A path that would have ended inside without it, and is now
-beyond an absorbing wall, stays where it has landed.
+Lévy noise is seen at the step's end alone. A path that it has taken beyond an absorbing wall stays where
+it has landed.
 """
 
 import math
@@ -44,6 +44,7 @@ COVARIANCE = ROWS.matrix("covariance")  # of the noise in the unchecked part
 LEAP = ROWS.scratch("leap", "variable")  # how far Lévy noise has moved it in this step
 FREE_END = ROWS.scratch("free_end", "variable")  # where a stretch would end without a wall
 END = ROWS.scratch("end", "variable")  # where it ends, if some coordinates are formulas. Else X_NEW serves
+NEAREST = ROWS.scratch("nearest", "variable")  # the point inside that is nearest to that, so far
 GRADIENT = ROWS.matrix("gradient")  # of each of those formulas
 LEAPT = ROWS.reported("leapt")  # 1 once a step may have passed over what a formula's wall shuts out
 SEEN_S = ROWS.persistent("seen_s")  # the s of the last stop
@@ -61,13 +62,15 @@ _MOST_PIECES = 4096  # a path forgets what lies further back
 
 class Box(Record):
     confine: int  # the address of that kernel
-    chart: int  # those of the two kernels in `chart`, or 0 if all the coordinates are variables
+    chart: int  # those of two kernels in `chart`, or 0 if all the coordinates are variables
     settle: int
+    land: int  # that of the kernel in `landing`, or 0 if nothing leaps over such a wall
     d: int  # coordinates
     at: Doubles  # (d, 2): the lower and the upper wall of each
     absorbs: Integers  # (d, 2)
     bounds: Doubles  # (d, 2): scratch for `settle`
     draws: Integers  # (d,): the variable whose row EXTREME each takes
+    in_formulas: Integers  # for each variable, whether a formula with a wall has it
     acts_in_traps: int
     moves_in_t: Integers  # (d,): whether each changes inside a trap
     is_steady: int  # whether D has no jumps
@@ -184,6 +187,12 @@ def _room(width: float, move: float, variance: float) -> float:
 
 
 @expanded
+def is_leap(beyond: float, leap: float) -> bool:
+    """Tell whether Lévy noise accounts for half or more of how far a coordinate lies beyond a wall."""
+    return (beyond * leap > 0.0) & (abs(beyond) <= 2 * abs(leap))
+
+
+@expanded
 def clipped(x: float, lowest: float, highest: float) -> float:
     """Return x clipped to these bounds. NaN stays, as the sign of a path that has diverged."""
     x = select(x < lowest, lowest, x)
@@ -255,7 +264,7 @@ def _absorb(
     detour = wall - fma(when, ends[row(0, i)] - anchor, anchor)
     undone = 1 - share_of_trap(walls, to_bits(w[row(NUMBER, 0)]), i, when, counter)
     outwards = 1.0 if which & 1 else -1.0
-    has_leapt = 0.0 < outwards * (ends[row(0, i)] - wall) <= outwards * own[row(LEAP, i)]
+    has_leapt = is_leap(ends[row(0, i)] - wall, own[row(LEAP, i)]) and outwards * own[row(LEAP, i)] > 0.0
     for k in range(d):
         anchor = own[row(ANCHOR, k)]
         x = fma(when, ends[row(0, k)] - anchor, anchor)

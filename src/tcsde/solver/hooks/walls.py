@@ -28,7 +28,7 @@ from tcsde.native.language import (
 )
 from tcsde.native.signatures import Record
 from tcsde.native.vecmath import least, most
-from tcsde.solver.hooks import chart
+from tcsde.solver.hooks import chart, landing
 from tcsde.solver.hooks.base import Hook, Kernels, Run
 from tcsde.solver.hooks.confinement import (
     ANCHOR,
@@ -102,23 +102,26 @@ class Walls(Hook):
         )
 
     def helpers(self, run: Run) -> list[Callable[..., int]]:
-        return [confine, chart.chart, chart.settle] if self.programs else [confine]
+        own: list[Callable[..., int]] = [confine, chart.chart, chart.settle, landing.land]
+        return own[: 1 if not self.programs else 4 if run.sde.leaps.any() else 3]
 
     def tracked(self, start: int) -> Mapping[Node, int]:
         return dict.fromkeys(self._flags, row(STOPPED, 0))
 
     def settings(self, run: Run) -> Record:
         sde, walls = run.sde, run.sde.walls
-        addresses = [kernels.kernel(helper).address for helper in self.helpers(run)] + [0, 0]
+        addresses = [kernels.kernel(helper).address for helper in self.helpers(run)] + [0, 0, 0]
         return Box(
             confine=addresses[0],
             chart=addresses[1],
             settle=addresses[2],
+            land=addresses[3],
             d=len(walls.coordinates),
             at=walls.places,
             absorbs=walls.stops.astype(np.int64),
             bounds=np.empty(walls.places.shape),
             draws=np.array(self._variables, np.int64),
+            in_formulas=np.array([walls.use(name) for name in sde.variables], np.int64),
             acts_in_traps=sde.acts_in_traps,
             moves_in_t=sde.moves_in_t.astype(np.int64),
             is_steady=run.driver.clock.is_steady,
@@ -128,20 +131,18 @@ class Walls(Hook):
         )
 
     def formulas(self, step: Any, start: int) -> Mapping[int, Any]:
-        """Return each walled coordinate's variance, and if it absorbs its covariances and its leap."""
+        """Return each walled coordinate's variance, its leap, and if it absorbs its covariances."""
         from tcsde.formulas.expressions import Where
 
         sde, unchecked = step.sde, step.ds - step.read(start + row(CHECKED, 0))
         walls, d, found = sde.walls, len(sde.x), {row(CHECKED, 0): Where(unchecked, 0, -unchecked)}
         noises = [sde.bridged[i, :] for i in range(d)]
         noises += [sde.gradient(sde.expression(formula)).T @ sde.bridged for formula in walls.formulas]
-        leaps = sde.leaps(step.draws)
+        landed = dict(zip(sde.x, sde.x + sde.leaps(step.draws), strict=True))
         for i in map(int, self.draws):
-            leap = sde.gradient(sde.expression(walls.coordinates[i])).dot(leaps)
-            if leap != 0 and walls.stops[i].any():
-                found[row(LEAP, i)] = Where(
-                    unchecked, sde.held_inside(leap, sde.x) if walls.enclose else leap, 0
-                )
+            coordinate = sde.expression(walls.coordinates[i])
+            if (leap := coordinate.xreplace(landed) - coordinate) != 0:
+                found[row(LEAP, i)] = Where(unchecked, leap, 0)
             for k in sorted({i, *range(d)}) if walls.stops[i].any() else [i]:
                 rate = noises[k].dot(noises[i])
                 rate = sde.held_inside(rate, sde.x) if walls.enclose else rate
@@ -308,7 +309,7 @@ def _after_jump(walls: Box, walk: Walk, at: Place, dB: Doubles, step: int, j: in
                 w[row(JUMP_T, 0)],
             )
     if walls.chart and not w[row(STOPPED, 0)]:
-        outcome = call(walls.settle, walls, walk, at, j, 1)
+        outcome = call(walls.land, walls, walk, at, j)
     for i in range(walls.d):
         own[row(ANCHOR, i)] = own[row(BEFORE_TRAP, i)] = ends[row(0, i)]
     own[row(SEEN_T, 0)] = most(own[row(SEEN_T, 0)], w[row(T_NEW, 0)])
