@@ -51,6 +51,10 @@ def jumping(size):
         (jumping("normal(0, 1)/normal(0, 1)"), "x", 1),
         (jumping("tan(uniform(-pi/2, pi/2))"), "x", 1),
         (jumping("x*(exp(exponential(3)) - 1)"), "x", 3),
+        (jumping("tan(pi*uniform(0, 1))"), "x", 1),
+        (jumping("1/normal(1, 1)"), "x", 1),
+        (SDE("-x^7", x0=0, levy=LEVY), "highest(x^2)", 0.75),
+        (SDE("-x^3", x0=0, jumps={"rate": 1, "size": "1/uniform(0, 1)", "time": "physical"}), "x", 1),
         *((jumping(one), "x^8", LIGHT) for one in ("exp(normal(0, 2))", "exponential(1)^3", "x")),
     ],
 )
@@ -69,6 +73,11 @@ def test_the_index_of_a_tail_follows_from_the_formulas(sde, formula, index):
         (SDE(1, 1, 0), "min(x, 0)", LIGHT),
         (SDE("-x", 1, 0), "x^4", LIGHT),
         (FLIGHT, "x", 0.9),
+        (SDE("-x", "2*x", 1), "x", 1.5),  # E Y(s)^p grows exponentially from p = 1.5 on
+        (SDE("-10*x/(1 + x^2)", 1, 0), "x", 21),
+        (SDE(["y", "-x - y"], [0, 1], **PLANE), "x", LIGHT),
+        (SDE(0, 1, 0, physical_drift="-x^3"), "x", 3.2),
+        (SDE(0, 1, 0, jumps={"rate": 1, "to": 0}), "x", LIGHT),
     ],
 )
 def test_a_subordinator_passes_its_tail_on(sde, formula, index):
@@ -116,6 +125,19 @@ def test_a_jump_that_no_path_has_had_puts_in_doubt_what_it_could_move(rate, outc
         keys, "x_mean, at: 1, below: 0.5", "y_mean, at: 1, below: 0.5", "up, at: 1, below: 0.7"
     )
     assert [one.outcome for one in verdicts] == outcomes
+
+
+def test_no_integral_up_to_an_exit_sees_the_landing():
+    sde = SDE(x0=0, levy=LEVY, absorbing={"x": [-1, 1]})
+    integral = sde.parse("integral(x^2)", calls=FUNCTIONALS)
+    assert [Tails(sde, LIGHT, 1.0, True, ends).index_of(integral) for ends in (False, True)] == [0.75, LIGHT]
+
+
+@ignoring_statistics
+def test_a_rare_jump_reaches_every_variable_through_the_clock():
+    sde = SDE(diffusion=[1, 0], jumps={"rate": 1e-5, "to": {"y": 1}}, **PLANE)
+    found = tcsde.moments(sde, Stable("0.1 + 0.85*y"), 1e7, 0.5, 200, bias=False)
+    assert any("expected to have had a jump" in one.reason for one in doubts_on("x_variance", found.summary))
 
 
 @ignoring_statistics

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from tcsde.clocks.base import Clock
+from tcsde.clocks.varying import Varying
 from tcsde.diagnostics.record import FEW_PATHS, Diagnostic, spans_of
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.checks.tails import Tails
@@ -21,8 +23,8 @@ Averaged = Mapping[str, Sequence[Node]]
 
 _BORDER = 1 + 1e-6
 _QUANTILE = (
-    "No number of paths helps. Use a quantile, as in `statistics: {size: 'quantile(abs(x), 0.5)'}`, or a "
-    "bounded observable."
+    "No number of paths helps. Use a bounded observable, or a quantile, such as the statistic "
+    "quantile(abs(x), 0.5) in the moments study."
 )
 
 
@@ -48,7 +50,7 @@ def on_heavy_tails(tails: Tails, averaged: Averaged) -> Iterator[Diagnostic]:
 
 
 def on_rare_jumps(
-    sde: SDE, averaged: Averaged, jumped: Floats, paths: int, t: Floats | None
+    sde: SDE, clock: Clock, averaged: Averaged, jumped: Floats, paths: int, t: Floats | None
 ) -> Iterator[Diagnostic]:
     """Yield doubts where too few paths have had some kind of jump to show what it does to a mean.
 
@@ -60,7 +62,10 @@ def on_rare_jumps(
         are_few = (counts > 0) & (counts < min(FEWEST_EVENTS, paths / 2))
         if not are_few.any():
             continue
-        needed, reached = round_up(2 * FEWEST_EVENTS * paths / counts[are_few].min()), _reached_by(sde, jump)
+        needed, reached = (
+            round_up(2 * FEWEST_EVENTS * paths / counts[are_few].min()),
+            _reached_by(sde, clock, jump),
+        )
         doubt = Diagnostic(
             f"fewer than {FEWEST_EVENTS} paths are expected to have had a jump of jumps.{k}",
             f"Use about {needed:,} paths, or more.",
@@ -78,11 +83,18 @@ def on_rare_jumps(
                 )
 
 
-def _reached_by(sde: SDE, jump: Jump) -> set[str]:
-    """Return the variables that a jump changes, and those that they drive."""
+def _reached_by(sde: SDE, clock: Clock, jump: Jump) -> set[str]:
+    """Return the variables that a jump changes, and those that they drive.
+
+    Through the clock or an absorbing wall, it reaches every variable and both times.
+    """
     rates = [set().union(*(one.names for one in sde.parsed_jumps if one.moved[i])) for i in range(sde.dim)]
     drivers = [sde.names_in_row(i) | rates[i] for i in range(sde.dim)]
     found = set(sde.variables if sde.untraced else np.array(sde.variables)[jump.moved].tolist())
     while more := {name for name, own in zip(sde.variables, drivers, strict=True) if own & found} - found:
         found |= more
-    return found
+    shared = [one for one, stops in zip(sde.walls.coordinates, sde.walls.stops, strict=True) if stops.any()]
+    shared += [clock.formula] if isinstance(clock, Varying) else []
+    return (
+        {*sde.variables, "t", "s"} if jump.restarts or any(names_in(one) & found for one in shared) else found
+    )

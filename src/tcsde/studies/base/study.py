@@ -42,6 +42,7 @@ class Study(ABC):
     rests_on: ClassVar[tuple[str, ...]] = ()  # the paper's assumptions whose violation is worth a note
     across: ClassVar[str] = "t"  # the main table's abscissa
     exported: ClassVar[bool] = True  # whether the main table is small enough for CSV and LaTeX
+    ends_at_exit: ClassVar[bool] = False  # whether a path is observed at its exit
     step_key: ClassVar[str] = "step"  # the setting that decides the work
 
     equation: SDE = setting("The equation.")
@@ -246,12 +247,12 @@ class Study(ABC):
         sde, of_clock = self.equation, self.clock.tail
         if sde.is_plain and of_clock == math.inf:
             return found
-        tails = Tails(sde, of_clock, self.unit, self.checked_scheme.implicitness == 1)
+        tails = Tails(sde, of_clock, self.unit, self.checked_scheme.implicitness == 1, self.ends_at_exit)
         heavy = list(on_heavy_tails(tails, self.averaged))
         jumped = JUMPED * events.jumped.reshape(len(sde.parsed_jumps) or 1, -1)
         others = [
             *found.diagnostics,
-            *on_rare_jumps(sde, self.averaged, jumped, self.paths, self.times_of_stops),
+            *on_rare_jumps(sde, self.clock, self.averaged, jumped, self.paths, self.times_of_stops),
         ]
         names = {doubt.quantity for doubt in heavy}
         kept = [one for one in others if one.quantity not in names or one.kind == GAP or one.withheld]
