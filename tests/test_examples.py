@@ -22,7 +22,15 @@ def test_an_examples_claims_hold(file, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/jumps.md", "docs/papers.md", "docs/architecture.md"]
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/python.md",
+        "docs/jumps.md",
+        "docs/papers.md",
+        "docs/architecture.md",
+    ],
 )
 def test_a_pages_examples_run(page, tmp_path):
     """A YAML block is the file that its first line names, and of the commands those of tcsde are run."""

@@ -185,7 +185,7 @@ def test_a_leap_that_would_never_end_is_refused(monkeypatch):
     remedy = "clock: the estimated number of steps of one path .* `stepping: physical`"
     with pytest.raises(InputError, match=remedy):
         tcsde.solve(FREE, Stable(0.3, inverse=False), 1, 0.01, 1000)
-    monkeypatch.setenv("TCSDE_MAX_PATH_STEPS", "300")  # the estimate is 100, but some path leaps further
+    monkeypatch.setenv("TCSDE_MAX_PATH_STEPS", "1000")  # the mean path stays below it, but not every path
     for observables in ({}, {"area": "integral(x)"}):
         with pytest.raises(InputError, match=remedy):
             tcsde.moments(RELAXING, Gamma(0.01, 0.01, inverse=False), 1, 0.1, 2000, observables=observables)

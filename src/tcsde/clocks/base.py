@@ -51,6 +51,11 @@ class Clock(ABC):
     )
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.type is float and isinstance(getattr(self, field.name), str):
+                raise InputError(
+                    "must be a number. Only a stable clock's alpha may be a formula.", field.name
+                )
         arguments.choice(self.sampling, "sampling", ("auto", "grid", "exact"))
         if arguments.flag(self.inverse, "inverse") and self.sampling == "exact" and not self.is_exact:
             raise InputError(

@@ -43,6 +43,10 @@ class Stable(Clock):
         if isinstance(alpha, str) and not names_typed(alpha) - CONSTANTS.keys():
             with under("alpha"):
                 alpha = constant(alpha)
+        if callable(alpha):
+            raise InputError(
+                "cannot be a Python function. Write a formula, such as '0.5 + 0.2*tanh(x)'.", "alpha"
+            )
         if not isinstance(alpha, str):
             arguments.up_to_one(alpha, "alpha")
         object.__setattr__(self, "alpha", alpha)

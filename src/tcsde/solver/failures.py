@@ -30,8 +30,8 @@ _ADVICE = {
 _OF_A_STATE = {
     records.BAD_INDEX: "There the clock's alpha is {value:.9g}, but it must lie between 0 and 1, or be 1. "
     "Bound the formula, as with tanh or with min and max.",
-    records.BAD_RATE: "There jumps.{jump}.rate is {value:g}, but a rate must be finite, and 0 or more. If a "
-    "step has overshot its domain, extend the formula, as in max(x, 0).",
+    records.BAD_RATE: "There jumps.{jump}.rate is {value:g}, but a rate must be finite, and 0 or more. "
+    "Extend or bound the formula, as in max(x, 0) or max(t, 1e-3)^-0.5.",
     records.BAD_JUMP: "From there jumps.{jump} leads to no finite state: its formula overflows or has no "
     "value, or a draw has no law, as with a negative standard deviation. Correct it.",
     records.TOO_MANY_JUMPS: "It has jumped {value:g} times in this step, which is the limit, and last by "

@@ -127,7 +127,7 @@ def doubts_on_bias(
     sigmas = threshold(_FALSE_ALARMS / tests / math.prod(len(np.unique(values)) for values in others), pairs)
     suspicious = threshold(_SUSPICION / min(len(t), _MOST_TESTS), pairs)
     times = t if "t" in axes else np.full(len(t), steps.latest)
-    counts = np.maximum(steps.count(times), 1)
+    counts = np.maximum(steps.count(times), 1) ** (0.5 if steps.is_slow else 1)
     doubts = []
     for name, column in columns.items():
         value, se, bias, bias_se = column

@@ -28,6 +28,7 @@ class Steps(NamedTuple):
     key: str = "step"  # the setting that `step` is
     orders: Mapping[str, float] = {}  # the weak orders of those quantities, as the probes have measured them
     sensitive: Sequence[str] = ()  # the quantities whose bias may be larger than usual, at any order
+    is_slow: bool = False  # whether a bias may well fall only as the root of the number of steps
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Steps":

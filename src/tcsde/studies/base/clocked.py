@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 from tcsde.clocks.base import OTHER_UNIT
 from tcsde.diagnostics.record import Diagnostic, Estimate, as_remarks
@@ -24,7 +24,7 @@ ENDPOINT = (
 )
 FINER = 100  # a clock's grid this much finer than a step in s leaves a tenth of the error of that step
 _CELLS = 1000  # of the clock's grid up to the first time are enough, where each step draws them
-_READINGS = 16  # of D up to the last time, at least, if it is not inverted
+_READINGS = 64  # of D up to the last time, at least, if it is not inverted
 _OTHER_UNITS = 1e5  # a step in t that is this much finer still cannot serve as a grid in s
 _FEW = 20  # steps in E; and how many times as many steps in t make that a surprise
 _WHOLE_PATH = (
@@ -37,8 +37,6 @@ _WHOLE_PATH = (
 @dataclass(kw_only=True, eq=False)
 class Clocked(Study):
     """A study whose paths come from a `sampler` on its own clock."""
-
-    ends_at_exit: ClassVar[bool] = False  # whether a path is observed at its exit
 
     stepping: Literal["operational", "physical"] = setting(
         "`operational` takes equal steps in s, as the paper does. `physical` takes equal steps in t.",
@@ -83,9 +81,7 @@ class Clocked(Study):
         )
         only_study_needs_t = self.tracking.needs_physical_time(self.clock, times)
         if self.clock.leaps:
-            clock_grid = (
-                finest / 10 if self.ends_at_exit else min(finest, (self.furthest or finest) / _READINGS)
-            )
+            clock_grid = self._grid_in_t(finest)
         elif self.follows_path or (
             only_study_needs_t and (self.ends_at_exit or not self.equation.uses_physical_time)
         ):
@@ -93,13 +89,17 @@ class Clocked(Study):
             clock_grid = min(finest, max(clock_grid, early / _CELLS))
         self.clock_grid = self._checked_clock_grid(finest, clock_grid)
         physical_step = self._checked_physical_step(finest)
-        if (
-            self.equation.uses_physical_time or only_study_needs_t or self.follows_path
-        ) and not self.physical_stepping:
+        draws_every_cell = self.equation.uses_physical_time or only_study_needs_t or self.follows_path
+        if draws_every_cell and not (self.physical_stepping or self.clock.leaps):
             limits.PATH_STEPS.enforce(finest / self.clock_grid, "Use a larger clock_step", "clock_step")
         self._stepping = Stepping(
             finest, self.clock_grid, self.ends_exactly, self.physical_stepping, physical_step
         )
+
+    def _grid_in_t(self, finest: float) -> float:
+        """Return the default step in t at which D is read, if it is not inverted."""
+        step = finest if self.clock.tail < math.inf else self.clock.typical_t(finest)
+        return min(step / 10 if self.ends_at_exit else step, (self.furthest or step) / _READINGS)
 
     def _require_possible_on_clock(self) -> None:
         sde, own = self.equation, self.functionals
@@ -189,7 +189,8 @@ class Clocked(Study):
             return default
         grid = arguments.positive(self.clock_step, "clock_step")
         nested = arguments.ratio(finest, grid) is not None
-        if not self.physical_stepping and not nested and (self.endpoint == "grid" or grid > finest):
+        is_in_s = not (self.physical_stepping or self.clock.leaps)
+        if is_in_s and not nested and (self.endpoint == "grid" or grid > finest):
             raise InputError(f"must divide the step {finest:g}. Try {finest / 10:g}.", "clock_step")
         return grid
 

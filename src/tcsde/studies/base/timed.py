@@ -118,6 +118,7 @@ class Timed(Clocked):
             low_order=[EVERY] if is_rough(sde) or self.clock.follows_state else slow,
             is_exact=self._is_solved_exactly,
             sensitive=[EVERY] if sde.walls.formulas else integrals,
+            is_slow=self.follows_path or sde.levy is not None,
         )
 
     @property
