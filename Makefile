@@ -63,6 +63,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.walls
 	$(BIN)/python -m benchmarks.functionals
+	$(BIN)/python -m benchmarks.jumps
 
 bench-scale: compiled
 	$(BIN)/python -m benchmarks.workflow
