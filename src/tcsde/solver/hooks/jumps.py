@@ -19,6 +19,7 @@ from tcsde.formulas.calls import DRAWS
 from tcsde.formulas.tree import Node, names_in
 from tcsde.native.batches import carry_on
 from tcsde.native.language import (
+    LANES,
     Doubles,
     Integers,
     disjoint,
@@ -153,12 +154,18 @@ def _add_hazards(settings: _Settings, w: Doubles, own: Doubles, lanes: int, own_
 
 @routine
 def _take_all(settings: _Settings, walk: Walk, at: Place, dB: Doubles, step: int, lanes: int) -> int:
-    for j in range(lanes):
-        if at.own[row(_MARGIN, 0) + j] < 0.0:
-            outcome = _take_jumps(settings, walk, at, dB, step, j)
-            if outcome != FINISHED:
-                return outcome
-    return FINISHED
+    j, outcome = _next_due(at.own, 0, lanes), FINISHED
+    while j < lanes and outcome == FINISHED:
+        outcome, j = _take_jumps(settings, walk, at, dB, step, j), _next_due(at.own, j + 1, lanes)
+    return outcome
+
+
+@inline
+def _next_due(own: Doubles, first: int, lanes: int) -> int:
+    """Return the next lane with a jump, or `lanes`. Vectors through all are faster than a scan that stops."""
+    for j in range(LANES):
+        lanes = least(lanes, select((own[row(_MARGIN, 0) + j] < 0.0) & (j >= first), j, LANES))
+    return lanes
 
 
 @routine
