@@ -91,11 +91,15 @@ def test_a_moment_that_does_not_exist_is_never_judged():
     )
     claims = ("mean_square, at: 1, below: 1e9", "ratio, at: 1, value: -5", "x_mean, at: 1, value: 0")
     with pytest.warns(TcsdeWarning) as caught:
-        _, verdicts = judged(keys, *claims, "wave, at: 1, value: exp(-1)", "mid, at: 1, value: 0")
+        result, verdicts = judged(keys, *claims, "wave, at: 1, value: exp(-1)", "mid, at: 1, value: 0")
     assert [one.outcome for one in verdicts] == ["inconclusive"] * 3 + ["holds"] * 2
     assert "mean does not exist" in verdicts[0].reason
     assert "variance is infinite" in verdicts[2].reason
     assert "quantile(abs(x), 0.5)" in str(caught[0].message)
+    assert [one.split()[0] for one in result.headline().split(", ") if "undefined" in one] == [
+        "mean_square",
+        "ratio",
+    ]
 
 
 @ignoring_statistics

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from tcsde.clocks.base import Clock
 from tcsde.clocks.varying import Varying
-from tcsde.diagnostics.record import FEW_PATHS, Diagnostic, spans_of
+from tcsde.diagnostics.record import FEW_PATHS, Diagnostic, doubts_on, spans_of
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.checks.tails import Tails
 from tcsde.equations.jumps import Jump
@@ -22,6 +23,7 @@ from tcsde.validation.arguments import Floats
 Averaged = Mapping[str, Sequence[Node]]
 
 _BORDER = 1 + 1e-6
+_NO_MEAN = "the paths have so heavy a tail that the mean does not exist"
 _QUANTILE = (
     "No number of paths helps. Use a bounded observable, or a quantile, such as the statistic "
     "quantile(abs(x), 0.5) in the moments study."
@@ -44,9 +46,13 @@ def on_heavy_tails(tails: Tails, averaged: Averaged) -> Iterator[Diagnostic]:
     for name, formulas in averaged.items():
         index = min(map(tails.index_of, formulas), default=math.inf)
         if index <= _BORDER:
-            yield Diagnostic("the paths have so heavy a tail that the mean does not exist", _QUANTILE, name)
+            yield Diagnostic(_NO_MEAN, _QUANTILE, name)
         elif index <= 2 * _BORDER:
             yield Diagnostic("the paths have so heavy a tail that the variance is infinite", _QUANTILE, name)
+
+
+def is_undefined(quantity: str, summary: Mapping[str, Any]) -> bool:
+    return any(doubt.reason == _NO_MEAN for doubt in doubts_on(quantity, summary))
 
 
 def on_rare_jumps(

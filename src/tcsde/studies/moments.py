@@ -26,7 +26,7 @@ from tcsde.statistics.tally import FEWEST_GROUPS, Tally
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
-from tcsde.statistics.unseen import Averaged, means_in
+from tcsde.statistics.unseen import Averaged, is_undefined, means_in
 from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
 from tcsde.studies.base.result import FittedResult, frame, long_form
 from tcsde.studies.base.sections import Fit, Times
@@ -56,8 +56,9 @@ class MomentsResult(FittedResult):
         table = self.tables["moments"]
         last = table["t"].argmax()
         names = ["mean_square", *self.summary["observables"], *self.summary.get("statistics", ())]
-        values = (f"{name} {with_error(table[name][last], table[name + '_se'][last])}" for name in names)
-        return f"{', '.join(values)} at t = {table['t'][last]:g}{self._of_fit()}"
+        values = {name: with_error(table[name][last], table[name + "_se"][last]) for name in names}
+        values |= {name: "undefined" for name in names if is_undefined(name, self.summary)}
+        return f"{', '.join(map(' '.join, values.items()))} at t = {table['t'][last]:g}{self._of_fit()}"
 
 
 @dataclass(kw_only=True, eq=False)
