@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import assert_within, judged
 
-from tcsde import SDE, Identity, SolverError, Stable, moments, solve
+from tcsde import SDE, Identity, SolverError, Stable, moments, passage, solve
 from tcsde.diagnostics.fidelity import _on_inertia
 from tcsde.diagnostics.stepped_over import pulses
 from tcsde.equations.checks.switches import Extent, Lengths
@@ -290,3 +290,10 @@ def test_an_order_is_decided_where_a_parameter_turns_the_noise_off():
         keys, "order, value: 1, tolerance: 0.02", "order, at_least: 1.5", "order, above: 0.4"
     )
     assert [verdict.outcome for verdict in verdicts] == ["holds", "fails", "holds"]
+
+
+def test_a_flight_that_exits_between_the_steps_gets_a_note():
+    """The mean time is 1 / Gamma(2.5), and this step makes it about four standard errors longer."""
+    flight = SDE(x0=0, levy={"index": 1.5}, absorbing={"x": [-1, 1]})
+    notes = passage(flight, Identity(), 1e9, 0.02, 2000).notes
+    assert any("bias of the step" in note and "mean_time" in note for note in notes)

@@ -28,7 +28,7 @@ _NO_BIAS = 1e-11  # of a value: the rounding that many steps add up to
 _WITHOUT_NOISE = 1e-4  # of a value that all paths share: this stands in for its standard error
 _TOO_ROUGH = 1.5  # a bias with a standard error of this many times the value's may hide a large one
 _STEPS_PER_DEVIATION = 3  # after n steps a bias is seldom over a standard deviation divided by n times this
-_IF_SENSITIVE = 1  # the same for an integral, or with a wall on a formula
+_IF_SENSITIVE = 1  # the same for an integral, with Lévy noise, or with a wall on a formula
 
 _LARGE = "the bias of the step exceeds the standard error"
 _ROUGH = "the bias of the step is known too roughly to rule out that it exceeds the standard error"

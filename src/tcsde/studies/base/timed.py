@@ -117,7 +117,7 @@ class Timed(Clocked):
             covered=[times.tolist(), covered.tolist()],
             low_order=[EVERY] if is_rough(sde) or self.clock.follows_state else slow,
             is_exact=self._is_solved_exactly,
-            sensitive=[EVERY] if sde.walls.formulas else integrals,
+            sensitive=[EVERY] if sde.walls.formulas or sde.levy else integrals,
             is_slow=self.follows_path or sde.levy is not None,
         )
 
