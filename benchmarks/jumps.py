@@ -56,9 +56,7 @@ def _row(model: Model, h: float) -> list[str]:
 
     peers = [partial(model.loop, paths, h, model.scheme != "euler", np.random.default_rng(1))]
     peers += [partial(model.library[1], paths // _SHARE, h)] if model.library else []
-    for peer in peers[
-        : 1 if model.sde.levy else 2
-    ]:  # DiffusionX 0.3.0 draws another law, so it is only timed
+    for peer in peers[: 1 if model.sde.levy else 2]:  # DiffusionX draws another law, so it is only timed
         _require_same_law(model.name, ours(), peer())
     own, loop, *library = in_turns(ours, *peers, turns=9)
     beside = (

@@ -1,4 +1,4 @@
-"""A solver for time-changed SDEs, dX = k dt + f dE + g dB(E), with E an inverse subordinator."""
+"""A solver for time-changed SDEs, dX = k dt + f dE + g dB(E) + c dL(E) + jumps, on a random clock E."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
