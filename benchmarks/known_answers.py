@@ -155,6 +155,19 @@ _DISC = SDE(0, 1, 0, variables=["x", "y"], absorbing={"x^2 + y^2": [None, 1]})
 _UPPER, _NGP = "quantile(x, 0.9)", "mean(x^4)/(3*mean(x^2)^2) - 1"
 _RELAXED = NormalDist(math.exp(-1), (-math.expm1(-2) / 2) ** 0.5)  # the law of _RELAXING at t = 1
 _TEMPERED, _GAMMA = TemperedStable(0.7, 1), Gamma(2, 1)
+_FLIGHT, _WELL = SDE(x0=0, levy={"index": 1.5}), SDE("-x^3", x0=0, levy={"index": 1})
+_PARETO = SDE(x0=0, jumps={"rate": 2, "size": "uniform(0, 1)^(-2/3)"})
+_MERTON = SDE(
+    "0.05*x", "0.2*x", 1, jumps={"rate": 1, "size": "x*expm1(normal(-0.1, 0.15))", "compensated": True}
+)
+_RESTARTS = SDE(0, 1, 0, jumps={"rate": 1, "to": 0, "time": "physical", "restart": True})
+_TWO_MEDIA = Stable("0.3 + 0.45*(x > 0)")
+
+
+def _shocked(rate: float) -> SDE:
+    """Brownian motion with jumps that add 1 to its mean in a unit of time, however rare they are."""
+    return SDE(0, 1, 0, jumps={"rate": "r", "size": "1/r"}, parameters={"r": rate})
+
 
 # fmt: off
 EASY = [
@@ -190,6 +203,10 @@ EASY = [
     _mean("Aged displacement", _BROWNIAN, Stable(0.5), "(x - at(x, 10))^2", 0.174162, t=11,
           step=0.5, paths=8000, endpoint="exact"),
     _mean("Highest point", _BROWNIAN, _SLOW, "highest(x)", 0.793475, step=0.01, paths=1000),
+    _mean("Merton's jumps", _MERTON, _SLOW, "mean_square", 1.207505, step=0.02, paths=2000),
+    _mean("Lévy flight, a bounded observable", _FLIGHT, Stable(0.5), "cos(x)", 0.4275836,
+          step=0.5, paths=2000, endpoint="exact"),
+    _mean("Variance gamma", _BROWNIAN, Gamma(5, 5, inverse=False), "cos(x)", 1.1**-5, step=0.01, paths=1000),
 ]
 HARD = [
     _mean("exp(2B)", _BROWNIAN, _PLAIN, "exp(2*x)", math.exp(2), step=0.1, paths=1000),
@@ -254,5 +271,15 @@ HARD = [
           t=11, step=0.05, paths=2000),
     _mean("Lamperti's variance", _BROWNIAN, _SLOW, "(integral(x > 0)/t - 1/2)^2", 0.65 / 4,
           step=0.02, paths=2000),
+    _mean("Rare jumps, mostly unseen", _shocked(2e-4), _PLAIN, "x_mean", 1, step=0.5, paths=1000),
+    _mean("Rare jumps, a few dozen", _shocked(0.03), _PLAIN, "x_mean", 1, step=0.5, paths=1000),
+    _mean("Lévy flight, an infinite variance", _FLIGHT, _SLOW, "x_mean", 0, step=0.1, paths=1000),
+    _mean("Pareto jumps, an infinite variance", _PARETO, _PLAIN, "x_mean", 6, step=1, paths=1000),
+    _mean("Lévy flight in a steep well", _WELL, _PLAIN, "abs(x)", 4 / 27**0.5, t=8, step=0.02, paths=1000),
+    _exit("Lévy flight out of an interval", SDE(x0=0, levy={"index": 1.5}, absorbing={"x": [-1, 1]}), _PLAIN,
+          "mean_time", 1 / math.gamma(2.5), 0.02, 2000),
+    _mean("Restarts at a coarse step", _RESTARTS, Stable(0.5), "mean_square", math.erf(1),
+          step=0.1, paths=2000),
+    _mean("Two media", _BROWNIAN, _TWO_MEDIA, _above(0), 0.352471, t=8, step=0.02, paths=2000),
 ]
 # fmt: on
