@@ -54,6 +54,13 @@ def test_compensated_jumps_give_the_mittag_leffler_moments(way):
     )
 
 
+def test_a_square_root_process_that_reaches_zero_has_its_second_moment():
+    """It has no jumps, and its moments close as those above do."""
+    root = SDE("0.04 - x", "0.6*sqrt(max(x, 0))", 0.04)
+    found = tcsde.moments(root, Stable(0.8), 1, 0.01, 100_000, endpoint="exact")
+    assert_unbiased(found, mean_square=0.007433464)
+
+
 @pytest.mark.parametrize("way", WAYS, ids=str)
 def test_resetting_inside_a_trap_leaves_the_clock_alone(way):
     """The values are from the Laplace transform of Kuśmierz and Gudowska-Nowak's model."""
