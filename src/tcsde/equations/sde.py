@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tcsde.equations.anatomy import Anatomy, Term
 from tcsde.equations.compensator import compensator
 from tcsde.equations.given import (
     as_list,
@@ -19,7 +20,7 @@ from tcsde.equations.given import (
     leaves,
 )
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
-from tcsde.equations.jumps import Jump, parsed_jumps
+from tcsde.equations.jumps import parsed_jumps
 from tcsde.equations.levy import Levy
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
@@ -34,10 +35,10 @@ from tcsde.formulas.sympy_input import from_sympy
 from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts, substitute
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.native.properties import cached_property
-from tcsde.noises.base import Noise, OperationalTime, PhysicalTime, Process, require
+from tcsde.noises.base import OperationalTime, PhysicalTime, Process, require
 from tcsde.noises.brownian import Brownian
 from tcsde.validation import arguments, limits
-from tcsde.validation.arguments import Floats, Mask
+from tcsde.validation.arguments import Floats
 
 if TYPE_CHECKING:
     from tcsde.equations.symbolic import Parsed, SymbolicSDE
@@ -46,14 +47,6 @@ if TYPE_CHECKING:
 Formula = str | float
 PythonFunction = Callable[[float, Any], Any] | Callable[[float, float, Any], Any]
 Vector = Formula | Sequence[Formula] | PythonFunction
-
-
-class Term(NamedTuple):
-    """A term is a coefficient as it was given, and the noise it multiplies. Messages call it `name`."""
-
-    name: str
-    coefficient: Any
-    noise: Noise
 
 
 # The terms that have an argument of their own.
@@ -97,7 +90,7 @@ _DERIVED = (
 )
 
 
-class SDE:
+class SDE(Anatomy):
     """A time-changed SDE in d variables, driven by m Brownian motions.
 
     drift: f, as a formula, a list of d formulas, or a function f(s, x) or f(t, s, x).
@@ -202,9 +195,9 @@ class SDE:
             if not (isinstance(term, Term) and isinstance(term.noise, Process)) or term.name in self.terms:
                 raise InputError("each must be a Term with a name of its own and a Process.", "more_terms")
             self.terms[term.name] = term
-        self.parsed: dict[str, Parsed] = {}
-        self._functions: dict[str, Trace | UserFunction] = {}
-        self._distinct: dict[str, list[Node]] = {}
+        self.parsed = {}
+        self._functions = {}
+        self._distinct = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
         for name, term in self.terms.items():
             with under(name):
@@ -281,11 +274,6 @@ class SDE:
         coefficients = [self.drift, self.diffusion, self.physical_drift, self.levy, self.jumps]
         return copied([*coefficients, self.x0, self.reflecting, self.absorbing, self.position, self.velocity])
 
-    @property
-    def untraced(self) -> dict[str, "UserFunction"]:
-        """These coefficients could not be traced into formulas, so kernels call them as functions."""
-        return {name: part for name, part in self.parsed.items() if not isinstance(part, tuple)}
-
     def warn_of_misnamed_times(self) -> None:
         """Warn of each function f(t, x), whose `t` gets operational time.
 
@@ -345,88 +333,6 @@ class SDE:
             return self.parsed[name]
         return trace.with_names(self.constants, name)
 
-    def _columns(self, name: str) -> int:
-        parsed = self.parsed[name]
-        return len(parsed[0]) if isinstance(parsed, tuple) else parsed.columns
-
-    @property
-    def processes(self) -> list[Process]:
-        """This lists the noise of each column of g, the coefficients of all random terms side by side."""
-        random = [(name, noise) for name, _, noise in self.terms.values() if isinstance(noise, Process)]
-        return [noise for name, noise in random for _ in range(self._columns(name))]
-
-    @property
-    def drifts(self) -> list[str]:
-        """These are the names of the terms whose noise is a time, dt or dE."""
-        return [name for name, _, noise in self.terms.values() if not isinstance(noise, Process)]
-
-    @property
-    def on_the_clock(self) -> list[str]:
-        """These are the names of the terms that run in operational time."""
-        return [name for name, _, noise in self.terms.values() if noise.time == "s"]
-
-    @property
-    def in_t(self) -> list[str]:
-        """These are the names of the terms that run in physical time."""
-        return [name for name, _, noise in self.terms.values() if noise.time == "t"]
-
-    def jumps_in(self, time: str) -> list[Jump]:
-        """Return the jumps whose rate is for each unit of this time, "t" or "s"."""
-        return [jump for jump in self.parsed_jumps if jump.is_in_t == (time == "t")]
-
-    @property
-    def rates_at_start(self) -> Floats:
-        """This has the rate of each jump at x0, or 0 where that is not valid."""
-        rates = np.array([self.evaluate(jump.rate, np.zeros(()), self.x0) for jump in self.parsed_jumps])
-        return np.where((rates > 0) & (rates < np.inf), rates, 0.0)
-
-    @property
-    def formulas_of_jumps(self) -> list[Node]:
-        return [formula for jump in self.parsed_jumps for formula in jump.formulas]
-
-    @property
-    def ignores_the_clock(self) -> bool:
-        """This says whether nothing at all happens to a path while s grows."""
-        return self.is_zero(*self.on_the_clock) and not self.jumps_in("s")
-
-    @property
-    def feels_steps_in_s(self) -> bool:
-        """This says whether a long step in s has an error of its own. Jumps alone have none."""
-        names = ("s", *self.variables)
-        of_jumps = {"s"} if self.is_zero(*self.on_the_clock) else set(names)
-        return any(self.depends(name, *names) for name in self.on_the_clock) or any(
-            jump.names & of_jumps for jump in self.jumps_in("s")
-        )
-
-    @property
-    def is_plain(self) -> bool:
-        """An equation is plain if it has only the terms that the paper's theorems know of, and a dt term."""
-        return not self.further_terms
-
-    @property
-    def further_terms(self) -> str:
-        """This names, in words, what keeps the equation from being plain."""
-        kinds = {
-            "jumps": self.parsed_jumps,
-            "Lévy noise": self.levy is not None,
-            "further terms or hooks": self.more_terms or self.hooks,
-        }
-        return " or ".join(words for words, is_there in kinds.items() if is_there)
-
-    @property
-    def is_noisy(self) -> Mask:
-        """This marks the variables that some process moves."""
-        return np.any([self.moved_by(name) for name in self.terms if name not in self.drifts], axis=0)
-
-    @property
-    def moved_by_jumps(self) -> Mask:
-        return np.any([np.full(self.dim, False), *(jump.moved for jump in self.parsed_jumps)], axis=0)
-
-    @property
-    def leaps(self) -> Mask:
-        """This marks the walls' coordinates that may land beyond a wall, without having met it."""
-        return self.walls.moved_with(self.moved_by("levy") | self.moved_by_jumps)
-
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):
             formulas = [formulas] * self.dim  # a drift such as -x is not meant for every variable
@@ -462,101 +368,6 @@ class SDE:
         typed = set().union(*map(names_typed, [*settings, *others]))
         mentioned = {own for own in (*self.variables, *self.parameters, "t", "s") if canonical(own) in typed}
         return name in self._parameters.behind(mentioned.union(*map(names_in, self.formulas(*self.parsed))))
-
-    def evaluate(
-        self, formula: Node, s: Floats, x: Floats, t: Floats | float = 0.0, tracked: Mapping[Node, Any] = {}
-    ) -> Floats:
-        """Evaluate a parsed formula at times `s`, of any shape, and states `x`, of shape (*s.shape, dim).
-
-        `tracked` has the values of its parts that do not follow from those, such as integral(x).
-        """
-        names = {**self.parameters, **dict(zip(self.variables, np.moveaxis(x, -1, 0), strict=True))}
-        names |= {part.value: values for part, values in tracked.items() if part.op == "name"}
-        return np.broadcast_to(
-            evaluate(formula, {"t": t, "s": s, **names}, tracked.__getitem__), x.shape[:-1]
-        )
-
-    def position_of(self, x: Floats) -> Floats:
-        """Return the variables of `position`, from states that have all along their last axis."""
-        return x if len(self.positions) == self.dim else x[..., self.positions]
-
-    def entries(self, coefficient: str) -> list[Node]:
-        """Return a coefficient's formulas row by row. A Python function that was not traced has none."""
-        parsed = self.parsed[coefficient]
-        return [entry for row in parsed for entry in row] if isinstance(parsed, tuple) else []
-
-    def formulas(self, *coefficients: str) -> list[Node]:
-        """Return the distinct entries of each coefficient. A large diffusion has thousands of repeats."""
-        return [entry for name in coefficients if name in self.parsed for entry in self._distinct[name]]
-
-    def values(self, coefficient: str, s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
-        """Evaluate a coefficient as it was given at n times and states. The shape is (n, entries)."""
-        parsed = self.parsed[coefficient]
-        if isinstance(parsed, tuple):
-            return np.stack([self.evaluate(entry, s, x, t) for entry in self.entries(coefficient)], axis=1)
-        return parsed.on_arrays(t, s, *x.T).T
-
-    def is_zero(self, *coefficients: str) -> bool:
-        """Tell whether the formulas show that all these coefficients are 0."""
-        return all(set(self.formulas(name)) == {ZERO} for name in coefficients)
-
-    def moved_by(self, coefficient: str) -> Mask:
-        """Mark the variables whose row of the coefficient is not 0. An untraced function may move all."""
-        parsed = self.parsed.get(coefficient)
-        if not isinstance(parsed, tuple):
-            return np.full(self.dim, parsed is not None)
-        return np.array([row.count(ZERO) < len(row) for row in parsed])
-
-    def row(self, i: int, *coefficients: str) -> list[Node]:
-        """Return the distinct formulas that move variable i, in these coefficients or else in any way."""
-        tables = (self.parsed.get(name) for name in coefficients or self.parsed)
-        entries = (entry for rows in tables if isinstance(rows, tuple) for entry in rows[i])
-        sizes = (jump.sizes[i] for jump in self.parsed_jumps if not coefficients)
-        return [entry for entry in dict.fromkeys((*entries, *sizes)) if entry != ZERO]
-
-    def names_in_row(self, i: int, *coefficients: str) -> set[str]:
-        return set().union(*map(names_in, self.row(i, *coefficients)))
-
-    def depends(self, coefficient: str, *names: str) -> bool:
-        """Tell whether a coefficient depends on any of `names`.
-
-        A Python function depends on t if it takes it, and an untraced one on every other name too.
-        """
-        if "t" in names and coefficient in self._functions and self._functions[coefficient].takes_t:
-            return True
-        if coefficient in self.untraced:
-            return set(names) != {"t"}
-        return any(names_in(formula).intersection(names) for formula in self.formulas(coefficient))
-
-    @property
-    def depends_on_s(self) -> bool:
-        return self._uses("s")
-
-    def _uses(self, time: str) -> bool:
-        return any(self.depends(name, time) for name in self.parsed) or any(
-            time in jump.names for jump in self.parsed_jumps
-        )
-
-    @property
-    def has_dt_term(self) -> bool:
-        return "physical_drift" in self.parsed
-
-    @property
-    def acts_in_traps(self) -> bool:
-        """This says whether something happens to a trapped path: a dt term, a jump, or a wall that moves."""
-        return self.has_dt_term or self.walls.use("t") or bool(self.jumps_in("t"))
-
-    @property
-    def moves_in_t(self) -> Mask:
-        """This marks the walls' coordinates that change inside a trap, apart from their jumps."""
-        return self.walls.moved_with(
-            self.moved_by("physical_drift") | self.moved_by("physical_compensator"), "t"
-        )
-
-    @property
-    def uses_physical_time(self) -> bool:
-        """A dt term uses it, as does a coefficient or a wall in t. Then X(t) is not some free Y at E(t)."""
-        return self.acts_in_traps or self._uses("t")
 
     @cached_property
     def structure(self) -> str | None:
