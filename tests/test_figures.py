@@ -332,3 +332,10 @@ def test_swept_values_that_are_nearly_equal_are_told_apart_and_a_size_must_hold_
     assert entries(swept.plot().figure) == ["x₀ = 1.0000001", "x₀ = 1.0000002"]
     with pytest.raises(tcsde.InputError, match=r"size: leaves under 1\.0 inches for each of 3 panels"):
         swept.plot(size=[1.5, 1.5])
+
+
+@pytest.mark.parametrize("keys", ["fit: {}", "figure: {xscale: log}"])
+def test_a_logarithmic_time_axis_shows_no_line_from_zero(keys):
+    one = experiment(f"study: moments, {EQUATION}times: [0, 0.5, 1, 2], step: 0.1, {keys}")
+    axes = one.run().plot(**one.figure).figure.axes
+    assert {ax.get_xlim()[0] for ax in axes if ax.get_xscale() == "log"} == {0.5}

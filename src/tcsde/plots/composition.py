@@ -118,6 +118,7 @@ def _apply(keys: Keys, ax: Axes, panel: Panel, first: Panel) -> None:
         elif given is not None and given != getattr(ax, f"get_{key}")():
             getattr(ax, f"set_{key}")(given)
             ax.autoscale(axis="x" if key == "xscale" else "y")
+    layout.hide_the_way_from_zero(ax)
 
 
 def _scale_colours(ax: Axes, scale: str) -> None:

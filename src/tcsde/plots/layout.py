@@ -104,6 +104,13 @@ def align(axes: Sequence[Axes], cells: Sequence[Cell]) -> None:
             ax.set_ylim(min(ends), max(ends))
 
 
+def hide_the_way_from_zero(ax: Axes) -> None:
+    """Start a logarithmic x axis at the first positive point. A line to it from 0 has a false slope."""
+    data = ax.dataLim
+    if ax.get_xscale() == "log" and data.x0 <= 0 and ax.get_xlim()[0] < data.minposx < data.x1:
+        ax.set_xlim(left=data.minposx, auto=None)
+
+
 def plain_ticks(ax: Axes) -> None:
     """Give a short logarithmic axis ticks such as 0.01, 0.02, 0.05, in place of crowded powers of ten."""
     for axis in (ax.xaxis, ax.yaxis):
