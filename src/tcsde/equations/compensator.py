@@ -15,14 +15,13 @@ from tcsde.equations.jumps import Jump
 from tcsde.equations.lines import changes
 from tcsde.formulas.draws import quantile
 from tcsde.formulas.parameters import with_values
-from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, walk
+from tcsde.formulas.tree import ONE, ZERO, Node, evaluate, names_in, walk
 from tcsde.messages.errors import InputError
 from tcsde.validation.arguments import Floats
 
 Laws = tuple[tuple[str, str], ...]  # the name and the law of some standard draws
 Terms = list[tuple[Node, Node]]  # each is a formula of the state and one of the draws
 
-_ONE = Node("number", value=1.0)
 _MOST_TERMS, _MOST_PIECES, _MOST_POINTS = 256, 1000, 5e6
 _WANTED, _ACCEPTED = 1e-12, 1e-5  # errors, as shares of the mean absolute value
 _REACH = 6.0  # of the rule's variable, where the probabilities are about 1e-275
@@ -46,9 +45,9 @@ def compensator(jumps: list[Jump], parameters: Mapping[str, float], means: dict[
 
 def _separated(node: Node, draws: set[str], constants: set[str]) -> Terms:
     if names_in(node).isdisjoint(draws):
-        return [(node, _ONE)]
+        return [(node, ONE)]
     if names_in(node) <= draws | constants:
-        return [(_ONE, node)]
+        return [(ONE, node)]
     parts = [_separated(arg, draws, constants) for arg in node.args]
     if node.op == "sum":
         return [term for part in parts for term in part]
@@ -60,9 +59,9 @@ def _separated(node: Node, draws: set[str], constants: set[str]) -> Terms:
         return reduce(_multiplied, parts[:1] * int(node.args[1].value))
     if node.op == "invert" and len(parts[0]) == 1:
         return [(Node("invert", parts[0][0][:1]), Node("invert", parts[0][0][1:]))]
-    if node.op == "exp" and all(b == _ONE or names_in(a) <= constants for a, b in parts[0]):
-        powers = [(Node("exp", (Node("product", term),)), term[1] == _ONE) for term in parts[0]]
-        return reduce(_multiplied, [[(one, _ONE) if is_sure else (_ONE, one)] for one, is_sure in powers])
+    if node.op == "exp" and all(b == ONE or names_in(a) <= constants for a, b in parts[0]):
+        powers = [(Node("exp", (Node("product", term),)), term[1] == ONE) for term in parts[0]]
+        return reduce(_multiplied, [[(one, ONE) if is_sure else (ONE, one)] for one, is_sure in powers])
     raise InputError(
         f"the mean size has no formula here, since {node.op} joins the state with a draw. {_BY_HAND}"
     )
@@ -70,7 +69,7 @@ def _separated(node: Node, draws: set[str], constants: set[str]) -> Terms:
 
 def _multiplied(first: Terms, second: Terms) -> Terms:
     def times(a: Node, b: Node) -> Node:
-        return b if a == _ONE else a if b == _ONE else Node("product", (a, b))
+        return b if a == ONE else a if b == ONE else Node("product", (a, b))
 
     if len(first) * len(second) > _MOST_TERMS:
         raise InputError(f"the size has over {_MOST_TERMS} terms once it is multiplied out. {_BY_HAND}")

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 from tcsde.equations.checks.assumptions import with_step
 from tcsde.equations.checks.findings import Finding, Findings
-from tcsde.formulas.tree import Node, names_in
+from tcsde.formulas.tree import ONE, Node, names_in
 from tcsde.messages.shared_notes import Values, named
 from tcsde.studies.base.study import Study
 
-_ONE = Node("number", value=1.0)
 _FEW = 4
 _AGREEMENT = 0.02
 
@@ -104,7 +103,7 @@ def _weights(node: Node, swept: set[str], state: set[str]) -> list[Node] | None:
     if _is_polynomial(node, state):
         return []
     if names_in(node).isdisjoint(swept):
-        return [_ONE]
+        return [ONE]
     if node.op in ("sum", "negate"):
         parts = [_weights(term, swept, state) for term in node.args]
         return None if None in parts else [weight for part in parts for weight in part or ()]

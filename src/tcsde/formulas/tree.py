@@ -21,7 +21,7 @@ class Node(NamedTuple):
     value: Any = None  # of a number or a name
 
 
-ZERO = Node("number", value=0.0)
+ZERO, ONE = Node("number", value=0.0), Node("number", value=1.0)
 
 
 def walk(node: Node) -> list[Node]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tcsde.equations.lines import Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import Node, evaluate, names_in, walk
+from tcsde.formulas.tree import ONE, Node, evaluate, names_in, walk
 from tcsde.validation.arguments import Floats
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
@@ -23,7 +23,6 @@ _FAINT = 1e-3  # of the coefficient around it: a lower pulse is none
 _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
 # Shifts of the state and shares of the other time, at which a factor such as (x > 1) may be open or shut.
 _HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
-_ONE = Node("number", value=1.0)
 # The jumps in each time are searched as if they were a drift of this name.
 _JUMPS = {"effect of the jumps": "s", "effect of the jumps in t": "t"}
 _IN_T = ("physical_drift", "physical_compensator", "effect of the jumps in t")
@@ -174,8 +173,8 @@ def _arguments(part: Node, in_time: bool) -> list[Node]:
     if part.op in ("min", "max"):
         return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
     if part.op == "exp" or (part.op == "power" and not names_in(part.args[0])):
-        return [Node("sum", (part.args[-1], _ONE))]
+        return [Node("sum", (part.args[-1], ONE))]
     is_square = part.op == "power" and part.args[1] == Node("number", value=2.0)
     if in_time and (is_square or part.op in ("tanh", "erf", "erfc", "atan", "cosh")):
-        return [Node("sum", (part.args[0], one)) for one in (_ONE, Node("negate", (_ONE,)))]
+        return [Node("sum", (part.args[0], one)) for one in (ONE, Node("negate", (ONE,)))]
     return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []
