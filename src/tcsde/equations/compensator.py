@@ -15,7 +15,7 @@ from tcsde.equations.jumps import Jump
 from tcsde.equations.lines import changes
 from tcsde.formulas.draws import quantile
 from tcsde.formulas.parameters import with_values
-from tcsde.formulas.tree import ONE, ZERO, Node, evaluate, names_in, walk
+from tcsde.formulas.tree import ONE, ZERO, Node, branch_of, evaluate, kinks_of, names_in, walk
 from tcsde.messages.errors import InputError
 from tcsde.validation.arguments import Floats
 
@@ -122,9 +122,8 @@ def _edges(node: Node, name: str, law: str) -> Floats:
     """Return the logits of the probabilities at which the formula has a kink or a jump in this draw alone."""
     found = [np.array([-np.inf, np.inf])]
     for part in dict.fromkeys(walk(node)):
-        if names_in(part) == {name} and part.op in ("sign", "abs", "min", "max", "floor", "ceil"):
-            gap = Node("sum", (ZERO, part.args[0], *(Node("negate", (other,)) for other in part.args[1:])))
-            level = part if part.op in ("floor", "ceil") else Node("sign", (gap,))
+        for switch in kinks_of(part) if names_in(part) == {name} else ():
+            level = branch_of(part, switch)
 
             def at(logits: Floats, level: Node = level) -> Floats:
                 return evaluate(level, {name: quantile(law, *_tails(logits))})

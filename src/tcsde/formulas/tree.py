@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping
 from functools import lru_cache, reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,18 @@ def singular_factors(node: Node) -> tuple[Node, ...]:
         elif inner.op == "tan":
             found.append(Node("cos", inner.args))
     return tuple(found)
+
+
+def kinks_of(part: Node) -> list[Node]:
+    """Return the formulas that decide where this one operation changes its branch."""
+    if part.op in ("min", "max"):
+        return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
+    return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []
+
+
+def branch_of(part: Node, switch: Node) -> Node:
+    """Return a step function that changes where `switch` makes this operation change its branch."""
+    return part if part.op in ("floor", "ceil") else Node("sign", (switch,))
 
 
 def is_total(node: Node) -> bool:

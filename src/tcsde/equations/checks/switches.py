@@ -6,14 +6,13 @@ The flanks of a bell such as exp(-((t - 1)/w)^2), or of a tanh, count too. A pul
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.equations.lines import Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import ONE, Node, evaluate, names_in, walk
+from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, walk
 from tcsde.validation.arguments import Floats
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
@@ -162,19 +161,16 @@ def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple
     for part in (part for formula in _row(sde, variable, coefficient) for part in reversed(walk(formula))):
         for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
             names = names_in(switch).difference(sde.parameters)
-            level = part if part.op in ("floor", "ceil") else Node("sign", (switch,))
             if len(names) == 1:
-                found.setdefault(min(names), {})[level, switch] = None
+                found.setdefault(min(names), {})[branch_of(part, switch), switch] = None
     return {name: list(switches) for name, switches in found.items()}
 
 
 def _arguments(part: Node, in_time: bool) -> list[Node]:
     """Return the formulas that change sign at a part's edges. A smooth flank in time has them at |u| = 1."""
-    if part.op in ("min", "max"):
-        return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
     if part.op == "exp" or (part.op == "power" and not names_in(part.args[0])):
         return [Node("sum", (part.args[-1], ONE))]
     is_square = part.op == "power" and part.args[1] == Node("number", value=2.0)
     if in_time and (is_square or part.op in ("tanh", "erf", "erfc", "atan", "cosh")):
         return [Node("sum", (part.args[0], one)) for one in (ONE, Node("negate", (ONE,)))]
-    return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []
+    return kinks_of(part)
