@@ -137,6 +137,11 @@ class Clock(ABC):
         return self.index < 1 or bool(self.phi(1e-120) * 1e60 > 1.1 * self.phi(1e-60))
 
     @property
+    def is_plain(self) -> bool:
+        """A plain clock is one that the paper's theorems know of: inverted, and independent of the state."""
+        return not (self.leaps or self.follows_state)
+
+    @property
     def tail(self) -> float:
         """The moments of operational time exist below this order. Those of an inverse clock all do."""
         return math.inf

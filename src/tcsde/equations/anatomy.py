@@ -1,6 +1,6 @@
 """What a parsed equation consists of: its terms, what they depend on and move, and their values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -85,6 +85,10 @@ class Anatomy:
         return np.where((rates > 0) & (rates < np.inf), rates, 0.0)
 
     @property
+    def has_constant_rates(self) -> bool:
+        return all(names_in(jump.rate) <= self.parameters.keys() for jump in self.parsed_jumps)
+
+    @property
     def formulas_of_jumps(self) -> list[Node]:
         return [formula for jump in self.parsed_jumps for formula in jump.formulas]
 
@@ -108,19 +112,24 @@ class Anatomy:
         return not self.further_terms
 
     @property
+    def is_extended(self) -> bool:
+        """This says whether it has terms or hooks of the user's own."""
+        return bool(self.more_terms or self.hooks)
+
+    @property
     def further_terms(self) -> str:
         """This names, in words, what keeps the equation from being plain."""
         kinds = {
             "jumps": self.parsed_jumps,
             "Lévy noise": self.levy is not None,
-            "further terms or hooks": self.more_terms or self.hooks,
+            "further terms or hooks": self.is_extended,
         }
         return " or ".join(words for words, is_there in kinds.items() if is_there)
 
     @property
     def is_noisy(self) -> Mask:
         """This marks the variables that some process moves."""
-        return np.any([self.moved_by(name) for name in self.terms if name not in self.drifts], axis=0)
+        return self._moved_by_any(name for name in self.terms if name not in self.drifts)
 
     @property
     def moved_by_jumps(self) -> Mask:
@@ -175,6 +184,9 @@ class Anatomy:
             return np.full(self.dim, parsed is not None)
         return np.array([row.count(ZERO) < len(row) for row in parsed])
 
+    def _moved_by_any(self, coefficients: Iterable[str]) -> Mask:
+        return np.any([np.full(self.dim, False), *map(self.moved_by, coefficients)], axis=0)
+
     def row(self, i: int, *coefficients: str) -> list[Node]:
         """Return the distinct formulas that move variable i, in these coefficients or else in any way."""
         tables = (self.parsed.get(name) for name in coefficients or self.parsed)
@@ -217,9 +229,7 @@ class Anatomy:
     @property
     def moves_in_t(self) -> Mask:
         """This marks the walls' coordinates that change inside a trap, apart from their jumps."""
-        return self.walls.moved_with(
-            self.moved_by("physical_drift") | self.moved_by("physical_compensator"), "t"
-        )
+        return self.walls.moved_with(self._moved_by_any(self.in_t), "t")
 
     @property
     def uses_physical_time(self) -> bool:

@@ -19,13 +19,7 @@ def assumptions(studies: Sequence[Study]) -> list[Findings]:
     same = defaultdict(list)
     for study in studies:
         sde = study.equation
-        form = (
-            sde.structure,
-            sde.further_terms,
-            sde.uses_physical_time,
-            study.clock.leaps,
-            study.clock.follows_state,
-        )
+        form = sde.structure, sde.further_terms, sde.uses_physical_time, study.clock.is_plain
         same[form, repr((sde.constants, sde.x0.tolist())), sde.depends_on_s and study.extent[1]].append(study)
     alike = defaultdict(list)
     found: dict[Study, Findings] = {}

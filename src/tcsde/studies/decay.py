@@ -80,7 +80,7 @@ class Decay(Study):
                 "coefficient or a wall, a physical_drift, or jumps in physical time. Use the moments study.",
                 "equation",
             )
-        if self.clock.leaps or self.clock.follows_state:
+        if not self.clock.is_plain:
             raise InputError(
                 "the decay study rests on an inverse clock that is independent of the path, so it takes "
                 "neither `inverse: false` nor an `alpha` with a variable in it. Use the moments study.",

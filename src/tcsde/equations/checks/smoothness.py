@@ -43,14 +43,13 @@ def _has_root_or_pole(sde: SDE, formula: Node) -> bool:
 
 def is_discontinuous(sde: SDE) -> bool:
     """Tell whether a small change of a path may have a large effect on it later."""
-    of_jumps = [jump.rate for jump in sde.parsed_jumps if names_in(jump.rate) - sde.parameters.keys()]
     formulas = [*sde.formulas(*sde.parsed), *sde.formulas_of_jumps]
-    return sde.walls.absorb or bool(of_jumps) or any(has(JUMPS, sde, one) for one in formulas)
+    return sde.walls.absorb or not sde.has_constant_rates or any(has(JUMPS, sde, one) for one in formulas)
 
 
 def is_rough(sde: SDE) -> bool:
     """Tell whether the equation is so rough that the weak order of every mean may be below one."""
-    has_other_noise = sde.more_terms or sde.hooks or sde.levy is not None
+    has_other_noise = sde.is_extended or sde.levy is not None
     if sde.untraced or has_other_noise or (sde.walls and (sde.dim > 1 or sde.acts_in_traps)):
         return True
     of_jumps = [one for one in sde.formulas_of_jumps if not names_in(one).isdisjoint(sde.variables)]

@@ -16,7 +16,7 @@ import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import DRAWS
-from tcsde.formulas.tree import Node, names_in
+from tcsde.formulas.tree import Node
 from tcsde.native.batches import carry_on
 from tcsde.native.language import (
     LANES,
@@ -276,7 +276,7 @@ class Jumps(Hook):
             restarts=np.array([jump.restarts for jump in self._jumps], np.int64),
             first_draw=np.cumsum([0, *map(len, laws)], dtype=np.int64),
             laws=np.array([law for own in laws for law in own], np.int64),
-            rates_change=any(names_in(jump.rate) - run.sde.parameters.keys() for jump in self._jumps),
+            rates_change=not run.sde.has_constant_rates,
             pins=any(jump.is_in_t for jump in self._jumps),
             most=limits.JUMPS_IN_A_STEP.value,
             seed=run.seed,

@@ -29,8 +29,7 @@ def declared_order(sde: SDE, scheme: Scheme, clock: Clock, error: ErrorDefinitio
     """
     if (
         sde.levy is not None
-        or sde.more_terms
-        or sde.hooks
+        or sde.is_extended
         or clock.follows_state
         or (clock.leaps and (sde.uses_physical_time or error.physical_stepping or clock.tail < math.inf))
         or {"t", "s"} & _rough_in(sde)
@@ -58,8 +57,7 @@ def _order_with_jumps(sde: SDE, scheme: Scheme, error: ErrorDefinition) -> float
 
     A jump that a coarse path has not yet taken is a rare but large error, whose order depends on the norm.
     """
-    has_plain_rates = all(names_in(jump.rate) <= sde.parameters.keys() for jump in sde.parsed_jumps)
-    if not has_plain_rates or sde.uses_physical_time or sde.walls or error.physical_stepping:
+    if not sde.has_constant_rates or sde.uses_physical_time or sde.walls or error.physical_stepping:
         return None
     if error.lags and (error.uniform or sde.is_zero("diffusion")):
         return None

@@ -158,7 +158,7 @@ class Study(ABC):
         return self.result(Totals.of(map(Totals.from_arrays, shards), self.paths))
 
     def assumptions(self, brief: bool = False) -> Findings:
-        if self.clock.leaps or self.clock.follows_state:
+        if not self.clock.is_plain:
             return on_another_clock()
         step, horizon = self.extent
         return examine(self.equation, step, horizon=max(3 * horizon, step or 0.0), brief=brief)

@@ -136,11 +136,7 @@ class Timed(Clocked):
         walls_fit &= not (
             sde.walls.formulas or sde.bouncing or (walled and (self.clock.leaps or not sde.is_plain))
         )
-        are_plain = (
-            not (sde.more_terms or sde.hooks)
-            and is_plain(self.checked_scheme)
-            and not self.functionals.running
-        )
+        are_plain = not sde.is_extended and is_plain(self.checked_scheme) and not self.functionals.running
         return is_constant and are_plain and ends_exactly and walls_fit
 
     @property
