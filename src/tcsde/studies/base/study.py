@@ -245,14 +245,14 @@ class Study(ABC):
     def _with_unseen(self, found: Estimate, events: EventCounts) -> Estimate:
         """Add the doubts of heavy tails and rare jumps. A heavy tail replaces a quantity's others."""
         sde, of_clock = self.equation, self.clock.tail
-        if sde.is_plain and of_clock == math.inf:
+        if (sde.is_plain and of_clock == math.inf) or not (averaged := self.averaged):
             return found
         tails = Tails(sde, of_clock, self.unit, self.checked_scheme.implicitness == 1, self.ends_at_exit)
-        heavy = list(on_heavy_tails(tails, self.averaged))
+        heavy = list(on_heavy_tails(tails, averaged))
         jumped = JUMPED * events.jumped.reshape(len(sde.parsed_jumps) or 1, -1)
         others = [
             *found.diagnostics,
-            *on_rare_jumps(sde, self.clock, self.averaged, jumped, self.paths, self.times_of_stops),
+            *on_rare_jumps(sde, self.clock, averaged, jumped, self.paths, self.times_of_stops),
         ]
         names = {doubt.quantity for doubt in heavy}
         kept = [one for one in others if one.quantity not in names or one.kind == GAP or one.withheld]
