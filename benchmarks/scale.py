@@ -17,9 +17,9 @@ _CONVERGENCE = """experiments:
 _STAGES = """
 from time import perf_counter
 study, arrays = tcsde.load_experiments('e.yaml')['e'].runs[0].study, {}
-for stage in study.method.stages:
+for stage in study.chosen_method.stages:
     start = perf_counter()
-    arrays |= getattr(study.method, stage)(range(study.paths), None, arrays)
+    arrays |= getattr(study.chosen_method, stage)(range(study.paths), None, arrays)
     print(perf_counter() - start)
 """
 

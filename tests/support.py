@@ -177,7 +177,7 @@ def edit(file, old, new):
 def in_shards(study, cuts):
     """The result as the workflow gets it, from shards that end at `cuts`."""
     ends = [0, *cuts, study.paths]
-    return study.aggregate(study.method.simulate(range(a, b), 1, {}) for a, b in pairwise(ends))
+    return study.aggregate(study.chosen_method.simulate(range(a, b), 1, {}) for a, b in pairwise(ends))
 
 
 def assert_same_results(first, second):

@@ -79,7 +79,8 @@ def test_it_is_the_same_for_any_shards(example2, study):
         return study(equation=example2, clock=Stable(0.9), times=[1, 9], step=2e-3, paths=paths)
 
     shards = [
-        made(stop).method.simulate(range(first, stop), 1, {}) for first, stop in ((0, 3), (3, 7), (7, 900))
+        made(stop).chosen_method.simulate(range(first, stop), 1, {})
+        for first, stop in ((0, 3), (3, 7), (7, 900))
     ]
     assert made(900).aggregate(shards).table.equals(made(900).run().table)
 

@@ -157,7 +157,9 @@ def test_any_value_anywhere_is_accepted_or_refused_cleanly(place, value):
     except tcsde.InputError:
         return
     assert all(
-        np.isfinite(run.study.method.work) for experiment in experiments.values() for run in experiment.runs
+        np.isfinite(run.study.chosen_method.work)
+        for experiment in experiments.values()
+        for run in experiment.runs
     )
 
 

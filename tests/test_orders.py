@@ -91,7 +91,7 @@ def test_the_uniform_error_keeps_nothing_for_each_step():
             equation=GEOMETRIC, clock=tcsde.Stable(ALPHA), steps=[0.1], reference_step=reference_step,
             error="uniform", paths=8,
         )  # fmt: skip
-        return sum(array.size for array in study.method.simulate(range(8), 1, {}).values())
+        return sum(array.size for array in study.chosen_method.simulate(range(8), 1, {}).values())
 
     assert kept(1e-2) == kept(1e-5)
 

@@ -181,7 +181,7 @@ def test_an_absorbed_path_takes_no_more_steps_and_the_estimate_knows(settings):
 def test_the_estimate_allows_for_a_heavy_tail():
     """The mean of min(exit, S) on a half-line is sqrt(8 S / pi)."""
     study = Passage(equation=SDE(0, 1, 0, absorbing={"x": [None, 1]}), clock=Identity(), times=1e6, step=0.1)
-    assert 0.1 < study.method.work / (math.sqrt(8e6 / math.pi) / 0.1) < 10
+    assert 0.1 < study.chosen_method.work / (math.sqrt(8e6 / math.pi) / 0.1) < 10
 
 
 def test_a_sample_path_whose_clock_cannot_be_followed_is_refused():

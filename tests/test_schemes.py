@@ -82,10 +82,10 @@ def test_the_reference_solution_approaches_the_closed_form_path_by_path(example1
         reference_step=1e-6,
         paths=6,
     )
-    arrays = study.method.generate_clock(range(6), None, {})
+    arrays = study.chosen_method.generate_clock(range(6), None, {})
     index = np.rint(Totals.from_arrays(arrays).each["clock"] / 1e-6).astype(int)
     dB = brownian_increments(range(6), int(index.max()), 1e-6, 1, ratio=10_000)[..., 0]
-    ends = Totals.from_arrays(study.method.solve_reference(range(6), None, arrays)).each["reference"]
+    ends = Totals.from_arrays(study.chosen_method.solve_reference(range(6), None, arrays)).each["reference"]
     errors = ends[..., 0] - closed_form(dB, 1e-6, index)
     assert np.abs(errors).max() < 2e-3  # the mean error at this step is 2.3e-4; at 1e-4 it is ten times that
 
@@ -96,7 +96,7 @@ def test_milstein_with_partial_steps_converges_to_the_closed_form(example1):
         equation=example1, clock=tcsde.Identity(), horizon=0.76543, steps=[1e-2, 1e-3], reference_step=1e-5,
         scheme="semi-implicit-milstein", endpoint="exact", paths=100,
     )  # fmt: skip
-    (arrays,) = study.method.compute(100, None)
+    (arrays,) = study.chosen_method.compute(100, None)
     dB = brownian_increments(range(100), 76543, 1e-5, 1, ratio=100)[..., 0]
     errors = np.abs(
         Totals.from_arrays(arrays).each["coarse"][..., 0] - closed_form(dB, 1e-5, np.full((100, 1), 76543))

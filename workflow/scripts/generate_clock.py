@@ -5,5 +5,5 @@ from tcsde.pipeline.stages import to_compute
 
 with Job(snakemake) as job:
     for shards in to_compute(job, "generate_clock"):
-        clock = shards.study.method.generate_clock(shards.paths, job.threads, {})
+        clock = shards.study.chosen_method.generate_clock(shards.paths, job.threads, {})
         shards.write("generate_clock", clock)

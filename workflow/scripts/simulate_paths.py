@@ -5,5 +5,5 @@ from tcsde.pipeline.stages import to_compute
 
 with Job(snakemake) as job:
     for shards in to_compute(job, "simulate"):
-        simulated = shards.study.method.simulate(shards.paths, job.threads, {})
+        simulated = shards.study.chosen_method.simulate(shards.paths, job.threads, {})
         shards.write("simulate", simulated)

@@ -6,5 +6,5 @@ from tcsde.pipeline.stages import to_compute
 with Job(snakemake) as job:
     for shards in to_compute(job, "solve_reference"):
         clock = shards.read("generate_clock")
-        reference = shards.study.method.solve_reference(shards.paths, job.threads, clock)
+        reference = shards.study.chosen_method.solve_reference(shards.paths, job.threads, clock)
         shards.write("solve_reference", reference)

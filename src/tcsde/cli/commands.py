@@ -71,7 +71,7 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
     plan, lines = launcher.plan_of(file, settings), []
     for name, experiment in plan.experiments.items():
         studies, shards = [run.study for run in experiment.runs], list(chain(*plan.shards[name]))
-        steps = sum(study.paths * study.method.work for study in studies)
+        steps = sum(study.paths * study.chosen_method.work for study in studies)
         seconds = max(1, sharding.seconds(shards))
         values = [spoken(point_of(experiment.sweep, run.value)) for run in experiment.runs]
         swept = f", for {named(values)}" if experiment.sweep else ""

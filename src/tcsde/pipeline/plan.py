@@ -78,7 +78,7 @@ class Plan:
     def _add(self, experiment: Experiment, shard_paths: int | None) -> None:
         by_run = self.shards[experiment.name] = []
         for run in experiment.runs:
-            run.study.method.check()
+            run.study.chosen_method.check()
             key = fingerprint(_simulated(run), self._code)
             self._runs[experiment.name, key] = run
             by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
@@ -119,13 +119,13 @@ class Plan:
     def shard_seconds(self, wildcards: Any) -> float:
         """Estimate the seconds that one stage of a job's shards takes on one core."""
         shards = self._shards(wildcards)
-        return sharding.seconds(shards) / len(shards[0].study.method.stages)
+        return sharding.seconds(shards) / len(shards[0].study.chosen_method.stages)
 
     def shard_files(self, wildcards: Any) -> list[str]:
         return [
             (SHARD % stage).format(experiment=wildcards.experiment, **job._asdict())
             for job, shards in self.jobs[wildcards.experiment].items()
-            for stage in shards[0].study.method.stages
+            for stage in shards[0].study.chosen_method.stages
         ]
 
     def code(self, wildcards: Any) -> str:
@@ -155,7 +155,7 @@ class Plan:
                 name: [
                     f"{key}/{shard_name(stage, paths)}"
                     for key, study, paths in chain(*by_run)
-                    for stage in study.method.stages
+                    for stage in study.chosen_method.stages
                 ]
                 for name, by_run in self.shards.items()
             }

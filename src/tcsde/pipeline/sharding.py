@@ -25,7 +25,7 @@ class Shard(NamedTuple):
 
     @property
     def work(self) -> float:
-        return len(self.paths) * self.study.method.work * self.study.equation.dim + _WORK_OF_A_RUN
+        return len(self.paths) * self.study.chosen_method.work * self.study.equation.dim + _WORK_OF_A_RUN
 
 
 def ranges(study: Study, shard_paths: int | None) -> list[range]:
@@ -33,7 +33,7 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
 
     Shards start small, for a short run to use all cores, and double in size, for a long one to have few jobs.
     """
-    first = shard_paths or max(_FEWEST_PATHS, 2 ** round(math.log2(_FIRST_WORK / study.method.work)))
+    first = shard_paths or max(_FEWEST_PATHS, 2 ** round(math.log2(_FIRST_WORK / study.chosen_method.work)))
     doublings = 0 if shard_paths else _DOUBLINGS
     limits.SHARDS.enforce(study.paths / (first << doublings), "Set a larger shard_paths", "paths")
     shards: list[range] = []
@@ -57,10 +57,10 @@ def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
         if len(shard.paths) < shard.study.paths:
             found.append([shard])
             continue
-        job = filling.get(shard.study.method.stages)
+        job = filling.get(shard.study.chosen_method.stages)
         if job is None or sum(map(share, [*job, shard])) > 1:
             found.append(job := [])
-            filling[shard.study.method.stages] = job
+            filling[shard.study.chosen_method.stages] = job
         job.append(shard)
     return found
 

@@ -55,11 +55,11 @@ class Shards(NamedTuple):
 
     def _mend(self, stage: str) -> Arrays:
         """Compute a damaged shard again. It keeps its date, or Snakemake would redo all that uses it."""
-        file, date, stages = self.file(stage), None, self.study.method.stages
+        file, date, stages = self.file(stage), None, self.study.chosen_method.stages
         self.job.say(f"{file} is damaged or missing, and is computed again.")
         with suppress(OSError):
             date = file.stat().st_mtime_ns
-        arrays = getattr(self.study.method, stage)(
+        arrays = getattr(self.study.chosen_method, stage)(
             self.paths, self.job.threads, self.read(*stages[: stages.index(stage)])
         )
         self.write(stage, arrays)
@@ -91,7 +91,9 @@ def all_shards(job: Job, run: int, study: Study) -> Iterator[Arrays]:
     """Yield the arrays of the run with this index, one range of paths at a time."""
     key, stops = job.param("splits")[run]
     for ends in pairwise([0, *stops]):
-        yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(*study.method.stages)
+        yield Shards(job, job.output.parent / "shards" / key, study, range(*ends)).read(
+            *study.chosen_method.stages
+        )
 
 
 def _label(path: Path) -> str:

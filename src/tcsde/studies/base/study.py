@@ -32,7 +32,7 @@ from tcsde.validation.arguments import Floats, setting
 
 @dataclass(kw_only=True, eq=False)
 class Study(ABC):
-    """A quantity and its settings. Its `method` computes it."""
+    """A quantity and its settings. Its `chosen_method` computes it."""
 
     name: ClassVar[str]
     tables: ClassVar[tuple[str, ...]]  # the first is the main one
@@ -63,8 +63,8 @@ class Study(ABC):
         self.check_settings()
         given = getattr(self, "theory", None)
         self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)
-        self.method = self.choose_method()
-        self.paths = limits.checked_paths(self.paths, self.method.work, self.kept, self.step_key)
+        self.chosen_method = self.choose_method()
+        self.paths = limits.checked_paths(self.paths, self.chosen_method.work, self.kept, self.step_key)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the settings alone. What a run adds to them holds compiled code, which cannot be pickled."""
@@ -173,7 +173,7 @@ class Study(ABC):
         return self
 
     def compute(self, threads: int | None) -> Result:
-        return self.aggregate(self.method.compute(self.paths, threads))
+        return self.aggregate(self.chosen_method.compute(self.paths, threads))
 
     @property
     def start_size(self) -> float:
