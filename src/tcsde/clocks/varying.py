@@ -11,7 +11,7 @@ from tcsde.clocks.stable import Stable
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.parameters import with_values
-from tcsde.formulas.tree import Node, names_in, special_parts
+from tcsde.formulas.tree import Node, names_in, replaced, special_parts
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import state_in_words
 
@@ -37,7 +37,7 @@ class Varying(Clock):
         for call in special_parts(formula):
             if not names_in(call) <= sde.parameters.keys():
                 raise InputError(f"{call.op}(...) has no compiled form, so here it takes no variable.")
-            formula = _replaced(formula, call, with_values(call, sde.parameters))
+            formula = replaced(formula, call, with_values(call, sde.parameters))
         starts = np.vstack([sde.x0, sde.start.examples])
         values = sde.evaluate(formula, np.zeros(len(starts)), starts)
         for k in np.flatnonzero(~((values > 0) & (values <= 1)))[:1]:
@@ -64,7 +64,3 @@ class Varying(Clock):
     @property
     def named_numbers(self) -> dict[str, float]:
         return {}
-
-
-def _replaced(node: Node, old: Node, new: Node) -> Node:
-    return new if node == old else node._replace(args=tuple(_replaced(arg, old, new) for arg in node.args))

@@ -99,6 +99,10 @@ def substitute(node: Node, names: Mapping[str, Node]) -> Node:
     return node._replace(args=tuple(substitute(arg, names) for arg in node.args))
 
 
+def replaced(node: Node, old: Node, new: Node) -> Node:
+    return new if node == old else node._replace(args=tuple(replaced(arg, old, new) for arg in node.args))
+
+
 def evaluate(node: Node, names: Mapping[str, Any], calls: Callable[[Node], Any] | None = None) -> Any:
     """Return the formula's value in float64, or inf or NaN without a warning: callers must check.
 
