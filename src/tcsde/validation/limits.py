@@ -49,6 +49,7 @@ FUNCTIONALS = Limit("TCSDE_MAX_FUNCTIONALS", 64, "the number of different integr
 OTHER_TIMES = Limit("TCSDE_MAX_OTHER_TIMES", 1e5, "the number of times that `at` adds")
 GAPS = Limit("TCSDE_MAX_GAPS", 1e5, "the number of different gaps between times, with `inverse: false`,")
 BINS = Limit("TCSDE_MAX_BINS", 2e6, "the number of a density's bins, at all times together")
+NODES = Limit("TCSDE_MAX_NODES", 2e4, "the number of jumps, kinks and edges of bins, for fokker-planck,")
 LAGS = Limit("TCSDE_MAX_LAGS", 1000, "the number of lags")
 LATEST = Limit("", 1e200, "the latest physical time")
 PATHS = Limit("", 2**32, "the number of paths")
