@@ -36,7 +36,7 @@ class Start:
         if self.is_random:
             self._require_shape((len(entries),) if is_list(entries) else (), x0)
             with under("x0"):
-                self._trees = list(
+                self.trees = list(
                     map(self._parsed, entries if is_list(entries) else [entries] * len(variables))
                 )
             self.examples = self.draw(_fixed_uniforms)
@@ -69,7 +69,7 @@ class Start:
         """Return random starts, of shape (paths, dim), from the `Uniforms` of each variable by its number."""
         with under("x0"):
             columns = [
-                drawn(tree, self._parameters, partial(uniforms, i)) for i, tree in enumerate(self._trees)
+                drawn(tree, self._parameters, partial(uniforms, i)) for i, tree in enumerate(self.trees)
             ]
         starts = np.stack(np.broadcast_arrays(*columns), axis=1)
         for name in np.array(self._variables)[~np.isfinite(starts).all(axis=0)][:1]:
