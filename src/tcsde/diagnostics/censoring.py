@@ -1,20 +1,60 @@
 """What the last time does to the numbers that are taken at an exit, and whether a mean time exists."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, GAP, Diagnostic
+from tcsde.diagnostics.record import ABOVE, BELOW, EITHER, GAP, Diagnostic, as_gaps, of_kind
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import FUNCTIONALS
 from tcsde.formulas.parser import template
 from tcsde.formulas.tree import Node, names_in, substitute, walk
+from tcsde.messages.notation import listed
 from tcsde.validation.arguments import Floats
 
 LATER = "Use a later last time, which costs nothing for the paths that have left."
 
 _LATE = np.geomspace(1e20, 1e40, 21)  # times by which a wall or a dt term has had its way with a trapped path
+
+
+class Censoring(NamedTuple):
+    """This judges the median and the mean time of paths that are followed up to the time `last`."""
+
+    sde: SDE
+    unit: float  # a typical size of the state
+    has_endless_traps: bool
+    last: float
+    median: str  # the names of those two numbers
+    mean: str
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self.median, self.mean
+
+    def left(self, amount: str) -> str:
+        return f"{amount} had not left by t = {self.last:g}"
+
+    def withheld(
+        self, share: float, is_half: bool, mean: float, allowed: float, left: str
+    ) -> Iterator[Diagnostic]:
+        """Yield why either has no value, or a doubt on a `mean` that falls short by less than is `allowed`.
+
+        This `share` of the paths remains, and `left` says so.
+        """
+        unknown, lost = [self.median] * is_half, share * self.last
+        may_be_endless = self.has_endless_traps and mean > 0
+        endless = list(_on_endless_traps(self.sde, self.unit, self.mean)) if may_be_endless else []
+        if lost > allowed and not of_kind(GAP, endless):
+            unknown.append(self.mean)
+        elif endless:
+            yield from endless
+        elif share:
+            yield Diagnostic(left, LATER, self.mean, side=ABOVE, within=3 * lost, quiet=True)
+        if unknown:
+            yield from as_gaps([f"{listed(unknown)} cannot be given, since {left}. {LATER}"])
+            yield from (Diagnostic(left, LATER, one, withheld=True) for one in unknown)
 
 
 def prolonged(sde: SDE, formula: Node) -> Node:
@@ -39,7 +79,7 @@ def cut_short(name: str, change: float, se: float, left: str) -> Iterator[Diagno
         yield Diagnostic(reason, remedy, name, side=ABOVE if change > 0 else BELOW if change < 0 else EITHER)
 
 
-def on_endless_traps(sde: SDE, unit: float, name: str) -> Iterator[Diagnostic]:
+def _on_endless_traps(sde: SDE, unit: float, name: str) -> Iterator[Diagnostic]:
     """Yield what becomes of the mean time `name` on a clock whose traps have an infinite mean."""
     if any(jump.restarts and range_of(sde, jump.rate)[0] > 0 for jump in sde.parsed_jumps):
         return

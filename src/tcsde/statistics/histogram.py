@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from tcsde.solver.sampler import States
 from tcsde.statistics.probes import Gap
 from tcsde.validation.arguments import Floats, Ints
 
-ELSEWHERE = ("outside", "absorbed", "diverged")  # the cells that follow the bins
+MASSES = ("outside", "absorbed")
+ELSEWHERE = (*MASSES, "diverged")  # the cells that follow the bins
 
 _UNIT = 1024  # a gap's weight is rounded to this many parts
 
@@ -34,6 +35,12 @@ class Histogram(NamedTuple):
     @property
     def per_time(self) -> int:
         return self.bins + len(ELSEWHERE)
+
+    def column(self, cells: Any, name: str) -> Any:
+        """Return a column from an array of shape (times, cells). A mass is repeated in its time's rows."""
+        if name == "density":
+            return cells[:, : self.bins].ravel()
+        return cells[:, self.bins + ELSEWHERE.index(name)].repeat(self.bins)
 
     def of(self, states: States, first_time: int = 0) -> Ints:
         """Return the cell of each state, of shape (paths, times).

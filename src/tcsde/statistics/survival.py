@@ -62,11 +62,11 @@ class Survival(NamedTuple):
         value, se = self.shares(totals)
         parts = np.array([value, se, *((bias.value, bias.se) if bias else np.zeros((2, *se.shape)))])
         parts[2:, np.isnan(value)] = np.nan
-        parts[:, 1] /= self._lengths
+        parts[:, 1] /= self.lengths
         return {name: Biased(*parts[:, k]) for k, name in enumerate(CURVES)}
 
     @property
-    def _lengths(self) -> Floats:
+    def lengths(self) -> Floats:
         return np.where(self.t > 0, np.diff(self.t, prepend=0.0), np.inf)
 
     def doubts(self, totals: Totals, trust: Trust, is_random: bool) -> list[Diagnostic]:
@@ -75,7 +75,7 @@ class Survival(NamedTuple):
         found = [one for name, own in zip(CURVES, shares, strict=True) for one in trust.of_share(name, own)]
         for k, doubt in enumerate(found):
             if doubt.quantity == "density" and doubt.within is not None:
-                found[k] = doubt._replace(within=doubt.within / self._lengths[doubt.covers(self.t)].min())
+                found[k] = doubt._replace(within=doubt.within / self.lengths[doubt.covers(self.t)].min())
         with np.errstate(all="ignore"):
             skewness = (1 - 2 * shares) / np.sqrt(shares * (1 - shares))
         return found + [one for both in zip(CURVES, skewness, strict=True) for one in trust.leeway(*both)]
