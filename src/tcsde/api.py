@@ -11,6 +11,7 @@ from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
 from tcsde.studies.base.formulas import Formulas
 from tcsde.studies.base.result import Result, warned
+from tcsde.studies.base.routed import Methods, Theories
 from tcsde.studies.base.sections import Times
 from tcsde.studies.base.study import Study
 from tcsde.studies.convergence import Convergence, ConvergenceResult
@@ -99,14 +100,15 @@ def moments(
     sde: SDE,
     clock: Clock,
     times: Times,
-    step: float,
+    step: float | None = None,
     paths: int = Moments.paths,
     seed: Seed = Moments.seed,
     *,
+    method: Methods = "paths",
     observables: Formulas = None,
     statistics: Formulas = None,
     fit: Mapping[str, Any] | None = None,
-    theory: Formulas = None,
+    theory: Theories = None,
     samples: int = Moments.samples,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -120,10 +122,12 @@ def moments(
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
+    method: "fokker-planck" solves for the law of one variable instead, with no step and no paths.
     observables: they may use at(f, time), integral(f), highest(f), lowest(f), trap_age and trap_left.
     statistics: formulas of mean(f) and quantile(f, p), as in {"ngp": "mean(x^4)/(3*mean(x^2)^2) - 1"}.
     fit: a power law in t, as in {"quantity": "mean_square", "start": 1, "stop": 100}.
-    theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}.
+    theory: formulas in t for some columns, as in {"mean_square": "t^alpha/gamma(1 + alpha)"}. Or
+        "fokker-planck", for that solution beside the paths.
     """
     return cast(MomentsResult, _run(Moments, **locals()))
 
@@ -149,13 +153,14 @@ def density(
     sde: SDE,
     clock: Clock,
     times: Times,
-    step: float,
+    step: float | None = None,
     paths: int = Density.paths,
     seed: Seed = Density.seed,
     bins: Mapping[str, Mapping[str, Any]] | None = None,
     *,
+    method: Methods = "paths",
     observables: Formulas = None,
-    theory: Formulas = None,
+    theory: Theories = None,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
     stepping: Stepping = "operational",
@@ -169,6 +174,7 @@ def density(
     bins: required, as in {"x": {"start": -3, "stop": 3, "count": 60}}.
     observables: named formulas, which `bins` may name in place of variables.
     The shares outside the bins and absorbed are the columns `outside` and `absorbed`.
+    method, theory: as in `moments`.
     """
     bins = {} if bins is None else bins
     return cast(DensityResult, _run(Density, **locals()))
@@ -208,13 +214,14 @@ def passage(
     sde: SDE,
     clock: Clock,
     times: Times,
-    step: float,
+    step: float | None = None,
     paths: int = Passage.paths,
     seed: Seed = Passage.seed,
     *,
+    method: Methods = "paths",
     observables: Formulas = None,
     statistics: Formulas = None,
-    theory: Formulas = None,
+    theory: Theories = None,
     samples: int = Passage.samples,
     bias: bool = True,
     scheme: str | Scheme = DEFAULT_SCHEME,
@@ -229,5 +236,6 @@ def passage(
     A path stops at its exit, or at the last time, and costs nothing from then on.
     observables, statistics: as in `moments`, but taken where a path stops, with t that moment. They go in the
         summary, beside `median` and `mean_time`.
+    method, theory: as in `moments`.
     """
     return cast(PassageResult, _run(Passage, **locals()))

@@ -75,7 +75,8 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
         seconds = max(1, sharding.seconds(shards))
         values = [spoken(point_of(experiment.sweep, run.value)) for run in experiment.runs]
         swept = f", for {named(values)}" if experiment.sweep else ""
-        split = f"{counted(sum(study.paths for study in studies), 'path')} in {counted(len(shards), 'shard')}"
+        paths = sum(study.paths for study in studies if getattr(study, "has_paths", True))
+        split = f"{counted(paths, 'path')} in {counted(len(shards), 'shard')}"
         lines.append(f"{name}: {experiment.study}{swept}")
         lines.append(
             f"  Estimated work: {steps:.2g} steps, for {split}; "

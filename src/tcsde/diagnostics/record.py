@@ -88,9 +88,9 @@ def in_summary(diagnostics: Sequence[Diagnostic]) -> dict[str, list[dict[str, An
 def stored(kind: str, quantity: str, summary: Mapping[str, Any]) -> list[Diagnostic]:
     """Return the diagnostics of a summary that are on this quantity, or on the whole run.
 
-    A count of diverged paths is a fact about the run, which no doubt on the whole of it touches.
+    No doubt on the whole run touches its count of diverged paths, nor what was solved without paths.
     """
-    names = (quantity,) if quantity == "diverged" else (quantity, EVERY)
+    names = (quantity,) if quantity in ("diverged", *summary.get("numerical", ())) else (quantity, EVERY)
     entries = summary.get(_STORED[kind][0], ())
     return [Diagnostic(**entry, kind=kind) for entry in entries if entry["quantity"] in names]
 

@@ -219,7 +219,7 @@ def _check_sweep(key: str, runs: list[Run], claims: list[Settings]) -> None:
 def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) -> None:
     """Warn if a theory or claim takes a parameter, such as `alpha`, that differs from the clock's."""
     formulas = [
-        *(runs[0].settings.get("theory") or {}).values(),
+        *_named(runs[0].settings, "theory"),
         *(c[key] for c in claims for key in NUMBERS),
     ]
     typed = set().union(*map(names_typed, formulas))
@@ -240,9 +240,9 @@ def _warn_of_hidden_numbers(name: str, runs: list[Run], claims: list[Settings]) 
 
 def _formulas(settings: Settings) -> list[Any]:
     """List the formulas outside the equation: the observables, the statistics, the theory and the clock's."""
-    named = [
-        formula
-        for key in ("observables", "statistics", "theory")
-        for formula in (settings.get(key) or {}).values()
-    ]
+    named = [formula for key in ("observables", "statistics", "theory") for formula in _named(settings, key)]
     return [*named, *clock_formulas(settings["clock"])]
+
+
+def _named(settings: Settings, key: str) -> list[Any]:
+    return list(settings[key].values()) if isinstance(settings.get(key), Mapping) else []

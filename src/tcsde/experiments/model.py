@@ -38,6 +38,7 @@ from tcsde.messages.errors import InputError, TcsdeWarning, shown, suggestion
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
 from tcsde.studies.base.figure import BY_PANEL, Figure
+from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Bins, Fit, FitInLag, Range
 from tcsde.validation import arguments
 from tcsde.version import FORMAT_VERSION
@@ -329,7 +330,13 @@ _STUDY_KINDS = {
     "fit": FIT,
     "theory": dict[str, Text],
 }
+_THEORY = _either(
+    lambda value: "named" if isinstance(value, str) else "formulas",
+    named=Literal["fokker-planck"],
+    formulas=dict[str, Text],
+)
 _OWN_KINDS = {"ergodicity": {"fit": FIT_IN_LAG}}
+_OWN_KINDS |= {name: {"theory": _THEORY} for name, study in STUDIES.items() if issubclass(study, Routed)}
 _VALUES = Annotated[list[Any], Field(min_length=1)] | RANGE
 PRESENTATION: dict[str, Any] = {
     "title": (Text, Field("", description="The title of the figure. The default is the experiment's name.")),

@@ -18,6 +18,7 @@ Settings = dict[str, Any]
 
 # Defaults that a phrase leaves out. A swept scheme's phrase is a cell of the table, which must stay as it is.
 _UNSPOKEN = {"power": 0.25, "calculus": "ito", "stepping": "operational", "error": "final", "inverse": True}
+_UNSPOKEN |= {"method": "paths"}
 _WORDS = ("family", "sampling", "inverse")  # a clock's keys that are no formulas
 
 
@@ -102,6 +103,12 @@ def _with_key(raw: Any, keys: list[str], value: Any) -> Any:
             f"there is no key '{keys[0]}' to set inside {shown(raw)}. Write that as a mapping.", "sweep"
         )
     return {**(raw or {}), keys[0]: _with_key((raw or {}).get(keys[0]), keys[1:], value)}
+
+
+def unused_keys(settings: Settings) -> set[str]:
+    """Return the keys that have no effect on a run, although they have values."""
+    of_paths = {"step", "paths", "seed", "scheme", "stepping", "physical_step", "endpoint", "clock_step"}
+    return of_paths | {"samples", "bias"} if settings.get("method") == "fokker-planck" else set()
 
 
 def is_unspoken(key: str, value: Any) -> bool:

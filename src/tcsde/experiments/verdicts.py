@@ -1,7 +1,8 @@
 """Whether a measurement supports a claim, refutes it, or cannot tell."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, EITHER, Diagnostic
@@ -15,6 +16,9 @@ SIGMAS = 3
 _LEAST_MARGIN = 1e-12  # of a value, for its rounding
 _EXTRAPOLATION = 1 / 6  # a bias is right to three times this share of itself, beside its standard error
 _UNDERSTATED = (1.5, 2, 2.5, 3)  # the true bias over the measured one, for weak orders from 1/2 down to 1/5
+
+
+Remedy = Callable[[float], str]  # for a standard error that is so many times too large
 
 
 class Condition(NamedTuple):
@@ -76,17 +80,25 @@ def verdict(conditions: Sequence[Condition], found: Measurement, summary: Mappin
         )
     if not math.isfinite(se):
         return Verdict(value, None, INCONCLUSIVE, "there is no standard error", "Use more paths.", True)
-    paths, steps = summary.get("paths", 1), Steps.of(summary)
-    ruling = _on_all(conditions, found, paths)
+    more, steps = partial(_more, found, summary), Steps.of(summary)
+    ruling = _on_all(conditions, found, more)
     if not steps.is_exact and (
         ruling.outcome != INCONCLUSIVE or abs(found.bias) > se + SIGMAS * found.bias_se
     ):
-        ruling = _despite_bias(conditions, found, paths, steps, ruling)
+        ruling = _despite_bias(conditions, found, more, steps, ruling)
         for times in _UNDERSTATED if steps.may_understate(found.quantity, found.t) else ():
             if ruling.outcome != INCONCLUSIVE:
-                ruling = _despite_bias(conditions, found, paths, steps, ruling, times)
+                ruling = _despite_bias(conditions, found, more, steps, ruling, times)
     contradicted = not all(_at_face_value(condition, found) for condition in conditions)
     return Verdict(value, se or None, *ruling, contradicted)
+
+
+def _more(found: Measurement, summary: Mapping[str, Any], times: float) -> str:
+    """Return what makes a standard error so many times smaller."""
+    if found.quantity in summary.get("numerical", ()):
+        return "The Fokker-Planck route gets no nearer, so claim less."
+    needed = summary.get("paths", 1) * times**2
+    return f"Use {f'about {round_up(needed):,}' if needed < 1e12 else 'far more'} paths."
 
 
 def _margin(value: float, se: float) -> float:
@@ -103,12 +115,12 @@ def _at_face_value(condition: Condition, found: Measurement) -> bool:
     return depth + drift >= min(0.0, condition.tolerance - margin)
 
 
-def _on_all(conditions: Sequence[Condition], found: Measurement, paths: int) -> Ruling:
-    rulings = [_on_one(condition, found, paths) for condition in conditions]
+def _on_all(conditions: Sequence[Condition], found: Measurement, more: Remedy) -> Ruling:
+    rulings = [_on_one(condition, found, more) for condition in conditions]
     return min(rulings, key=lambda ruling: (FAILS, INCONCLUSIVE, HOLDS).index(ruling.outcome))
 
 
-def _on_one(condition: Condition, found: Measurement, paths: int) -> Ruling:
+def _on_one(condition: Condition, found: Measurement, more: Remedy) -> Ruling:
     value, se = found.value, found.se
     depth, margin = condition.depth(value), _margin(value, se)
     refuted = depth <= (0.0 if se == 0 else -margin) if condition.strict else depth < -margin
@@ -124,16 +136,14 @@ def _on_one(condition: Condition, found: Measurement, paths: int) -> Ruling:
         return Ruling(HOLDS)
     if se == 0:
         return Ruling(FAILS if condition.strict else HOLDS)
-    return _close_call(condition, depth, se, paths)
+    return _close_call(condition, depth, se, more)
 
 
-def _close_call(condition: Condition, depth: float, se: float, paths: int) -> Ruling:
+def _close_call(condition: Condition, depth: float, se: float, more: Remedy) -> Ruling:
     """Rule on a value that is within three standard errors of the claim's edge."""
 
     def undecided(reason: str, wanted_se: float) -> Ruling:
-        needed = paths * min(se / wanted_se, 1e6) ** 2 if wanted_se > 0 else math.inf
-        amount = f"about {round_up(needed):,}" if needed < 1e12 else "far more"
-        return Ruling(INCONCLUSIVE, reason, f"Use {amount} paths.")
+        return Ruling(INCONCLUSIVE, reason, more(min(se / wanted_se, 1e6) if wanted_se > 0 else math.inf))
 
     if condition.strict:
         return undecided("the value is within three standard errors of the bound", abs(depth) / 4)
@@ -163,7 +173,7 @@ def _doubted(doubt: Diagnostic) -> Ruling:
 def _despite_bias(
     conditions: Sequence[Condition],
     found: Measurement,
-    paths: int,
+    more: Remedy,
     steps: Steps,
     ruling: Ruling,
     times: float = 1,
@@ -173,7 +183,7 @@ def _despite_bias(
         reason = "the bias of the step is unknown, since a solve at a finer step failed"
         return Ruling(INCONCLUSIVE, reason, "Use a smaller step.")
     se = math.hypot(found.se, times * found.bias_se, _EXTRAPOLATION * found.bias)
-    other = _on_all(conditions, found._replace(value=found.value - times * found.bias, se=se), paths)
+    other = _on_all(conditions, found._replace(value=found.value - times * found.bias, se=se), more)
     if other.outcome == ruling.outcome != INCONCLUSIVE or (ruling.outcome == INCONCLUSIVE and found.doubts):
         return ruling
     if other.outcome == INCONCLUSIVE and times * math.hypot(found.bias, found.bias_se) < found.se / 3:

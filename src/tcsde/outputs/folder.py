@@ -9,7 +9,7 @@ import numpy as np
 from tcsde.diagnostics.record import Columns
 from tcsde.disk.atomic_writes import write_text
 from tcsde.disk.package_files import digest
-from tcsde.experiments.settings import Settings, is_unspoken, phrase, with_values
+from tcsde.experiments.settings import Settings, is_unspoken, phrase, unused_keys, with_values
 from tcsde.experiments.sweep import Keys, Point, cell, point_of, unpacked, values_by_key
 from tcsde.outputs import tables
 from tcsde.outputs.latex import as_latex
@@ -144,7 +144,8 @@ def describe(settings: Settings, sweep: Keys) -> str:
     """Put the equation and the settings in a sentence, with the word "swept" for each swept value."""
     shown = with_values(settings, dict.fromkeys(unpacked(sweep), "swept"))
     parts = shown["equation"] if isinstance(shown["equation"], dict) else {"equation": shown["equation"]}
-    parts = parts | {key: value for key, value in shown.items() if key not in ("study", "equation")}
+    left_out = {"study", "equation", *unused_keys(shown)}
+    parts = parts | {key: value for key, value in shown.items() if key not in left_out}
     given = [
         f"{key} {phrase(value)}"
         for key, value in parts.items()

@@ -45,18 +45,22 @@ def differences(fresh: Path, expected: Path) -> Iterator[str]:
     """Yield a line for each file and column in which `fresh` differs from the snapshot `expected`.
 
     What only `fresh` has is no difference: a later release may measure more than the snapshot's did. Nor is
-    a bias that another release measured, since that is a diagnostic, which a release may improve.
+    a bias that another release measured, since that is a diagnostic, which a release may improve. A number
+    from the Fokker-Planck route may move by its error, which is partly that of the processor's rounding.
     """
     summary = tables.read_json(fresh / folder.SUMMARY)
-    left_out = biases_left_out(expected)
+    runs = summary.get("runs", [summary])
+    numerical = dict(set.intersection(*(set(run.get("numerical", {}).items()) for run in runs)))
+    left_out = [*biases_left_out(expected), *numerical.values()]
     for name in (*folder.table_files(summary["study"]), folder.SUMMARY):
         if not (expected / name).exists():
             yield f"{expected / name} is missing"
             continue
         new, old = (_values(place / name) for place in (fresh, expected))
         for column in (column for column in old if column not in left_out):
-            problem = _difference(new.get(column), old[column], _least_size(column, old))
-            if problem:
+            errors = np.nan_to_num(old.get(numerical.get(column, ""), 0.0))
+            least = np.maximum(_least_size(column, old), errors / RELATIVE)
+            if problem := _difference(new.get(column), old[column], least):
                 yield f"{fresh / name}, column {column}: {problem}"
 
 

@@ -43,6 +43,10 @@ def of_the_bands(series: Sequence[Series], name: str) -> str:
 def with_bands(drawn: Sequence[tuple[Series, Any, Any]], name: str) -> list[Entry]:
     """Return the legend's entries for series that were drawn, each given with its band and its line."""
     words = of_the_bands([one for one, _, _ in drawn], name)
+    if all(one.summary.get("method") for one, _, _ in drawn):  # its band is too narrow to see
+        return [
+            (line, one.entry if len(drawn) > 1 or one.label else "Fokker-Planck") for one, _, line in drawn
+        ]
     if all(one.summary["paths"] == 1 for one, _, _ in drawn):  # which gives no standard error
         return [(line, one.entry) for one, _, line in drawn]
     if len(drawn) == 1 and not drawn[0][0].label:

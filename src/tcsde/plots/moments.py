@@ -35,7 +35,8 @@ def _variable(name: str, ax: Axes, series: Sequence[Series]) -> None:
 
 
 def _compared(series: Series) -> list[str]:
-    return [*filter(None, [series.summary.get("fit", {}).get("quantity")]), *series.summary.get("theory", ())]
+    formulas = [name for name, theory in series.summary.get("theory", {}).items() if "formula" in theory]
+    return [*filter(None, [series.summary.get("fit", {}).get("quantity")]), *formulas]
 
 
 def remarks(series: Sequence[Series]) -> list[str]:

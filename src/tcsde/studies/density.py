@@ -19,23 +19,25 @@ from tcsde.diagnostics.record import (
 )
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import at_times, counted, listed, percent, with_error
+from tcsde.methods.fokker_planck.problem import Problem
 from tcsde.solver.sampler import Sample
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated
-from tcsde.statistics.histogram import ELSEWHERE, Histogram, bias_of_share, share
+from tcsde.statistics.histogram import ELSEWHERE, MASSES, Histogram, bias_of_share, share
 from tcsde.statistics.probes import Probed
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.totals import Arrays, Scattered, Totals
 from tcsde.statistics.trust import FEWEST_EVENTS, FEWEST_PATHS, Trust
 from tcsde.studies.base.clocked import ENDPOINT
-from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
+from tcsde.studies.base.formulas import OBSERVABLES, Formulas, parsed_observables
 from tcsde.studies.base.result import Result
+from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Times, checked_bins
-from tcsde.studies.base.timed import Timed
+from tcsde.studies.laws.base import Tabulation
+from tcsde.studies.laws.density import DensityOfLaw
 from tcsde.validation import arguments
 from tcsde.validation.arguments import Floats, Ints, setting
 
-_MASSES = ("outside", "absorbed")
-_MEASURED = ("density", *_MASSES)
+_MEASURED = ("density", *MASSES)
 _NOTABLE = 0.01  # of the mass, outside the bins
 _TAILS = 0.2  # sparse bins with less than this share of the paths are the tails, and need no note
 _BEYOND = 10  # paths: how far the truth in a sparse bin may lie beyond three standard errors
@@ -51,13 +53,13 @@ class DensityResult(Result):
 
     def headline(self) -> str:
         table, summary = self.tables["density"], self.summary
-        masses = (f"{name} {with_error(summary[name], summary[f'{name}_se'])}" for name in _MASSES)
+        masses = (f"{name} {with_error(summary[name], summary[f'{name}_se'])}" for name in MASSES)
         where = f"{listed(list(summary['widths']))} at {counted(len(np.unique(table['t'])), 'time')}"
         return f"the density of {where}; mass {', '.join(masses)} at t = {table['t'].max():g}"
 
 
 @dataclass(kw_only=True, eq=False)
-class Density(Timed):
+class Density(Routed):
     """The share of all paths in each bin, over its size, and the shares outside the bins and absorbed."""
 
     name = "density"
@@ -73,7 +75,6 @@ class Density(Timed):
     )
     observables: Formulas = setting(f"{OBSERVABLES}. Each needs its `bins`.", default=None)
     bias: bool = setting(BIAS, default=True)
-    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         self.formulas = parsed_observables(self.equation, self.clock, self.observables)
@@ -81,6 +82,7 @@ class Density(Timed):
         self.bias = arguments.flag(self.bias, "bias")
         self._bins = checked_bins(self.bins, [*self.equation.variables, *self.formulas], len(self.t))
         edges = {name: axis.edges for name, axis in self._bins.items()}
+        self._size = math.prod(axis.width for axis in self._bins.values())
         self._cells = Histogram(self.equation, edges, self.formulas)
         for name in self.formulas:
             if name in ("t", *self.equation.variables):
@@ -160,23 +162,15 @@ class Density(Timed):
         sums, bias, steps = totals.sums, self._bias(totals.sums), self.steps
         counts = sums["counts"][self.back]
         if bias is not None:
-            columns = {name: Bias(*(self._column(part, name) for part in bias)) for name in _MEASURED}
+            columns = {name: Bias(*(self._cells.column(part, name) for part in bias)) for name in _MEASURED}
             steps = steps.with_orders(columns)
-        grids = np.meshgrid(*self.axes.values(), indexing="ij")
-        labels = {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
-        measured = self._measured(counts, sums, bias)
-        table: Columns = labels | {"count": self._column(counts, "density")}
-        table["diverged"] = self._column(counts, "diverged")
+        labels, measured = self._labels, self._measured(counts, sums, bias)
+        table: Columns = labels | {"count": self._cells.column(counts, "density")}
+        table["diverged"] = self._cells.column(counts, "diverged")
         for name, column in measured.items():
             table |= column.columns(name)
         table = {name: table[name] for name in self.own_columns}
-        last = table["t"].argmax()
-        masses = [name for name in table if name.startswith(ELSEWHERE) and name not in labels]
-        summary = {name: table[name][last].item() for name in masses}
-        summary |= {
-            "widths": {name: axis.width for name, axis in self._bins.items()},
-            **steps.in_summary(),
-        }
+        summary = self._in_summary(table) | steps.in_summary()
         doubts = self._doubts(table)
         if self.bias:
             known = {
@@ -195,14 +189,25 @@ class Density(Timed):
         report = self.concluded(found, self.events(totals), self.step)
         return DensityResult({"density": report.table}, report.summary, report.notes)
 
-    def _column(self, cells: Any, name: str) -> Any:
-        """Return a column from an array of shape (times, cells). A mass is repeated in its time's rows."""
-        bins = self._cells.bins
-        return (
-            cells[:, :bins].ravel()
-            if name == "density"
-            else cells[:, bins + ELSEWHERE.index(name)].repeat(bins)
-        )
+    def tabulation(self, problem: Problem) -> Tabulation:
+        return DensityOfLaw(problem, self.t, self._cells, self._size)
+
+    def from_law(self, found: Estimate) -> DensityResult:
+        table = self._labels | found.table
+        remarks = as_remarks(self._notes_on_mass(table))
+        report = self.reported(Estimate(table, self._in_summary(table), [*found.diagnostics, *remarks]))
+        return DensityResult({"density": report.table}, report.summary, report.notes)
+
+    @property
+    def _labels(self) -> Columns:
+        grids = np.meshgrid(*self.axes.values(), indexing="ij")
+        return {name: grid.ravel() for name, grid in zip(self.axes, grids, strict=True)}
+
+    def _in_summary(self, table: Columns) -> dict[str, Any]:
+        """Return the masses at the last time, and the bins' widths."""
+        last, widths = table["t"].argmax(), {name: axis.width for name, axis in self._bins.items()}
+        masses = [name for name in table if name.startswith(ELSEWHERE) and name not in self.axes]
+        return {name: table[name][last].item() for name in masses} | {"widths": widths}
 
     def _measured(self, counts: Ints, sums: Arrays, bias: Bias | None) -> dict[str, Biased]:
         """Return the density and the masses with their errors. All are NaN where a path has diverged."""
@@ -212,8 +217,8 @@ class Density(Timed):
             parts[2:, sums["unknown"][self.back] > 0] = np.nan
             parts[3, :, self._cells.bins + ELSEWHERE.index("absorbed")] *= self.equation.walls.absorb
         parts[:, counts[:, -1] > 0] = np.nan
-        parts[..., : self._cells.bins] /= math.prod(axis.width for axis in self._bins.values())
-        return {name: Biased(*(self._column(part, name) for part in parts)) for name in _MEASURED}
+        parts[..., : self._cells.bins] /= self._size
+        return {name: Biased(*(self._cells.column(part, name) for part in parts)) for name in _MEASURED}
 
     def _notes_on_mass(self, table: Columns) -> list[str]:
         outside = np.nan_to_num(table["outside"])
@@ -240,8 +245,8 @@ class Density(Timed):
                 reason, "Use more paths, or other bins.", "density", spans, along="count", cause=FEW_PATHS
             )
             in_tails = table["count"][sparse].sum() < _TAILS * table["count"][rows].sum()
-            within = _BEYOND / self.paths / math.prod(axis.width for axis in self._bins.values())
+            within = _BEYOND / self.paths / self._size
             doubts.append(doubt._replace(quiet=bool(in_tails), within=within))
-        for name in _MASSES if self.equation.walls.absorb else ["outside"]:
+        for name in MASSES if self.equation.walls.absorb else ["outside"]:
             doubts += trust.of_share(name, np.where(rows, table[name], np.nan))
         return doubts

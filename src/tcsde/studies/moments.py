@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tcsde.diagnostics.notes import Report
 from tcsde.diagnostics.record import ABOVE, EITHER, Columns, Diagnostic, Estimate, as_gaps, unused
 from tcsde.equations.checks.underflow import underflowed
 from tcsde.equations.sde import Formula, norms
 from tcsde.formulas.tree import Node
 from tcsde.messages.errors import InputError, under
 from tcsde.messages.notation import with_error
+from tcsde.methods.fokker_planck.problem import Problem
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample, States
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
@@ -27,11 +29,13 @@ from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.statistics.unseen import Averaged, is_undefined, means_in
-from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
+from tcsde.studies.base.formulas import OBSERVABLES, Formulas, parsed_observables
 from tcsde.studies.base.result import FittedResult, frame, long_form
+from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Fit, Times
 from tcsde.studies.base.statistics import STATISTICS_KEY, numbers_kept, parsed_statistics
-from tcsde.studies.base.timed import Timed
+from tcsde.studies.laws.base import Tabulation
+from tcsde.studies.laws.moments import MomentsOfLaw
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, Mask, setting
 
@@ -62,7 +66,7 @@ class MomentsResult(FittedResult):
 
 
 @dataclass(kw_only=True, eq=False)
-class Moments(Timed):
+class Moments(Routed):
     """The mean square, each variable's mean and variance, the means of observables, and statistics."""
 
     name = "moments"
@@ -80,7 +84,6 @@ class Moments(Timed):
     fit: Mapping[str, Any] | None = setting(
         "A power law in t, which gives `exponent` and `prefactor` in the summary.", default=None
     )
-    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         self.samples = arguments.whole(self.samples, "samples", 0, 1000)
@@ -125,7 +128,7 @@ class Moments(Timed):
 
     def panels(self, is_swept: bool) -> list[str]:
         samples = unused("samples", [*self.equation.variables, *self.named_formulas])
-        names = [*self._layout.all, *self.derived, samples]
+        names = [*self._layout.all, *self.derived, *[samples] * self.has_paths]
         return [*names, "exponent"] if is_swept and self.fit is not None else names
 
     @property
@@ -250,10 +253,8 @@ class Moments(Timed):
         steps = steps if self.fit is None else with_fit(steps, self._fit.quantity)
         summary = {
             "diverged": int(means.diverged.max()),
-            "observables": list(self.formulas),
-            "statistics": list(self.derived),
+            **self._names_in_summary,
             "few_paths_from": min(too_low, default=None),
-            "companions": self._layout.companions,
             **steps.in_summary(),
         }
         unresolved = self._unresolved(means, typical_E)
@@ -271,8 +272,29 @@ class Moments(Timed):
             estimate = estimate.beside(
                 fitted(self._fit.quantity, points, [*lost, *unresolved, *without_spread], steps)
             )
-        report = self.concluded(estimate, self.events(totals), self.step)
-        samples = long_form(self.distinct, arrays["s"], arrays["x"], self.equation.variables)
+        return self._packed(
+            self.concluded(estimate, self.events(totals), self.step), arrays["s"], arrays["x"]
+        )
+
+    def tabulation(self, problem: Problem) -> Tabulation:
+        fit = None if self.fit is None else (self._fit.quantity, self._window)
+        return MomentsOfLaw(
+            problem, self.t, Integrands(self.equation, self.formulas, self._layout), self.derived, fit
+        )
+
+    def from_law(self, found: Estimate) -> MomentsResult:
+        none = np.empty((0, len(self.distinct)))
+        return self._packed(
+            self.reported(found.beside(Estimate({}, self._names_in_summary))), none, none[..., None]
+        )
+
+    @property
+    def _names_in_summary(self) -> dict[str, Any]:
+        names = {"observables": list(self.formulas), "statistics": list(self.derived)}
+        return names | {"companions": self._layout.companions}
+
+    def _packed(self, report: Report, s: Floats, x: Floats) -> MomentsResult:
+        samples = long_form(self.distinct, s, x, self.equation.variables)
         return MomentsResult({"moments": report.table, "samples": samples}, report.summary, report.notes)
 
     def _fitted_points(self, means: Means, totals: Totals, derived: Mapping[str, Statistic]) -> Points:

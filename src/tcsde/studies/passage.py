@@ -1,21 +1,23 @@
 """When the paths first meet an absorbing wall, and what holds there."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from tcsde.diagnostics.censoring import LATER, cut_short, on_endless_traps, prolonged
-from tcsde.diagnostics.record import ABOVE, GAP, Diagnostic, Estimate, as_gaps, of_kind, unused
+from tcsde.diagnostics.censoring import Censoring, cut_short, prolonged
+from tcsde.diagnostics.notes import Report
+from tcsde.diagnostics.record import GAP, Estimate, as_gaps, unused
 from tcsde.equations.checks.smoothness import JUMPS
 from tcsde.equations.sde import Formula
 from tcsde.formulas.tree import Node, names_in, walk
 from tcsde.messages.errors import InputError
-from tcsde.messages.notation import counted, listed, with_error
+from tcsde.messages.notation import counted, with_error
+from tcsde.methods.fokker_planck.problem import Problem
 from tcsde.native.properties import cached_property
 from tcsde.solver.sampler import Sample
-from tcsde.statistics.bias import BIAS, SUFFIXES, Bias, Biased, doubts_on_bias
+from tcsde.statistics.bias import BIAS, SUFFIXES, Bias, doubts_on_bias
 from tcsde.statistics.derived import Circumstances, Derived
 from tcsde.statistics.means import NO_VALUE
 from tcsde.statistics.probes import Probed
@@ -27,11 +29,13 @@ from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.unseen import Averaged, means_in
 from tcsde.studies.base.clocked import ENDPOINT
-from tcsde.studies.base.formulas import OBSERVABLES, THEORY, Formulas, parsed_observables
+from tcsde.studies.base.formulas import OBSERVABLES, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame
+from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Times, observation_times
 from tcsde.studies.base.statistics import STATISTICS_KEY, parsed_statistics
-from tcsde.studies.base.timed import Timed
+from tcsde.studies.laws.base import Tabulation
+from tcsde.studies.laws.passage import PassageOfLaw
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
 
@@ -45,9 +49,10 @@ _OWN = {
 }
 # What else a summary holds.
 _TAKEN = {
-    "also_try", "assumptions", "companions", "digest", "diverged", "doubts", "experiment", "format_version",
-    "headline", "leeway", "notes", "observables", "pace", "paths", "runs", "seed", "step", "steps", "study",
-    "survivors", "sweep", "theory", "underflowed", "value", "version",
+    "accuracy", "also_try", "assumptions", "companions", "digest", "diverged", "doubts", "experiment",
+    "format_version", "headline", "leeway", "levels", "method", "notes", "numerical", "observables", "pace",
+    "paths", "runs", "seed", "step", "steps", "study", "survivors", "sweep", "theory", "underflowed", "value",
+    "version",
 }  # fmt: skip
 _PROLONGED = "\n"  # ends the name of a number's prolonged form. No user's name can
 _COPIES = 400  # of a row of the table, in the probes' tally
@@ -83,7 +88,7 @@ class PassageResult(Result):
 
 
 @dataclass(kw_only=True, eq=False)
-class Passage(Timed):
+class Passage(Routed):
     """The survival up to an absorbing wall, the first-passage density, and what holds at the exit."""
 
     name = "passage"
@@ -101,7 +106,6 @@ class Passage(Timed):
     statistics: Formulas = setting(f"{STATISTICS_KEY}. Each statistic goes in the summary.", default=None)
     samples: int = setting("For how many paths to keep where they stop.", default=100)
     bias: bool = setting(BIAS, default=True)
-    theory: Formulas = setting(THEORY, default=None)
 
     def check_settings(self) -> None:
         sde = self.equation
@@ -122,7 +126,8 @@ class Passage(Timed):
         self._survival = Survival(sde, distinct)
         limits.MEMORY.enforce(_COPIES * 6 * len(distinct) * 8e-9, "Use fewer times", "times")
         self.observe_at(distinct[-1:])
-        self._require_possible_at_exit()
+        if self.has_paths:
+            self._require_possible_at_exit()
 
     def _require_own_names(self) -> None:
         taken = {*_TAKEN, *self.own_columns}
@@ -219,12 +224,12 @@ class Passage(Timed):
             {name: table[name][self._rows] for name in self.own_columns}, {"diverged": diverged}, doubts
         )
         found = found.beside(self._at_exit(totals, steps, ladder, pairs))
-        report = self.concluded(found, self.events(totals), self.step)
-        ends = totals.few["ends"]
-        samples = {"path": np.arange(len(ends))} | dict(
-            zip(("t", "s", *self.equation.variables), ends.T, strict=True)
-        )
-        return PassageResult({"passage": report.table, "samples": samples}, report.summary, report.notes)
+        return self._packed(self.concluded(found, self.events(totals), self.step), totals.few["ends"])
+
+    @property
+    def _censoring(self) -> Censoring:
+        last = float(self.asked.max())
+        return Censoring(self.equation, self.unit, self.clock.has_endless_traps, last, *self._own.values())
 
     def _at_exit(self, totals: Totals, steps: Steps, ladder: list[int] | None, pairs: int) -> Estimate:
         """Return the numbers of the summary."""
@@ -239,18 +244,18 @@ class Passage(Timed):
         )
         steps = steps.with_orders({name: bias for name in self._numbers if (bias := derived[name].bias)})
         numbers = {name: derived[name].points.column for name in self._numbers}
-        withheld = (
-            []
-            if totals.sums["diverged"]
-            else list(self._withheld(survivors, numbers[self._own["mean_time"]]))
-        )
+        left = self._censoring.left(f"{survivors:,} of {counted(self.paths, 'path')}")
+        (mean,), (se,), *_ = numbers[self._own["mean_time"]]
+        is_half = 2 * survivors >= self.paths - 1 and survivors > 0
+        withheld = list(self._censoring.withheld(survivors / self.paths, is_half, mean, se, left))
+        withheld *= not totals.sums["diverged"]
         lacking = {one.quantity for one in withheld if one.withheld or one.kind == GAP}
         given = {name: column for name, column in numbers.items() if name not in lacking}
         doubts = [*withheld, *(doubt for name in given for doubt in derived[name].diagnostics)]
         for name, (value, se, *_) in given.items():
             if name + _PROLONGED in derived and survivors and np.isfinite(value[0]):
                 change = derived[name + _PROLONGED].points.column.value - value
-                doubts += cut_short(name, change[0], se[0], self._had_not_left(survivors))
+                doubts += cut_short(name, change[0], se[0], left)
         doubts += doubts_on_bias(given, {}, pairs, self.paths, steps) if self.bias else []
         summary: dict[str, Any] = {"observables": list(self.named_formulas), "survivors": survivors}
         for name, column in numbers.items():
@@ -261,25 +266,14 @@ class Passage(Timed):
                 summary[name + part] = float(values[0]) if name in given and is_finite else None
         return Estimate({}, summary | steps.in_summary(), doubts)
 
-    def _had_not_left(self, survivors: int) -> str:
-        return f"{survivors:,} of {counted(self.paths, 'path')} had not left by t = {self.t[0]:g}"
+    def tabulation(self, problem: Problem) -> Tabulation:
+        return PassageOfLaw(problem, self.asked, self._numbers, self._censoring)
 
-    def _withheld(self, survivors: int, mean: Biased) -> Iterator[Diagnostic]:
-        """Yield why the median or the mean time has no value, or a doubt on a mean that is cut short."""
-        unknown = [self._own["median"]] * (2 * survivors >= self.paths - 1 and survivors > 0)
-        name, lost, left = (
-            self._own["mean_time"],
-            survivors / self.paths * self.t[0],
-            self._had_not_left(survivors),
-        )
-        may_be_endless = self.clock.has_endless_traps and mean.value[0] > 0
-        endless = list(on_endless_traps(self.equation, self.unit, name)) if may_be_endless else []
-        if lost > mean.se[0] and not of_kind(GAP, endless):
-            unknown.append(name)
-        elif endless:
-            yield from endless
-        elif survivors:
-            yield Diagnostic(left, LATER, name, side=ABOVE, within=3 * lost, quiet=True)
-        if unknown:
-            yield from as_gaps([f"{listed(unknown)} cannot be given, since {left}. {LATER}"])
-            yield from (Diagnostic(left, LATER, one, withheld=True) for one in unknown)
+    def from_law(self, found: Estimate) -> PassageResult:
+        report = self.reported(found.beside(Estimate({}, {"observables": list(self.named_formulas)})))
+        return self._packed(report, np.empty((0, 3)))
+
+    def _packed(self, report: Report, ends: Floats) -> PassageResult:
+        names = ("t", "s", *self.equation.variables)
+        samples = {"path": np.arange(len(ends))} | dict(zip(names, ends.T, strict=True))
+        return PassageResult({"passage": report.table, "samples": samples}, report.summary, report.notes)

@@ -1,7 +1,7 @@
 """A study's formulas: observables of the state, and the theory for a table's columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -38,12 +38,24 @@ def value_at(formula: Formula, numbers: Mapping[str, float], row: Mapping[str, A
     return evaluate(parse(formula, [*numbers, *row], _HINTS), {**numbers, **row})
 
 
+class AnyTheory(Protocol):
+    columns: list[str]  # of the table, with its own
+
+    @property
+    def quantities(self) -> Sequence[str]:
+        """These are the columns that the user has asked for by giving them a theory."""
+
+    def added_to(self, found: Estimate) -> Estimate: ...
+
+
 class Theory:
     """This adds the user's formulas to a table with these `columns`, of which the `axes` label the rows."""
 
     def __init__(
         self, given: Formulas, columns: Sequence[str], axes: Sequence[str], numbers: Mapping[str, float]
     ) -> None:
+        if str(given) == "fokker-planck":
+            raise InputError("fokker-planck serves moments, density and passage. Give formulas.", "theory")
         self._formulas = arguments.mapping(
             from_sympy(given), "theory", "columns to formulas, as in {mean_square: 2*t}"
         )

@@ -24,7 +24,7 @@ from tcsde.schemes.base import Scheme
 from tcsde.solver.events import JUMPED, EventCounts
 from tcsde.statistics.totals import Arrays, Totals
 from tcsde.statistics.unseen import Averaged, on_heavy_tails, on_rare_jumps
-from tcsde.studies.base.formulas import Theory, clock_numbers, free_names
+from tcsde.studies.base.formulas import AnyTheory, Theory, clock_numbers, free_names
 from tcsde.studies.base.result import Result, warned
 from tcsde.validation import arguments, limits
 from tcsde.validation.arguments import Floats, setting
@@ -61,8 +61,7 @@ class Study(ABC):
         self.formulas: dict[str, Node] = {}  # the observables, in a study that has some
         self.derived: dict[str, Node] = {}  # and its statistics
         self.check_settings()
-        given = getattr(self, "theory", None)
-        self._theory = Theory(given, self.own_columns, list(self.axes), self.named_numbers)
+        self._theory = self.choose_theory()
         self.chosen_method = self.choose_method()
         self.paths = limits.checked_paths(self.paths, self.chosen_method.work, self.kept, self.step_key)
 
@@ -85,6 +84,9 @@ class Study(ABC):
     @abstractmethod
     def choose_method(self) -> Method:
         """Return what computes the study's quantity, once the settings are checked."""
+
+    def choose_theory(self) -> AnyTheory:
+        return Theory(getattr(self, "theory", None), self.own_columns, list(self.axes), self.named_numbers)
 
     @classmethod
     def numbers(cls, observables: Iterable[str]) -> list[str]:
@@ -224,11 +226,10 @@ class Study(ABC):
             self.equation, self.checked_scheme, self.first_start, self.unit, self.latest, self.paths,
             self.step_lengths(decisive), self.measures_bias, self.measures_squares,
         )  # fmt: skip
-        found = self._theory.added_to(
-            fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
-        )
-        found = self._with_unseen(found, events[decisive]).noting(as_remarks(self._caveats()))
-        summary = found.summary | {"paths": self.paths, "seed": self.seed} | in_summary(found.diagnostics)
+        found = fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
+        found = self._with_unseen(found, events[decisive]).beside(Estimate({}, {"paths": self.paths}))
+        found = self._theory.added_to(found).noting(as_remarks(self._caveats()))
+        summary = found.summary | {"seed": self.seed} | in_summary(found.diagnostics)
         notes = notes_of(found.diagnostics, self.named, self.across)
         return Report(found.table, summary, [*self._on_divergence(found.summary["diverged"]), *notes])
 
