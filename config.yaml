@@ -33,8 +33,15 @@ experiments:
     clock: {family: stable, alpha: 0.9, sampling: grid}
     times: {start: 0, stop: 10, count: 501}
     step: 1e-3
-    paths: 100   # too few to carry a claim, so example2_decay makes the figure's
+    paths: 100   # too few to carry a claim, so the exact mean square beside them does
+    theory: fokker-planck
     figure: {panels: [mean_square, samples]}
+    expect:
+      - quantity: mean_square_theory
+        at: 10
+        value: 0.022692
+        tolerance: 5e-7
+        source: "The exact mean square, by other finite differences"
 
   example2_decay:
     title: "Example 4.2: the rate of decay"
