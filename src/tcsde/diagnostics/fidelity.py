@@ -42,6 +42,7 @@ _REGROWN = (
     "a variable underflowed, where float64 loses track of it, and its equation may make it grow again",
     "Write the equation for that variable's logarithm, by Itô's formula.",
 )
+_MOST_WIDTHS = 8  # between two walls, in the noise of a step. A bridge is cut into only so many pieces
 _SQUARES = 1e140  # beyond this size, or its inverse, the squares of a state and of its moves leave float64
 
 
@@ -113,6 +114,7 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
             f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
         )
         yield Diagnostic(reason, "Move the wall a little inwards, or remove it if no path can get there.")
+    yield from islice(_on_narrow_walls(run), 1)
     cancelled = cancelled_coefficient(sde, run.start, step, extent.s)
     if cancelled:
         yield Diagnostic(
@@ -127,6 +129,18 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
             f"states of about {run.unit:.1g} have squares that underflow or overflow, and this run needs them"
         )
         yield Diagnostic(reason, "Use another unit for the state.")
+
+
+def _on_narrow_walls(run: Simulation) -> Iterator[Diagnostic]:
+    sde, widths = run.sde, np.diff(run.sde.walls.at)[:, 0]
+    if sde.walls.enclose and sde.walls.absorb:
+        noise = sde.values("diffusion", np.zeros(1), run.start[None]).reshape(sde.dim, -1)
+        for ratio in np.hypot.reduce(noise, axis=1) * math.sqrt(run.lengths.s) / widths:
+            if ratio > _MOST_WIDTHS:
+                reason = f"the noise of one step spans the room between two walls {ratio:.3g} times"
+                yield Diagnostic(
+                    reason, f"Use a step at least {ratio**2:.1g} times shorter.", cause=LONG_STEP
+                )
 
 
 def _on_inertia(sde: SDE) -> Iterator[str]:
