@@ -33,6 +33,7 @@ from tcsde.validation.arguments import Floats, Ints
 __all__ = ["EVERY_PATH", "Level", "Sample", "Sampler", "States", "Stepping", "Tracking", "follows_path"]
 
 _STEPS_PER_JUMP = 20  # what one costs
+_WITH_COARSER = 1.5  # times the work of the finest level alone
 _UNLIKELY = 0.1  # the chance of a run
 
 
@@ -288,6 +289,42 @@ class Sampler:
             driver = replace(driver, clock_step=own.cell / (ratio if own.steps_in_s else physical_ratio))
         starts = self._starts.refined(start_ratio)
         return replace(self, _driver=driver, _starts=starts, _couples=True).at(times)
+
+    def finer(self, ratio: int, seed: int) -> Self:
+        """Return a sampler with another seed, and with all its steps and grids so many times finer.
+
+        Like a `refined` one, it ends on t and E(t), and its levels are coupled at walls.
+        """
+        starts = replace(self._starts.refined(ratio), seed=seed)
+        return replace(self, _driver=self._driver.finer(ratio), _seed=seed, _starts=starts, _couples=True)
+
+    def with_coarser(self, paths: range, control: Ints, ratios: Sequence[int]) -> list[Sample]:
+        """Return the finest level and coarser ones, of which the first has a coarser grid for the clock too.
+
+        That one so has exactly the law of the sampler that this is `finer` than, by its ratio.
+        """
+        levels = [self.level(ratio, ratio) for ratio in (1, *ratios)]
+        if not self._driver.errs_by_cell:
+            return self.sample(paths, control, levels)
+        lumped = replace(self, _driver=replace(self._driver, lumped=ratios[0]))
+        return [*self.sample(paths, control), *lumped.sample(paths, control, levels)[1:]]
+
+    def steps_taken(self, sample: Sample) -> int:
+        """Count the steps of a sample at the finest level. An absorbed path has taken no more."""
+        has_left, driver = sample.reported["stopped"] > 0, self._driver
+        s = np.where(has_left, sample.reported["stopped_s"], sample.s[:, -1])
+        t = np.where(has_left, sample.reported["stopped_t"], driver.times[-1])
+        return int(np.ceil(np.nan_to_num(driver.steps_to(s, t)).clip(0, 2**40)).sum())
+
+    def work_after(self, steps: float, with_coarser: bool = False) -> float:
+        """Return the `work` of paths that take so many steps on average, alone or `with_coarser` ones."""
+        driver = self._driver
+        share = steps / driver.steps if driver.steps else 1.0
+        work = driver.work_of(share, self._tracking.followed == EVERY_PATH) + self._work_of_jumps * min(
+            share, 1
+        )
+        walks = (1 + driver.errs_by_cell) * _WITH_COARSER if with_coarser else 1
+        return walks * (work + self._starts.steps * self._starts.ratio)
 
     def level_of(self, coarse: "Sampler") -> Level:
         """Return the solution of the sampler that this one was `refined` from, as a level of this one."""

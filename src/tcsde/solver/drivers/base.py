@@ -99,6 +99,7 @@ class Driver(ABC):
     physical_step: float = math.inf  # of the dt term, if that has a grid of its own
     lands_in_t: bool = False  # whether a partial step takes each path on to t, if not to E(t)
     centred: bool = False  # whether E(t) is put in the middle of its cell of that grid, and not at its start
+    lumped: int = 1  # so many of its cells count as one. They must divide a step
     most_steps: float = math.inf  # that a leap of the clock may ask of a path
 
     def plans(self, levels: list[Level]) -> list[Plan]:
@@ -127,6 +128,11 @@ class Driver(ABC):
     @abstractmethod
     def wanted(self) -> list[Named]:
         """Return its own kernels and the clock's, so that they can be compiled side by side."""
+
+    @property
+    def errs_by_cell(self) -> bool:
+        """It is true if the paths' law depends on `cell` at all, and so on how many are `lumped`."""
+        return self.is_gridded
 
     @property
     def needs_bridges(self) -> bool:
@@ -203,6 +209,10 @@ class Driver(ABC):
             self, step=self.step / ratio, nominal=self.nominal / ratio, exact=True, centred=True,
             physical_step=self.physical_step / physical_ratio,
         )  # fmt: skip
+
+    def finer(self, ratio: float) -> Self:
+        """Return a `refined` driver whose clock's grid is so many times finer too."""
+        return replace(self.refined(ratio, ratio), clock_step=self.clock_step / ratio)
 
     def along(self, fine: "Driver") -> Level:
         """Return this driver's own solution, as a level of a refinement of `in_s()`."""

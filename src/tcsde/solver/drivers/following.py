@@ -62,6 +62,7 @@ class _Route(Record):
     step: float
     ratio: int  # the steps in one of the last level's
     cells: int  # in a step
+    lumped: int  # of those, that count as one
     lead: float  # what is added to each E(t), for t > 0
     physical_step: float
     numbers: Integers  # scratch, for the number of each lane's increment
@@ -108,7 +109,8 @@ def _locate(route: _Route, walk: Walk, gains: Doubles, fresh: Doubles, cell: int
         while fresh[j] and n < stops.number and stops.times[n] < tau[j] + gains[j]:
             if stops.times[n] >= tau[j]:
                 lead = route.lead if stops.times[n] > 0.0 else 0.0
-                stops.rest[ledger[PLACE + j] * stops.number + n] = cell * route.step / route.cells + lead
+                before = cell // route.lumped * route.lumped
+                stops.rest[ledger[PLACE + j] * stops.number + n] = before * route.step / route.cells + lead
             n += 1
 
 
@@ -209,7 +211,8 @@ class Following(Stepwise):
             step=self.step,
             ratio=1 if last.steps_in_t else round(last.ratio),
             cells=round(self.step / self.cell),
-            lead=self.centred * self.cell / 2,
+            lumped=self.lumped,
+            lead=self.centred * self.lumped * self.cell / 2,
             physical_step=self.physical_step,
             numbers=kernels.scratch(LANES, np.int64),
         )

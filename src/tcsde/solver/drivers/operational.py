@@ -95,6 +95,9 @@ class Operational(Driver):
         finer = self.clock_step / math.ceil(self.clock_step * ratio / self.step - 1e-9)
         return replace(super().refined(ratio, physical_ratio), clock_step=finer, true_step=finer)
 
+    def finer(self, ratio: float) -> Self:
+        return replace(super().finer(ratio), true_step=self.clock_step / ratio)
+
     def with_and_without_grid(self, fine: Driver) -> tuple[Driver, Driver]:
         on_its_grid = replace(self, true_step=fine.clock_step)
         return on_its_grid, replace(on_its_grid, centred=True)
@@ -108,7 +111,9 @@ class Operational(Driver):
             true = clock.exact_passage(seed, self.times, paths, control)
         else:  # E(t) lies somewhere in the next cell
             true = clock.reader(self.true_step, seed)(self.times, paths, control)
-            true += clock.has_started(self.times) * self.true_step / 2
+            cell = self.lumped * self.true_step
+            true = true if self.lumped == 1 else on_grid(true, cell)[0] * cell
+            true += clock.has_started(self.times) * cell / 2
         return true if self.centred else on_grid(true, self.clock_step)[0] * self.clock_step
 
     def traps(self, paths: range, seed: int, level: Level, control: Ints) -> Traps:

@@ -65,6 +65,7 @@ class _Route(Record):
     rows: int
     step: float
     cells: int  # of the clock's grid, in a step
+    lumped: int  # of those, that count as one
     lead: float  # what is added to each E(t), for t > 0
     steady: int  # whether E(t) = t, which needs no grid
     physical_step: float
@@ -82,7 +83,8 @@ def _memory(route: _Route, walk: Walk, j: int) -> Doubles:
 def _locate(route: _Route, walk: Walk, place: int, n: int, step: int, pieces: int) -> None:
     """Note where stop n lies in this step, given that D passed its time with so many of the step's pieces."""
     t, width = walk.stops.times[n], route.step / route.cells
-    rest = (pieces - 1) // route.source.pieces * width + (route.lead if t > 0.0 else 0.0)
+    cell = (pieces - 1) // (route.source.pieces * route.lumped) * route.lumped
+    rest = cell * width + (route.lead if t > 0.0 else 0.0)
     if route.steady:
         rest = t - step * route.step if t > step * route.step * (1 + SAME_TIME) else 0.0
     walk.stops.rest[place * walk.stops.number + n] = rest
@@ -230,7 +232,12 @@ class Subordinated(Driver):
             )
         if not level.ends_in_s:
             return on_grid(s, level.step)[0] * level.step
-        return s + (self.centred and not self._steady) * self.cell / 2 * (self.times > 0)
+        if self._steady:
+            return s
+        cell = self.lumped * self.cell
+        return (s if self.lumped == 1 else on_grid(s, cell)[0] * cell) + self.centred * cell / 2 * (
+            self.times > 0
+        )
 
     def course(self, order: Order) -> Course:
         lane_size = _TAPE + (1 + order.noises) * _ROOM
@@ -239,7 +246,8 @@ class Subordinated(Driver):
             rows=order.rows,
             step=self.step,
             cells=round(self.step / self.cell),
-            lead=self.centred * self.cell / 2,
+            lumped=self.lumped,
+            lead=self.centred * self.lumped * self.cell / 2,
             steady=self._steady,
             physical_step=self.physical_step,
             memory=kernels.scratch(LANES * lane_size),

@@ -39,6 +39,7 @@ class _Route(Record):
     rows: int
     step: float
     cell: float  # in t
+    lumped: int  # of those, that count as one
     physical_step: float
     longest: float  # the s beyond which a path is given up
     reached: Doubles  # (1,): the s of such a path
@@ -77,12 +78,16 @@ def _end_of_step(route: _Route, walk: Walk, j: int, is_first: bool) -> float:
 
 @routine
 def _read_on(route: _Route, walk: Walk, own: Doubles, j: int, stop: float) -> None:
-    """Read D at the next point of the grid, or at the stop if that comes no later."""
-    path, point = offset(walk.batch.ledger, PATH + j), (own[_POINTS] + 1.0) * route.cell
-    t = point if point < stop * (1 - SAME_TIME) else stop
-    own[_POINTS] += point <= stop * (1 + SAME_TIME)
-    own[_BEFORE], own[_VALUE_BEFORE], gap = own[TIME], own[VALUE], t - own[TIME]
-    drift = advance(route.table, walk.batch.seed, path, 1, t, own, walk.batch.control)
+    """Read D at the next point that ends a lump of cells, or at the stop if that comes no later."""
+    path, drift, is_over = offset(walk.batch.ledger, PATH + j), 0.0, False
+    own[_BEFORE], own[_VALUE_BEFORE] = own[TIME], own[VALUE]
+    while not is_over:
+        point = (own[_POINTS] + 1.0) * route.cell
+        t = point if point < stop * (1 - SAME_TIME) else stop
+        own[_POINTS] += point <= stop * (1 + SAME_TIME)
+        drift += advance(route.table, walk.batch.seed, path, 1, t, own, walk.batch.control)
+        is_over = t == stop or int(own[_POINTS]) % route.lumped == 0
+    gap = t - own[_BEFORE]
     share = uniform_pair(walk.batch.seed, PASSAGE, path[0], int(own[_POINTS] + own[_STOPS]))[0]
     own[_LEAP], own[_PACE] = t - share * gap, gap / most(drift, 1e-200 * gap)
 
@@ -116,6 +121,10 @@ class Leaping(Stepwise):
         return False
 
     @property
+    def errs_by_cell(self) -> bool:
+        return True
+
+    @property
     def drift(self) -> float:
         return 0.0
 
@@ -136,6 +145,7 @@ class Leaping(Stepwise):
             rows=order.rows,
             step=self.step,
             cell=self.cell,
+            lumped=self.lumped,
             physical_step=self.physical_step,
             longest=self.most_steps * self.step,
             reached=np.zeros(1),
