@@ -193,9 +193,17 @@ class Tally:
 
     def extend(self, other: "Tally") -> None:
         """Take in the tally of the next range of paths."""
-        trees, self._subtrees = self._subtrees + other._subtrees, []
+        if not other._subtrees:
+            return
+        trees, largest = other._subtrees, self._largest(other._stop)
+        if self._subtrees and largest > self._largest(self._stop):  # its groups are now too small
+            trees, self._subtrees = self._subtrees + trees, []
         for tree in trees:
-            self._push(tree, self._largest(trees[-1].first + trees[-1].size))
+            self._push(tree, largest)
+
+    @property
+    def _stop(self) -> int:
+        return self._subtrees[-1].first + self._subtrees[-1].size
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {
