@@ -27,7 +27,8 @@ _NUMERICS = (
     *_KERNELS, "equations", "methods", "studies", "validation/arguments.py", "diagnostics/stepped_over.py",
     *(f"statistics/{name}.py" for name in ("probes", "totals", "means", "histogram", "time_averages")),
     "statistics/ingredients.py", "statistics/sketch.py", "statistics/quantiles.py", "statistics/derived.py",
-    "statistics/survival.py", "statistics/steps.py", "statistics/decay/horizon.py",
+    "statistics/survival.py", "statistics/steps.py", "statistics/telescoping.py",
+    "statistics/decay/horizon.py",
     "statistics/decay/occupation.py",
 )  # fmt: skip
 GROUPS = {

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.diagnostics.record import EVERY, LONG_STEP, Diagnostic, spans_of
+from tcsde.diagnostics.record import EVERY, LONG_STEP, Diagnostic, Estimate, spans_of
 from tcsde.messages.notation import with_error
 from tcsde.native.vecmath import TINY
 from tcsde.statistics.steps import Steps
@@ -92,6 +92,15 @@ class Biased(NamedTuple):
     se: Floats
     bias: Floats  # the value, less its limit as the step vanishes
     bias_se: Floats
+
+    @classmethod
+    def of(cls, found: Estimate, name: str, companions: Mapping[str, Any]) -> "Biased":
+        """Read a column, or a number of the summary. What is absent is 0, and what is unknown NaN."""
+        keys = [name + part for part in SUFFIXES]
+        if own := companions.get(name):
+            keys[1:] = own["se"], own.get("bias", ""), companions.get(own.get("bias"), {}).get("se", "")
+        source: Mapping[str, Any] = found.table if name in found.table else found.summary
+        return cls(*np.broadcast_arrays(*(np.array(source.get(key, 0.0), float, ndmin=1) for key in keys)))
 
     def columns(self, name: str) -> dict[str, Floats]:
         return {name + suffix: part for suffix, part in zip(SUFFIXES, self, strict=True)}

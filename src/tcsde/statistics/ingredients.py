@@ -13,6 +13,7 @@ from tcsde.statistics import quantiles
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.sketch import Bins, Sketch, Values, group_size
 from tcsde.statistics.tally import Groups, Statistics, Tally
+from tcsde.statistics.telescoping import DIFFERENCE, differences_in, less, stacked
 from tcsde.statistics.totals import Totals
 from tcsde.validation.arguments import Floats
 
@@ -104,48 +105,74 @@ class Estimates:
         self, ingredients: Ingredients, totals: Totals, has_probes: bool, has_quantiles: bool
     ) -> None:
         self._ingredients, self._totals, self._has_quantiles = ingredients, totals, has_quantiles
-        self.sizes = self._sizes("averaged", "ranked_groups")
-        self.pairs = self._sizes("averaged_probes", "ranked_probes") if has_probes else None
-        self._scatter, self.of = cache(self._scatter_of), cache(self._ingredient)
+        self._own_sizes = self._sizes(totals, "averaged", "ranked_groups")
+        self._corrections = [
+            self._sizes(one, "averaged_probes", "ranked_probes") for one in totals.corrections
+        ]
+        self.sizes = self._stacked(self._own_sizes, self._corrections)[0]
+        self.pairs = self._sizes(totals, "averaged_probes", "ranked_probes") if has_probes else None
+        self._means, self._contrasts = cache(self._telescoped), cache(self._of_probes)
+        self.of = cache(self._ingredient)
 
-    def _sizes(self, tally: str, sketch: str) -> Floats:
-        totals = self._totals
+    def _sizes(self, totals: Totals, tally: str, sketch: str) -> Floats:
         return totals.sketches[sketch].sizes if self._has_quantiles else totals.tallies[tally].groups().sizes
 
-    def _scatter_of(self, name: str) -> tuple[Statistics, Floats]:
-        tally = self._totals.tallies[name]
-        groups, whole = tally.groups(), tally.result()
-        return whole, (
-            groups.merged(group_size(len(tally))) if self._has_quantiles else groups
-        ).means - whole.mean
+    def _stacked(self, moves: Floats, corrections: Sequence[Floats]) -> tuple[Floats, Floats]:
+        return stacked(self._own_sizes, moves, list(zip(self._corrections, corrections, strict=True)))
+
+    def _moves(self, tally: Tally) -> Floats:
+        groups = tally.groups()
+        groups = groups.merged(group_size(len(tally))) if self._has_quantiles else groups
+        return groups.means - tally.result().mean
+
+    def _telescoped(self) -> tuple[Statistics, Floats]:
+        totals, tally = self._totals, self._totals.tallies["averaged"]
+        others = [self._moves(one.tallies["averaged_probes"])[:, DIFFERENCE] for one in totals.corrections]
+        whole = less(tally.result(), len(tally), differences_in(totals, "averaged_probes"))
+        return whole, self._stacked(self._moves(tally), others)[1]
+
+    def _of_probes(self) -> tuple[Statistics, Floats]:
+        tally = self._totals.tallies["averaged_probes"]
+        return tally.result(), self._moves(tally)
 
     def _ingredient(self, call: Node) -> Ingredient:
         if call.op == "quantile":
             return self._quantile(self._ingredients.ranked.index(call.args[0]), call.args[1].value)
         k, (whole, moves), probes = (
             self._ingredients.averaged.index(call.args[0]),
-            self._scatter("averaged"),
+            self._means(),
             None,
         )
         if self.pairs is not None:
-            contrasts, of_groups = self._scatter("averaged_probes")
+            contrasts, of_groups = self._contrasts()
             probes = Scatter(contrasts.mean[:, k], of_groups[:, :, k])
         paths = _with_se(Scatter(whole.mean[k], moves[:, k]), self.sizes, whole.se[k])
         jump = np.nan_to_num(whole.deviation[k] * np.hypot(2, whole.skewness[k]), posinf=0)
         return Ingredient(paths, whole.se[k], probes, jump, np.zeros(len(jump)))
 
     def _quantile(self, k: int, p: float) -> Ingredient:
-        def columns(name: str) -> list[Bins]:
-            every, count = self._totals.sketches[name].columns, len(self._ingredients.ranked)
+        def columns(name: str, totals: Totals = self._totals) -> list[Bins]:
+            every, count = totals.sketches[name].columns, len(self._ingredients.ranked)
             return every[k * len(every) // count : (k + 1) * len(every) // count]
 
         laws, probes = list(map(quantiles.Law, columns("ranked"))), None
+        corrections = [  # for each level and time
+            [quantiles.Difference.of(bins, sizes) for bins in columns("ranked_probes", one)]
+            for one, sizes in zip(self._totals.corrections, self._corrections, strict=True)
+        ]
+        if corrections:
+            laws = [law.less(own) for law, own in zip(laws, zip(*corrections, strict=True), strict=True)]
         found = [quantiles.quantile_of(law, p) for law in laws]
         value, se, slope, lopsided = np.array(found).T
         moves = [
-            quantiles.by_groups(*both, self.sizes)
+            quantiles.by_groups(*both, self._own_sizes)
             for both in zip(columns("ranked_groups"), found, strict=True)
         ]
+        others = [
+            np.transpose([one.by_groups(q) for one, q in zip(own, found, strict=True)]) for own in corrections
+        ]
+        for sizes, own in zip(self._corrections, others, strict=True):
+            se = np.hypot(se, Groups(sizes, own, own).se(own))
         if self.pairs is not None:
             shifts = [
                 quantiles.shifts(*both, p, self.pairs)
@@ -153,7 +180,7 @@ class Estimates:
             ]
             contrasts, groups = (np.stack(part, axis=-1) for part in zip(*shifts, strict=True))
             probes = Scatter(contrasts, groups - contrasts)
-        paths = _with_se(Scatter(value, np.transpose(moves)), self.sizes, se)
+        paths = _with_se(Scatter(value, self._stacked(np.transpose(moves), others)[1]), self.sizes, se)
         return Ingredient(paths, se, probes, np.nan_to_num(slope, posinf=0) / 2, lopsided)
 
 

@@ -15,6 +15,8 @@ from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.notation import at_times
 from tcsde.statistics.bias import Bias, Biased, cleaned
 from tcsde.statistics.tally import Statistics
+from tcsde.statistics.telescoping import differences_in, less
+from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.unseen import mean_square, squared
 from tcsde.validation.arguments import Floats, Ints, Mask
@@ -168,6 +170,18 @@ class Means(NamedTuple):
                     "or extend the formula."
                 )
         return notes
+
+
+def telescoped(totals: Totals, layout: MomentColumns) -> Statistics:
+    """Return the statistics of the paths, with any corrections of the means and the variables' variances."""
+    base, means = totals.tallies["paths"].result(), len(layout.means)
+    differences = differences_in(totals, "probes")
+    found = less(base, totals.paths, [(Statistics(*(a[:means] for a in one)), n) for one, n in differences])
+    variance, se, rows = base.variance.copy(), base.variance_se.copy(), slice(1, 1 + len(layout.variances))
+    with np.errstate(all="ignore"):
+        for one, _ in differences:
+            variance[rows], se[rows] = variance[rows] - one.mean[means:], np.hypot(se[rows], one.se[means:])
+    return found._replace(variance=variance, variance_se=se)
 
 
 def at_rows(statistics: Statistics, rows: Any) -> Statistics:

@@ -1,11 +1,14 @@
 """A quantile and its standard error from sketches of the paths, and its bias from one of the probes."""
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from tcsde.statistics.sketch import Bins
+from tcsde.statistics.telescoping import DIFFERENCE
 from tcsde.validation.arguments import Floats
 
 UNIT = 1024  # a gap's weight is rounded to this many parts
@@ -13,6 +16,24 @@ SIGMAS = 3
 
 # The bias is averaged over the shares within this of p, or within a quarter of the way to 0 or 1.
 _WINDOW, _POINTS = 0.02, 64
+
+
+class Difference(NamedTuple):
+    """This is how the distribution function at a coarser level differs from that at a finer one."""
+
+    bins: Bins
+    sizes: Floats  # of the groups, in pairs of probes
+
+    @classmethod
+    def of(cls, probes: Bins, sizes: Floats) -> "Difference":
+        return cls(probes._replace(counts=probes.counts[:, [DIFFERENCE]]), sizes)
+
+    def at(self, x: Floats) -> Floats:
+        whole = self.bins._replace(counts=self.bins.counts.sum(axis=2, keepdims=True))
+        return whole.below(x)[:, 0, 0] / (2 * UNIT * self.sizes.sum()) + (np.nan if whole.missing else 0.0)
+
+    def by_groups(self, found: "Quantile") -> Floats:
+        return by_groups(self.bins, found, self.sizes) / (2 * UNIT)
 
 
 class Law:
@@ -25,6 +46,17 @@ class Law:
         tied = self._before + bins.ties[:, 0] - 1
         ranks = np.stack([self._before, tied, np.maximum(after - bins.ties[:, 1], tied), after - 1], axis=1)
         self._shares, self._values = ranks.ravel() / max(1, self.paths - 1), np.repeat(bins.ends, 2)
+        self._own = self._shares, self._values  # of the sample itself, whatever is taken off
+
+    def less(self, differences: Sequence[Difference]) -> "Law":
+        """Return the law whose distribution function lacks these differences, rearranged to increase."""
+        x = np.concatenate([self._values, *(one.bins.ends.ravel() for one in differences)])
+        x = np.union1d(x, np.nextafter(x, -np.inf))  # so that an atom stays sharp
+        x, law = x[np.isfinite(x)], copy(self)
+        if len(x):
+            shares = np.where(x < self._values[0], 0, self.share(x)) - sum(one.at(x) for one in differences)
+            law._shares, law._values = np.sort(shares), x + 0 * shares.sum()
+        return law
 
     def quantile(self, p: Floats) -> Floats:
         return np.interp(p, self._shares, self._values) + (np.nan if self._bins.missing else 0.0)
@@ -35,10 +67,10 @@ class Law:
     def resolution(self, p: float) -> float:
         """Return how far a quantile may err inside its bin: the more, the more its density stands out."""
         k = int(np.searchsorted(self._before, p * (self.paths - 1), side="right")) - 1
-        (low, high), (first, _, last, _) = self._bins.ends[k], self._shares[4 * k : 4 * k + 4]
-        if not (low < self.quantile(np.array(p)) < high < math.inf and low > -math.inf):
+        (low, high), (first, _, last, _) = self._bins.ends[k], self._own[0][4 * k : 4 * k + 4]
+        if not (low < np.interp(p, *self._own) < high < math.inf and low > -math.inf):
             return 0.0
-        around = np.ptp(self.share(np.array([low - (high - low), high + (high - low)])))
+        around = np.ptp(np.interp([low - (high - low), high + (high - low)], *self._own[::-1]))
         return float((high - low) * min(1.0, abs(1 - (around - (last - first)) / 2 / (last - first))))
 
 

@@ -25,7 +25,7 @@ class Steps(NamedTuple):
     covered: Sequence[Sequence[float]] = ()  # some times t, and the length in steps' own time behind each
     low_order: Sequence[str] = ()  # the quantities whose weak order may be below one
     is_exact: bool = False  # whether the solver is known to make no error
-    key: str = "step"  # the setting that `step` is
+    key: str = "step"  # the setting that `step` is, or "accuracy" if that has chosen it
     orders: Mapping[str, float] = {}  # the weak orders of those quantities, as the probes have measured them
     sensitive: Sequence[str] = ()  # the quantities whose bias may be larger than usual, at any order
     is_slow: bool = False  # whether a bias may well fall only as the root of the number of steps
@@ -77,6 +77,8 @@ class Steps(NamedTuple):
 
     def remedy(self, quantity: str, bias: float, scale: float, t: float | None = None) -> str:
         """Return advice that brings the bias at the time t (by default the last) to a third of `scale`."""
+        if self.key == "accuracy":
+            return finer_accuracy(quantity, scale / 3)
         power = self.step_exponent * self.orders.get(quantity, 0.5 if self.may_be_slow(quantity) else 1.0)
         share = min(0.5, scale / (3 * abs(bias))) ** (1 / power) if bias else 0.0
         t = t or self.latest
@@ -90,6 +92,11 @@ class Steps(NamedTuple):
                 lengths = {"step": min(lengths.values())}
         advice = " and ".join(_smaller(key, length, share) for key, length in lengths.items())
         return f"Use {self.other_remedies}, or {advice}." if self.other_remedies else f"Use {advice}."
+
+
+def finer_accuracy(quantity: str, error: float) -> str:
+    amount = f"of about {error:.1g}" if 0 < error < math.inf else "that is finer"
+    return f"Give {quantity} an accuracy {amount}."
 
 
 def _smaller(key: str, length: float, share: float) -> str:

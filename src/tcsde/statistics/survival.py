@@ -11,6 +11,7 @@ from tcsde.statistics.bias import Bias, Biased, extrapolated, richardson
 from tcsde.statistics.histogram import share
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.tally import Tally
+from tcsde.statistics.telescoping import differences_in
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
 from tcsde.validation.arguments import Floats, Ints
@@ -47,8 +48,10 @@ class Survival(NamedTuple):
     def shares(self, totals: Totals) -> tuple[Floats, Floats]:
         """Return the shares that survive and that leave, and their standard errors, as (2, times)."""
         counts = totals.sums["exits"]
-        found = share(np.array([counts.sum() - np.cumsum(counts[:-1]), counts[:-1]]), counts.sum())
-        return (found[0] + np.nan, found[1] + np.nan) if totals.sums["diverged"] else found
+        value, se = share(np.array([counts.sum() - np.cumsum(counts[:-1]), counts[:-1]]), counts.sum())
+        for one, _ in differences_in(totals, "probes"):
+            value, se = value - one.mean, np.hypot(se, one.se)
+        return (value + np.nan, se + np.nan) if totals.sums["diverged"] else (value.clip(0, 1), se)
 
     def bias(self, totals: Totals, ladder: list[int], may_be_slow: bool) -> Bias:
         """Return the bias of both shares. Its standard error is at least that of one probe that moves."""

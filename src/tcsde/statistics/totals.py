@@ -1,6 +1,6 @@
 """What is kept of a range of paths, in a form that adds up to the same bits for any split."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -34,11 +34,15 @@ class Totals:
     few: Arrays = field(default_factory=dict)  # with rows for a few paths or batches
     events: Arrays = field(default_factory=dict)  # with a row of EventCounts for each level
     sketches: dict[str, Sketch] = field(default_factory=dict)
+    # The rest is known only once all paths are there, and is in no shard.
+    paths: int = 0
+    ladder: list[int] | None = None  # the probes' levels, if a multilevel method has chosen them
+    corrections: Sequence["Totals"] = ()  # the probes of each finer level, as `telescoping` says
 
     @classmethod
     def of(cls, parts: Iterable["Totals"], paths: int) -> Self:
         """Add up the parts as they come, so that only one is in memory. Together they have so many paths."""
-        total, filled = cls(), 0
+        total, filled = cls(paths=paths), 0
         for part in parts:
             total._add(part)
             for name, rows in part.each.items():
@@ -72,14 +76,18 @@ class Totals:
                 EventCounts.added(self.events[name], counts) if name in self.events else counts
             )
 
+    @property
+    def _kinds(self) -> dict[str, Any]:
+        return {kind: parts for kind, parts in vars(self).items() if isinstance(parts, dict)}
+
     def beside(self, other: "Totals") -> "Totals":
         """Return these totals together with others of the same paths, which have other names."""
-        return Totals(**{kind: parts | getattr(other, kind) for kind, parts in vars(self).items()})
+        return Totals(**{kind: parts | getattr(other, kind) for kind, parts in self._kinds.items()})
 
     def arrays(self) -> Arrays:
         """Return the totals as a shard holds them."""
         found: Arrays = {}
-        for kind, parts in vars(self).items():
+        for kind, parts in self._kinds.items():
             for name, part in parts.items():
                 own = (
                     {f".{key}": one for key, one in part.arrays().items()}

@@ -51,6 +51,11 @@ def on_heavy_tails(tails: Tails, averaged: Averaged) -> Iterator[Diagnostic]:
             yield Diagnostic("the paths have so heavy a tail that the variance is infinite", _QUANTILE, name)
 
 
+def is_hopeless(doubt: Diagnostic) -> bool:
+    """Tell whether a doubt is on a heavy tail, which no number of paths removes."""
+    return doubt.remedy == _QUANTILE
+
+
 def is_undefined(quantity: str, summary: Mapping[str, Any]) -> bool:
     return any(doubt.reason == _NO_MEAN for doubt in doubts_on(quantity, summary))
 

@@ -1,8 +1,7 @@
 """`theory: fokker-planck`: the law's numbers beside those of the paths, and a note where they differ."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from tcsde.diagnostics.record import (
 )
 from tcsde.messages.notation import with_error
 from tcsde.methods.fokker_planck.refinement import solve
-from tcsde.statistics.bias import SUFFIXES, Biased, threshold
+from tcsde.statistics.bias import Biased, threshold
 from tcsde.studies.laws.base import Tabulation
 from tcsde.validation.arguments import Floats
 
@@ -79,9 +78,7 @@ class SolvedTheory:
         for name in (*tabulation.columns, *tabulation.numbers):
             is_column = name in tabulation.columns
             labels = found.table if is_column else {}
-            own, exact = (
-                _biased(one, name, is_column, found.summary.get("companions", {})) for one in (found, law)
-            )
+            own, exact = (Biased.of(one, name, found.summary.get("companions", {})) for one in (found, law))
             with np.errstate(all="ignore"):
                 gap = exact.value - (own.value - own.bias)
                 allowed = (
@@ -108,15 +105,6 @@ class SolvedTheory:
             worst = max(worst, (float(excess[k]), text))
         if named:
             yield from as_remarks([f"For {subjects(named, 't')}, {_DIFFER}. At worst, {worst[1]}. {_REMEDY}"])
-
-
-def _biased(found: Estimate, name: str, is_column: bool, companions: Mapping[str, Any]) -> Biased:
-    """Return a column or a number with its errors. What is absent is 0, and what is unknown NaN."""
-    keys = [name + part for part in SUFFIXES]
-    if own := companions.get(name):
-        keys[1:] = own["se"], own.get("bias", ""), companions.get(own.get("bias"), {}).get("se", "")
-    source: Mapping[str, Any] = found.table if is_column else found.summary
-    return Biased(*np.broadcast_arrays(*(np.array(source.get(key, 0.0), float, ndmin=1) for key in keys)))
 
 
 def _known(name: str, diagnostics: Sequence[Diagnostic], table: Columns, se: Floats) -> Floats:
