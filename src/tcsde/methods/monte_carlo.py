@@ -15,7 +15,7 @@ from tcsde.statistics.probes import Probed, Probes
 from tcsde.statistics.totals import Arrays, Totals
 from tcsde.validation.arguments import Floats, Ints
 
-_STEPS_PER_RECORD = 10  # what recording a state costs
+STEPS_PER_RECORD = 10  # what recording a state costs
 
 
 class Quantity(Protocol):
@@ -47,7 +47,7 @@ class MonteCarlo(Method):
 
     @property
     def work(self) -> float:
-        return self.sampler.work + _STEPS_PER_RECORD * self.sampler.stops
+        return self.sampler.work + STEPS_PER_RECORD * self.sampler.stops
 
     def check(self) -> None:
         self.sampler.check()
