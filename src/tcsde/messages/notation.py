@@ -32,6 +32,12 @@ def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'s' * (count != 1)}"
 
 
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 def state_in_words(variables: Iterable[str], state: Iterable[float]) -> str:
     return ", ".join(f"{name} = {x:.9g}" for name, x in zip(variables, state, strict=True))
 
