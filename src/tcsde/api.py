@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tcsde.clocks.base import Clock
 from tcsde.equations.sde import SDE, checked_sde
+from tcsde.methods.multilevel.targets import Accuracies
 from tcsde.schemes import DEFAULT_SCHEME
 from tcsde.schemes.base import Scheme
 from tcsde.studies.base.formulas import Formulas
@@ -104,6 +105,7 @@ def moments(
     paths: int = Moments.paths,
     seed: Seed = Moments.seed,
     *,
+    accuracy: Accuracies = None,
     method: Methods = "paths",
     observables: Formulas = None,
     statistics: Formulas = None,
@@ -122,6 +124,8 @@ def moments(
 
     The paths are those of `solve`, reduced as they finish, so memory does not grow with their number.
     With `bias`, some paths are solved again more finely, for the columns `<name>_bias`.
+    accuracy: the root mean square error allowed, in place of `step` and `paths`: 1e-3, "0.1%", or those by
+        quantity, as in {"call": 1e-4}.
     method: "fokker-planck" solves for the law of one variable instead, with no step and no paths.
     observables: they may use at(f, time), integral(f), highest(f), lowest(f), trap_age and trap_left.
     statistics: formulas of mean(f) and quantile(f, p), as in {"ngp": "mean(x^4)/(3*mean(x^2)^2) - 1"}.
@@ -218,6 +222,7 @@ def passage(
     paths: int = Passage.paths,
     seed: Seed = Passage.seed,
     *,
+    accuracy: Accuracies = None,
     method: Methods = "paths",
     observables: Formulas = None,
     statistics: Formulas = None,
@@ -236,6 +241,6 @@ def passage(
     A path stops at its exit, or at the last time, and costs nothing from then on.
     observables, statistics: as in `moments`, but taken where a path stops, with t that moment. They go in the
         summary, beside `median` and `mean_time`.
-    method, theory: as in `moments`.
+    accuracy, method, theory: as in `moments`.
     """
     return cast(PassageResult, _run(Passage, **locals()))

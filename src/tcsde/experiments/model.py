@@ -63,6 +63,10 @@ def _number_or_formula(value: Any) -> float | str:
     return _text(value) if names_typed(value) - CONSTANTS.keys() or has_draws(value) else _number(value)
 
 
+def _accuracy(value: Any) -> float | str:
+    return value if isinstance(value, str) and value.strip().endswith("%") else _number(value)
+
+
 def _ends(value: Any) -> Any:
     """Read the two ends of a wall as text or None, since JSON has no inf. The equation checks them."""
     if not isinstance(value, list | tuple):
@@ -318,6 +322,7 @@ _TIMES = _either(
     list=_list_of(Number),
     range=RANGE,
 )
+_ACCURACY = Annotated[Any, BeforeValidator(_accuracy), WithJsonSchema({"type": ["number", "string"]})]
 _STUDY_KINDS = {
     "equation": Equation,
     "clock": _registry(CLOCK_MODELS, "family"),
@@ -329,6 +334,11 @@ _STUDY_KINDS = {
     "statistics": dict[str, Text],
     "fit": FIT,
     "theory": dict[str, Text],
+    "accuracy": _either(
+        lambda value: "named" if isinstance(value, Mapping) else "one",
+        one=_ACCURACY,
+        named=dict[str, _ACCURACY],
+    ),
 }
 _THEORY = _either(
     lambda value: "named" if isinstance(value, str) else "formulas",

@@ -12,6 +12,7 @@ from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes import SCHEMES
 from tcsde.studies import STUDIES
+from tcsde.studies.base.accurate import CHOSEN
 from tcsde.studies.base.study import Study
 
 Settings = dict[str, Any]
@@ -107,8 +108,9 @@ def _with_key(raw: Any, keys: list[str], value: Any) -> Any:
 
 def unused_keys(settings: Settings) -> set[str]:
     """Return the keys that have no effect on a run, although they have values."""
-    of_paths = {"step", "paths", "seed", "scheme", "stepping", "physical_step", "endpoint", "clock_step"}
-    return of_paths | {"samples", "bias"} if settings.get("method") == "fokker-planck" else set()
+    if settings.get("method") == "fokker-planck":
+        return {*CHOSEN, "seed", "scheme", "stepping", "endpoint", "samples"}
+    return set() if settings.get("accuracy") is None else {*CHOSEN, "endpoint"}
 
 
 def is_unspoken(key: str, value: Any) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from tcsde.diagnostics.record import ABOVE, BELOW, DRIFTING, EITHER, Diagnostic
 from tcsde.experiments.measurement import Measurement
 from tcsde.messages.notation import round_up, with_error
-from tcsde.statistics.steps import Steps
+from tcsde.statistics.steps import Steps, finer_accuracy
 
 HOLDS, FAILS, INCONCLUSIVE = "holds", "fails", "inconclusive"
 SIGMAS = 3
@@ -97,6 +97,8 @@ def _more(found: Measurement, summary: Mapping[str, Any], times: float) -> str:
     """Return what makes a standard error so many times smaller."""
     if found.quantity in summary.get("numerical", ()):
         return "The Fokker-Planck route gets no nearer, so claim less."
+    if "levels" in summary:
+        return finer_accuracy(found.quantity, found.se / times)
     needed = summary.get("paths", 1) * times**2
     return f"Use {f'about {round_up(needed):,}' if needed < 1e12 else 'far more'} paths."
 

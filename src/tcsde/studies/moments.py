@@ -20,18 +20,19 @@ from tcsde.solver.sampler import Sample, States
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
 from tcsde.statistics.derived import Circumstances, Derived, Statistic
 from tcsde.statistics.fits import NUMBERS, Points, fitted, with_fit
-from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows
+from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows, telescoped
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.resolution import doubts_on_means
 from tcsde.statistics.steps import Steps
-from tcsde.statistics.tally import FEWEST_GROUPS, Tally
-from tcsde.statistics.totals import Totals
+from tcsde.statistics.tally import FEWEST_GROUPS, Groups, Tally
+from tcsde.statistics.telescoping import moves_of, stacked
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.underflow import UnderflowCheck
 from tcsde.statistics.unseen import Averaged, is_undefined, means_in
+from tcsde.studies.base.accurate import Accurate
 from tcsde.studies.base.formulas import OBSERVABLES, Formulas, parsed_observables
 from tcsde.studies.base.result import FittedResult, frame, long_form
-from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Fit, Times
 from tcsde.studies.base.statistics import STATISTICS_KEY, numbers_kept, parsed_statistics
 from tcsde.studies.laws.base import Tabulation
@@ -60,13 +61,14 @@ class MomentsResult(FittedResult):
         table = self.tables["moments"]
         last = table["t"].argmax()
         names = ["mean_square", *self.summary["observables"], *self.summary.get("statistics", ())]
+        names += [name for name in self.summary.get("accuracy", {}).get("asked", ()) if name in table]
         values = {name: with_error(table[name][last], table[name + "_se"][last]) for name in names}
         values |= {name: "undefined" for name in names if is_undefined(name, self.summary)}
         return f"{', '.join(map(' '.join, values.items()))} at t = {table['t'][last]:g}{self._of_fit()}"
 
 
 @dataclass(kw_only=True, eq=False)
-class Moments(Routed):
+class Moments(Accurate):
     """The mean square, each variable's mean and variance, the means of observables, and statistics."""
 
     name = "moments"
@@ -141,6 +143,16 @@ class Moments(Routed):
         return [*self.named_formulas, *of_fit]
 
     @property
+    def estimated(self) -> list[str]:
+        return [*self._layout.all, *self.derived, *(() if self.fit is None else NUMBERS)]
+
+    @property
+    def usual_targets(self) -> list[str]:
+        own = [name for name in self.named_formulas if name != self._survival]
+        fitted = [] if self.fit is None else [self._fit.quantity]
+        return [*own, *fitted] or ["mean_square", *self.named_formulas]
+
+    @property
     def averaged(self) -> Averaged:
         own = {
             name: [one]
@@ -207,23 +219,23 @@ class Moments(Routed):
         may_be_slow = np.array([[steps.may_be_slow(name)] for name in self._layout.all])
         return extrapolated(contrasts.mean, contrasts.se, ladder, may_be_slow)
 
-    def result(self, totals: Totals) -> MomentsResult:
-        arrays, steps, pairs = totals.sums | totals.few, self.steps, len(totals.tallies.get("probes", ()))
-        probes, bias, typical_E = self.probes(), None, self.clock.typical_Es(self.t)
-        if probes is not None:
-            bias = self._bias(totals, steps, probes.ladder)
+    def estimate(self, totals: Totals) -> Estimate:
+        arrays, steps, pairs = totals.sums, self.steps, len(totals.tallies.get("probes", ()))
+        ladder, bias, typical_E = self.ladder(totals), None, self.clock.typical_Es(self.t)
+        if ladder:
+            bias = self._bias(totals, steps, ladder)
             steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
         integrands = Integrands(self.equation, self.formulas, self._layout)
         means = Means(
             layout=self._layout,
             t=self.t,
-            paths=self.paths,
-            tally=at_rows(totals.tallies["paths"].result(), self.back),
+            paths=totals.paths,
+            tally=at_rows(telescoped(totals, self._layout), self.back),
             bias=bias,
             diverged=arrays["diverged"][self.back],
-            extinct=(arrays["absorbed"][self.back] == self.paths) & self.is_random,
+            extinct=(arrays["absorbed"][self.back] == totals.paths) & self.is_random,
             pairs=pairs,
-            weight=1 + richardson(probes.ladder[1], 1.0) if probes else 1.0,
+            weight=1 + richardson(ladder[1], 1.0) if ladder else 1.0,
             may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
         )
         found, counts = means.quantities(), arrays["underflowed"][self.back]
@@ -238,7 +250,7 @@ class Moments(Routed):
             own = integrands._replace(observables={"": formula}).random(varies, clock_varies)[""]
             return (own & ~means.extinct)[rows]
 
-        trust, ladder = Trust(self.paths, self.distinct), probes.ladder if probes else None
+        trust = Trust(totals.paths, self.distinct)
         derived = self._derived.results(totals, Circumstances(self.distinct, trust, steps, ladder, is_random))
         steps = steps.with_orders({name: one.bias for name, one in derived.items() if one.bias})
         found |= {name: one.points.at(self.back).column for name, one in derived.items()}
@@ -246,7 +258,7 @@ class Moments(Routed):
             [doubt for one in derived.values() for doubt in one.diagnostics],
             means.table(found),
         )
-        underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, self.paths)
+        underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, totals.paths)
         lost = underflow.on_table(found, self.named_formulas, self.is_random)
         sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
         too_low = [d.spans[0][0] for d in sampled if d.quantity == "mean_square" and d.side == ABOVE]
@@ -258,7 +270,7 @@ class Moments(Routed):
             **steps.in_summary(),
         }
         unresolved = self._unresolved(means, typical_E)
-        biased = doubts_on_bias(found, {"t": self.t}, pairs, self.paths, steps) if self.bias else []
+        biased = doubts_on_bias(found, {"t": self.t}, pairs, totals.paths, steps) if self.bias else []
         gaps = means.notes_on_gaps(found, {doubt.quantity for doubt in lost})
         estimate = Estimate(
             table,
@@ -272,9 +284,7 @@ class Moments(Routed):
             estimate = estimate.beside(
                 fitted(self._fit.quantity, points, [*lost, *unresolved, *without_spread], steps)
             )
-        return self._packed(
-            self.concluded(estimate, self.events(totals), self.step), arrays["s"], arrays["x"]
-        )
+        return estimate
 
     def tabulation(self, problem: Problem) -> Tabulation:
         fit = None if self.fit is None else (self._fit.quantity, self._window)
@@ -283,18 +293,19 @@ class Moments(Routed):
         )
 
     def from_law(self, found: Estimate) -> MomentsResult:
-        none = np.empty((0, len(self.distinct)))
-        return self._packed(
-            self.reported(found.beside(Estimate({}, self._names_in_summary))), none, none[..., None]
+        none, report = (
+            np.empty((0, len(self.distinct))),
+            self.reported(found.beside(Estimate({}, self._names_in_summary))),
         )
+        return self.packed(report, {"s": none, "x": none[..., None]})
 
     @property
     def _names_in_summary(self) -> dict[str, Any]:
         names = {"observables": list(self.formulas), "statistics": list(self.derived)}
         return names | {"companions": self._layout.companions}
 
-    def _packed(self, report: Report, s: Floats, x: Floats) -> MomentsResult:
-        samples = long_form(self.distinct, s, x, self.equation.variables)
+    def packed(self, report: Report, few: Arrays) -> MomentsResult:
+        samples = long_form(self.distinct, few["s"], few["x"], self.equation.variables)
         return MomentsResult({"moments": report.table, "samples": samples}, report.summary, report.notes)
 
     def _fitted_points(self, means: Means, totals: Totals, derived: Mapping[str, Statistic]) -> Points:
@@ -311,6 +322,11 @@ class Moments(Routed):
         if name in self._layout.variances:
             groups = groups._replace(means=groups.squares)
         column = Biased(*(part[rows] for part in means.quantities()[name]))
+        if totals.ladder and totals.corrections:
+            others = [moves_of(one.tallies["fitted_probes"].groups()) for one in totals.corrections]
+            weight = totals.ladder[1] - 1  # of a bias, in a difference
+            sizes, moves = stacked(*moves_of(groups), [(own, weight * part) for own, part in others])
+            groups = Groups(sizes, column.value + moves, moves)
         unseen = means.unseen_bias()[self._layout.all.index(name), rows]
         return Points(t, column, means.skewness(name)[rows], groups, probes, unseen)
 

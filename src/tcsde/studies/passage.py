@@ -25,13 +25,13 @@ from tcsde.statistics.quantiles import Law
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.survival import CURVES, Survival
 from tcsde.statistics.tally import Tally
-from tcsde.statistics.totals import Totals
+from tcsde.statistics.totals import Arrays, Totals
 from tcsde.statistics.trust import Trust
 from tcsde.statistics.unseen import Averaged, means_in
+from tcsde.studies.base.accurate import Accurate
 from tcsde.studies.base.clocked import ENDPOINT
 from tcsde.studies.base.formulas import OBSERVABLES, Formulas, parsed_observables
 from tcsde.studies.base.result import Result, frame
-from tcsde.studies.base.routed import Routed
 from tcsde.studies.base.sections import Times, observation_times
 from tcsde.studies.base.statistics import STATISTICS_KEY, parsed_statistics
 from tcsde.studies.laws.base import Tabulation
@@ -88,7 +88,7 @@ class PassageResult(Result):
 
 
 @dataclass(kw_only=True, eq=False)
-class Passage(Routed):
+class Passage(Accurate):
     """The survival up to an absorbing wall, the first-passage density, and what holds at the exit."""
 
     name = "passage"
@@ -184,6 +184,14 @@ class Passage(Routed):
         return [*CURVES, *self._numbers]
 
     @property
+    def estimated(self) -> list[str]:
+        return self.named_by_settings
+
+    @property
+    def usual_targets(self) -> list[str]:
+        return list(self.named_formulas) or ["survival"]
+
+    @property
     def averaged(self) -> Averaged:
         return {name: means_in(formula) for name, formula in self._numbers.items()}
 
@@ -203,28 +211,27 @@ class Passage(Routed):
             self._derived.ingredients.summarise_probes(pairs, probed)
         )
 
-    def result(self, totals: Totals) -> PassageResult:
-        probes, diverged = self.probes(), int(totals.sums["diverged"])
+    def estimate(self, totals: Totals) -> Estimate:
+        ladder, diverged = self.ladder(totals), int(totals.sums["diverged"])
         typical = Law(totals.sketches["ranked"].columns[0]).quantile(np.array(0.5))  # the first is that of t
         steps = self.steps_between(self.asked, float(typical) if typical > 0 else self.latest)
-        ladder, pairs = (probes.ladder, len(totals.tallies["probes"])) if probes else (None, 0)
+        pairs = len(totals.tallies.get("probes", ()))
         bias = self._survival.bias(totals, ladder, steps.may_be_slow("survival")) if ladder else None
         if bias is not None:
             steps = steps.with_orders(
                 {name: Bias(*(part[k] for part in bias)) for k, name in enumerate(CURVES)}
             )
-        curves, trust = self._survival.curves(totals, bias), Trust(self.paths, self._survival.t)
+        curves, trust = self._survival.curves(totals, bias), Trust(totals.paths, self._survival.t)
         table = {"t": self._survival.t, "diverged": np.full(len(self._survival.t), diverged)}
         for name, column in curves.items():
             table |= column.columns(name)
         doubts = [*trust.of_run(), *self._survival.doubts(totals, trust, self.is_random)]
         if self.bias:
-            doubts += doubts_on_bias(curves, {"t": self._survival.t}, pairs, self.paths, steps)
+            doubts += doubts_on_bias(curves, {"t": self._survival.t}, pairs, totals.paths, steps)
         found = Estimate(
             {name: table[name][self._rows] for name in self.own_columns}, {"diverged": diverged}, doubts
         )
-        found = found.beside(self._at_exit(totals, steps, ladder, pairs))
-        return self._packed(self.concluded(found, self.events(totals), self.step), totals.few["ends"])
+        return found.beside(self._at_exit(totals, steps, ladder, pairs))
 
     @property
     def _censoring(self) -> Censoring:
@@ -234,20 +241,22 @@ class Passage(Routed):
     def _at_exit(self, totals: Totals, steps: Steps, ladder: list[int] | None, pairs: int) -> Estimate:
         """Return the numbers of the summary."""
         survivors = int(totals.sums["exits"][-1])
+        if totals.corrections and np.isfinite(share := self._survival.shares(totals)[0][0, -1]):
+            survivors = round(share * totals.paths)
 
         def is_random(formula: Node) -> Any:
             """Tell whether a mean without spread may hide a rare event. That of x is just on the wall."""
             return np.array([self.is_random and any(part.op in JUMPS for part in walk(formula))])
 
         derived = self._derived.results(
-            totals, Circumstances(self.t, Trust(self.paths), steps, ladder, is_random)
+            totals, Circumstances(self.t, Trust(totals.paths), steps, ladder, is_random)
         )
         steps = steps.with_orders({name: bias for name in self._numbers if (bias := derived[name].bias)})
         numbers = {name: derived[name].points.column for name in self._numbers}
-        left = self._censoring.left(f"{survivors:,} of {counted(self.paths, 'path')}")
+        left = self._censoring.left(f"{survivors:,} of {counted(totals.paths, 'path')}")
         (mean,), (se,), *_ = numbers[self._own["mean_time"]]
-        is_half = 2 * survivors >= self.paths - 1 and survivors > 0
-        withheld = list(self._censoring.withheld(survivors / self.paths, is_half, mean, se, left))
+        is_half = 2 * survivors >= totals.paths - 1 and survivors > 0
+        withheld = list(self._censoring.withheld(survivors / totals.paths, is_half, mean, se, left))
         withheld *= not totals.sums["diverged"]
         lacking = {one.quantity for one in withheld if one.withheld or one.kind == GAP}
         given = {name: column for name, column in numbers.items() if name not in lacking}
@@ -256,10 +265,10 @@ class Passage(Routed):
             if name + _PROLONGED in derived and survivors and np.isfinite(value[0]):
                 change = derived[name + _PROLONGED].points.column.value - value
                 doubts += cut_short(name, change[0], se[0], left)
-        doubts += doubts_on_bias(given, {}, pairs, self.paths, steps) if self.bias else []
+        doubts += doubts_on_bias(given, {}, pairs, totals.paths, steps) if self.bias else []
         summary: dict[str, Any] = {"observables": list(self.named_formulas), "survivors": survivors}
         for name, column in numbers.items():
-            is_finite = np.isfinite(column.value[0] + (column.se[0] if self.paths > 1 else 0))
+            is_finite = np.isfinite(column.value[0] + (column.se[0] if totals.paths > 1 else 0))
             if name in given and not (is_finite or totals.sums["diverged"]):
                 doubts += as_gaps([f"{name} {NO_VALUE.format('')}"])
             for part, values in zip(SUFFIXES[: 4 if self.bias else 2], column, strict=False):
@@ -271,9 +280,9 @@ class Passage(Routed):
 
     def from_law(self, found: Estimate) -> PassageResult:
         report = self.reported(found.beside(Estimate({}, {"observables": list(self.named_formulas)})))
-        return self._packed(report, np.empty((0, 3)))
+        return self.packed(report, {"ends": np.empty((0, 3))})
 
-    def _packed(self, report: Report, ends: Floats) -> PassageResult:
-        names = ("t", "s", *self.equation.variables)
+    def packed(self, report: Report, few: Arrays) -> PassageResult:
+        names, ends = ("t", "s", *self.equation.variables), few["ends"]
         samples = {"path": np.arange(len(ends))} | dict(zip(names, ends.T, strict=True))
         return PassageResult({"passage": report.table, "samples": samples}, report.summary, report.notes)

@@ -222,12 +222,18 @@ class Study(ABC):
         `events` has the solver's counts for each step. What went wrong at the step `decisive` puts every
         result in doubt. At another, it is part of the error that the study measures.
         """
+        return self.worded(self.examined(found, events, decisive))
+
+    def examined(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
+        """Return the estimate with the diagnostics that follow from the solver's counts and the settings."""
         run = Simulation(
             self.equation, self.checked_scheme, self.first_start, self.unit, self.latest, self.paths,
             self.step_lengths(decisive), self.measures_bias, self.measures_squares,
         )  # fmt: skip
         found = fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
-        found = self._with_unseen(found, events[decisive]).beside(Estimate({}, {"paths": self.paths}))
+        return self._with_unseen(found, events[decisive]).beside(Estimate({}, {"paths": self.paths}))
+
+    def worded(self, found: Estimate) -> Report:
         found = self._theory.added_to(found).noting(as_remarks(self._caveats()))
         summary = found.summary | {"seed": self.seed} | in_summary(found.diagnostics)
         notes = notes_of(found.diagnostics, self.named, self.across)

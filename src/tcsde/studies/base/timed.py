@@ -67,6 +67,10 @@ class Timed(Clocked):
         ratio = ratio_for_switches(self.equation, extent, self.step_lengths(self.step))
         return Probes(self.sampler, bool(self.steps.low_order), self.joins_times, ratio)
 
+    def ladder(self, totals: Totals) -> list[int] | None:
+        """Return the levels of the probes in these totals, or None if there are none."""
+        return totals.ladder or (probes.ladder if (probes := self.probes()) else None)
+
     def events(self, totals: Totals) -> dict[float, EventCounts]:
         return totals.events_by_step({"paths": [self.step]})
 
