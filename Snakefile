@@ -8,6 +8,7 @@ try:
     from tcsde.outputs import folder
     from tcsde.pipeline.plan import SHARD
     from tcsde.pipeline.products import CLAIMS, STAMP
+    from tcsde.pipeline.schedule import ROUND
     from tcsde.pipeline.session import Session
     from tcsde.studies import STUDIES
 except ImportError as error:
@@ -18,7 +19,7 @@ except ImportError as error:
 
 # It reads config.yaml from beside this file, unless --configfile or --config gives other experiments.
 session = Session(workflow, config)
-plan, products = session.plan, session.products
+plan, products, rounds = session.plan, session.products, session.rounds
 
 
 envvars:

@@ -22,7 +22,6 @@ experiments:
     equation: *equation           # the same as above
     clock: {family: stable, alpha: 0.7}
     times: {start: 0, stop: 10, count: 101}
-    step: 1e-3
-    paths: 1000
     observables: {excess: "max(x - 1, 0)"}
+    accuracy: {mean_square: 1%, excess: 2e-3}   # the run chooses its steps and paths
     sweep: {clock.alpha: [0.5, 0.7, 0.9]}

@@ -15,6 +15,7 @@ for study in STUDIES:
             f"aggregate_{study}"
         input:
             shards=plan.shard_files,
+            rounds=rounds.last(checkpoints),
             stamp=products.stamp("tables"),
         output:
             [

@@ -85,3 +85,26 @@ rule simulate_paths:
         code=plan.code,
     script:
         "../scripts/simulate_paths.py"
+
+
+checkpoint plan_round:
+    """With an accuracy: choose the paths that simulate_paths is to add, until there are enough."""
+    input:
+        rounds=rounds.before(checkpoints),
+    output:
+        ROUND,
+    log:
+        "results/logs/{experiment}/rounds-{rounds}/plan_round_{round}.log",
+    priority: 2
+    conda:
+        plan.environment
+    threads: 1
+    resources:
+        mem_mb=plan.table_memory,
+        runtime=60,
+    params:
+        runs=plan.runs_in_rounds,
+        shard_paths=plan.given_shard_paths,
+        code=plan.code,
+    script:
+        "../scripts/plan_round.py"

@@ -71,19 +71,25 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
     plan, lines = launcher.plan_of(file, settings), []
     for name, experiment in plan.experiments.items():
         studies, shards = [run.study for run in experiment.runs], list(chain(*plan.shards[name]))
-        steps = sum(study.paths * study.chosen_method.work for study in studies)
-        seconds = max(1, sharding.seconds(shards))
         values = [spoken(point_of(experiment.sweep, run.value)) for run in experiment.runs]
         swept = f", for {named(values)}" if experiment.sweep else ""
-        paths = sum(study.paths for study in studies if getattr(study, "has_paths", True))
-        split = f"{counted(paths, 'path')} in {counted(len(shards), 'shard')}"
         lines.append(f"{name}: {experiment.study}{swept}")
-        lines.append(
-            f"  Estimated work: {steps:.2g} steps, for {split}; "
-            f"roughly {float(f'{seconds:.1g}'):g} s on one core, besides compiling."
+        lines += [f"  {_work_of(shards)}"] if shards else []
+        lines += ["  The work for an accuracy is known once the run has made its pilot."] * (
+            name in plan.rounds
         )
         lines += [f"  {line}" for line in in_one_block(values, assumptions(studies))]
     return "\n".join(lines)
+
+
+def _work_of(shards: Sequence[sharding.Shard]) -> str:
+    steps = sum(len(shard.paths) * shard.study.chosen_method.work for shard in shards)
+    paths = sum(len(shard.paths) for shard in shards if getattr(shard.study, "has_paths", True))
+    seconds = f"roughly {float(f'{max(1, sharding.seconds(shards)):.1g}'):g} s on one core"
+    if not paths:
+        return f"Estimated work: no paths; {seconds}."
+    split = f"{counted(paths, 'path')} in {counted(len(shards), 'shard')}"
+    return f"Estimated work: {steps:.2g} steps, for {split}; {seconds}, besides compiling."
 
 
 def _init(name: str | None) -> str:

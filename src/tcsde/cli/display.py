@@ -9,10 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TextIO
 
 from tcsde.cli import diagnosis
-from tcsde.cli.progress import Progress, duration, guessed_seconds
+from tcsde.cli.progress import Progress, guessed_seconds
+from tcsde.messages.notation import duration
+from tcsde.pipeline.adapter import PendingJob
 from tcsde.pipeline.session import Session
 
 
@@ -53,6 +56,18 @@ class Display:
             self._progress, self._awaits_progress = Progress(self._terminal, seconds, self._at_once), False
         elif event == "job_finished" and self._progress:
             self._progress.finish(record.job_id)
+        elif event == "job_info" and self._progress and session.plan.rounds:
+            self._follow_rounds(session, self._progress, record)
+
+    def _follow_rounds(self, session: Session, progress: Progress, record: Any) -> None:
+        """Take in a job that has begun, and what the checkpoints have found out since the last one."""
+        rounds, wildcards = session.rounds, SimpleNamespace(**record.wildcards, keys=record.wildcards.keys)
+        if news := [rounds.news.pop(0) for _ in range(len(rounds.news))]:
+            progress.expect(sum(rounds.seconds.values()), news)
+        progress.add(
+            record.jobid,
+            guessed_seconds(PendingJob(record.jobid, record.rule_name, wildcards, []), session.plan),
+        )
 
     def _divert(self, session: Session) -> TextIO:
         """Send output to a new log, and return the terminal. A refused run thus spares a live one's log."""

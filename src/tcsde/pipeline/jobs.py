@@ -48,6 +48,11 @@ class Job:
         """These are the folders of the experiments whose summaries are among the inputs."""
         return [Path(summary).parent for summary in self._snakemake.input.summaries]
 
+    @property
+    def rounds(self) -> list[Path]:
+        """The first of these inputs, if there are any, is the file of the latest round."""
+        return list(map(Path, self._snakemake.input.rounds))
+
     def publishing(self) -> AbstractContextManager[Path]:
         """Yield a folder to write the outputs in. They replace the earlier ones once all are complete."""
         product, key = self.param("made_from")

@@ -20,6 +20,7 @@ from tcsde.experiments.experiment import Experiment, Run
 from tcsde.experiments.loading import blaming, from_mapping
 from tcsde.experiments.sweep import label, point_of
 from tcsde.messages.errors import under
+from tcsde.methods.multilevel.method import Multilevel
 from tcsde.outputs import folder
 from tcsde.pipeline import inputs, sharding
 from tcsde.pipeline.sharding import Shard
@@ -36,7 +37,11 @@ def _param(value: Any) -> str:
 
 def _simulated(run: Run) -> dict[str, Any]:
     """Return those settings of a run that its shards depend on."""
-    return {key: value for key, value in run.settings.items() if key not in ("paths", "theory")}
+    return {key: value for key, value in run.settings.items() if key not in ("paths", "theory", "accuracy")}
+
+
+def _has_rounds(run: Run) -> bool:
+    return isinstance(run.study.chosen_method, Multilevel)
 
 
 class _Job(NamedTuple):
@@ -69,11 +74,15 @@ class Plan:
         self.shards: dict[str, list[list[Shard]]] = {}  # for each run of each experiment
         self.jobs: dict[str, dict[_Job, list[Shard]]] = {}
         self._runs: dict[tuple[str, str], Run] = {}
+        # For the experiments with an accuracy: the key of their rounds, and what those have called for.
+        self.rounds: dict[str, str] = {}
+        self.shards_of_rounds: dict[str, list[str]] = {}
+        self._jobs_of_rounds: dict[tuple[str, _Job], list[Shard]] = {}
         with blaming(source):
-            self.experiments, shard_paths, self.strict = from_mapping(self.content)
+            self.experiments, self._shard_paths, self.strict = from_mapping(self.content)
             for name, experiment in self.experiments.items():
                 with under(f"experiments.{name}"):
-                    self._add(experiment, shard_paths)
+                    self._add(experiment, self._shard_paths)
 
     def _add(self, experiment: Experiment, shard_paths: int | None) -> None:
         by_run = self.shards[experiment.name] = []
@@ -81,10 +90,36 @@ class Plan:
             run.study.chosen_method.check()
             key = fingerprint(_simulated(run), self._code)
             self._runs[experiment.name, key] = run
-            by_run.append([Shard(key, run.study, paths) for paths in sharding.ranges(run.study, shard_paths)])
+            ranges = [] if _has_rounds(run) else sharding.ranges(run.study, shard_paths)
+            by_run.append([Shard(key, run.study, paths) for paths in ranges])
         distinct = {(shard.key, shard.paths): shard for shards in by_run for shard in shards}
         jobs = sharding.jobs(list(distinct.values()), shard_paths)
         self.jobs[experiment.name] = {_job_name(job): job for job in jobs}
+        if in_rounds := self._runs_in_rounds(experiment):
+            self.rounds[experiment.name] = fingerprint(in_rounds, shard_paths)
+
+    def _runs_in_rounds(self, experiment: Experiment) -> list[tuple[int, str, dict[str, Any]]]:
+        return [
+            (k, fingerprint(_simulated(run), self._code), run.settings | {"theory": None})
+            for k, run in enumerate(experiment.runs)
+            if _has_rounds(run)
+        ]
+
+    def add_job(
+        self, name: str, shards: list[Shard], runs: Sequence[Run], parts: Sequence[str]
+    ) -> dict[str, Any]:
+        """Take in a job of a round, each of whose shards is of a part of a run. Return its wildcards."""
+        for shard, run, part in zip(shards, runs, parts, strict=True):
+            self._runs[name, shard.key] = run._replace(settings=run.settings | {"part": part})
+        self._jobs_of_rounds[name, _job_name(shards)] = shards
+        return _job_name(shards)._asdict()
+
+    def runs_in_rounds(self, wildcards: Any) -> str:
+        """Return as JSON the number, the key and the settings of each run that has an accuracy."""
+        return _param(self._runs_in_rounds(self.experiments[wildcards.experiment]))
+
+    def given_shard_paths(self, wildcards: Any) -> str:
+        return _param(self._shard_paths)
 
     def names(self, study: str) -> str:
         """Return a regular expression that matches the names of the experiments of one study."""
@@ -99,14 +134,15 @@ class Plan:
         return label(point_of(self.experiments[experiment].sweep, run.value)) if run else ""
 
     def _shards(self, wildcards: Any) -> list[Shard]:
-        return self.jobs[wildcards.experiment][_Job(wildcards.key, int(wildcards.first), int(wildcards.stop))]
+        name, job = wildcards.experiment, _Job(wildcards.key, int(wildcards.first), int(wildcards.stop))
+        return self.jobs[name].get(job) or self._jobs_of_rounds[name, job]
 
     def tasks(self, wildcards: Any) -> str:
         """Return as JSON the key, the first path and the settings of each of a job's shards."""
         return _param(
             [
                 (key, paths.start, _simulated(self._runs[wildcards.experiment, key]) | {"paths": paths.stop})
-                for key, _, paths in self._shards(wildcards)
+                for key, _, paths, _ in self._shards(wildcards)
             ]
         )
 
@@ -146,7 +182,9 @@ class Plan:
     def splits(self, wildcards: Any) -> str:
         """Return as JSON, for each run, its key and the path numbers at which its shards stop."""
         by_run = self.shards[wildcards.experiment]
-        return _param([(shards[0].key, [shard.paths.stop for shard in shards]) for shards in by_run])
+        return _param(
+            [shards and (shards[0].key, [shard.paths.stop for shard in shards]) for shards in by_run]
+        )
 
     def own_shards(self, wildcards: Any) -> str:
         """Return as JSON, for each experiment, the files in its shards/ that its tables are made from."""
@@ -154,9 +192,10 @@ class Plan:
             {
                 name: [
                     f"{key}/{shard_name(stage, paths)}"
-                    for key, study, paths in chain(*by_run)
+                    for key, study, paths, _ in chain(*by_run)
                     for stage in study.chosen_method.stages
                 ]
+                + self.shards_of_rounds.get(name, [])
                 for name, by_run in self.shards.items()
             }
         )

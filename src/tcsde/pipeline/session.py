@@ -15,6 +15,7 @@ from tcsde.messages.errors import InputError, SolverError
 from tcsde.pipeline import adapter, failures, heartbeat, inputs, interpreter, leftovers, slurm, stages
 from tcsde.pipeline.plan import Plan
 from tcsde.pipeline.products import CLAIMS, Products
+from tcsde.pipeline.rounds import Rounds
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RESUME = "Finished shards are kept: run it again to resume."
@@ -52,6 +53,8 @@ class Session:
         with _refusing():
             interpreter.name_it_safely()
             self._begin(config) if self.workflow.is_main_process else self._join()
+        self.rounds = Rounds(self.plan, self.products.located)
+        self.rounds.read_all()
         adapter.leave_alone(map(self.products.located, self.products.files))
 
     def _begin(self, config: Mapping[str, Any]) -> None:

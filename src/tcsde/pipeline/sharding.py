@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tcsde.methods.base import SECONDS_PER_STEP
+from tcsde.methods.multilevel.rounds import on_the_grid
 from tcsde.studies.base.study import Study
 from tcsde.validation import limits
 
@@ -12,8 +14,7 @@ _WORK_OF_A_RUN = 2e6  # what it costs with no paths at all, in steps
 _FEWEST_PATHS = 32  # fewer would leave most SIMD lanes empty
 _DOUBLINGS, _OF_EACH_SIZE = 4, 4
 _BASE_MB = 1100  # 600 to compile, and 250 for each of the two Snakemakes around a job on Slurm
-_SECONDS_PER_STEP = 1e-8  # for one variable
-_SLOWEST = 10  # times that, on a slow core and with a costly formula
+_SLOWEST = 10  # times the usual time of a step, on a slow core and with a costly formula
 
 
 class Shard(NamedTuple):
@@ -22,10 +23,14 @@ class Shard(NamedTuple):
     key: str
     study: Study
     paths: range
+    cost: float | None = None  # the work of a path, if it belongs to a round, which has counted that
 
     @property
     def work(self) -> float:
-        return len(self.paths) * self.study.chosen_method.work * self.study.equation.dim + _WORK_OF_A_RUN
+        return (
+            len(self.paths) * (self.cost or self.study.chosen_method.work) * self.study.equation.dim
+            + _WORK_OF_A_RUN
+        )
 
 
 def ranges(study: Study, shard_paths: int | None) -> list[range]:
@@ -33,7 +38,7 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
 
     Shards start small, for a short run to use all cores, and double in size, for a long one to have few jobs.
     """
-    first = shard_paths or max(_FEWEST_PATHS, 2 ** round(math.log2(_FIRST_WORK / study.chosen_method.work)))
+    first = shard_paths or _first_size(study.chosen_method.work)
     doublings = 0 if shard_paths else _DOUBLINGS
     limits.SHARDS.enforce(study.paths / (first << doublings), "Set a larger shard_paths", "paths")
     shards: list[range] = []
@@ -45,8 +50,27 @@ def ranges(study: Study, shard_paths: int | None) -> list[range]:
     return shards
 
 
+def _first_size(work: float) -> int:
+    return max(_FEWEST_PATHS, 2 ** round(math.log2(_FIRST_WORK / work)))
+
+
+def ranges_of_a_round(paths: range, cost: float, shard_paths: int | None) -> list[range]:
+    """Split the paths that a round adds to a part: wherever any round could end, and further if long."""
+    shards, start, first = [], paths.start, _first_size(cost)
+    limits.SHARDS.enforce(
+        len(paths) / (shard_paths or first << _DOUBLINGS), "Set a larger shard_paths", "accuracy"
+    )
+    while start < paths.stop:
+        stop = on_the_grid(start + 1)
+        size = min(max(first, (stop - start) >> _DOUBLINGS), first << _DOUBLINGS)
+        size = shard_paths + shard_paths % 2 if shard_paths else size  # coupled paths come in pairs
+        shards += [range(own, min(own + size, stop)) for own in range(start, stop, size)]
+        start = stop
+    return shards
+
+
 def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
-    """Group shards into jobs. Each has its own, but runs smaller than a shard fill one together."""
+    """Group shards into jobs. Each has its own, but small runs or parts fill one together."""
 
     def share(shard: Shard) -> float:
         return len(shard.paths) / shard_paths if shard_paths else shard.work / _FIRST_WORK
@@ -54,7 +78,7 @@ def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
     found: list[list[Shard]] = []
     filling: dict[tuple[str, ...], list[Shard]] = {}  # by their stages
     for shard in shards:
-        if len(shard.paths) < shard.study.paths:
+        if len(shard.paths) < shard.study.paths and shard.cost is None:
             found.append([shard])
             continue
         job = filling.get(shard.study.chosen_method.stages)
@@ -66,16 +90,16 @@ def jobs(shards: Sequence[Shard], shard_paths: int | None) -> list[list[Shard]]:
 
 
 def memory_mb(shards: Sequence[Shard]) -> int:
-    numbers = sum(len(paths) * study.kept + study.rows * len(study.columns) for _, study, paths in shards)
+    numbers = sum(len(paths) * study.kept + study.rows * len(study.columns) for _, study, paths, _ in shards)
     return _BASE_MB + math.ceil(numbers * 64e-6)
 
 
 def seconds(shards: Sequence[Shard]) -> float:
     """Estimate the time of these shards on one core, for all their stages, with no compilation."""
-    return sum(shard.work for shard in shards) * _SECONDS_PER_STEP
+    return sum(shard.work for shard in shards) * SECONDS_PER_STEP
 
 
 def minutes(shards: Sequence[Shard]) -> int:
     """Return a generous time limit, with ten minutes to compile, and more if several runs may need to."""
-    widest = max(max(study.equation.dim, len(study.equation.processes)) for _, study, _ in shards)
+    widest = max(max(study.equation.dim, len(study.equation.processes)) for _, study, *_ in shards)
     return 10 + len(shards) // 4 + math.ceil(_SLOWEST * widest * seconds(shards) / 60)
