@@ -83,6 +83,8 @@ def relaxed(t, rate=1.0):
     return np.array([mittag_leffler(0.7, -rate * one**0.7) for one in t])
 
 
+WELL = SDE("-5e6*(x - 0.37)*exp(-(x - 0.37)^2/2e-6)", 1, 0, reflecting={"x": [-1, 1]})
+WELL_MASS = sum(10**n / math.factorial(n) * math.sqrt(2e-6 * math.pi / n) for n in range(1, 60))
 T = np.array([0, 0.3, 0.4, 2])
 CLOSED = {
     "free, late": (FREE, Stable(0.7), 1e6, "x^2", 1e6**0.7 / gamma(1.7)),
@@ -101,6 +103,30 @@ CLOSED = {
     "a function": (SDE(lambda s, x: -x, lambda s, x: 1.0, 1), Stable(0.7), T, "x", relaxed(T)),
     "a dt term, on no clock": (SDE(0, 1, 1, physical_drift="-x"), Identity(), 1, "x", math.exp(-1)),
     "no noise": (SDE("-x", 0, 1), Stable(0.7), 1, "x^3", relaxed([1], 3)),
+    "a mean that rare paths carry": (SDE(0, "x", 1), Identity(), 300, "x", 1),
+    "an exponential moment": (FREE, Identity(), 1, "exp(6*x)", math.exp(18)),
+    "a start at rest": (SDE("x", "x", 0), Stable(0.7), 1, "x == 0", 1),
+    "a wall out of reach": (SDE("-x", "x", 1, absorbing={"x": [0, None]}), Identity(), 300, "alive", 1),
+    "a drift that holds": (SDE("-sign(x)", 0, 1), Stable(0.5), 1, "x > 0", math.erf(0.5)),
+    "a wall on a rough noise": (
+        SDE(0, "x^0.25", 1, reflecting={"x": [0, None]}),
+        Identity(),
+        1,
+        "x^1.5",
+        1.375,
+    ),
+    "a noise that ends": (SDE(0, "x > 0", 1), Identity(), 1, "x == 0", 2 * ndtr(-1)),
+    "a weak mutation": (
+        SDE("0.01 - 0.02*x", "sqrt(x*(1 - x))", 0.3),
+        Identity(),
+        10,
+        "x",
+        0.5 - 0.2 * math.exp(-0.2),
+    ),
+    "a narrow well": (WELL, Identity(), 1e4, "x > 0.3", 1 - 1.3 / (2 + WELL_MASS)),
+    "a start on a pole": (SDE("0.5/x", 1, 0), Identity(), 1, "x^2", 2),
+    "a pole that reflects": (SDE("0.25/x", 1, 1), Identity(), 1, "x^2", 2.5),
+    "a tiny median": (SDE(0, "3*x", 1), Identity(), 10, "quantile(log(x), 0.5)", -45),
     "a pole": (SDE("1/x", 1, 1), Identity(), 1, "1/x", 2 * ndtr(1) - 1),
     "a strict local martingale": (SDE(0, "x^2", 1), Identity(), 1, "x", 2 * ndtr(1) - 1),
     "extinction": (SDE(0, "sqrt(x)", 1), Identity(), 2, "x == 0", math.exp(-1)),
@@ -109,7 +135,7 @@ CLOSED = {
     "a normal start": (SDE("-x", 1, "normal(1, 2)"), Stable(0.7), T, "x^2", 0.5 + 4.5 * relaxed(T, 2)),
     "its tail": (SDE("-x", 1, "normal(1, 2)"), Stable(0.7), 0, "x > 0", ndtr(0.5)),
     "a start on two points": (SDE("-x", 1, "2*(uniform(0, 1) < 0.3)"), Stable(0.7), T, "x", 0.6 * relaxed(T)),
-    "two draws": (SDE("-x", 1, "normal(0, 1) + exponential(2)"), Stable(0.7), 1, "x", 0.5 * relaxed([1])),
+    "two draws": (SDE("-x", 1, "normal(0, 1) + normal(0.5, 0.2)"), Stable(0.7), 1, "x", 0.5 * relaxed([1])),
     "a burn-in": (SDE("-x", 1, 3, burn_in=1), Stable(0.7), T, "x", 3 / math.e * relaxed(T)),
     "tiny units": (SDE("-1e20*x", "1e-20", 1e-30), Identity(), 1e-20, "x^2", 1e-60 * (1 + math.exp(-2)) / 2),
     "far from 0": (SDE(0, 1e-3, 1e4), Stable(0.7), 1, "(x - 1e4)^2", 1e-6 / gamma(1.7)),
@@ -139,6 +165,10 @@ def test_with_hardly_any_noise_it_has_a_note_or_an_error_that_covers():
         (FREE, Stable("0.5 + 0.2*x"), "x^2", "some of the mass gets to"),
         (SDE(0, "sqrt(x)", 1), Identity(), "log(x)", "it may not exist"),
         (FREE, Stable(0.7), "1/x^2", "it may not exist"),
+        (SDE(0, 1, 3), Identity(), "1/x", "it may not exist"),
+        (SDE(0, 1, "1/uniform(0, 1)"), Identity(), "x", "it may not exist"),
+        (SDE(0, "abs(x)^0.25", 1, calculus="stratonovich"), Identity(), "x < 0", "no solution, or several"),
+        (FREE, tcsde.Bernstein("1 - exp(-r/30.25)"), "x^2", "the Laplace inversion does not settle"),
         (FREE, Stable(0.7), "sqrt(x)", "is not finite"),
         (FREE, tcsde.Bernstein("1 - exp(-r)"), "x^2", "the Laplace inversion does not settle"),
     ],
@@ -192,6 +222,9 @@ def test_the_last_time_cuts_numbers_short_as_it_does_for_paths():
     assert "for d: it is cut short" in str(caught[1].message)
     nearly = tcsde.passage(BETWEEN, Identity(), 10, **LAW).summary
     assert 0 < 1 - nearly["mean_time"] < nearly["mean_time_se"] < 1e-4
+    late = tcsde.passage(BETWEEN, Identity(), 1e9, **LAW).summary
+    assert_covered(late["mean_time"], late["mean_time_se"], 1)
+    assert tcsde.passage(SDE(0, 1, 1, absorbing={"x": [-1, 1]}), Identity(), 1, **LAW).median == 0
 
 
 def test_a_fit_and_claims():
@@ -246,6 +279,13 @@ def test_what_it_does_not_cover_is_refused_with_the_method_to_use(keys, words, k
     given = ", ".join([keys, *(one for one in usual if one[:5] != keys[:5])])
     with pytest.raises(InputError, match=f"{key}: fokker-planck .*{words}.* Use paths"):
         experiment(f"study: moments, times: 1, step: 0.1, {key}: fokker-planck, {given}")
+
+
+def test_a_start_that_it_cannot_follow_is_refused():
+    with pytest.raises(InputError, match=r"x0: may be -.*, where the equation has no value"):
+        mean(SDE("0.1 - x", "sqrt(x)", "normal(1, 1)"), Identity(), 1, "x")
+    with pytest.raises(InputError, match="only one draw is under a kink"):
+        mean(SDE(0, 1, "max(normal(0, 1), normal(0, 1))"), Identity(), 1, "x")
 
 
 def test_too_many_jumps_are_refused(monkeypatch):

@@ -24,6 +24,7 @@ class Mesh(NamedTuple):
     nodes: Floats
     rests: Floats
     sinks: Floats = np.empty(0)  # rests whose mass no mean counts
+    quiet: Floats = np.empty(0)  # nodes at which the noise is 0
 
     def divided(self, parts: Any) -> "Mesh":
         """Return the mesh with each cell divided evenly into so many, which may differ between the cells."""
@@ -39,14 +40,15 @@ class Chain:
 
     So a law lies on segments: first the cells, and then those nodes. `x` has their ends, and `owners` the
     nodes there. If the chain `is_fitted`, its rates are exponentially fitted, and so never vanish for want of
-    cells.
+    cells. `inset` is that of `insets`.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, is_fitted: bool = False) -> None:
-        self.problem, self.nodes = problem, mesh.nodes
+    def __init__(self, problem: Problem, mesh: Mesh, is_fitted: bool = False, inset: float = 1.0) -> None:
+        self.problem, self.nodes, self.inset = problem, mesh.nodes, inset
         cells, width = np.arange(len(mesh.nodes) - 1), np.diff(mesh.nodes)
-        x = insets(mesh.nodes[:-1], mesh.nodes[1:])
+        x = insets(mesh.nodes[:-1], mesh.nodes[1:], inset)
         f, a = np.nan_to_num(problem.generator(x))
+        a[np.isin([mesh.nodes[:-1], mesh.nodes[1:]], mesh.quiet)] = 0
         inward = f * np.array([[1.0], [-1.0]])  # the drift from each end into its cell
         speed, against = (_fitted if is_fitted else _central)(inward, 2 * a / width)
         speed[0, 0], speed[1, -1] = (

@@ -24,12 +24,13 @@ _REASONS = {
         "Use paths, with an `accuracy`.",
     ),
     DOMAIN: (
-        "it changes with the ends of the domain however far they go, so it may not exist",
+        "it changes with the ends of the domain, or with a random start's quadrature, so it may not exist",
         "Use a bounded observable, or a quantile.",
     ),
-    ALIASING: ("it grows too fast in t for the Laplace inversion", "Use an earlier time."),
+    ALIASING: ("it changes too fast in t for the Laplace inversion", "Use an earlier time."),
     TERMS: ("the Laplace inversion does not settle, as at a time where the law jumps or has a kink", _PATHS),
 }
+_ROUNDED = ("rounding in the Laplace inversion leaves it no digits", "Use earlier times.")
 
 
 class Solved(NamedTuple):
@@ -90,9 +91,13 @@ def doubts(
             continue
         if cause == DOMAIN and np.isfinite(leak := answer.leaks[rows][is_large][0]):
             reason = (
-                f"some of the mass gets to {leak:.3g}, where the equation or the clock ceases to have a value"
+                f"some of the mass gets to {leak:.3g}, beyond which the equation has no solution, or several"
             )
-            remedy = "Put a wall before that place, or extend the formulas beyond it."
+            remedy = "Put a wall there, or extend or smooth the formulas."
         is_bounded = cause in (MESH, TERMS) and (_UNDERSTATED * own < answer.size[rows])[is_large].all()
         within = _UNDERSTATED * float(error[where].max()) if is_bounded else None
         yield Diagnostic(reason, remedy, name, () if t is None else spans_of(t, where), within=within)
+    is_noise = answer.noise[rows] > answer.size[rows] / _UNDERSTATED
+    if (where := np.asarray(is_noise.any(axis=0))).any():
+        spans, within = () if t is None else spans_of(t, where), _UNDERSTATED * float(error[where].max())
+        yield Diagnostic(*_ROUNDED, name, spans, within=within if np.isfinite(within) else None)

@@ -19,12 +19,13 @@ from tcsde.methods.fokker_planck.law import Law, insets
 from tcsde.methods.fokker_planck.mesh import Needs
 from tcsde.methods.fokker_planck.problem import Problem
 from tcsde.methods.fokker_planck.questions import Averages
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Mask
 
 _CASES = parse("w*u + (1 - w)*v", "uvw")
 _SEGMENTS = 12  # of an octave, on the coarsest mesh
 # The octaves end where this share of the exits is left, or so many after the second share, each by `depth`.
 _LEFT, _MOST_OCTAVES, _FEW = 1e-11, 24, 1e-3
+_OF_THE_NOISE = 3
 _EARLIEST = 1e-290
 _SOON = 0.01  # of the operational time in which a path would get to a wall
 
@@ -53,34 +54,42 @@ class Exits(Averages):
             return self.of(self._law(evolution, t, self.factors))
         has_left = np.isin(chain.nodes, self._walls)
         at_wall = has_left[chain.owners].all(axis=0) & (chain.x[0] == chain.x[1])
-        survivors = evolution.masses(t, self.factors, has_left, ~at_wall)
-        laws = [Law(chain.x[:, ~at_wall], np.full((2, (~at_wall).sum()), t[0]), survivors)]
-        laws += self._exits(
-            evolution, partial(evolution.masses, has_left=has_left, kept=at_wall), chain.x[0, at_wall]
-        )
+        survivors = {
+            one: own[..., ~at_wall] for one, own in evolution.masses(t, self.factors, has_left).items()
+        }
+        is_there = _exceeds_rounding(survivors[PLAIN].sum(axis=(1, 2)))
+        last = np.full((2, (~at_wall).sum()), t[0])
+        laws = [Law(chain.x[:, ~at_wall], last, {one: own * is_there for one, own in survivors.items()})]
+        laws += self._exits(evolution, has_left, at_wall)
         masses = {one: np.concatenate([law.masses[one] for law in laws], axis=2) for one in self.factors}
         return self.of(Law(np.hstack([law.x for law in laws]), np.hstack([law.t for law in laws]), masses))
 
-    def _exits(
-        self, evolution: Evolution, masses: partial[dict[Factor, Floats]], walls: Floats
-    ) -> Iterator[Law]:
-        """Yield the law of the exits in each octave, and last that of all the earlier ones."""
+    def _exits(self, evolution: Evolution, has_left: Mask, at_wall: Mask) -> Iterator[Law]:
+        """Yield the law of the exits in each octave, and last that of all the earlier ones.
+
+        An octave that begins without survivors has only rounding in it, which a late time would magnify.
+        """
         top, total, octaves, later = float(self.times[0]), None, 0, dict[Factor, Floats]()
+        walls, at_start = evolution.chain.x[0, at_wall], evolution.start[has_left].sum()
         while len(walls):
             ends = Mesh(self._nodes(top), walls).divided(2 * evolution.parts).nodes
-            left = {  # (blocks, times, walls)
-                factor: own.sum(axis=1).reshape(BLOCKS, len(ends), len(walls))
-                for factor, own in masses(ends, self.factors).items()
-            }
-            for factor, own in later.items():  # so that the octaves' masses add up
-                left[factor][:, -1] = own
-            yield _between(ends, walls, left)
+            found = evolution.masses(ends, self.factors, has_left, at_wall)
+            sums = {factor: own.sum(axis=1).reshape(BLOCKS, len(ends), -1) for factor, own in found.items()}
+            left = {factor: own[..., :-1] for factor, own in sums.items()}  # (blocks, times, walls)
+            if _exceeds_rounding(sums[PLAIN][:, 0, -1]):
+                for factor, own in later.items():  # so that the octaves' masses add up
+                    left[factor][:, -1] = own
+                yield _between(ends, walls, left)
             later, top = {factor: own[:, 0] for factor, own in left.items()}, top / 2
-            *_, at_top = shares = left[PLAIN][0].sum(axis=1)
-            total, is_flat = at_top if total is None else total, shares[0] > (1 - 1e-9) * at_top
-            octaves += shares[0] < _FEW * total or (is_flat and shares[0] < 0.999 * total)
-            is_over = shares[0] <= total * _LEFT**evolution.depth or octaves > _MOST_OCTAVES * evolution.depth
-            if is_over or top < _EARLIEST or not np.isfinite(total):
+            first, last = left[PLAIN][0, [0, -1]].sum(axis=1)
+            total, is_flat = last if total is None else total, first > (1 - 1e-8) * last
+            octaves += first < _FEW * total or (is_flat and first < 0.999 * total)
+            is_over = first - (1 + 1e-8) * at_start <= total * _LEFT**evolution.depth
+            if (
+                is_over
+                or octaves > _MOST_OCTAVES * evolution.depth
+                or not (top > _EARLIEST and np.isfinite(total))
+            ):
                 halves = {factor: np.stack([own / 2] * 2, axis=1) for factor, own in later.items()}
                 yield Law(np.tile(walls, (2, 1)), np.full((2, len(walls)), 0 if is_flat else top / 2), halves)
                 return
@@ -95,6 +104,10 @@ class Exits(Averages):
 
     def _at_wall(self, wall: Floats, formula: Node, t: Floats) -> Floats:
         return self.problem.value(formula, wall, t)
+
+
+def _exceeds_rounding(blocks: Floats) -> bool:
+    return bool(blocks[0] > _OF_THE_NOISE * blocks[-1] + abs(blocks[1] - blocks[0]))
 
 
 def _by_cases(call: Node, alive: Node) -> Node:

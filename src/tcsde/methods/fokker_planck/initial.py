@@ -1,6 +1,7 @@
 """The law of the start, as short segments on each of which it is uniform.
 
-One draw of a random start runs through a fine grid. Any others take the nodes of a trapezoidal rule.
+One draw of a random start runs through a fine grid: the one under a kink, or else the one that matters most.
+Any others take the nodes of a trapezoidal rule.
 """
 
 from dataclasses import dataclass
@@ -12,15 +13,16 @@ import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.formulas.draws import StandardDraws, quantile
-from tcsde.formulas.tree import Node, evaluate, kinks_of, names_in, walk
+from tcsde.formulas.tree import Node, evaluate
 from tcsde.messages.errors import InputError, under
-from tcsde.methods.fokker_planck.landmarks import SAME, Landmarks, landmarks
+from tcsde.methods.fokker_planck.landmarks import SAME, Landmarks, landmarks, rough_names
 from tcsde.methods.fokker_planck.problem import refusal
 from tcsde.validation.arguments import Floats
 
-_SCORE = 9.0  # a draw is followed to so many standard deviations of a normal one
+_SCORE = 9.0  # a draw is followed to so many standard deviations of a normal one, at a `depth` of 1
+_FAR, _FURTHER = 1e25, 1e6  # and to this many times the usual starts, and that for each unit of depth
 # For each number of draws: the cells of the first one's grid, and the nodes of each other one.
-_POINTS = {1: (4096, 1), 2: (512, 48), 3: (128, 24)}
+_POINTS = {1: (1024, 1), 2: (128, 48), 3: (48, 24)}
 _RARE = 1e-14  # a start that is so unlikely may lie beyond a wall, since no path would show it
 
 
@@ -34,12 +36,20 @@ class Initial:
     landmarks: Landmarks  # where its density may jump, or it has an atom
 
     @classmethod
-    def of(cls, sde: SDE, parts: int = 1, is_shifted: bool = False) -> Self:
-        """Make it with a grid so many times as fine, and with the other draws' nodes perhaps shifted."""
+    def of(cls, sde: SDE, parts: int = 1, depth: float = 1.0) -> Self:
+        """Make it with a grid so many times as fine, that leaves out a chance to the power `depth`."""
         if not sde.start.is_random:
             return cls(sde.x0, sde.x0, np.ones(1), Landmarks(sde.x0))
         with under("equation"):
-            ends, masses, places = _Draws.of(sde).segments(parts, is_shifted)
+            ends, masses, places = _Draws.of(sde).segments(parts, depth)
+            is_near = ~(np.abs(ends) > _FAR * _FURTHER**depth * (np.abs(sde.start.examples).max() or 1)).any(
+                axis=0
+            )
+            ends, masses, places = (
+                ends[:, is_near],
+                masses[is_near],
+                places[np.isin(places, ends[:, is_near])],
+            )
             if not np.isfinite(ends).all():
                 raise InputError("for some draws, the start has no finite value. Correct it.", "x0")
             sde.walls.require_inside(ends[:, masses > _RARE].reshape(-1, 1))
@@ -88,8 +98,16 @@ class _Draws:
             formula = draws.standardised(sde.start.trees[0], {})
         if len(draws.laws) > max(_POINTS):
             raise refusal(f"takes a start with up to {max(_POINTS)} draws", "x0")
-        kinked = set().union(*(names_in(one) for part in walk(formula) for one in kinks_of(part)))
-        return cls(sde, formula, dict(sorted(draws.laws.items(), key=lambda draw: draw[0] not in kinked)))
+        rough = rough_names(formula) & draws.laws.keys()
+        if len(rough) > 1:
+            raise refusal("takes a start in which only one draw is under a kink, a root or a division", "x0")
+        unsorted, steps = (
+            cls(sde, formula, draws.laws),
+            np.hstack([-np.eye(len(draws.laws)), np.eye(len(draws.laws))]),
+        )
+        spreads = np.abs(np.subtract(*unsorted._value(steps[1:], formula, steps[0]).reshape(2, -1)))
+        ranks = {name: (name not in rough, -spread) for name, spread in zip(draws.laws, spreads, strict=True)}
+        return cls(sde, formula, {name: draws.laws[name] for name in sorted(ranks, key=ranks.__getitem__)})
 
     def _value(self, others: Any, formula: Node, first: Floats) -> Floats:
         from scipy.special import ndtr
@@ -98,17 +116,19 @@ class _Draws:
         names = {name: quantile(law, ndtr(z), ndtr(-z)) for (name, law), z in scores}
         return np.broadcast_to(evaluate(formula, {**self.sde.parameters, **names}), first.shape)
 
-    def segments(self, parts: int, is_shifted: bool) -> tuple[Floats, Floats, Floats]:
+    def segments(self, parts: int, depth: float) -> tuple[Floats, Floats, Floats]:
         """Return the segments' ends along a first axis, their masses, and the start's landmarks."""
         from scipy.special import ndtr
 
         cells, count = _POINTS[len(self.laws)]
-        scores = (np.arange(count) - (count - 1 + is_shifted) / 2) * np.sqrt(2 * np.pi / count)
+        count = round(count * depth ** (0.5 / (len(self.laws) - 1))) if count > 1 else 1
+        scores = (np.arange(count) - (count - 1) / 2) * np.sqrt(2 * np.pi / count)
+        half = round(cells / 2 * depth**0.5) * parts
         weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
-        grid, ends, masses = np.linspace(-_SCORE, _SCORE, cells * parts + 1), list[Floats](), []
+        grid, ends, masses = np.arange(-half, half + 1) * (2 * _SCORE / cells / parts), list[Floats](), []
         for others in map(list, product(range(count), repeat=len(self.laws) - 1)):
             value = partial(self._value, scores[others])
-            if not ends or len(self.laws) == 2:  # a third draw's would take too long to search for each node
+            if not ends:  # the other draws are under no kink
                 kinks = landmarks([self.formula], next(iter(self.laws)), value, grid[::parts]).places
             z = np.union1d(grid, kinks)
             inset = SAME * _SCORE * np.isin(z, kinks)

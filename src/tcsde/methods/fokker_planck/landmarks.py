@@ -81,6 +81,12 @@ def landmarks(
     return found
 
 
+def rough_names(formula: Node) -> set[str]:
+    """Return the names that stand under a kink, a root, a logarithm or a division."""
+    steps = (one for name in names_in(formula) for one in _steps((formula,), name).items())
+    return set().union(*(names_in(step) for step, kinds in steps if any(kinds)))
+
+
 @lru_cache(maxsize=256)
 def _steps(formulas: tuple[Node, ...], name: str) -> dict[Node, tuple[bool, bool]]:
     """Return the step functions that switch at the landmarks. Each may be a kink's, and may be a root's."""

@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.formulas.tree import Node
+from tcsde.formulas.tree import Node, singular_factors
 from tcsde.methods.fokker_planck.factors import PLAIN, Factor, Terms
 from tcsde.methods.fokker_planck.problem import Problem
 from tcsde.validation.arguments import Floats
 
 _INSET, _INSET_OF_PLACE = 1e-12, 4e-14  # a function's value just inside a segment stands for its limit there
+_FURTHER, _POLE = 0.01, 30  # a value is at a pole if it is so many times that further into the segment
 _PIECES = 4  # of a segment, on each of which a quantile takes the formula for linear
 
 
-def insets(low: Floats, high: Floats) -> Floats:
-    """Return the ends of segments along a first axis, each moved inwards by a little more than rounding."""
+def insets(low: Floats, high: Floats, times: float = 1.0) -> Floats:
+    """Return the ends of segments along a first axis, moved inwards by so many `times` a little."""
     ends, width = np.array([low, high]), high - low
-    inset = np.minimum(np.maximum(_INSET * width, _INSET_OF_PLACE * np.abs(ends)), width / 4)
+    inset = np.minimum(times * np.maximum(_INSET * width, _INSET_OF_PLACE * np.abs(ends)), width / 4)
     return ends + inset * np.array([[1.0], [-1.0]])
 
 
@@ -41,6 +42,9 @@ class Law(NamedTuple):
 
     def _value(self, problem: Problem, formula: Node) -> Floats:
         values = problem.value(formula, self.x, self.t)
+        if singular_factors(formula):  # at a pole, the segment's other end stands in
+            further = problem.value(formula, self.x + _FURTHER * (self.x[::-1] - self.x), self.t)
+            values = np.where(np.abs(values) > _POLE * np.abs(further), np.flip(values, axis=-2), values)
         if np.isfinite(values).all() or not len(self.nearby):
             return values
         beside = np.hstack([self.x[:, : -len(self.nearby)], np.tile(self.nearby, (2, 1))])

@@ -26,11 +26,14 @@ OF_ITS_BOUND = 1e-5  # a bounded observable counts as having at least this size
 _BEYOND, _BEYOND_INNER = 1e-14, 1e-11
 _LOOSE, _TIGHT = 2.0, 0.4  # how much may change across a cell: to find the domain, and to solve
 _SHARPNESS = 8  # the transform is needed up to about this r, times 1 / t
+_FOR_TAILS = 3  # times 1 / t: a rate at which an exponential time has about the far tails of t itself
 _MOST_TIMES, _MOST_WEIGHTS = 24, 32
 _MOST_CELLS, _MOST_FOR_DRIFT = 3000, 600  # that refinement may add, and then so that the rates are central
 _MOST_PARTS, _MOST_PASSES = 4, 40
 _NARROWEST = 1e-10  # cell, as a share of its place
-_SHARES = np.array([0, 0.19, 0.47, 0.77, 1])[:, None]  # of a cell, where it is sampled
+# Of a cell, where it is sampled. A narrow feature lies beside a landmark, and so near an end.
+_NEAR = 10.0 ** np.arange(-8, 0)
+_SHARES = np.concatenate([[0], _NEAR, [0.27, 0.47, 0.77], 1 - _NEAR[::-1], [1]])[:, None]
 
 
 class Needs(NamedTuple):
@@ -68,7 +71,7 @@ class _Design:
         domain, beyond = self.domain, _BEYOND**self.extent
         while True:
             self._refine(_LOOSE, [], _MOST_CELLS)
-            tails = self._tails(self._masses(), 1.0).max(axis=1)
+            tails = self._tails(self._masses(_FOR_TAILS), 1.0).max(axis=1)
             if not domain.extend(tails[[0, 1], [0, -1]] > beyond):
                 break
         inner = domain.span(tails > _BEYOND_INNER**self.extent)
@@ -80,10 +83,10 @@ class _Design:
             self._refine(_TIGHT, averaged, _MOST_FOR_DRIFT, for_drift=True)
         return Meshes(domain.whole(), domain.inner(), domain.leaks, beyond, is_resolved)
 
-    def _masses(self) -> Floats:
+    def _masses(self, rate: float = 1.0) -> Floats:
         """Return the law on the nodes for each time, and last the start's. A burn-in counts as part of E."""
         chain, start = Chain(self.problem, self.domain.with_traps(), True), self.initial.on(self.domain.nodes)
-        phi = 1 / (1 / chain.phi(1 / self.times)[1] + self.problem.sde.burn_in_length)
+        phi = 1 / (1 / chain.phi(rate / self.times)[1] + self.problem.sde.burn_in_length / rate)
         return np.vstack([np.abs(np.nan_to_num(phi * chain.resolvent(phi, start))), start])
 
     def _tails(self, masses: Floats, weights: Floats | float) -> Floats:

@@ -17,6 +17,8 @@ from tcsde.validation.arguments import Floats
 
 NAME = "fokker-planck"
 
+_FREQUENCIES = np.geomspace(1e-15, 1e15, 2000)
+
 
 def refusal(reason: str, key: str = "") -> InputError:
     """Return the error for what this route cannot do."""
@@ -84,6 +86,26 @@ class Problem:
             alpha = self.value(self.clock.formula, x)
             is_valid &= (alpha > 0) & (alpha <= 1)
         return np.where(is_valid, f, np.nan), np.where(is_valid, a, np.nan)
+
+    @cached_property
+    def _ripple(self) -> tuple[float, float] | None:
+        """If the clock's jumps favour some size, this is the frequency that they echo, and Re phi there."""
+        with np.errstate(all="ignore"):
+            damping = np.real(self.clock.phi(_FREQUENCIES * (1e-12 + 1j)))
+            for first in np.flatnonzero(damping < np.fmax.accumulate(damping) / 2)[:1]:
+                near = np.linspace(1, 1.7, 100_001) * _FREQUENCIES[first]
+                own = np.real(self.clock.phi(near * (1e-12 + 1j)))
+                return float(near[own.argmin()]), float(own.min())
+        return None
+
+    def unseen_ripple(self, t: Floats, terms: int) -> Floats:
+        """Return the share by which such a clock makes a mean ripple in t, too fast for so many terms."""
+        if self._ripple is None:
+            return np.zeros(len(t))
+        frequency, damping = self._ripple
+        periods = frequency * t / (2 * np.pi)
+        unseen = np.minimum(1 / periods, 2 / terms)  # the harmonics of a staircase fall as 1 / n
+        return np.where(periods > 0.5, np.exp(-damping * self.clock.typical_Es(t)) * unseen, 0.0)
 
     def phi(self, r: Any, x: Floats) -> Any:
         """Return the Laplace exponent, with the r along a first axis. The others broadcast to those of x."""

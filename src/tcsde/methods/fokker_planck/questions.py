@@ -34,6 +34,11 @@ class Question(ABC):
     def __init__(self, problem: Problem, times: Floats) -> None:
         self.problem, self.times = problem, times
 
+    @property
+    def moves(self) -> bool:
+        """This says whether each time has landmarks of its own."""
+        return any("t" in names_in(formula) for formula in self.formulas)
+
     def check(self) -> None:
         """Raise what solving would raise about the start."""
         Initial.of(self.problem.sde)
@@ -146,10 +151,6 @@ class Bins(Question):
     def formulas(self) -> list[Node]:
         return self._binned
 
-    @property
-    def _moves(self) -> bool:
-        return any("t" in names_in(formula) for formula in self._binned)
-
     def _cell(self, t: float, x: Floats) -> Ints:
         column = x.reshape(-1, 1)
         return self.cells.of(States(np.array([t]), np.zeros(column.shape), column[..., None])).reshape(
@@ -159,12 +160,12 @@ class Bins(Question):
     def _landmarks(self, times: Floats, grid: Floats) -> Landmarks:
         own = super()._landmarks(times, grid)
         grid = np.union1d(grid, own.places)
-        edges = (required(partial(self._cell, t), grid) for t in (times if self._moves else [0.0]))
+        edges = (required(partial(self._cell, t), grid) for t in (times if self.moves else [0.0]))
         return reduce(Landmarks.beside, map(Landmarks, edges), own)
 
     def answer(self, evolution: Evolution, t: Floats) -> tuple[Floats, Floats]:
         law, count = self._law(evolution, t), self.cells.per_time
-        fixed = None if self._moves else self._cell(0.0, law.x)
+        fixed = None if self.moves else self._cell(0.0, law.x)
         values: Any = np.transpose(
             [
                 np.bincount(
