@@ -8,7 +8,7 @@ try:
     from tcsde.outputs import folder
     from tcsde.pipeline.plan import SHARD
     from tcsde.pipeline.products import CLAIMS, STAMP
-    from tcsde.pipeline.schedule import ROUND
+    from tcsde.pipeline.schedule import END_OF_ROUNDS, ROUND
     from tcsde.pipeline.session import Session
     from tcsde.studies import STUDIES
 except ImportError as error:

@@ -15,7 +15,7 @@ for study in STUDIES:
             f"aggregate_{study}"
         input:
             shards=plan.shard_files,
-            rounds=rounds.last(checkpoints),
+            rounds=rounds.end,
             stamp=products.stamp("tables"),
         output:
             [

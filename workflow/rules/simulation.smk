@@ -93,6 +93,8 @@ checkpoint plan_round:
         rounds=rounds.before(checkpoints),
     output:
         ROUND,
+    wildcard_constraints:
+        round=r"\d+",
     log:
         "results/logs/{experiment}/rounds-{rounds}/plan_round_{round}.log",
     priority: 2
@@ -108,3 +110,13 @@ checkpoint plan_round:
         code=plan.code,
     script:
         "../scripts/plan_round.py"
+
+
+# Snakemake does not ask whether a job's outputs are stale while it awaits a checkpoint. So this one does.
+rule end_rounds:
+    """With an accuracy: mark that the last round is over."""
+    input:
+        rounds.last(checkpoints),
+    output:
+        touch(END_OF_ROUNDS),
+    localrule: True

@@ -27,7 +27,7 @@ def guessed_seconds(job: PendingJob, plan: Plan) -> float:
     if (kind := job.rule.partition("_")[0]) in _BY_RULE:
         once, each = _BY_RULE[kind]
         return _TO_START + once + each * len(plan.experiments[job.wildcards.experiment].runs)
-    return 0.01 if job.rule in ("all", "stamp_settings") else _TO_START
+    return 0.01 if job.rule in ("all", "stamp_settings", "end_rounds") else _TO_START
 
 
 class Progress:

@@ -50,7 +50,7 @@ class Job:
 
     @property
     def rounds(self) -> list[Path]:
-        """The first of these inputs, if there are any, is the file of the latest round."""
+        """The first of these inputs, if any, is the latest round's file or the mark of their end."""
         return list(map(Path, self._snakemake.input.rounds))
 
     def publishing(self) -> AbstractContextManager[Path]:

@@ -14,7 +14,7 @@ from typing import Any
 from tcsde.methods.base import SECONDS_PER_STEP
 from tcsde.methods.multilevel.method import expectation, is_news
 from tcsde.pipeline.plan import SHARD, Plan
-from tcsde.pipeline.schedule import ROUND, Schedule
+from tcsde.pipeline.schedule import END_OF_ROUNDS, ROUND, Schedule
 from tcsde.pipeline.sharding import Shard
 
 
@@ -59,31 +59,33 @@ class Rounds:
         def files(wildcards: Any) -> list[str]:
             name, number = wildcards.experiment, int(wildcards.round) - 1
             return (
-                [self._file(name, number), *self._awaited(checkpoints, name, number)[1]]
-                if number >= 0
-                else []
+                [self._file(name, number), *self._awaited(checkpoints, name, number)] if number >= 0 else []
             )
 
         return files
 
-    def last(self, checkpoints: Any) -> Callable[[Any], list[str]]:
-        """Return the input function that gives an experiment's tables their last round, if they have any."""
+    def last(self, checkpoints: Any) -> Callable[[Any], str]:
+        """Return the input function that gives the last round."""
 
-        def files(wildcards: Any) -> list[str]:
-            name = wildcards.experiment
-            for number in count() if name in self._plan.rounds else ():
-                if not self._awaited(checkpoints, name, number)[1]:
-                    return [self._file(name, number)]
-            return []
+        def file(wildcards: Any) -> str:
+            name, number = wildcards.experiment, 0
+            while self._awaited(checkpoints, name, number):
+                number += 1
+            return self._file(name, number)
 
-        return files
+        return file
 
-    def _awaited(self, checkpoints: Any, name: str, number: int) -> tuple[Schedule, list[str]]:
-        """Read a round. If it is not there yet, Snakemake makes it and then asks again."""
+    def end(self, wildcards: Any) -> list[str]:
+        """Return the mark that an experiment's rounds are over, if it has any."""
+        name, keys = wildcards.experiment, self._plan.rounds
+        return [END_OF_ROUNDS.format(experiment=name, rounds=keys[name])] if name in keys else []
+
+    def _awaited(self, checkpoints: Any, name: str, number: int) -> list[str]:
+        """Return what a round's jobs make. If it is not there yet, Snakemake makes it and then asks again."""
         checkpoints.plan_round.get(experiment=name, rounds=self._plan.rounds[name], round=number)
         schedule, files = self._taken_in(name, number)
         if files and is_news(schedule.expected, self._said.get(name, 0.0)):
             self._said[name] = schedule.expected
             self.news.append(f"{name} {expectation(schedule.expected)}")
             self.seconds[name] = (schedule.expected - schedule.done) * SECONDS_PER_STEP
-        return schedule, files
+        return files

@@ -6,7 +6,7 @@ A round that would fill only one job is done on the spot. So a short run has one
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, pairwise
+from itertools import chain, count, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from tcsde.pipeline.stages import KEEP, Shards, read_archive, shard_name
 from tcsde.statistics.totals import Arrays
 
 ROUND = "results/{experiment}/shards/rounds-{rounds}/{round}.json"
+END_OF_ROUNDS = "results/{experiment}/shards/rounds-{rounds}/end"
 
 
 class Piece(NamedTuple):
@@ -70,7 +71,7 @@ class Schedule(NamedTuple):
                 run: Progress(key, Round.from_text(text), stops) for run, key, text, stops in content["runs"]
             }
             return cls(runs, [[Piece(*one) for one in job] for job in content["jobs"]])
-        except (ValueError, LookupError, TypeError):
+        except (FileNotFoundError, ValueError, LookupError, TypeError):
             raise InputError(
                 "is damaged. Delete its folder, and run again. No shard is lost.", str(file)
             ) from None
@@ -105,7 +106,8 @@ class Schedule(NamedTuple):
 
 def shards_of_rounds(job: Job, run: int) -> Iterator[Arrays] | None:
     """Return what a run is aggregated from, if it has an accuracy."""
-    progress = Schedule.read(job.rounds[0]).runs.get(run) if job.rounds else None
+    rounds = (Schedule.read(end.with_name(f"{k}.json")) for end in job.rounds for k in count())
+    progress = next((one.runs.get(run) for one in rounds if not one.jobs), None)
     if progress is None:
         return None
     settings = job.param("experiment")["runs"][run][1]
