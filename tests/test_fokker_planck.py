@@ -135,7 +135,13 @@ CLOSED = {
     "a normal start": (SDE("-x", 1, "normal(1, 2)"), Stable(0.7), T, "x^2", 0.5 + 4.5 * relaxed(T, 2)),
     "its tail": (SDE("-x", 1, "normal(1, 2)"), Stable(0.7), 0, "x > 0", ndtr(0.5)),
     "a start on two points": (SDE("-x", 1, "2*(uniform(0, 1) < 0.3)"), Stable(0.7), T, "x", 0.6 * relaxed(T)),
-    "two draws": (SDE("-x", 1, "normal(0, 1) + normal(0.5, 0.2)"), Stable(0.7), 1, "x", 0.5 * relaxed([1])),
+    "two draws": (
+        SDE("-x", 1, "normal(0, 1) + uniform(0, 1)"),
+        Stable(0.7),
+        1,
+        "x^2",
+        0.5 + relaxed([1], 2) * 5 / 6,
+    ),
     "a burn-in": (SDE("-x", 1, 3, burn_in=1), Stable(0.7), T, "x", 3 / math.e * relaxed(T)),
     "tiny units": (SDE("-1e20*x", "1e-20", 1e-30), Identity(), 1e-20, "x^2", 1e-60 * (1 + math.exp(-2)) / 2),
     "far from 0": (SDE(0, 1e-3, 1e4), Stable(0.7), 1, "(x - 1e4)^2", 1e-6 / gamma(1.7)),
@@ -233,8 +239,22 @@ def test_a_fit_and_claims():
     )
     claims = ["exponent, value: 0.7", "exponent, value: 0.700001", "mean_square, at: 1, value: 1/gamma(1.7)"]
     claims += ["x_mean, at: 1, value: 0", "x_variance, at: 1, value: 1.1005, tolerance: 1e-5"]
+    claims += [
+        "x_variance, at: 1, value: 1.1005",
+        "x_variance, at: 1, value: 1.1006",
+        "x_variance, at: 1, value: 1.1",
+    ]
     result, verdicts = judged(f"{keys}, clock: {{family: stable, alpha: 0.7}}, fit: {{start: 1}}", *claims)
-    assert [one.outcome for one in verdicts] == ["holds", "fails", "holds", "holds", "fails"]
+    assert [one.outcome for one in verdicts] == [
+        "holds",
+        "fails",
+        "holds",
+        "holds",
+        "fails",
+        "holds",
+        "fails",
+        "fails",
+    ]
     assert (result.summary["method"], len(result.samples)) == ("fokker-planck", 0)
     with pytest.warns(tcsde.TcsdeWarning, match="is no power law"):
         tcsde.moments(SDE("-x", 1, 0), Stable(0.7), [0.1, 1, 10], fit={}, **LAW)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from tcsde.experiments.measurement import Measurement
-from tcsde.experiments.verdicts import INCONCLUSIVE, Condition, Verdict, verdict
+from tcsde.experiments.verdicts import INCONCLUSIVE, SIGMAS, Condition, Verdict, verdict
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.messages.notation import for_json, listed, with_error
 from tcsde.studies.base.formulas import value_at
@@ -23,6 +24,7 @@ _BOUNDS = {
     "above": (">", 1, True),
     "below": ("<", -1, True),
 }
+_ROUNDED = 5  # significant digits
 NUMBERS = ("value", "tolerance", *_BOUNDS)
 
 
@@ -110,12 +112,28 @@ class Claim:
             conditions.append(Condition(min(bound, side * math.inf), max(bound, side * math.inf), strict))
         return conditions
 
+    @property
+    def _rounding(self) -> float:
+        """This is half a unit in the last digit of a bare `value`, if it has so many that it looks rounded.
+
+        A result without paths may be far more exact than that, and must not refute the number for it.
+        """
+        if self.value is None or self.tolerance is not None or self._bounds:
+            return 0.0
+        written = Decimal(repr(float(self.value))).normalize()
+        digits = len(written.as_tuple().digits)
+        return 5 * 10.0 ** (written.adjusted() - digits) if digits >= _ROUNDED else 0.0
+
     def judge(self, table: Mapping[str, Any], abscissa: str, summary: Mapping[str, Any]) -> Verdict:
         found = Measurement.of(self.quantity, _by_axis(self.at, abscissa), table, abscissa, summary)
         if self.same_reference:
             doubts = [doubt for doubt in found.doubts if not doubt.of_reference]
             leeway = [doubt for doubt in found.leeway if not doubt.of_reference]
             found = found._replace(doubts=doubts, leeway=leeway, bias=0.0, bias_se=0.0)
+        if self.quantity in summary.get("numerical", ()) and self._rounding > SIGMAS * found.se:
+            return verdict(self._conditions, found._replace(se=self._rounding / SIGMAS), summary)._replace(
+                se=found.se
+            )
         ruled = verdict(self._conditions, found, summary)
         if ruled.outcome == INCONCLUSIVE and _once_exact(self.quantity, summary):
             exact = verdict(self._conditions, found._replace(se=0.0), summary)
