@@ -50,6 +50,17 @@ experiments:
     paths: 70
 """
 MEANS = "experiments:\n  means:" + SMALL.partition("means:")[2]
+IN_ROUNDS = """
+shard_paths: 8192
+experiments:
+  a:
+    study: moments
+    equation: {drift: x - x**3, diffusion: x, x0: 1}
+    clock: {family: stable, alpha: 0.9, sampling: grid}
+    times: [0.5, 1]
+    accuracy: {x_mean: 4e-3}
+    expect: {quantity: x_mean, at: 1, value: 0.7755705}
+"""
 
 
 def untraced(function):
@@ -112,7 +123,7 @@ def jobs(output):
     """(rule, experiment) for each job that Snakemake ran or would run, but for the stamps and `all`."""
     blocks = re.findall(r"^(?:local)?rule (\w+):\n((?:    .*\n)+)", output, re.M)
     found = [(rule, "".join(re.findall(r"wildcards: experiment=([^,\n]+)", body))) for rule, body in blocks]
-    return sorted(job for job in found if job[0] not in ("all", "stamp_settings"))
+    return sorted(job for job in found if job[0] not in ("all", "stamp_settings", "end_rounds"))
 
 
 def contents(folder):
