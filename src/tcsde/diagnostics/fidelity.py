@@ -1,7 +1,7 @@
 """Whether the paths follow the equation asked for, judged by its formulas and the solver's event counts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from tcsde.equations.checks.singular_times import singular_time_passed
 from tcsde.equations.checks.singular_walls import singular_walls
 from tcsde.equations.checks.switches import Extent, Lengths
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import names_in
+from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.notation import counted, listed
 from tcsde.schemes.base import Scheme
 from tcsde.solver.events import EventCounts
@@ -56,6 +56,8 @@ class Simulation(NamedTuple):
     lengths: Lengths  # of the step that decides
     measures_bias: bool
     measures_squares: bool
+    extremes: Sequence[Node]  # the formulas whose highest or lowest values are taken
+    margin: float  # steps that are so many times as long must see every pulse
 
 
 def fidelity(run: Simulation, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
@@ -108,7 +110,8 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
         reason = f"{singular.problem}, and paths stepped over that time, beyond which there is no solution"
         yield Diagnostic(reason, singular.remedy)
     is_noisy = not sde.is_zero("diffusion")
-    yield from islice(pulses(sde, extent, run.lengths, run.paths), 1)
+    longer = Lengths(*(run.margin * length for length in run.lengths))
+    yield from islice(pulses(sde, extent, longer, run.paths, [*sde.walls.formulas, *run.extremes]), 1)
     for wall in singular_walls(sde, run.start, run.unit, 0.37 * extent.t, 0.37 * extent.s):
         reason = (
             f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"

@@ -1,7 +1,7 @@
 """Pulses and switches in the formulas, held against the step: which it misses, and what would see them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from tcsde.diagnostics.record import LONG_STEP, Diagnostic
 from tcsde.equations.checks.switches import Extent, Lengths, Section, sections
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tree import Node
 from tcsde.messages.notation import round_up, told_apart
 from tcsde.validation.arguments import Floats
 
@@ -37,17 +38,19 @@ class _InTime(NamedTuple):
         return np.where(distance > 1e-11 * self.edges / self.step, distance, 0.0)
 
 
-def _in_time(sde: SDE, extent: Extent, lengths: Lengths) -> Iterator[_InTime]:
-    for section in sections(sde, extent):
+def _in_time(sde: SDE, extent: Extent, lengths: Lengths, watched: Sequence[Node] = ()) -> Iterator[_InTime]:
+    for section in sections(sde, extent, watched):
         latest = {"t": extent.t, "s": extent.s}.get(section.name, 0.0)
         step = lengths.of(section.coefficient, section.name)
         if latest > 0 and len(edges := section.edges(0.0, latest, step)):
             yield _InTime(section, step, edges, lengths.own(section.coefficient))
 
 
-def pulses(sde: SDE, extent: Extent, lengths: Lengths, paths: int) -> Iterator[Diagnostic]:
+def pulses(
+    sde: SDE, extent: Extent, lengths: Lengths, paths: int, watched: Sequence[Node]
+) -> Iterator[Diagnostic]:
     """Yield doubts on pulses that are narrower than a step, and could move a mean by a part of its error."""
-    for found in _in_time(sde, extent, lengths):
+    for found in _in_time(sde, extent, lengths, watched):
         section, edges = found.section, np.union1d(found.edges, 0.0)
         widths = np.diff(edges) / found.step
         widest = np.where(edges[:-1] == 0, 0.25, 1 - 1e-9)  # at the start, the finer solve sees a wider one

@@ -4,7 +4,7 @@ An edge is a place at which a comparison, `sign`, `abs`, `min`, `max`, `floor` o
 The flanks of a bell such as exp(-((t - 1)/w)^2), or of a tanh, count too. A pulse lies between two.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -24,7 +24,8 @@ _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
 _HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
 # The jumps in each time are searched as if they were a drift of this name.
 _JUMPS = {"effect of the jumps": "s", "effect of the jumps in t": "t"}
-_IN_T = ("physical_drift", "physical_compensator", "effect of the jumps in t")
+_WATCHED = "formula of a wall or an extreme"  # and so is one that a path is held against at every moment
+_IN_T = ("physical_drift", "physical_compensator", "effect of the jumps in t", _WATCHED)
 
 
 class Lengths(NamedTuple):
@@ -58,10 +59,17 @@ class Section(NamedTuple):
     variable: int
     name: str
     extent: Extent
+    watched: Node | None = None  # the formula, if it is no coefficient
+
+    @property
+    def _formulas(self) -> list[Node]:
+        return [self.watched] if self.watched else _row(self.sde, self.variable, self.coefficient)
 
     @property
     def exponent(self) -> float:
         """This is the power of a short time by which the coefficient moves the state."""
+        if self.watched:
+            return 0.0
         return 1.0 if self.coefficient in _JUMPS else self.sde.terms[self.coefficient].noise.exponent
 
     def _line(self, shift: float, share: float) -> Line:
@@ -79,7 +87,7 @@ class Section(NamedTuple):
 
         There is a column for each entry at each of some values of the other names.
         """
-        formulas = _row(self.sde, self.variable, coefficient or self.coefficient)
+        formulas = _row(self.sde, self.variable, coefficient) if coefficient else self._formulas
         columns = [self._line(*held).formula(one, at) for held in _HELD for one in formulas]
         found = np.array(columns).reshape(len(columns), len(at)).T
         return np.where(np.isfinite(found), found, 0.0)
@@ -98,7 +106,7 @@ class Section(NamedTuple):
         """
         count = int(np.clip(4 * (high - low) / step, _FEWEST_POINTS, _MOST_POINTS))
         found = np.empty(0)
-        for level, switch in _switches(self.sde, self.coefficient, self.variable).get(self.name, ()):
+        for level, switch in _switches(self.sde, self._formulas).get(self.name, ()):
             at = np.union1d(np.linspace(low, high, count), found)
             at = np.union1d(at, self._dips(switch, at))
             found = np.union1d(found, changes(partial(self.part, level), at, _MOST_EDGES))
@@ -134,13 +142,20 @@ class Section(NamedTuple):
         return np.where(beyond > _FAINT * np.abs(outside).max(axis=0), beyond, 0.0).max(axis=1, initial=0)
 
 
-def sections(sde: SDE, extent: Extent) -> Iterator[Section]:
-    """Yield a section for each coefficient, variable and name in which there may be an edge."""
+def sections(sde: SDE, extent: Extent, watched: Sequence[Node] = ()) -> Iterator[Section]:
+    """Yield a section for each coefficient, variable and name in which there may be an edge.
+
+    Each formula that is `watched`, by a wall or an extreme, has one for each time.
+    """
+    for formula in watched:
+        times = (name for name in _switches(sde, [formula]) if name in ("t", "s"))
+        yield from (Section(sde, _WATCHED, 0, name, extent, formula) for name in times)
     for coefficient in (*sde.parsed, *_JUMPS):
         if _may_switch(tuple(sde.formulas_of_jumps if coefficient in _JUMPS else sde.formulas(coefficient))):
             for i in range(sde.dim):
                 yield from (
-                    Section(sde, coefficient, i, name, extent) for name in _switches(sde, coefficient, i)
+                    Section(sde, coefficient, i, name, extent)
+                    for name in _switches(sde, _row(sde, i, coefficient))
                 )
 
 
@@ -155,10 +170,10 @@ def _may_switch(formulas: tuple[Node, ...]) -> bool:
     return any(_arguments(part, True) for formula in formulas for part in walk(formula))
 
 
-def _switches(sde: SDE, coefficient: str, variable: int) -> dict[str, list[tuple[Node, Node]]]:
+def _switches(sde: SDE, formulas: Sequence[Node]) -> dict[str, list[tuple[Node, Node]]]:
     """Return each name's switches, inner first: a step function that changes at edges, and its argument."""
     found: dict[str, dict[tuple[Node, Node], None]] = {}
-    for part in (part for formula in _row(sde, variable, coefficient) for part in reversed(walk(formula))):
+    for part in (part for formula in formulas for part in reversed(walk(formula))):
         for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
             names = names_in(switch).difference(sde.parameters)
             if len(names) == 1:

@@ -16,8 +16,9 @@ from tcsde.equations.checks.findings import Findings
 from tcsde.equations.checks.scales import free_move
 from tcsde.equations.checks.switches import Lengths
 from tcsde.equations.checks.tails import Tails
+from tcsde.equations.functionals import without_history
 from tcsde.equations.sde import SDE, checked_sde, norms
-from tcsde.formulas.tree import Node
+from tcsde.formulas.tree import Node, walk
 from tcsde.methods.base import Method
 from tcsde.schemes import DEFAULT_SCHEME, checked_scheme
 from tcsde.schemes.base import Scheme
@@ -44,6 +45,8 @@ class Study(ABC):
     exported: ClassVar[bool] = True  # whether the main table is small enough for CSV and LaTeX
     ends_at_exit: ClassVar[bool] = False  # whether a path is observed at its exit
     step_key: ClassVar[str] = "step"  # the setting that decides the work
+
+    margin = 1.0  # steps that are so many times as long as its own must see every pulse
 
     equation: SDE = setting("The equation.")
     clock: Clock = setting("The clock.")
@@ -226,9 +229,11 @@ class Study(ABC):
 
     def examined(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
         """Return the estimate with the diagnostics that follow from the solver's counts and the settings."""
+        parts = (part for formula in self.named_formulas.values() for part in walk(formula))
+        extremes = [without_history(part) for part in parts if part.op in ("highest", "lowest")]
         run = Simulation(
             self.equation, self.checked_scheme, self.first_start, self.unit, self.latest, self.paths,
-            self.step_lengths(decisive), self.measures_bias, self.measures_squares,
+            self.step_lengths(decisive), self.measures_bias, self.measures_squares, extremes, self.margin,
         )  # fmt: skip
         found = fidelity(run, events, decisive).beside(self.on_settings()).beside(found)
         return self._with_unseen(found, events[decisive]).beside(Estimate({}, {"paths": self.paths}))
