@@ -93,10 +93,10 @@ checkpoint plan_round:
         rounds=rounds.before(checkpoints),
     output:
         ROUND,
-    wildcard_constraints:
-        round=r"\d+",
     log:
         "results/logs/{experiment}/rounds-{rounds}/plan_round_{round}.log",
+    wildcard_constraints:
+        round=r"\d+",
     priority: 2
     conda:
         plan.environment

@@ -75,7 +75,7 @@ def _check(file: str | None, settings: Sequence[str]) -> str:
         swept = f", for {named(values)}" if experiment.sweep else ""
         lines.append(f"{name}: {experiment.study}{swept}")
         lines += [f"  {_work_of(shards)}"] if shards else []
-        lines += ["  The work for an accuracy is known once the run has made its pilot."] * (
+        lines += ["  Estimated work: that of an accuracy is known after the run's pilot."] * (
             name in plan.rounds
         )
         lines += [f"  {line}" for line in in_one_block(values, assumptions(studies))]

@@ -341,7 +341,7 @@ _STUDY_KINDS = {
     ),
 }
 _THEORY = _either(
-    lambda value: "named" if isinstance(value, str) else "formulas",
+    lambda value: "named" if isinstance(value, str) and "planck" in value.lower() else "formulas",
     named=Literal["fokker-planck"],
     formulas=dict[str, Text],
 )

@@ -32,6 +32,7 @@ def schema() -> str:
     for study in studies:
         own = [key for key in study["required"] if key not in _NEVER_SWEPT]
         study["allOf"] = [_unless_swept((key,), {"required": [key]}) for key in own]
+        study["allOf"] += [_step(study)] if "method" in study["properties"] else []
     for key in ("clock", "scheme"):
         for study in studies:
             study["properties"][key]["anyOf"] = _choices(study["properties"][key], sections)
@@ -73,6 +74,16 @@ def _coefficient(key: str) -> Schema:
     }
     for other in OPTIONAL_WITH:
         need = _unless_swept(("equation", other), need)
+    return need
+
+
+def _step(study: Schema) -> Schema:
+    """Return the condition that a study has a step, unless it has an accuracy or takes no paths."""
+    keys = [key for key in ("step", "accuracy") if key in study["properties"]]
+    without_paths = {"required": ["method"], "properties": {"method": {"const": "fokker-planck"}}}
+    need: Schema = {"anyOf": [*({"required": [key]} for key in keys), without_paths]}
+    for key in (*keys, "method"):
+        need = _unless_swept((key,), need)
     return need
 
 

@@ -61,7 +61,7 @@ def _tabulated(series: Series, column: str, axis: str, fixed: Mapping[str, float
 
 
 def _drawn(ax: Axes, series: Series, x: Floats, y: Floats, label: str) -> list[Entry]:
-    (line,) = ax.plot(x, y, marker="x" * (len(x) == 1), **LOOK)
+    (line,) = ax.plot(x, y, marker="x" if len(x) == 1 else "None", **LOOK)
     if series.colour:  # darker, to show on its own run's curve
         red, green, blue = 0.5 * np.array(to_rgb(series.colour))
         line.set_color((red, green, blue))
