@@ -13,15 +13,16 @@ from tcsde.statistics.means import Means
 from tcsde.statistics.trust import NO_SPREAD
 from tcsde.validation.arguments import Floats, Mask
 
-_DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
+DAMPED = 0.5  # a bias of this share of a square is no longer in proportion to the step
+DAMPED_BEFORE = 0.06  # the same where it is measured from the level before, which lacks three times as much
 
 
-def is_damped(square: Biased) -> Mask:
+def is_damped(square: Biased, share: float = DAMPED) -> Mask:
     """Return where a finer step raises a mean square or a variance so much that it, too, may fall short.
 
     A square that is too large needs no test: extrapolation then overstates its bias.
     """
-    return (square.bias < 0) & matters(square.bias, square.bias_se, _DAMPED * square.value)
+    return (square.bias < 0) & matters(square.bias, square.bias_se, share * square.value)
 
 
 def unresolved(step: float) -> Diagnostic:
@@ -30,16 +31,22 @@ def unresolved(step: float) -> Diagnostic:
 
 
 def doubts_on_means(
-    sde: SDE, observables: Mapping[str, Node], means: Means, step: float, typical_E: Floats, tested: Mask
+    sde: SDE,
+    observables: Mapping[str, Node],
+    means: Means,
+    step: float,
+    typical_E: Floats,
+    tested: Mask,
+    share: float,
 ) -> list[Diagnostic]:
     """Return doubts on each quantity that depends on a variable which the step damps or freezes.
 
-    `typical_E` has the clock's value for each row of the table.
+    `typical_E` has the clock's value for each row of the table. `share` is that of `is_damped`.
     """
     found, layout = means.quantities(), means.layout
-    damped = tested & is_damped(found["mean_square"])
+    damped = tested & is_damped(found["mean_square"], share)
     lost = {
-        name: damped | (tested & (is_damped(found[f"{name}_variance"]) | (frozen & ~means.extinct)))
+        name: damped | (tested & (is_damped(found[f"{name}_variance"], share) | (frozen & ~means.extinct)))
         for name, frozen in zip(
             sde.variables, _frozen(sde, found, means.paths, means.t, typical_E), strict=True
         )

@@ -10,6 +10,7 @@ from tcsde.solver.sampler import States
 from tcsde.statistics.bias import Bias, Biased, extrapolated, richardson
 from tcsde.statistics.histogram import share
 from tcsde.statistics.probes import Probed, differences
+from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import Tally
 from tcsde.statistics.telescoping import differences_in
 from tcsde.statistics.totals import Totals
@@ -53,12 +54,12 @@ class Survival(NamedTuple):
             value, se = value - one.mean, np.hypot(se, one.se)
         return (value + np.nan, se + np.nan) if totals.sums["diverged"] else (value.clip(0, 1), se)
 
-    def bias(self, totals: Totals, ladder: list[int], may_be_slow: bool) -> Bias:
+    def bias(self, totals: Totals, ladder: list[int], steps: Steps) -> Bias:
         """Return the bias of both shares. Its standard error is at least that of one probe that moves."""
         probes = totals.tallies["probes"]
-        found = extrapolated(probes.result().mean, probes.result().se, ladder, may_be_slow)
+        found = extrapolated(probes.result().mean, probes.result().se, ladder, steps.may_be_slow("survival"))
         unseen = (1 + richardson(ladder[1], 1.0)) / (2 * len(probes)) * (self.shares(totals)[1] > 0)
-        return found._replace(se=np.maximum(found.se, unseen))
+        return found if steps.is_exact else found._replace(se=np.maximum(found.se, unseen))
 
     def curves(self, totals: Totals, bias: Bias | None) -> dict[str, Biased]:
         """Return the survival and the density. At t = 0, which no time lies before, the density is 0."""

@@ -22,7 +22,7 @@ from tcsde.statistics.derived import Circumstances, Derived, Statistic
 from tcsde.statistics.fits import NUMBERS, Points, fitted, with_fit
 from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows, telescoped
 from tcsde.statistics.probes import Probed, differences
-from tcsde.statistics.resolution import doubts_on_means
+from tcsde.statistics.resolution import DAMPED, DAMPED_BEFORE, doubts_on_means
 from tcsde.statistics.steps import Steps
 from tcsde.statistics.tally import FEWEST_GROUPS, Groups, Tally
 from tcsde.statistics.telescoping import moves_of, stacked
@@ -60,8 +60,12 @@ class MomentsResult(FittedResult):
     def headline(self) -> str:
         table = self.tables["moments"]
         last = table["t"].argmax()
-        names = ["mean_square", *self.summary["observables"], *self.summary.get("statistics", ())]
-        names += [name for name in self.summary.get("accuracy", {}).get("asked", ()) if name in table]
+        asked = [name for name in self.summary.get("accuracy", {}).get("asked", ()) if name in table]
+        names = [
+            *(asked or ["mean_square"]),
+            *self.summary["observables"],
+            *self.summary.get("statistics", ()),
+        ]
         values = {name: with_error(table[name][last], table[name + "_se"][last]) for name in names}
         values |= {name: "undefined" for name in names if is_undefined(name, self.summary)}
         return f"{', '.join(map(' '.join, values.items()))} at t = {table['t'][last]:g}{self._of_fit()}"
@@ -236,7 +240,7 @@ class Moments(Accurate):
             extinct=(arrays["absorbed"][self.back] == totals.paths) & self.is_random,
             pairs=pairs,
             weight=1 + richardson(ladder[1], 1.0) if ladder else 1.0,
-            may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t),
+            may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t) & (not steps.is_exact),
         )
         found, counts = means.quantities(), arrays["underflowed"][self.back]
         varies = (
@@ -269,7 +273,7 @@ class Moments(Accurate):
             "few_paths_from": min(too_low, default=None),
             **steps.in_summary(),
         }
-        unresolved = self._unresolved(means, typical_E)
+        unresolved = self._unresolved(means, typical_E, DAMPED_BEFORE if totals.ladder else DAMPED)
         biased = doubts_on_bias(found, {"t": self.t}, pairs, totals.paths, steps) if self.bias else []
         gaps = means.notes_on_gaps(found, {doubt.quantity for doubt in lost})
         estimate = Estimate(
@@ -330,10 +334,10 @@ class Moments(Accurate):
         unseen = means.unseen_bias()[self._layout.all.index(name), rows]
         return Points(t, column, means.skewness(name)[rows], groups, probes, unseen)
 
-    def _unresolved(self, means: Means, typical_E: Floats) -> list[Diagnostic]:
+    def _unresolved(self, means: Means, typical_E: Floats, share: float) -> list[Diagnostic]:
         covered = self.t if self.physical_stepping else typical_E
         tested = (self.t > 0) & ((covered > _FEW_STEPS * self.step) | self.ends_exactly)
-        return doubts_on_means(self.equation, self.named_formulas, means, self.step, typical_E, tested)
+        return doubts_on_means(self.equation, self.named_formulas, means, self.step, typical_E, tested, share)
 
     def _with_advice(self, doubt: Diagnostic, table: Columns) -> Diagnostic:
         """Where more paths are not the best remedy, point to the step or the decay study, or say nothing."""

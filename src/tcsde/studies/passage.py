@@ -216,7 +216,7 @@ class Passage(Accurate):
         typical = Law(totals.sketches["ranked"].columns[0]).quantile(np.array(0.5))  # the first is that of t
         steps = self.steps_between(self.asked, float(typical) if typical > 0 else self.latest)
         pairs = len(totals.tallies.get("probes", ()))
-        bias = self._survival.bias(totals, ladder, steps.may_be_slow("survival")) if ladder else None
+        bias = self._survival.bias(totals, ladder, steps) if ladder else None
         if bias is not None:
             steps = steps.with_orders(
                 {name: Bias(*(part[k] for part in bias)) for k, name in enumerate(CURVES)}

@@ -11,13 +11,13 @@ from tcsde.methods.multilevel.parts import Part
 from tcsde.validation.arguments import Floats
 
 # All errors here are in units of the one that is allowed.
-MOST_BIAS, MOST_BIAS_SE = 0.75, 0.3
+MOST_BIAS, MOST_BIAS_SE = 0.7, 0.15
 FEWEST_PATHS = 64  # of a part
 
 _AIM = 0.95  # of the allowed error, so that a round seldom falls just short
 _HOPED = 0.5  # a bias or a variance is foreseen to fall at least so fast: an early round is often wrong
 _PILOT, _PILOT_WORK = 1024, 4e6  # the paths of a new part: fewer where they would cost more
-_MOST_AHEAD = 24  # levels beyond the finest so far
+_MOST_AHEAD = 60  # levels beyond the finest so far
 
 
 def pilot_paths(work: float) -> float:
@@ -55,7 +55,7 @@ class Evidence(NamedTuple):
         level, spreads = self.finest, dict(self.spreads)
         last, before = spreads[Part(level, True)], spreads.get(Part(level - 1, True))
         fall = 1 / RATIO
-        if before is not None and before.variance.max() > 0:
+        if before is not None and before.variance.max(initial=0) > 0:
             fall = float(np.clip(last.variance.max() / before.variance.max(), RATIO**-2, _HOPED))
         spreads[Part(level + 1, True)] = Spread(RATIO * last.work, fall * last.variance, 0)
         if alone := spreads.get(Part(level, False)):

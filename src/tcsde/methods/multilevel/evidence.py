@@ -18,8 +18,7 @@ from tcsde.validation.arguments import Floats
 
 _SURE = 2  # standard errors
 _SLOWEST_FALL = 0.8  # of a bias, from one level to the next
-_BY_CHANCE = 0.5  # of the bias that the level before foretells: a smaller one may just be changing its sign
-_ROUNDING = 1e-14  # of a value: no smaller error is asked for
+_BY_CHANCE = 0.8  # of the bias that the level before foretells: a smaller one may just be changing its sign
 
 
 class Estimator(Protocol):
@@ -77,12 +76,7 @@ class Parts:
     def evidence(self, base: int, finest: int, found: Estimate, targets: Mapping[str, Target]) -> Evidence:
         """Return what is known of each level. `found` is the estimate from `base` to `finest`."""
         best = {name: column_of(found, name) for name in targets}
-        allowed = np.concatenate(
-            [
-                np.maximum(targets[name].allowed(one), _ROUNDING * np.abs(one.value))
-                for name, one in best.items()
-            ]
-        )
+        allowed = np.concatenate([targets[name].allowed(one) for name, one in best.items()])
         matter = np.isfinite(np.concatenate([one.value + one.se for one in best.values()])) & (allowed > 0)
 
         def in_units(estimate: Estimate) -> Biased:
@@ -100,6 +94,12 @@ class Parts:
             if np.isfinite(se).all():
                 spreads[part] = Spread(self.work(part), se**2 * paths, paths)
                 gaps |= {part.level: own} if part.is_coupled else {}
+        alone = {part: one for part, one in spreads.items() if not part.is_coupled}
+        for best_known in sorted(alone.values(), key=lambda one: one.paths)[
+            -1:
+        ]:  # a pilot may lack rare paths
+            for part, one in alone.items():
+                spreads[part] = one._replace(variance=np.maximum(one.variance, best_known.variance))
         return Evidence(spreads, finest, *_bias(in_units(found), gaps.get(finest), gaps.get(finest - 1)))
 
 
@@ -114,13 +114,12 @@ def _bias(found: Biased, last: Biased | None, before: Biased | None) -> tuple[Fl
     the bias is larger. While it is known only roughly, it counts as small, so that noise adds no level.
     """
     size, falls = np.abs(found.bias), np.full(len(found.bias), 1 / RATIO)
-    size = np.where(found.bias_se > MOST_BIAS_SE, (size - _SURE * found.bias_se).clip(0), size)
+    size = np.where(found.bias_se > 2 * MOST_BIAS_SE, (size - _SURE * found.bias_se).clip(0), size)
     if last is not None and before is not None:
         with np.errstate(all="ignore"):
             least = (np.abs(last.bias) - _SURE * last.bias_se).clip(0)
-            falls = np.nan_to_num(least / (np.abs(before.bias) + _SURE * before.bias_se)).clip(
-                1 / RATIO, _SLOWEST_FALL
-            )
-        foretold = (np.abs(before.bias) - _SURE * before.bias_se) / RATIO
+            falls = (np.abs(last.bias) - last.bias_se) / (np.abs(before.bias) + before.bias_se)
+        falls = np.nan_to_num(falls).clip(1 / RATIO, _SLOWEST_FALL)
+        foretold = (np.abs(before.bias) - before.bias_se) / RATIO
         size = np.max([size, least * (RATIO - 1) * falls / (1 - falls), _BY_CHANCE * foretold], axis=0)
     return size, found.bias_se, float(falls[size.argmax()]) if len(size) else 1 / RATIO

@@ -5,6 +5,7 @@ level has a least resolution, whatever the differences between the levels show.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,10 +17,11 @@ from tcsde.validation.arguments import Floats
 RATIO = 4  # between the steps of two levels, and between a step and a cell of the clock's grid
 
 _AWKWARD = 0.317  # times a power of two is a step, which so fits no period that a formula is likely to have
-_FEWEST_STEPS, _FEWEST_TO_FIRST = 40, 4  # at the finest level: up to the last time, and up to the first
-_MOST_FOR_SHORT = 8  # levels that are added for short steps. At a singular start no step is short
+_FEWEST_STEPS, _FEWEST_TO_A_TIME = 40, 4  # at the finest level: up to the last time, and up to any other
+_MOST_FOR_SHORT, _MOST_TRIED = 8, 200  # levels. At a singular start no step is short
 _ABOVE_SHORT = 3  # levels. Coarser ones would not help
 _SHORT = 0.5  # a step's length, times the rate at which the coefficients change the state
+_MOST_TURNING = 200  # radians, that count where a wall may end the path
 _MOST_STARTS = 8
 
 
@@ -31,46 +33,96 @@ class Ladder(NamedTuple):
     least: int  # the finest level is at least this
 
     @classmethod
-    def of(cls, sde: SDE, clock: Clock, times: Floats, has_grid_in_t: bool) -> Self:
-        """Make the ladder for paths that are observed at these times."""
-        positive = times[times > 0] if (times > 0).any() else np.ones(1)
-        first, last = float(positive.min()), float(positive.max())
-        s, early = (clock.typical_E(t) + sde.burn_in_length for t in (last, first))
-        in_s, in_t = (_AWKWARD * 2.0 ** math.floor(math.log2(max(one, 1e-280))) for one in (s, last))
-        short = next(
-            (k for k in range(200) if _is_short(sde, in_s / RATIO**k, in_t / RATIO**k, s, last)), None
-        )
-        top = 0 if short is None else max(0, short - _ABOVE_SHORT)
-        in_s, in_t = in_s / RATIO**top, in_t / RATIO**top
-        wanted = [_FEWEST_STEPS * in_s / s, _FEWEST_TO_FIRST * in_s / (early or s) * (not clock.leaps)]
-        wanted += [_FEWEST_TO_FIRST * in_t / first] * has_grid_in_t
-        least = max(
-            2, math.ceil(math.log(max(wanted), RATIO)), _MOST_FOR_SHORT if short is None else short - top + 1
-        )
-        return cls(in_s, in_t, least)
+    def of(cls, sde: SDE, clock: Clock, last: float, damps: bool) -> Self:
+        """Make the ladder for paths up to the time `last`. Any scheme but the trapezoidal one `damps`."""
+        t = last or 1.0
+        s = clock.typical_E(t) + sde.burn_in_length
+        steps = [_AWKWARD * 2.0 ** math.floor(math.log2(max(one, 1e-280))) for one in (s, t)]
+        trials = [_Trial(sde, steps[0] / RATIO**k, steps[1] / RATIO**k, s, t) for k in range(_MOST_TRIED)]
+        short = next((k for k, one in enumerate(trials) if one.is_short and not (damps and one.damps)), None)
+        roomy = next((k for k, one in enumerate(trials) if one.leaves_room), 0)
+        top = max(roomy, 0 if short is None else short - _ABOVE_SHORT)
+        in_s, in_t = (step / RATIO**top for step in steps)
+        enough = math.ceil(math.log(_FEWEST_STEPS * in_s / s, RATIO))
+        return cls(in_s, in_t, max(2, enough, _MOST_FOR_SHORT if short is None else short - top + 1))
+
+    def least_for(self, clock: Clock, times: Floats, has_grid_in_t: bool, slight: float) -> int:
+        """Return the least level that has some steps before each time.
+
+        Within its first step, all levels make the same error, which so goes unseen. That does not matter at a
+        time that is only a `slight` share of a step.
+        """
+        times = times[times > 0]
+        shares = [clock.typical_Es(times) / self.step] * (not clock.leaps) + [
+            times / self.physical_step
+        ] * has_grid_in_t
+        steps = np.concatenate([[_FEWEST_TO_A_TIME], *shares]) * float(RATIO) ** self.least
+        fewest = steps[steps > slight].min()
+        return self.least + max(0, math.ceil(math.log(_FEWEST_TO_A_TIME / fewest, RATIO)))
 
 
-def _is_short(sde: SDE, in_s: float, in_t: float, s: float, t: float) -> bool:
-    """Tell whether the coefficients change little over one step from the start, and the walls leave room."""
-    starts = np.vstack([sde.x0, sde.start.examples[:_MOST_STARTS]])
-    lengths = {
-        name: (in_s if noise.time == "s" else in_t) ** noise.exponent for name, _, noise in sde.terms.values()
-    }
+@dataclass(frozen=True)
+class _Trial:
+    """This tries one step from the start, of a run up to the times s and t."""
 
-    def moves(x: Floats, share: float) -> Floats:
-        own = (
-            sde.values(name, np.full(len(x), share * s), x, share * t) * lengths[name] for name in sde.parsed
-        )
-        return np.concatenate([one.reshape(len(x), sde.dim, -1) for one in own], axis=2)
+    sde: SDE
+    in_s: float
+    in_t: float
+    s: float
+    t: float
 
-    with np.errstate(all="ignore"):
-        for share in (0.0, 0.37):
-            here = moves(starts, share)
-            reach = np.abs(here).sum(axis=2)
-            if (reach > np.diff(sde.walls.at)[:, 0]).any():
-                return False
-            for sign in (-1, 1):
-                change = np.abs(moves(starts + sign * reach, share) - here).max(axis=(1, 2))
-                if (np.isfinite(change) & (change > _SHORT * reach.max(axis=1))).any():
+    def _moves(self, x: Floats, share: float, names: list[str]) -> Floats:
+        """Return what each entry of these coefficients adds in the step, as (states, variables, entries)."""
+        sde, found = self.sde, []
+        for name in names:
+            noise, s = sde.terms[name].noise, np.full(len(x), share * self.s)
+            length = (self.in_s if noise.time == "s" else self.in_t) ** noise.exponent
+            found.append(length * sde.values(name, s, x, share * self.t).reshape(len(x), sde.dim, -1))
+        return np.concatenate(found, axis=2)
+
+    @property
+    def leaves_room(self) -> bool:
+        """This says whether the step is well short of spanning two walls. A longer one is no cheaper."""
+        with np.errstate(all="ignore"):
+            reach = np.abs(self._moves(self.sde.x0[None], 0.37, list(self.sde.parsed))).sum(axis=2)
+        return not (reach > np.diff(self.sde.walls.at)[:, 0] / 2).any()
+
+    @property
+    def is_short(self) -> bool:
+        """This says whether the coefficients change little over the step's move."""
+        sde, names = self.sde, list(self.sde.parsed)
+        starts = np.vstack([sde.x0, sde.start.examples[:_MOST_STARTS]])
+        with np.errstate(all="ignore"):
+            for share in (0.0, 0.37):
+                here = self._moves(starts, share, names)
+                reach = np.abs(here).sum(axis=2)
+                changes = [
+                    np.abs(self._moves(starts + way, share, names) - here).max(axis=(1, 2))
+                    for way in (-reach, reach)
+                ]
+                is_long = np.isfinite(changes) & (changes > _SHORT * reach.max(axis=1))
+                if is_long.any():
                     return False
-    return True
+        return True
+
+    @property
+    def damps(self) -> bool:
+        """This says whether such steps would much change the amplitude of an oscillation about the start.
+
+        One that turns by the angle a in a step gains or loses a^2 / 2, for as long as it lasts.
+        """
+        sde = self.sde
+        if sde.dim == 1:
+            return False
+        shifts = 1e-6 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)
+        with np.errstate(all="ignore"):
+            drifts = self._moves(
+                sde.x0 + np.vstack([np.diag(shifts), -np.diag(shifts)]), 0.37, sde.drifts
+            ).sum(axis=2)
+            jacobian = np.nan_to_num(
+                (drifts[: sde.dim] - drifts[sde.dim :]) / (2 * shifts[:, None]), posinf=0, neginf=0
+            )
+            z = np.linalg.eigvals(jacobian)
+            steps = np.minimum(self.s / self.in_s, 1 / np.abs(z.real))
+            steps = np.minimum(steps, _MOST_TURNING / np.abs(z.imag)) if sde.walls.absorb else steps
+            return bool((z.imag**2 / 2 * steps > _SHORT).any())

@@ -48,6 +48,7 @@ class Sampling(Method):
     part: Part
     measures_order: bool
     samples: int
+    is_exact: bool  # whether no level has a bias, so that each stands for the one before too
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -94,7 +95,10 @@ class Sampling(Method):
 
     def _coupled(self, pairs: range, control: Ints) -> Totals:
         paths = range(2 * pairs.start, 2 * pairs.stop)
-        samples = self.sampler.with_coarser(paths, control, self._ratios)
+        if self.is_exact:
+            samples = self.sampler.sample(paths, control) * (1 + len(self._ratios))
+        else:
+            samples = self.sampler.with_coarser(paths, control, self._ratios)
         contrasts = [[Gap(1 / (RATIO - 1), samples[1], samples[0])]]
         contrasts += [[Gap(1.0, coarser, finer)] for finer, coarser in pairwise(samples)]
         totals = self.quantity.summarise_probes(pairs, [Probed(self.sampler.times, contrasts)])

@@ -4,7 +4,7 @@ import numpy as np
 
 from tcsde.messages.errors import InputError
 from tcsde.methods.multilevel.allocation import Allocation, Evidence, allocated
-from tcsde.methods.multilevel.targets import Target
+from tcsde.methods.multilevel.targets import ROUNDING, Target
 from tcsde.statistics.bias import Biased
 from tcsde.validation import limits
 
@@ -33,7 +33,8 @@ def refuse(
     for factor in _MARGIN ** np.arange(1, _MOST_MARGINS):
         if (looser := allocated(evidence.scaled(factor))) and not excess_of(looser, done):
             break
-    reachable = target._replace(amount=float(f"{_MARGIN * factor * target.amount:.2g}"))
+    amount = max(target.amount, ROUNDING * (1 if target.is_relative else np.nanmax(np.abs(found.value))))
+    reachable = target._replace(amount=float(f"{_MARGIN * factor * amount:.2g}"))
     if excess := excess_of(choice, done):
         limit, amount = excess
         rounded = float(f"{amount:.2g}")

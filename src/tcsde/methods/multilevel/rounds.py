@@ -24,20 +24,24 @@ from tcsde.methods.multilevel.targets import Target
 from tcsde.statistics.unseen import is_hopeless
 from tcsde.validation import limits
 
-_PILOT, _PILOT_IF_SKEWED = 1e8, 1e9  # the work after which the rest is foretold, and may be refused
+_PILOT, _LONG_PILOT = 1e8, 1e9  # the work after which the rest is foretold, and may be refused
 _GROWTH, _MOST_ADDED = 16, 2  # in one round: of a part's paths, and levels
 _FEWEST_STEPS = 12  # that a path takes at the finest level, on average
-_MOST_TRIES = 5  # levels that are added because paths fail, have no value, or are in doubt
+_MOST_TRIES = 5  # levels that are added because paths fail or have no value
+_MOST_FOR_BIAS = 4  # rounds in which the bias does not fall
 _MOST_STRIKES, _MANY = 3, 2**14  # rounds in which the error does not fall, with at least so many paths
 _HARDLY = 0.75  # a bias that keeps this share from one level to the next does not fall
 _MOST_ROUNDS, _MOST_LEVELS = 80, 60
 _FOR_TRUST, _TIMES_FOR_TRUST = 5e8, 8  # the work that trust may take: so much, or so many times the rest
 
-_HEAVY = "its mean or its variance does not exist"
-_NO_VALUE = "it has no value, or none at some of the times"
-_STUCK = "its error does not fall with more paths, as for a mean that does not exist"
-_BIASED = "its bias does not fall with the step"
-_ENDLESS = f"{_MOST_ROUNDS} rounds were not enough"
+_BOUNDED = "Use a quantile or a bounded observable instead."
+_HEAVY = f"its mean or its variance does not exist. {_BOUNDED}"
+_STUCK = f"its error does not fall with more paths, as for a mean that does not exist. {_BOUNDED}"
+_NO_VALUE = "it has no value, or none at some of the times. The other notes say why."
+_UNSEEN = "at some time no path shows it, so a percentage of it is out of reach. Give an amount."
+_BIASED = "its bias has not fallen with the step. Compare runs with a `step`."
+_NO_VALUE_AT_A_LEVEL = "at some steps it has no value. Compare runs with a `step`."
+_ENDLESS = f"{_MOST_ROUNDS} rounds were not enough. Ask for less."
 
 
 @dataclass(frozen=True)
@@ -142,12 +146,24 @@ class Planner:
         reasons |= {one.quantity: _HEAVY for one in doubts if is_hopeless(one)}
         for name in (name for name in self.targets if name in reasons and name not in last.shortfalls):
             return self._without(name, reasons[name], found)
+        if any(self._matters(one, LONG_STEP) for one in doubts) and self._can_afford_a_level():
+            return self._up_to(last.finest + 1)
         targets = {
-            name: one for name, one in self.targets.items() if last.shortfalls.get(name) in (None, _NO_VALUE)
+            name: one
+            for name, one in self.targets.items()
+            if last.shortfalls.get(name) in (None, _NO_VALUE) and np.isfinite(column_of(found, name).se).any()
         }
         if not targets or last.number >= _MOST_ROUNDS:
             return self._with({}, shortfalls=dict.fromkeys(targets, _ENDLESS) | last.shortfalls)
         return self._towards(targets, found, doubts)
+
+    def _matters(self, doubt: Diagnostic, cause: str) -> bool:
+        return doubt.cause == cause and doubt.quantity in (EVERY, *self.trusted) and not doubt.of_bias
+
+    def _can_afford_a_level(self) -> bool:
+        """Tell whether a further level's pilot is a fair price for a doubt on the step."""
+        work = 2 * RATIO * self.parts.work(Part(self.last.finest, True))
+        return work * pilot_paths(work) <= _FOR_TRUST and self.last.finest < _MOST_LEVELS
 
     def _without(self, name: str, reason: str, found: Estimate) -> Round:
         """Give up one quantity's accuracy, and go on with the others'."""
@@ -160,17 +176,25 @@ class Planner:
         evidence = self.parts.evidence(last.base, last.finest, found, targets)
         choice = allocated(evidence) if bases(evidence.spreads, last.finest) else None
         if choice is None:
-            return self._without(worst, _BIASED, found)
+            return self._without(
+                worst, _BIASED if bases(evidence.spreads, last.finest) else _NO_VALUE_AT_A_LEVEL, found
+            )
         goes_finer, is_beyond = choice.finest > last.finest, excess_of(choice, last.work) is not None
-        is_skewed = any(one.cause == FEW_PATHS and one.paths and one.quantity == worst for one in doubts)
+        skewed = [one for one in doubts if one.cause == FEW_PATHS and one.paths and one.quantity == worst]
+        is_skewed, is_unbounded = bool(skewed), any(one.within is None for one in skewed)
         earlier, before = last.last_error
         has_stayed = paths >= max(_MANY, 2 * before) and errors[worst] > max(
             1, earlier * (before / paths) ** 0.2
         )
         strikes = last.strikes + (evidence.fall > _HARDLY if goes_finer else is_skewed and has_stayed)
-        pilot = min(_PILOT_IF_SKEWED if is_skewed else _PILOT, limits.TOTAL_STEPS.value / _GROWTH)
+        unbiased = allocated(evidence._replace(bias=0 * evidence.bias))  # which is the least that it can take
+        is_unsure = is_skewed or (goes_finer and not (unbiased and excess_of(unbiased, last.work)))
+        pilot = min(_LONG_PILOT if is_unsure else _PILOT, limits.TOTAL_STEPS.value / _GROWTH)
         is_pilot = last.work < pilot
-        if strikes >= _MOST_STRIKES or (is_beyond and is_skewed and not is_pilot):
+        is_endless = (
+            is_skewed and not is_pilot and (is_beyond or (is_unbounded and choice.work > _GROWTH * last.work))
+        )
+        if strikes >= (_MOST_FOR_BIAS if goes_finer else _MOST_STRIKES) or is_endless:
             return self._without(worst, _BIASED if goes_finer and not is_skewed else _STUCK, found)
         if is_beyond and not is_pilot:
             refuse(choice, evidence, last.work, worst, targets[worst], column_of(found, worst))
@@ -186,28 +210,23 @@ class Planner:
             return replace(self, last=replace(last, base=choice.base, number=last.number + 1)).next_round()
         if errors[worst] > 1:
             return self._scaled(min(errors[worst] ** 2, _GROWTH), **state)
-        return self._for_trust(doubts, targets)
+        return self._for_trust(found, doubts, targets)
 
-    def _for_trust(self, doubts: list[Diagnostic], targets: Mapping[str, Target]) -> Round:
-        """Go on while a doubt remains that more paths or another level may remove at a fair price."""
+    def _for_trust(self, found: Estimate, doubts: list[Diagnostic], targets: Mapping[str, Target]) -> Round:
+        """Go on while more paths may remove a doubt at a fair price, or an unseen event may matter."""
         last, needed = self.last, self.last.needed or self.last.work
-        own = [one for one in doubts if one.quantity in (EVERY, *self.trusted) and not one.of_bias]
-        if any(one.cause == LONG_STEP for one in own) and last.tries < _MOST_TRIES:
-            return self._up_to(last.finest + 1, tries=last.tries + 1)
-        paths, factor, is_owed = self._paths(Part(last.base, False)), 1.0, False
-        for one in (one for one in own if one.cause == FEW_PATHS):
-            target = targets.get(one.quantity)
-            exceeds = target is not None and not target.is_relative and (one.within or 0) > 3 * target.amount
+        paths, factor, unseen = self._paths(Part(last.base, False)), 1.0, []
+        for one in (one for one in doubts if self._matters(one, FEW_PATHS)):
+            if exceeds := one.quantity in targets and _may_exceed(one, found, targets[one.quantity]):
+                unseen.append(one.quantity)
             if exceeds or not one.quiet:
-                factor, is_owed = (
-                    max(factor, one.paths / paths if one.paths else RATIO, 2),
-                    is_owed or exceeds,
-                )
+                factor = max(factor, one.paths / paths if one.paths else RATIO, 2)
         following = self._scaled(min(factor, _GROWTH), needed=needed)
+        is_owed = any(not targets[name].is_relative for name in unseen)
         is_fair = is_owed or following.work <= max(_FOR_TRUST, _TIMES_FOR_TRUST * needed)
-        return (
-            following if is_fair and max(following.paths.values()) <= limits.PATHS.value else self._with({})
-        )
+        if is_fair and max(following.paths.values()) <= limits.PATHS.value:
+            return following
+        return self._with({}, shortfalls=dict.fromkeys(unseen, _UNSEEN) | last.shortfalls)
 
     def _paths(self, part: Part) -> int:
         return self.last.paths.get(str(part), 0)
@@ -219,12 +238,18 @@ class Planner:
 
     def _up_to(self, finest: int, **changes: Any) -> Round:
         """Return a round with a pilot of each new part up to this level."""
-        levels, wanted = range(self.last.finest + 1 if self.last.number else 0, finest + 1), {}
+        levels, wanted = (
+            range(self.last.finest + 1 if self.last.number else int(self.is_exact), finest + 1),
+            {},
+        )
         for part in (Part(level, kind) for level in levels for kind in (False, True) if level or not kind):
             work = self.parts.work(part)
             limits.PATH_STEPS.enforce(work, "Use times that span less, or a `step`", "accuracy")
             wanted[part] = pilot_paths(work)
-        return self._with(wanted, finest=finest, **changes)
+        following = self._with(wanted, finest=finest, **changes)
+        return replace(
+            following, expected=max(following.expected, following.work * (following.work > _LONG_PILOT))
+        )
 
     def _with(self, wanted: Mapping[Part, float], **changes: Any) -> Round:
         """Return the next round, which brings these parts to at least so many paths."""
@@ -238,10 +263,17 @@ class Planner:
         return replace(last, paths=paths, before=last.paths, costs=costs, number=last.number + 1, **changes)
 
 
+def _may_exceed(doubt: Diagnostic, found: Estimate, target: Target) -> bool:
+    """Tell whether what too few paths may have missed is more than three times the error that is allowed."""
+    column = column_of(found, doubt.quantity)
+    allowed = target.allowed(column)[doubt.covers(found.table["t"]) if doubt.spans else slice(None)]
+    return bool((doubt.within or 0) > 3 * allowed.min()) or (doubt.within is None and not allowed.min())
+
+
 def _largest_error(found: Estimate, name: str, target: Target) -> float:
     """Return a quantity's largest root mean square error, over the one that is allowed."""
     column = column_of(found, name)
     with np.errstate(all="ignore"):
         errors = np.hypot.reduce(column[1:], axis=0)
-        shares = np.where(errors > 1e-14 * np.abs(column.value), errors / target.allowed(column), 0.0)
+        shares = np.where(errors > 0, errors / target.allowed(column), 0.0)
     return float(np.nan_to_num(shares, posinf=0).max())

@@ -13,6 +13,7 @@ from tcsde.validation.arguments import Floats
 
 Accuracies = float | str | Mapping[str, float | str] | None
 
+ROUNDING = 1e-14  # of a value: no smaller error is asked for
 _KNOWN = 10  # standard errors: a value that is so far from 0 is taken at its word
 
 
@@ -32,7 +33,7 @@ class Target(NamedTuple):
     def allowed(self, found: Biased) -> Floats:
         """Return the error that each row may have. A rough value counts as large as it may be."""
         size = np.abs(found.value) + 2 * found.se * (np.abs(found.value) < _KNOWN * found.se)
-        return self.amount * (size if self.is_relative else np.ones(len(size)))
+        return np.fmax(self.amount * (size if self.is_relative else 1), ROUNDING * size)
 
     def __str__(self) -> str:
         return f"{100 * self.amount:.3g}%" if self.is_relative else f"{self.amount:.3g}"

@@ -1,5 +1,6 @@
 """What the studies have in common that take an `accuracy` in place of a step and a number of paths."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
@@ -26,7 +27,9 @@ from tcsde.validation.arguments import Floats, setting
 
 CHOSEN = ("step", "paths", "physical_step", "clock_step", "bias")  # by an accuracy
 
-_SLIGHT = 3  # standard errors: a smaller bias of a column without an accuracy needs no note
+# A bias of a column without an accuracy needs no note below so many standard errors, or this share of it.
+_SLIGHT, _SLIGHT_SHARE = 3, 0.01
+_EARLY = 1 / 256  # of a step
 
 
 @dataclass(kw_only=True, eq=False)
@@ -80,11 +83,27 @@ class Accurate(Routed):
         if self.physical_stepping and not self.clock.leaps:
             raise InputError("`accuracy` takes steps in s, which converge faster. Remove one.", "stepping")
         self.t, (self.distinct, self.back) = times, np.unique(times, return_inverse=True)
-        functionals = Functionals(self.path_formulas, self.equation.parameters)
-        in_t = self.physical_stepping or self.equation.acts_in_traps or functionals.need_grid_in_t
-        self._ladder = Ladder.of(self.equation, self.clock, functionals.needed(self.distinct), in_t)
+        self.functionals = Functionals(self.path_formulas, self.equation.parameters)
+        self.needed, damps = self.functionals.needed(self.distinct), self.checked_scheme.implicitness != 0.5
+        self._ladder, self.furthest = (
+            Ladder.of(self.equation, self.clock, self.needed[-1], damps),
+            self.needed[-1],
+        )
         self._top, self._samplings = self._at_level(0, is_final=False), dict[Part, Sampling]()
-        self.functionals, self.furthest = functionals, self._top.furthest
+
+    @property
+    def _least(self) -> int:
+        """This is the least that the finest level may be.
+
+        Early in a step, the error of one variable is about that share of the step, relative to its move. One
+        that another drives, or a functional, may be all wrong there, though by a tiny amount.
+        """
+        shares = [target.amount for target in self._targets.values() if target.is_relative]
+        is_simple = self.equation.dim == 1 and not (self.functionals or self.equation.uses_physical_time)
+        slight = min([_EARLY, *shares]) * (is_simple or not shares)
+        return self._ladder.least_for(
+            self.clock, self.needed, self.physical_stepping or self.has_grid_in_t, slight
+        )
 
     def _at_level(self, level: int, is_final: bool) -> Self:
         """Return the study with the steps of this level, and with its theory only if it `is_final`."""
@@ -105,7 +124,17 @@ class Accurate(Routed):
         }
         if not is_final:
             own["theory"] = None
-        return type(self)(**self.__getstate__() | steps | own)
+        try:
+            return type(self)(**self.__getstate__() | steps | own)
+        except InputError as error:
+            if error.key not in CHOSEN:
+                raise
+            problem = re.sub(
+                r"Use a larger \w+( or)?",
+                lambda words: "Use" if words[1] else "Use an earlier time",
+                error.problem,
+            )
+            raise InputError(problem, "accuracy") from None
 
     def choose_method(self) -> Method:
         if self.accuracy is not None:
@@ -115,13 +144,13 @@ class Accurate(Routed):
         if self.part:
             return self.sampling(Part.named(self.part))
         is_exact, trusted = self._top.steps.is_exact, frozenset([*self._targets, *self.named_by_settings])
-        return Multilevel(self, self._targets, trusted, 1 if is_exact else self._ladder.least, is_exact)
+        return Multilevel(self, self._targets, trusted, 1 if is_exact else self._least, is_exact)
 
     def sampling(self, part: Part) -> Sampling:
         top = self._top
         if part not in self._samplings:
             self._samplings[part] = Sampling(
-                top, top.sampler, self.seed, part, bool(top.steps.low_order), self.samples
+                top, top.sampler, self.seed, part, bool(top.steps.low_order), self.samples, top.steps.is_exact
             )
         return self._samplings[part]
 
@@ -129,7 +158,9 @@ class Accurate(Routed):
         return self._top.estimate(totals)
 
     def examined_at(self, level: int, totals: Totals) -> Estimate:
-        return self._at_level(level, is_final=False)._examined(totals)
+        study = self._at_level(level, is_final=False)
+        study.margin = RATIO**2  # so that the three finest levels show what a pulse does
+        return study._examined(totals)
 
     def _examined(self, totals: Totals) -> Estimate:
         self.paths = totals.paths
@@ -177,10 +208,10 @@ class Accurate(Routed):
         }
 
     def _shortfalls(self, last: Round) -> list[str]:
-        remedy = "Use a quantile or a bounded observable instead, or look at runs with a `step`."
+        reasons = last.shortfalls.items()
         return [
-            f"The run stopped short of an accuracy of {self._targets[name]} for {name}: {why}. {remedy}"
-            for name, why in last.shortfalls.items()
+            f"The run stopped short of an accuracy of {self._targets[name]} for {name}: {why}"
+            for name, why in reasons
         ]
 
     def _reworded(self, doubt: Diagnostic, found: Estimate, last: Round) -> Diagnostic:
@@ -188,17 +219,26 @@ class Accurate(Routed):
         name = doubt.quantity
         if doubt.kind not in (DOUBT, LEEWAY) or doubt.cause not in (FEW_PATHS, LONG_STEP):
             return doubt
-        if (
-            doubt.of_bias
-            and name not in last.shortfalls
-            and (name in self._targets or doubt.excess < _SLIGHT)
-        ):
-            doubt = doubt._replace(quiet=True)
         if name in last.shortfalls:
             return doubt._replace(remedy="")
+        if doubt.of_bias and (
+            name in self._targets or doubt.excess < _SLIGHT or self._is_slight(name, found)
+        ):
+            doubt = doubt._replace(quiet=True)
+        if doubt.cause == LONG_STEP and not doubt.of_bias and name in (EVERY, *self._targets):
+            return doubt._replace(
+                remedy="Finer levels would cost too much. Try a `step`, or an earlier time."
+            )
         if name == EVERY or name in self._targets:
             return doubt._replace(remedy="Ask for a finer accuracy.")
         return doubt._replace(remedy=f"Give {name} an accuracy of its own.")
+
+    def _is_slight(self, name: str, found: Estimate) -> bool:
+        value, se, bias, _ = column_of(found, name)
+        return (
+            name not in self.wanted
+            and not (np.abs(bias) > _SLIGHT_SHARE * np.abs(value) + _SLIGHT * se).any()
+        )
 
 
 def _fastest(clock: Clock) -> Clock:
