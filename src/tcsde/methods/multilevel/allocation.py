@@ -14,7 +14,7 @@ from tcsde.validation.arguments import Floats
 MOST_BIAS, MOST_BIAS_SE = 0.7, 0.15
 FEWEST_PATHS = 64  # of a part
 
-_AIM = 0.95  # of the allowed error, so that a round seldom falls just short
+_AIM = 0.9  # of the allowed error, so that a round seldom falls just short
 _HOPED = 0.5  # a bias or a variance is foreseen to fall at least so fast: an early round is often wrong
 _PILOT, _PILOT_WORK = 1024, 4e6  # the paths of a new part: fewer where they would cost more
 _MOST_AHEAD = 60  # levels beyond the finest so far
