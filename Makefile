@@ -64,6 +64,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.walls
 	$(BIN)/python -m benchmarks.functionals
 	$(BIN)/python -m benchmarks.jumps
+	$(BIN)/python -m benchmarks.accuracy
 
 bench-scale: compiled
 	$(BIN)/python -m benchmarks.workflow
@@ -73,6 +74,7 @@ bench-scale: compiled
 
 calibrate: $(READY)
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.reached_accuracy
 
 gallery: $(READY)
 	$(BIN)/python -m benchmarks.gallery
