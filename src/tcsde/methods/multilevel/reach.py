@@ -22,14 +22,18 @@ def excess_of(choice: Allocation, done: float) -> tuple[limits.Limit, float] | N
     return next(((limit, amount) for limit, amount in amounts.items() if not amount <= limit.value), None)
 
 
-def refuse(
-    choice: Allocation, evidence: Evidence, done: float, name: str, target: Target, found: Biased
-) -> None:
-    """Refuse a choice that passes a limit. The quantity `name` is furthest from its target."""
+def refuse_a_share_of_nothing(name: str, target: Target, found: Biased) -> None:
     if target.is_relative and (np.abs(found.value) < 3 * found.se).any():
         raise InputError(
             f"{name} cannot be told from 0, so no percentage of it is in reach. Give an amount.", "accuracy"
         )
+
+
+def refuse(
+    choice: Allocation, evidence: Evidence, done: float, name: str, target: Target, found: Biased
+) -> None:
+    """Refuse a choice that passes a limit. The quantity `name` is furthest from its target."""
+    refuse_a_share_of_nothing(name, target, found)
     for factor in _MARGIN ** np.arange(1, _MOST_MARGINS):
         if (looser := allocated(evidence.scaled(factor))) and not excess_of(looser, done):
             break

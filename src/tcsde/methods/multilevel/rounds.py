@@ -19,7 +19,7 @@ from tcsde.methods.multilevel.allocation import (
 from tcsde.methods.multilevel.evidence import Parts, column_of
 from tcsde.methods.multilevel.ladder import RATIO
 from tcsde.methods.multilevel.parts import Part
-from tcsde.methods.multilevel.reach import excess_of, refuse
+from tcsde.methods.multilevel.reach import excess_of, refuse, refuse_a_share_of_nothing
 from tcsde.methods.multilevel.targets import Target
 from tcsde.statistics.unseen import is_hopeless
 from tcsde.validation import limits
@@ -196,6 +196,8 @@ class Planner:
         )
         if strikes >= (_MOST_FOR_BIAS if goes_finer else _MOST_STRIKES) or is_endless:
             return self._without(worst, _BIASED if goes_finer and not is_skewed else _STUCK, found)
+        if last.work > _LONG_PILOT and not is_skewed:
+            refuse_a_share_of_nothing(worst, targets[worst], column_of(found, worst))
         if is_beyond and not is_pilot:
             refuse(choice, evidence, last.work, worst, targets[worst], column_of(found, worst))
         state: dict[str, Any] = {"strikes": strikes, "last_error": (errors[worst], paths)}
@@ -208,8 +210,10 @@ class Planner:
             return following
         if errors[worst] > 1 and choice.base != last.base:
             return replace(self, last=replace(last, base=choice.base, number=last.number + 1)).next_round()
-        if errors[worst] > 1:
-            return self._scaled(min(errors[worst] ** 2, _GROWTH), **state)
+        if (
+            left := max(_largest_error(found, name, one, hopeful=False) for name, one in targets.items())
+        ) > 1:
+            return self._scaled(min(left**2, _GROWTH), **state)
         return self._for_trust(found, doubts, targets)
 
     def _for_trust(self, found: Estimate, doubts: list[Diagnostic], targets: Mapping[str, Target]) -> Round:
@@ -270,10 +274,10 @@ def _may_exceed(doubt: Diagnostic, found: Estimate, target: Target) -> bool:
     return bool((doubt.within or 0) > 3 * allowed.min()) or (doubt.within is None and not allowed.min())
 
 
-def _largest_error(found: Estimate, name: str, target: Target) -> float:
+def _largest_error(found: Estimate, name: str, target: Target, hopeful: bool = True) -> float:
     """Return a quantity's largest root mean square error, over the one that is allowed."""
     column = column_of(found, name)
     with np.errstate(all="ignore"):
         errors = np.hypot.reduce(column[1:], axis=0)
-        shares = np.where(errors > 0, errors / target.allowed(column), 0.0)
+        shares = np.where(errors > 0, errors / target.allowed(column, hopeful), 0.0)
     return float(np.nan_to_num(shares, posinf=0).max())

@@ -30,9 +30,9 @@ class Target(NamedTuple):
             raise InputError(f"must be a number or a percentage, such as 0.1%, not {shown(given)}.") from None
         return cls(arguments.positive(number, "") / (100 if is_relative else 1), is_relative)
 
-    def allowed(self, found: Biased) -> Floats:
-        """Return the error that each row may have. A rough value counts as large as it may be."""
-        size = np.abs(found.value) + 2 * found.se * (np.abs(found.value) < _KNOWN * found.se)
+    def allowed(self, found: Biased, hopeful: bool = True) -> Floats:
+        """Return the error that each row may have. In a plan, a rough value counts as large as it may be."""
+        size = np.abs(found.value) + 2 * found.se * (np.abs(found.value) < _KNOWN * found.se) * hopeful
         return np.fmax(self.amount * (size if self.is_relative else 1), ROUNDING * size)
 
     def __str__(self) -> str:

@@ -192,7 +192,11 @@ class Accurate(Routed):
     def reported(self, found: Estimate) -> Report:
         targets = {} if self.accuracy is None else self._targets
         columns = {name: column_of(found, name) for name in targets}
-        missed = [name for name, one in columns.items() if (one.se > targets[name].allowed(one)).any()]
+        missed = [
+            name
+            for name, one in columns.items()
+            if (one.se > targets[name].allowed(one, hopeful=False)).any()
+        ]
         notes = (
             f"The error of {name} exceeds its accuracy, {targets[name]}. See its `_se`." for name in missed
         )
