@@ -109,6 +109,28 @@ def test_coarse_levels_that_damp_all_motion_do_not_pass_for_converged():
     assert_reached(result, "mean_square", 0.5, 0.03)
 
 
+@on_other_columns
+def test_nor_do_those_that_damp_an_oscillation():
+    spring = SDE(["v", "-(2*pi)^2*x"], [0, 0.1], [1, 0], variables=["x", "v"])
+    result = tcsde.moments(spring, Identity(), 5, accuracy=0.05, observables={"f": "x"})
+    assert_reached(result, "f", 1, 0.05)
+
+
+def test_nor_do_those_that_step_over_a_pulse():
+    peak = {"f": "highest(x + exp(-((t - 0.7)/0.002)^2))"}
+    assert tcsde.moments(SDE(0, 0, 0), Identity(), 1, accuracy=0.01, observables=peak).table["f"][0] > 0.97
+    gate = SDE(1, 0, 0, absorbing={"x - 5 + 5*(t > 0.7)*(t < 0.71)": [None, 0]})
+    with pytest.warns(TcsdeWarning) as caught:
+        tcsde.passage(gate, Identity(), 1, 1 / 8, 10)
+    assert any("has a pulse from t = 0.7" in str(one.message) for one in caught)
+
+
+def test_times_that_span_decades_are_cheap_if_the_accuracy_is_absolute():
+    result = tcsde.moments(SDE("-x", 1, 0), Identity(), [1e-6, 100], accuracy=0.1)
+    assert_reached(result, "mean_square", [1e-6, 0.5], 0.1)
+    assert result.summary["accuracy"]["work"] < 1e8
+
+
 def test_levels_on_which_an_explicit_scheme_diverges_are_left_out(example2):
     result = tcsde.moments(example2, Stable(0.9), 1, accuracy="3%", scheme="euler")
     assert_reached(result, "mean_square", 0.31576, 0.03 * result.table["mean_square"])
@@ -135,6 +157,21 @@ def test_it_goes_on_until_a_rare_event_has_been_seen_often_enough():
     result = tcsde.moments(FREE, Identity(), 1, accuracy=0.1, observables={"p": "x > 3.3"})
     assert result.table["p"][0] * result.summary["paths"] > 25
     assert_reached(result, "p", math.erfc(3.3 / 2**0.5) / 2, 0.1)
+
+
+@pytest.mark.parametrize("per_cent", [8, 15, 40])
+def test_a_percentage_waits_for_an_event_that_the_pilot_did_not_see(per_cent):
+    result = tcsde.moments(FREE, Identity(), 1, accuracy=f"{per_cent}%", observables={"p": "x > 3.7"})
+    assert_reached(result, "p", math.erfc(3.7 / 2**0.5) / 2, per_cent / 100 * result.table["p"])
+
+
+def test_it_stops_where_the_quantity_has_no_value():
+    with pytest.warns(TcsdeWarning) as caught:
+        tcsde.passage(SDE(0, 1, 0, absorbing={"x": [-1, 1]}), Stable(0.5), 20, accuracy={"mean_time": "1%"})
+    assert "for mean_time: it has no value" in str(caught[0].message)
+    with pytest.warns(TcsdeWarning) as caught:
+        tcsde.moments(FREE, Identity(), 1, accuracy="5%", observables={"f": "log(x)"})
+    assert "for f: it has no value" in str(caught[0].message)
 
 
 @on_other_columns
@@ -165,6 +202,12 @@ def test_work_beyond_the_limits_is_refused_with_an_accuracy_that_is_within_them(
     )
     with pytest.raises(InputError, match="x_mean cannot be told from 0"):
         tcsde.moments(FREE, Identity(), 1, accuracy={"x_mean": "0.1%"})
+
+
+def test_a_percentage_of_a_mean_of_0_is_refused_long_before_the_limits(monkeypatch):
+    monkeypatch.setattr("tcsde.methods.multilevel.rounds._LONG_PILOT", 1e6)
+    with pytest.raises(InputError, match="x_mean cannot be told from 0"):
+        tcsde.moments(FREE, Identity(), 1, accuracy={"x_mean": "10%"})
 
 
 def test_a_long_call_says_what_it_expects(example1, monkeypatch, capsys):
