@@ -47,7 +47,7 @@ def _in_time(sde: SDE, extent: Extent, lengths: Lengths, watched: Sequence[Node]
 
 
 def pulses(
-    sde: SDE, extent: Extent, lengths: Lengths, paths: int, watched: Sequence[Node]
+    sde: SDE, extent: Extent, lengths: Lengths, paths: int, watched: Sequence[Node] = ()
 ) -> Iterator[Diagnostic]:
     """Yield doubts on pulses that are narrower than a step, and could move a mean by a part of its error."""
     for found in _in_time(sde, extent, lengths, watched):
