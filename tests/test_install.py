@@ -75,7 +75,7 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
 
     assert tcsde.__version__ in run("--version")
     output = run("run", "verify")
-    assert "hold: 4 of 4" in output
+    assert "hold: 5 of 5" in output
     assert "Verified 4 snapshots" in output
     assert str(ROOT) not in output
     shutil.copy(ROOT / "Snakefile", folder)

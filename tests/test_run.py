@@ -38,7 +38,7 @@ def test_the_paper_shows_one_bar_and_a_summary_and_logs_the_rest(tmp_path):
     written, screen = in_a_terminal(tmp_path, "snakemake", "--cores", "2", "-s", ROOT / "Snakefile")
     assert re.search(r"\r *\d+%\|.*\| [1-9]\d* of \d+ jobs done, about \d+ s left", written)
     assert rows(screen) + progress._LINES <= 42  # a log has those lines for the bar
-    assert (screen.count("\nholds: "), screen.count("  note: "), screen.count(".png\n")) == (4, 4, 4)
+    assert (screen.count("\nholds: "), screen.count("  note: "), screen.count(".png\n")) == (5, 4, 4)
     log = (tmp_path / re.search(r"output is in (\S+log)", screen)[1]).read_text()
     chain = ("generate_clock", "solve_reference", "solve_coarse", "aggregate_convergence", "plot_convergence")
     assert {(rule, "example1_convergence") for rule in chain} <= set(jobs(log))
