@@ -95,6 +95,14 @@ def test_a_note_says_where_they_differ(example1):
         tcsde.moments(example1, Stable(0.9), 1, bias=False, **keys)
 
 
+def test_a_difference_that_a_note_has_foretold_joins_that_note(example2):
+    with pytest.warns(tcsde.TcsdeWarning):
+        result = tcsde.moments(example2, Stable(0.9), [10, 1000], 0.01, 30, theory="fokker-planck")
+    (note,) = (note for note in result.notes if "Fokker-Planck" in note)
+    assert "so it is likely too low" in note
+    assert result.table["mean_square"][1] < result.table["mean_square_theory"][1] / 100
+
+
 def test_the_theory_of_a_density_and_of_a_passage():
     sde, keys = SDE(0, 1, 0, absorbing={"x": [-1, 1]}), {"step": 0.01, "theory": "fokker-planck"}
     table = tcsde.density(sde, Stable(0.7), 1, bins={"x": {"start": -1, "stop": 1, "count": 4}}, **keys).table

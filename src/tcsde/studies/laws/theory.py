@@ -1,7 +1,7 @@
 """`theory: fokker-planck`: the law's numbers beside those of the paths, and a note where they differ."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tcsde.diagnostics.record import (
     BELOW,
     DOUBT,
     EVERY,
+    FEW_PATHS,
     LEEWAY,
     Columns,
     Diagnostic,
@@ -34,6 +35,7 @@ _ROUNDING = 1e-12  # of a value
 
 _DIFFER = "the paths differ from the Fokker-Planck solution by more than their standard error and bias allow"
 _REMEDY = "Use a smaller step, or more paths if rare ones carry the value."
+_BORNE_OUT = "The Fokker-Planck values differ there."
 
 
 class SolvedTheory:
@@ -67,12 +69,16 @@ class SolvedTheory:
         doubts = [one._replace(quantity=names[one.quantity][0]) for one in of_kind(DOUBT, law.diagnostics)]
         own = [one for one in doubts if LATER not in one.remedy]  # the paths have the same last time
         notes = as_remarks(notes_of(own, [column for column, _ in names.values()], "t"))
-        added = [*(one._replace(quiet=True) for one in doubts), *notes, *self._differences(found, law)]
-        return Estimate({name: table[name] for name in self.columns}, summary, [*found.diagnostics, *added])
+        added = [*(one._replace(quiet=True) for one in doubts), *notes]
+        diagnostics = [*self._with_differences(found, law), *added]
+        return Estimate({name: table[name] for name in self.columns}, summary, diagnostics)
 
-    def _differences(self, found: Estimate, law: Estimate) -> Iterator[Diagnostic]:
-        """Yield a quiet doubt on each quantity that differs, and one note for all."""
-        tabulation, worst, named = self._tabulation, (0.0, ""), []
+    def _with_differences(self, found: Estimate, law: Estimate) -> list[Diagnostic]:
+        """Return the paths' diagnostics, a quiet doubt on each quantity that differs, and one note for all.
+
+        A difference that a note on too few paths has foretold adds a sentence to that note instead.
+        """
+        tabulation, worst, named, diagnostics = self._tabulation, (0.0, ""), [], list(found.diagnostics)
         tests = len(tabulation.columns) * len(found.table["t"]) + len(tabulation.numbers)
         sigmas = threshold(_FALSE_ALARMS / tests, max(3, int(found.summary["paths"])))
         for name in (*tabulation.columns, *tabulation.numbers):
@@ -94,8 +100,12 @@ class SolvedTheory:
                 if (rows := (excess > 1) & (side * gap > 0)).any():
                     spans = spans_of(labels["t"], rows) if is_column else ()
                     within = float(np.abs(gap[rows]).max())
-                    yield Diagnostic(_DIFFER, _REMEDY, name, spans, side, within=within, quiet=True)
-                    named.append((name, spans))
+                    own_doubt = Diagnostic(_DIFFER, _REMEDY, name, spans, side, within=within, quiet=True)
+                    if is_column and _bear_out(diagnostics, own_doubt, labels["t"][rows]):
+                        excess[rows] = 0
+                    else:
+                        named.append((name, spans))
+                    diagnostics.append(own_doubt)
             k = int(excess.argmax())
             where = ", ".join(f"{axis} = {labels[axis][k]:g}" for axis in self._axes if is_column)
             text = (
@@ -103,8 +113,21 @@ class SolvedTheory:
                 f"{with_error(own.bias[k], own.bias_se[k])}, against {exact.value[k]:.7g}"
             )
             worst = max(worst, (float(excess[k]), text))
-        if named:
-            yield from as_remarks([f"For {subjects(named, 't')}, {_DIFFER}. At worst, {worst[1]}. {_REMEDY}"])
+        note = f"For {subjects(named, 't')}, {_DIFFER}. At worst, {worst[1]}. {_REMEDY}"
+        return diagnostics + as_remarks([note] if named else [])
+
+
+def _bear_out(diagnostics: list[Diagnostic], difference: Diagnostic, times: Floats) -> bool:
+    """Add a difference to the noted doubt that foretold it at all these times. Tell whether there is one."""
+    for k, one in enumerate(diagnostics):
+        is_noted = (
+            one.kind == DOUBT and one.cause == FEW_PATHS and not (one.quiet or one.withheld or one.along)
+        )
+        is_alike = (one.quantity, one.side) == (difference.quantity, difference.side)
+        if is_noted and is_alike and one.covers(times).all():
+            diagnostics[k] = one._replace(advice=f"{one.advice} {_BORNE_OUT}".strip())
+            return True
+    return False
 
 
 def _known(name: str, diagnostics: Sequence[Diagnostic], table: Columns, se: Floats) -> Floats:
