@@ -25,7 +25,7 @@ from tcsde.formulas.expressions import (
     opaque,
     to_sympy,
 )
-from tcsde.formulas.tree import Node
+from tcsde.formulas.tree import LIMITED_DOMAINS, Node
 from tcsde.messages.errors import InputError, under
 from tcsde.native.properties import cached_property
 from tcsde.noises.base import Noise, Process, require
@@ -236,7 +236,10 @@ class SymbolicSDE:
             for call in calls
             if getattr(call, "spelling", "") in ("exp", "cosh")
         }
-        return sorted((f for f in factors if not f.xreplace(real).is_positive), key=sympy.default_sort_key)
+        edges = sorted((f for f in factors if not f.xreplace(real).is_positive), key=sympy.default_sort_key)
+        sides = sympy.Tuple(*(side for choice in drift.atoms(Where) for side in choice.args[1:]))
+        # In a side that is not taken, an edge may have no value, and must then flag nothing.
+        return [Finite(edge) if sides.has(edge) and _may_lack_a_value(edge) else edge for edge in edges]
 
     def on_arrays(self, entries: list[Expression], more: Sequence[Expression] = ()) -> Callable[..., Floats]:
         """Return the function of (s, x, t = 0) that gives these entries at n points, of shape (n, entries).
@@ -296,6 +299,12 @@ def _delicate_in(entries: Iterable[Expression]) -> set[Expression]:
     suspects = [part for part in parts if part.is_Function and getattr(part, "spelling", "") not in _SMOOTH]
     suspects += [part.base for part in parts if part.is_Pow and not (part.exp.is_Integer and part.exp > 0)]
     return set().union(*(part.free_symbols for part in suspects))
+
+
+def _may_lack_a_value(expression: Expression) -> bool:
+    calls = {getattr(call, "spelling", "") for call in expression.atoms(sympy.Function)}
+    has_root = any(not power.exp.is_integer for power in expression.atoms(sympy.Pow))
+    return has_root or not calls.isdisjoint(LIMITED_DOMAINS) or expression.has(sympy.Symbol("nan"))
 
 
 def _vanishes(gap: Expression) -> bool:

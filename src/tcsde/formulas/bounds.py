@@ -17,8 +17,10 @@ _INCREASING |= {"sinh", "tanh", "asinh", "atan", "erf"}
 
 def bounds(node: Node, names: Mapping[str, Interval]) -> Interval:
     """Return an interval that holds the formula's values. `names` has the range of each name with one."""
-    if not node.args:
-        return (node.value, node.value) if node.op == "number" else names.get(node.value, ANY)
+    if node.op == "name":
+        return names.get(node.value, ANY)
+    if node.op == "number":
+        return ANY if math.isnan(node.value) else (node.value, node.value)
     with np.errstate(all="ignore"):
         low, high = _of_operation(node.op, [bounds(arg, names) for arg in node.args])
     return -math.inf if math.isnan(low) else float(low), math.inf if math.isnan(high) else float(high)
@@ -31,6 +33,9 @@ def _of_operation(op: str, parts: list[Interval]) -> Interval:
         return tuple(np.sum(ends, axis=0) if op == "sum" else apply(op, ends))
     if op in ("at", "highest", "lowest"):
         return parts[0]
+    if op in ("where", "finite"):
+        sides = [*parts[1:]] if op == "where" else [parts[0], (0.0, 0.0)]
+        return min(one[0] for one in sides), max(one[1] for one in sides)
     if op == "integral":
         return _product(parts[0], (0.0, math.inf))
     if op == "product":

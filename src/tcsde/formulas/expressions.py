@@ -16,7 +16,7 @@ import sympy
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
-from tcsde.formulas.tree import Node, apply
+from tcsde.formulas.tree import Node, apply, is_total
 from tcsde.messages.errors import InputError
 from tcsde.native import language, vecmath
 
@@ -25,11 +25,17 @@ Expression = Any
 _DIFFERENCE_STEP = 2.0**-26
 _ORDINARY = 1e6  # a number up to this size is no change of units
 _LARGEST_WHOLE_POWER = 64  # up to here a power is a few multiplications
+_NOT_FINITE = {
+    "nan": math.nan,
+    "inf": math.inf,
+}  # a traced function may return these. To sympy they are names
 
 ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "sqrt": np.sqrt,
     "power": np.power,
     "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
+    "where": lambda condition, a, b: np.where(condition > 0, a, b),
+    **_NOT_FINITE,
 }
 IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
     "sqrt": language.sqrt,
@@ -38,6 +44,7 @@ IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items(
     "where": vecmath.where,
 }
 COSTLY = IN_KERNELS.keys() - {"abs", "sign", "min", "max", "floor", "ceil", "sqrt", "finite", "where"}
+IN_KERNELS |= _NOT_FINITE
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
 IN_LIBM["power"] = math.pow
@@ -82,6 +89,8 @@ class Where(sympy.Function):
 
     @classmethod
     def eval(cls, condition: Expression, a: Expression, b: Expression) -> Expression | None:
+        if condition.is_Number:
+            return a if condition > 0 else b
         return a if a == b else None
 
     def _eval_derivative(self, x: Expression) -> Expression:
@@ -124,6 +133,8 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     """Convert a tree to sympy. `names` has a symbol for each name, and each call with no compiled form."""
     if node.op in SPECIAL or node.op in CALLS:
         return names[node]
+    if node.op == "number" and not math.isfinite(node.value):
+        return (-1 if node.value < 0 else 1) * sympy.Symbol(repr(abs(node.value)))
     if node.op == "number":
         return _number(node.value)
     if node.op == "name":
@@ -131,6 +142,9 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     args = [to_sympy(arg, names) for arg in node.args]
     if all(arg.is_Number for arg in args):  # the names cancelled
         return _folded(node.op, args)
+    if node.op == "where":
+        condition, a, b = args
+        return Where(condition, a, b if is_total(node.args[0]) else Where(1 - condition, b, condition))
     if (
         node.op == "power"
         and args[0].is_Mul
@@ -183,6 +197,7 @@ _OPERATIONS = {
     "power": sympy.Pow,
     "negate": lambda x: -x,
     "invert": lambda x: 1 / x,
+    "finite": Finite,
 }
 
 

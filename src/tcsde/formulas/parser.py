@@ -12,7 +12,7 @@ from tcsde.formulas.calls import CALLS, DRAWS, OF_A_SCHEME
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
 from tcsde.formulas.mittag_leffler import DOMAIN
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import ZERO, Node, evaluate, substitute, walk
+from tcsde.formulas.tree import ZERO, Node, as_truth, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
 
@@ -28,10 +28,11 @@ _TOKEN = re.compile(
 _ARGUMENTS = {
     **dict.fromkeys(("min", "max"), (2, math.inf, "two or more arguments")),
     **dict.fromkeys(("pow", "mod", "atan2", "arctan2"), (2, 2, "two arguments")),
+    "where": (3, 3, "the arguments (condition, a, b)"),
     "mittag_leffler": (2, 3, "the arguments (alpha, z) or (alpha, beta, z)"),
 }
 # Beside a parameter or a variable of such a name, gamma(1 - x) may be a product that lacks its *.
-_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2", "erfc")
+_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2", "erfc", "where")
 _GROWTH = 4  # parts of a tree, for each character that a formula may have
 
 
@@ -300,6 +301,8 @@ class _Parser:
             self.fail(f"{name} takes {wanted}, not {len(args)}.", token)
         if name in SHORTHANDS:
             return self.expanded(SHORTHANDS[name], args, token)
+        if name == "where":
+            args[0] = self.folded(as_truth(args[0]), token)
         if name == "mittag_leffler" and len(args) == 2:
             args.insert(1, Node("number", value=1.0))
         while name in ("min", "max") and len(args) > 2:  # in pairs, so that a long list does not nest deeply

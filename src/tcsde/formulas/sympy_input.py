@@ -43,13 +43,30 @@ def _text(expression: Any) -> str:
         return joint.join(_operand(arg, kind) for arg in args)
     if kind == "Heaviside":
         return f"({_text(args[0])} > 0) + {_operand(args[1], 'Mul')}*({_text(args[0])} == 0)"
+    if kind == "Piecewise":
+        return _cases(expression)
+    if kind in ("BooleanTrue", "BooleanFalse"):
+        return str(int(bool(expression)))
+    if kind in ("Not", "ITE"):
+        return f"where({', '.join(map(_text, args))}{', 0, 1' * (kind == 'Not')})"
     name = _SPELLINGS.get(kind, kind)
     if name in (*FUNCTIONS, *SPECIAL, "mod") and type(expression).__module__:  # and is no Function("sin")
         return f"{name}({', '.join(map(_text, args))})"
     raise InputError(
         f"formulas have nothing for {shown(str(expression))} in this sympy expression. Write it with their "
-        "functions, and a case as a product with Heaviside."
+        "functions."
     )
+
+
+def _cases(piecewise: Any) -> str:
+    """Return the first case whose condition holds. Where none does, the formula has no value, as in sympy."""
+    *cases, (last, condition) = piecewise.args
+    text = _text(last)
+    if type(condition).__name__ != "BooleanTrue":
+        text = f"where({_text(condition)}, {text}, sqrt({_operand(condition, 'Add')} - 1))"
+    for value, condition in reversed(cases):
+        text = f"where({_text(condition)}, {_text(value)}, {text})"
+    return text
 
 
 def _operand(expression: Any, within: str) -> str:

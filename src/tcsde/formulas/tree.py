@@ -1,5 +1,6 @@
 """A parsed formula, and its value on NumPy arrays."""
 
+import math
 from collections.abc import Callable, Container, Mapping
 from functools import lru_cache, reduce
 from itertools import combinations
@@ -10,12 +11,16 @@ import numpy as np
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 
-_TOTAL = {"number", "name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
-_TOTAL |= {"sin", "cos", "tanh", "atan", "atan2", "asinh", "erf", "erfc"}
+LIMITED_DOMAINS = ("log", "log1p", "asin", "acos")
+_TOTAL = {"name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
+_TOTAL |= {"sin", "cos", "tanh", "atan", "atan2", "asinh", "erf", "erfc", "where"}
 
 
 class Node(NamedTuple):
-    """`op` is "number", "name", "sum", "product", "negate", "invert", "power", or a function's name."""
+    """`op` is "number", "name", "sum", "product", "negate", "invert", "power", or a function's name.
+
+    The first argument of "where" is a truth value. "finite" is its argument where that is finite, and else 0.
+    """
 
     op: str
     args: tuple["Node", ...] = ()
@@ -75,7 +80,28 @@ def is_total(node: Node) -> bool:
     """Tell whether a formula surely has a value wherever its names have, short of polynomial overflow."""
     is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
     is_constant = node.op == "invert" and node.args[0].op == "number"
+    if node.op in ("number", "finite"):
+        return node.op == "finite" or math.isfinite(node.value)
     return (node.op in _TOTAL or is_whole_power or is_constant) and all(map(is_total, node.args))
+
+
+def is_truth(node: Node) -> bool:
+    """Tell whether a formula shows that it is 1 or 0, as comparisons and their products do."""
+    match node:
+        case Node("max", (Node("sign"), Node("number", (), 0))) | Node("abs", (Node("sign"),)):
+            return True
+        case Node("sum", (Node("min", (Node("sign"), Node("number", (), 0))), Node("number", (), 1))):
+            return True
+        case Node("sum", (Node("number", (), 1), Node("negate", (other,)))):
+            return is_truth(other)
+        case Node("product" | "min" | "max" | "finite", parts):
+            return all(map(is_truth, parts))
+    return node in (ZERO, ONE)
+
+
+def as_truth(node: Node) -> Node:
+    """Return a formula that is 1 where this one is not 0, and 0 where it is."""
+    return node if is_truth(node) else Node("abs", (Node("sign", (node,)),))
 
 
 def has_limited_domain(node: Node) -> bool:
@@ -83,7 +109,7 @@ def has_limited_domain(node: Node) -> bool:
     is_root = node.op == "power" and not (
         node.args[1].op == "number" and float(node.args[1].value).is_integer()
     )
-    return is_root or node.op in ("log", "log1p", "asin", "acos") or any(map(has_limited_domain, node.args))
+    return is_root or node.op in LIMITED_DOMAINS or any(map(has_limited_domain, node.args))
 
 
 def _factors(node: Node) -> list[Node]:
@@ -131,13 +157,19 @@ def _evaluate(node: Node, names: Mapping[str, Any], calls: Callable[[Node], Any]
 
 def apply(op: str, values: list[Any]) -> Any:
     """Apply one operation to real or complex values."""
-    if op in SPECIAL:
-        return SPECIAL[op](*values)
+    if op in SPECIAL or op == "where":
+        return SPECIAL.get(op, _where)(*values)
     operation = _OPERATIONS.get(op) or FUNCTIONS[op].on_arrays
     return reduce(operation, values) if len(values) > 1 else operation(values[0])
 
 
+def _where(condition: Any, a: Any, b: Any) -> Any:
+    """Return a where the condition is 1, b where it is 0, and NaN where it has no value."""
+    return np.where(condition > 0, a, np.where(condition == 0, b, np.nan))[()]
+
+
 _OPERATIONS: dict[str, Any] = {
+    "finite": lambda x: np.where(np.isfinite(x), x, 0.0)[()],
     "sum": np.add,
     "product": np.multiply,
     "power": np.power,

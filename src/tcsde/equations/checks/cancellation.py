@@ -128,8 +128,10 @@ def _evaluate(node: Node, names: Mapping[str, float]) -> Any:
     context, operations = _arithmetic()
     if node.op in ("number", "name"):
         return context.mpf(names[node.value] if node.op == "name" else float(node.value))
-    if node.op in SPECIAL:  # a constant, which the kernel too has in float64
+    if node.op in (*SPECIAL, "finite"):  # a constant or a truth value, which the kernel too has in float64
         return context.mpf(float(evaluate(node, names)))
+    if node.op == "where":
+        return _evaluate(node.args[1 if _evaluate(node.args[0], names) else 2], names)
     operation = operations.get(node.op) or getattr(context, node.op)
     value = context.mpf(operation(*(_evaluate(arg, names) for arg in node.args)))  # refuses a complex one
     if value and not abs(context.mag(value)) < 4 * _BITS:

@@ -61,6 +61,8 @@ def _vanishes(sde: SDE, node: Node, names: set[str]) -> bool:
     if node.op == "product":
         divisors = [arg.args[0] for arg in node.args if arg.op == "invert"]
         return any(parts) and not any(_vanishes(sde, divisor, names) for divisor in divisors)
+    if node.op == "where":
+        return parts[1] and parts[2]
     if node.op == "power":
         return parts[0] and range_of(sde, node.args[1])[0] >= 1
     return all(parts) and (node.op in _ODD or node.op in ("sum", "min", "max"))
