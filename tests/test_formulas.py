@@ -195,8 +195,8 @@ def test_a_special_function_of_parameters_goes_into_a_coefficient_and_compiles_o
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("Gamma(x)", r"drift: gamma\(...\) cannot go into a coefficient or a wall with x"),
-        ("mittag_leffler(gamma, -t)", "cannot go into a coefficient or a wall with t"),
+        ("Gamma(x)", r"drift: gamma\(...\) has no compiled form, .* and not x"),
+        ("mittag_leffler(gamma, -t)", "only numbers and parameters, and not t"),
         ("gamma(1 - x)", r"For a product write gamma\*.*Gamma"),
         ("mittag_leffler(-1, 0.5)", "0 < alpha <= 2"),
         ("Gamma(-gamma)", "no finite value"),

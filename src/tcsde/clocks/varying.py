@@ -10,8 +10,8 @@ from tcsde.clocks.sampling.grid import Increments
 from tcsde.clocks.stable import Stable
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.sde import SDE
-from tcsde.formulas.parameters import with_values
-from tcsde.formulas.tree import Node, names_in, replaced, special_parts
+from tcsde.formulas.parameters import special_constants
+from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.errors import InputError
 from tcsde.messages.notation import state_in_words
 
@@ -34,10 +34,7 @@ class Varying(Clock):
             raise InputError("cannot use the variables with `inverse: false`. Give it a number.")
         if not names_in(formula).isdisjoint("ts"):
             raise InputError("may use the variables and the parameters, but neither t nor s. Remove those.")
-        for call in special_parts(formula):
-            if not names_in(call) <= sde.parameters.keys():
-                raise InputError(f"{call.op}(...) has no compiled form, so here it takes no variable.")
-            formula = replaced(formula, call, with_values(call, sde.parameters))
+        special_constants([formula], sde.parameters)
         starts = np.vstack([sde.x0, sde.start.examples])
         values = sde.evaluate(formula, np.zeros(len(starts)), starts)
         for k in np.flatnonzero(~((values > 0) & (values <= 1)))[:1]:

@@ -9,7 +9,8 @@ import numpy as np
 from tcsde.equations.sde import SDE
 from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.calls import FUNCTIONALS, STATISTICS
-from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, outermost, special_parts, walk
+from tcsde.formulas.parameters import special_constants
+from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, outermost, walk
 from tcsde.messages.errors import InputError
 from tcsde.validation import limits
 from tcsde.validation.arguments import Floats
@@ -42,12 +43,7 @@ def require_possible(sde: SDE, formula: Node, leaps_at_0: bool) -> None:
                 f"at(...) cannot stand inside {call.op}(...) on this clock, since E(0) > 0 and the path has "
                 "left x0 by the time 0. Move it outside, or give the clock a drift, such as 0.01*r."
             )
-        for special in special_parts(call):
-            if not names_in(special) <= sde.parameters.keys() or outermost(special, FUNCTIONALS):
-                raise InputError(
-                    f"{special.op}(...) has no compiled form, so inside {call.op}(...) it takes numbers and "
-                    "parameters only."
-                )
+        special_constants([call], sde.parameters)
 
 
 def _require_plain_time(sde: SDE, time: Node) -> None:

@@ -29,10 +29,11 @@ from tcsde.equations.tracing.inspection import check_argument_order, warn_if_nam
 from tcsde.equations.tracing.numbers import Untraceable
 from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
-from tcsde.formulas.parameters import Parameters, value_of
+from tcsde.formulas.parameters import Parameters, special_constants, value_of
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import ZERO, Node, evaluate, names_in, special_parts, substitute
+from tcsde.formulas.tables import LOOKUPS, ONLY_CONSTANTS
+from tcsde.formulas.tree import ZERO, Node, names_in, substitute, table_of, walk
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.native.properties import cached_property
 from tcsde.noises.base import OperationalTime, PhysicalTime, Process, require
@@ -203,12 +204,12 @@ class SDE(Anatomy):
             with under(name):
                 self.parsed[name] = self._coefficient(term)
                 self._distinct[name] = list(dict.fromkeys(self.entries(name)))
-                self.constants |= self._special_constants(self.formulas(name))
+                self.constants |= special_constants(self.formulas(name), self.parameters)
         with under("absorbing" if self.walls.absorb else "reflecting"):
-            self.constants |= self._special_constants(self.walls.formulas)
+            self.constants |= special_constants(self.walls.formulas, self.parameters)
         self.parsed_jumps = parsed_jumps(self.jumps, self)
         with under("jumps"):
-            self.constants |= self._special_constants(self.formulas_of_jumps)
+            self.constants |= special_constants(self.formulas_of_jumps, self.parameters)
             compensators = self._add_compensators()
         if self.is_zero(*self.in_t) and not callable(self.physical_drift):
             del self.parsed["physical_drift"], self.terms["physical_drift"]
@@ -308,21 +309,6 @@ class SDE(Anatomy):
             return function.rows if isinstance(function, Trace) else function
         return self._matrix(given) if is_matrix else tuple((f,) for f in self._vector(given))
 
-    def _special_constants(self, formulas: Iterable[Node]) -> dict[Node, float]:
-        """Return the value of each call in these formulas that has no compiled form, such as gamma(a)."""
-        values = {}
-        for call in (part for formula in formulas for part in special_parts(formula)):
-            if varying := sorted(names_in(call) - set(self.parameters)):
-                raise InputError(
-                    f"{call.op}(...) cannot go into a coefficient or a wall with {varying[0]} in it, since "
-                    "it has no compiled form. Here it takes numbers and parameters only. An observable or a "
-                    "theory may use it freely."
-                )
-            values[call] = float(evaluate(call, self.parameters))
-            if not np.isfinite(values[call]):
-                raise InputError(f"{call.op}(...) has no finite value for these parameters. Correct them.")
-        return values
-
     def _for_kernels(self, name: str) -> "Parsed":
         """Return a coefficient as kernels get it, with names for a traced function's captured numbers.
 
@@ -360,7 +346,11 @@ class SDE(Anatomy):
 
     def parse(self, formula: Formula, also: Iterable[str] = (), calls: Collection[str] = ()) -> Node:
         """Parse a formula in t, s, the variables, the parameters and the names in `also`, with `calls`."""
-        return parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints, calls)
+        node = parse(formula, ("t", "s", *self.variables, *self.parameters, *also), self._hints, calls)
+        for table in (table_of(part) for part in walk(node) if part.op in LOOKUPS):
+            if not names_in(table).isdisjoint(("t", "s", *self.variables)):
+                raise InputError(ONLY_CONSTANTS)
+        return node
 
     def uses(self, name: str, others: Iterable[Formula] = ()) -> bool:
         """Tell whether the equation, or one of `others`, mentions `name` or a parameter defined from it."""

@@ -41,7 +41,7 @@ def refuse_jumps(sde: Equation, diffusion: Any) -> None:
 
 
 def _switches(entry: Node) -> Iterator[Node]:
-    yield from (part for part in walk(entry) if part.op in ("sign", "floor", "ceil"))
+    yield from (part for part in walk(entry) if part.op in ("sign", "floor", "ceil", "stairs"))
     yield from (Node("sign", part.args[:1]) for part in walk(entry) if part.op == "atan2")
     yield from (Node("sign", (factor,)) for factor in singular_factors(entry))
 

@@ -25,6 +25,7 @@ from tcsde.formulas.expressions import (
     opaque,
     to_sympy,
 )
+from tcsde.formulas.tables import Table
 from tcsde.formulas.tree import LIMITED_DOMAINS, Node
 from tcsde.messages.errors import InputError, under
 from tcsde.native.properties import cached_property
@@ -58,7 +59,7 @@ class SymbolicSDE:
         self.x = sympy.Matrix(sympy.symbols(f"x:{d}"))
         self._variables = list(self.x)
         self.parameters = sympy.symbols(f"p:{len(constants)}")
-        self._values = list(constants.values())
+        self._values = [one if isinstance(one, Table) else np.float64(one) for one in constants.values()]
         self.namespace: dict[str, Any] = {}
         self._calls_on_arrays: dict[str, Any] = {}
         symbols = (self.t, self.s, *self.x, *self.parameters)
@@ -253,7 +254,7 @@ class SymbolicSDE:
         def values(s: Floats, x: Floats, t: Floats | float = 0.0) -> Floats:
             out = np.empty((len(entries), len(s)))
             with np.errstate(all="ignore"):
-                fill(out, t, s, *np.ascontiguousarray(x.T), *np.array(self._values))
+                fill(out, t, s, *np.ascontiguousarray(x.T), *self._values)
             return out.T
 
         return values

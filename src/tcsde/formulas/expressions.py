@@ -16,9 +16,10 @@ import sympy
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
-from tcsde.formulas.tree import Node, apply, is_total
+from tcsde.formulas.tables import LOOKUPS, Table, bisections_for
+from tcsde.formulas.tree import Node, apply, is_total, table_of
 from tcsde.messages.errors import InputError
-from tcsde.native import language, vecmath
+from tcsde.native import language, lookup, vecmath
 
 Expression = Any
 
@@ -35,6 +36,8 @@ ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "power": np.power,
     "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
     "where": lambda condition, a, b: np.where(condition > 0, a, b),
+    **{f"piece{count}": Table.pieces for count in lookup.SEARCHES},
+    "entry": lambda piece, k: piece[..., int(k)],
     **_NOT_FINITE,
 }
 IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items()} | {
@@ -44,7 +47,8 @@ IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items(
     "where": vecmath.where,
 }
 COSTLY = IN_KERNELS.keys() - {"abs", "sign", "min", "max", "floor", "ceil", "sqrt", "finite", "where"}
-IN_KERNELS |= _NOT_FINITE
+IN_KERNELS |= {f"piece{count}": search for count, search in lookup.SEARCHES.items()}
+IN_KERNELS |= {"entry": lookup.entry, **_NOT_FINITE}
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
 IN_LIBM["power"] = math.pow
@@ -129,8 +133,28 @@ def opaque(name: str) -> Callable[..., Expression]:
     return type(name, (sympy.Function,), {"spelling": name})
 
 
+@cache
+def _step_function(name: str) -> Callable[..., Expression]:
+    """Return an `opaque` function whose derivative is 0."""
+    return type(name, (sympy.Function,), {"spelling": name, "_eval_derivative": lambda *_: sympy.S.Zero})
+
+
+def _looked_up(node: Node, table: Expression, u: Expression) -> Expression:
+    """Return the polynomial of the piece that holds u. `table` is the symbol of its place."""
+    typed = 1, bisections_for(len(node.args) // 2)
+    degree, bisections = (node.value.degree, node.value.bisections) if node.value else typed
+    piece = _step_function(f"piece{bisections}")(table, u)
+    knot, *coefficients = (_step_function("entry")(piece, k) for k in range(degree + 2))
+    value = coefficients.pop()
+    for coefficient in reversed(coefficients):
+        value = coefficient + (u - knot) * value
+    return value if degree or is_total(node.args[0]) else Where(function("abs")(u) + 1, value, u)
+
+
 def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
-    """Convert a tree to sympy. `names` has a symbol for each name, and each call with no compiled form."""
+    """Convert a tree to sympy. `names` has a symbol for each name, and for each of its `special_parts`."""
+    if node.op in LOOKUPS:
+        return _looked_up(node, names[table_of(node)], to_sympy(node.args[0], names))
     if node.op in SPECIAL or node.op in CALLS:
         return names[node]
     if node.op == "number" and not math.isfinite(node.value):
@@ -142,6 +166,8 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     args = [to_sympy(arg, names) for arg in node.args]
     if all(arg.is_Number for arg in args):  # the names cancelled
         return _folded(node.op, args)
+    if node.op == "floor" and node.args[0].op == "product":
+        return function("floor")(_with_true_divisions(node.args[0], names))
     if node.op == "where":
         condition, a, b = args
         return Where(condition, a, b if is_total(node.args[0]) else Where(1 - condition, b, condition))
@@ -158,9 +184,20 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
     return result
 
 
+def _with_true_divisions(product: Node, names: Mapping[str | Node, Expression]) -> Expression:
+    """Convert a product, but keep a divisor such as 49, since 49*(1/49) < 1 would make mod(49, 49) 49."""
+
+    def factor(node: Node) -> Expression:
+        divisor = node.args[0].value if node.op == "invert" and node.args[0].op == "number" else 1.0
+        is_inexact = float(divisor).is_integer() and divisor * (1 / divisor) != 1
+        return 1 / Whole(sympy.Float(divisor)) if is_inexact else to_sympy(node, names)
+
+    return sympy.Mul(*map(factor, product.args))
+
+
 def _folded(op: str, numbers: Iterable[Expression]) -> Expression:
     with np.errstate(all="ignore"):
-        return _number(float(apply(op, [np.float64(_real(number)) for number in numbers])))
+        return _number(float(apply(Node(op), [np.float64(_real(number)) for number in numbers])))
 
 
 def require_finite(expression: Expression) -> None:

@@ -78,7 +78,7 @@ SHORTHANDS = {
     "sqrt": "u^0.5",
 }
 
-CALLABLE = (*FUNCTIONS, *SPECIAL, *SHORTHANDS, "where")
+CALLABLE = (*FUNCTIONS, *SPECIAL, *SHORTHANDS, "where", "interp")
 
 # Each is worth 1 or 0. Built from `sign`, they pass a NaN on, and count as jumps wherever that matters.
 COMPARISONS = {

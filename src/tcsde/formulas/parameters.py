@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from tcsde.formulas.calls import CALLS
 from tcsde.formulas.parser import checked_name, parse
-from tcsde.formulas.tree import Node, evaluate, names_in
+from tcsde.formulas.tables import ONLY_CONSTANTS
+from tcsde.formulas.tree import Node, evaluate, names_in, outermost, special_parts
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.validation import arguments, limits
 
@@ -18,6 +20,27 @@ def with_values(node: Node, values: Mapping[str, float]) -> Node:
     if names_in(node) <= values.keys() and node.op != "invert":  # a quotient stays a true division
         return Node("number", value=float(evaluate(node, values)))
     return node._replace(args=tuple(with_values(arg, values) for arg in node.args))
+
+
+def special_constants(formulas: Iterable[Node], numbers: Mapping[str, float]) -> dict[Node, Any]:
+    """Return the value of each of the formulas' `special_parts`, which is a float or a Table.
+
+    They may use only these `numbers`.
+    """
+    values = {}
+    for part in dict.fromkeys(part for formula in formulas for part in special_parts(formula)):
+        if others := [*sorted(names_in(part) - numbers.keys()), *(one.op for one in outermost(part, CALLS))]:
+            if part.op == "table":
+                raise InputError(ONLY_CONSTANTS)
+            raise InputError(
+                f"{part.op}(...) has no compiled form, so here it takes only numbers and parameters, and not "
+                f"{others[0]}. An observable or a theory may use it freely."
+            )
+        value = evaluate(part, numbers)
+        values[part] = value if part.op == "table" else float(value)
+        if not math.isfinite(values[part]):
+            raise InputError(f"{part.op}(...) has no finite value for these parameters. Correct them.")
+    return values
 
 
 def value_of(formula: object, parameters: Mapping[str, float]) -> float:

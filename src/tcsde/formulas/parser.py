@@ -12,6 +12,7 @@ from tcsde.formulas.calls import CALLS, DRAWS, OF_A_SCHEME
 from tcsde.formulas.functions import CALLABLE, COMPARISONS, CONSTANTS, SHORTHANDS
 from tcsde.formulas.mittag_leffler import DOMAIN
 from tcsde.formulas.sympy_input import from_sympy
+from tcsde.formulas.tables import ONLY_CONSTANTS, typed
 from tcsde.formulas.tree import ZERO, Node, as_truth, evaluate, substitute, walk
 from tcsde.messages.errors import InputError, shown, suggestion
 from tcsde.validation import arguments, limits
@@ -32,7 +33,7 @@ _ARGUMENTS = {
     "mittag_leffler": (2, 3, "the arguments (alpha, z) or (alpha, beta, z)"),
 }
 # Beside a parameter or a variable of such a name, gamma(1 - x) may be a product that lacks its *.
-_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2", "erfc", "where")
+_YIELDING = ("gamma", "Gamma", "mittag_leffler", "atan2", "arctan2", "erfc", "where", "interp")
 _GROWTH = 4  # parts of a tree, for each character that a formula may have
 
 
@@ -288,9 +289,9 @@ class _Parser:
             )
         if name not in CALLABLE and name not in self.calls:
             self.refuse_call(name, token)
-        args = [self.comparison()]
-        while self.take(","):
-            args.append(self.comparison())
+        if name == "interp":
+            return self.lookup(token)
+        args = self.several()
         self.expect(")")
         if name in CALLS:
             if len(args) != len(CALLS[name].arguments):
@@ -308,6 +309,33 @@ class _Parser:
         while name in ("min", "max") and len(args) > 2:  # in pairs, so that a long list does not nest deeply
             args = [*args[2:], self.node(name, args[:2], token)]
         return self.node(name, args, token)
+
+    def several(self) -> list[Node]:
+        found = [self.comparison()]
+        while self.take(","):
+            found.append(self.comparison())
+        return found
+
+    def lookup(self, token: _Token) -> Node:
+        """Parse the arguments of interp. Its table is made at once, unless it has parameters."""
+        usage = "this call is written interp(t, [knots], [values]), with two or more of each, and as many."
+        argument, lists = self.comparison(), []
+        for _ in range(2):
+            lists.append(self.several() if self.take(",") and self.take("[") else self.fail(usage))
+            if not self.take("]"):
+                self.fail("a comma or a closing ] is missing.")
+        if not (len(lists[0]) == len(lists[1]) > 1 and self.take(")")):
+            self.fail(usage, token)
+        entries = [*lists[0], *lists[1]]
+        if any(part.op in CALLS for entry in entries for part in walk(entry)):
+            self.fail(ONLY_CONSTANTS, token)
+        if any(entry.op != "number" for entry in entries):
+            return Node("interp", (argument, *entries))
+        try:
+            table = typed([entry.value for entry in entries], has_parameters=False)
+        except InputError as error:
+            self.fail(error.problem, token)
+        return self.folded(Node("interp", (argument,), table), token)
 
     def refuse_call(self, name: str, token: _Token) -> NoReturn:
         if f"{name}(" in self.hints:

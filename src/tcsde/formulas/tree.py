@@ -10,6 +10,7 @@ import numpy as np
 
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
+from tcsde.formulas.tables import LOOKUPS, Table, typed
 
 LIMITED_DOMAINS = ("log", "log1p", "asin", "acos")
 _TOTAL = {"name", "sum", "product", "negate", "abs", "sign", "min", "max", "floor", "ceil"}
@@ -20,6 +21,7 @@ class Node(NamedTuple):
     """`op` is "number", "name", "sum", "product", "negate", "invert", "power", or a function's name.
 
     The first argument of "where" is a truth value. "finite" is its argument where that is finite, and else 0.
+    One of LOOKUPS has its Table as its value, or else the knots and values as further arguments.
     """
 
     op: str
@@ -47,8 +49,17 @@ def outermost(node: Node, operations: Container[str]) -> list[Node]:
 
 
 def special_parts(node: Node) -> list[Node]:
-    """Return the outermost calls of functions that have no compiled form."""
-    return outermost(node, SPECIAL)
+    """Return the parts that kernels do not compute, but are given: tables, and calls such as gamma(a)."""
+    if node.op in (*SPECIAL, "table"):
+        return [node]
+    if node.op in LOOKUPS:
+        return [table_of(node), *special_parts(node.args[0])]
+    return [part for arg in node.args for part in special_parts(arg)]
+
+
+def table_of(lookup: Node) -> Node:
+    """Return the part that stands for the table of one of LOOKUPS. It evaluates to a Table."""
+    return Node("table", lookup.args[1:], lookup.value)
 
 
 @lru_cache(maxsize=4096)
@@ -68,11 +79,16 @@ def kinks_of(part: Node) -> list[Node]:
     """Return the formulas that decide where this one operation changes its branch."""
     if part.op in ("min", "max"):
         return [Node("sum", (a, Node("negate", (b,)))) for a, b in combinations(part.args, 2)]
-    return list(part.args) if part.op in ("sign", "abs", "floor", "ceil") else []
+    if part.op in LOOKUPS and not part.value:
+        knots = part.args[1 : len(part.args) // 2 + 1]
+        return [Node("sum", (part.args[0], Node("negate", (knot,)))) for knot in knots]
+    return list(part.args) if part.op in ("sign", "abs", "floor", "ceil", *LOOKUPS) else []
 
 
 def branch_of(part: Node, switch: Node) -> Node:
     """Return a step function that changes where `switch` makes this operation change its branch."""
+    if isinstance(part.value, Table):
+        return Node("stairs", part.args, part.value.counter)
     return part if part.op in ("floor", "ceil") else Node("sign", (switch,))
 
 
@@ -96,6 +112,8 @@ def is_truth(node: Node) -> bool:
             return is_truth(other)
         case Node("product" | "min" | "max" | "finite", parts):
             return all(map(is_truth, parts))
+        case Node("where", (_, a, b)):
+            return is_truth(a) and is_truth(b)
     return node in (ZERO, ONE)
 
 
@@ -109,7 +127,18 @@ def has_limited_domain(node: Node) -> bool:
     is_root = node.op == "power" and not (
         node.args[1].op == "number" and float(node.args[1].value).is_integer()
     )
-    return is_root or node.op in LIMITED_DOMAINS or any(map(has_limited_domain, node.args))
+    return is_root or node.op in LIMITED_DOMAINS or _is_gap(node) or any(map(has_limited_domain, node.args))
+
+
+def has_gaps(node: Node) -> bool:
+    """Tell whether a side of a `where`, or a piece of a table, is NaN."""
+    return any(map(_is_gap, walk(node)))
+
+
+def _is_gap(node: Node) -> bool:
+    if isinstance(node.value, Table):
+        return node.value.has_gaps
+    return node.op == "number" and math.isnan(node.value)
 
 
 def _factors(node: Node) -> list[Node]:
@@ -152,13 +181,20 @@ def _evaluate(node: Node, names: Mapping[str, Any], calls: Callable[[Node], Any]
             value = _evaluate(arg.args[0] if dividing else arg, names, calls)
             total = total / value if dividing else total * value
         return total
-    return apply(node.op, [_evaluate(arg, names, calls) for arg in node.args])
+    return apply(node, [_evaluate(arg, names, calls) for arg in node.args])
 
 
-def apply(op: str, values: list[Any]) -> Any:
-    """Apply one operation to real or complex values."""
-    if op in SPECIAL or op == "where":
-        return SPECIAL.get(op, _where)(*values)
+def apply(node: Node, values: list[Any]) -> Any:
+    """Apply a node's own operation to real or complex values, which take the place of its arguments."""
+    op = node.op
+    if op in LOOKUPS:
+        return apply(table_of(node), values[1:])(values[0])
+    if op == "table":
+        return node.value or typed(values, has_parameters=True)
+    if op == "where":
+        return _where(*values)
+    if op in SPECIAL:
+        return SPECIAL[op](*values)
     operation = _OPERATIONS.get(op) or FUNCTIONS[op].on_arrays
     return reduce(operation, values) if len(values) > 1 else operation(values[0])
 

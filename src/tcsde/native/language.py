@@ -152,6 +152,11 @@ def select(condition: bool, if_true: Number, if_false: Number) -> Number:
     return _on_packs("select", condition, if_true, if_false)
 
 
+def fetch(place: float) -> float:
+    """Return the number at the address 8 * `place`, which must not change while the kernel runs."""
+    return _on_packs("fetch", place)
+
+
 def offset(pointer: Pointer, count: int) -> Pointer:
     return _compiled_only()
 

@@ -44,6 +44,24 @@ def _reinterpreted(element: Any, builder: Any, value: Any) -> Any:
     return builder.bitcast(value, ir.VectorType(element, value.type.count) if is_vector else element)
 
 
+def _fetched(builder: Any, place: Any) -> Any:
+    """Load the number at a place in each lane. Adding 2^52 leaves a whole number in the low bits."""
+    bits = _reinterpreted(INT, builder, builder.fadd(place, _constant(place.type, 2**52)))
+    addresses = builder.lshr(builder.shl(bits, _constant(bits.type, 12)), _constant(bits.type, 9))
+
+    def loaded(address: Any) -> Any:
+        value = builder.load(builder.inttoptr(address, DOUBLE.as_pointer()), align=8)
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if not isinstance(place.type, ir.VectorType):
+        return loaded(addresses)
+    values = place.type(ir.Undefined)
+    for lane in map(ir.IntType(32), range(place.type.count)):
+        values = builder.insert_element(values, loaded(builder.extract_element(addresses, lane)), lane)
+    return values
+
+
 # The LLVM code of the instructions in `language`, for numbers and vectors. Each takes a builder first.
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "fma": partial(intrinsic, "fmuladd"),
@@ -55,6 +73,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
         *(builder.and_(x, _constant(x.type, _LOW)) for x in both)
     ),
     "select": lambda builder, *values: builder.select(*values),
+    "fetch": _fetched,
 }
 
 

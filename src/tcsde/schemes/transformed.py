@@ -37,6 +37,10 @@ class Transform:
                     raise InputError(f"needs one entry for each variable ({names}), but has {len(formulas)}.")
                 found = tuple(parse(formula, [*variables, *parameters], _HINTS) for formula in formulas)
                 for call in (part for formula in found for part in special_parts(formula)):
+                    if call.op == "table":
+                        raise InputError(
+                            "interp(...) has kinks, where Itô's formula fails. Use a smooth one."
+                        )
                     raise InputError(f"{call.op}(...) has no compiled form. Give its value as a parameter.")
             return found
 

@@ -1,8 +1,9 @@
 """The solver as Python sees it. It fills the records of a walk, runs the kernel, and reads the results."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -82,9 +83,11 @@ class Solver:
         may_diverge = any(scheme.implicitness < 0.5 for scheme in schemes)
         self._diverged = max(_DIVERGED, _GROWN * unit) if may_diverge else math.inf
         constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
-        numbers = [constants, *(scheme.option_values() for scheme in schemes)]
-        self._parameters = np.array([value for own in numbers for value in own.values()], dtype=np.float64)
-        self._first_options = list(accumulate(map(len, numbers)))
+        numbers: list[Mapping[Any, float]] = [constants, *(scheme.option_values() for scheme in schemes)]
+        numbers += [hook.constants for hook in self.hooks]
+        self._constants = [value for own in numbers for value in own.values()]  # which keeps its tables alive
+        self._parameters = np.array(list(map(float, self._constants)))
+        self._firsts = list(accumulate(map(len, numbers)))  # of each scheme, and then of each hook
         self._late: dict[int, int] = {}
 
     @property
@@ -112,7 +115,7 @@ class Solver:
     @cached_property
     def steps(self) -> list[StepKernel]:
         """This has the step of each scheme."""
-        places = zip(self.schemes, self.layout().starts[1:], self._first_options, strict=False)
+        places = zip(self.schemes, self.layout().starts[1:], self._firsts, strict=False)
         return [
             StepKernel(self.sde, one, self.own_increments, self._placed_hooks, *at) for one, *at in places
         ]
@@ -126,8 +129,10 @@ class Solver:
     def programs(self) -> list[list[kernels.Kernel]]:
         """This has the kernels of each hook's programs."""
         return [
-            [hook_kernel(self.sde, hook, start, self.own_increments, k) for k in range(hook.programs)]
-            for hook, start in self._placed_hooks
+            [hook_kernel(self.sde, hook, start, first, self.own_increments, k) for k in range(hook.programs)]
+            for (hook, start), first in zip(
+                self._placed_hooks, self._firsts[len(self.schemes) :], strict=False
+            )
         ]
 
     @cached_property

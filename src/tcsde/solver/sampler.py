@@ -76,7 +76,7 @@ class Sampler:
         if tracking.functionals.running:
             hooks = [*hooks, Running(sde, tracking.functionals, tracking.ends_at_exit)]
         if isinstance(clock, Varying):
-            hooks = [*hooks, LocalIndex(clock.formula)]
+            hooks = [*hooks, LocalIndex(clock.formula, sde)]
         solver = Solver(sde, schemes, hooks, not driver.reads_clock_first, float(driver.times[-1]), unit)
         return cls(times, solver, driver, seed, Starts.of(sde, schemes[0], seed, unit, driver), tracking)
 

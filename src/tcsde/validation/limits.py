@@ -35,6 +35,8 @@ class Limit:
 
 FORMULA_LENGTH = Limit("TCSDE_MAX_FORMULA_LENGTH", 4000, "the number of characters in a formula")
 FORMULA_DEPTH = Limit("", 24, "the nesting of a formula")
+KNOTS = Limit("", 2e6, "the number of a table's knots")
+CASES = Limit("TCSDE_MAX_CASES", 1024, "the number of cases into which a Python function's branches split it")
 DEFINITIONS = Limit("TCSDE_MAX_DEFINITIONS", 1000, "the number of parameters that are formulas")
 STAGES = Limit("", 32, "the number of a scheme's stages")
 SCHEME_CALLS = Limit("TCSDE_MAX_SCHEME_CALLS", 200, "the number of a scheme's calls of f, g and the like")

@@ -8,7 +8,7 @@ import numpy as np
 from tcsde.formulas.tree import ZERO, Node, apply, names_in, special_parts, walk
 from tcsde.messages.errors import InputError
 
-_NOT_ANALYTIC = {"abs", "atan2", "ceil", "floor", "max", "min", "sign", "where"}
+_NOT_ANALYTIC = {"abs", "atan2", "ceil", "floor", "max", "min", "sign", "where", "interp"}
 _DERIVATIVES = 30
 _RADIUS, _NEAR = 0.01, 0.01  # as a share of r; and how near to a divisor's zero r must be, as a share of that
 _CIRCLE = 1 + _RADIUS * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)  # its mean is right to _RADIUS^8
@@ -97,7 +97,7 @@ def _split(node: Node, r: Any) -> _Split:
             return _exp(x)
         case "expm1":
             return _sum([_exp(x), _constant(-1.0)])
-    return _plain(apply(node.op, [arg.value for arg in args]))
+    return _plain(apply(node, [arg.value for arg in args]))
 
 
 def _sum(terms: list[_Split]) -> _Split:

@@ -13,6 +13,7 @@ import numpy as np
 
 from tcsde.equations.sde import SDE
 from tcsde.formulas.functions import SPECIAL
+from tcsde.formulas.tables import LOOKUPS
 from tcsde.formulas.tree import Node, apply, evaluate, names_in, singular_factors
 from tcsde.validation.arguments import Floats
 
@@ -78,13 +79,13 @@ def _with_bound(node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
     if not node.args:
         return evaluate(node, names), 0.0
     values, bounds = map(list, zip(*(_with_bound(arg, names) for arg in node.args), strict=True))
-    value = apply(node.op, values)
+    value = apply(node, values)
     moves = bounds
     if node.op != "sum":
         moves = [
-            np.abs(apply(node.op, [*values[:k], values[k] + bound, *values[k + 1 :]]) - value)
+            np.abs(apply(node, [*values[:k], values[k] + bound, *values[k + 1 :]]) - value)
             for k, bound in enumerate(bounds)
-            if node.args[k].args
+            if node.args[k].args and not (k and node.op in LOOKUPS)
         ]
     return value, _ERROR_OF_AN_OPERATION * np.abs(value) + sum(moves)
 
@@ -128,7 +129,7 @@ def _evaluate(node: Node, names: Mapping[str, float]) -> Any:
     context, operations = _arithmetic()
     if node.op in ("number", "name"):
         return context.mpf(names[node.value] if node.op == "name" else float(node.value))
-    if node.op in (*SPECIAL, "finite"):  # a constant or a truth value, which the kernel too has in float64
+    if node.op in (*SPECIAL, *LOOKUPS, "finite"):  # which have no more digits than a float64
         return context.mpf(float(evaluate(node, names)))
     if node.op == "where":
         return _evaluate(node.args[1 if _evaluate(node.args[0], names) else 2], names)

@@ -10,8 +10,8 @@ from tcsde.equations.walls import ABSORBED
 from tcsde.formulas.bounds import ANY, Interval, bounds
 from tcsde.formulas.tree import Node, names_in, outermost, walk
 
-JUMPS = ("sign", "floor", "ceil", "atan2")
-KINKS = (*JUMPS, "abs", "min", "max")
+JUMPS = ("sign", "floor", "ceil", "atan2", "stairs")
+KINKS = (*JUMPS, "abs", "min", "max", "interp")
 
 
 def range_of(sde: SDE, formula: Node) -> Interval:

@@ -1,7 +1,8 @@
 """Where a formula switches, in a time or in one variable, and what a step may miss of that.
 
-An edge is a place at which a comparison, `sign`, `abs`, `min`, `max`, `floor` or `ceil` changes its branch.
-The flanks of a bell such as exp(-((t - 1)/w)^2), or of a tanh, count too. A pulse lies between two.
+An edge is a place at which a comparison, `sign`, `abs`, `min`, `max`, `floor` or `ceil` changes its branch,
+or a knot at which a table jumps or bends much. The flanks of a bell such as exp(-((t - 1)/w)^2), or of a
+tanh, count too. A pulse lies between two.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,13 +13,16 @@ import numpy as np
 
 from tcsde.equations.lines import Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, walk
+from tcsde.formulas.tables import LOOKUPS, Table
+from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, outermost, walk
 from tcsde.validation.arguments import Floats
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
 _MOST_DIPS = 64
+_MOST_BETWEEN = 4  # of a table's knots that are found between two points
 _SAME = 1e-12  # edges that are this near, as a share of their place, are one
 _FAINT = 1e-3  # of the coefficient around it: a lower pulse is none
+_SHARP = 0.6  # of the height above points twice as far out: a parabola has 1/4, a kink 1/2, and a pulse 1
 _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
 # Shifts of the state and shares of the other time, at which a factor such as (x > 1) may be open or shut.
 _HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
@@ -109,7 +113,11 @@ class Section(NamedTuple):
         for level, switch in _switches(self.sde, self._formulas).get(self.name, ()):
             at = np.union1d(np.linspace(low, high, count), found)
             at = np.union1d(at, self._dips(switch, at))
-            found = np.union1d(found, changes(partial(self.part, level), at, _MOST_EDGES))
+            for _ in range(_MOST_BETWEEN if level.op == "stairs" else 1):
+                new = np.setdiff1d(changes(partial(self.part, level), at, _MOST_EDGES), found)
+                at, found = np.union1d(at, new), np.union1d(found, new)
+                if not len(new):
+                    break
         found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
         return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
 
@@ -128,18 +136,29 @@ class Section(NamedTuple):
     def heights(self, starts: Floats, ends: Floats, step: Floats | float) -> Floats:
         """Return how far the coefficient stands out, between two edges, from its values a step outside.
 
-        Before the time 0 it has none, so there its trend is continued.
+        A table has knots at its smooth extremes too, so there it must not stand out far more from two steps.
         """
-        after = self.values(ends + step)
+        if not any(outermost(formula, LOOKUPS) for formula in self._formulas):
+            return self._standing_out(starts, ends, step, np.inf).max(axis=1, initial=0)
+        latest = {"t": self.extent.t, "s": self.extent.s}.get(self.name, np.inf)  # where the table may end
+        near, far = (self._standing_out(starts, ends, k * step, latest) for k in (1, 2))
+        return np.where(near > _SHARP * far, near, 0.0).max(axis=1, initial=0)
+
+    def _standing_out(self, starts: Floats, ends: Floats, step: Floats | float, latest: float) -> Floats:
+        """Before the time 0 a coefficient has no values, so there its trend is continued."""
+        after, is_first = (
+            self.values(np.minimum(ends + step, latest)),
+            (starts < step) & (self.name in ("t", "s")),
+        )
         before = np.where(
-            starts[:, None] == 0, 2 * after - self.values(ends + 3 * step), self.values(starts - step)
+            is_first[:, None], 2 * after - self.values(ends + 3 * step), self.values(starts - step)
         )
         outside = np.array([before, after])
         inside = np.array([self.values(starts + share * (ends - starts)) for share in _INSIDE])
         beyond = np.maximum(
             inside.max(axis=0) - outside.max(axis=0), outside.min(axis=0) - inside.min(axis=0)
         )
-        return np.where(beyond > _FAINT * np.abs(outside).max(axis=0), beyond, 0.0).max(axis=1, initial=0)
+        return np.where(beyond > _FAINT * np.abs(outside).max(axis=0), beyond, 0.0)
 
 
 def sections(sde: SDE, extent: Extent, watched: Sequence[Node] = ()) -> Iterator[Section]:
@@ -177,7 +196,9 @@ def _switches(sde: SDE, formulas: Sequence[Node]) -> dict[str, list[tuple[Node, 
         for switch in _arguments(part, names_in(part).isdisjoint(sde.variables)):
             names = names_in(switch).difference(sde.parameters)
             if len(names) == 1:
-                found.setdefault(min(names), {})[branch_of(part, switch), switch] = None
+                is_table = isinstance(part.value, Table)  # which may have a million knots
+                level = Node("stairs", part.args, part.value.outline) if is_table else branch_of(part, switch)
+                found.setdefault(min(names), {})[level, switch] = None
     return {name: list(switches) for name, switches in found.items()}
 
 

@@ -82,7 +82,7 @@ def _combined(op: str, args: list[Any]) -> Any:
     """Apply `op` to `args`, less the terms that do nothing, of which a sparse matrix product has many."""
     constants = [arg for arg in args if not isinstance(arg, Number)]
     if len(constants) == len(args):
-        return float(apply(op, list(np.array(args))))
+        return float(apply(Node(op), list(np.array(args))))
     if op == "product" and 0.0 in constants:
         return 0.0
     idle = _NEUTRAL.get(op, {"min": math.inf, "max": -math.inf}.get(op))

@@ -11,12 +11,14 @@ import sympy
 from tcsde.formulas.calls import OF_A_SCHEME
 from tcsde.formulas.expressions import require_finite, to_sympy
 from tcsde.formulas.functions import SPECIAL
-from tcsde.formulas.tree import Node
+from tcsde.formulas.tables import LOOKUPS
+from tcsde.formulas.tree import Node, table_of
 from tcsde.messages.errors import InputError
 from tcsde.schemes.base import Step, Symbolic
 from tcsde.schemes.semi_implicit_milstein import milstein_term
 from tcsde.schemes.written.assignment import Assignment
 
+_ENTRY = Node("name", value="u")
 _TIMES_DB = "Multiply it by a vector, as in g(y)*dB, or take its norm."
 
 
@@ -49,6 +51,10 @@ class Algebra:
             return sympy.Matrix([to_sympy(node, {})])
         if node.op in OF_A_SCHEME:
             return self._call(node)
+        if node.op in LOOKUPS:
+            lookup, table = node._replace(args=(_ENTRY, *node.args[1:])), table_of(node)
+            entries = self._vector(self.value(node.args[0]), node.args[0])
+            return entries.applyfunc(lambda u: to_sympy(lookup, {"u": u, table: self._names[table][0]}))
         if node.op != "product":
             return self._entrywise(node.op, list(map(self.value, node.args)), node.args)
         total = self.value(node.args[0])

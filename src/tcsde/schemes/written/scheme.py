@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from tcsde.formulas.calls import OF_A_SCHEME
-from tcsde.formulas.parameters import Parameters
+from tcsde.formulas.parameters import Parameters, special_constants
 from tcsde.formulas.parser import canonical, checked_name, parse
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import Node, evaluate, names_in, outermost, special_parts, walk
+from tcsde.formulas.tree import Node, names_in, special_parts, walk
 from tcsde.messages.errors import InputError, shown, under
 from tcsde.schemes.base import Scheme, Step, Symbolic
 from tcsde.schemes.written.assignment import Assignment
@@ -155,11 +155,10 @@ def _constants(assignments: Sequence[Assignment], numbers: Mapping[str, float]) 
     for one in assignments:
         for formula in (one.formula, one.slope, one.offset):
             found |= {name: numbers[name] for name in sorted(names_in(formula)) if name in numbers}
-            for call in special_parts(formula):
-                is_constant = names_in(call) <= numbers.keys() and not outermost(call, OF_A_SCHEME)
-                found[call] = float(evaluate(call, numbers)) if is_constant else math.nan
-                if not math.isfinite(found[call]):
-                    problem = f"here {call.op}(...) takes only numbers and parameters, and must be finite."
+            for part in special_parts(formula):
+                try:
+                    found[part] = special_constants([part], numbers)[part]
+                except InputError as error:
                     with under(one.key):
-                        raise one.refusal(problem, call)
+                        raise one.refusal(error.problem, part) from None
     return found

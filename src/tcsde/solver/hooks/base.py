@@ -62,6 +62,7 @@ class Hook(ABC):
     draws: Mapping[Any, int] = {}  # the variables whose row EXTREME it reads, for each of its purposes
     programs: int = 0  # how many it has
     structure: str = ""  # all that its `program` depends on, besides the equation
+    constants: Mapping[Node, float] = {}  # the `special_constants` of its own formulas
 
     @abstractmethod
     def kernels(self, run: Run) -> Kernels: ...

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tcsde.equations.sde import SDE
+from tcsde.formulas.parameters import special_constants
 from tcsde.formulas.tree import Node
 from tcsde.native.language import Doubles, inline, offset, scalar
 from tcsde.solver.hooks.base import Hook, Kernels, NoSettings, Run
@@ -42,8 +44,9 @@ class LocalIndex(Hook):
     rows = _ROWS
     programs = 1
 
-    def __init__(self, formula: Node) -> None:
+    def __init__(self, formula: Node, sde: SDE) -> None:
         self._formula, self.structure = formula, repr(formula)
+        self.constants = special_constants([formula], sde.parameters)
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_after_step, after_step=_after_step, after_jump=_after_jump)
@@ -51,7 +54,7 @@ class LocalIndex(Hook):
     def program(self, lane: Any, start: int) -> Mapping[int, Any]:
         from tcsde.formulas.expressions import Where
 
-        value, last = lane.sde.expression(self._formula), lane.read(start + row(_INDEX, 0))
+        value, last = lane.sde.expression(self._formula, lane.constants), lane.read(start + row(_INDEX, 0))
         last = Where(last, last, 0.5)
         return {
             start + row(_VALUE, 0): value,

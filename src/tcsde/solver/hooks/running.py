@@ -21,7 +21,8 @@ import numpy as np
 from tcsde.equations.checks.smoothness import range_of
 from tcsde.equations.functionals import Functionals
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tree import Node, evaluate, special_parts
+from tcsde.formulas.parameters import special_constants
+from tcsde.formulas.tree import Node
 from tcsde.native.language import LANES, Doubles, inline, offset, scalar
 from tcsde.native.signatures import Record
 from tcsde.solver.hooks.base import Hook, Kernels, Run
@@ -115,10 +116,9 @@ class Running(Hook):
         self.rows = _table(sde.dim, len(self.calls))
         self.draws = {call: variable_of(sde, call.args[0]) for call in self.calls if call.op != "integral"}
         self.ranges = np.array([range_of(sde, call.args[0]) for call in self.calls])
-        specials = (part for call in self.calls for part in special_parts(call))
-        self.specials = {part: float(evaluate(part, sde.parameters)) for part in specials}
+        self.constants = special_constants(self.calls, sde.parameters)
         self._over_traps = functionals.run_over_traps
-        self.structure = repr((self.calls, ends_at_exit, self.specials))
+        self.structure = repr((self.calls, ends_at_exit))
         if not ends_at_exit:
             self.changes_at_rest = functionals.run_in_t
             self.needs_every_step = functionals.run_on_the_clock or functionals.need_grid_in_t
@@ -145,7 +145,7 @@ class Running(Hook):
         from tcsde.solver.hooks.stretch import Stretch
 
         places = [start + row(number, 0) for number in range(self._first)]
-        stretch = Stretch(lane, places, self.specials, self.ends_at_exit)
+        stretch = Stretch(lane, places, self.ends_at_exit)
         if self._over_traps:
             stretch.keep_trap(lane.number(IS_WHOLE), lane.number(CREEP))
         for k, (call, place) in enumerate(self.tracked(start).items()):

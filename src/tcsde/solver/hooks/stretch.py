@@ -1,6 +1,6 @@
 """The program of the hook `Running`: what one stretch of a path does to each integral and each extreme."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy
@@ -24,11 +24,8 @@ class _Point(NamedTuple):
 class Stretch:
     """`rows` has what is to be written. `places` are those of the table, up to the functionals' own."""
 
-    def __init__(
-        self, lane: Any, places: Sequence[int], specials: Mapping[Node, float], ends_at_exit: bool
-    ) -> None:
+    def __init__(self, lane: Any, places: Sequence[int], ends_at_exit: bool) -> None:
         self._lane, self._sde, d = lane, lane.sde, len(lane.sde.x)
-        self._specials = {part: sympy.Float(value) for part, value in specials.items()}
         self._last_move, (t_old, s_old, *states) = places[0], map(lane.read, places[1:])
         stopped, s_exit, t_exit = (lane.read(row(own, 0)) for own in (STOPPED, STOPPED_S, STOPPED_T))
         x, t, s = list(self._sde.x), self._sde.s, self._sde.s  # lanes that share s need t only if it is s
@@ -78,7 +75,7 @@ class Stretch:
 
     def _free(self, formula: Node) -> Expression:
         """Return a formula in t, s and x, with a symbol for each of its other parts."""
-        return self._sde.expression(formula, self._specials | _symbols(formula))
+        return self._sde.expression(formula, self._lane.constants | _symbols(formula))
 
     def _at(self, formula: Node, point: _Point) -> Expression:
         return self._placed(self._free(formula), formula, point)

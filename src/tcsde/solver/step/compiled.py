@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 from tcsde.disk.cache import remembered
 from tcsde.disk.package_files import digest, fingerprint
 from tcsde.equations.sde import SDE
+from tcsde.formulas.tables import without_values
 from tcsde.native import kernels
 from tcsde.native.language import filled, interleaved
 from tcsde.solver.hooks.base import Hook
@@ -36,7 +37,7 @@ class StepKernel(Recipe):
         ):
             return None
         flags = (self.own_increments, self.may_stop, self.rows, self.first_option)
-        return repr((self.sde.structure, formulas, flags, writers))
+        return without_values(repr((self.sde.structure, formulas, flags, writers)))
 
     def programs(self) -> list["Program"]:
         from tcsde.solver.step.stages import programs
@@ -103,17 +104,19 @@ def _source(program: "Program") -> Callable[..., int]:
     return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)
 
 
-def hook_kernel(sde: SDE, hook: Hook, start: int, own_increments: bool, which: int) -> kernels.Kernel:
-    """Return the kernel of one of a hook's programs, for its table at `start`."""
+def hook_kernel(
+    sde: SDE, hook: Hook, start: int, first_constant: int, own_increments: bool, which: int
+) -> kernels.Kernel:
+    """Return the kernel of one of a hook's programs, given the places of its table and of its constants."""
+    constants = {part: k for k, part in enumerate(hook.constants, first_constant)}
 
     def source() -> Callable[..., int]:
         from tcsde.solver.step.lane import Lane
 
-        lane = Lane(sde.symbolic, own_increments, which)
+        lane = Lane(sde.symbolic, own_increments, which, constants)
         return lane.kernel(hook.program(lane, start))
 
     if not (sde.structure and type(hook).__module__.startswith("tcsde.")):
         return kernels.uncached(source())
-    return kernels.cached(
-        repr((sde.structure, type(hook), hook.structure, start, own_increments, which)), source
-    )
+    structure = sde.structure, type(hook), hook.structure, constants, start, own_increments, which
+    return kernels.cached(without_values(repr(structure)), source)

@@ -6,6 +6,7 @@ import sympy
 
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import IN_KERNELS, Expression, assignments
+from tcsde.formulas.tree import Node
 from tcsde.native.language import Doubles, filled, slot
 from tcsde.solver.state import PARAMETERS, S_NEW, T_NEW, X_NEW, padded, row
 from tcsde.solver.step.program import fill_function
@@ -15,12 +16,18 @@ class Lane:
     """Here the symbols `t`, `s` and `x` of `sde` stand for the point that a lane has reached.
 
     `weight` is a number that the hook passes with each call, and `program` the number of the one wanted.
+    `constants` has a symbol for each of the hook's, given its number among the parameters.
     """
 
-    def __init__(self, sde: SymbolicSDE, own_increments: bool, program: int) -> None:
+    def __init__(
+        self, sde: SymbolicSDE, own_increments: bool, program: int, constants: Mapping[Node, int]
+    ) -> None:
         self.program = program
+        self.constants = {part: sympy.Symbol(f"p{k}") for part, k in constants.items()}
         self.sde, self.own_increments, self.weight = sde, own_increments, sympy.Symbol("h")
-        self._loads = {one.name: f"scalars[{PARAMETERS + k}]" for k, one in enumerate(sde.parameters)}
+        self._loads = {
+            f"p{k}": f"scalars[{PARAMETERS + k}]" for k in (*range(len(sde.parameters)), *constants.values())
+        }
         self._loads |= {x.name: f"w[{row(X_NEW, i)} + j]" for i, x in enumerate(sde.x)}
         self._loads |= {"t": "0.0"}
         if own_increments:

@@ -1,16 +1,18 @@
 """The key `exact`: a solution as the user writes it, parsed and checked against the equation."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from tcsde.clocks.base import Clock
 from tcsde.equations.checks.solution import require_solution
 from tcsde.equations.given import as_list
 from tcsde.equations.sde import SDE, Formula
+from tcsde.formulas.parameters import special_constants
 from tcsde.formulas.parser import canonical, names_typed, parse
 from tcsde.formulas.sympy_input import from_sympy
-from tcsde.formulas.tree import Node, evaluate, names_in, special_parts, substitute
+from tcsde.formulas.tables import LOOKUPS
+from tcsde.formulas.tree import Node, names_in, outermost, substitute
 from tcsde.messages.errors import InputError
 from tcsde.schemes.exact import Exact, brownian_motion
 from tcsde.solver.sampler import follows_path
@@ -33,14 +35,14 @@ def checked_solution(given: ClosedForm, sde: SDE, clock: Clock, horizon: float, 
     meanings |= {"t": Node("name", value="s")} if clock.is_steady else {}
     formulas = tuple(substitute(parse(one, names, _hints(sde)), meanings) for one in _listed(given, sde))
     used = sorted(set().union(*map(names_in, formulas)) & numbers.keys())
-    constants: dict[str | Node, float] = {name: numbers[name] for name in used}
-    for call in (part for formula in formulas for part in special_parts(formula)):
-        constants[call] = float(evaluate(call, numbers)) if names_in(call) <= numbers.keys() else math.nan
-        if not math.isfinite(constants[call]):
-            raise InputError(
-                f"here {call.op}(...) takes only numbers and parameters, and must be finite. `exact` is the "
-                "solution on each path. For a formula of its mean, use `theory`."
-            )
+    if any(outermost(formula, LOOKUPS) for formula in formulas):
+        raise InputError("interp(...) cannot stand here. Write its pieces with where(...).")
+    try:
+        specials = special_constants(formulas, numbers)
+    except InputError as error:
+        hint = "`exact` is the solution on each path. For a formula of its mean, use `theory`."
+        raise InputError(f"{error.problem} {hint}") from None
+    constants: dict[Any, float] = {**{name: numbers[name] for name in used}, **specials}
     exact = Exact(formulas, constants)
     require_solution(
         sde, partial(exact.at, constants=_as_symbolic(constants)), horizon, reach, clock.is_steady
