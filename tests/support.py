@@ -1,5 +1,6 @@
 """Independent answers, and ways to run the product."""
 
+import math
 import os
 import re
 import signal
@@ -64,11 +65,11 @@ experiments:
 
 
 def untraced(function):
-    """The same function behind a branch, so that numba compiles it."""
+    """The same function beside one that formulas lack, so that numba compiles it."""
     compiled = numba.njit(function, error_model="numpy")
     if function.__code__.co_argcount == 3:
-        return lambda t, s, x: compiled(t, s, x) if s > -1e9 else compiled(t, -s, x)
-    return lambda s, x: compiled(s, x) if s > -1e9 else compiled(-s, x)
+        return lambda t, s, x: compiled(t, s if s < 1e99 else math.gamma(s), x)
+    return lambda s, x: compiled(s if s < 1e99 else math.gamma(s), x)
 
 
 def assert_mean(sample, wanted, bias=0.0):

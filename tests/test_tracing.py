@@ -9,6 +9,7 @@ import numba
 import numpy as np
 import pytest
 import scipy.special
+import scipy.stats
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +17,7 @@ from support import python
 
 import tcsde
 from tcsde import SDE, Identity, InputError, Stable, TcsdeWarning, solve
-from tcsde.equations.tracing.numbers import FORMULAS, Untraceable
+from tcsde.equations.tracing.recording import Untraceable
 from tcsde.equations.tracing.trace import Trace
 
 MATRIX = np.array([[-1.0, 0.3, 0], [0.3, -1, 0.7], [0, 0.7, -2]])
@@ -93,21 +94,6 @@ def test_a_trace_has_the_functions_values_far_from_where_it_was_checked(function
     )
 
 
-UFUNCS = [getattr(np, name) for name in FORMULAS if isinstance(getattr(np, name, None), np.ufunc)]
-
-
-@pytest.mark.parametrize("ufunc", [f for f in UFUNCS if "d" in "".join(f.types)], ids=lambda f: f.__name__)
-def test_each_of_numpys_functions_is_traced(ufunc):
-    def function(s, x):
-        return 1.0 * ufunc(*(x, x[::-1])[: ufunc.nin])
-
-    x = np.vstack([POINTS[:, :2], [[0, 0], [0, 1], [1, 1]]])
-    with np.errstate(all="ignore"):
-        wanted = np.array([function(0, point) for point in x])
-    found, known = SDE(function, 1, [0.3, 0.6]).values("drift", x[:, 0], x), np.isfinite(wanted)
-    np.testing.assert_allclose(found[known], wanted[known], rtol=1e-9, atol=1e-13)
-
-
 def counting():
     calls = []
     return lambda s, x: calls.append(1) or -x * (len(calls) < 10**6)
@@ -143,20 +129,16 @@ GENERATOR = np.random.default_rng(0)
 @pytest.mark.parametrize(
     ("function", "obstacle"),
     [
-        (lambda s, x: -x if x < 1e9 else x, "branches"),
-        (lambda s, x: -x if s < 1e9 else x, "branches"),
         (swallowing, "catches exceptions"),
         (counting(), "keeps a state"),
         (with_a_nonlocal(), "keeps a state"),
         (lambda s, x: -x + (np.random.rand() < 1e-9), "random"),
         (lambda s, x: -x + (GENERATOR.random() < 1e-9), "random"),
         (lambda s, x: min(x, 100.0) if x.__class__ is np.float64 else x, "other values"),
-        (lambda s, x: min(x, 1e9) if np.isscalar(x) else x, "type"),
-        (lambda s, x: min(x, 1e9) if isinstance(x, np.floating) else x, "type"),
-        (lambda s, x: max(0.0, np.sqrt(1e9 - x)), "max of something"),
-        (lambda s, x: np.nan_to_num(np.sqrt(1e9 - x)), "calls nan_to_num"),
-        (lambda s, x: math.hypot(x, 1e9, 1e-9), "3 arguments"),
-        (lambda s, x: np.where(x > -1e9, np.sqrt(x + 1e9), 0), "may have no value"),
+        (lambda s, x: np.nanmean([x, 1]), "calls nanmean"),
+        (lambda s, x: scipy.stats.t.cdf(x, 3), "calls SciPy's cdf"),
+        (lambda s, x: np.interp(s, [0, 1], [0, x]), "table whose numbers depend"),
+        (lambda s, x: np.interp(s, [1, 0], [0, 1]), "increasing order"),
         (lambda s, x: scipy.special.j0(x), "calls j0"),
         (lambda s, x: math.gamma(x), "plain numbers"),
         (lambda s, x: 1j * x, "complex"),
@@ -164,14 +146,27 @@ GENERATOR = np.random.default_rng(0)
     ],
 )
 def test_what_a_trace_would_get_wrong_is_not_traced(function, obstacle):
-    with pytest.raises(Untraceable, match=obstacle):
+    with pytest.raises(Untraceable, match=rf"{obstacle}.* line \d+ of test_tracing.py"):
         Trace(function, ["x"], np.ones(1), matrix=False)
 
 
-def test_a_branching_function_is_compiled_with_a_note_and_follows_what_it_captures():
+def special(u):
+    scaled = 2 * u
+    return scipy.special.j0(scaled)
+
+
+def test_the_line_that_is_in_the_way_is_shown_even_inside_a_helper():
+    line = rf"in line {special.__code__.co_firstlineno + 2} of test_tracing.py \(`return scipy.special.j0"
+    with pytest.raises(InputError, match=f"calls j0, which formulas do not have, {line}"):
+        SDE(lambda s, x: special(x) if x > 0 else 0, 1, 1)
+
+
+def test_an_untraced_function_is_compiled_with_a_note_and_follows_what_it_captures():
     rates = np.array([1.0])
-    sde = SDE(lambda s, x: rates[0] if x < 1.495 else 0.0, 0, 0)
-    with pytest.warns(TcsdeWarning, match="drift cannot be traced.*branches.*slowly"):
+    sde = SDE(lambda s, x: rates[0] * math.gamma(1 + 1e-99 * x), 0, 0)
+    with pytest.warns(
+        TcsdeWarning, match="drift cannot be traced.*plain numbers, in line .*math.gamma.*slowly"
+    ):
         assert solve(sde, Identity(), 1, 0.01).x.item() == pytest.approx(1)
     rates[0] = 2
     with pytest.warns(TcsdeWarning, match="rates has changed"):

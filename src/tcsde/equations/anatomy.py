@@ -41,7 +41,7 @@ class Anatomy:
     levy: Any
     more_terms: tuple[Term, ...]
     hooks: tuple[Any, ...]
-    _functions: dict[str, "Trace | UserFunction"]
+    functions: dict[str, "Trace | UserFunction"]
     _distinct: dict[str, list[Node]]
 
     @property
@@ -132,6 +132,19 @@ class Anatomy:
         return self._moved_by_any(name for name in self.terms if name not in self.drifts)
 
     @property
+    def numbers_may_decide_commuting(self) -> bool:
+        """This says whether the noises may commute for some values of the numbers in g, and not for others.
+
+        That is not so if g is free of the variables, has one column, or is diagonal.
+        """
+        rows = self.parsed["diffusion"]
+        if self.more_terms:
+            return True
+        if not isinstance(rows, tuple) or len(rows[0]) == 1 or not self.depends("diffusion", *self.variables):
+            return False
+        return any(entry != ZERO for i, row in enumerate(rows) for k, entry in enumerate(row) if i != k)
+
+    @property
     def moved_by_jumps(self) -> Mask:
         return np.any([np.full(self.dim, False), *(jump.moved for jump in self.parsed_jumps)], axis=0)
 
@@ -202,7 +215,7 @@ class Anatomy:
 
         A Python function depends on t if it takes it, and an untraced one on every other name too.
         """
-        if "t" in names and coefficient in self._functions and self._functions[coefficient].takes_t:
+        if "t" in names and coefficient in self.functions and self.functions[coefficient].given.takes_t:
             return True
         if coefficient in self.untraced:
             return set(names) != {"t"}

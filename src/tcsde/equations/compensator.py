@@ -38,7 +38,8 @@ def compensator(jumps: list[Jump], parameters: Mapping[str, float], means: dict[
             for of_state, of_draws in _separated(size, set(laws), set(parameters)) if size != ZERO else ():
                 name = f"(mean{len(means)})"
                 means[name] = _mean(with_values(of_draws, parameters), tuple(laws.items()))
-                terms.append(Node("product", (jump.rate, of_state, Node("name", value=name))))
+                factors = (jump.rate, *[of_state] * (of_state != ONE), Node("name", value=name))
+                terms.append(Node("product", factors))
         rows.append(Node("negate", (Node("sum", (ZERO, *terms)),)) if terms else ZERO)
     return rows
 

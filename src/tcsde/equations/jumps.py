@@ -85,11 +85,6 @@ class Jump(NamedTuple):
             for size in self.sizes
         ]
 
-    @property
-    def structure(self) -> tuple[Any, ...]:
-        """This holds all that compiled code depends on."""
-        return self.rate, self.after, self.draws.conditions, len(self.draws.laws)
-
 
 def parsed_jumps(given: Any, sde: Equation) -> list[Jump]:
     """Return the jumps of a list of mappings, or of a single one."""

@@ -22,11 +22,12 @@ from tcsde.equations.given import (
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
 from tcsde.equations.jumps import parsed_jumps
 from tcsde.equations.levy import Levy
+from tcsde.equations.numbers_as_parameters import Rows, with_names
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
 from tcsde.equations.tracing.inspection import check_argument_order, warn_if_named_as_in_physical_time
-from tcsde.equations.tracing.numbers import Untraceable
+from tcsde.equations.tracing.recording import Untraceable
 from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
 from tcsde.formulas.parameters import Parameters, special_constants, value_of
@@ -197,7 +198,7 @@ class SDE(Anatomy):
                 raise InputError("each must be a Term with a name of its own and a Process.", "more_terms")
             self.terms[term.name] = term
         self.parsed = {}
-        self._functions = {}
+        self.functions = {}
         self._distinct = {}
         self.constants: dict[Any, float] = dict(self.parameters)  # the numbers that kernels are given
         for name, term in self.terms.items():
@@ -222,11 +223,16 @@ class SDE(Anatomy):
             require("stratonovich", self.processes, "calculus")
             with under("diffusion"):
                 refuse_jumps(self, self.parsed["diffusion"])
-        self._compiled_form = {name: self._for_kernels(name) for name in self.parsed} | compensators
+        self._compiled_form = {
+            name: self._for_kernels(name) for name in self.parsed if name not in compensators
+        } | {
+            name: with_names(rows, name, self.constants, literals={0}, all_stay=False)
+            for name, rows in compensators.items()
+        }
 
-    def _add_compensators(self) -> dict[str, "Parsed"]:
+    def _add_compensators(self) -> dict[str, Rows]:
         """Add a term for the compensated jumps in each time. Return them as kernels get them, with names."""
-        named, means = dict[str, "Parsed"](), dict[str, float]()
+        named, means = dict[str, Rows](), dict[str, float]()
         for name, noise in (("compensator", OperationalTime()), ("physical_compensator", PhysicalTime())):
             own = [
                 one for one in self.parsed_jumps if one.is_compensated and one.is_in_t == (noise.time == "t")
@@ -280,12 +286,12 @@ class SDE(Anatomy):
 
         Call it only where physical time is in use: Deng and Liu themselves call operational time t.
         """
-        for name in self._functions:
+        for name in self.functions:
             warn_if_named_as_in_physical_time(with_parameters(self.terms[name].coefficient, self.parameters))
 
     def catch_up(self) -> None:
         """Take in what has changed without an assignment: an entry of a list, or a captured value."""
-        changed = [name for function in self._functions.values() for name in function.changed_values()]
+        changed = [name for function in self.functions.values() for name in function.changed_values()]
         if changed:
             warnings.warn(
                 f"{', '.join(changed)} has changed since the equation was made, and its functions now "
@@ -305,19 +311,17 @@ class SDE(Anatomy):
                 raise InputError("is missing. Add it.")
             given = [[0] if is_matrix else 0] * self.dim
         if callable(given):
-            function = self._functions[name] = _traced_or_compiled(given, self, is_matrix)
+            function = self.functions[name] = _traced_or_compiled(given, self, is_matrix)
             return function.rows if isinstance(function, Trace) else function
         return self._matrix(given) if is_matrix else tuple((f,) for f in self._vector(given))
 
     def _for_kernels(self, name: str) -> "Parsed":
-        """Return a coefficient as kernels get it, with names for a traced function's captured numbers.
-
-        If a variable has several noises, the numbers stay: whether the noises commute may depend on them.
-        """
-        trace = self._functions.get(name)
-        if not isinstance(trace, Trace) or any(sum(entry != ZERO for entry in row) > 1 for row in trace.rows):
-            return self.parsed[name]
-        return trace.with_names(self.constants, name)
+        """Return a coefficient with names for its plain numbers, and for those that its function captures."""
+        rows, trace = self.parsed[name], self.functions.get(name)
+        if not isinstance(rows, tuple):
+            return rows
+        all_stay = name not in self.drifts and self.numbers_may_decide_commuting
+        return with_names(rows, name, self.constants, getattr(trace, "literals", None), all_stay)
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):

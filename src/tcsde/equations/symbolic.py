@@ -65,6 +65,10 @@ class SymbolicSDE:
         symbols = (self.t, self.s, *self.x, *self.parameters)
         self.walls, self._sides = walls, list(walls.sides)
         self._names = dict(zip(("t", "s", *variables, *constants), symbols, strict=True))
+        named = (name for name in constants if type(name) is tuple and isinstance(name[0], str))
+        self._numbers = {
+            self._names[name]: sympy.Float(constants[name]) for name in named
+        }  # of the coefficients
         self._noises = [noise for *_, noise in terms]
         self.has_dt_term = any(noise.time == "t" for noise in self._noises)
         self.f = self.k = 0 * self.x
@@ -89,7 +93,7 @@ class SymbolicSDE:
                 return sympy.Matrix([[to_sympy(node, self._names) for node in row] for row in parsed])
         d, name = len(self.x), f"{coefficient}_function"
         self.namespace[name], self._calls_on_arrays[name] = parsed.flat, parsed.on_arrays
-        call = opaque(name)(self.t if parsed.takes_t else 0, self.s, *self.x)
+        call = opaque(name)(self.t if parsed.given.takes_t else 0, self.s, *self.x)
         if parsed.diagonal:
             return sympy.diag(*(Item(call, i) for i in range(d)))
         return sympy.Matrix(d, parsed.columns, [Item(call, i) for i in range(d * parsed.columns)])
@@ -218,7 +222,7 @@ class SymbolicSDE:
             return False
         columns = (self.g[:, j] for j in range(self.g.cols))
         gaps = (self.k.jacobian(self.x) @ g - g.jacobian(self.x) @ self.k for g in columns)
-        return all(_vanishes(entry) for gap in gaps for entry in gap)
+        return all(_vanishes(entry.xreplace(self._numbers)) for gap in gaps for entry in gap)
 
     def edges(self, drift: Expression) -> list[Expression]:
         """Return the expressions in x that change sign where `drift`, which is f or k, may be singular."""

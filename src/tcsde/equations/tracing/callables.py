@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.given import columns_of
+from tcsde.equations.tracing.calling import Given, in_words
 from tcsde.equations.tracing.inspection import captured, changed_names, takes_physical_time
 from tcsde.messages.errors import InputError
 from tcsde.native.compiler import compile_callable, require_jit
@@ -21,20 +22,22 @@ class UserFunction:
     `obstacle` is what it does that kept it from being traced.
     """
 
+    may_raise = False  # without stopping the kernel
+
     def __init__(self, function: Callable[..., Any], x0: Floats, matrix: bool, obstacle: str) -> None:
         require_jit()
-        self._function, self._captured, self.obstacle = function, captured(function), obstacle
-        self.takes_t = takes_physical_time(function)
-        compiled, takes_number, example = _first_call(function, self.takes_t, x0, obstacle)
+        self._captured, self.obstacle, takes_t = captured(function), obstacle, takes_physical_time(function)
+        compiled, takes_number, example = _first_call(function, takes_t, x0, obstacle)
+        self.given = Given(function, takes_t, takes_number)
         shape = np.shape(example)
         if np.asarray(example).dtype.kind not in "iuf":
             raise InputError(f"the function must return real numbers, but at x0 it returns {example!r}.")
         self.columns, self.diagonal = columns_of(shape, len(x0), matrix)
-        self.flat = _flattened(compiled, self.takes_t, takes_number, shape)
+        self.flat = _flattened(compiled, takes_t, takes_number, shape)
         self._size = math.prod(shape)
 
     def changed_values(self) -> list[str]:
-        return changed_names(self._function, self._captured)
+        return changed_names(self.given.function, self._captured)
 
     def on_arrays(self, t: Floats | float, s: Floats, *x: Floats) -> Floats:
         """Return the entries at n times and states, of shape (entries, n), NaN where the function raises."""
@@ -56,6 +59,11 @@ def _first_call(
         except Exception as error:  # numba's errors, and whatever the function itself raises
             lines = [line for line in str(error).splitlines() if line.strip() and "pipeline" not in line]
             problem = problem or (lines[0] if lines else type(error).__name__)
+    errors = [Given(function, takes_t, form).error_at(0.0, 0.0, x0) for form in {False, len(x0) == 1}]
+    if raised := all(errors) and errors[-1]:
+        raise InputError(
+            f"at x0 and the time 0, the function raises {in_words(raised)}. Correct it."
+        ) from raised
     raise InputError(
         f"numba cannot compile and call this as f({'t, s' if takes_t else 's'}, x): {problem}\n"
         f"Nor can it be traced, since it {obstacle}. Use only arithmetic, math and NumPy in it, or give a "

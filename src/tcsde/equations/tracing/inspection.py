@@ -1,6 +1,7 @@
 """What a Python function shows of itself without being called: its arguments, and what it captures."""
 
 import inspect
+import linecache
 import pickle
 import random
 import warnings
@@ -8,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -15,6 +17,9 @@ import numpy as np
 
 from tcsde.messages.errors import InputError, TcsdeWarning
 
+LIBRARIES = ("numpy", "scipy", "pandas")
+
+_LONGEST_LINE = 120
 _STATES = {"x", "y", "z", "u", "v", "X", "Y", "state"}
 _DEPTH = 7  # of functions and containers inside one another
 _TIMES = {"t", "time", "tau"}
@@ -142,11 +147,13 @@ def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
         return None
     seen[id(value)] = value
     if isinstance(value, FunctionType):
-        parts = [] if is_a_librarys(value) else [*_outside_values(value).values(), vars(value)]
+        parts = [] if origin(value) in LIBRARIES else [*_outside_values(value).values(), vars(value)]
     elif isinstance(value, MethodType):
         parts = [value.__func__, value.__self__]
     elif isinstance(value, partial):
         parts = [value.func, value.args, value.keywords]
+    elif isinstance(value, list | tuple) and set(map(type, value)) <= {float, int, np.float64}:
+        return _comparable(np.array(value, np.float64))
     elif isinstance(value, dict | list | tuple | set | deque):
         parts = list(value.values() if isinstance(value, dict) else value)
     else:
@@ -154,5 +161,20 @@ def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
     return [_contents(part, depth - 1, seen) for part in parts]
 
 
-def is_a_librarys(function: FunctionType) -> bool:
-    return (function.__module__ or "").partition(".")[0] in ("numpy", "scipy")
+def origin(value: Any) -> str:
+    """Return the package in which a function or a class is defined."""
+    return str(getattr(value, "__module__", "")).partition(".")[0]
+
+
+def line_in_words(code: CodeType, number: int) -> str:
+    """Return a clause that points to a line, with its text if there is a source."""
+    text = linecache.getline(code.co_filename, number).strip()
+    text = text if len(text) <= _LONGEST_LINE else f"{text[:_LONGEST_LINE]}..."
+    return f", in line {number} of {Path(code.co_filename).name}" + f" (`{text}`)" * bool(text)
+
+
+def first_line(function: Any) -> str:
+    """Return the clause for the line at which a function, a method or a partial begins, or else nothing."""
+    function = plain_function(getattr(function, "func", function))
+    code = getattr(function, "__code__", getattr(type(function).__call__, "__code__", None))
+    return line_in_words(code, code.co_firstlineno).replace(", in", ", from", 1) if code else ""

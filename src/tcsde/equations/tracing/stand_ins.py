@@ -1,104 +1,133 @@
-"""A copy of a function in which math, NumPy's new arrays and the built-in min and max accept Numbers."""
+"""A copy of a function, and of all that it can reach, that accepts Numbers. The originals are untouched."""
 
 import builtins
 import dis
-import math
-from collections.abc import Callable
+import inspect
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial, reduce
+from enum import Enum
+from functools import cache, cached_property, partial, wraps
 from itertools import pairwise
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from numbers import Number as AnyNumber
+from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace, TracebackType
 from typing import Any
 
 import numpy as np
 
-from tcsde.equations.tracing.inspection import code_within, is_a_librarys, plain_function
-from tcsde.equations.tracing.numbers import FORMULAS, Array, Number, Untraceable, operate
-from tcsde.formulas.tree import has_limited_domain
+from tcsde.equations.tracing import cases, libraries
+from tcsde.equations.tracing.array_functions import entrywise
+from tcsde.equations.tracing.inspection import LIBRARIES, code_within, line_in_words, origin, plain_function
+from tcsde.equations.tracing.numbers import Array, Number, wrapped
+from tcsde.equations.tracing.recording import Recorded, Untraceable, node_of
 
-_MAKERS = (
-    "array",
-    "asarray",
-    "zeros",
-    "ones",
-    "empty",
-    "full",
-    "eye",
-    "identity",
-    "zeros_like",
-    "empty_like",
-)
-
-
-def _from_math(real: Callable[..., Any], *args: Any) -> Any:
-    return operate(real.__name__, *args) if any(isinstance(arg, Number) for arg in args) else real(*args)
-
-
-def _logarithm(x: Any, base: Any = math.e) -> Any:
-    return _from_math(math.log, x) / _from_math(math.log, base)
+_ATOMS = (Recorded, AnyNumber, np.generic, np.dtype, str, Enum, BaseException, Array)
+_NOT_PASSED_ON = {*vars(object), "__dict__", "__weakref__", "__del__", "__getattr__", "__call__", "__slots__"}
+_NOT_PASSED_ON -= {
+    "__eq__",
+    "__ne__",
+    "__hash__",
+    "__lt__",
+    "__le__",
+    "__gt__",
+    "__ge__",
+    "__repr__",
+    "__str__",
+}
+_NOT_PASSED_ON |= {"__array_ufunc__", "__array_function__", "__class_getitem__", "__get__", "__set__"}
 
 
-def _extreme(real: Callable[..., Any], *args: Any) -> Any:
-    """Trace Python's min or max, unless a NaN may arise: those may pass over it, and formulas do not."""
-    values = list(args[0]) if len(args) == 1 else args
-    traced = [value for value in values if isinstance(value, Number)]
-    if any(has_limited_domain(value.node) for value in traced):
-        raise Untraceable(f"takes Python's {real.__name__} of something that may have no value")
-    return reduce(partial(operate, real.__name__), values) if traced else real(values)
+class _Indexed:
+    """A list or a tuple of numbers is a table to an index that is a Number."""
+
+    @cached_property
+    def _array(self) -> Array | None:
+        with suppress(ValueError):  # its rows differ in length
+            if (array := np.array(self)).dtype.kind in "biuf":
+                return array.view(Array)
+        return None
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Number) and self._array is not None:
+            return self._array[key]
+        return super().__getitem__(key)  # type: ignore[misc]
 
 
-def _asking_the_type(real: Callable[..., Any], value: Any, *others: Any) -> Any:
-    if isinstance(value, Number | Array):
-        raise Untraceable("asks for the type of its arguments")
-    return real(value, *others)
+_SEQUENCES: dict[type, type] = {kind: type(kind.__name__, (_Indexed, kind), {}) for kind in (list, tuple)}
 
 
-def _catches_exceptions(code: CodeType) -> bool:
-    """Tell whether the code has an exception handler other than that of a `with`."""
-    names = (instruction.opname for instruction in dis.get_instructions(code))
-    return any(one == "PUSH_EXC_INFO" and after != "WITH_EXCEPT_START" for one, after in pairwise(names))
+class _Proxy:
+    """This stands for a module or an object. It copies each attribute when that is asked for."""
 
+    def __init__(self, real: Any, copier: "Copier") -> None:
+        vars(self).update(_real=real, _copier=copier)
 
-def _to_float(value: Any) -> Any:
-    return value if isinstance(value, Number) else float(value)
-
-
-def _new_array(real: Callable[..., Any], *args: Any, **options: Any) -> Any:
-    """Make an array as `real` does, but with objects in place of floats, so that it can take Numbers."""
-
-    def widened(value: Any) -> Any:
-        return object if any(value is kind for kind in (float, np.float64, _to_float)) else value
-
-    made = real(*map(widened, args), **{key: widened(value) for key, value in options.items()})
-    if made.dtype not in (np.float64, object):
-        return made
-    return np.asarray(np.zeros(made.shape) if real is np.empty else made, object).view(Array)
-
-
-class _Module:
-    def __init__(self, real: ModuleType) -> None:
-        self._real = real
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._real)
 
     def __getattr__(self, name: str) -> Any:
-        value = getattr(self._real, name)
-        return _STAND_INS.get(id(value), value)
+        own = inspect.getattr_static(type(self._real), name, None)
+        if isinstance(own, property) and _is_a_users(own.fget):
+            return self._copier.copy(own.fget)(self)
+        return self._copier.copy(getattr(self._real, name))
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        real = self._real
+        if _is_a_users(type(real).__call__):
+            return self._copier.copy(real.__call__)(*args, **options)
+        if isinstance(real, type) and _is_a_users(real):  # a new object is the function's own
+            return real(*args, **options)
+        found = libraries.call(real, *map(_real, args), **{key: _real(one) for key, one in options.items()})
+        return self._copier.copy(found)
 
 
-_IN_MATH = [getattr(math, name) for name in FORMULAS.keys() - {"remainder"} if hasattr(math, name)]
-_STAND_INS: dict[int, Any] = {
-    **{id(real): partial(_from_math, real) for real in _IN_MATH},
-    **{id(getattr(np, name)): partial(_new_array, getattr(np, name)) for name in _MAKERS},
-    **{id(module): _Module(module) for module in (math, np)},
-    id(math.log): _logarithm,
-    id(np.float64): _to_float,
-    id(np.isscalar): partial(_asking_the_type, np.isscalar),
-}
-_BUILTINS = vars(builtins) | {
-    "min": partial(_extreme, min),
-    "max": partial(_extreme, max),
-    "float": _to_float,
-    **{real.__name__: partial(_asking_the_type, real) for real in (isinstance, type, hasattr)},
-}
+def _real(value: Any) -> Any:
+    if type(value) in _SEQUENCES.values() and not all(isinstance(one, float) for one in value[:1]):
+        return (tuple if isinstance(value, tuple) else list)(map(_real, value))
+    return value._real if issubclass(type(value), _Proxy) else value
+
+
+@cache
+def _proxy_of(kind: Any) -> type:
+    """Return the class of proxies for one type. Python looks for special methods on the class alone."""
+
+    def passed_on(name: str) -> Callable[..., Any]:
+        def method(self: _Proxy, *args: Any, **options: Any) -> Any:
+            if name == "__array__":
+                return self._real.__array__(*args, **options)
+            own = getattr(kind, name)
+            if _is_a_users(own):
+                return self._copier.copy(own)(self, *args, **options)
+            return self._copier.copy(own(self._real, *map(_real, args), **options))
+
+        return method
+
+    names = [name for name in dir(kind) if name.startswith("__") and name not in _NOT_PASSED_ON]
+    return type(
+        kind.__name__,
+        (_Proxy,),
+        {name: passed_on(name) for name in names if callable(getattr(kind, name, 0))},
+    )
+
+
+def _is_a_users(value: Any) -> bool:
+    return isinstance(value, FunctionType | type) and origin(value) not in (
+        *LIBRARIES,
+        *sys.stdlib_module_names,
+    )
+
+
+def _needs_a_proxy(value: Any) -> bool:
+    """Tell whether a function, a class or an object may lead to something that needs a stand-in."""
+    if isinstance(value, type):
+        is_plain = not issubclass(value, BaseException | Enum)
+        return (is_plain and _is_a_users(value)) or value.__module__.startswith("scipy.interpolate")
+    if isinstance(value, ModuleType | SimpleNamespace | Mapping | super) or _is_a_users(type(value)):
+        return True
+    return any(
+        origin(one) in LIBRARIES for one in (value, type(value), type(getattr(value, "__self__", None)))
+    )
 
 
 class Copier:
@@ -106,40 +135,117 @@ class Copier:
 
     def __init__(self) -> None:
         self.literals: set[float] = set()
-        self._copies: dict[FunctionType, FunctionType] = {}
+        self._copies: dict[int, tuple[Any, Any]] = {}  # by the id of the original, which is kept alive
+        self._inseparable: set[Callable[..., Any]] = set()
+        self._builtins = libraries.BUILTINS | {
+            "isinstance": lambda value, kinds: libraries.is_instance(_real(value), _classes(kinds)),
+            "super": self._super,
+            "__import__": lambda *args, **options: self.copy(builtins.__import__(*args, **options)),
+        }
 
     def copy(self, value: Any) -> Any:
-        """Return a copy of a function, and of those that it calls by name. Anything else stays as it is."""
-        if id(value) in _STAND_INS:
-            return _STAND_INS[id(value)]
-        value = plain_function(value)
-        if isinstance(value, MethodType):
-            return MethodType(self.copy(value.__func__), value.__self__)
-        if isinstance(value, partial):
-            return partial(self.copy(value.func), *value.args, **value.keywords)
-        if not isinstance(value, FunctionType) or is_a_librarys(value):
+        """Return what stands for a value that a function has from outside."""
+        if issubclass(type(value), _Proxy) or isinstance(value, _ATOMS):
             return value
-        return self._copies.get(value) or self._new_copy(value)
+        if id(value) in libraries.STAND_INS:
+            return libraries.STAND_INS[id(value)]
+        if id(value) not in self._copies:
+            self._copies[id(value)] = value, value  # for a container that holds itself
+            self._copies[id(value)] = value, self._new_copy(value)
+        return self._copies[id(value)][1]
 
-    def _new_copy(self, function: FunctionType) -> FunctionType:
-        scope, originals = {"__builtins__": _BUILTINS}, function.__closure__ or ()
+    def _new_copy(self, value: Any) -> Any:
+        if plain_function(value) is not value:
+            return self.copy(plain_function(value))
+        if isinstance(value, np.ndarray):
+            return value.view(Array) if value.dtype.kind in "biuf" else value
+        if type(value) in _SEQUENCES:
+            are_numbers = set(map(type, value)) <= {float, int, np.float64}
+            return _SEQUENCES[type(value)](value if are_numbers else map(self.copy, value))
+        if type(value) is dict:
+            return {key: self.copy(entry) for key, entry in value.items()}
+        if isinstance(value, MethodType) and _is_a_users(value.__func__):
+            return MethodType(self.copy(value.__func__), self.copy(value.__self__))
+        if isinstance(value, partial):
+            return partial(self.copy(value.func), *self.copy(value.args), **self.copy(value.keywords))
+        if value is np.vectorize:
+            return lambda pyfunc, *_, **__: partial(self._vectorised, pyfunc)
+        if isinstance(value, np.vectorize):
+            return partial(self._vectorised, self.copy(value.pyfunc))
+        if isinstance(value, FunctionType) and _is_a_users(value):
+            return self._function(value)
+        kind: Any = type(value)
+        return _proxy_of(kind)(value, self) if _needs_a_proxy(value) else value
+
+    def _function(self, function: FunctionType) -> Callable[..., Any]:
+        scope, originals = {"__builtins__": self._builtins}, function.__closure__ or ()
         cells = tuple(CellType() for _ in originals)
-        twin = self._copies[function] = FunctionType(
-            function.__code__, scope, None, function.__defaults__, cells
+        twin = FunctionType(function.__code__, scope, None, None, cells)
+        whole = wraps(function)(lambda *args, **options: self._on_its_own(twin, *args, **options))
+        self._copies[id(function)] = function, whole
+        twin.__defaults__, twin.__kwdefaults__ = map(
+            self.copy, (function.__defaults__, function.__kwdefaults__)
         )
-        twin.__kwdefaults__ = function.__kwdefaults__
         for code in code_within(function.__code__):
-            if _catches_exceptions(code):
-                raise Untraceable("catches exceptions")
-            scope |= {
-                name: self.copy(function.__globals__[name])
-                for name in code.co_names
-                if name in function.__globals__
-            }
+            for one, after in pairwise(dis.get_instructions(code)):
+                if one.opname == "PUSH_EXC_INFO" and after.opname != "WITH_EXCEPT_START":
+                    line = after.positions and after.positions.lineno
+                    raise Untraceable(f"catches exceptions{line_in_words(code, line or code.co_firstlineno)}")
+            names = [name for name in code.co_names if name in function.__globals__]
+            scope |= {name: self.copy(function.__globals__[name]) for name in names}
             for constant in code.co_consts:
                 written = constant if isinstance(constant, tuple) else (constant,)
                 self.literals.update(number for number in written if isinstance(number, int | float))
-        for cell, original in zip(cells, originals, strict=True):
+        for name, cell, original in zip(function.__code__.co_freevars, cells, originals, strict=True):
             with suppress(ValueError):  # it is still empty
-                cell.cell_contents = self.copy(original.cell_contents)
-        return twin
+                value = original.cell_contents
+                cell.cell_contents = value if name == "__class__" else self.copy(value)
+        return whole
+
+    def _on_its_own(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        """Call a helper. If it takes and gives numbers, its cases are joined here, and multiply no others."""
+        takes_numbers = not any(
+            isinstance(one, np.ndarray | list | dict) for one in (*args, *options.values())
+        )
+        if takes_numbers and function not in self._inseparable:
+            tree = cases.explored(partial(function, *args, **options), self.is_its_own)
+            results = list(cases.leaves(tree))
+            if len(results) == 1 and not isinstance(tree, cases.Raised | cases.Split):
+                return tree
+            are_numbers = all(isinstance(one, Number | float | int | np.number) for one in results)
+            if are_numbers and not all(isinstance(one, int) for one in results):  # which may be keys
+                return Number.of(cases.joined(tree, node_of))
+            self._inseparable.add(function)
+        return function(*args, **options)
+
+    def _vectorised(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        return wrapped(entrywise(partial(self._on_its_own, function, **options), *args))
+
+    def _super(self, *args: Any) -> Any:
+        if not args:
+            frame = sys._getframe(1)
+            args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
+        return self.copy(super(*map(_real, args)))
+
+    def _last_of_the_users(self, error: BaseException) -> TracebackType | None:
+        found, place = None, error.__traceback__
+        while place:
+            found, place = place if place.tb_frame.f_builtins is self._builtins else found, place.tb_next
+        return found
+
+    def is_its_own(self, error: Exception) -> bool:
+        """Tell whether the function would raise this on plain numbers too."""
+        place = self._last_of_the_users(error)
+        is_last = place is not None and place.tb_next is None
+        if place and is_last and dis.opname[place.tb_frame.f_code.co_code[place.tb_lasti]] == "RAISE_VARARGS":
+            return True
+        return isinstance(error, ArithmeticError | LookupError | UnboundLocalError)
+
+    def line_of(self, error: BaseException) -> str:
+        """Return the words for the line of the user's code in which this was raised, or else nothing."""
+        place = self._last_of_the_users(error)
+        return line_in_words(place.tb_frame.f_code, place.tb_lineno) if place else ""
+
+
+def _classes(kinds: Any) -> Any:
+    return tuple(map(_classes, kinds)) if isinstance(kinds, tuple) else _real(kinds)

@@ -1,43 +1,60 @@
 """A coefficient's function as formulas, which are trusted only once they have given the function's values."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from tcsde.equations.given import columns_of
-from tcsde.equations.tracing.inspection import captured, changed_names, memory_of, takes_physical_time
-from tcsde.equations.tracing.numbers import Number, Untraceable, node_of, wrapped
+from tcsde.equations.tracing import cases
+from tcsde.equations.tracing.agreement import Agreement
+from tcsde.equations.tracing.calling import Given, in_words
+from tcsde.equations.tracing.inspection import (
+    captured,
+    changed_names,
+    first_line,
+    memory_of,
+    takes_physical_time,
+)
+from tcsde.equations.tracing.numbers import Number, wrapped
+from tcsde.equations.tracing.recording import Untraceable, node_of
 from tcsde.equations.tracing.stand_ins import Copier
-from tcsde.formulas.tree import ZERO, Node, evaluate
+from tcsde.formulas.tree import ZERO, Node, has_gaps
+from tcsde.messages.notation import state_in_words
 from tcsde.validation.arguments import Floats
 
-_POINTS, _AGREEMENT = 49, 1e-9
+
+class _Fails(Untraceable):
+    """The function raises on symbols, as it may if it wants x in another form."""
 
 
 class Trace:
     """This traces a function into `rows` of formulas, a row for each variable, or raises Untraceable.
 
-    In one dimension x is a number, or else, if the function fails on that, an array of one.
+    In one dimension x is a number, or else, if the function fails on that, an array of one. `literals` has
+    the numbers that are written in its code. Where it raises, the formulas have no value.
     """
 
     def __init__(
         self, function: Callable[..., Any], variables: Sequence[str], x0: Floats, matrix: bool
     ) -> None:
-        self._function, self._variables, self._captured = function, variables, captured(function)
-        self.takes_t = takes_physical_time(function)
-        self._takes_number = len(variables) == 1
+        self._variables, self._captured = variables, captured(function)
+        self.given = Given(function, takes_physical_time(function), takes_number=len(variables) == 1)
         try:
             self._entries, shape = self._recorded()
-        except Untraceable as first:
-            self._takes_number = False
-            self._entries, shape = self._recorded_or(first)
-        before = memory_of(function)
-        agrees = self._agrees(x0)
-        if memory_of(function) != before:
-            raise Untraceable("keeps a state, or draws random numbers")
-        if not agrees:
-            raise Untraceable("gives other values than its trace")
+        except _Fails as first:
+            if not self.given.takes_number:
+                raise
+            takes_it, self.given = (
+                not self.given.error_at(0.0, 0.0, x0),
+                self.given._replace(takes_number=False),
+            )
+            try:
+                self._entries, shape = self._recorded()
+            except Untraceable as second:
+                raise (first if takes_it else second) from None
+        self._check(x0)
         d, (columns, is_diagonal) = len(x0), columns_of(shape, len(x0), matrix)
         self.rows = tuple(
             tuple(self._entries[i] if i == k else ZERO for k in range(d))
@@ -45,55 +62,54 @@ class Trace:
             else self._entries[i * columns : (i + 1) * columns]
             for i in range(d)
         )
-
-    def _call(self, function: Callable[..., Any], t: Any, s: Any, x: Any) -> Any:
-        return function(*((t, s) if self.takes_t else (s,)), x[0] if self._takes_number else x)
+        self.may_raise = any(map(has_gaps, set(self._entries)))
 
     def _recorded(self) -> tuple[tuple[Node, ...], tuple[int, ...]]:
         """Call the function on symbols. Return its entries as formulas, row by row, and their shape."""
         t, s, *x = (Number(Node("name", value=name)) for name in ("t", "s", *self._variables))
-        copier = Copier()
+        copier, function = Copier(), self.given.function
+
+        def run() -> Any:
+            """Return the entries of one case, and after them their shape."""
+            found = np.array(copy(t, s, wrapped(np.array(x))), object)
+            if found.size == 1 and found.item() is None:  # its branches leave this case out
+                return cases.Raised(TypeError("it returns None"))
+            return [*map(node_of, found.flat), found.shape]
+
         try:
             with np.errstate(all="ignore"):
-                found = np.array(self._call(copier.copy(self._function), t, s, wrapped(np.array(x))), object)
+                copy = self.given._replace(function=copier.copy(function))
+                tree = cases.explored(run, copier.is_its_own)
+                results = list(cases.leaves(tree))
+                shapes = {one[-1]: len(one) - 1 for one in results if not isinstance(one, cases.Raised)}
+                if not shapes:
+                    raise results[0].error
+                if len(set(shapes.values())) > 1:
+                    raise Untraceable("returns arrays of different shapes")
+                shape = max(shapes, key=len)
+                entries = [cases.joined(tree, itemgetter(k)) for k in range(shapes[shape])]
+        except Untraceable as refusal:
+            line = "" if " in line " in str(refusal) else copier.line_of(refusal) or first_line(function)
+            raise Untraceable(f"{refusal}{line}") from None
         except Exception as error:  # whatever the function raises
-            raise Untraceable(f"fails on symbols, with {type(error).__name__}") from None
-        self._literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
-        return tuple(map(node_of, found.ravel())), found.shape
+            line = copier.line_of(error) or first_line(function)
+            raise _Fails(f"fails on symbols, with {in_words(error)}{line}") from None
+        self.literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
+        return tuple(entries), shape
 
-    def _recorded_or(self, first: Untraceable) -> tuple[tuple[Node, ...], tuple[int, ...]]:
-        """Trace again with x as an array of one if the function failed on a number. Else raise `first`."""
-        if len(self._variables) > 1 or not str(first).startswith("fails"):
-            raise first
-        return self._recorded()
+    def _check(self, x0: Floats) -> None:
+        function, agreement = self.given.function, Agreement(self._entries, self._variables, x0)
+        before = memory_of(function)
+        mismatch = agreement.mismatch(self._values)
+        if memory_of(function) != before:
+            raise Untraceable(f"keeps a state, or draws random numbers{first_line(function)}")
+        if mismatch is not None:
+            place = state_in_words(("t", "s", *self._variables), mismatch)
+            raise Untraceable(f"gives other values than its trace, as at {place}{first_line(function)}")
 
-    def _agrees(self, x0: Floats) -> bool:
-        """Tell whether the formulas match the function, where it has a value, at x0 and near and far."""
-        random = np.random.default_rng(0)
-        sizes = np.append(0, np.geomspace(0.01, 1e6, _POINTS - 1))
-        units = np.where((x0 == 0) | (np.arange(_POINTS)[:, None] % 2 == 0), 1, np.abs(x0))
-        with np.errstate(all="ignore"):
-            x = x0 + sizes[:, None] * units * random.normal(size=(_POINTS, len(x0)))
-            x[1::3] = np.abs(x[1::3])
-            points = np.column_stack([*(sizes * random.random((2, _POINTS))), x])
-            wanted = np.array([self._values(t, s, np.array(state)) for t, s, *state in points])
-            known, traced = np.isfinite(wanted), self._formulas_at(points)
-            largest = np.where(known, np.abs(wanted), 0).max(axis=1, keepdims=True, initial=0)
-            allowed = _AGREEMENT * (np.abs(wanted) + 1e-3 * largest)
-            for _ in range(3):  # what rounding does to a value such as the sine of a large sum
-                nudged = self._formulas_at(points * (1 + 1e-14 * random.normal(size=points.shape)))
-                allowed = np.fmax(allowed, 100 * np.abs(nudged - traced))
-            return bool(known.any() and (np.abs(traced - wanted) <= allowed)[known].all())
-
-    def _formulas_at(self, points: Floats) -> Floats:
-        names = dict(zip(("t", "s", *self._variables), points.T, strict=True))
-        values = {entry: np.broadcast_to(evaluate(entry, names), len(points)) for entry in set(self._entries)}
-        return np.array([values[entry] for entry in self._entries]).reshape(-1, len(points)).T
-
-    def _values(self, t: float, s: float, x: Floats) -> Floats:
+    def _values(self, point: Floats) -> Floats:
         try:
-            with np.errstate(all="ignore"):
-                found = np.ravel(self._call(self._function, t, s, x))
+            found = np.ravel(self.given(point[0], point[1], point[2:].copy()))
             return found.astype(np.float64, casting="same_kind").reshape(len(self._entries))
         except Exception:  # as math.sqrt does outside its domain
             return np.full(len(self._entries), np.nan)
@@ -105,21 +121,4 @@ class Trace:
                 return []
         except Untraceable:
             pass
-        return changed_names(self._function, self._captured) or ["a value that a function uses"]
-
-    def with_names(self, constants: dict[Any, float], prefix: str) -> tuple[tuple[Node, ...], ...]:
-        """Return the rows with a name for each captured number, so that a new value compiles nothing.
-
-        The names are added to `constants`. An exponent stays a number, since x^3 is two products.
-        """
-        names: dict[float, tuple[str, int]] = {}
-
-        def lifted(node: Node) -> Node:
-            if node.op == "number" and abs(node.value) not in self._literals:
-                return Node("name", value=names.setdefault(node.value, (prefix, len(names))))
-            kept = node.args[1:] if node.op == "power" and node.args[1].op == "number" else ()
-            return node._replace(args=(*map(lifted, node.args[: len(node.args) - len(kept)]), *kept))
-
-        rows = tuple(tuple(map(lifted, row)) for row in self.rows)
-        constants |= {name: value for value, name in names.items()}
-        return rows
+        return changed_names(self.given.function, self._captured) or ["a value that a function uses"]

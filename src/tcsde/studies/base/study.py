@@ -361,5 +361,5 @@ class Study(ABC):
             yield (
                 f"The {name} cannot be traced into formulas, since it {function.obstacle}. So it is called "
                 "for one path at a time, about 20 times as slowly, and compiled anew in each process. To "
-                "avoid that, write it with arithmetic and functions such as np.maximum and np.where."
+                "avoid that, rewrite that line with arithmetic, branches, tables and NumPy's usual functions."
             )
