@@ -3,10 +3,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from support import python
 
-from tcsde import SolverError
+from tcsde import SDE, Identity, SolverError, solve
 from tcsde.disk import package_files
 from tcsde.disk.syntax import essence, is_message
 from tcsde.formulas.functions import FUNCTIONS
@@ -193,3 +194,40 @@ def test_no_string_that_is_code_passes_for_a_message():
                 assert not any(map(is_message, ast.walk(call))), (file, ast.unparse(call))
     formulas = [formula for function in FUNCTIONS.values() for formula in function.derivatives]
     assert not any(is_message(ast.Constant(formula)) for formula in formulas)
+
+
+def looking_up(values):
+    return lambda s, x: np.interp(x, np.arange(len(values)), values) + values[min(int(s), 1)]
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        lambda v: SDE("-x", v, 1),
+        lambda v: SDE([v, "-x2"], ["x2", f"sqrt({v})"], 1),
+        lambda v: SDE(lambda s, x: v, 1, 1),
+        lambda v: SDE(f"interp(x, [0, {v}], [{v}, 0])", 1, 1),
+        lambda v: SDE(looking_up(np.linspace(v, -1, int(50 * v))), 1, 1),
+        lambda v: SDE(x0=0, jumps={"rate": v, "size": f"normal({v + 9}, 0.3)", "compensated": True}),
+    ],
+)
+def test_a_new_number_or_a_new_table_compiles_nothing_and_takes_effect(equation, monkeypatch):
+    def solved(value):
+        return solve(equation(value), Identity(), 1, 0.1, 3, scheme="euler").x.tobytes()
+
+    first = solved(0.37)
+    before = set(kernels._loaded)
+    monkeypatch.setattr(kernels, "uncached", None)
+    assert len({first, solved(1), solved(2.5)}) == 3
+    assert set(kernels._loaded) == before
+
+
+def test_a_kernel_tells_its_tables_apart():
+    a, b = "interp(x, [0, 1], [1, 1])", "interp(x, [0, 1], [10, 10])"
+    drifts = (f"{a} + 2*{b} + 4*{last}" for last in (a, b))
+    assert [solve(SDE(f, 0, 0), Identity(), 1, 1, scheme="euler").x.item() for f in drifts] == [25, 61]
+
+
+def test_a_whole_multiple_leaves_no_remainder():
+    x = solve(SDE("mod(x, 49)", 0, 0), Identity(), 1, 1, scheme="euler", x0=[49, 98, 50]).x
+    assert x.ravel().tolist() == [49, 98, 51]

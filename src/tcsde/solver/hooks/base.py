@@ -42,6 +42,7 @@ class Run(NamedTuple):
     unit: float  # a typical size of the state
     couples: bool  # whether the levels are to be as close as can be, also where a hook draws random numbers
     followed: int = 0  # for paths with lower numbers, s is wanted even after they have stopped
+    stops_in_gaps: bool = True  # whether the hook `Gaps` ends the walk
 
 
 class NoSettings(Record):
@@ -62,7 +63,7 @@ class Hook(ABC):
     draws: Mapping[Any, int] = {}  # the variables whose row EXTREME it reads, for each of its purposes
     programs: int = 0  # how many it has
     structure: str = ""  # all that its `program` depends on, besides the equation
-    constants: Mapping[Node, float] = {}  # the `special_constants` of its own formulas
+    constants: Mapping[Any, float] = {}  # the numbers of its own formulas that kernels are given
 
     @abstractmethod
     def kernels(self, run: Run) -> Kernels: ...

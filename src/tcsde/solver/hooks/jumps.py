@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from tcsde.equations.numbers_as_parameters import with_names
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import DRAWS
 from tcsde.formulas.tree import Node
@@ -263,7 +264,10 @@ class Jumps(Hook):
     def __init__(self, sde: SDE) -> None:
         self._jumps = sde.parsed_jumps
         self.rows = _table(len(self._jumps), max(len(jump.draws.laws) for jump in self._jumps))
-        self.structure = repr([jump.structure for jump in self._jumps])
+        self.constants: dict[Any, float] = {}
+        rows = tuple((jump.rate, *jump.after, *jump.draws.conditions) for jump in self._jumps)
+        self._formulas = with_names(rows, "jumps", self.constants, literals={0}, all_stay=False)
+        self.structure = repr((self._formulas, [list(jump.draws.laws) for jump in self._jumps]))
 
     def kernels(self, run: Run) -> Kernels:
         return Kernels(at_start=_begin, after_step=_after_step)
@@ -291,7 +295,8 @@ class Jumps(Hook):
     def _rates(self, lane: Any, start: int) -> Mapping[int, Any]:
         from tcsde.formulas.expressions import Where
 
-        stopped, rates = lane.read(row(STOPPED, 0)), (lane.sde.expression(jump.rate) for jump in self._jumps)
+        stopped = lane.read(row(STOPPED, 0))
+        rates = (lane.sde.expression(rate, lane.constants) for rate, *_ in self._formulas)
         return {
             start + row(_FIRST + _EACH * k + _RATE, 0): Where(stopped, 0, rate)
             for k, rate in enumerate(rates)
@@ -303,15 +308,15 @@ class Jumps(Hook):
 
         sde, size, first_draw = lane.sde, function("abs"), _FIRST + _EACH * len(self._jumps)
         after, flaw = list(sde.x), 0
-        for k, jump in enumerate(self._jumps):
-            names = {
+        for k, (jump, (_, *formulas)) in enumerate(zip(self._jumps, self._formulas, strict=True)):
+            names = lane.constants | {
                 name: lane.read(start + row(first_draw + i, 0)) for i, name in enumerate(jump.draws.laws)
             }
             names |= {"t": lane.read(row(JUMP_T, 0)), "s": lane.read(row(JUMP_S, 0))}
             is_taken = 0.5 - size(lane.weight - k)
             for i in np.flatnonzero(jump.moved):
-                after[i] = Where(is_taken, sde.expression(jump.after[i], names), after[i])
-            flaws = (Where(-sde.expression(one, names), 1, 0) for one in jump.draws.conditions)
+                after[i] = Where(is_taken, sde.expression(formulas[i], names), after[i])
+            flaws = (Where(-sde.expression(one, names), 1, 0) for one in formulas[len(after) :])
             flaw = Where(is_taken, sum(flaws), flaw)
         moved = {i: new for i, (old, new) in enumerate(zip(sde.x, after, strict=True)) if new != old}
         validity = Where(flaw, 0, 1e308 - sum(map(size, moved.values())))

@@ -1,12 +1,12 @@
 """One lane as symbols, against which a hook writes its `program`, and the kernel that runs such a program."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import sympy
 
 from tcsde.equations.symbolic import SymbolicSDE
 from tcsde.formulas.expressions import IN_KERNELS, Expression, assignments
-from tcsde.formulas.tree import Node
 from tcsde.native.language import Doubles, filled, slot
 from tcsde.solver.state import PARAMETERS, S_NEW, T_NEW, X_NEW, padded, row
 from tcsde.solver.step.program import fill_function
@@ -20,7 +20,7 @@ class Lane:
     """
 
     def __init__(
-        self, sde: SymbolicSDE, own_increments: bool, program: int, constants: Mapping[Node, int]
+        self, sde: SymbolicSDE, own_increments: bool, program: int, constants: Mapping[Any, int]
     ) -> None:
         self.program = program
         self.constants = {part: sympy.Symbol(f"p{k}") for part, k in constants.items()}
