@@ -11,7 +11,7 @@ from tcsde.equations.checks.reachable import ReachableSet
 from tcsde.equations.checks.transform import mapped
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
-from tcsde.messages.errors import InputError, SolverError
+from tcsde.messages.errors import InputError
 from tcsde.native import kernels
 from tcsde.native.batches import raise_if_cancelled
 from tcsde.native.properties import cached_property
@@ -21,11 +21,12 @@ from tcsde.schemes.transformed import Transformed
 from tcsde.solver import increments, levels, parking, records, stops
 from tcsde.solver.drivers.base import Course, Level, Order
 from tcsde.solver.events import count_events
-from tcsde.solver.failures import Failure, explain
+from tcsde.solver.failures import Failure, error_of, raising_in
 from tcsde.solver.hooks.base import Hook, HookKernel, Run
 from tcsde.solver.hooks.bounce import Bounce
 from tcsde.solver.hooks.coupled_extremes import CoupledExtremes
 from tcsde.solver.hooks.extremes import Extremes
+from tcsde.solver.hooks.gaps import Gaps
 from tcsde.solver.hooks.jumps import Jumps, hazard_of
 from tcsde.solver.hooks.retirement import Retirement
 from tcsde.solver.hooks.underflow import Underflow
@@ -47,13 +48,15 @@ _LATE = {
 }
 
 
-def _hooks_of(sde: SDE, more: Sequence[Hook]) -> list[Hook]:
+def _hooks_of(sde: SDE, more: Sequence[Hook], may_diverge: bool) -> list[Hook]:
     if not all(isinstance(hook, Hook) for hook in sde.hooks):
         raise InputError("each must be an instance of a subclass of Hook.", "equation.hooks")
     hooks: list[Hook] = (
         [CoupledExtremes(), *[Bounce(sde)] * bool(sde.bouncing), Walls(sde)] if sde.walls else []
     )
     hooks += [*sde.hooks, *more, *([Jumps(sde)] if sde.parsed_jumps else []), Underflow()]
+    if may_diverge and any(function.may_raise for function in sde.functions.values()):
+        hooks.insert(0, Gaps())
     if variables := [i for hook in hooks for i in hook.draws.values()]:
         hooks.insert(0, Extremes(variables))
     if any(hook.stops_paths for hook in hooks) and not any(hook.needs_every_step for hook in hooks):
@@ -78,9 +81,9 @@ class Solver:
         unit: float,
     ) -> None:
         self.sde, self.schemes, self.unit, self._horizon = sde, schemes, unit, horizon
-        self.hooks, self.processes = _hooks_of(sde, hooks), sde.processes
-        self.own_increments = own_increments or any(hook.needs_own_increments for hook in self.hooks)
         may_diverge = any(scheme.implicitness < 0.5 for scheme in schemes)
+        self.hooks, self.processes = _hooks_of(sde, hooks, may_diverge), sde.processes
+        self.own_increments = own_increments or any(hook.needs_own_increments for hook in self.hooks)
         self._diverged = max(_DIVERGED, _GROWN * unit) if may_diverge else math.inf
         constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
         numbers: list[Mapping[Any, float]] = [constants, *(scheme.option_values() for scheme in schemes)]
@@ -173,11 +176,14 @@ class Solver:
             job = self._job(run, order, course, layout, start, kept)
             outcome = kernels.kernel(walk_batch)(job)
             raise_if_cancelled(control)
-            if outcome not in _LATE:
+            if outcome in _LATE:
+                self._late[outcome] = _LATE[outcome].load().address
+            elif outcome == records.IN_A_GAP and not raising_in(self.sde, Failure.of(outcome, job)):
+                run = run._replace(stops_in_gaps=False)  # the function returns NaN, so the path has diverged
+            else:
                 break
-            self._late[outcome] = _LATE[outcome].load().address
         if outcome != records.FINISHED:
-            raise SolverError(explain(self.sde, self._in_own_variables(Failure.of(outcome, job)), run.driver))
+            raise error_of(self.sde, self._in_own_variables(Failure.of(outcome, job)), job, run.driver)
         names = [name for name, _ in layout.places("reported")]
         return [self._sample(run, course, job, k, names) for k in range(len(run.levels))]
 

@@ -8,9 +8,11 @@ from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient
 from tcsde.equations.checks.singular_times import singular_time_near, with_stand_in
 from tcsde.equations.lines import Line
 from tcsde.equations.sde import SDE
+from tcsde.messages.errors import SolverError
 from tcsde.messages.notation import state_in_words
 from tcsde.solver import records
 from tcsde.solver.drivers.base import Driver
+from tcsde.solver.raising import Raising, along, first_raising, in_workspaces
 from tcsde.solver.records import PATH, Walk
 from tcsde.solver.state import Increment
 from tcsde.validation import limits
@@ -38,6 +40,10 @@ _OF_A_STATE = {
     "jumps.{jump}. Its rate may grow without bound. If it does not, use a smaller step, or raise the limit "
     f"with {limits.JUMPS_IN_A_STEP.variable} in the environment.",
 }
+_GIVE_A_VALUE = (
+    "Make the function return a value there, as sqrt(max(x, 0)) does below 0 and a longer table does later. "
+    "Or keep the paths away, with an earlier end, a wall or a smaller step."
+)
 _TOO_LONG = (
     "the implicit step has no root that continues the path, so this step is too long for it. Use a smaller "
     "`step` or `physical_step`, or an explicit scheme. Under physical stepping a step in E has no bound, and "
@@ -71,10 +77,25 @@ class Failure(NamedTuple):
         )
 
 
-def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
-    """Return the message for a step that failed."""
+def raising_in(sde: SDE, failure: Failure) -> Raising | None:
+    is_of_a_step = failure.outcome in (records.NO_ROOT, records.NOT_FINITE, records.IN_A_GAP)
+    return first_raising(sde, along(sde, failure.step, failure.state)) if is_of_a_step else None
+
+
+def error_of(sde: SDE, failure: Failure, walk: Walk, driver: Driver) -> SolverError:
+    """Return the error for a walk that failed. An exception of the user's own is its cause."""
     if failure.outcome == records.RAISED:
-        return "a coefficient's function raised an exception. Make it return NaN outside its domain."
+        raising = first_raising(sde, in_workspaces(walk))
+        problem = raising.words if raising else "a function raises an exception in numba, and none in Python."
+        error = SolverError(f"The paths cannot go on: {problem} {_GIVE_A_VALUE}")
+    else:
+        raising = raising_in(sde, failure)
+        error = SolverError(_explain(sde, failure, driver, raising))
+    error.__cause__ = raising.error if raising else None
+    return error
+
+
+def _explain(sde: SDE, failure: Failure, driver: Driver, raising: Raising | None) -> str:
     outcome, path, step, jump, value, state, _ = failure
     named = state_in_words(sde.variables, state)
     if outcome in _OF_A_STATE:
@@ -83,11 +104,13 @@ def explain(sde: SDE, failure: Failure, driver: Driver) -> str:
             jump=jump, value=value
         )
     where = f"the step of {step.ds:g} from operational time s = {step.s_old:.9g}"
-    advice = _ADVICE[outcome]
+    advice = _ADVICE.get(outcome)
     if step.t_new > 0:
         where = f"the step of {step.t_new - step.t_old:g} in t and {step.ds:g} in E from t = {step.t_old:.9g}"
         where += f", s = {step.s_old:.9g}"
         advice = _TOO_LONG if outcome == records.NO_ROOT else advice
+    if raising:
+        return f"Path {path} cannot take {where} and state {named}: {raising.words} {_GIVE_A_VALUE}"
     is_in_scheme = np.isfinite(state).all() and outcome != records.OFF_THE_WALLS
     cause = _cause_in_coefficients(sde, step, state, driver) if is_in_scheme else None
     return f"Path {path} cannot take {where} and state {named}: {cause or advice}"

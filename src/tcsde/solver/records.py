@@ -10,7 +10,7 @@ NEVER = 1 << 62  # as the number of a step
 # How a kernel of the walk ends. FINISHED lets the walk go on, and BLOCK_DONE takes it to the next block. The
 # next two ask for a kernel that is compiled only when it is first needed, and the rest are failures.
 FINISHED, BLOCK_DONE, NEEDS_FALLBACK, NEEDS_SAFEGUARD, NO_ROOT, NOT_FINITE, RAISED, OFF_THE_WALLS = range(8)
-BAD_RATE, BAD_JUMP, TOO_MANY_JUMPS, BAD_INDEX = range(8, 12)
+BAD_RATE, BAD_JUMP, TOO_MANY_JUMPS, BAD_INDEX, IN_A_GAP = range(8, 13)
 # What is kept of a step that fails: the bits of its lane, its Increment, the number of the jump at fault, the
 # value at fault, the bits of the address of the stage's kernel, and the state.
 FAILED_LANE, FAILED_INCREMENT, FAILED_JUMP, FAILED_VALUE, FAILED_KERNEL, FAILED_STATE = 0, 1, 6, 7, 8, 9
