@@ -59,6 +59,7 @@ lint: $(READY)
 bench: $(READY)
 	$(PIP) install --constraint requirements.lock --editable '.[bench]'
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.traced
 	$(BIN)/python -m benchmarks.exact_clocks
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.walls

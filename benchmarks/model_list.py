@@ -39,6 +39,10 @@ def _chain_function(s: float, x: Any) -> Any:
     return out
 
 
+def _untraceable(s: float, x: float) -> float:
+    return x - x**3 if s < 1e99 else math.gamma(s)
+
+
 _EXAMPLE = partial(LOOPS.__getitem__, "Example 4.1")
 _AS_FUNCTIONS = (lambda s, x: x - x**3, lambda s, x: x, 1)
 
@@ -52,7 +56,7 @@ IN_PYTHON = {
     "Example 4.1 as formulas": Model(("x - x^3", "x", 1), _EXAMPLE),
     "Example 4.1 as Python functions": Model(_AS_FUNCTIONS, _EXAMPLE),
     "the chain of 24 as a Python function": Model((_chain_function, 1, np.ones(24)), _chain(24).peer),
-    "Example 4.1 with a branch, so untraced": Model((lambda s, x: x - x**3 if x else 0.0, "x", 1), _EXAMPLE),
+    "Example 4.1 if it cannot be traced": Model((_untraceable, "x", 1), _EXAMPLE),
 }
 
 # For each function: a drift that has it, and for the peer that drift and its slope.

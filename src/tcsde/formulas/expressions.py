@@ -16,7 +16,7 @@ import sympy
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
-from tcsde.formulas.tables import LOOKUPS, Table, bisections_for
+from tcsde.formulas.tables import LOOKUPS, Table, search_of
 from tcsde.formulas.tree import Node, apply, is_total, table_of
 from tcsde.messages.errors import InputError
 from tcsde.native import language, lookup, vecmath
@@ -36,7 +36,7 @@ ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "power": np.power,
     "finite": lambda x: np.where(np.isfinite(x), x, 0.0),
     "where": lambda condition, a, b: np.where(condition > 0, a, b),
-    **{f"piece{count}": Table.pieces for count in lookup.SEARCHES},
+    **dict.fromkeys(lookup.SEARCHES, Table.pieces),
     "entry": lambda piece, k: piece[..., int(k)],
     **_NOT_FINITE,
 }
@@ -47,8 +47,7 @@ IN_KERNELS: dict[str, Any] = {name: f.in_kernels for name, f in FUNCTIONS.items(
     "where": vecmath.where,
 }
 COSTLY = IN_KERNELS.keys() - {"abs", "sign", "min", "max", "floor", "ceil", "sqrt", "finite", "where"}
-IN_KERNELS |= {f"piece{count}": search for count, search in lookup.SEARCHES.items()}
-IN_KERNELS |= {"entry": lookup.entry, **_NOT_FINITE}
+IN_KERNELS |= {**lookup.SEARCHES, "entry": lookup.entry, **_NOT_FINITE}
 # For code that is not to be vectorised: calls into the C library, which take no time to compile.
 IN_LIBM = {name: getattr(math, name) for name in FUNCTIONS.keys() - {"floor", "ceil"} if hasattr(math, name)}
 IN_LIBM["power"] = math.pow
@@ -141,9 +140,10 @@ def _step_function(name: str) -> Callable[..., Expression]:
 
 def _looked_up(node: Node, table: Expression, u: Expression) -> Expression:
     """Return the polynomial of the piece that holds u. `table` is the symbol of its place."""
-    typed = 1, bisections_for(len(node.args) // 2)
-    degree, bisections = (node.value.degree, node.value.bisections) if node.value else typed
-    piece = _step_function(f"piece{bisections}")(table, u)
+    degree, search = (
+        (node.value.degree, node.value.search) if node.value else (1, search_of(len(node.args) // 2))
+    )
+    piece = _step_function(search.name)(table, u)
     knot, *coefficients = (_step_function("entry")(piece, k) for k in range(degree + 2))
     value = coefficients.pop()
     for coefficient in reversed(coefficients):

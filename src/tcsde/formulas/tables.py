@@ -30,32 +30,20 @@ class Table:
     place of its numbers, which is how kernels get it.
     """
 
-    def __init__(self, knots: Floats, coefficients: Floats, bisections: int = 0) -> None:
+    def __init__(self, knots: Floats, coefficients: Floats, search: lookup.Search | None = None) -> None:
         limits.KNOTS.enforce(len(knots) - 1, "Use a shorter table")
-        self.degree, cells = coefficients.shape[1] - 1, max(2 * len(knots), _FEWEST_CELLS)
-        self._memory = np.empty(lookup.GUIDE + cells + (len(knots) + 1) * (self.degree + 2))
-        self._rows = self._memory[lookup.GUIDE + cells :].reshape(len(knots) + 1, -1)
+        self.knots, self.degree = np.array(knots, np.float64), coefficients.shape[1] - 1
+        self.search, head, guide = _cells(self.knots, search)
+        self._memory = np.empty(lookup.GUIDE + len(guide) + (len(knots) + 1) * (self.degree + 2))
+        self._rows = self._memory[lookup.GUIDE + len(guide) :].reshape(len(knots) + 1, -1)
         self._rows[0, 0], self._rows[1:, 0], self._rows[:, 1:] = knots[0], knots, coefficients
-        self.knots, self.coefficients = np.array(knots, np.float64), self._rows[:, 1:]
-        with np.errstate(all="ignore"):
-            density = np.nan_to_num(cells / (self.knots[-1] - knots[0]), posinf=0)
-            cell_of_knot = np.fmin((self.knots - knots[0]) * density, cells - 1).astype(np.int64)
-        counts, first, size = (
-            np.bincount(cell_of_knot, minlength=cells),
-            self._place(self._rows),
-            self.degree + 2,
-        )
-        self._memory[: lookup.GUIDE] = knots[0], density, cells - 1, size, first + size * len(knots)
-        self._memory[lookup.GUIDE :][:cells] = first + size * (np.cumsum(counts) - counts)
-        self.bisections = bisections or bisections_for(int(counts.max()))
-        self._digest = hashlib.sha256(self._rows.data).hexdigest()[:32]
-
-    @staticmethod
-    def _place(array: Floats) -> float:
-        return array.ctypes.data / 8
+        first, size = self._rows.ctypes.data / 8, self.degree + 2
+        self._memory[: lookup.GUIDE] = *head, size, first, first + size * len(knots)
+        self._memory[lookup.GUIDE :][: len(guide)] = first + size * guide
+        self.coefficients, self._digest = self._rows[:, 1:], hashlib.sha256(self._rows.data).hexdigest()[:32]
 
     def __float__(self) -> float:
-        return self._place(self._memory)
+        return self._memory.ctypes.data / 8
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and repr(self) == repr(other)
@@ -64,10 +52,10 @@ class Table:
         return hash(self._digest)
 
     def __repr__(self) -> str:
-        return f"<table {self._digest}> of degree {self.degree} with {self.bisections} bisections"
+        return f"<table {self._digest}> of degree {self.degree} for {self.search.name}"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.knots, self.coefficients, self.bisections)
+        return Table, (self.knots, self.coefficients, self.search)
 
     def pieces(self, u: Any) -> Floats:
         """Return the knot and the coefficients of the piece that holds each u, along a new last axis."""
@@ -123,9 +111,35 @@ class Table:
         return Table(knots[kept], np.arange(len(kept) + 1.0)[:, None])
 
 
-def bisections_for(knots: int) -> int:
-    """Return the number of bisections that search so many knots."""
-    return next((count for count in lookup.BISECTIONS if knots < 2**count), lookup.BISECTIONS[-1])
+def search_of(knots: int) -> lookup.Search:
+    """Return the search that serves with so many knots in one cell."""
+    return next((one for one in lookup.GUIDED if knots < 2**one.bisections), lookup.GUIDED[-1])
+
+
+def _cells(knots: Floats, search: lookup.Search | None) -> tuple[lookup.Search, Any, Any]:
+    """Return this search or else the cheapest; the cells' origin, density and last number; and the guide.
+
+    A search is tried with the kernel's own arithmetic, which never puts a larger number in an earlier cell.
+    """
+    n, span, numbers = len(knots), knots[-1] - knots[0], np.arange(len(knots))
+
+    def cells_of_knots(origin: float, density: float, last: int) -> Any:
+        return np.clip(np.nan_to_num((knots - origin) * density), 0, last).astype(np.int64)
+
+    if search == lookup.BY_INDEX:  # for whole numbers, which the knots count
+        return search, (knots[0] - 1, 1.0, n), numbers[:0]
+    with np.errstate(all="ignore"):
+        even = knots[0] - span / (n - 1) / 2, (n - 1) / span, n
+        if (
+            search in (None, lookup.EVEN)
+            and np.isfinite(even).all()
+            and (cells_of_knots(*even) == numbers).all()
+        ):
+            return lookup.EVEN, even, numbers[:0]
+        count = max(2 * n, _FEWEST_CELLS)
+        head = knots[0], np.nan_to_num(count / span, posinf=0), count - 1
+        counts = np.bincount(cells_of_knots(*head), minlength=count)
+    return search or search_of(int(counts.max())), head, np.cumsum(counts) - counts
 
 
 def between(knots: Floats, inner: Floats, below: float | None, above: float | None) -> Table:
@@ -175,7 +189,7 @@ def _typed(entries: tuple[float, ...], has_parameters: bool) -> Table:
             "a jump with where(...)."
         )
     table = between(knots, chords(knots, values), values[0], values[-1])
-    return Table(table.knots, table.coefficients, bisections_for(len(knots))) if has_parameters else table
+    return Table(table.knots, table.coefficients, search_of(len(knots))) if has_parameters else table
 
 
 def without_values(structure: str) -> str:

@@ -1,26 +1,42 @@
 """The search of a table in a kernel. It has no loop and no branch, so it takes all lanes at once.
 
 A table is known by its place, which is its address in units of 8 bytes, as a float. There stand the numbers
-of its head, and then the guide. The guide cuts the range of the knots into equal cells, and has for each the
-place of the first piece that reaches into it. A fixed number of bisections then finds the piece.
+of its head. They cut the range of the knots into equal cells, and each cell has a first piece that may reach
+into it. Among even knots that is the piece of the same number, and otherwise the table's guide has its place.
+A fixed number of bisections then finds the right piece.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from tcsde.native.language import expanded, fetch, floor, select
 from tcsde.native.vecmath import least, most
 
-FIRST_KNOT, CELLS_PER_UNIT, LAST_CELL, PIECE_SIZE, LAST_PIECE, GUIDE = range(6)
-BISECTIONS = (1, 4, 10, 24)  # only so few counts, since each needs kernels of its own
+ORIGIN, CELLS_PER_UNIT, LAST_CELL, PIECE_SIZE, FIRST_PIECE, LAST_PIECE, GUIDE = range(7)
 
 
-def _search(bisections: int) -> Callable[[float, float], float]:
+class Search(NamedTuple):
+    has_guide: bool
+    bisections: int
+
+    @property
+    def name(self) -> str:
+        return f"piece_{'guided' if self.has_guide else 'even'}_{self.bisections}"
+
+
+# There are only so few, since each needs kernels of its own.
+BY_INDEX, EVEN = Search(False, 0), Search(False, 1)
+GUIDED = [Search(True, bisections) for bisections in (1, 4, 10, 24)]
+
+
+def _finding(search: Search) -> Callable[[float, float], float]:
     def piece(table: float, u: float) -> float:
         """Return the place of the piece that holds u. Whatever u is, even NaN, that lies within the table."""
-        cell = (u - fetch(table + FIRST_KNOT)) * fetch(table + CELLS_PER_UNIT)
-        place = fetch((table + GUIDE) + floor(most(least(cell, fetch(table + LAST_CELL)), 0.0)))
+        cell = (u - fetch(table + ORIGIN)) * fetch(table + CELLS_PER_UNIT)
+        cell = floor(most(least(cell, fetch(table + LAST_CELL)), 0.0))
         size, last = fetch(table + PIECE_SIZE), fetch(table + LAST_PIECE)
-        for k in reversed(range(bisections)):
+        place = fetch(table + GUIDE + cell) if search.has_guide else fetch(table + FIRST_PIECE) + size * cell
+        for k in reversed(range(search.bisections)):
             trial = least(place + size * 2.0**k, last)
             place = select(fetch(trial) <= u, trial, place)
         return place
@@ -28,7 +44,7 @@ def _search(bisections: int) -> Callable[[float, float], float]:
     return expanded(piece)
 
 
-SEARCHES = {bisections: _search(bisections) for bisections in BISECTIONS}
+SEARCHES = {search.name: _finding(search) for search in (BY_INDEX, EVEN, *GUIDED)}
 
 
 @expanded

@@ -13,6 +13,7 @@ from tcsde.equations.tracing.recording import Recorded, choice, combined, operat
 from tcsde.formulas.bounds import bounds
 from tcsde.formulas.tables import Table, between, chords
 from tcsde.formulas.tree import Node, names_in, substitute
+from tcsde.native.lookup import BY_INDEX
 from tcsde.validation.arguments import Floats
 
 TIMES = dict.fromkeys(("t", "s"), (0.0, math.inf))
@@ -50,7 +51,8 @@ def up_to(index: Recorded, last: int) -> Recorded:
 
 
 def _by_index(values: Floats, first: Floats) -> Table:
-    return Table(first + np.arange(len(values) + 1), np.pad(values, 1, constant_values=np.nan)[:, None])
+    entries = np.pad(values, 1, constant_values=np.nan)[:, None]
+    return Table(first + np.arange(len(values) + 1), entries, BY_INDEX)
 
 
 def numbered(values: Any, index: Recorded, first: int = 0) -> Any:

@@ -95,11 +95,14 @@ def _source(program: "Program") -> Callable[..., int]:
         return packed_kernel(program)
     inlined = size <= _LARGEST_INLINED
     names = tuple((IN_KERNELS | ({} if inlined else IN_LIBM) | program.calls).items())
-    parts = {loops.known: program.known, loops.drift: program.drift, loops.side: program.side}
-    slots = {
-        slot: shared_fill_function(tuple(program.lines(rows, at_end=slot is not loops.known)), names)
-        for slot, rows in parts.items()
+    forcing, drift = program.forcing_and_drift(loops.MOST_FORCING)
+    parts = {
+        loops.known: program.lines(program.known, at_end=False),
+        loops.forcing: forcing,
+        loops.drift: drift,
     }
+    parts[loops.side] = program.lines(program.side, at_end=True)
+    slots = {slot: shared_fill_function(tuple(lines), names) for slot, lines in parts.items()}
     kernel = filled(loops.step_kernel(program.d, program.implicit, program.own_increments), slots, inlined)
     return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)
 

@@ -10,7 +10,7 @@ its neighbours.
 from collections.abc import Callable
 from functools import cache
 
-from tcsde.native.language import Doubles, fma, from_bits, inline, select, slot, to_bits
+from tcsde.native.language import LANES, Doubles, fma, from_bits, inline, on_stack, select, slot, to_bits
 from tcsde.solver.implicit.acceptance import (
     LEAST_SLOPE,
     PENDING,
@@ -49,8 +49,13 @@ def known(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float)
 
 
 @slot
+def forcing(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
+    """Fill the rows in `dB` with the costly parts of the drift that Newton's method does not change."""
+
+
+@slot
 def drift(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
-    """Fill DRIFT and JACOBIAN."""
+    """Fill DRIFT and JACOBIAN. `dB` has the rows of `forcing`."""
 
 
 @slot
@@ -58,6 +63,7 @@ def side(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) 
     """Fill SIDE."""
 
 
+MOST_FORCING = 8  # rows
 # Only a lane whose residual is below this share of its move may go on: from afar it could reach another root.
 _NEARLY_THERE = 0.01
 
@@ -99,7 +105,7 @@ def _only_padding_is_unsolved(w: Doubles, lanes: int) -> bool:
 
 @cache
 def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., int]:
-    """Return the kernel for d variables, with its three slots still to be filled."""
+    """Return the kernel for d variables, with its slots still to be filled."""
     least = LEAST_SLOPE if own_increments else 0.0
 
     @inline
@@ -111,15 +117,13 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         return sound & (_coupling(w, j, wh)[2] > least) if d == 2 else sound
 
     @inline
-    def predict(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, s_new: float, h: float) -> None:
+    def predict(w: Doubles, scalars: Doubles, dB: Doubles, j: int, s: float, h: float) -> None:
         """Move X_NEW to X_OLD, and start from KNOWN."""
         for i in range(d):
             w[row(X_OLD, i) + j] = w[row(X_NEW, i) + j]
         known(w, scalars, dB, j, s, h)
         for i in range(d):
             w[row(X_NEW, i) + j] = w[row(KNOWN, i) + j]
-        if implicit:
-            drift(w, scalars, dB, j, s_new, h)
 
     @inline
     def correct(w: Doubles, j: int, moving: bool, wh: float) -> None:
@@ -133,9 +137,9 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
                 w[row(X_NEW, i) + j] -= select(moving, _residual(w, i, j, wh) / _slope(w, d, i, j, wh), 0.0)
 
     @inline
-    def evaluate(w: Doubles, scalars: Doubles, j: int, s: float, wh: float) -> bool:
+    def evaluate(w: Doubles, scalars: Doubles, forced: Doubles, j: int, s: float, wh: float) -> bool:
         """Evaluate the drift, and tell whether x - wh f increases at X_NEW with no edge passed."""
-        drift(w, scalars, scalars, j, s, wh)
+        drift(w, scalars, forced, j, s, wh)
         side(w, scalars, scalars, j, s, wh)
         return (w[row(SIDE, 0) + j] >= 0.0) & increases(w, j, wh)
 
@@ -166,11 +170,11 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         return bits
 
     @inline
-    def judge_pending(w: Doubles, scalars: Doubles, lanes: int, s: float, wh: float) -> int:
+    def judge_pending(w: Doubles, scalars: Doubles, forced: Doubles, lanes: int, s: float, wh: float) -> int:
         """Judge the pending lanes, and return all statuses, joined."""
         bits = 0
         for j in range(padded(lanes)):
-            sound, done, error, move = evaluate(w, scalars, j, s, wh), True, -0.0, -0.0
+            sound, done, error, move = evaluate(w, scalars, forced, j, s, wh), True, -0.0, -0.0
             for i in range(d):
                 x, residual = w[row(X_NEW, i) + j], abs(_residual(w, i, j, wh))
                 sensitivity = abs(wh * w[entry(d, JACOBIAN, i, i) + j] * x)
@@ -186,24 +190,30 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         Return 1 if every lane is solved, and more if not. A user's function that raises makes it 0.
         """
         _, _, s_old, s_new, h = increment_of(w, 0)
-        wh = scalars[IMPLICIT_H]
+        wh, forced = scalars[IMPLICIT_H], on_stack(MOST_FORCING * LANES)
+        for j in range(padded(lanes) if implicit and own_increments else 0):
+            forcing(w, scalars, forced, j, s_new, h)
         if implicit and task == EVALUATE:
             for j in range(padded(lanes)):
-                drift(w, scalars, dB, j, s_new, h)
+                drift(w, scalars, forced, j, s_new, h)
                 side(w, scalars, dB, j, s_new, h)
             return 1
 
         if own_increments:  # two short chains of dependent operations: 15% faster than one, with a dt term
             for j in range(padded(lanes)):
-                predict(w, scalars, dB, j, s_old, s_new, h)
+                predict(w, scalars, dB, j, s_old, h)
+                if implicit:
+                    drift(w, scalars, forced, j, s_new, h)
         flagged, bits = False, 0
         for j in range(padded(lanes)):
             if not own_increments:
-                predict(w, scalars, dB, j, s_old, s_new, h)
+                predict(w, scalars, dB, j, s_old, h)
             if implicit:
+                if not own_increments:
+                    drift(w, scalars, forced, j, s_new, h)
                 mild = increases(w, j, wh) if own_increments else True
                 correct(w, j, True, wh)
-                done = evaluate(w, scalars, j, s_new, wh) & mild & is_settled(w, j, wh)
+                done = evaluate(w, scalars, forced, j, s_new, wh) & mild & is_settled(w, j, wh)
                 status = verdict(mild, done, True)
                 w[row(STATUS, 0) + j] = from_bits(status)
                 if own_increments:  # its loop has no whole register to spare
@@ -216,7 +226,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
         for k in range(ROUNDS_FROM_KNOWN):
             bits = correct_pending(w, lanes, False, wh) if k else correct_pending(w, lanes, True, wh)
             if bits & PENDING:
-                bits = judge_pending(w, scalars, lanes, s_new, wh)
+                bits = judge_pending(w, scalars, forced, lanes, s_new, wh)
             if not bits & PENDING:
                 break
         return 2 if bits else 1

@@ -18,6 +18,7 @@ from tcsde.formulas.expressions import (
     function,
     opaque,
 )
+from tcsde.native.language import LANES
 from tcsde.solver import state as ws
 from tcsde.solver.step.symbolic import SharedStep
 
@@ -53,11 +54,46 @@ class Program:
     def lines(self, rows: Rows, at_end: bool, target: Callable[[int], str] | None = None) -> list[str]:
         """Return the Python that fills these rows of lane j, with the times of the step's start or end."""
         target = target or _lane
+        targets = (target(at) if isinstance(at, int) else at.name for at in rows)
+        return assignments(targets, rows.values(), self._loads(at_end, target))
+
+    def _loads(self, at_end: bool, target: Callable[[int], str]) -> dict[str, str]:
         loads = {name: load if isinstance(load, str) else target(load) for name, load in self.loads.items()}
-        loads |= _own_increment(at_end, target) if self.own_increments else {}
-        return assignments(
-            (target(at) if isinstance(at, int) else at.name for at in rows), rows.values(), loads
+        return loads | (_own_increment(at_end, target) if self.own_increments else {})
+
+    def forcing_and_drift(self, most: int) -> tuple[list[str], list[str]]:
+        """Return lines that put up to `most` parts of the drift in rows of `dB`, and lines that then fill it.
+
+        These are the calls and the lookups in t or s alone. Where all lanes share s, LLVM moves them itself.
+        """
+        found = _forcing(self.drift.values(), self.state)[:most] if self.own_increments else []
+        named = {part: sympy.Symbol(f"forced{k}") for k, part in enumerate(found)}
+        places = [f"dB[{k * LANES} + j]" for k in range(len(found))]
+        loads = self._loads(at_end=True, target=_lane)
+        drift = (value.xreplace(named) for value in self.drift.values())
+        return assignments(places, found, loads), assignments(
+            map(_lane, self.drift),
+            drift,
+            loads | {one.name: at for one, at in zip(named.values(), places, strict=True)},
         )
+
+
+def _forcing(expressions: Iterable[Expression], state: set[Expression]) -> list[Expression]:
+    """Return the largest parts that are free of the state, and hold a costly call or a lookup in t or s."""
+    found = []
+    for part in expressions:
+        if not part.free_symbols.isdisjoint(state):
+            found += _forcing(part.args, state)
+        elif not {one.name for one in part.free_symbols}.isdisjoint("ts") and _is_costly(part):
+            found.append(part)
+    return list(dict.fromkeys(found))
+
+
+def _is_costly(part: Expression) -> bool:
+    calls = {getattr(call, "spelling", "") for call in part.atoms(sympy.Function)}
+    return not calls.isdisjoint({*COSTLY, "entry"}) or any(
+        not one.exp.is_Rational for one in part.atoms(sympy.Pow)
+    )
 
 
 def fill_function(lines: Sequence[str], namespace: Iterable[tuple[str, Any]]) -> Callable[..., None]:
