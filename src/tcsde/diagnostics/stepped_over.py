@@ -54,7 +54,8 @@ def pulses(
         section, edges = found.section, np.union1d(found.edges, 0.0)
         widths = np.diff(edges) / found.step
         widest = np.where(edges[:-1] == 0, 0.25, 1 - 1e-9)  # at the start, the finer solve sees a wider one
-        narrow = np.flatnonzero(widths < widest)
+        if not len(narrow := np.flatnonzero(widths < widest)):
+            continue
         moves = found.moves(section.heights(edges[narrow], edges[narrow + 1], found.step), widths[narrow])
         spread = min(section.noise(), extent.size / 4)  # the largest path is about four deviations out
         least = spread * paths ** (-section.exponent / 2)

@@ -18,7 +18,7 @@ from tcsde.validation.arguments import Floats
 LOOKUPS = ("stairs", "interp")
 
 _FEWEST_CELLS = 4096  # of the guide, so that a short table needs one bisection even if its knots are uneven
-_MOST_NOTABLE = 1000
+_MOST_NOTABLE = 256
 _IDENTITY = re.compile(r"<table \w+>")
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.lines import Line, changes, jumps, peaks
+from tcsde.equations.lines import Function, Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tables import LOOKUPS, Table
 from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, outermost, walk
@@ -82,10 +82,6 @@ class Section(NamedTuple):
         x = x0 + shift * (np.where(x0 == 0, size or 1.0, x0) if abs(shift) < 0.2 else size)
         return Line(self.sde, self.name, share * t, share * s, x)
 
-    def part(self, formula: Node, at: Floats) -> Floats:
-        """Evaluate a formula in `name` alone at the places `at`."""
-        return np.broadcast_to(evaluate(formula, {**self.sde.parameters, self.name: at}), at.shape)
-
     def values(self, at: Floats, coefficient: str = "") -> Floats:
         """Evaluate the coefficient at the places `at`, a row for each, with 0 where it has no finite value.
 
@@ -104,29 +100,12 @@ class Section(NamedTuple):
         return float(sizes[np.isfinite(sizes)].max(initial=0)) * self.extent.s**0.5
 
     def edges(self, low: float, high: float, step: float) -> Floats:
-        """Return the edges between `low` and `high`, in increasing order.
-
-        Inner switches are searched first, since a narrow pulse such as abs(t - 1) < w lies around one.
-        """
+        """Return the edges between `low` and `high`, in increasing order."""
         count = int(np.clip(4 * (high - low) / step, _FEWEST_POINTS, _MOST_POINTS))
-        found = np.empty(0)
-        for level, switch in _switches(self.sde, self._formulas).get(self.name, ()):
-            at = np.union1d(np.linspace(low, high, count), found)
-            at = np.union1d(at, self._dips(switch, at))
-            for _ in range(_MOST_BETWEEN if level.op == "stairs" else 1):
-                new = np.setdiff1d(changes(partial(self.part, level), at, _MOST_EDGES), found)
-                at, found = np.union1d(at, new), np.union1d(found, new)
-                if not len(new):
-                    break
-        found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
-        return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
-
-    def _dips(self, switch: Node, at: Floats) -> Floats:
-        """Return the places where `switch` turns back towards 0, which it may pass between two points."""
-        values = self.part(switch, at)
-        sign, size = np.sign(values[1:-1]), np.abs(values[1:-1])
-        dips = np.flatnonzero((size < sign * values[:-2]) & (size <= sign * values[2:]))[:_MOST_DIPS]
-        return peaks(partial(self.part, switch), at[dips], at[dips + 2], -sign[dips])
+        switches = tuple(_switches(self.sde, self._formulas).get(self.name, ()))
+        used = sorted({name for _, switch in switches for name in names_in(switch)} - {self.name})
+        values = tuple((name, self.sde.parameters[name]) for name in used)
+        return _edges(switches, self.name, values, (float(low), float(high), count))
 
     def jumps(self, edges: Floats, step: float) -> Floats:
         """Return by how much the coefficient jumps at each edge. At a kink or a flank that is 0."""
@@ -159,6 +138,47 @@ class Section(NamedTuple):
             inside.max(axis=0) - outside.max(axis=0), outside.min(axis=0) - inside.min(axis=0)
         )
         return np.where(beyond > _FAINT * np.abs(outside).max(axis=0), beyond, 0.0)
+
+
+@lru_cache(maxsize=64)  # each check of a run asks again, and so does the next run
+def _edges(
+    switches: tuple[tuple[Node, Node], ...],
+    name: str,
+    parameters: tuple[tuple[str, float], ...],
+    grid: tuple[float, float, int],
+) -> Floats:
+    """Search inner switches first, since a narrow pulse such as abs(t - 1) < w lies around one."""
+
+    def part(formula: Node, at: Floats) -> Floats:
+        return np.broadcast_to(evaluate(formula, {**dict(parameters), name: at}), at.shape)
+
+    found, (low, high, _) = np.empty(0), grid
+    for level, switch in switches:
+        at = _among(np.linspace(*grid), found)
+        at = _among(at, _dips(partial(part, switch), at))
+        for _ in range(_MOST_BETWEEN if level.op == "stairs" else 1):
+            new = np.setdiff1d(changes(partial(part, level), at, _MOST_EDGES), found)
+            at, found = _among(at, new), np.union1d(found, new)
+            if not len(new):
+                break
+    found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
+    return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
+
+
+def _among(points: Floats, few: Floats) -> Floats:
+    """Return many increasing points with a few more, without sorting them again."""
+    few = np.unique(few)
+    places = np.searchsorted(points, few)
+    is_new = points[np.minimum(places, len(points) - 1)] != few
+    return np.insert(points, places[is_new], few[is_new])
+
+
+def _dips(switch: Function, at: Floats) -> Floats:
+    """Return the places where `switch` turns back towards 0, which it may pass between two points."""
+    values = switch(at)
+    sign, size = np.sign(values[1:-1]), np.abs(values[1:-1])
+    dips = np.flatnonzero((size < sign * values[:-2]) & (size <= sign * values[2:]))[:_MOST_DIPS]
+    return peaks(switch, at[dips], at[dips + 2], -sign[dips])
 
 
 def sections(sde: SDE, extent: Extent, watched: Sequence[Node] = ()) -> Iterator[Section]:

@@ -134,6 +134,8 @@ def _pieces(real: Any, nu: int) -> tuple[Floats, Floats]:
         degree = len(real.derivatives(knots[0])) - 1
     elif hasattr(real, "t"):
         knots, degree = np.unique(real.t[real.k : len(real.t) - real.k]), real.k
+    elif hasattr(real, "roots"):  # a PPoly has them ready
+        return real.x, np.moveaxis((real.derivative(nu) if nu else real).c[::-1], 0, 1)
     else:
         knots, degree = real.x, len(real.c) - 1
     orders = range(max(degree - nu, 0) + 1)
