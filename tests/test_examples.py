@@ -27,6 +27,7 @@ def test_an_examples_claims_hold(file, tmp_path):
         "README.md",
         "docs/tutorial.md",
         "docs/python.md",
+        "docs/functions.md",
         "docs/accuracy.md",
         "docs/jumps.md",
         "docs/papers.md",

@@ -56,7 +56,7 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
         python("-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
         package = next(tmp_path.glob("tcsde-*.whl"))
     install = ("-m", "pip", "--python", tmp_path / "new env/bin/python", "install", "--no-compile")
-    python(*install, package, *lower_bounds() * (versions == "lowest"))
+    python(*install, package, "pytest", *lower_bounds() * (versions == "lowest"))
     installed = tmp_path / f"new env/lib/python3.{sys.version_info.minor}/site-packages/tcsde"
     assert (installed / "py.typed").exists()
     (folder := tmp_path / "my work").mkdir()
@@ -74,6 +74,10 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
         return done.stdout + done.stderr
 
     assert tcsde.__version__ in run("--version")
+    shutil.copy(
+        ROOT / "tests/test_spellings.py", tmp_path
+    )  # the tracer, on these versions of NumPy and SciPy
+    assert " passed" in run("-q", tmp_path / "test_spellings.py", program="pytest")
     output = run("run", "verify")
     assert "hold: 5 of 5" in output
     assert "Verified 4 snapshots" in output
