@@ -14,6 +14,7 @@ from tcsde.equations.checks.cancellation import REWRITE, cancelled_coefficient, 
 from tcsde.equations.checks.singular_times import singular_time_passed
 from tcsde.equations.checks.singular_walls import singular_walls
 from tcsde.equations.checks.switches import Extent, Lengths
+from tcsde.equations.lines import OFF_ROUND
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.notation import counted, listed
@@ -116,7 +117,7 @@ def _on_equation(run: Simulation, step: float, extent: Extent) -> Iterator[Diagn
     is_noisy = not sde.is_zero("diffusion")
     longer = Lengths(*(run.margin * length for length in run.lengths))
     yield from islice(pulses(sde, extent, longer, run.paths, [*sde.walls.formulas, *run.extremes]), 1)
-    for wall in singular_walls(sde, run.start, run.unit, 0.37 * extent.t, 0.37 * extent.s):
+    for wall in singular_walls(sde, run.start, run.unit, OFF_ROUND * extent.t, OFF_ROUND * extent.s):
         reason = (
             f"{wall}, so the error shrinks very slowly with the step, and may far exceed the measured bias"
         )

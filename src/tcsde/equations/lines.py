@@ -14,6 +14,9 @@ from tcsde.formulas.tree import Node
 from tcsde.validation.arguments import Floats
 
 POLE = 0.98  # from this power of 1/distance on a drift has no integral. That is 1, less a margin
+# Where one look at a coefficient stands for a whole span, it is taken this share of the way: well inside,
+# and off the round numbers at which a formula is likely to vanish or to switch.
+OFF_ROUND = 0.37
 
 _OFFSETS = np.logspace(-30, 30, 2400)  # so many decades that the units do not matter
 _HALVINGS = 70

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.lines import Equation, Line, jumps, off_the_start
+from tcsde.equations.lines import OFF_ROUND, Equation, Line, jumps, off_the_start
 from tcsde.formulas.tree import ZERO, Node, names_in, singular_factors, walk
 from tcsde.messages.errors import InputError
 
-_TIMES = (0.37, 7.3, 1.3e-6)  # the last for a coefficient that exists only up to an early horizon
+_TIMES = (OFF_ROUND, 7.3, 1.3e-6)  # the last for a coefficient that exists only up to an early horizon
 _NARROW, _WIDER = 1e-9, 1000  # a distance as a share of the way from the start, and its ratio to a longer one
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tcsde.equations.lines import OFF_ROUND
 from tcsde.equations.sde import SDE
 from tcsde.validation.arguments import Floats
 
@@ -26,7 +27,7 @@ class FarOut:
 
     def __init__(self, sde: SDE, unit: float) -> None:
         self.sde, self.unit = sde, unit
-        self.usual = sde.x0 + 0.37 * np.minimum(unit, sde.walls.at[:, 1] - sde.x0)
+        self.usual = sde.x0 + OFF_ROUND * np.minimum(unit, sde.walls.at[:, 1] - sde.x0)
 
     def ray(self, variables: list[int], side: int) -> Floats:
         """Return a state for each of the RADII, with these variables that far to the lower or upper side."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcsde.equations.lines import POLE, Line, growth
+from tcsde.equations.lines import OFF_ROUND, POLE, Line, growth
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
 from tcsde.validation.arguments import Floats, Mask
@@ -18,7 +18,7 @@ class ReachableSet:
 
     def __init__(self, sde: SDE, unit: float, horizon: float = 1.0) -> None:
         """Locate the poles around the start. `horizon` is the latest physical time."""
-        self._sde, self._t = sde, 0.37 * horizon
+        self._sde, self._t = sde, OFF_ROUND * horizon
         self._drifts = sde.drifts
         self._bounds = np.tile([-np.inf, np.inf], (sde.dim, 1))
         self._signs: dict[Node, float] = {}
@@ -34,7 +34,7 @@ class ReachableSet:
     def _fence(self, factor: Node) -> None:
         named = [i for i, name in enumerate(self._sde.variables) if name in names_in(factor)]
         for i in named:
-            line = Line(self._sde, self._sde.variables[i], self._t, 0.37, self._start)
+            line = Line(self._sde, self._sde.variables[i], self._t, OFF_ROUND, self._start)
             for end, side in enumerate((-1, 1)):
                 poles = [
                     at for at in line.crossings(Node("sign", (factor,)), side) if self._is_pole(line, at)

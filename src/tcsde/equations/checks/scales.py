@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcsde.equations.lines import OFF_ROUND
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import ZERO, evaluate
 from tcsde.validation.arguments import Floats
@@ -15,6 +16,7 @@ _EXPLOSIVE = 40  # such a power is no power
 _NEAR = 3  # decades
 _SPAN = 2  # decades over which a power is taken, so that an oscillation is no bend
 _SAMPLES = 24  # in a decade, for each of two opposite directions
+_SHARES = np.array([0.0, OFF_ROUND, 0.83])  # of a span of time, at which a coefficient's size is taken
 
 OnArrays = Callable[[Floats, Floats], Floats]  # of n times s and states, to n rows
 
@@ -38,15 +40,14 @@ def scales_of(sde: SDE, horizon: float) -> Scales:
 
 def free_move(sde: SDE, t: float, s: float) -> float:
     """Return how far the coefficients would move a path by these times, at their sizes at the start."""
-    shares = np.array([0.0, 0.37, 0.83])
-    x = np.tile(sde.x0, (len(shares), 1))
+    x = np.tile(sde.x0, (len(_SHARES), 1))
     with np.errstate(all="ignore"):
         lengths = {
             name: np.power(s if noise.time == "s" else t, noise.exponent)
             for name, _, noise in sde.terms.values()
         }
         moves = np.hstack(
-            [np.abs(sde.values(name, s * shares, x, t * shares)) * lengths[name] for name in sde.parsed]
+            [np.abs(sde.values(name, s * _SHARES, x, t * _SHARES)) * lengths[name] for name in sde.parsed]
         )
     return float(moves[np.isfinite(moves)].max(initial=0))
 
@@ -66,7 +67,7 @@ def slowest_time(sde: SDE) -> float:
 
 def _size_at_zero(sde: SDE, horizon: float) -> float:
     """Return how far the coefficients move a path from 0 in a unit of time."""
-    s, x = horizon * np.array([0.0, 0.37, 0.83]), np.zeros((3, sde.dim))
+    s, x = horizon * _SHARES, np.zeros((len(_SHARES), sde.dim))
     sizes = np.abs(np.hstack([coefficient(s, x) for coefficient in coefficients(sde)]))
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
@@ -79,7 +80,7 @@ def _bends(sde: SDE, anchor: float, horizon: float) -> Floats:
     directions *= np.logspace(-0.5, 0.5, _SAMPLES)[:, None] / np.abs(directions).max(axis=1, keepdims=True)
     radii = anchor * 10.0**decades
     x = (radii[:, None, None] * np.concatenate([directions, -directions])).reshape(-1, sde.dim)
-    s = np.full(len(x), 0.37 * horizon)
+    s = np.full(len(x), OFF_ROUND * horizon)
     values = np.abs(np.hstack([coefficient(s, x) for coefficient in coefficients(sde)]))
     sizes = np.fmax.reduce(values.reshape(len(radii), 2 * _SAMPLES, -1), axis=1)
     sizes[_DECADES:] = np.fmax.accumulate(sizes[_DECADES:])  # far out, terms may cancel to nothing

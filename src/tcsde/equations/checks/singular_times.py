@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.lines import POLE, Line, growth, peaks
+from tcsde.equations.lines import OFF_ROUND, POLE, Line, growth, peaks
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node, names_in, singular_factors
 from tcsde.validation.arguments import Floats
@@ -90,8 +90,8 @@ def singular_time_passed(sde: SDE, latest_t: float, latest_s: float) -> Singular
     with np.errstate(over="ignore"):
         state = sde.x0 + 0.1 * (np.abs(sde.x0) + (sde.x0 == 0))  # at x0 itself a numerator may vanish
     lines = (
-        (Line(sde, "s", 0.37 * latest_t, 0.0, state), latest_s),
-        (Line(sde, "t", 0.0, 0.37 * latest_s, state), latest_t),
+        (Line(sde, "s", OFF_ROUND * latest_t, 0.0, state), latest_s),
+        (Line(sde, "t", 0.0, OFF_ROUND * latest_s, state), latest_t),
     )
     for (line, latest), name in product(lines, sde.parsed):
         factors = {factor for formula in sde.formulas(name) for factor in singular_factors(formula)}

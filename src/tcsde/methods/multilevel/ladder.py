@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.base import Clock
+from tcsde.equations.lines import OFF_ROUND
 from tcsde.equations.sde import SDE
 from tcsde.validation.arguments import Floats
 
@@ -84,7 +85,7 @@ class _Trial:
     def leaves_room(self) -> bool:
         """This says whether the step is well short of spanning two walls. A longer one is no cheaper."""
         with np.errstate(all="ignore"):
-            reach = np.abs(self._moves(self.sde.x0[None], 0.37, list(self.sde.parsed))).sum(axis=2)
+            reach = np.abs(self._moves(self.sde.x0[None], OFF_ROUND, list(self.sde.parsed))).sum(axis=2)
         return not (reach > np.diff(self.sde.walls.at)[:, 0] / 2).any()
 
     @property
@@ -93,7 +94,7 @@ class _Trial:
         sde, names = self.sde, list(self.sde.parsed)
         starts = np.vstack([sde.x0, sde.start.examples[:_MOST_STARTS]])
         with np.errstate(all="ignore"):
-            for share in (0.0, 0.37):
+            for share in (0.0, OFF_ROUND):
                 here = self._moves(starts, share, names)
                 reach = np.abs(here).sum(axis=2)
                 changes = [
@@ -117,7 +118,7 @@ class _Trial:
         shifts = 1e-6 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)
         with np.errstate(all="ignore"):
             drifts = self._moves(
-                sde.x0 + np.vstack([np.diag(shifts), -np.diag(shifts)]), 0.37, sde.drifts
+                sde.x0 + np.vstack([np.diag(shifts), -np.diag(shifts)]), OFF_ROUND, sde.drifts
             ).sum(axis=2)
             jacobian = np.nan_to_num(
                 (drifts[: sde.dim] - drifts[sde.dim :]) / (2 * shifts[:, None]), posinf=0, neginf=0

@@ -11,6 +11,7 @@ noise, only the first is coupled.
 
 import numpy as np
 
+from tcsde.equations.lines import OFF_ROUND
 from tcsde.native.language import Doubles, Integers, offset, routine, scalar, select
 from tcsde.native.signatures import Record
 from tcsde.native.vecmath import least, most
@@ -137,7 +138,7 @@ def _inwards(run: Run, i: int, side: int) -> tuple[Floats, float]:
 
     They are taken at one time well inside the run, and off any round time at which a coefficient may switch.
     """
-    sde, sign, t = run.sde, -1.0 if side else 1.0, 0.37 * run.driver.times[-1:]
+    sde, sign, t = run.sde, -1.0 if side else 1.0, OFF_ROUND * run.driver.times[-1:]
     s, x = run.driver.clock.typical_Es(t), sde.x0[None].copy()
     for place in (sde.walls.just_inside(sde.x0, run.unit)[i, side], sde.x0[i]):
         x[0, i] = place
