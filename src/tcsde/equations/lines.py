@@ -74,9 +74,14 @@ class Line(NamedTuple):
         return changes(lambda places: self.formula(step_function, places), at, 4)
 
 
+def without_zeros(x0: Floats) -> Floats:
+    """Return x0 as a scale for each variable: an entry of 0 becomes the size of the largest, or else 1."""
+    return np.where(x0 == 0, np.abs(x0).max() or 1.0, x0)
+
+
 def off_the_start(x0: Floats) -> Floats:
     """Return a state near x0, which is off any jump that a formula has there."""
-    return x0 + 0.137 * np.where(x0 == 0, np.abs(x0).max() or 1.0, x0)
+    return x0 + 0.137 * without_zeros(x0)
 
 
 def changes(step_function: Function, at: Floats, most: int) -> Floats:

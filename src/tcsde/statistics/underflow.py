@@ -8,6 +8,7 @@ import numpy as np
 
 from tcsde.diagnostics.record import Diagnostic, spans_of
 from tcsde.equations.functionals import without_history
+from tcsde.equations.lines import without_zeros
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tree import Node
 from tcsde.native.vecmath import TINY
@@ -39,7 +40,7 @@ class UnderflowCheck(NamedTuple):
     def on_observable(self, name: str, formula: Node, column: Biased) -> list[Diagnostic]:
         """Return doubts where paths underflowed and the observable tells such a state from 0, as log does."""
         lost, change = self.counts > 0, np.zeros(len(self.t))
-        usual = np.where(self.sde.x0 == 0, np.abs(self.sde.x0).max() or 1.0, self.sde.x0)
+        usual = without_zeros(self.sde.x0)
         alone = [lost & (np.arange(self.sde.dim) == i) for i in np.flatnonzero(lost.any(axis=0))]
         for chosen in [lost, *alone] if alone else ():
             values = [

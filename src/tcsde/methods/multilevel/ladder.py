@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tcsde.clocks.base import Clock
-from tcsde.equations.lines import OFF_ROUND
+from tcsde.equations.lines import OFF_ROUND, without_zeros
 from tcsde.equations.sde import SDE
 from tcsde.validation.arguments import Floats
 
@@ -115,7 +115,7 @@ class _Trial:
         sde = self.sde
         if sde.dim == 1:
             return False
-        shifts = 1e-6 * np.where(sde.x0 == 0, np.abs(sde.x0).max() or 1.0, sde.x0)
+        shifts = 1e-6 * without_zeros(sde.x0)
         with np.errstate(all="ignore"):
             drifts = self._moves(
                 sde.x0 + np.vstack([np.diag(shifts), -np.diag(shifts)]), OFF_ROUND, sde.drifts
