@@ -175,7 +175,7 @@ def _experiment(name: str, raw: Any, seed: int, sweep: Sweep) -> Experiment:
                 claims = tuple(Claim.about(study, claim) for claim in own)
             runs.append(Run(packed(point.values()), settings, study, claims))
         kept = sum(run.study.paths * run.study.kept for run in runs)
-        limits.MEMORY.enforce(kept * 8e-9, "Sweep fewer values, or use fewer paths", "sweep")
+        limits.MEMORY.enforce(kept * limits.GB_PER_NUMBER, "Sweep fewer values, or use fewer paths", "sweep")
         _warn_of_hidden_numbers(name, runs, shared["expect"])
         for key in sweep.values:
             _check_sweep(key, runs, shared["expect"])

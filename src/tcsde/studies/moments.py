@@ -116,7 +116,7 @@ class Moments(Accurate):
                 arguments.choice(self._fit.quantity, "quantity", [*self._layout.all, *self.derived])
                 self._window = self._fit.rows(self.distinct)
             kept += _GROUPED_COPIES * len(self._window)
-        limits.MEMORY.enforce(kept * 8e-9, "Use fewer times", "times")
+        limits.MEMORY.enforce(kept * limits.GB_PER_NUMBER, "Use fewer times", "times")
 
     def require_number(self, quantity: str) -> None:
         if quantity in NUMBERS and self.fit is None:

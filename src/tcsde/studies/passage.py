@@ -124,7 +124,7 @@ class Passage(Accurate):
         self.asked = observation_times(self.times)
         distinct, self._rows = np.unique(self.asked, return_inverse=True)
         self._survival = Survival(sde, distinct)
-        limits.MEMORY.enforce(_COPIES * 6 * len(distinct) * 8e-9, "Use fewer times", "times")
+        limits.MEMORY.enforce(_COPIES * 6 * len(distinct) * limits.GB_PER_NUMBER, "Use fewer times", "times")
         self.observe_at(distinct[-1:])
         if self.has_paths:
             self._require_possible_at_exit()

@@ -75,6 +75,7 @@ FILE_VALUES = Limit(
 )
 FILE_DEPTH = Limit("", 24, "the nesting of the file")
 DRAWN_PATHS = 10  # of each run, in a figure
+GB_PER_NUMBER = 8e-9  # for MEMORY
 
 ALL = [limit for limit in list(globals().values()) if isinstance(limit, Limit)]
 
@@ -88,5 +89,7 @@ def checked_paths(paths: object, steps: float, values: float, step_key: str) -> 
     PATHS.enforce(count, "Use fewer", "paths")
     PATH_STEPS.enforce(steps, "Use a larger step or an earlier time", step_key)
     TOTAL_STEPS.enforce(count * steps, "Use fewer paths or a larger step", "paths")
-    MEMORY.enforce(count * values * 16e-9, "Use fewer paths or times, or the moments study", "paths")
+    MEMORY.enforce(
+        2 * count * values * GB_PER_NUMBER, "Use fewer paths or times, or the moments study", "paths"
+    )
     return count
