@@ -30,6 +30,7 @@ CHOSEN = ("step", "paths", "physical_step", "clock_step", "bias")  # by an accur
 # A bias of a column without an accuracy needs no note below so many standard errors, or this share of it.
 _SLIGHT, _SLIGHT_SHARE = 3, 0.01
 _EARLY = 1 / 256  # of a step
+_PULSE_MARGIN = RATIO**2  # so that the three finest levels show what a pulse does
 
 
 @dataclass(kw_only=True, eq=False)
@@ -158,13 +159,11 @@ class Accurate(Routed):
         return self._top.estimate(totals)
 
     def examined_at(self, level: int, totals: Totals) -> Estimate:
-        study = self._at_level(level, is_final=False)
-        study.margin = RATIO**2  # so that the three finest levels show what a pulse does
-        return study._examined(totals)
+        return self._at_level(level, is_final=False)._examined(totals, _PULSE_MARGIN)
 
-    def _examined(self, totals: Totals) -> Estimate:
+    def _examined(self, totals: Totals, margin: float = 1.0) -> Estimate:
         self.paths = totals.paths
-        return self.examined(self.estimate(totals), self.events(totals), self.step)
+        return self.examined(self.estimate(totals), self.events(totals), self.step, margin)
 
     @property
     def extent(self) -> tuple[float | None, float]:

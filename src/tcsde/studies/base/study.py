@@ -55,8 +55,6 @@ class Study(ABC):
     ends_at_exit: ClassVar[bool] = False  # whether a path is observed at its exit
     step_key: ClassVar[str] = "step"  # the setting that decides the work
 
-    margin = 1.0  # steps that are so many times as long as its own must see every pulse
-
     equation: SDE = setting("The equation.")
     clock: Clock = setting("The clock.")
     scheme: AnyScheme = setting(
@@ -287,13 +285,18 @@ class Study(ABC):
         """
         return self.worded(self.examined(found, events, decisive))
 
-    def examined(self, found: Estimate, events: Mapping[float, EventCounts], decisive: float) -> Estimate:
-        """Return the estimate with the diagnostics that follow from the solver's counts and the settings."""
+    def examined(
+        self, found: Estimate, events: Mapping[float, EventCounts], decisive: float, margin: float = 1.0
+    ) -> Estimate:
+        """Return the estimate with the diagnostics that follow from the solver's counts and the settings.
+
+        Steps that are `margin` times as long as the decisive one must still see every pulse of a formula.
+        """
         parts = (part for formula in self.named_formulas.values() for part in walk(formula))
         extremes = [without_history(part) for part in parts if part.op in ("highest", "lowest")]
         run = Simulation(
             self.equation, self.scheme_at, self.first_start, self.unit, self.latest, self.paths,
-            self.step_lengths(decisive), self.measures_bias, self.measures_squares, extremes, self.margin,
+            self.step_lengths(decisive), self.measures_bias, self.measures_squares, extremes, margin,
         )  # fmt: skip
         of_schemes = Estimate({}, {}, list(self._on_schemes()))
         found = of_schemes.beside(fidelity(run, events, decisive)).beside(self.on_settings()).beside(found)
