@@ -130,12 +130,7 @@ class Accurate(Routed):
         except InputError as error:
             if error.key not in CHOSEN:
                 raise
-            problem = re.sub(
-                r"Use a larger \w+( or)?",
-                lambda words: "Use" if words[1] else "Use an earlier time",
-                error.problem,
-            )
-            raise InputError(problem, "accuracy") from None
+            raise InputError(_without_advice_on_steps(error.problem), "accuracy") from None
 
     def choose_method(self) -> Method:
         if self.accuracy is not None:
@@ -242,6 +237,17 @@ class Accurate(Routed):
             name not in self.wanted
             and not (np.abs(bias) > _SLIGHT_SHARE * np.abs(value) + _SLIGHT * se).any()
         )
+
+
+def _without_advice_on_steps(problem: str) -> str:
+    """Return a limit's message for a user who gave no step, and so cannot use a larger one.
+
+    "Use a larger clock_step" and "Use a larger step or an earlier time" both become "Use an earlier time".
+    Those remedies are worded in `clocked.py` and in `limits.checked_paths`.
+    """
+    return re.sub(
+        r"Use a larger \w+( or)?", lambda words: "Use" if words[1] else "Use an earlier time", problem
+    )
 
 
 def _fastest(clock: Clock) -> Clock:
