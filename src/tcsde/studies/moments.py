@@ -157,11 +157,12 @@ class Moments(Accurate):
         return [*own, *fitted] or ["mean_square", *self.named_formulas]
 
     @property
+    def _integrands(self) -> Integrands:
+        return Integrands(self.equation, self.formulas, self._layout)
+
+    @property
     def averaged(self) -> Averaged:
-        own = {
-            name: [one]
-            for name, one in Integrands(self.equation, self.formulas, self._layout).formulas().items()
-        }
+        own = {name: [one] for name, one in self._integrands.formulas().items()}
         own |= {name: means_in(formula) for name, formula in self.derived.items()}
         return own | ({} if self.fit is None else dict.fromkeys(NUMBERS, own[self._fit.quantity]))
 
@@ -229,7 +230,7 @@ class Moments(Accurate):
         if ladder:
             bias = self._bias(totals, steps, ladder)
             steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
-        integrands = Integrands(self.equation, self.formulas, self._layout)
+        integrands = self._integrands
         means = Means(
             layout=self._layout,
             t=self.t,
@@ -292,9 +293,7 @@ class Moments(Accurate):
 
     def tabulation(self, problem: Problem) -> Tabulation:
         fit = None if self.fit is None else (self._fit.quantity, self._window)
-        return MomentsOfLaw(
-            problem, self.t, Integrands(self.equation, self.formulas, self._layout), self.derived, fit
-        )
+        return MomentsOfLaw(problem, self.t, self._integrands, self.derived, fit)
 
     def from_law(self, found: Estimate) -> MomentsResult:
         none, report = (
