@@ -34,7 +34,7 @@ _WALLED = (
     "Deng and Liu's theorems do not cover walls, which lower the strong order of every scheme to 1/2 or "
     "less. The assumptions were searched for the equation without them."
 )
-_CONDITIONS = {
+CONDITIONS = {
     "Assumption 2.1": "<x - y, f(x) - f(y)> <= K1 |x - y|^2",
     "Assumption 2.2": "f and g are Hölder in s",
     "Assumption 2.3": "f is Lipschitz up to a factor |x|^(b/2), and g is Lipschitz",
@@ -77,13 +77,15 @@ def with_step(findings: Findings, step: float | None) -> Findings:
     """Return the findings with the bounds on the step judged for another step, without a new search."""
     if findings.obstacle:
         return findings
-    renewed = dict(findings) | {found.name: found for found in _steps(list(findings.values())[:3], step)}
+    renewed = dict(findings) | {
+        found.name: found for found in bounds_on_step(list(findings.values())[:3], step)
+    }
     return Findings(list(renewed.values()), findings.region, caveat=findings.caveat)
 
 
 def on_another_clock() -> Findings:
     """Return the findings for any equation on a clock that is not inverted, or that follows the state."""
-    return Findings.beyond_theorems(_CONDITIONS, _OTHER_CLOCK, "this clock")
+    return Findings.beyond_theorems(CONDITIONS, _OTHER_CLOCK, "this clock")
 
 
 def is_stable(sde: SDE, horizon: float) -> bool:
@@ -94,24 +96,24 @@ def is_stable(sde: SDE, horizon: float) -> bool:
 
 def _searched(
     sde: SDE,
-    ask: Callable[["_Examination"], list[Finding]],
+    ask: Callable[["Examination"], list[Finding]],
     horizon: float,
     radius: float | None = None,
     brief: bool = False,
 ) -> Findings:
     if sde.uses_physical_time:
-        return Findings.beyond_theorems(_CONDITIONS, _NOT_DUAL, "physical time")
+        return Findings.beyond_theorems(CONDITIONS, _NOT_DUAL, "physical time")
     if not sde.is_plain:
-        return Findings.beyond_theorems(_CONDITIONS, _NOT_PLAIN.format(sde.further_terms), sde.further_terms)
+        return Findings.beyond_theorems(CONDITIONS, _NOT_PLAIN.format(sde.further_terms), sde.further_terms)
     with np.errstate(all="ignore"):
         unit, largest = scales_of(sde, horizon)
         radius = 1e5 * min(largest, 1e50 * unit) if radius is None else arguments.positive(radius, "radius")
         unit = min(unit, radius)
         reachable = ReachableSet(sde, unit)
         searched = (BriefRegion if brief else Region)(sde.dim, horizon, radius / unit)
-        findings = ask(_Examination(sde, searched, unit, reachable))
+        findings = ask(Examination(sde, searched, unit, reachable))
         if not all(_is_inside(sde, found) for found in findings):
-            inside = ask(_Examination(sde, searched, unit, reachable, walled=True))
+            inside = ask(Examination(sde, searched, unit, reachable, walled=True))
             findings = [_within_walls(sde, *both) for both in zip(findings, inside, strict=True)]
     side = ", on the start's side of the drift's poles" * reachable.fenced + ", in its brief form" * brief
     region = f"0 <= s <= {horizon:.4g} and {INNER * unit:.4g} <= |x| <= {radius:.4g}{side}"
@@ -135,7 +137,7 @@ def _within_walls(sde: SDE, anywhere: Finding, inside: Finding) -> Finding:
     return replace(anywhere, holds=None, point=None, reason="the violation that was found lies beyond a wall")
 
 
-class _Examination:
+class Examination:
     """This searches one equation for violations. It works with x / unit, so no verdict depends on units.
 
     K2, K3 and K4 do, since their conditions add 1 to a power of |x|. They are given in the user's units.
@@ -217,7 +219,7 @@ class _Examination:
         about: Sequence[int] = (_F, _G),
     ) -> Finding:
         """Judge a condition. It holds if the coefficients in `about` have values and `parts` are bounded."""
-        condition, points = _CONDITIONS[name], self.region.pairs()[0][::-1]
+        condition, points = CONDITIONS[name], self.region.pairs()[0][::-1]
         points = points[self.covers(self.unit * points[:, 1:])]
         for which in about:
             undefined = np.isnan(self.at(points, which)).any(axis=1) & (length(points[:, 1:]) < 10)
@@ -239,7 +241,7 @@ class _Examination:
             in_space,
             self.moments(p),
             *stability,
-            *_steps([one_sided, in_time, in_space], step),
+            *bounds_on_step([one_sided, in_time, in_space], step),
         ]
 
     def moments(self, p: float) -> Finding:
@@ -284,7 +286,7 @@ class _Examination:
         gamma = min(2.0, round(float(np.polyfit(np.log(gaps[8:]), np.log(sizes[8:]), 1)[0]), 2))
         if not gamma > 0.02:
             return Finding(
-                name, _CONDITIONS[name], False, {}, self.point(closest, True), "a coefficient jumps"
+                name, CONDITIONS[name], False, {}, self.point(closest, True), "a coefficient jumps"
             )
         _, gaps, sizes = zoomed(self.unit)
         constants = {"K2": float((sizes / gaps**gamma).max()), "gamma": gamma, "a": power}
@@ -333,13 +335,13 @@ def _of_stability(found: Finding) -> Finding:
     return replace(found, reason="no such constants exist") if found.reason == _GROWING else found
 
 
-def _steps(assumptions: Sequence[Finding], step: float | None) -> list[Finding]:
+def bounds_on_step(assumptions: Sequence[Finding], step: float | None) -> list[Finding]:
     """Judge the two bounds on the step, given the findings on Assumptions 2.1 to 2.3."""
     one_sided, in_time, in_space = assumptions
     is_constant = in_time.constants.get("K2") == in_space.constants.get("K3") == 0
     findings = []
     for name, factor, shift in (("Unique root", 1, 0), ("Step of Theorem 3.2", 2, 1)):
-        condition = _CONDITIONS[name]
+        condition = CONDITIONS[name]
         if step is None or not one_sided.holds:
             findings.append(Finding(name, condition, None, reason="it takes K1 and a fixed step in s"))
             continue
