@@ -109,32 +109,34 @@ def _text(value: Any) -> str:
     return str(value)
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _either(choose: Any, **branches: Any) -> Any:
+def either(choose: Any, **branches: Any) -> Any:
     """Return a union whose branch `choose(value)` picks, so that an error speaks of that branch alone."""
     tagged = [Annotated[kind, Tag(BRANCH + name)] for name, kind in branches.items()]
     return Annotated[reduce(operator.or_, tagged), Discriminator(lambda value: BRANCH + choose(value))]
 
 
-def _one_or_list(kind: Any, entry: Any = None) -> Any:
+def one_or_list(kind: Any, entry: Any = None) -> Any:
     """Return the type of one `kind` or a list. The list's entries are `entry`, or else also `kind`."""
     entries = entry or kind
-    return _either(
+    return either(
         lambda value: "list" if isinstance(value, list | tuple) else "one",
         one=kind,
         list=list[entries],  # type: ignore[valid-type]
     )
 
 
-def _list_of(kind: Any) -> Any:
-    return Annotated[list[kind], BeforeValidator(_listed, json_schema_input_type=kind | list[kind])]
+def list_of(kind: Any) -> Any:
+    return Annotated[list[kind], BeforeValidator(as_list, json_schema_input_type=kind | list[kind])]
 
 
 Number = Annotated[float, BeforeValidator(_number), WithJsonSchema({"type": ["number", "string"]})]
 Constant = Annotated[Any, BeforeValidator(_number_or_formula), WithJsonSchema({"type": ["number", "string"]})]
+Accuracy = Annotated[Any, BeforeValidator(_accuracy), WithJsonSchema({"type": ["number", "string"]})]
+Norm = Annotated[float, BeforeValidator(_norm), WithJsonSchema({"type": ["number", "string"]})]
 Whole = Annotated[int, BeforeValidator(_whole), WithJsonSchema({"type": ["integer", "string"]})]
 Ends = Annotated[
     Any,
@@ -180,7 +182,7 @@ _KINDS: dict[Any, Any] = {
     int | None: Whole,
     bool: Flag,
     str: Text,
-    Sequence[float]: _list_of(Number),
+    Sequence[float]: list_of(Number),
 }
 
 
@@ -202,11 +204,11 @@ def _section(source: Any, kinds: Mapping[str, Any], tag: Mapping[str, str] = {},
 _OPTIONAL = (
     f"It is 0 by default beside {' or '.join(f'`{key}`' for key in OPTIONAL_WITH)}, and else required."
 )
-_MATRIX = _one_or_list(Text, _one_or_list(Text))
+_MATRIX = one_or_list(Text, one_or_list(Text))
 LEVY = _section(Levy, {"index": Constant, "skew": Constant, "coefficient": _MATRIX})
-_FOR_VARIABLES = _either(
+_FOR_VARIABLES = either(
     lambda value: "some" if isinstance(value, Mapping) else "all",
-    all=_one_or_list(Text),
+    all=one_or_list(Text),
     some=dict[str, Text],
 )
 JUMP = _section(
@@ -218,7 +220,7 @@ JUMP = _section(
 class Equation(Section):
     """dX = k dt + f dE + g dB(E) + c dL(E) + jumps. `t` is physical time, and `s` operational time."""
 
-    drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
+    drift: one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="f: a formula, or one for each variable. " + _OPTIONAL
     )
     diffusion: _MATRIX | None = Field(  # type: ignore[valid-type]
@@ -226,18 +228,18 @@ class Equation(Section):
         description="g: a formula for each variable or for all, for diagonal noise; or d rows of m formulas. "
         + _OPTIONAL,
     )
-    x0: _one_or_list(Constant) = Field(  # type: ignore[valid-type]
+    x0: one_or_list(Constant) = Field(  # type: ignore[valid-type]
         description="The start: a number or a formula in the parameters, for each variable or for all. A "
         "formula may hold the draws `normal(mean, sd)`, `uniform(low, high)` and `exponential(rate)`."
     )
-    variables: _list_of(Text) | None = Field(  # type: ignore[valid-type]
+    variables: list_of(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="The names of the components. The default is `x`, or `x1`, `x2` and so on."
     )
     parameters: dict[str, Constant] = Field(
         default={}, description="Named numbers, or formulas in other parameters."
     )
     calculus: Literal["ito", "stratonovich"] = Field(default="ito", description="How to read the noise term.")
-    physical_drift: _one_or_list(Text) | None = Field(  # type: ignore[valid-type]
+    physical_drift: one_or_list(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="k: a formula, or one for each variable. It goes on acting inside traps."
     )
     reflecting: dict[str, Ends] | None = Field(
@@ -249,7 +251,7 @@ class Equation(Section):
     absorbing: dict[str, Ends] | None = Field(
         default=None, description="Walls at which a path stops for good, in the same form."
     )
-    position: _list_of(Text) | None = Field(  # type: ignore[valid-type]
+    position: list_of(Text) | None = Field(  # type: ignore[valid-type]
         default=None, description="The variables that `mean_square` and `tamsd` sum over. The default is all."
     )
     velocity: dict[str, Text] | None = Field(
@@ -260,7 +262,7 @@ class Equation(Section):
         default=None, description="How long each path runs in s before t, s and the clock start at 0."
     )
     levy: LEVY | None = Field(default=None, description="Stable noise.")  # type: ignore[valid-type]
-    jumps: _list_of(JUMP) | None = Field(default=None, description="The kinds of jump.")  # type: ignore[valid-type]
+    jumps: list_of(JUMP) | None = Field(default=None, description="The kinds of jump.")  # type: ignore[valid-type]
 
     @model_validator(mode="before")
     @classmethod
@@ -277,7 +279,7 @@ class Equation(Section):
         """Warn where a formula of constants alone takes a parameter's name for the mathematical constant."""
         if isinstance(given, Mapping) and isinstance(parameters := given.get("parameters"), Mapping):
             others = [value for name, value in parameters.items() if name not in CONSTANTS]
-            for formula in (*others, *_listed(given.get("x0"))):
+            for formula in (*others, *as_list(given.get("x0"))):
                 names = names_typed(formula)
                 if names <= CONSTANTS.keys() and (hidden := sorted(names & parameters.keys())):
                     problem = (
@@ -306,23 +308,23 @@ def _registry(models: Mapping[str, Any], tag: str, bare: bool = True) -> Any:
         arguments.choice(value[tag], tag, models)
         return value
 
-    union = _either(lambda value: value[tag] if isinstance(value, Mapping) else getattr(value, tag), **models)
+    union = either(lambda value: value[tag] if isinstance(value, Mapping) else getattr(value, tag), **models)
     written = union | Literal[tuple(models)] if bare else union
     return Annotated[union, BeforeValidator(named, json_schema_input_type=written)]
 
 
-_PLACE = _either(
+_PLACE = either(
     lambda value: "axes" if isinstance(value, Mapping) else "one", one=Number, axes=dict[str, Number]
 )
 RANGE, CLAIM = _section(Range, {}), _section(Claim, {"at": _PLACE, **dict.fromkeys(NUMBERS, Constant)})
 FIT, FIT_IN_LAG, BINS = _section(Fit, {}), _section(FitInLag, {}), _section(Bins, {})
-_BY_PANEL = _either(
+_BY_PANEL = either(
     lambda value: "panels" if isinstance(value, Mapping) else "one", one=Text, panels=dict[str, Text]
 )
 _SIZE = Annotated[list[Number], Field(json_schema_extra={"minItems": 2, "maxItems": 2})]
 MAP = _section(Map, {"at": _PLACE})
 FIGURE = _section(
-    Figure, {"map": MAP, "panels": _list_of(Text), "size": _SIZE, **dict.fromkeys(BY_PANEL, _BY_PANEL)}
+    Figure, {"map": MAP, "panels": list_of(Text), "size": _SIZE, **dict.fromkeys(BY_PANEL, _BY_PANEL)}
 )
 CLOCK_MODELS = {
     name: _section(
@@ -332,7 +334,7 @@ CLOCK_MODELS = {
     )
     for name, clock in CLOCKS.items()
 }
-TRANSFORM = _section(Transform, dict.fromkeys(("to", "back"), _one_or_list(Text)))
+TRANSFORM = _section(Transform, dict.fromkeys(("to", "back"), one_or_list(Text)))
 _IN_VARIABLE: dict[str, Any] = {
     "transform": (TRANSFORM | None, Field(None, description="Another variable in which to take the steps."))
 }
@@ -342,7 +344,7 @@ SCHEME_MODELS = {
 WRITTEN = _section(
     SchemeFormulas, {"stages": dict[str, Text], "parameters": dict[str, Constant]}, **_IN_VARIABLE
 )
-_SCHEME = _either(
+_SCHEME = either(
     lambda value: (
         "written"
         if isinstance(value, WRITTEN) or (isinstance(value, Mapping) and is_written(value))
@@ -351,20 +353,17 @@ _SCHEME = _either(
     named=Annotated[_registry(SCHEME_MODELS, "name"), BeforeValidator(refuse_slips)],
     written=WRITTEN,
 )
-_TIMES = _either(
+_TIMES = either(
     lambda value: "range" if isinstance(value, Mapping | BaseModel) else "list",
-    list=_list_of(Number),
+    list=list_of(Number),
     range=RANGE,
 )
-_ACCURACY = Annotated[Any, BeforeValidator(_accuracy), WithJsonSchema({"type": ["number", "string"]})]
 _STUDY_KINDS = {
     "equation": Equation,
     "clock": _registry(CLOCK_MODELS, "family"),
     "scheme": _SCHEME,
     "reference_scheme": _SCHEME,
-    "norms": _list_of(
-        Annotated[float, BeforeValidator(_norm), WithJsonSchema({"type": ["number", "string"]})]
-    ),
+    "norms": list_of(Norm),
     "exact": _FOR_VARIABLES,
     "times": _TIMES,
     "lags": _TIMES,
@@ -373,13 +372,13 @@ _STUDY_KINDS = {
     "statistics": dict[str, Text],
     "fit": FIT,
     "theory": dict[str, Text],
-    "accuracy": _either(
+    "accuracy": either(
         lambda value: "named" if isinstance(value, Mapping) else "one",
-        one=_ACCURACY,
-        named=dict[str, _ACCURACY],
+        one=Accuracy,
+        named=dict[str, Accuracy],
     ),
 }
-_THEORY = _either(
+_THEORY = either(
     lambda value: "named" if isinstance(value, str) and "planck" in value.lower() else "formulas",
     named=Literal["fokker-planck"],
     formulas=dict[str, Text],
@@ -393,7 +392,7 @@ PRESENTATION: dict[str, Any] = {
         FIGURE | None,
         Field(None, description="The figure's panels, labels, scales, size and marks."),
     ),
-    "expect": (_list_of(CLAIM), Field([], description="Claims to judge.")),
+    "expect": (list_of(CLAIM), Field([], description="Claims to judge.")),
     "sweep": (
         Annotated[dict[str, _VALUES], Field(min_length=1)] | None,  # type: ignore[valid-type]
         Field(
