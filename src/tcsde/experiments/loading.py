@@ -14,9 +14,10 @@ from tcsde.equations.given import leaves
 from tcsde.experiments import reader
 from tcsde.experiments.claims import NUMBERS, Claim, row_of
 from tcsde.experiments.experiment import Experiment, Run
-from tcsde.experiments.model import BRANCH, PRESENTATION, RANGE, ExperimentFile
+from tcsde.experiments.model import PRESENTATION, RANGE, ExperimentFile
 from tcsde.experiments.settings import Settings, build, clock_formulas, scheme_formulas, value_in, with_values
 from tcsde.experiments.sweep import Point, Sweep, cell, packed, values_by_key
+from tcsde.experiments.values import BRANCH
 from tcsde.formulas.parser import canonical, names_typed
 from tcsde.messages.errors import InputError, TcsdeWarning, shown, under
 from tcsde.studies.base.figure import check_math, checked_figure
