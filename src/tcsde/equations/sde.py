@@ -26,8 +26,8 @@ from tcsde.equations.numbers_as_parameters import Rows, with_names
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
-from tcsde.equations.tracing.inspection import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.tracing.recording import Untraceable
+from tcsde.equations.tracing.signature import check_argument_order, warn_if_named_as_in_physical_time
 from tcsde.equations.tracing.trace import Trace
 from tcsde.equations.walls import Walls, WallsGiven
 from tcsde.formulas.parameters import Parameters, special_constants, value_of

@@ -9,7 +9,8 @@ import numpy as np
 
 from tcsde.equations.given import columns_of
 from tcsde.equations.tracing.calling import Given, in_words
-from tcsde.equations.tracing.inspection import captured, changed_names, takes_physical_time
+from tcsde.equations.tracing.captures import captured, changed_names
+from tcsde.equations.tracing.signature import takes_physical_time
 from tcsde.messages.errors import InputError
 from tcsde.native.compiler import compile_callable, require_jit
 from tcsde.validation.arguments import Floats

@@ -10,15 +10,11 @@ from tcsde.equations.given import columns_of
 from tcsde.equations.tracing import cases
 from tcsde.equations.tracing.agreement import Agreement
 from tcsde.equations.tracing.calling import Given, in_words
-from tcsde.equations.tracing.inspection import (
-    captured,
-    changed_names,
-    first_line,
-    memory_of,
-    takes_physical_time,
-)
+from tcsde.equations.tracing.captures import captured, changed_names, memory_of
+from tcsde.equations.tracing.inspection import first_line
 from tcsde.equations.tracing.numbers import Number, wrapped
 from tcsde.equations.tracing.recording import Untraceable, node_of
+from tcsde.equations.tracing.signature import takes_physical_time
 from tcsde.equations.tracing.stand_ins import Copier
 from tcsde.formulas.tree import ZERO, Node, has_gaps
 from tcsde.messages.notation import state_in_words
