@@ -259,9 +259,10 @@ def test_a_spike_in_a_fine_table_gets_a_note_and_its_smooth_extremes_get_none():
     assert integral(lambda t, s, x: np.interp(t, times, wave)) == pytest.approx(
         0.5 - math.sin(14) / 28, abs=STEP
     )
-    wave[71_234] = 1e3
-    with pytest.warns(TcsdeWarning, match="pulse from t = 0.7123"):
-        integral(lambda t, s, x: np.interp(t, times, wave))
+    for values in (wave, 0 * wave):
+        values[33_371] = 1e3
+        with pytest.warns(TcsdeWarning, match="pulse from s = 0.3337"):
+            solve(SDE(lambda s, x, u=values: np.interp(s, times, u), 0, 0), Identity(), 1, 0.01)
 
 
 @pytest.mark.filterwarnings("ignore:The drift has a pulse")

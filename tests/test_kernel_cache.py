@@ -231,3 +231,12 @@ def test_a_kernel_tells_its_tables_apart():
 def test_a_whole_multiple_leaves_no_remainder():
     x = solve(SDE("mod(x, 49)", 0, 0), Identity(), 1, 1, scheme="euler", x0=[49, 98, 50]).x
     assert x.ravel().tolist() == [49, 98, 51]
+
+
+@pytest.mark.parametrize("rate", ["interp(x, [0, 9], [a, 3])", "a*gamma(a + 1)/2"])
+def test_a_jump_takes_a_table_or_a_special_function_of_parameters(rate):
+    first, second = (
+        solve(SDE(x0=0, jumps={"rate": one, "size": 1}, parameters={"a": 3}), Identity(), 1, 0.5, 20).x
+        for one in (rate, 3 if "interp" in rate else 9)
+    )
+    np.testing.assert_array_equal(first, second)

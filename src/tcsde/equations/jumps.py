@@ -102,7 +102,7 @@ def _parsed(given: JumpSettings, sde: Equation) -> Jump:
     draws, marks = StandardDraws(sde.parameters), dict[str, Node]()
 
     def random(formula: Any) -> Node:
-        return draws.standardised(sde.parse(_no_function(formula), marks, DRAWS), marks)
+        return draws.standardised(sde.parse(formula, marks, DRAWS), marks)
 
     named = arguments.mapping(given.marks, "marks", "names to draws, as in {z: 'normal(0, 1)'}")
     limits.DRAWS.enforce(len(named), "Use fewer marks", "marks")
@@ -128,12 +128,6 @@ def _parsed(given: JumpSettings, sde: Equation) -> Jump:
     return Jump(rate, tuple(sizes), tuple(after), draws, is_in_t, restarts and is_in_t, is_compensated)
 
 
-def _no_function(formula: Any) -> Any:
-    if callable(formula):
-        raise InputError("cannot be a Python function. Write it as a formula, such as '2*x'.")
-    return formula
-
-
 def _by_variable(given: Any, variables: Sequence[str], parse: Callable[[Any], Node]) -> dict[int, Node]:
     """Return the formula of each variable that has one. A single formula makes new draws for each."""
     if isinstance(given, Mapping):
@@ -149,7 +143,7 @@ def _by_variable(given: Any, variables: Sequence[str], parse: Callable[[Any], No
 
 
 def _checked_rate(given: Any, sde: Equation, marks: Collection[str]) -> Node:
-    rate = sde.parse(_no_function(given), marks, DRAWS)
+    rate = sde.parse(given, marks, DRAWS)
     if StandardDraws(sde.parameters).standardised(rate, {}) != rate or not names_in(rate).isdisjoint(marks):
         raise InputError(
             "cannot be random. For a rate that differs between paths, use a variable with a random x0."

@@ -1,9 +1,10 @@
-"""A coefficient as kernels get it: with a name for each number whose value is to compile nothing."""
+"""A coefficient as kernels get it: with names for its numbers, so that changing them compiles nothing."""
 
 import math
 from collections.abc import Container
 from typing import Any
 
+from tcsde.formulas.functions import SPECIAL
 from tcsde.formulas.tables import LOOKUPS
 from tcsde.formulas.tree import ZERO, Node
 
@@ -12,40 +13,57 @@ Rows = tuple[tuple[Node, ...], ...]
 _SWITCHES = ("sign", "floor", "ceil", *LOOKUPS)
 
 
-def with_names(
-    rows: Rows, prefix: str, constants: dict[Any, float], literals: Container[float] | None, all_stay: bool
-) -> Rows:
-    """Return the rows with a name for each entry that is a plain number, and add the names to `constants`.
+class Everything:
+    def __contains__(self, number: object) -> bool:
+        return True
 
-    Given `literals`, each other number inside a formula gets one too, as those that a function captures. An
-    exponent stays a number, since x^3 is two products. A divisor under a switch gets a name even if
-    `all_stay`, or sympy would turn int(0.3/0.1), which is 2, into int(0.3*10).
-    """
-    names: dict[Any, tuple[str, int]] = {}
 
-    def named(key: Any, value: float) -> Node:
-        constants[name := names.setdefault(key, (prefix, len(names)))] = value
+class Namer:
+    """This gives names to the numbers of one coefficient, and adds them to `constants`."""
+
+    def __init__(self, coefficient: str, constants: dict[Any, float]) -> None:
+        self._coefficient, self._constants = coefficient, constants
+        self._names: dict[Any, tuple[str, int]] = {}
+
+    def _name(self, key: Any, value: float) -> Node:
+        name = self._names.setdefault(key, (self._coefficient, len(self._names)))
+        self._constants[name] = value
         return Node("name", value=name)
 
-    def traced(node: Node, is_switched: bool) -> Node:
-        if node.op == "invert" and node.args[0].op == "number":
-            divisor = node.args[0].value
-            if is_switched:
-                return Node("invert", (named(("divisor", divisor), divisor),))
-            node = Node("number", value=1 / divisor)
-        if node.op == "number":
-            stays = all_stay or abs(node.value) in (literals or ()) or not math.isfinite(node.value)
-            return node if stays else named(node.value, node.value)
-        kept = node.args[1:] if node.op == "power" and node.args[1].op == "number" else ()
-        others = (
-            traced(arg, is_switched or node.op in _SWITCHES)
-            for arg in node.args[: len(node.args) - len(kept)]
+    def entries(self, rows: Rows) -> Rows:
+        """Name each entry that is a plain number other than 0."""
+        return tuple(
+            tuple(
+                self._name((i, k), node.value) if node.op == "number" and node != ZERO else node
+                for k, node in enumerate(row)
+            )
+            for i, row in enumerate(rows)
         )
-        return node._replace(args=(*others, *kept))
 
-    def entry(node: Node, place: tuple[int, int]) -> Node:
-        if node.op == "number":
-            return node if node == ZERO or all_stay else named(place, node.value)
-        return node if literals is None else traced(node, False)
+    def inner(self, rows: Rows, kept: Container[float] = (0,)) -> Rows:
+        """Name each number whose size is not `kept`. An exponent stays, since x^3 is two products.
 
-    return tuple(tuple(entry(node, (i, k)) for k, node in enumerate(row)) for i, row in enumerate(rows))
+        A divisor under a switch always gets a name, or sympy would turn int(0.3/0.1), which is 2, into
+        int(0.3*10).
+        """
+
+        def named(node: Node, is_switched: bool) -> Node:
+            if node.op == "invert" and node.args[0].op == "number":
+                divisor = node.args[0].value
+                if is_switched:
+                    return Node("invert", (self._name(("divisor", divisor), divisor),))
+                node = Node("number", value=1 / divisor)
+            if node.op in SPECIAL:  # which kernels are given whole
+                return node
+            if node.op == "number":
+                stays = abs(node.value) in kept or not math.isfinite(node.value)
+                return node if stays else self._name(node.value, node.value)
+            has_exponent = node.op == "power" and node.args[1].op == "number"
+            count = 1 if has_exponent or node.op in LOOKUPS else len(node.args)  # a table is given whole
+            args = (named(arg, is_switched or node.op in _SWITCHES) for arg in node.args[:count])
+            return node._replace(args=(*args, *node.args[count:]))
+
+        return tuple(tuple(named(node, False) for node in row) for row in rows)
+
+    def all(self, rows: Rows) -> Rows:
+        return self.inner(self.entries(rows))

@@ -22,7 +22,7 @@ from tcsde.equations.given import (
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
 from tcsde.equations.jumps import parsed_jumps
 from tcsde.equations.levy import Levy
-from tcsde.equations.numbers_as_parameters import Rows, with_names
+from tcsde.equations.numbers_as_parameters import Everything, Namer, Rows
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
@@ -225,10 +225,7 @@ class SDE(Anatomy):
                 refuse_jumps(self, self.parsed["diffusion"])
         self._compiled_form = {
             name: self._for_kernels(name) for name in self.parsed if name not in compensators
-        } | {
-            name: with_names(rows, name, self.constants, literals={0}, all_stay=False)
-            for name, rows in compensators.items()
-        }
+        } | {name: Namer(name, self.constants).all(rows) for name, rows in compensators.items()}
 
     def _add_compensators(self) -> dict[str, Rows]:
         """Add a term for the compensated jumps in each time. Return them as kernels get them, with names."""
@@ -320,8 +317,16 @@ class SDE(Anatomy):
         rows, trace = self.parsed[name], self.functions.get(name)
         if not isinstance(rows, tuple):
             return rows
-        all_stay = name not in self.drifts and self.numbers_may_decide_commuting
-        return with_names(rows, name, self.constants, getattr(trace, "literals", None), all_stay)
+        namer, may_change = (
+            Namer(name, self.constants),
+            name in self.drifts or not self.numbers_may_decide_commuting,
+        )
+        rows = namer.entries(rows) if may_change else rows
+        return (
+            namer.inner(rows, trace.literals if may_change else Everything())
+            if isinstance(trace, Trace)
+            else rows
+        )
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):

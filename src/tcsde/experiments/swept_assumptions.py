@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tcsde.equations.checks.assumptions import with_step
 from tcsde.equations.checks.findings import Finding, Findings
-from tcsde.formulas.tree import ONE, Node, names_in
+from tcsde.formulas.tree import ONE, Node, is_whole_power, names_in
 from tcsde.messages.shared_notes import Values, named
 from tcsde.studies.base.study import Study
 
@@ -113,8 +113,7 @@ def _is_polynomial(node: Node, state: set[str]) -> bool:
     """Tell whether a formula is a polynomial in the `state` on each side of 0."""
     if names_in(node).isdisjoint(state) or node.op == "name" or (node.op == "abs" and not node.args[0].args):
         return True
-    is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
-    is_arithmetic = is_whole_power or node.op in ("sum", "product", "negate")
+    is_arithmetic = is_whole_power(node) or node.op in ("sum", "product", "negate")
     return is_arithmetic and all(_is_polynomial(part, state) for part in node.args)
 
 

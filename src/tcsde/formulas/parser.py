@@ -75,6 +75,8 @@ def parse(
     in the text.
     """
     formula = from_sympy(formula)
+    if callable(formula):
+        raise InputError("cannot be a Python function. Write it as a formula, such as '2*x'.")
     if not isinstance(formula, str):
         return Node("number", value=arguments.number(formula, ""))
     limits.FORMULA_LENGTH.enforce(len(formula), "Shorten it")

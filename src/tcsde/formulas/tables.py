@@ -17,8 +17,10 @@ from tcsde.validation.arguments import Floats
 # The operations that look a number up in a table. Only the first may jump at a knot.
 LOOKUPS = ("stairs", "interp")
 
+LENIENCY = 1e-9  # the share by which rounding may take a time beyond a table's end
+
 _FEWEST_CELLS = 4096  # of the guide, so that a short table needs one bisection even if its knots are uneven
-_MOST_NOTABLE = 256
+_MOST_NOTABLE = 1000
 _IDENTITY = re.compile(r"<table \w+>")
 
 
@@ -37,13 +39,13 @@ class Table:
         self._memory = np.empty(lookup.GUIDE + len(guide) + (len(knots) + 1) * (self.degree + 2))
         self._rows = self._memory[lookup.GUIDE + len(guide) :].reshape(len(knots) + 1, -1)
         self._rows[0, 0], self._rows[1:, 0], self._rows[:, 1:] = knots[0], knots, coefficients
-        first, size = self._rows.ctypes.data / 8, self.degree + 2
+        first, size = lookup.place_of(self._rows), self.degree + 2
         self._memory[: lookup.GUIDE] = *head, size, first, first + size * len(knots)
         self._memory[lookup.GUIDE :][: len(guide)] = first + size * guide
         self.coefficients, self._digest = self._rows[:, 1:], hashlib.sha256(self._rows.data).hexdigest()[:32]
 
     def __float__(self) -> float:
-        return self._memory.ctypes.data / 8
+        return lookup.place_of(self._memory)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and repr(self) == repr(other)
@@ -94,19 +96,20 @@ class Table:
         return float(np.fmin.reduce(self._ends, axis=None)), float(np.fmax.reduce(self._ends, axis=None))
 
     @cached_property
-    def counter(self) -> "Table":
+    def piece_numbers(self) -> "Table":
         """This table has the number of each piece, so it is a step function that changes at every knot."""
         return Table(self.knots, np.arange(len(self.knots) + 1.0)[:, None])
 
     @cached_property
-    def outline(self) -> "Table":
-        """This is the `counter` of the knots at which the table jumps or bends most, and their neighbours."""
+    def notable_pieces(self) -> "Table":
+        """This is the same for the knots at which the table jumps or bends most, and their neighbours."""
         (left, right), knots = self._ends, self.knots
         with np.errstate(all="ignore"):
             widths = np.diff(knots)
             bends = np.abs(np.diff((left[1:] - right[:-1]) / widths)) * np.minimum(widths[1:], widths[:-1])
             sizes = np.nan_to_num(np.abs(right - left)) + np.nan_to_num(np.pad(bends, 1)[: len(knots)])
         notable = np.argsort(sizes)[-_MOST_NOTABLE:]
+        notable = np.append(notable[sizes[notable] > 1e-9 * sizes.max()], [0, len(knots) - 1])
         kept = np.unique(np.clip(np.add.outer(notable, [-1, 0, 1]), 0, len(knots) - 1))
         return Table(knots[kept], np.arange(len(kept) + 1.0)[:, None])
 
@@ -156,7 +159,7 @@ def between(knots: Floats, inner: Floats, below: float | None, above: float | No
     rows = np.vstack([inner[0] if below is None else constant(below), inner])
     if above is None:
         return Table(knots[:-1], rows)
-    end = knots[-1] + 1e-9 * abs(knots[-1]) if np.isnan(above) else np.nextafter(knots[-1], np.inf)
+    end = knots[-1] + LENIENCY * abs(knots[-1]) if np.isnan(above) else np.nextafter(knots[-1], np.inf)
     return Table(np.append(knots[:-1], end), np.vstack([rows, constant(above)]))
 
 

@@ -88,17 +88,21 @@ def kinks_of(part: Node) -> list[Node]:
 def branch_of(part: Node, switch: Node) -> Node:
     """Return a step function that changes where `switch` makes this operation change its branch."""
     if isinstance(part.value, Table):
-        return Node("stairs", part.args, part.value.counter)
+        return Node("stairs", part.args, part.value.piece_numbers)
     return part if part.op in ("floor", "ceil") else Node("sign", (switch,))
+
+
+def is_whole_power(node: Node) -> bool:
+    """Tell whether this part is a power that is a few products."""
+    return node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
 
 
 def is_total(node: Node) -> bool:
     """Tell whether a formula surely has a value wherever its names have, short of polynomial overflow."""
-    is_whole_power = node.op == "power" and node.args[1].op == "number" and node.args[1].value in range(65)
     is_constant = node.op == "invert" and node.args[0].op == "number"
     if node.op in ("number", "finite"):
         return node.op == "finite" or math.isfinite(node.value)
-    return (node.op in _TOTAL or is_whole_power or is_constant) and all(map(is_total, node.args))
+    return (node.op in _TOTAL or is_whole_power(node) or is_constant) and all(map(is_total, node.args))
 
 
 def is_truth(node: Node) -> bool:

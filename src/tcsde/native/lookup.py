@@ -9,7 +9,7 @@ A fixed number of bisections then finds the right piece.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcsde.native.language import expanded, fetch, floor, select
+from tcsde.native.language import Doubles, expanded, fetch, floor, select
 from tcsde.native.vecmath import least, most
 
 ORIGIN, CELLS_PER_UNIT, LAST_CELL, PIECE_SIZE, FIRST_PIECE, LAST_PIECE, GUIDE = range(7)
@@ -27,6 +27,10 @@ class Search(NamedTuple):
 # There are only so few, since each needs kernels of its own.
 BY_INDEX, EVEN = Search(False, 0), Search(False, 1)
 GUIDED = [Search(True, bisections) for bisections in (1, 4, 10, 24)]
+
+
+def place_of(numbers: Doubles) -> float:
+    return numbers.ctypes.data / numbers.itemsize
 
 
 def _finding(search: Search) -> Callable[[float, float], float]:

@@ -131,7 +131,9 @@ def _refuse(reason: str) -> NoReturn:
 def require_bernstein(node: Node) -> None:
     """Refuse a formula at which a necessary condition fails somewhere in 1e-8 <= r <= 1e8."""
     if rough := _NOT_ANALYTIC & {inner.op for inner in walk(node)}:
-        _refuse(f"{min(rough)} is not smooth. Build it from powers, log and exp.")
+        _refuse(
+            f"{'where' if 'where' in rough else min(rough)} is not smooth. Build it from powers, log and exp."
+        )
     if (call := next(iter(special_parts(node)), None)) is not None:
         raise InputError(f"{call.op}(...) cannot have r in it. Build the formula from powers, log and exp.")
     r = np.logspace(-8, 8, 65)

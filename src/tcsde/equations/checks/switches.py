@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcsde.equations.lines import Function, Line, changes, jumps, peaks
+from tcsde.equations.lines import OFF_ROUND, Function, Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
 from tcsde.formulas.tables import LOOKUPS, Table
 from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, outermost, walk
@@ -19,13 +19,13 @@ from tcsde.validation.arguments import Floats
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_EDGES = 4096, 2**18, 4096
 _MOST_DIPS = 64
-_MOST_BETWEEN = 4  # of a table's knots that are found between two points
+_MOST_BETWEEN = 64  # of a table's knots that are found between two points
 _SAME = 1e-12  # edges that are this near, as a share of their place, are one
 _FAINT = 1e-3  # of the coefficient around it: a lower pulse is none
 _SHARP = 0.6  # of the height above points twice as far out: a parabola has 1/4, a kink 1/2, and a pulse 1
 _INSIDE = (0.13, 0.31, 0.5, 0.71, 0.89)  # of the way between two edges
 # Shifts of the state and shares of the other time, at which a factor such as (x > 1) may be open or shut.
-_HELD = ((0.1, 0.37), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
+_HELD = ((0.1, OFF_ROUND), (0.3, 0.99), (-0.3, 0.01), (1.0, 0.7), (-1.0, 0.15), (1.0, 0.01), (-1.0, 0.99))
 # The jumps in each time are searched as if they were a drift of this name.
 _JUMPS = {"effect of the jumps": "s", "effect of the jumps in t": "t"}
 _WATCHED = "formula of a wall or an extreme"  # and so is one that a path is held against at every moment
@@ -217,7 +217,11 @@ def _switches(sde: SDE, formulas: Sequence[Node]) -> dict[str, list[tuple[Node, 
             names = names_in(switch).difference(sde.parameters)
             if len(names) == 1:
                 is_table = isinstance(part.value, Table)  # which may have a million knots
-                level = Node("stairs", part.args, part.value.outline) if is_table else branch_of(part, switch)
+                level = (
+                    Node("stairs", part.args, part.value.notable_pieces)
+                    if is_table
+                    else branch_of(part, switch)
+                )
                 found.setdefault(min(names), {})[level, switch] = None
     return {name: list(switches) for name, switches in found.items()}
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from tcsde.equations.lines import changes
+from tcsde.equations.lines import OFF_ROUND, changes
 from tcsde.formulas.tables import LOOKUPS
 from tcsde.formulas.tree import ZERO, Node, branch_of, evaluate, is_truth, kinks_of, names_in, walk
 from tcsde.validation.arguments import Floats
@@ -80,14 +80,18 @@ class Agreement:
             found = changes(partial(level, switch), np.union1d(at, edges), len(at))
             edges = np.union1d(edges, _some(found))
         beside = np.outer(edges, [1 - _BESIDE, 1 + _BESIDE]).ravel()
-        return points(np.concatenate([beside, edges[1:] * 0.37 + edges[:-1] * 0.63, 2 * edges[-1:] + 1]))
+        return points(np.concatenate([beside, edges[:-1] + OFF_ROUND * np.diff(edges), 2 * edges[-1:] + 1]))
 
     def _formulas_at(self, points: Floats, changed: Callable[[Node], Node] = lambda node: node) -> Floats:
         values = {entry: self._value(changed(entry), points) for entry in set(self._entries)}
         return np.array([values[entry] for entry in self._entries]).reshape(-1, len(points)).T
 
     def mismatch(self, function: Callable[[Floats], Floats]) -> Floats | None:
-        """Return a point at which the function has a value and the formulas have another, or else None."""
+        """Return a point at which the function has a value and the formulas have another, or else None.
+
+        An entry may be off by _AGREEMENT of itself, or of a thousandth of the largest entry; or by a hundred
+        times what rounding does to it.
+        """
         points = self.points
         with np.errstate(all="ignore"):
             wanted = np.array([function(point) for point in points])

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.tracing import lookups
+from tcsde.equations.tracing.inspection import are_plain_numbers
 from tcsde.equations.tracing.recording import Recorded, choice, refuse
+from tcsde.formulas.functions import FUNCTIONS
 
 
 def bare(value: Any) -> Any:
@@ -23,7 +25,7 @@ def holds_symbols(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(isinstance(one, Recorded) for one in bare(value).flat)
     if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {float, int} and any(map(holds_symbols, value))
+        return not are_plain_numbers(value) and any(map(holds_symbols, value))
     return isinstance(value, Recorded)
 
 
@@ -177,12 +179,7 @@ def _normal(of_standard: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda x, loc=0, scale=1: of_standard((x - loc) / scale, scale)
 
 
-def _erfc(x: Any) -> Any:
-    from scipy.special import erfc
-
-    return erfc(x)
-
-
+_erfc = FUNCTIONS["erfc"].on_arrays
 _ROOT_2, _ROOT_2_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 REWRITTEN: dict[Any, Callable[..., Any]] = {

@@ -11,7 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.tracing.inspection import LIBRARIES, code_within, origin, plain_function
+from tcsde.equations.tracing.inspection import (
+    LIBRARIES,
+    are_plain_numbers,
+    code_within,
+    origin,
+    plain_function,
+)
 
 _DEPTH = 7  # of functions and containers inside one another
 
@@ -73,7 +79,7 @@ def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
         parts = [value.__func__, value.__self__]
     elif isinstance(value, partial):
         parts = [value.func, value.args, value.keywords]
-    elif isinstance(value, list | tuple) and set(map(type, value)) <= {float, int, np.float64}:
+    elif isinstance(value, list | tuple) and are_plain_numbers(value):
         return _comparable(np.array(value, np.float64))
     elif isinstance(value, dict | list | tuple | set | deque):
         parts = list(value.values() if isinstance(value, dict) else value)

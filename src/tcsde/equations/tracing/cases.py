@@ -8,6 +8,7 @@ question and then give the next. What comes out is a tree, with a `Split` for ea
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
+from itertools import count
 from typing import Any, NamedTuple
 
 from tcsde.equations.tracing.lookups import numbered, up_to
@@ -55,8 +56,9 @@ class _Question(NamedTuple):
 class _Call:
     """One call of a function gives the answers of `replayed`, and adds further questions to them."""
 
-    def __init__(self, replayed: Sequence[_Question], known: Known, cases: list[int]) -> None:
-        self.questions, self.known, self.cases, self._asked = list(replayed), known, cases, 0
+    def __init__(self, replayed: Sequence[_Question], known: Known, numbers: Iterator[int]) -> None:
+        self.questions, self.known, self._asked = list(replayed), known, 0
+        self.numbers = numbers  # of the further cases
 
     def answer(self, node: Node) -> int:
         if self._asked == len(self.questions):
@@ -88,10 +90,10 @@ def explored(run: Callable[[], Any], is_its_own: Callable[[Exception], bool]) ->
     Inside another exploration, it starts from what that one knows, and counts towards its limit.
     """
     outer = _current.get()
-    known, cases = (outer.known, outer.cases) if outer else ({}, [1])
+    known, numbers = (outer.known, outer.numbers) if outer else ({}, count(2))
 
     def below(replayed: list[_Question]) -> Any:
-        token = _current.set(call := _Call(replayed, known, cases))
+        token = _current.set(call := _Call(replayed, known, numbers))
         try:
             tree = run()
         except Exception as error:
@@ -114,8 +116,8 @@ def explored(run: Callable[[], Any], is_its_own: Callable[[Exception], bool]) ->
         for step in (1, -1):
             value = question.answer
             while question.low <= value + step <= question.high and not is_beyond(value):
-                cases[0], value = cases[0] + 1, value + step
-                if cases[0] > limits.CASES.value:
+                value += step
+                if next(numbers) > limits.CASES.value:
                     refuse(f"has over {limits.CASES.value:,.0f} cases ({limits.CASES.variable} raises that)")
                 found[value] = below([*earlier, question.answered(value)])
         values = [value for value in sorted(found) if not is_beyond(value)]

@@ -151,17 +151,17 @@ def call(real: Any, *args: Any, **options: Any) -> Any:
     name, owner = getattr(real, "__name__", ""), getattr(real, "__self__", None)
     if type(getattr(owner, "dist", owner)).__name__ == "norm_gen" and name in OF_NORMAL:
         frozen = getattr(owner, "args", ()), getattr(owner, "kwds", {})
-        return OF_NORMAL[name](*map(_joined, args), *frozen[0], **options, **frozen[1])
+        return OF_NORMAL[name](*map(_as_one_array, args), *frozen[0], **options, **frozen[1])
     module = getattr(real, "__module__", None) or ""
     if module.startswith("scipy.special") and name in OF_SPECIAL:
-        return OF_SPECIAL[name](*map(_joined, args), **options)
+        return OF_SPECIAL[name](*map(_as_one_array, args), **options)
     if (
         module.startswith("scipy")
         and not module.startswith("scipy.special")
         and not isinstance(real, np.ufunc)
     ):
         refuse(f"calls SciPy's {name or type(real).__name__}, which formulas do not have")
-    return wrapped(real(*(args if real in _OF_LISTS else map(_joined, args)), **options))
+    return wrapped(real(*(args if real in _OF_LISTS else map(_as_one_array, args)), **options))
 
 
 _OF_LISTS = (
@@ -176,7 +176,7 @@ _OF_LISTS = (
 )
 
 
-def _joined(value: Any) -> Any:
+def _as_one_array(value: Any) -> Any:
     """Return a list of Numbers as an Array, since NumPy would not look inside it for the tracer."""
     return as_array(value) if isinstance(value, list | tuple) and holds_symbols(value) else value
 

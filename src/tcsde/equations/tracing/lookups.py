@@ -11,15 +11,17 @@ import numpy as np
 
 from tcsde.equations.tracing.recording import Recorded, choice, combined, operate, plain, refuse
 from tcsde.formulas.bounds import bounds
-from tcsde.formulas.tables import Table, between, chords
+from tcsde.formulas.tables import LENIENCY, Table, between, chords
 from tcsde.formulas.tree import Node, names_in, substitute
 from tcsde.native.lookup import BY_INDEX
 from tcsde.validation.arguments import Floats
 
 TIMES = dict.fromkeys(("t", "s"), (0.0, math.inf))
 _EARLIER = {
-    time: Node("product", (Node("name", value=time), Node("number", value=1 - 1e-9))) for time in TIMES
+    time: Node("product", (Node("name", value=time), Node("number", value=1 - LENIENCY))) for time in TIMES
 }
+
+_EXTRAPOLATES, _RAISES = 0, 2  # as the `ext` of a UnivariateSpline
 
 _in_use: WeakValueDictionary[tuple[Any, ...], Table] = WeakValueDictionary()
 
@@ -103,7 +105,9 @@ def of_interpolator(real: Any, u: Any, nu: int = 0, extrapolate: Any = None) -> 
             "add", operate("remainder", operate("subtract", u, knots[0]), knots[-1] - knots[0]), knots[0]
         )
     goes_on = (
-        extrapolate or getattr(real, "ext", None) == 0 or str(getattr(real, "fill_value", 0)) == "extrapolate"
+        extrapolate
+        or getattr(real, "ext", None) == _EXTRAPOLATES
+        or str(getattr(real, "fill_value", 0)) == "extrapolate"
     )
     ends = [None, None]
     if not goes_on or (hasattr(real, "fill_value") and pieces.shape[1] == 1):
@@ -117,7 +121,11 @@ def of_interpolator(real: Any, u: Any, nu: int = 0, extrapolate: Any = None) -> 
 
 
 def _beyond(real: Any, at: float, nu: int, shape: tuple[int, ...]) -> Any:
-    if getattr(real, "bounds_error", False) or getattr(real, "ext", 0) == 2 or hasattr(real, "extrapolate"):
+    if (
+        getattr(real, "bounds_error", False)
+        or getattr(real, "ext", None) == _RAISES
+        or hasattr(real, "extrapolate")
+    ):
         return np.full(shape, np.nan)
     return np.asarray(real(at, nu) if nu else real(at))
 

@@ -16,9 +16,14 @@ DEEPEST = int(3 * limits.FORMULA_DEPTH.default)  # a typed formula has up to thr
 NEUTRAL = {"sum": 0.0, "product": 1.0}
 NO_VALUE = Node("number", value=math.nan)
 
-_SIGNS = dict(
-    zip(("greater", "less", "greater_equal", "less_equal", "equal", "not_equal"), COMPARISONS, strict=False)
-)
+_SIGNS = {
+    "greater": ">",
+    "less": "<",
+    "greater_equal": ">=",
+    "less_equal": "<=",
+    "equal": "==",
+    "not_equal": "!=",
+}
 _TRUNCATED = "floor(max({0}, 0)) + ceil(min({0}, 0))"
 # The functions of NumPy, SciPy and math, as formulas in their arguments u and v.
 FORMULAS = {
@@ -85,8 +90,12 @@ FORMULAS = {
 class Untraceable(BaseException):
     """A function cannot be traced, and the message says what it does.
 
-    This is no Exception, which the function itself might catch.
+    This is no Exception, which the function itself might catch. `line` is a clause that says where.
     """
+
+    def __init__(self, what: str, line: str = "") -> None:
+        super().__init__(f"{what}{line}")
+        self.what, self.line = what, line
 
 
 def refuse(what: str) -> NoReturn:

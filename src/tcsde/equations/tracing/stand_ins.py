@@ -17,7 +17,14 @@ import numpy as np
 
 from tcsde.equations.tracing import cases, libraries
 from tcsde.equations.tracing.array_functions import entrywise
-from tcsde.equations.tracing.inspection import LIBRARIES, code_within, line_in_words, origin, plain_function
+from tcsde.equations.tracing.inspection import (
+    LIBRARIES,
+    are_plain_numbers,
+    code_within,
+    line_in_words,
+    origin,
+    plain_function,
+)
 from tcsde.equations.tracing.numbers import Array, Number, wrapped
 from tcsde.equations.tracing.recording import Recorded, Untraceable, node_of
 
@@ -83,7 +90,7 @@ class _Proxy:
 
 
 def _real(value: Any) -> Any:
-    if type(value) in _SEQUENCES.values() and not all(isinstance(one, float) for one in value[:1]):
+    if type(value) in _SEQUENCES.values() and not are_plain_numbers(value):
         return (tuple if isinstance(value, tuple) else list)(map(_real, value))
     return value._real if issubclass(type(value), _Proxy) else value
 
@@ -160,8 +167,7 @@ class Copier:
         if isinstance(value, np.ndarray):
             return value.view(Array) if value.dtype.kind in "biuf" else value
         if type(value) in _SEQUENCES:
-            are_numbers = set(map(type, value)) <= {float, int, np.float64}
-            return _SEQUENCES[type(value)](value if are_numbers else map(self.copy, value))
+            return _SEQUENCES[type(value)](value if are_plain_numbers(value) else map(self.copy, value))
         if type(value) is dict:
             return {key: self.copy(entry) for key, entry in value.items()}
         if isinstance(value, MethodType) and _is_a_users(value.__func__):
@@ -190,7 +196,7 @@ class Copier:
             for one, after in pairwise(dis.get_instructions(code)):
                 if one.opname == "PUSH_EXC_INFO" and after.opname != "WITH_EXCEPT_START":
                     line = after.positions and after.positions.lineno
-                    raise Untraceable(f"catches exceptions{line_in_words(code, line or code.co_firstlineno)}")
+                    raise Untraceable("catches exceptions", line_in_words(code, line or code.co_firstlineno))
             names = [name for name in code.co_names if name in function.__globals__]
             scope |= {name: self.copy(function.__globals__[name]) for name in names}
             for constant in code.co_consts:

@@ -85,11 +85,11 @@ class Trace:
                 shape = max(shapes, key=len)
                 entries = [cases.joined(tree, itemgetter(k)) for k in range(shapes[shape])]
         except Untraceable as refusal:
-            line = "" if " in line " in str(refusal) else copier.line_of(refusal) or first_line(function)
-            raise Untraceable(f"{refusal}{line}") from None
+            line = refusal.line or copier.line_of(refusal) or first_line(function)
+            raise Untraceable(refusal.what, line) from None
         except Exception as error:  # whatever the function raises
             line = copier.line_of(error) or first_line(function)
-            raise _Fails(f"fails on symbols, with {in_words(error)}{line}") from None
+            raise _Fails(f"fails on symbols, with {in_words(error)}", line) from None
         self.literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
         return tuple(entries), shape
 
@@ -98,10 +98,10 @@ class Trace:
         before = memory_of(function)
         mismatch = agreement.mismatch(self._values)
         if memory_of(function) != before:
-            raise Untraceable(f"keeps a state, or draws random numbers{first_line(function)}")
+            raise Untraceable("keeps a state, or draws random numbers", first_line(function))
         if mismatch is not None:
             place = state_in_words(("t", "s", *self._variables), mismatch)
-            raise Untraceable(f"gives other values than its trace, as at {place}{first_line(function)}")
+            raise Untraceable(f"gives other values than its trace, as at {place}", first_line(function))
 
     def _values(self, point: Floats) -> Floats:
         try:

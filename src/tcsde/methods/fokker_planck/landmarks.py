@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tcsde.formulas.tree import Node, branch_of, kinks_of, names_in, singular_factors, walk
+from tcsde.formulas.tree import Node, branch_of, is_whole_power, kinks_of, names_in, singular_factors, walk
 from tcsde.methods.fokker_planck.problem import refusal
 from tcsde.validation import limits
 from tcsde.validation.arguments import Floats
@@ -92,7 +92,7 @@ def _steps(formulas: tuple[Node, ...], name: str) -> dict[Node, tuple[bool, bool
     """Return the step functions that switch at the landmarks. Each may be a kink's, and may be a root's."""
     parts = [part for formula in formulas for part in walk(formula)]
     kinks = {branch_of(part, switch): None for part in parts for switch in kinks_of(part)}
-    bases = [part.args[0] for part in parts if part.op == "power" and part.args[1].value not in range(65)]
+    bases = [part.args[0] for part in parts if part.op == "power" and not is_whole_power(part)]
     under = [*bases, *(factor for formula in formulas for factor in singular_factors(formula))]
     roots = {Node("sign", (part,)): None for part in under}
     zeros = {Node("sign", (part,)): None for part in parts if part.op in ("sum", "name", "sin", "cos")}

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.numbers_as_parameters import with_names
+from tcsde.equations.numbers_as_parameters import Namer
 from tcsde.equations.sde import SDE
 from tcsde.formulas.calls import DRAWS
 from tcsde.formulas.tree import Node
@@ -266,7 +266,7 @@ class Jumps(Hook):
         self.rows = _table(len(self._jumps), max(len(jump.draws.laws) for jump in self._jumps))
         self.constants: dict[Any, float] = {}
         rows = tuple((jump.rate, *jump.after, *jump.draws.conditions) for jump in self._jumps)
-        self._formulas = with_names(rows, "jumps", self.constants, literals={0}, all_stay=False)
+        self._formulas = Namer("jumps", self.constants).all(rows)
         self.structure = repr((self._formulas, [list(jump.draws.laws) for jump in self._jumps]))
 
     def kernels(self, run: Run) -> Kernels:

@@ -114,8 +114,8 @@ class Fit:
     """A power law `prefactor` t^`exponent`, by least squares on the logarithms."""
 
     quantity: str = setting("A mean, a variance or a statistic of the table.", default="mean_square")
-    start: float | None = setting("The first time. The default is the first above 0.", default=None)
-    stop: float | None = setting("The last time. The default is the last of all.", default=None)
+    start: float | None = setting("The first time or lag. The default is the first above 0.", default=None)
+    stop: float | None = setting("The last time or lag. The default is the last of all.", default=None)
 
     def rows(self, times: Floats, key: str = "times") -> Ints:
         start = 0.0 if self.start is None else arguments.number(self.start, "start")
