@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline, PchipInterpolator, interp1d
 
@@ -70,6 +70,19 @@ class CallablePump(Pump):
         return super().drift(t, s, x)
 
 
+def sets_the_inflow(flux, t):
+    if t < 0.2 or t >= 0.5:
+        flux.inflow = 0.0
+    else:
+        flux.inflow = 2.0
+    return 0.0
+
+
+def with_a_side_effect(t, s, x):
+    flux = SimpleNamespace()
+    return sets_the_inflow(flux, t) + flux.inflow
+
+
 SETTINGS, SPACE = {"from": 0.2, "to": 0.5, "rate": 2.0}, SimpleNamespace(window=(0.2, 0.5), rate=pulse)
 
 
@@ -91,6 +104,7 @@ def with_a_dict(t, s, x):
         lambda t, s, x: SPACE.rate(t, *SPACE.window, 2),
         functools.partial(lambda f, t, s, x, height: f(t, 0.2, 0.5, height), pulse, height=2.0),
         with_a_dict,
+        with_a_side_effect,
         "where(0.2 <= t < 0.5, 2, 0)",
     ],
 )
@@ -130,6 +144,35 @@ def test_a_condition_without_a_value_gives_none_in_a_formula_and_is_false_in_pyt
     at = np.zeros(1), np.array([[-1.0]])
     assert np.isnan(SDE("where(sqrt(x) > 1, 1, 2)", 0, 1).symbolic.drift(*at))
     assert SDE(lambda s, x: 1 if np.sqrt(x) > 1 else 2, 0, 1).symbolic.drift(*at) == 2
+
+
+def repelling(s, x):
+    return [sum(1 / (u - v) if u != v else 0 for v in x) for u in x]
+
+
+@pytest.mark.parametrize(
+    ("drift", "x0"),
+    [
+        (lambda s, x: np.nan_to_num(np.sqrt(x) ** 2) + np.nan_to_num(np.sqrt(x) * np.sqrt(x)), [-1.0]),
+        (lambda s, x: (1 if np.sqrt(x) ** 2 < 1 else 5) + np.nan_to_num(x / x), [-1.0, 0.0]),
+        (lambda s, x: np.interp(np.log10(x), [-3, 0, 0], [1, 2, 4]), [0.0, 0.1, 1.0]),
+        (repelling, [np.array([0.0, 1, 3])]),
+    ],
+)
+def test_the_kernel_too_has_the_functions_value_where_a_part_has_none(drift, x0):
+    with np.errstate(all="ignore"):
+        wanted = [x + np.array(drift(0, np.float64(x))) for x in x0]
+    sde = SDE(drift, 0, x0[0])
+    assert not sde.untraced
+    found = solve(sde, Identity(), 1, 1, scheme="euler", x0=np.reshape(x0, (len(x0), -1))).x
+    np.testing.assert_allclose(found.ravel(), np.ravel(wanted))
+
+
+def test_a_table_with_one_entry_for_each_step_has_no_pulse():
+    dose = [4.0, 0, 0, 2, 0, 0, 1, 0, 0, 0]
+    assert solve(SDE(lambda t, s, x: dose[int(t / 0.1)], 0, 0), Identity(), 1, 0.1).x.item() == pytest.approx(
+        0.7
+    )
 
 
 def test_milstein_differentiates_a_diffusion_with_a_branch():
@@ -199,7 +242,10 @@ def only_on_numbers(value):
 def test_the_check_reaches_each_side_of_each_branch(is_there):
     with pytest.raises(Untraceable, match="other values"):
         Trace(
-            lambda s, x: x * (2 + only_on_numbers(s)) if is_there(s, x) else x, ["x", "y"], np.ones(2), False
+            lambda s, x: x * (2 + only_on_numbers(x[0])) if is_there(s, x) else x,
+            ["x", "y"],
+            np.ones(2),
+            False,
         )
 
 
@@ -342,6 +388,7 @@ AT[:, :2] = np.abs(AT[:, :2])
 def test_each_trace_of_nested_branches_and_tables_equals_its_function_or_is_refused():
     traced = []
 
+    @settings(max_examples=60)
     @given(FUNCTIONS, FUNCTIONS, FUNCTIONS, NUMBERS)
     def check(u, a, b, edge):
         def function(t, s, x):

@@ -4,6 +4,7 @@ import bisect
 import inspect
 import math
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,6 +24,8 @@ POINTS[:, 0] = np.abs(POINTS[:, 0])
 A = np.array([[-1.0, 0.3, 0], [0.3, -1, 0.7], [0, 0.7, -2]])
 KNOTS, VALUES = np.array([-2, -0.7, 0, 0.1, 1, 3.5]), np.array([1, -2, 0.5, 0.5, 4, 1])
 LISTED, FRAME = VALUES.tolist(), pd.DataFrame({"x": KNOTS, "u": VALUES})
+DOSES, BY_SIGN = {0: 4.0, 3: 1.0, "unit": "mg"}, {True: 2, False: -1}
+VECTORISED = numba.vectorize(lambda u: u if u > 1 else 0.0)
 FROZEN, X = norm(1, scale=2), sympy.Symbol("x")
 
 
@@ -32,7 +35,9 @@ def assert_traced(function, dim):
     def value(s, *x):
         try:
             return np.ravel(function(s, np.array(x) if dim > 1 else x[0])).astype(float)
-        except (ValueError, IndexError):
+        except TypeError:  # NumPy does not subtract truth values
+            return [function(float(s), float(x[0]))]
+        except (ValueError, IndexError, KeyError):
             return np.full(dim, np.nan)
 
     sde = SDE(function, 1, [0.3, 0.6, -0.2][:dim])
@@ -125,6 +130,13 @@ OF_A_NUMBER = [
     lambda s, x: scipy.special.softplus(x) + scipy.special.gamma(2.5) * scipy.special.sinc(x),
     sympy.lambdify((sympy.Symbol("s"), X), sympy.Piecewise((0, X < 0), (sympy.sqrt(X), X < 4), (2, True))),
     with_an_import,
+    lambda s, x: (x > 0) - (x < 0) + (s > 1) + (s > 2),
+    lambda s, x: DOSES.get(int(s), 0) + (int(x) in DOSES) + BY_SIGN[x > 0],
+    lambda s, x: (
+        np.interp(x, [-1, 0, 2], [np.interp(s, KNOTS, VALUES), s, 1]) + np.interp(x, KNOTS[:3], ROWS[2])
+    ),
+    lambda s, x: np.interp(np.log10(abs(x)), KNOTS, VALUES) + np.interp(np.exp(50 * x), KNOTS, VALUES),
+    lambda s, x: np.digitize(x, [-np.inf, 0, np.inf]) + VECTORISED(x),
 ]
 OF_A_VECTOR = [
     lambda s, x: x * np.linalg.norm(x, 2) + np.linalg.norm(x, ord=1) + np.linalg.norm(x, np.inf),
@@ -141,6 +153,7 @@ OF_A_VECTOR = [
     lambda s, x: np.r_[x[1:], 0] + np.hstack([x[0], x[:2]]) + np.cumprod(x) + np.maximum.accumulate(x),
     lambda s, x: np.fromiter((u * s for u in x), float) + np.array(x.tolist()) + np.linspace(0, 1, 3) * x,
     lambda s, x: -x if np.linalg.norm(x) > 1 and not np.allclose(x, 0) else np.zeros(3),
+    lambda s, x: np.nan_to_num((d := x[:, None] - x) / np.abs(d)).sum(1) + np.where(d != 0, 1 / d, 0).sum(1),
     masked,
     filled,
 ]
@@ -193,6 +206,7 @@ TABLES = {
     "a column": lambda s, x: ROWS[2, int(s)] + ROWS[int(s)][1] + np.take(VALUES, int(x), mode="clip"),
     "searched": lambda s, x: VALUES[np.searchsorted(KNOTS, x, side="right") - 1] + KNOTS.searchsorted(x),
     "binned": lambda s, x: np.digitize(x, KNOTS) + bisect.bisect(KNOTS, x) + bisect.bisect_left(KNOTS, x),
+    "a row of a frame": lambda s, x: FRAME["u"].iloc[int(s)] + FRAME["x"][int(s)] + FRAME.loc[int(s), "u"],
     "pandas": lambda s, x: np.interp(x, FRAME["x"], FRAME.u) + FRAME.u.to_numpy()[int(s)],
 }
 OF_ROWS = si.interp1d(KNOTS, ROWS.T, "cubic"), si.interp1d(KNOTS, ROWS, axis=0), si.CubicSpline(KNOTS, ROWS)

@@ -123,6 +123,11 @@ def doubling(s, x):
     return x
 
 
+@numba.njit
+def rare_kick():
+    return 100.0 if np.random.random() < 1e-9 else 0.0
+
+
 GENERATOR = np.random.default_rng(0)
 
 
@@ -134,10 +139,13 @@ GENERATOR = np.random.default_rng(0)
         (with_a_nonlocal(), "keeps a state"),
         (lambda s, x: -x + (np.random.rand() < 1e-9), "random"),
         (lambda s, x: -x + (GENERATOR.random() < 1e-9), "random"),
-        (lambda s, x: min(x, 100.0) if x.__class__ is np.float64 else x, "other values"),
+        (lambda s, x: min(x, 100.0) if x.__class__.__name__.startswith("float") else x, "other values"),
         (lambda s, x: np.nanmean([x, 1]), "calls nanmean"),
         (lambda s, x: scipy.stats.t.cdf(x, 3), "calls SciPy's cdf"),
-        (lambda s, x: np.interp(s, [0, 1], [0, x]), "table whose numbers depend"),
+        (lambda s, x: np.searchsorted([0, x], s), "table whose numbers depend"),
+        (lambda s, x: int(s) & 1, "bits"),
+        (lambda s, x: rare_kick() - x, "random"),
+        (lambda s, x: np.random.default_rng().poisson(1e-9) - x, "random"),
         (lambda s, x: np.interp(s, [1, 0], [0, 1]), "increasing order"),
         (lambda s, x: scipy.special.j0(x), "calls j0"),
         (lambda s, x: math.gamma(x), "plain numbers"),

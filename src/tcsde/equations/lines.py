@@ -88,11 +88,14 @@ def changes(step_function: Function, at: Floats, most: int) -> Floats:
     """Return the first places at which the function takes another value, between neighbours in `at`."""
     levels = step_function(at)
     found = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:most]
-    near, far = at[found], at[found + 1]
-    for _ in range(_HALVINGS if len(found) else 0):
-        middle = near / 2 + far / 2
-        same = step_function(middle) == levels[found]
-        near, far = np.where(same, middle, near), np.where(same, far, middle)
+    near, far, columns = at[found], at[found + 1], np.arange(len(found))
+    bits = 5 if len(found) <= 32 else 1  # for a few places, a call costs far more than its points
+    shares = np.linspace(0, 1, 2**bits + 1)[:, None]
+    for _ in range(_HALVINGS // bits if len(found) else 0):
+        points = near * (1 - shares) + far * shares
+        same = step_function(points[1:-1].ravel()).reshape(-1, len(found)) == levels[found]
+        kept = np.logical_and.accumulate(same).sum(axis=0)
+        near, far = points[kept, columns], points[kept + 1, columns]
     return far
 
 

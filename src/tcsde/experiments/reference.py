@@ -56,7 +56,11 @@ def _family(title: str, tag: str, models: Mapping[str, Any]) -> list[str]:
 
 def page() -> str:
     rows = [
-        [limit.what.rstrip(","), f"{limit.default:,.10g}", f"`{limit.variable}`" if limit.variable else "fixed"]
+        [
+            limit.what.rstrip(","),
+            f"{limit.default:,.10g}",
+            f"`{limit.variable}`" if limit.variable else "fixed",
+        ]
         for limit in limits.ALL
     ]
     parts = [

@@ -7,7 +7,7 @@ nothing of a user's text reaches it.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import sympy
 from tcsde.formulas.calls import CALLS
 from tcsde.formulas.functions import FUNCTIONS, SPECIAL
 from tcsde.formulas.parser import template
-from tcsde.formulas.tables import LOOKUPS, Table, search_of
+from tcsde.formulas.tables import FURTHEST, LOOKUPS, Table, search_of
 from tcsde.formulas.tree import Node, apply, is_total, table_of
 from tcsde.messages.errors import InputError
 from tcsde.native import language, lookup, vecmath
@@ -143,6 +143,8 @@ def _looked_up(node: Node, table: Expression, u: Expression) -> Expression:
     degree, search = (
         (node.value.degree, node.value.search) if node.value else (1, search_of(len(node.args) // 2))
     )
+    if degree and not is_total(node.args[0]):
+        u = function("max")(function("min")(u, FURTHEST), -FURTHEST)
     piece = _step_function(search.name)(table, u)
     knot, *coefficients = (_step_function("entry")(piece, k) for k in range(degree + 2))
     value = coefficients.pop()
@@ -151,10 +153,11 @@ def _looked_up(node: Node, table: Expression, u: Expression) -> Expression:
     return value if degree or is_total(node.args[0]) else Where(function("abs")(u) + 1, value, u)
 
 
-def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
-    """Convert a tree to sympy. `names` has a symbol for each name, and for each of its `special_parts`."""
-    if node.op in LOOKUPS:
-        return _looked_up(node, names[table_of(node)], to_sympy(node.args[0], names))
+def to_sympy(node: Node, names: Mapping[str | Node, Expression], as_written: bool = False) -> Expression:
+    """Convert a tree to sympy. `names` has a symbol for each name, and for each of its `special_parts`.
+
+    Under a test for NaN, all must stay `as_written`: sympy would take sqrt(x)^2 for x.
+    """
     if node.op in SPECIAL or node.op in CALLS:
         return names[node]
     if node.op == "number" and not math.isfinite(node.value):
@@ -163,34 +166,40 @@ def to_sympy(node: Node, names: Mapping[str | Node, Expression]) -> Expression:
         return _number(node.value)
     if node.op == "name":
         return names[node.value]
-    args = [to_sympy(arg, names) for arg in node.args]
+    converted = partial(to_sympy, names=names, as_written=as_written or node.op == "finite")
+    if node.op in LOOKUPS:
+        return _looked_up(node, names[table_of(node)], converted(node.args[0]))
+    if node.op == "where":
+        return _chosen(node, converted)
+    if node.op == "floor" and node.args[0].op == "product":
+        return function("floor")(_with_true_divisions(node.args[0], converted))
+    args = list(map(converted, node.args))
     if all(arg.is_Number for arg in args):  # the names cancelled
         return _folded(node.op, args)
-    if node.op == "floor" and node.args[0].op == "product":
-        return function("floor")(_with_true_divisions(node.args[0], names))
-    if node.op == "where":
-        condition, a, b = args
-        return Where(condition, a, b if is_total(node.args[0]) else Where(1 - condition, b, condition))
-    if (
-        node.op == "power"
-        and args[0].is_Mul
-        and args[1].is_Integer
-        and abs(args[1]) > 1
-        and _has_unit(args[0])
-    ):
+    is_power = node.op == "power" and args[0].is_Mul and args[1].is_Integer and abs(args[1]) > 1
+    if (is_power and _has_unit(args[0])) or (as_written and node.op in ("power", "invert", "negate")):
         args[0] = Whole(args[0])
     result = (_OPERATIONS.get(node.op) or function(node.op))(*args)
     _real(result.as_coeff_Mul()[0])  # refuse a coefficient that outgrows a float before it grows again
-    return result
+    return Whole(result) if as_written and node.op == "power" else result
 
 
-def _with_true_divisions(product: Node, names: Mapping[str | Node, Expression]) -> Expression:
+def _chosen(node: Node, converted: Callable[[Node], Expression]) -> Expression:
+    """Convert a `where`. If its condition is a number, the other side may even be 1/0."""
+    condition = converted(node.args[0])
+    if condition.is_Number:
+        return converted(node.args[1 if condition > 0 else 2])
+    a, b = map(converted, node.args[1:])
+    return Where(condition, a, b if is_total(node.args[0]) else Where(1 - condition, b, condition))
+
+
+def _with_true_divisions(product: Node, converted: Callable[[Node], Expression]) -> Expression:
     """Convert a product, but keep a divisor such as 49, since 49*(1/49) < 1 would make mod(49, 49) 49."""
 
     def factor(node: Node) -> Expression:
         divisor = node.args[0].value if node.op == "invert" and node.args[0].op == "number" else 1.0
         is_inexact = float(divisor).is_integer() and divisor * (1 / divisor) != 1
-        return 1 / Whole(sympy.Float(divisor)) if is_inexact else to_sympy(node, names)
+        return 1 / Whole(sympy.Float(divisor)) if is_inexact else converted(node)
 
     return sympy.Mul(*map(factor, product.args))
 

@@ -17,6 +17,7 @@ from tcsde.validation.arguments import Floats
 # The operations that look a number up in a table. Only the first may jump at a knot.
 LOOKUPS = ("stairs", "interp")
 
+FURTHEST = 1e300  # what stands for inf in a lookup, since a constant piece would make 0*inf of it
 LENIENCY = 1e-9  # the share by which rounding may take a time beyond a table's end
 
 _FEWEST_CELLS = 4096  # of the guide, so that a short table needs one bisection even if its knots are uneven
@@ -67,7 +68,7 @@ class Table:
         knot, *coefficients = np.moveaxis(self.pieces(u), -1, 0)
         value = np.where(np.isnan(u), np.nan, coefficients.pop())
         for coefficient in reversed(coefficients):
-            value = coefficient + (u - knot) * value
+            value = coefficient + (np.clip(u, -FURTHEST, FURTHEST) - knot) * value
         return value[()]
 
     @cached_property
@@ -167,7 +168,12 @@ def chords(knots: Floats, values: Floats) -> Floats:
     """Return the pieces that join these points by straight lines."""
     widths = np.diff(knots)
     with np.errstate(all="ignore"):
-        return np.column_stack([values[:-1], np.where(widths > 0, np.diff(values) / widths, 0.0)])
+        return np.column_stack(
+            [
+                np.where(widths > 0, values[:-1], values[1:]),
+                np.where(widths > 0, np.diff(values) / widths, 0.0),
+            ]
+        )
 
 
 def typed(entries: Sequence[Any], has_parameters: bool) -> Table:

@@ -13,7 +13,7 @@ import numpy as np
 
 from tcsde.equations.lines import OFF_ROUND, Function, Line, changes, jumps, peaks
 from tcsde.equations.sde import SDE
-from tcsde.formulas.tables import LOOKUPS, Table
+from tcsde.formulas.tables import LENIENCY, LOOKUPS, Table
 from tcsde.formulas.tree import ONE, Node, branch_of, evaluate, kinks_of, names_in, outermost, walk
 from tcsde.validation.arguments import Floats
 
@@ -162,7 +162,9 @@ def _edges(
             if not len(new):
                 break
     found = np.where(np.abs(found) < 1e-20 * (high - low), 0.0, found)
-    return found[np.diff(found, prepend=-np.inf) > _SAME * np.abs(found)]
+    # The index into a table is also taken a little earlier, which gives each of its edges a twin.
+    same = 2 * LENIENCY if any(level.op == "stairs" for level, _ in switches) else _SAME
+    return found[np.diff(found, prepend=-np.inf) > same * np.abs(found)]
 
 
 def _among(points: Floats, few: Floats) -> Floats:

@@ -19,7 +19,9 @@ _MOST_NAMES, _MOST_EDGES, _BESIDE = 8, 8, 1e-6  # on one search; and how far bes
 class Agreement:
     """This holds the `points` at which a trace is checked. Each is a row of t, s and the variables."""
 
-    def __init__(self, entries: Sequence[Node], variables: Sequence[str], x0: Floats) -> None:
+    def __init__(
+        self, entries: Sequence[Node], conditions: Sequence[Node], variables: Sequence[str], x0: Floats
+    ) -> None:
         self._entries, self._names = entries, ("t", "s", *variables)
         self._random, self._seen = np.random.default_rng(0), set[tuple[object, ...]]()
         sizes = np.append(0, np.geomspace(0.01, 1e6, _POINTS - 1))
@@ -28,7 +30,7 @@ class Agreement:
             x = x0 + sizes[:, None] * units * self._random.normal(size=(_POINTS, len(x0)))
             x[1::3] = np.abs(x[1::3])
             self.points = np.column_stack([*(sizes * self._random.random((2, _POINTS))), x])
-            for entry in dict.fromkeys(entries):
+            for entry in dict.fromkeys([*entries, *conditions]):
                 self._visit(entry, [])
 
     def _value(self, formula: Node, points: Floats) -> Floats:
@@ -72,7 +74,8 @@ class Agreement:
             return found
 
         def level(switch: Node, at: Floats) -> Floats:
-            return np.nan_to_num(self._value(switch, points(at)), nan=0.5)
+            values = self._value(switch, points(at))
+            return np.where(np.isnan(values), 0.5, values)
 
         at = np.add.outer([0, start[k]], np.outer([-1, 1], (abs(start[k]) or 1) * _OFFSETS)).ravel()
         at, edges = np.unique(at[(at >= 0) | (k > 1)]), np.empty(0)
@@ -89,14 +92,15 @@ class Agreement:
     def mismatch(self, function: Callable[[Floats], Floats]) -> Floats | None:
         """Return a point at which the function has a value and the formulas have another, or else None.
 
-        An entry may be off by _AGREEMENT of itself, or of a thousandth of the largest entry; or by a hundred
-        times what rounding does to it.
+        An entry may be off by _AGREEMENT of itself; or of a thousandth of the largest entry there, or of its
+        own largest value if that is less. It may also be off by a hundred times what rounding does to it.
         """
         points = self.points
         with np.errstate(all="ignore"):
             wanted = np.array([function(point) for point in points])
             known, traced = np.isfinite(wanted), self._formulas_at(points)
-            largest = np.where(known, np.abs(wanted), 0).max(axis=1, keepdims=True, initial=0)
+            sizes = np.where(known, np.abs(wanted), 0)
+            largest = np.minimum(*(sizes.max(axis=k, keepdims=True, initial=0) for k in (0, 1)))
             allowed = _AGREEMENT * (np.abs(wanted) + 1e-3 * largest)
             allowed = np.fmax(allowed, 100 * np.abs(self._formulas_at(points, _with_rounding) - traced))
             is_edge = np.full(wanted.shape, False)

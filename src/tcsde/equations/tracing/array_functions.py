@@ -6,6 +6,7 @@ Each has the arguments of the function that it stands for, under the same names.
 import math
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,9 @@ def _isclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool
 
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
     xp, fp = np.asarray(xp), np.asarray(fp)
+    if holds_symbols([xp, fp]) and left is right is period is None:  # no table, so a sum of ramps
+        ramps = (_clip((x - a) / (b - a), 0, 1) for a, b in pairwise(xp))
+        return sum(((v - u) * ramp for (u, v), ramp in zip(pairwise(fp), ramps, strict=True)), fp[0])
     if period is not None:
         period, order = abs(period), np.argsort(xp % abs(period))
         x, xp, fp, left, right = x % period, (xp % period)[order], fp[order], None, None

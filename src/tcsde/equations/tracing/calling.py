@@ -17,16 +17,21 @@ class Given(NamedTuple):
     function: Callable[..., Any]
     takes_t: bool
     takes_number: bool
+    number: type = np.float64
 
     def __call__(self, t: Any, s: Any, x: Any) -> Any:
         return self.function(*((t, s) if self.takes_t else (s,)), x[0] if self.takes_number else x)
+
+    def on_numbers(self, t: float, s: float, x: Floats) -> Any:
+        state = [self.number(x[0])] if self.takes_number else np.array(x, np.float64)
+        return self(self.number(t), self.number(s), state)
 
     def error_at(self, t: float, s: float, x: Floats) -> Exception | None:
         """Return what the function raises there, or None if it returns something."""
         in_python = self._replace(function=plain_function(self.function))
         try:
             with np.errstate(all="ignore"):
-                found = in_python(np.float64(t), np.float64(s), np.array(x, np.float64))
+                found = in_python.on_numbers(t, s, x)
         except Exception as error:
             return error
         return TypeError("it returns None") if found is None else None

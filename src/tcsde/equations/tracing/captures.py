@@ -19,7 +19,7 @@ from tcsde.equations.tracing.inspection import (
     plain_function,
 )
 
-_DEPTH = 7  # of functions and containers inside one another
+_DEPTH = 6  # of functions and containers inside one another
 
 
 def captured(function: Callable[..., Any]) -> dict[str, Any]:
@@ -35,7 +35,12 @@ def changed_names(function: Callable[..., Any], before: Mapping[str, Any]) -> li
 
 def memory_of(function: Callable[..., Any]) -> Any:
     """Return a snapshot of all state, visible from outside, by which one call could change the next."""
-    return _contents([function, np.random.get_state(), random.getstate()], _DEPTH, {})
+    return _contents(function, _DEPTH, {})
+
+
+def generators() -> bytes:
+    """Return the state of NumPy's and of Python's own random generator."""
+    return pickle.dumps((np.random.get_state(), random.getstate()))
 
 
 def _outside_values(function: Callable[..., Any]) -> dict[str, Any]:
@@ -70,7 +75,12 @@ def _contents(value: Any, depth: int, seen: dict[int, Any]) -> Any:
         return pickle.dumps(value)
     if isinstance(value, np.ndarray | int | float | complex | str | np.generic):
         return _comparable(value)
-    if not depth or id(value) in seen or isinstance(value, ModuleType | type):
+    if (
+        not depth
+        or id(value) in seen
+        or isinstance(value, ModuleType | type)
+        or origin(type(value)) == "numba"
+    ):
         return None
     seen[id(value)] = value
     if isinstance(value, FunctionType):

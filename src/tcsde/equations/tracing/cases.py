@@ -110,15 +110,18 @@ def explored(run: Callable[[], Any], is_its_own: Callable[[Exception], bool]) ->
         found = {question.answer: tree}
 
         def is_beyond(value: int) -> bool:
-            is_off = isinstance(found[value], Raised) and isinstance(found[value].error, IndexError)
-            return is_off and not is_truth(question.node)
+            return _is_off(found[value]) and not is_truth(question.node)
 
         for step in (1, -1):
-            value = question.answer
+            value, far = question.answer, question.answer + step * int(limits.CASES.value)
+            if question.low <= far <= question.high and not _is_off(
+                below([*earlier, question.answered(far)])
+            ):
+                refuse(_too_many())  # without trying all before it
             while question.low <= value + step <= question.high and not is_beyond(value):
                 value += step
                 if next(numbers) > limits.CASES.value:
-                    refuse(f"has over {limits.CASES.value:,.0f} cases ({limits.CASES.variable} raises that)")
+                    refuse(_too_many())
                 found[value] = below([*earlier, question.answered(value)])
         values = [value for value in sorted(found) if not is_beyond(value)]
         if len(found) == 1 or not values:
@@ -126,6 +129,23 @@ def explored(run: Callable[[], Any], is_its_own: Callable[[Exception], bool]) ->
         return Split(question.node, values[0], [found[value] for value in values])
 
     return below([])
+
+
+def _is_off(tree: Any) -> bool:
+    """Tell whether an index has left its list."""
+    return isinstance(tree, Raised) and isinstance(tree.error, IndexError)
+
+
+def _too_many() -> str:
+    return f"has over {limits.CASES.value:,.0f} cases ({limits.CASES.variable} raises that)"
+
+
+def conditions(tree: Any) -> Iterator[Node]:
+    """Yield the condition of each branch, also where it has left no mark on the formulas."""
+    if isinstance(tree, Split):
+        yield tree.node
+        for case in tree.cases:
+            yield from conditions(case)
 
 
 def leaves(tree: Any) -> Iterator[Any]:

@@ -131,6 +131,9 @@ STAND_INS: dict[int, Any] = {
     id(np.empty): lambda *args, **options: wrapped(np.zeros(*args, **options)),
     id(np.empty_like): lambda prototype, *args, **options: _full_like(prototype, 0, *args, **options),
     id(np.finfo): lambda dtype: np.finfo(np.float64 if np.dtype(dtype).kind == "O" else dtype),
+    id(np.random.default_rng): lambda seed=None: (
+        refuse("draws random numbers") if seed is None else np.random.default_rng(seed)
+    ),
     id(np.isscalar): lambda element: np.isscalar(_example(element)),
     id(hasattr): lambda value, name: hasattr(_example(value), name),
     id(type): _type,
@@ -179,6 +182,12 @@ _OF_LISTS = (
 def _as_one_array(value: Any) -> Any:
     """Return a list of Numbers as an Array, since NumPy would not look inside it for the tracer."""
     return as_array(value) if isinstance(value, list | tuple) and holds_symbols(value) else value
+
+
+def row_of(real: Any, key: Any) -> Any:
+    """Look up a row of pandas by its number. If the rows have other labels, the trace fails its check."""
+    row, *columns = key if isinstance(key, tuple) else (key,)
+    return as_array(real[(slice(None), *columns) if columns else slice(None)])[row]
 
 
 def _interpolated(real: Any, x: Any, *args: Any, **options: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tcsde.equations.tracing.recording import Recorded, choice, combined, operate, plain, refuse
 from tcsde.formulas.bounds import bounds
-from tcsde.formulas.tables import LENIENCY, Table, between, chords
+from tcsde.formulas.tables import FURTHEST, LENIENCY, Table, between, chords
 from tcsde.formulas.tree import Node, names_in, substitute
 from tcsde.native.lookup import BY_INDEX
 from tcsde.validation.arguments import Floats
@@ -75,7 +75,7 @@ def _counting(knots: Floats) -> Table:
 
 def rank(knots: Any, u: Any, side: str) -> Any:
     """Return how many of the knots lie below u, or on the "right" side at u too."""
-    knots = _constants(knots)
+    knots = np.clip(_constants(knots), -FURTHEST, FURTHEST)
     return _looked_up(_table(_counting, knots if side == "right" else np.nextafter(knots, np.inf)), u)
 
 

@@ -64,10 +64,6 @@ FORMULAS = {
     "logaddexp2": "where(u > v, u + log1p(2^(v - u))/log(2), v + log1p(2^(u - v))/log(2))",
     "invert": "1 - u",
     "bitwise_xor": "u != v",
-    "logical_not": "u == 0",
-    "logical_and": "(u != 0)*(v != 0)",
-    "logical_or": "max(u != 0, v != 0)",
-    "logical_xor": "(u != 0) != (v != 0)",
     # Of scipy.special:
     "expit": "1/(1 + exp(-u))",
     "log_expit": "where(u < 0, u - log1p(exp(u)), -log1p(exp(-u)))",
@@ -168,11 +164,15 @@ def _built(node: Node, names: dict[str, Any]) -> Any:
 def operate(name: str, *args: Any) -> Any:
     """Apply the function `name`, one of OPERATIONS, to Recorded or plain numbers."""
     args = tuple(map(plain, args))
-    if name in _ON_NAN:
-        return _ON_NAN[name](*args)
+    if name in _COMPOSED:
+        return _COMPOSED[name](*args)
     formula = template(FORMULAS[name])
     if len(args) != len(names_in(formula)):
         refuse(f"calls {name} with {len(args)} arguments")
+    if name.startswith(("bitwise", "invert")) and not all(is_truth(node_of(arg)) for arg in args):
+        refuse("takes bits of a number")
+    if name == "subtract" and node_of(args[0]) == node_of(args[1]) and is_total(node_of(args[0])):
+        return 0.0  # as on the diagonal of a table of distances
     if name in _SIGNS and not all(is_total(node_of(arg)) for arg in args):
         return _compared(name, *args)
     return _built(formula, dict(zip("uv", args, strict=False)))
@@ -203,14 +203,18 @@ def _passing_over_nan(name: str, u: Any, v: Any) -> Any:
     return choice(_is_nan(u), v, choice(_is_nan(v), u, operate(name, u, v)))
 
 
-_ON_NAN: dict[str, Any] = {
+_COMPOSED: dict[str, Any] = {
+    "logical_not": lambda u: operate("invert", truth(u)),
+    "logical_and": lambda u, v: operate("bitwise_and", truth(u), truth(v)),
+    "logical_or": lambda u, v: operate("bitwise_or", truth(u), truth(v)),
+    "logical_xor": lambda u, v: operate("bitwise_xor", truth(u), truth(v)),
     "isnan": _is_nan,
     "isfinite": _is_finite,
     "isinf": lambda u: operate("invert", operate("max", _is_nan(u), _is_finite(u))),
     "fmax": lambda u, v: _passing_over_nan("max", u, v),
     "fmin": lambda u, v: _passing_over_nan("min", u, v),
 }
-OPERATIONS = FORMULAS.keys() | _ON_NAN.keys()
+OPERATIONS = FORMULAS.keys() | _COMPOSED.keys()
 
 
 def truth(value: Any) -> Any:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from tcsde.equations.tracing import cases, libraries
-from tcsde.equations.tracing.array_functions import entrywise
+from tcsde.equations.tracing.array_functions import entrywise, holds_symbols
 from tcsde.equations.tracing.inspection import (
     LIBRARIES,
     are_plain_numbers,
@@ -28,6 +28,8 @@ from tcsde.equations.tracing.inspection import (
 from tcsde.equations.tracing.numbers import Array, Number, wrapped
 from tcsde.equations.tracing.recording import Recorded, Untraceable, node_of
 
+_WRITES = ("STORE_ATTR", "STORE_GLOBAL", "STORE_SUBSCR", "STORE_SLICE")
+_NO_KEY = object()
 _ATOMS = (Recorded, AnyNumber, np.generic, np.dtype, str, Enum, BaseException, Array)
 _NOT_PASSED_ON = {*vars(object), "__dict__", "__weakref__", "__del__", "__getattr__", "__call__", "__slots__"}
 _NOT_PASSED_ON -= {
@@ -63,6 +65,24 @@ class _Indexed:
 _SEQUENCES: dict[type, type] = {kind: type(kind.__name__, (_Indexed, kind), {}) for kind in (list, tuple)}
 
 
+class _Dictionary(dict[Any, Any]):
+    """A Number as a key is compared with each key in turn, so each is a case."""
+
+    def _key(self, key: Any) -> Any:
+        if not isinstance(key, Number):
+            return key
+        return next((own for own in self if isinstance(own, AnyNumber) and key == own), _NO_KEY)
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(self._key(key))
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._key(key))
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return super().get(self._key(key), default)
+
+
 class _Proxy:
     """This stands for a module or an object. It copies each attribute when that is asked for."""
 
@@ -89,6 +109,14 @@ class _Proxy:
         return self._copier.copy(found)
 
 
+def _is_fixed(value: Any) -> bool:
+    """Tell whether a helper cannot change this argument, but by an assignment in its own code."""
+    if isinstance(value, tuple):
+        return all(map(_is_fixed, value))
+    is_atom = value is None or isinstance(value, Recorded | AnyNumber | np.generic | str | Enum)
+    return is_atom or issubclass(type(value), _Proxy | FunctionType)
+
+
 def _real(value: Any) -> Any:
     if type(value) in _SEQUENCES.values() and not are_plain_numbers(value):
         return (tuple if isinstance(value, tuple) else list)(map(_real, value))
@@ -106,6 +134,8 @@ def _proxy_of(kind: Any) -> type:
             own = getattr(kind, name)
             if _is_a_users(own):
                 return self._copier.copy(own)(self, *args, **options)
+            if name == "__getitem__" and origin(kind) == "pandas" and holds_symbols(args):
+                return libraries.row_of(self._real, *args)
             return self._copier.copy(own(self._real, *map(_real, args), **options))
 
         return method
@@ -143,6 +173,10 @@ class Copier:
     def __init__(self) -> None:
         self.literals: set[float] = set()
         self._copies: dict[int, tuple[Any, Any]] = {}  # by the id of the original, which is kept alive
+        self._writers, self._writes = (
+            set[Callable[..., Any]](),
+            0,
+        )  # which may change something; and their calls
         self._inseparable: set[Callable[..., Any]] = set()
         self._builtins = libraries.BUILTINS | {
             "isinstance": lambda value, kinds: libraries.is_instance(_real(value), _classes(kinds)),
@@ -169,7 +203,7 @@ class Copier:
         if type(value) in _SEQUENCES:
             return _SEQUENCES[type(value)](value if are_plain_numbers(value) else map(self.copy, value))
         if type(value) is dict:
-            return {key: self.copy(entry) for key, entry in value.items()}
+            return _Dictionary({key: self.copy(entry) for key, entry in value.items()})
         if isinstance(value, MethodType) and _is_a_users(value.__func__):
             return MethodType(self.copy(value.__func__), self.copy(value.__self__))
         if isinstance(value, partial):
@@ -178,6 +212,8 @@ class Copier:
             return lambda pyfunc, *_, **__: partial(self._vectorised, pyfunc)
         if isinstance(value, np.vectorize):
             return partial(self._vectorised, self.copy(value.pyfunc))
+        if origin(type(value)) == "numba" and hasattr(value, "__wrapped__"):  # from numba.vectorize
+            return partial(self._vectorised, self.copy(value.__wrapped__))
         if isinstance(value, FunctionType) and _is_a_users(value):
             return self._function(value)
         kind: Any = type(value)
@@ -194,6 +230,8 @@ class Copier:
         )
         for code in code_within(function.__code__):
             for one, after in pairwise(dis.get_instructions(code)):
+                if one.opname in _WRITES or (one.opname == "STORE_DEREF" and one.argval in code.co_freevars):
+                    self._writers.add(twin)
                 if one.opname == "PUSH_EXC_INFO" and after.opname != "WITH_EXCEPT_START":
                     line = after.positions and after.positions.lineno
                     raise Untraceable("catches exceptions", line_in_words(code, line or code.co_firstlineno))
@@ -209,17 +247,20 @@ class Copier:
         return whole
 
     def _on_its_own(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
-        """Call a helper. If it takes and gives numbers, its cases are joined here, and multiply no others."""
-        takes_numbers = not any(
-            isinstance(one, np.ndarray | list | dict) for one in (*args, *options.values())
-        )
-        if takes_numbers and function not in self._inseparable:
-            tree = cases.explored(partial(function, *args, **options), self.is_its_own)
-            results = list(cases.leaves(tree))
-            if len(results) == 1 and not isinstance(tree, cases.Raised | cases.Split):
+        """Call a helper. If it only turns numbers into a number, its cases are joined here.
+
+        So they multiply no others. But anything that it changed would stay as its last case left it.
+        """
+        if function in self._writers or not all(map(_is_fixed, (*args, *options.values()))):
+            self._writes += 1
+        elif function not in self._inseparable:
+            writes, tree = self._writes, cases.explored(partial(function, *args, **options), self.is_its_own)
+            if not isinstance(tree, cases.Raised | cases.Split):
                 return tree
+            results = list(cases.leaves(tree))
             are_numbers = all(isinstance(one, Number | float | int | np.number) for one in results)
-            if are_numbers and not all(isinstance(one, int) for one in results):  # which may be keys
+            are_keys = all(isinstance(one, int) for one in results)
+            if are_numbers and not are_keys and writes == self._writes:
                 return Number.of(cases.joined(tree, node_of))
             self._inseparable.add(function)
         return function(*args, **options)
@@ -240,12 +281,12 @@ class Copier:
         return found
 
     def is_its_own(self, error: Exception) -> bool:
-        """Tell whether the function would raise this on plain numbers too."""
+        """Tell whether the function seems to raise this on plain numbers too. If not, the check will show."""
         place = self._last_of_the_users(error)
         is_last = place is not None and place.tb_next is None
         if place and is_last and dis.opname[place.tb_frame.f_code.co_code[place.tb_lasti]] == "RAISE_VARARGS":
             return True
-        return isinstance(error, ArithmeticError | LookupError | UnboundLocalError)
+        return isinstance(error, ArithmeticError | LookupError | UnboundLocalError | ValueError)
 
     def line_of(self, error: BaseException) -> str:
         """Return the words for the line of the user's code in which this was raised, or else nothing."""

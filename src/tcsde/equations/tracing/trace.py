@@ -10,7 +10,7 @@ from tcsde.equations.given import columns_of
 from tcsde.equations.tracing import cases
 from tcsde.equations.tracing.agreement import Agreement
 from tcsde.equations.tracing.calling import Given, in_words
-from tcsde.equations.tracing.captures import captured, changed_names, memory_of
+from tcsde.equations.tracing.captures import captured, changed_names, generators, memory_of
 from tcsde.equations.tracing.inspection import first_line
 from tcsde.equations.tracing.numbers import Number, wrapped
 from tcsde.equations.tracing.recording import Untraceable, node_of
@@ -35,7 +35,7 @@ class Trace:
     def __init__(
         self, function: Callable[..., Any], variables: Sequence[str], x0: Floats, matrix: bool
     ) -> None:
-        self._variables, self._captured = variables, captured(function)
+        self._variables, self._captured, random = variables, captured(function), generators()
         self.given = Given(function, takes_physical_time(function), takes_number=len(variables) == 1)
         try:
             self._entries, shape = self._recorded()
@@ -50,7 +50,7 @@ class Trace:
                 self._entries, shape = self._recorded()
             except Untraceable as second:
                 raise (first if takes_it else second) from None
-        self._check(x0)
+        self._check(x0, random)
         d, (columns, is_diagonal) = len(x0), columns_of(shape, len(x0), matrix)
         self.rows = tuple(
             tuple(self._entries[i] if i == k else ZERO for k in range(d))
@@ -90,14 +90,21 @@ class Trace:
         except Exception as error:  # whatever the function raises
             line = copier.line_of(error) or first_line(function)
             raise _Fails(f"fails on symbols, with {in_words(error)}", line) from None
+        self._conditions = list(dict.fromkeys(cases.conditions(tree)))
         self.literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
         return tuple(entries), shape
 
-    def _check(self, x0: Floats) -> None:
-        function, agreement = self.given.function, Agreement(self._entries, self._variables, x0)
+    def _check(self, x0: Floats, random: Any) -> None:
+        """Hold the formulas against the function. `random` is what `generators` gave before the trace."""
+        function, agreement = (
+            self.given.function,
+            Agreement(self._entries, self._conditions, self._variables, x0),
+        )
         before = memory_of(function)
-        mismatch = agreement.mismatch(self._values)
-        if memory_of(function) != before:
+        if (mismatch := agreement.mismatch(self._values)) is not None:
+            self.given = self.given._replace(number=float)  # whose truth values add up, unlike NumPy's
+            mismatch = mismatch if agreement.mismatch(self._values) is not None else None
+        if memory_of(function) != before or generators() != random:
             raise Untraceable("keeps a state, or draws random numbers", first_line(function))
         if mismatch is not None:
             place = state_in_words(("t", "s", *self._variables), mismatch)
@@ -105,7 +112,7 @@ class Trace:
 
     def _values(self, point: Floats) -> Floats:
         try:
-            found = np.ravel(self.given(point[0], point[1], point[2:].copy()))
+            found = np.ravel(self.given.on_numbers(point[0], point[1], point[2:]))
             return found.astype(np.float64, casting="same_kind").reshape(len(self._entries))
         except Exception:  # as math.sqrt does outside its domain
             return np.full(len(self._entries), np.nan)
