@@ -5,6 +5,9 @@ import shlex
 import shutil
 import sys
 
+# Before NumPy is imported: its idle threads spin, on the cores that the tests need.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import pytest
 from hypothesis import settings
 from support import ROOT, SMALL, snakemake
@@ -19,7 +22,6 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     os.environ["TCSDE_CACHE"] = str(config.cache.mkdir("kernels"))
     os.environ["MPLBACKEND"] = "agg"
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on the cores that the workers need
     gc.set_threshold(50_000)  # sympy and numba keep most of what they make
     # Otherwise glibc gives each of NumPy's temporaries back to the system, and has it cleared again.
     os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
