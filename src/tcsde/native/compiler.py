@@ -26,6 +26,8 @@ from tcsde.messages.notation import listed
 from tcsde.native import language, packs, signatures
 from tcsde.native.packs import ARITHMETIC, DOUBLE, INT
 
+Kept = Callable[[str, Callable[[], bytes]], bytes]
+
 _TYPES = {
     bool: types.boolean,
     int: types.int64,
@@ -171,8 +173,10 @@ class _Lean(compiler.CompilerBase):
 
 
 def _is_ours(function: Callable[..., Any]) -> bool:
-    """Tell whether a function is tcsde's own. Generated code is not, since it may call a user's function."""
-    return (function.__module__ or "").startswith("tcsde.")
+    """Tell whether a function is tcsde's own. Generated code is not, if it calls a user's function."""
+    if function.__module__ is None:
+        return not any(numba.extending.is_jitted(value) for value in function.__globals__.values())
+    return function.__module__.startswith("tcsde.")
 
 
 @cache
@@ -291,8 +295,7 @@ def _numba_type(hint: Any) -> Any:
     )
 
 
-def _linked_module(function: Callable[..., int], name: str) -> Any:
-    """Return an LLVM module with `function` as the C function `name`, typed as annotated, and its callees."""
+def _register_marked() -> None:
     while language.UNREGISTERED:
         marked, mark = language.UNREGISTERED.pop()
         if mark == "unrolled":
@@ -303,19 +306,11 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
             _register_expanded(marked)
         else:
             _register(marked, mark == "inline")
-    lowered = _lowered(getattr(function, "__wrapped__", function), _argument_types(function), False)
-    if lowered.signature.return_type == types.none:
-        raise InputError(f"the kernel {function.__name__} returns nothing. End it with `return FINISHED`.")
-    module, libraries = _entry_point(lowered, name), [lowered.library]
-    for slot, filling in getattr(function, "slots", {}).items():
-        own = _lowered(filling, _argument_types(slot), vars(function)["inlined"])
-        copy = own.library._final_module.clone()
-        definition = copy.get_function(own.fndesc.mangled_name)
-        definition.name, definition.linkage = _slot_name(slot), "external"
-        module.link_in(copy)
-        libraries += [
-            other for other in dict.fromkeys(own.library._linking_libraries) if other not in libraries
-        ]
+
+
+def _linked(module: Any, libraries: list[Any]) -> Any:
+    """Link these libraries into the module, and all that they need."""
+    libraries = list(dict.fromkeys(libraries))
     for library in libraries:
         if isinstance(library, _Lowered):
             module.link_in(library._final_module, preserve=True)
@@ -328,31 +323,71 @@ def _linked_module(function: Callable[..., int], name: str) -> Any:
     return module
 
 
+def _module_of(function: Callable[..., int], name: str) -> Any:
+    """Return an LLVM module with `function` as the C function `name`, typed as annotated, and its callees."""
+    lowered = _lowered(function, _argument_types(function), False)
+    if lowered.signature.return_type == types.none:
+        raise InputError(f"the kernel {function.__name__} returns nothing. End it with `return FINISHED`.")
+    return _linked(_entry_point(lowered, name), [lowered.library])
+
+
+def _fill_slots(module: Any, function: Callable[..., int]) -> Any:
+    libraries = []
+    for slot, filling in vars(function)["slots"].items():
+        own = _lowered(filling, _argument_types(slot), vars(function)["inlined"])
+        copy = own.library._final_module.clone()
+        definition = copy.get_function(own.fndesc.mangled_name)
+        definition.name, definition.linkage = _slot_name(slot), "external"
+        module.link_in(copy)
+        libraries += own.library._linking_libraries
+    return _linked(module, libraries)
+
+
+def _optimised(module: Any, name: str, machine: Any, level: int, is_scalar: bool) -> Any:
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != name:
+            value.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(speed_level=level)
+    options.slp_vectorization = False
+    if is_scalar:
+        options.loop_vectorization = options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    return module
+
+
 def require_jit() -> None:
     if numba.config.DISABLE_JIT:
         raise InputError("tcsde has to compile its solver, and NUMBA_DISABLE_JIT forbids that. Unset it.")
 
 
 @global_compiler_lock
-def object_code(function: Callable[..., int], name: str, machine: Any) -> bytes:
+def object_code(function: Callable[..., int], name: str, machine: Any, kept: Kept) -> bytes:
+    """Compile a kernel. If it has slots, all but those is lowered and tidied once, and `kept` by its name."""
     require_jit()
-    module = _linked_module(function, name)
-    for value in (*module.functions, *module.global_variables):
-        if not value.is_declaration and value.name != name:
-            value.linkage = "internal"
-    options = llvm.create_pipeline_tuning_options(speed_level=3)
-    options.slp_vectorization = False
-    if hasattr(function, "is_scalar"):
-        options.loop_vectorization = options.loop_unrolling = False
-    builder = llvm.create_pass_builder(machine, options)
+    _register_marked()
+    if hasattr(function, "slots"):
+
+        def frame() -> bytes:
+            return _optimised(_module_of(inspect.unwrap(function), name), name, machine, 1, True).as_bitcode()
+
+        module = _fill_slots(llvm.parse_bitcode(kept(vars(function)["frame"], frame)), function)
+    else:
+        module = _module_of(inspect.unwrap(function), name)
     llvm.set_option("", f"-force-vector-interleave={getattr(function, 'interleave', 1)}")
     try:
-        builder.getModulePassManager().run(module, builder)
+        _optimised(module, name, machine, 3, hasattr(function, "is_scalar"))
     finally:
         llvm.set_option("", "-force-vector-interleave=0")  # the option is the whole process's, numba's too
     return machine.emit_object(module)
 
 
-def compile_callable(function: Callable[..., Any]) -> Any:
-    """Return a numba dispatcher for a user's function, in which division by zero gives inf and no error."""
-    return numba.njit(getattr(function, "py_func", function), error_model="numpy", boundscheck=True)
+def compile_callable(function: Callable[..., Any], is_inner: bool = True) -> Any:
+    """Return a numba dispatcher for a user's function, in which division by zero gives inf and no error.
+
+    Python cannot call one that `is_inner`, which compiles sooner.
+    """
+    options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": is_inner}
+    return numba.njit(
+        getattr(function, "py_func", function), error_model="numpy", boundscheck=True, **options
+    )

@@ -39,6 +39,7 @@ _SOURCES = ("kernels", "toolchain")
 _SILENT_SECONDS = 1.0
 _KERNELS_PER_HELPER = 4  # a process takes as long to start as about so many take to compile
 _loaded: dict[object, "Kernel"] = {}
+_frames: dict[str, bytes] = {}
 _has_said, _timing = threading.Event(), threading.Lock()
 _loading = threading.RLock()
 
@@ -250,4 +251,12 @@ def _object_code(function: Source) -> bytes:
     with _compiling():
         from tcsde.native.compiler import object_code
 
-        return object_code(function, _ENTRY, target.machine())
+        return object_code(function, _ENTRY, target.machine(), _frame)
+
+
+def _frame(name: str, make: Callable[[], bytes]) -> bytes:
+    """Return LLVM's code of a kernel with empty slots, which serves every equation."""
+    if name not in _frames:
+        entry = _entry(name).replace(".kernel", ".frame")
+        _frames[name] = make() if changed_since_import(*_SOURCES) else disk_cache.remembered(entry, make)
+    return _frames[name]

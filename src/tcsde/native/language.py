@@ -68,15 +68,20 @@ def unrolled(function: Callable[..., Any]) -> Callable[..., int]:
 def slot(function: Function) -> Function:
     """Mark the signature of a function that is put in only when a kernel is linked: see `filled`.
 
-    numba so types and lowers the kernel once in a process, however many functions take the slot in turn.
+    numba so types and lowers the kernel once, however many functions take the slot in turn.
     """
     return _marked(function, "slot")
 
 
-def filled(kernel: Callable[..., int], slots: Mapping[Any, Any], inlined: bool) -> Callable[..., int]:
-    """Return the kernel with a function for each of its slots, which may be `inlined` there."""
+def filled(
+    kernel: Callable[..., int], frame: str, slots: Mapping[Any, Any], inlined: bool
+) -> Callable[..., int]:
+    """Return the kernel with a function for each of its slots, which may be `inlined` there.
+
+    `frame` is the name under which the cache keeps the kernel with its slots empty.
+    """
     whole = wraps(kernel)(partial(kernel))
-    vars(whole).update(slots=slots, inlined=inlined)
+    vars(whole).update(frame=frame, slots=slots, inlined=inlined)
     return whole
 
 

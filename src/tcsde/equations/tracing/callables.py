@@ -43,10 +43,12 @@ class UserFunction:
     def on_arrays(self, t: Floats | float, s: Floats, *x: Floats) -> Floats:
         """Return the entries at n times and states, of shape (entries, n), NaN where the function raises."""
         values = np.full((len(s), self._size), np.nan)
-        for k, point in enumerate(zip(np.broadcast_to(t, len(s)), s, *x, strict=True)):
-            with suppress(Exception):
-                values[k] = self.flat(*point)
-        return values.T
+        points = enumerate(np.column_stack([np.broadcast_to(t, len(s)), s, *x]).tolist())
+        while True:
+            with suppress(Exception):  # and go on with the next point
+                for k, point in points:
+                    values[k] = self.flat(*point)
+                return values.T
 
 
 def _first_call(
@@ -55,7 +57,7 @@ def _first_call(
     problem, times = "", (0.0, 0.0) if takes_t else (0.0,)
     for takes_number in (True, False) if len(x0) == 1 else (False,):
         try:
-            compiled = compile_callable(function)
+            compiled = compile_callable(function, is_inner=False)
             return compiled, takes_number, compiled(*times, x0[0] if takes_number else x0.copy())
         except Exception as error:  # numba's errors, and whatever the function itself raises
             lines = [line for line in str(error).splitlines() if line.strip() and "pipeline" not in line]
@@ -84,7 +86,7 @@ def _flattened(function: Any, takes_t: bool, takes_number: bool, shape: tuple[in
         values = np.asarray(timed(t, s, argument(x))).ravel().astype(np.float64)
         return values if values.size == size else np.full(size, np.nan)
 
-    return compile_callable(many_values if shape else one_value)
+    return compile_callable(many_values if shape else one_value, is_inner=False)
 
 
 def pole_search(drift: Any) -> Any:

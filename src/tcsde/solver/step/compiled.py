@@ -103,7 +103,8 @@ def _source(program: "Program") -> Callable[..., int]:
     }
     parts[loops.side] = program.lines(program.side, at_end=True)
     slots = {slot: shared_fill_function(tuple(lines), names) for slot, lines in parts.items()}
-    kernel = filled(loops.step_kernel(program.d, program.implicit, program.own_increments), slots, inlined)
+    kind = program.d, program.implicit, program.own_increments
+    kernel = filled(loops.step_kernel(*kind), f"step {kind}", slots, inlined)
     return interleaved(2 if size <= _LARGEST_INTERLEAVED and program.d <= 2 else 1)(kernel)
 
 

@@ -48,7 +48,7 @@ class Lane:
         lines = assignments((f"v{at}" for at in rows), map(sympy.sympify, rows.values()), self._loads)
         lines += [f"w[{at} + j] = v{at}" for at in rows]
         fill = fill_function(lines, (IN_KERNELS | self.sde.namespace).items())
-        return filled(_run, {_fill: fill}, True)
+        return filled(_run, "program", {_fill: fill}, True)
 
 
 @slot
