@@ -29,7 +29,7 @@ _SHARE_OF_MOVE, _SHARE_OF_STATE = 0.1, 1e-3  # an error matters if it is more th
 def cancelled_coefficient(sde: SDE, start: Floats, step: float, latest: float) -> str | None:
     """Name a coefficient whose rounding error at `start` decides how paths leave there, or return None."""
     names = {name: noise.exponent for name, _, noise in sde.terms.values()}  # with its power of the step
-    if not any(_divides(sde, formula) for name in names for formula in sde.formulas(name)):
+    if not any(divides(sde, formula) for name in names for formula in sde.formulas(name)):
         return None
     if any(np.isnan(_rounded(sde, name, start)).any() for name in names):
         start = start + _NUDGE * np.where(start == 0, step, np.abs(start))
@@ -64,13 +64,13 @@ def rounding_bound(sde: SDE, coefficient: str, s: Floats, x: Floats) -> Floats:
     names = {"t": 0.0, "s": s, **sde.parameters, **dict(zip(sde.variables, x.T, strict=True))}
     bound = np.zeros(len(s))
     for formula in sde.formulas(coefficient):
-        if _divides(sde, formula):
+        if divides(sde, formula):
             with np.errstate(all="ignore"):
                 bound = np.fmax(bound, _with_bound(formula, names)[1])
     return np.where(bound < np.inf, bound, 0)
 
 
-def _divides(sde: SDE, formula: Node) -> bool:
+def divides(sde: SDE, formula: Node) -> bool:
     return any(names_in(factor) & set(sde.variables) for factor in singular_factors(formula))
 
 

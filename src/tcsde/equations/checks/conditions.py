@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tcsde.equations.checks.cancellation import rounding_bound
+from tcsde.equations.checks.cancellation import divides, rounding_bound
 from tcsde.equations.checks.findings import Finding
 from tcsde.equations.checks.reachable import ReachableSet
 from tcsde.equations.checks.scales import coefficients
@@ -17,6 +17,7 @@ from tcsde.validation.arguments import Floats, Mask
 
 _F, _G = 0, 1
 _ERROR_OF_A_VALUE = 1e-15
+_NAMES = ("drift", "diffusion")
 _GROWING = "the constant grows without bound"
 CONDITIONS = {
     "Assumption 2.1": "<x - y, f(x) - f(y)> <= K1 |x - y|^2",
@@ -41,6 +42,7 @@ class Examination:
     ) -> None:
         self.walled, self.coefficients = walled, coefficients(sde)
         self.sde, self.region, self.unit, self.reachable = sde, region, np.float64(unit), reachable
+        self._may_cancel = [any(divides(sde, one) for one in sde.formulas(name)) for name in _NAMES]
 
     def at(self, points: Floats, which: int) -> Floats:
         """Return f or g, as `which` says, over `unit` at rows (s, x / unit). It is NaN where no path gets."""
@@ -67,10 +69,11 @@ class Examination:
         """Return f(a) - f(b), or the same of g, and how much of each entry may be rounding."""
         u, v = self.at(a, which), self.at(b, which)
         noise = _ERROR_OF_A_VALUE * (1 + np.abs(u) + np.abs(v))
-        for end in (a, b):
-            bound = rounding_bound(self.sde, ("drift", "diffusion")[which], end[:, 0], self.unit * end[:, 1:])
+        for end in (a, b) if self._may_cancel[which] else ():
+            bound = rounding_bound(self.sde, _NAMES[which], end[:, 0], self.unit * end[:, 1:])
             noise += bound[:, None] / self.unit
-        return np.where(u == v, 0, u - v), np.where(u == v, 0, noise)
+        same = u == v
+        return np.where(same, 0, u - v), np.where(same, 0, noise)
 
     def squared_change(self, which: int) -> Quotient:
         def quotient(a: Floats, b: Floats) -> Floats:

@@ -12,6 +12,7 @@ Quotient = Callable[[Floats, Floats], Floats]
 
 INNER = 1e-6
 _HALVINGS = 32
+_SHIFTS = np.array([0, 0.5, 1, -0.5, 1.5])[:, None, None]  # of the halves in and beside a pair
 _NOTHING = 1e-9  # a quotient this small may be rounding
 _OVERFLOWING = 1e200  # a quotient this large stopped growing only where the coefficients overflow
 
@@ -24,6 +25,8 @@ class Supremum(NamedTuple):
 
 
 def length(vectors: Floats) -> Floats:
+    if vectors.shape[-1] == 1:  # the same, in a third of the time
+        return np.sqrt(np.square(vectors[..., 0]))
     return np.sqrt(np.einsum("...k,...k->...", vectors, vectors))
 
 
@@ -98,19 +101,21 @@ class Region:
         history, rows, gap = [], np.arange(len(a)), b - a
         for _ in range(_HALVINGS):
             gap = np.where((length(gap) > 2e-12 * (1 + length(a[:, 1:])))[:, None], gap / 2, gap)
-            starts = np.concatenate([a + shift * gap for shift in (0, 0.5, 1, -0.5, 1.5)])
-            values = self._inside(quotient, starts, starts + np.tile(gap, (5, 1)))
-            halves = values.reshape(5, -1)
-            chosen = np.where(rows % 3 == 2, _oddity(halves), halves).argmax(axis=0) * len(rows) + rows
+            starts = a + _SHIFTS * gap
+            starts, ends = (points.reshape(-1, a.shape[1]) for points in (starts, starts + gap))
+            values = self._inside(quotient, starts, ends)
+            halves = values.reshape(len(_SHIFTS), -1).copy()
+            halves[:, 2::3] = _oddity(halves[:, 2::3])
+            chosen = halves.argmax(axis=0) * len(rows) + rows
             a = starts[chosen]
             history.append(_best(values[chosen], a, a + gap))
         return history, self._shell_maxima(values[chosen])
 
     def _inside(self, quotient: Quotient, a: Floats, b: Floats) -> Floats:
-        inside = np.full(len(a), True)
-        for end in (a, b):
-            inside &= (end[:, 0] >= 0) & (end[:, 0] <= self.horizon) & (length(end[:, 1:]) <= self.radius)
-        return np.where(inside & (length(a[:, 1:]) >= INNER), _values(quotient, a, b), -np.inf)
+        size = length(a[:, 1:])
+        inside = (size >= INNER) & (np.maximum(size, length(b[:, 1:])) <= self.radius)
+        inside &= (np.minimum(a[:, 0], b[:, 0]) >= 0) & (np.maximum(a[:, 0], b[:, 0]) <= self.horizon)
+        return np.where(inside, _values(quotient, a, b), -np.inf)
 
     def _climbed(self, quotient: Quotient, best: Supremum) -> Supremum:
         """Improve on the best pair by random moves, which matters most in many dimensions."""
