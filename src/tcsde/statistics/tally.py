@@ -9,7 +9,6 @@ over the whole range of float64, and no digit depends on the user's units.
 
 import math
 from collections.abc import Mapping
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 
 from tcsde.native import kernels
 from tcsde.native.language import Doubles, from_bits, inline, offset, select, to_bits
-from tcsde.native.vecmath import TINY
+from tcsde.native.vecmath import TINY, maximum
 from tcsde.validation.arguments import Floats
 
 # The mean, and the sums of the second, third and fourth powers of the deviations from it.
@@ -73,20 +72,16 @@ class _Subtree(NamedTuple):
     size: int
     sums: Floats  # along its first axis: Sums, and then the unit that they are measured in
 
-    def in_unit(self, unit: Floats) -> Sums:
-        share = self.sums[_SUMS] / unit
-        square = share * share
-        return (
-            self.sums[0] * share,
-            self.sums[1] * square,
-            self.sums[2] * square * share,
-            self.sums[3] * square * square,
-        )
+
+@inline
+def _scaled(sums: Sums, share: float) -> Sums:
+    square = share * share
+    return sums[0] * share, sums[1] * square, sums[2] * square * share, sums[3] * square * square
 
 
 @inline
 def _pooled(a: Sums, b: Sums, size_a: float, size_b: float) -> Sums:
-    """Return the sums of two samples taken together. It serves for numbers in the kernel, and for arrays."""
+    """Return the sums of two samples taken together."""
     size, gap = size_a + size_b, b[0] - a[0]
     p, q = size_a / size, size_b / size
     between = gap * gap * (size_a * size_b / size)
@@ -140,11 +135,27 @@ def _reduced(first: int, size: int, values: Floats) -> list[_Subtree]:
     return [_Subtree(first + k * size, size, sums[:, k].copy()) for k in range(rows.shape[1])]
 
 
-def _merged(a: _Subtree, b: _Subtree) -> _Subtree:
-    unit = np.maximum(a.sums[_SUMS], b.sums[_SUMS])
-    with np.errstate(all="ignore"):
-        sums = _pooled(a.in_unit(unit), b.in_unit(unit), a.size, b.size)
-    return _Subtree(a.first, a.size + b.size, np.array([*sums, unit]))
+def _join(sums: Doubles, sizes: Doubles, count: int, width: int) -> int:
+    """Kernel: pool the sums of subtrees, one after another, into those of the first."""
+    size = sizes[0]
+    for n in range(1, count):
+        other = offset(sums, n * (_SUMS + 1) * width)
+        for k in range(width):
+            units = sums[_SUMS * width + k], other[_SUMS * width + k]
+            unit = sums[_SUMS * width + k] = maximum(units[0], units[1])
+            a = _scaled(_sums_at(sums, k, width), units[0] / unit)
+            total = _pooled(a, _scaled(_sums_at(other, k, width), units[1] / unit), size, sizes[n])
+            sums[k], sums[width + k], sums[2 * width + k], sums[3 * width + k] = total
+        size += sizes[n]
+    return 0
+
+
+def _merged(*trees: _Subtree) -> _Subtree:
+    if len(trees) == 1:
+        return trees[0]
+    sums, sizes = np.array([tree.sums for tree in trees]), [tree.size for tree in trees]
+    kernels.kernel(_join)(sums, np.array(sizes, np.float64), len(trees), sums[0, 0].size)
+    return _Subtree(trees[0].first, sum(sizes), sums[0].copy())
 
 
 def _group_size(paths: int) -> int:
@@ -158,12 +169,12 @@ def _group_size(paths: int) -> int:
 class Tally:
     """This holds the moments of a range of paths. If it `is_grouped`, hundreds of subtrees stay apart."""
 
-    kernels = (kernels.Named(_reduce),)
+    kernels = (kernels.Named(_reduce), kernels.Named(_join))
 
     def __init__(self, is_grouped: bool = False) -> None:
         self.is_grouped = is_grouped
         self._subtrees: list[_Subtree] = []
-        self._total: _Subtree | None = None  # of those, kept because a grouped tally takes long to join
+        self._total: _Subtree | None = None  # of those
 
     @classmethod
     def of(cls, paths: range, values: Floats, is_grouped: bool = False) -> "Tally":
@@ -226,7 +237,7 @@ class Tally:
             return Groups(sizes, means, within + (means - self.result().mean) ** 2)
 
     def result(self) -> Statistics:
-        self._total = total = self._total or reduce(_merged, self._subtrees)
+        self._total = total = self._total or _merged(*self._subtrees)
         n, (mean, second, third, fourth, unit) = total.size, total.sums
         with np.errstate(all="ignore"):
             variance = second / (n - 1 or np.nan)
