@@ -224,7 +224,7 @@ def step_kernel(d: int, implicit: bool, own_increments: bool) -> Callable[..., i
             return 1
 
         for k in range(ROUNDS_FROM_KNOWN):
-            bits = correct_pending(w, lanes, False, wh) if k else correct_pending(w, lanes, True, wh)
+            bits = correct_pending(w, lanes, k == 0, wh)
             if bits & PENDING:
                 bits = judge_pending(w, scalars, forced, lanes, s_new, wh)
             if not bits & PENDING:

@@ -47,9 +47,11 @@ class Weights(NamedTuple):
 
 
 def weights(clock: Clock, cells: Cells, step: float, times: Floats) -> Weights:
+    widths, of_cell = np.unique(cells.width, return_inverse=True)
+
     def transform(r: Any) -> Any:
         phi = step * clock.phi(r)
-        return np.exp(-cells.first[:, None] * phi) * -np.expm1(-cells.width[:, None] * phi)
+        return np.exp(-cells.first[:, None] * phi) * -np.expm1(-widths[:, None] * phi)[of_cell]
 
     rows, bound = [], partial(_chernoff, clock, step * np.append(cells.first, cells.end))
     for t in above_zero(times):
