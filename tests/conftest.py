@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     os.environ["TCSDE_CACHE"] = str(config.cache.mkdir("kernels"))
     os.environ["MPLBACKEND"] = "agg"
-    gc.set_threshold(50_000)  # sympy and numba keep most of what they make
+    gc.set_threshold(50_000, 100)  # sympy and numba keep most of what they make
     # Otherwise glibc gives each of NumPy's temporaries back to the system, and has it cleared again.
     os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
