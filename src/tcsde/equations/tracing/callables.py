@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,15 @@ def _flattened(function: Any, takes_t: bool, takes_number: bool, shape: tuple[in
     return compile_callable(many_values if shape else one_value, is_inner=False)
 
 
+@compile_callable
+def _gap(a: Any, b: Any, middle: Any, weight: float) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += abs(middle[i] - a[i] - weight * (b[i] - a[i]))
+    return total
+
+
+@lru_cache(maxsize=16)  # each kernel of an equation needs it
 def pole_search(drift: Any) -> Any:
     """Compile `clear((t, s), y, x)`, which is 1 if the drift has no pole from y to x, and else -1.
 
@@ -106,28 +116,21 @@ def pole_search(drift: Any) -> Any:
         return drift(when[0], when[1], *point)
 
     @compile_callable
-    def gap(a: Any, b: Any, middle: Any, weight: float) -> float:
-        total = 0.0
-        for i in range(len(a)):
-            total += abs(middle[i] - a[i] - weight * (b[i] - a[i]))
-        return total
-
-    @compile_callable
     def clear(when: Any, y: Any, x: Any) -> float:
         for i in range(len(y)):  # most poles are where a variable is 0
             if (y[i] >= 0) != (x[i] >= 0):
                 there = along(when, tuple_setitem(y, i, 0.0), tuple_setitem(x, i, 0.0), y[i] / (y[i] - x[i]))
-                if gap(there, there, there, 0.0) != 0:
+                if _gap(there, there, there, 0.0) != 0:
                     return -1.0
         low, width, first = 0.0, 1.0, 0.0
         at_low, at_high = along(when, y, x, 0.0), along(when, y, x, 1.0)
-        if gap(at_low, at_high, along(when, y, x, 0.5), 0.5) <= 0.005 * gap(at_low, at_high, at_high, 0.0):
+        if _gap(at_low, at_high, along(when, y, x, 0.5), 0.5) <= 0.005 * _gap(at_low, at_high, at_high, 0.0):
             return 1.0
         for level in range(48):
             bend, where = 0.0, 1
             for quarter in range(1, 4):
-                distance = gap(at_low, at_high, along(when, y, x, low + quarter * width / 4), quarter / 4)
-                if distance != distance and level == 0 and gap(at_low, at_low, at_low, 0.0) != 0:
+                distance = _gap(at_low, at_high, along(when, y, x, low + quarter * width / 4), quarter / 4)
+                if distance != distance and level == 0 and _gap(at_low, at_low, at_low, 0.0) != 0:
                     return 1.0  # y is on the edge itself, so either side is its own
                 if not distance < np.inf:
                     return -1.0
