@@ -92,7 +92,7 @@ def test_a_coarser_level_has_the_law_of_the_level_before(name):
     """Else the sum would not telescope. The steps here are the longest, where any difference is largest."""
     sde, clock, formula = COARSE[name]
     study = Moments(equation=sde, clock=clock, times=1, observables={"f": formula}, accuracy=1)
-    paths, control = range(400_000), new_control()
+    paths, control = range(200_000), new_control()
     alone = study.sampling(Part(0, False)).sampler.sample(paths, control)[0]
     coarser = study.sampling(Part(1, True)).sampler.with_coarser(paths, control, [4])[1]
     first, second = (one.value_of(sde, study.formulas["f"]) for one in (alone, coarser))

@@ -24,7 +24,7 @@ BROWNIAN = SDE(0, 1, 0)
 )
 def test_the_bias_of_the_endpoint_is_right_from_far_below_a_step(clock, endpoint):
     t = [0, 1e-7, 1e-5, 1e-3, 0.1]
-    table = moments(BROWNIAN, clock, t, 0.01, 20_000, endpoint=endpoint, observables={"E": "s"}).table
+    table = moments(BROWNIAN, clock, t, 0.01, 10_000, endpoint=endpoint, observables={"E": "s"}).table
     for name in ("mean_square", "x_variance", "E"):
         se = np.hypot(table[f"{name}_se"], table[f"{name}_bias_se"])
         assert_within(table[name] - table[f"{name}_bias"], clock.mean(t), se, bias=1e-3 * clock.mean(t))

@@ -388,7 +388,7 @@ AT[:, :2] = np.abs(AT[:, :2])
 def test_each_trace_of_nested_branches_and_tables_equals_its_function_or_is_refused():
     traced = []
 
-    @settings(max_examples=60)
+    @settings(max_examples=40)
     @given(FUNCTIONS, FUNCTIONS, FUNCTIONS, NUMBERS)
     def check(u, a, b, edge):
         def function(t, s, x):

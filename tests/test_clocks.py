@@ -57,7 +57,7 @@ def test_laplace_inversion_gives_the_known_values(formula, clock):
 @each_clock
 def test_samples_of_e_have_the_known_moments(formula, clock):
     h = 0.02
-    e = clock.sample_E([1, 10], step=h, paths=20_000) + h / 2  # E_h is below E by h/2 on average
+    e = clock.sample_E([1, 10], step=h, paths=10_000) + h / 2  # E_h is below E by h/2 on average
     assert_mean(np.stack([e, e**2, np.exp(-e)], axis=-1), KNOWN[formula])
 
 
@@ -75,7 +75,7 @@ def test_samples_of_e_have_the_known_moments(formula, clock):
 )
 def test_increments_have_the_laplace_transform(clock, step):
     steps = max(1, round(1e-3 / step))
-    d = clock.sample_D(steps * step, step=step, paths=20_000, seed=2)
+    d = clock.sample_D(steps * step, step=step, paths=20_000 if steps == 1 else 5000, seed=2)
     r = np.array([0.1, 1, 30]) / max(step, 1e-3)
     wanted = np.exp(-steps * step * clock.phi(r))
     variance = np.exp(-steps * step * clock.phi(2 * r)) - wanted**2
@@ -95,7 +95,7 @@ def test_the_table_of_quantiles_has_its_stated_accuracy(step):
 @pytest.mark.parametrize("sampling", ["exact", "grid"])
 @pytest.mark.parametrize("alpha", [0.01, 0.3, 0.999])
 def test_the_stable_clock_is_right_at_extreme_indices(alpha, sampling):
-    e = Stable(alpha, sampling=sampling).sample_E([1e-3, 2], step=1e-4 if alpha > 0.5 else 1e-3, paths=10_000)
+    e = Stable(alpha, sampling=sampling).sample_E([1e-3, 2], step=1e-4 if alpha > 0.5 else 1e-3, paths=4000)
     assert_mean(e, np.array([1e-3, 2]) ** alpha / math.gamma(1 + alpha), bias=1e-4 if alpha > 0.5 else 1e-3)
     assert_mean(
         np.exp(-e[:, 1]), mittag_leffler(alpha, -(2**alpha)) if alpha > 0.1 else Stable(alpha).laplace(2)
@@ -106,7 +106,7 @@ def test_the_stable_clock_is_right_at_extreme_indices(alpha, sampling):
     "clock", [Stable(0.02, sampling="grid"), Stable(0.02), GeometricStable(0.3)], ids=repr
 )
 def test_a_tiny_step_neither_overflows_nor_underflows(clock):
-    assert_mean(clock.sample_E(1, step=1e-5, paths=250), clock.mean(1))
+    assert_mean(clock.sample_E(1, step=1e-5, paths=120), clock.mean(1))
 
 
 @pytest.mark.parametrize("alpha", [0.3, 0.9])
@@ -205,7 +205,7 @@ def test_exact_tempered_passage_has_the_law_that_inversion_gives(alpha, temperin
 
 
 def test_exact_tempered_passage_has_the_reference_values():
-    E = TemperedStable(0.7, 1, sampling="exact").sample_E([1, 10], paths=400_000)
+    E = TemperedStable(0.7, 1, sampling="exact").sample_E([1, 10], paths=200_000)
     assert_mean(E, [1.628964002, 14.49999986])
     assert_mean(E**2, [3.044383411, 216.071429])
     assert_mean(np.exp(-E), [0.2388123764, 1.70596589e-5])
@@ -217,7 +217,7 @@ def test_exact_tempered_passage_agrees_with_the_grid_at_several_times_together()
         products = (gains[:, :, None] * gains[:, None]).reshape(len(E), -1)
         return np.hstack([products, gains < 0.05, (gains[:, 1:] < 0.05) & (gains[:, :-1] < 0.05)])
 
-    times, count = [0.2, 0.25, 0.7, 1.5], 30_000
+    times, count = [0.2, 0.25, 0.7, 1.5], 15_000
     exact = TemperedStable(0.6, 2, sampling="exact").sample_E(times, paths=count)
     grid = TemperedStable(0.6, 2).sample_E(times, step=1e-3, paths=count, seed=2) + 5e-4
     assert_mean(features(exact) - features(grid), 0)

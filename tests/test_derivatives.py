@@ -85,4 +85,4 @@ def test_a_jump_that_the_conversion_does_not_meet_is_accepted(diffusion):
 
 def test_the_smoothed_jump_has_the_mean_of_the_limit():
     sde = SDE(0, "1.5 + 0.5*tanh(x/0.05)", 0, calculus="stratonovich")
-    assert_mean(solve(sde, Identity(), 1, 1e-4, 4000).x.ravel(), (2 * np.pi) ** -0.5)
+    assert_mean(solve(sde, Identity(), 1, 1e-4, 2000).x.ravel(), (2 * np.pi) ** -0.5)

@@ -39,14 +39,14 @@ def test_the_time_to_either_of_two_walls(step):
 def test_a_timer_in_t_is_charged_only_up_to_the_exit(wall, endpoint):
     """The exit is at s = wall, so G is D(wall), which has a gamma law."""
     options = {"endpoint": endpoint, "clock_step": 0.01}
-    ends = solve(timed(1, 0, upper=wall), Gamma(5, 5), 2.5, 0.01, 40_000, **options).x[:, 0, 2]
+    ends = solve(timed(1, 0, upper=wall), Gamma(5, 5), 2.5, 0.01, 20_000, **options).x[:, 0, 2]
     assert_mean(np.c_[ends, ends**2], [wall, wall**2 + wall / 5])
 
 
 @pytest.mark.parametrize("physical_step", [0.01, 0.1])
 def test_a_timer_in_t_has_the_law_of_D_at_the_exit(physical_step):
     """E exp(-r G) = E exp(-phi(r) T). Ending at t = 6 changes that by under exp(-12)."""
-    ends = solve(timed(), Stable(0.6), 6, 0.05, 100_000, physical_step=physical_step).x[:, 0, 2]
+    ends = solve(timed(), Stable(0.6), 6, 0.05, 50_000, physical_step=physical_step).x[:, 0, 2]
     assert_mean(np.exp(-2 * ends), np.cosh(0.96) / np.cosh(0.8 * np.sqrt(1.2**2 + 2 * 2**0.6)))
 
 

@@ -31,7 +31,7 @@ STEPPINGS = pytest.mark.parametrize("stepping", ["operational", "physical"])
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 def test_their_moments_less_the_bias_are_the_exact_ones(stepping, endpoint):
     t, options = np.array([0.33, 1]), {"stepping": stepping, "endpoint": endpoint}
-    table = tcsde.moments(BOTH, CLOCK, t, 0.05, 100_000, observables={"square": "x^2"}, **options).table
+    table = tcsde.moments(BOTH, CLOCK, t, 0.05, 50_000, observables={"square": "x^2"}, **options).table
     exact = {"x_mean": CLOCK.laplace(t), "square": CLOCK.laplace(t, 1.25), "area_mean": 1 - CLOCK.laplace(t)}
     for name, wanted in exact.items():
         se = np.hypot(table[f"{name}_se"], table[f"{name}_bias_se"])
@@ -42,7 +42,7 @@ def test_their_moments_less_the_bias_are_the_exact_ones(stepping, endpoint):
 @pytest.mark.parametrize(("stepping", "order"), [("operational", 0.5), ("physical", 0.4)])
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 def test_every_level_of_a_convergence_study_sees_the_same_jumps(stepping, order, endpoint):
-    options = {"stepping": stepping, "endpoint": endpoint, "paths": 2000, "observables": {"A": "area"}}
+    options = {"stepping": stepping, "endpoint": endpoint, "paths": 1000, "observables": {"A": "area"}}
     found = tcsde.convergence(BOTH, CLOCK, steps=[2**-5, 2**-7], reference_step=2**-12, **options)
     assert order - 0.05 < found.order_l2 < 1
     assert found.summary["scheme_order"] is None

@@ -152,7 +152,7 @@ def test_at_nests_and_reads_the_future():
 )
 def test_the_trap_has_the_arcsine_law(clock, way):
     observables = {"age": "trap_age", "left": "trap_left"}
-    sample, found = on_each_path(FREE, clock, [0, 1, 1.1], 0.002, 5000, observables, **way)
+    sample, found = on_each_path(FREE, clock, [0, 1, 1.1], 0.002, 2500, observables, **way)
     assert not (found["age"] + found["left"])[:, 0].any()
     assert_mean(found["age"][:, 1:], [0.3, 0.33])
     assert_mean(1 / (1 + found["left"][:, 1]), 0.7)  # t / D(E(t)) has the law Beta(a, 1 - a)

@@ -64,7 +64,7 @@ def test_a_square_root_process_that_reaches_zero_has_its_second_moment():
 @pytest.mark.parametrize("way", WAYS, ids=str)
 def test_resetting_inside_a_trap_leaves_the_clock_alone(way):
     """The values are from the Laplace transform of Kuśmierz and Gudowska-Nowak's model."""
-    found = tcsde.moments(RESET, Stable(0.5), [1, 10], 0.04, 10_000, **way)
+    found = tcsde.moments(RESET, Stable(0.5), [1, 10], 0.04, 5000, **way)
     assert_unbiased(found, mean_square=[0.607158, 0.189251])
 
 

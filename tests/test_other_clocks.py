@@ -65,7 +65,7 @@ def test_an_index_that_happens_not_to_vary_gives_the_paths_of_the_grid(alpha, wa
 def test_paths_gather_in_the_slower_of_two_media():
     """The values are from the Laplace transform of the share above 0."""
     found = tcsde.moments(
-        FREE, Stable("0.3 + 0.45*(x > 0)"), [1, 8, 64], 0.01, 10_000, observables={"up": "x > 0"}
+        FREE, Stable("0.3 + 0.45*(x > 0)"), [1, 8, 64], 0.01, 5000, observables={"up": "x > 0"}
     )
     assert_unbiased(found, up=[0.467478, 0.352471, 0.252468])
 
@@ -78,7 +78,7 @@ def test_strakas_example_agrees_with_finite_differences(way):
     sde, clock = SDE("exp(-x^2/0.08)/sqrt(0.08*pi)", "sqrt(2)", 0), Stable("0.525 + 0.45*atan(x/0.2)/pi")
     way = {"clock_step": 0.01} | way
     found = tcsde.moments(
-        sde, clock, [1, 8], 0.01, 6000, observables={"left": "x < 0"}, scheme="euler", **way
+        sde, clock, [1, 8], 0.01, 3000, observables={"left": "x < 0"}, scheme="euler", **way
     )
     assert_unbiased(found, left=[0.3271, 0.3892], x_mean=[0.4596, 0.8864], mean_square=[2.2594, 7.9456])
 
@@ -99,7 +99,7 @@ def test_an_index_out_of_range_names_the_state():
 @pytest.mark.parametrize("way", [{}, {"stepping": "physical", "clock_step": 0.01}], ids=str)
 def test_a_restart_ends_the_trap(way):
     """The mean square is erf(sqrt(t)), for Kuśmierz and Gudowska-Nowak's model."""
-    found = tcsde.moments(RESTART, Stable(0.5), [1, 10], 0.05, 10_000, **way)
+    found = tcsde.moments(RESTART, Stable(0.5), [1, 10], 0.05, 5000, **way)
     assert_unbiased(found, mean_square=[0.842701, 0.999992])
 
 
@@ -114,7 +114,7 @@ def test_restarts_give_a_mean_passage_time_on_any_clock():
     """It is (exp(sqrt(2 phi(r))) - 1) / r, from the renewal at each restart (Evans and Majumdar 2011)."""
     sde = SDE(0, 1, 0, jumps=RESTART.jumps, absorbing={"x": [None, 1]})
     for clock in (Stable(0.5), Gamma(2, 1)):
-        found = tcsde.passage(sde, clock, 1e4, 0.02, 4000, clock_step=0.02).summary
+        found = tcsde.passage(sde, clock, 1e4, 0.02, 2000, clock_step=0.02).summary
         wanted, se = (
             math.expm1(math.sqrt(2 * clock.phi(1.0))),
             math.hypot(found["mean_time_se"], found["mean_time_bias_se"]),

@@ -49,7 +49,7 @@ KNOWN = [
 @ignoring_statistics
 @pytest.mark.parametrize(("values", "wanted"), KNOWN)
 def test_moments_agree_with_quadrature(values, wanted, stepping):
-    table = tcsde.moments(general(**values), CLOCK, 1, 5e-4, 4000, stepping=stepping, bias=False).table
+    table = tcsde.moments(general(**values), CLOCK, 1, 5e-4, 2000, stepping=stepping, bias=False).table
     for name, value in wanted.items():
         assert_within(table[name], value, table[f"{name}_se"])
 

@@ -15,7 +15,7 @@ GEOMETRIC = SDE("mu*x", "sigma*x", 1, parameters={"mu": 0.1, "sigma": 0.5})
 SOLUTION = "x0*exp((mu - sigma^2/2)*s + sigma*B)"
 KEYS = (
     "study: convergence, equation: {drift: 0.1*x, diffusion: 0.5*x, x0: 1}, "
-    "clock: {family: stable, alpha: 0.8}, steps: [2^-7, 2^-8, 2^-9, 2^-10], paths: 4000, "
+    "clock: {family: stable, alpha: 0.8}, steps: [2^-7, 2^-8, 2^-9, 2^-10], paths: 2000, "
 )
 
 

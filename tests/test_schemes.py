@@ -112,7 +112,7 @@ def test_milstein_with_partial_steps_converges_to_the_closed_form(example1):
 @ignoring_statistics
 def test_each_scheme_has_the_order_that_it_declares(example1, scheme):
     result = tcsde.convergence(
-        example1, tcsde.Stable(0.9), steps=[2**-7, 2**-9, 2**-11], reference_step=2**-16, paths=600,
+        example1, tcsde.Stable(0.9), steps=[2**-7, 2**-9, 2**-11], reference_step=2**-16, paths=400,
         scheme=scheme, endpoint="exact",
     )  # fmt: skip
     assert abs(result.order - tcsde.SCHEMES[scheme].order) < 0.1

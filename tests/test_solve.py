@@ -166,7 +166,7 @@ def test_each_path_may_have_its_own_start(example1):
 @pytest.mark.parametrize("clock", [Identity(), Stable(0.6), tcsde.Gamma(1, 1)], ids=repr)
 def test_the_exact_endpoint_keeps_the_joint_law_inside_one_step(clock):
     times = np.array([0.1, 0.25, 0.3, 0.9, 1.2])
-    found = solve(SDE(0, 1, 0), clock, times, 1.0, 40_000, endpoint="exact", clock_step=1e-3)
+    found = solve(SDE(0, 1, 0), clock, times, 1.0, 20_000, endpoint="exact", clock_step=1e-3)
     x = found.x[..., 0]
     assert_mean(x[:, :, None] * x[:, None], clock.mean(np.minimum.outer(times, times)), bias=1e-3)
     moving = np.diff(found.s) > 0

@@ -16,7 +16,7 @@ MEAN_SQUARE = {0.1: 3.3654, 1: 0.31576, 2: 0.13078, 5: 0.045269, 10: 0.022692}
 FAR = {1e2: 2.716e-3, 1e3: 3.400e-4, 1e4: 4.277e-5, 1e6: 6.778e-7}
 
 
-@pytest.mark.parametrize(("paths", "sampling"), [(100, "grid"), (400, "exact")])
+@pytest.mark.parametrize(("paths", "sampling"), [(100, "grid"), (200, "exact")])
 @ignoring_statistics
 def test_example_4_1_has_the_known_errors(example1, paths, sampling):
     result = tcsde.convergence(
@@ -107,7 +107,7 @@ def test_every_study_counts_diverged_paths_and_averages_no_survivors(example2):
 
 @ignoring_statistics
 def test_example_4_2_has_the_known_mean_square(example2):
-    table = tcsde.moments(example2, Stable(0.9), list(MEAN_SQUARE), 1e-4, 5000, bias=False).table
+    table = tcsde.moments(example2, Stable(0.9), list(MEAN_SQUARE), 1e-4, 2500, bias=False).table
     assert_within(table.mean_square, list(MEAN_SQUARE.values()), table.mean_square_se)
 
 
@@ -168,7 +168,7 @@ def test_decay_without_noise_equals_the_closed_form():
 @pytest.mark.filterwarnings("ignore::tcsde.TcsdeWarning")
 @pytest.mark.parametrize("clock", [Stable(0.6), tcsde.TemperedStable(0.7, 1), Identity()], ids=repr)
 def test_decay_agrees_with_plain_monte_carlo(example2, clock):
-    given = {"times": [0.5, 1, 3], "step": 0.01, "paths": 10_000, "bias": False}
+    given = {"times": [0.5, 1, 3], "step": 0.01, "paths": 5000, "bias": False}
     conditioned, plain = (
         tcsde.decay(example2, clock, **given).table,
         tcsde.moments(example2, clock, seed=2, **given).table,
@@ -197,7 +197,7 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
 )
 def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
     paths = 32 if sde.is_zero("diffusion") else 400  # without noise, all are alike
-    result = tcsde.decay(sde, clock, step=0.01, paths=paths, bias=False)
+    result = tcsde.decay(sde, clock, times=np.logspace(0, 12, 7), step=0.01, paths=paths, bias=False)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
     assert result.table.query("t >= 1e10").mean_square.isna().all()

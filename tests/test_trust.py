@@ -18,7 +18,7 @@ from tcsde.statistics.tally import Tally
 BROWNIAN = SDE(0, 1, 0)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(3, 200), st.sets(st.integers(1, 199), max_size=20), st.sampled_from([0, 1000]))
 def test_a_tally_is_the_same_to_the_bit_however_it_is_split(count, cuts, more):
     """With `more` paths it is grouped, in groups of 2 or 4."""

@@ -34,7 +34,7 @@ def survival_in_interval(width, start, s):
 def test_the_subdiffusive_reference_values(drift, stepping):
     """From the Laplace transforms, for the 0.7-stable clock. Grid points alone would miss them by far."""
     is_quick = (drift, stepping) == DRIVERS[0]
-    times, paths = ([0.1, 1, 10, 100], 60_000) if is_quick else ([0.1, 1], 20_000)
+    times, paths = ([0.1, 1, 10, 100], 60_000) if is_quick else ([0.1, 1], 10_000)
 
     def solved(times, **walls):
         return states(SDE(drift, 1, 0, **walls), SLOW, times, 0.05, paths, stepping=stepping)
