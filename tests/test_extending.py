@@ -31,7 +31,7 @@ STEPPINGS = pytest.mark.parametrize("stepping", ["operational", "physical"])
 @pytest.mark.parametrize("endpoint", ["grid", "exact"])
 def test_their_moments_less_the_bias_are_the_exact_ones(stepping, endpoint):
     t, options = np.array([0.33, 1]), {"stepping": stepping, "endpoint": endpoint}
-    table = tcsde.moments(BOTH, CLOCK, t, 0.05, 50_000, observables={"square": "x^2"}, **options).table
+    table = tcsde.moments(BOTH, CLOCK, t, 0.05, 100_000, observables={"square": "x^2"}, **options).table
     exact = {"x_mean": CLOCK.laplace(t), "square": CLOCK.laplace(t, 1.25), "area_mean": 1 - CLOCK.laplace(t)}
     for name, wanted in exact.items():
         se = np.hypot(table[f"{name}_se"], table[f"{name}_bias_se"])

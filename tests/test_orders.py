@@ -120,7 +120,7 @@ def test_the_reference_gives_example_4_1s_expectations_and_noise_gets_no_order(e
     wanted = {"x": 0.775571, "x^2": 0.773178, "max(x - 1, 0)": 0.0863767}
     with pytest.warns(tcsde.TcsdeWarning, match="No weak order is fitted .* within its noise"):
         result = tcsde.convergence(
-            example1, tcsde.Stable(0.9), steps=[2**-7, 2**-9], reference_step=2**-13, paths=10_000,
+            example1, tcsde.Stable(0.9), steps=[2**-7, 2**-9], reference_step=2**-13, paths=20_000,
             observables={formula: formula for formula in wanted},
         )  # fmt: skip
     for name, value in wanted.items():
