@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from enum import Enum
-from functools import cache, cached_property, partial, wraps
+from functools import cache, partial, wraps
 from itertools import pairwise
 from numbers import Number as AnyNumber
 from types import CellType, FunctionType, MethodType, ModuleType, SimpleNamespace, TracebackType
@@ -17,6 +17,7 @@ import numpy as np
 
 from tcsde.equations.tracing import cases, libraries
 from tcsde.equations.tracing.array_functions import entrywise, holds_symbols
+from tcsde.equations.tracing.containers import SEQUENCES, Dictionary
 from tcsde.equations.tracing.inspection import (
     LIBRARIES,
     are_plain_numbers,
@@ -29,7 +30,6 @@ from tcsde.equations.tracing.numbers import Array, Number, wrapped
 from tcsde.equations.tracing.recording import Recorded, Untraceable, node_of
 
 _WRITES = ("STORE_ATTR", "STORE_GLOBAL", "STORE_SUBSCR", "STORE_SLICE")
-_NO_KEY = object()
 _ATOMS = (Recorded, AnyNumber, np.generic, np.dtype, str, Enum, BaseException, Array)
 _NOT_PASSED_ON = {*vars(object), "__dict__", "__weakref__", "__del__", "__getattr__", "__call__", "__slots__"}
 _NOT_PASSED_ON -= {
@@ -44,43 +44,6 @@ _NOT_PASSED_ON -= {
     "__str__",
 }
 _NOT_PASSED_ON |= {"__array_ufunc__", "__array_function__", "__class_getitem__", "__get__", "__set__"}
-
-
-class _Indexed:
-    """A list or a tuple of numbers is a table to an index that is a Number."""
-
-    @cached_property
-    def _array(self) -> Array | None:
-        with suppress(ValueError):  # its rows differ in length
-            if (array := np.array(self)).dtype.kind in "biuf":
-                return array.view(Array)
-        return None
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, Number) and self._array is not None:
-            return self._array[key]
-        return super().__getitem__(key)  # type: ignore[misc]
-
-
-_SEQUENCES: dict[type, type] = {kind: type(kind.__name__, (_Indexed, kind), {}) for kind in (list, tuple)}
-
-
-class _Dictionary(dict[Any, Any]):
-    """A Number as a key is compared with each key in turn, so each is a case."""
-
-    def _key(self, key: Any) -> Any:
-        if not isinstance(key, Number):
-            return key
-        return next((own for own in self if isinstance(own, AnyNumber) and key == own), _NO_KEY)
-
-    def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(self._key(key))
-
-    def __contains__(self, key: Any) -> bool:
-        return super().__contains__(self._key(key))
-
-    def get(self, key: Any, default: Any = None) -> Any:
-        return super().get(self._key(key), default)
 
 
 class _Proxy:
@@ -118,7 +81,7 @@ def _is_fixed(value: Any) -> bool:
 
 
 def _real(value: Any) -> Any:
-    if type(value) in _SEQUENCES.values() and not are_plain_numbers(value):
+    if type(value) in SEQUENCES.values() and not are_plain_numbers(value):
         return (tuple if isinstance(value, tuple) else list)(map(_real, value))
     return value._real if issubclass(type(value), _Proxy) else value
 
@@ -200,10 +163,10 @@ class Copier:
             return self.copy(plain_function(value))
         if isinstance(value, np.ndarray):
             return value.view(Array) if value.dtype.kind in "biuf" else value
-        if type(value) in _SEQUENCES:
-            return _SEQUENCES[type(value)](value if are_plain_numbers(value) else map(self.copy, value))
+        if type(value) in SEQUENCES:
+            return SEQUENCES[type(value)](value if are_plain_numbers(value) else map(self.copy, value))
         if type(value) is dict:
-            return _Dictionary({key: self.copy(entry) for key, entry in value.items()})
+            return Dictionary({key: self.copy(entry) for key, entry in value.items()})
         if isinstance(value, MethodType) and _is_a_users(value.__func__):
             return MethodType(self.copy(value.__func__), self.copy(value.__self__))
         if isinstance(value, partial):
