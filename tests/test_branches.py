@@ -226,7 +226,7 @@ def test_the_cases_have_a_limit(function, dim, obstacle, monkeypatch):
 
 def only_on_numbers(value):
     """This is what a trace cannot see."""
-    return value.__class__ is np.float64
+    return value.__class__.__name__.startswith("float")
 
 
 @pytest.mark.parametrize(
@@ -247,6 +247,11 @@ def test_the_check_reaches_each_side_of_each_branch(is_there):
             np.ones(2),
             False,
         )
+
+
+def test_it_also_reaches_a_branch_that_leaves_no_mark_on_the_formula():
+    with pytest.raises(Untraceable, match="other values"):
+        Trace(lambda s, x: x + (only_on_numbers(x) if 7 < x < 7.001 else 0), ["x"], np.ones(1), False)
 
 
 U = np.arange(1.0, 11)

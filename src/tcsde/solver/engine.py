@@ -88,8 +88,7 @@ class Solver:
         constants = sde.constants | sde.walls.just_inside(sde.x0, unit)
         numbers: list[Mapping[Any, float]] = [constants, *(scheme.option_values() for scheme in schemes)]
         numbers += [hook.constants for hook in self.hooks]
-        self._constants = [value for own in numbers for value in own.values()]  # which keeps its tables alive
-        self._parameters = np.array(list(map(float, self._constants)))
+        self._constants = [value for own in numbers for value in own.values()]  # tables among them
         self._firsts = list(accumulate(map(len, numbers)))  # of each scheme, and then of each hook
         self._late: dict[int, int] = {}
 
@@ -255,8 +254,8 @@ class Solver:
         )
 
     def stepper(self, layout: Layout) -> records.Stepper:
-        scalars = kernels.scratch(PARAMETERS + len(self._parameters))
-        scalars[PARAMETERS:] = self._parameters
+        scalars = kernels.scratch(PARAMETERS + len(self._constants))
+        scalars[PARAMETERS:] = list(map(float, self._constants))
         return records.Stepper(
             kernels=np.array([at for own in self.compiled_steps for at in (*(k.address for k in own), 0)]),
             weights=np.array([weight for step in self.steps for weight in (*step.weights, 0)], np.float64),

@@ -28,22 +28,15 @@ from tcsde.equations.tracing.inspection import (
 )
 from tcsde.equations.tracing.numbers import Array, Number, wrapped
 from tcsde.equations.tracing.recording import Recorded, Untraceable, node_of
+from tcsde.formulas.tree import Node
 
 _WRITES = ("STORE_ATTR", "STORE_GLOBAL", "STORE_SUBSCR", "STORE_SLICE")
 _ATOMS = (Recorded, AnyNumber, np.generic, np.dtype, str, Enum, BaseException, Array)
+_NOT_THE_USERS = {*LIBRARIES, *sys.stdlib_module_names}
+# A proxy passes on all special methods but those of any object, though it does compare and print as its own.
 _NOT_PASSED_ON = {*vars(object), "__dict__", "__weakref__", "__del__", "__getattr__", "__call__", "__slots__"}
-_NOT_PASSED_ON -= {
-    "__eq__",
-    "__ne__",
-    "__hash__",
-    "__lt__",
-    "__le__",
-    "__gt__",
-    "__ge__",
-    "__repr__",
-    "__str__",
-}
 _NOT_PASSED_ON |= {"__array_ufunc__", "__array_function__", "__class_getitem__", "__get__", "__set__"}
+_NOT_PASSED_ON -= {f"__{name}__" for name in ("eq", "ne", "hash", "lt", "le", "gt", "ge", "repr", "str")}
 
 
 class _Proxy:
@@ -77,7 +70,8 @@ def _is_fixed(value: Any) -> bool:
     if isinstance(value, tuple):
         return all(map(_is_fixed, value))
     is_atom = value is None or isinstance(value, Recorded | AnyNumber | np.generic | str | Enum)
-    return is_atom or issubclass(type(value), _Proxy | FunctionType)
+    is_copied = isinstance(value, FunctionType) and hasattr(value, "__wrapped__")  # so its calls are seen
+    return is_atom or is_copied or issubclass(type(value), _Proxy)
 
 
 def _real(value: Any) -> Any:
@@ -112,10 +106,7 @@ def _proxy_of(kind: Any) -> type:
 
 
 def _is_a_users(value: Any) -> bool:
-    return isinstance(value, FunctionType | type) and origin(value) not in (
-        *LIBRARIES,
-        *sys.stdlib_module_names,
-    )
+    return isinstance(value, FunctionType | type) and origin(value) not in _NOT_THE_USERS
 
 
 def _needs_a_proxy(value: Any) -> bool:
@@ -136,10 +127,9 @@ class Copier:
     def __init__(self) -> None:
         self.literals: set[float] = set()
         self._copies: dict[int, tuple[Any, Any]] = {}  # by the id of the original, which is kept alive
-        self._writers, self._writes = (
-            set[Callable[..., Any]](),
-            0,
-        )  # which may change something; and their calls
+        self.conditions: list[Node] = []  # of the branches in helpers, whose cases are already joined
+        self._writers: set[Callable[..., Any]] = set()  # the functions that may change something
+        self._writes = 0  # how often those were called
         self._inseparable: set[Callable[..., Any]] = set()
         self._builtins = libraries.BUILTINS | {
             "isinstance": lambda value, kinds: libraries.is_instance(_real(value), _classes(kinds)),
@@ -224,6 +214,7 @@ class Copier:
             are_numbers = all(isinstance(one, Number | float | int | np.number) for one in results)
             are_keys = all(isinstance(one, int) for one in results)
             if are_numbers and not are_keys and writes == self._writes:
+                self.conditions += cases.conditions(tree)
                 return Number.of(cases.joined(tree, node_of))
             self._inseparable.add(function)
         return function(*args, **options)

@@ -42,10 +42,8 @@ class Trace:
         except _Fails as first:
             if not self.given.takes_number:
                 raise
-            takes_it, self.given = (
-                not self.given.error_at(0.0, 0.0, x0),
-                self.given._replace(takes_number=False),
-            )
+            takes_it = not self.given.error_at(0.0, 0.0, x0)
+            self.given = self.given._replace(takes_number=False)
             try:
                 self._entries, shape = self._recorded()
             except Untraceable as second:
@@ -90,17 +88,14 @@ class Trace:
         except Exception as error:  # whatever the function raises
             line = copier.line_of(error) or first_line(function)
             raise _Fails(f"fails on symbols, with {in_words(error)}", line) from None
-        self._conditions = list(dict.fromkeys(cases.conditions(tree)))
+        self._conditions = list(dict.fromkeys([*cases.conditions(tree), *copier.conditions]))
         self.literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
         return tuple(entries), shape
 
     def _check(self, x0: Floats, random: Any) -> None:
         """Hold the formulas against the function. `random` is what `generators` gave before the trace."""
-        function, agreement = (
-            self.given.function,
-            Agreement(self._entries, self._conditions, self._variables, x0),
-        )
-        before = memory_of(function)
+        agreement = Agreement(self._entries, self._conditions, self._variables, x0)
+        before = memory_of(function := self.given.function)
         if (mismatch := agreement.mismatch(self._values)) is not None:
             self.given = self.given._replace(number=float)  # whose truth values add up, unlike NumPy's
             mismatch = mismatch if agreement.mismatch(self._values) is not None else None

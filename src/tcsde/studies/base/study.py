@@ -363,6 +363,6 @@ class Study(ABC):
         for name, function in self.equation.untraced.items():
             yield (
                 f"The {name} cannot be traced into formulas, since it {function.obstacle}. So it is called "
-                "for one path at a time, tens of times as slowly, and compiled anew in each process. To "
+                "for one path at a time, 20 to 40 times as slowly, and compiled anew in each process. To "
                 "avoid that, rewrite that line with arithmetic, branches, tables and NumPy's usual functions."
             )
