@@ -20,7 +20,7 @@ class Agreement:
     """This holds the `points` at which a trace is checked. Each is a row of t, s and the variables."""
 
     def __init__(
-        self, entries: Sequence[Node], conditions: Sequence[Node], variables: Sequence[str], x0: Floats
+        self, entries: Sequence[Node], branches: Sequence[Node], variables: Sequence[str], x0: Floats
     ) -> None:
         self._entries, self._names = entries, ("t", "s", *variables)
         self._random, self._seen = np.random.default_rng(0), set[tuple[object, ...]]()
@@ -30,7 +30,7 @@ class Agreement:
             x = x0 + sizes[:, None] * units * self._random.normal(size=(_POINTS, len(x0)))
             x[1::3] = np.abs(x[1::3])
             self.points = np.column_stack([*(sizes * self._random.random((2, _POINTS))), x])
-            for entry in dict.fromkeys([*entries, *conditions]):
+            for entry in dict.fromkeys([*entries, *branches]):
                 self._visit(entry, [])
 
     def _value(self, formula: Node, points: Floats) -> Floats:

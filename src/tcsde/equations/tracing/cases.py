@@ -140,12 +140,14 @@ def _too_many() -> str:
     return f"has over {limits.CASES.value:,.0f} cases ({limits.CASES.variable} raises that)"
 
 
-def conditions(tree: Any) -> Iterator[Node]:
-    """Yield the condition of each branch, also where it has left no mark on the formulas."""
-    if isinstance(tree, Split):
-        yield tree.node
-        for case in tree.cases:
-            yield from conditions(case)
+def branches(tree: Any) -> Node:
+    """Return a formula with all the branches of a tree, also those that leave no mark on its values."""
+    if not isinstance(tree, Split):
+        return ZERO
+    below = [branches(case) for case in tree.cases]
+    return (
+        Node("where", (tree.node, *below[::-1])) if is_truth(tree.node) else Node("sum", (tree.node, *below))
+    )
 
 
 def leaves(tree: Any) -> Iterator[Any]:

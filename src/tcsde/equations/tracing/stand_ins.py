@@ -127,7 +127,7 @@ class Copier:
     def __init__(self) -> None:
         self.literals: set[float] = set()
         self._copies: dict[int, tuple[Any, Any]] = {}  # by the id of the original, which is kept alive
-        self.conditions: list[Node] = []  # of the branches in helpers, whose cases are already joined
+        self.branches: list[Node] = []  # of the helpers whose cases are already joined
         self._writers: set[Callable[..., Any]] = set()  # the functions that may change something
         self._writes = 0  # how often those were called
         self._inseparable: set[Callable[..., Any]] = set()
@@ -214,7 +214,7 @@ class Copier:
             are_numbers = all(isinstance(one, Number | float | int | np.number) for one in results)
             are_keys = all(isinstance(one, int) for one in results)
             if are_numbers and not are_keys and writes == self._writes:
-                self.conditions += cases.conditions(tree)
+                self.branches.append(cases.branches(tree))
                 return Number.of(cases.joined(tree, node_of))
             self._inseparable.add(function)
         return function(*args, **options)

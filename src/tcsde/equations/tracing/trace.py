@@ -88,13 +88,13 @@ class Trace:
         except Exception as error:  # whatever the function raises
             line = copier.line_of(error) or first_line(function)
             raise _Fails(f"fails on symbols, with {in_words(error)}", line) from None
-        self._conditions = list(dict.fromkeys([*cases.conditions(tree), *copier.conditions]))
+        self._branches = [cases.branches(tree), *copier.branches]
         self.literals = {0, 1, *map(abs, copier.literals), *(1 / abs(n) for n in copier.literals if n)}
         return tuple(entries), shape
 
     def _check(self, x0: Floats, random: Any) -> None:
         """Hold the formulas against the function. `random` is what `generators` gave before the trace."""
-        agreement = Agreement(self._entries, self._conditions, self._variables, x0)
+        agreement = Agreement(self._entries, self._branches, self._variables, x0)
         before = memory_of(function := self.given.function)
         if (mismatch := agreement.mismatch(self._values)) is not None:
             self.given = self.given._replace(number=float)  # whose truth values add up, unlike NumPy's
