@@ -93,6 +93,12 @@ def test_they_agree_on_each_key_that_is_left_out_and_on_each_sweep_that_may_supp
         ({"sweep": {"seed": []}}, False),
         ({"sweep": {"seed": {"stop": 3}}}, False),
         ({"expect": {"value": 1}}, False),
+        ({"step": None}, False),
+        ({"equation": {"drift": None, "diffusion": 1, "x0": 0}}, False),
+        ({"equation": {"diffusion": None, "physical_drift": 1, "x0": 0}}, False),
+        ({"equation": {"levy": None, "x0": 0}}, False),
+        ({"equation": {"jumps": [{"size": 1}], "x0": 0}}, False),
+        ({"equation": {"jumps": [{"size": 1}], "x0": 0}, "sweep": {"equation.jumps.0.rate": [1]}}, True),
     ],
     ids=str,
 )

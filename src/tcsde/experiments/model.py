@@ -124,10 +124,11 @@ JUMP = _section(
 class Equation(Section):
     """dX = k dt + f dE + g dB(E) + c dL(E) + jumps. `t` is physical time, and `s` operational time."""
 
-    drift: one_or_list(Text) | None = Field(  # type: ignore[valid-type]
+    # These two may be left out, but not left empty, which would count as 0.
+    drift: one_or_list(Text) = Field(  # type: ignore[valid-type]
         default=None, description="f: a formula, or one for each variable. " + _OPTIONAL
     )
-    diffusion: _MATRIX | None = Field(  # type: ignore[valid-type]
+    diffusion: _MATRIX = Field(  # type: ignore[valid-type]
         default=None,
         description="g: a formula for each variable or for all, for diagonal noise; or d rows of m formulas. "
         + _OPTIONAL,
@@ -167,15 +168,6 @@ class Equation(Section):
     )
     levy: LEVY | None = Field(default=None, description="Stable noise.")  # type: ignore[valid-type]
     jumps: list_of(JUMP) | None = Field(default=None, description="The kinds of jump.")  # type: ignore[valid-type]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _no_empty_coefficient(cls, given: Any) -> Any:
-        """Refuse a drift or a diffusion that is left empty, which would otherwise count as 0."""
-        for key in ("drift", "diffusion"):
-            if isinstance(given, Mapping) and given.get(key, 0) is None:
-                raise InputError("is empty. Write `key: value`, with the space, or remove it.", key)
-        return given
 
     @model_validator(mode="before")
     @classmethod

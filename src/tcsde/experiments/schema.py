@@ -71,15 +71,21 @@ def _needs(part: Schema, keys: Keys, sections: Schema) -> Iterator[tuple[Keys, S
     if isinstance(part.get("additionalProperties"), dict):
         for inner, need in _needs(part["additionalProperties"], (*keys, _ANY_NAME), sections):
             yield inner, {"additionalProperties": need}
+    if isinstance(part.get("items"), dict):
+        for inner, need in _needs(part["items"], (*keys, _ANY_NAME), sections):
+            yield inner, {"items": need}
     branches = (*part.get("anyOf", ()), *part.get("oneOf", ()))
     yield from {repr(n): n for branch in branches for n in _needs(branch, keys, sections)}.values()
 
 
+def _given(key: str) -> Schema:
+    """Return the condition that a key is there, and not empty."""
+    return {"required": [key], "properties": {key: {"not": {"type": "null"}}}}
+
+
 def _coefficient(key: str) -> Schema:
     """Return the condition that the equation has this coefficient, unless another term makes it optional."""
-    need: Schema = {
-        "properties": {"equation": {"anyOf": [{"required": [one]} for one in (key, *OPTIONAL_WITH)]}}
-    }
+    need: Schema = {"properties": {"equation": {"anyOf": [_given(one) for one in (key, *OPTIONAL_WITH)]}}}
     for other in OPTIONAL_WITH:
         need = _unless_swept(("equation", other), need)
     return need
@@ -104,7 +110,7 @@ def _of_scheme(key: str, sections: Schema) -> Iterator[tuple[Keys, Schema]]:
 
 
 def _one_of(*keys: str) -> Schema:
-    need: Schema = {"anyOf": [{"required": [key]} for key in keys]}
+    need: Schema = {"anyOf": [_given(key) for key in keys]}
     for key in keys:
         need = _unless_swept((key,), need)
     return need
@@ -114,7 +120,7 @@ def _step(study: Schema) -> Schema:
     """Return the condition that a study has a step, unless it has an accuracy or takes no paths."""
     keys = [key for key in ("step", "accuracy") if key in study["properties"]]
     without_paths = {"required": ["method"], "properties": {"method": {"const": "fokker-planck"}}}
-    need: Schema = {"anyOf": [*({"required": [key]} for key in keys), without_paths]}
+    need: Schema = {"anyOf": [*map(_given, keys), without_paths]}
     for key in (*keys, "method"):
         need = _unless_swept((key,), need)
     return need
