@@ -74,9 +74,8 @@ def test_an_installed_tcsde_reproduces_the_paper_and_runs_each_study(source, ver
         return done.stdout + done.stderr
 
     assert tcsde.__version__ in run("--version")
-    shutil.copy(
-        ROOT / "tests/test_spellings.py", tmp_path
-    )  # the tracer, on these versions of NumPy and SciPy
+    # These are the tracer's tests, which here meet other versions of NumPy and SciPy.
+    shutil.copy(ROOT / "tests/test_spellings.py", tmp_path)
     assert " passed" in run("-q", tmp_path / "test_spellings.py", program="pytest")
     output = run("run", "verify")
     assert "hold: 5 of 5" in output

@@ -1,7 +1,7 @@
 """A coefficient as kernels get it: with names for its numbers, so that changing them compiles nothing."""
 
 import math
-from collections.abc import Container
+from collections.abc import Callable
 from typing import Any
 
 from tcsde.formulas.functions import SPECIAL
@@ -11,11 +11,6 @@ from tcsde.formulas.tree import ZERO, Node
 Rows = tuple[tuple[Node, ...], ...]
 
 _SWITCHES = ("sign", "floor", "ceil", *LOOKUPS)
-
-
-class Everything:
-    def __contains__(self, number: object) -> bool:
-        return True
 
 
 class Namer:
@@ -40,8 +35,8 @@ class Namer:
             for i, row in enumerate(rows)
         )
 
-    def inner(self, rows: Rows, kept: Container[float] = (0,)) -> Rows:
-        """Name each number whose size is not `kept`. An exponent stays, since x^3 is two products.
+    def inner(self, rows: Rows, stays: Callable[[float], bool]) -> Rows:
+        """Name each number, unless `stays` is true of its size. An exponent stays, since x^3 is two products.
 
         A divisor under a switch always gets a name, or sympy would turn int(0.3/0.1), which is 2, into
         int(0.3*10).
@@ -56,8 +51,8 @@ class Namer:
             if node.op in SPECIAL:  # which kernels are given whole
                 return node
             if node.op == "number":
-                stays = abs(node.value) in kept or not math.isfinite(node.value)
-                return node if stays else self._name(node.value, node.value)
+                is_kept = stays(abs(node.value)) or not math.isfinite(node.value)
+                return node if is_kept else self._name(node.value, node.value)
             has_exponent = node.op == "power" and node.args[1].op == "number"
             count = 1 if has_exponent or node.op in LOOKUPS else len(node.args)  # a table is given whole
             args = (named(arg, is_switched or node.op in _SWITCHES) for arg in node.args[:count])
@@ -66,4 +61,4 @@ class Namer:
         return tuple(tuple(named(node, False) for node in row) for row in rows)
 
     def all(self, rows: Rows) -> Rows:
-        return self.inner(self.entries(rows))
+        return self.inner(self.entries(rows), stays=lambda size: size == 0)

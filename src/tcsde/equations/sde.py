@@ -22,7 +22,7 @@ from tcsde.equations.given import (
 from tcsde.equations.inertia import bouncing, checked_positions, checked_velocities
 from tcsde.equations.jumps import parsed_jumps
 from tcsde.equations.levy import Levy
-from tcsde.equations.numbers_as_parameters import Everything, Namer, Rows
+from tcsde.equations.numbers_as_parameters import Namer, Rows
 from tcsde.equations.start import Start
 from tcsde.equations.stratonovich import refuse_jumps
 from tcsde.equations.tracing.binding import with_parameters
@@ -317,16 +317,13 @@ class SDE(Anatomy):
         rows, trace = self.parsed[name], self.functions.get(name)
         if not isinstance(rows, tuple):
             return rows
-        namer, may_change = (
-            Namer(name, self.constants),
-            name in self.drifts or not self.numbers_may_decide_commuting,
-        )
-        rows = namer.entries(rows) if may_change else rows
-        return (
-            namer.inner(rows, trace.literals if may_change else Everything())
-            if isinstance(trace, Trace)
-            else rows
-        )
+        namer = Namer(name, self.constants)
+        may_change = name in self.drifts or not self.numbers_may_decide_commuting
+        if may_change:
+            rows = namer.entries(rows)
+        if isinstance(trace, Trace):
+            rows = namer.inner(rows, stays=lambda size: size in trace.literals or not may_change)
+        return rows
 
     def _vector(self, formulas: Any) -> tuple[Node, ...]:
         if not is_list(formulas) and names_typed(formulas).isdisjoint(map(canonical, self.variables)):

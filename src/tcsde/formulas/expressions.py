@@ -26,10 +26,8 @@ Expression = Any
 _DIFFERENCE_STEP = 2.0**-26
 _ORDINARY = 1e6  # a number up to this size is no change of units
 _LARGEST_WHOLE_POWER = 64  # up to here a power is a few multiplications
-_NOT_FINITE = {
-    "nan": math.nan,
-    "inf": math.inf,
-}  # a traced function may return these. To sympy they are names
+# A traced function may return these. To sympy they are names.
+_NOT_FINITE = {"nan": math.nan, "inf": math.inf}
 
 ON_ARRAYS = {name: f.on_arrays for name, f in FUNCTIONS.items()} | {
     "sqrt": np.sqrt,
