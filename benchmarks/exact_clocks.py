@@ -34,10 +34,8 @@ def _in_numpy(reached: Any, step: float) -> Any:
 
 def _checked(clock: tcsde.Clock, on_a_grid: tcsde.Clock, step: float, paths: int) -> Callable[[], Any]:
     """The moments of E and X, against NumPy on the clock's other sampler."""
-    found, reached = (
-        _solve(clock, step, _CHECKED),
-        on_a_grid.sample_E(1, step=1e-3, paths=_CHECKED, seed=2) + 5e-4,
-    )
+    found = _solve(clock, step, _CHECKED)
+    reached = on_a_grid.sample_E(1, step=1e-3, paths=_CHECKED, seed=2) + 5e-4
     ours, wanted = (
         np.column_stack([s, s * s, x, x * x])
         for s, x in ((found.s[:, 0], found.x[:, 0, 0]), (reached[:, 0], _in_numpy(reached[:, 0], step)))

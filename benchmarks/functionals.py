@@ -46,10 +46,8 @@ def _with_functionals() -> str:
 
 
 def _passage(has_drift: bool, step: float) -> list[str]:
-    sde, paths = (
-        tcsde.SDE("-x - x^3" if has_drift else 0, 1, 0, absorbing={"x": [-1, 1]}),
-        round(_STEPS * step),
-    )
+    sde = tcsde.SDE("-x - x^3" if has_drift else 0, 1, 0, absorbing={"x": [-1, 1]})
+    paths = round(_STEPS * step)
 
     def ours(last: float, bias: bool = False) -> Callable[[], tcsde.PassageResult]:
         return partial(tcsde.passage, sde, _CLOCK, [1, last], step, paths, bias=bias, threads=1)

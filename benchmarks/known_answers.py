@@ -144,10 +144,8 @@ _BARRIERS = SDE("0.05*x", "0.25*x", 100, absorbing={"x": [85, 115]})
 _POSITIVE = {"x": [0, None], "y": [0, None]}
 _TWINS = SDE(0, [[1], [1]], 0, variables=["x", "y"], reflecting=_POSITIVE)
 _QUADRANT = SDE(0, 1, 1, variables=["x", "y"], absorbing=_POSITIVE)
-_WEDGE, _IN_WEDGE = (
-    SDE(0, [[1.0, 0.0], [0.8, 0.6]], 1, variables=["x", "y"], absorbing=_POSITIVE),
-    _in_wedge(0.8),
-)
+_WEDGE = SDE(0, [[1.0, 0.0], [0.8, 0.6]], 1, variables=["x", "y"], absorbing=_POSITIVE)
+_IN_WEDGE = _in_wedge(0.8)
 _DAMPED = SDE(0, 1, 0, physical_drift="-2*x")
 _DAMPED_SQUARE = 0.211176  # on _SLOW: the integral of exp(-4 (1 - u)) against E[E(u)]
 _BOXED = SDE(0, 1, 0, absorbing={"x": [-1, 1]})

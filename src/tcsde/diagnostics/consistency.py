@@ -105,16 +105,12 @@ def _of_moments(
     (nodes, weights), h = _rule(count), steps.h[:, None]
     noise = np.vstack([np.kron(np.eye(len(leaps))[~leaps], nodes[:, None]), np.zeros(len(leaps))])
     moves, rounding = steps.moves(lambda ds: noise * ds**0.5)
-    along, quiet, rounding = (
-        moves[:, :-1].reshape(len(h), -1, count, len(f)),
-        moves[:, -1],
-        rounding * len(leaps),
-    )
+    along = moves[:, :-1].reshape(len(h), -1, count, len(f))
+    quiet = moves[:, -1]
+    rounding = rounding * len(leaps)
     means = np.einsum("hmnd,n->hmd", along, weights)
-    mean, deviation = (
-        quiet + (means - quiet[:, None]).sum(axis=1),
-        np.sqrt((g**2).sum(axis=1) * steps.ds[0] / h[0]),
-    )
+    mean = quiet + (means - quiet[:, None]).sum(axis=1)
+    deviation = np.sqrt((g**2).sum(axis=1) * steps.ds[0] / h[0])
     drift = (np.outer(steps.dt, k) + np.outer(steps.ds, f)) / h
     scale = np.abs(drift[0]) + deviation**2 / np.where(sizes, sizes, 1)
     if gap := steps.lasting_gap(mean / h, drift, rounding / h, scale):

@@ -66,9 +66,8 @@ class SymbolicSDE:
         self.walls, self._sides = walls, list(walls.sides)
         self._names = dict(zip(("t", "s", *variables, *constants), symbols, strict=True))
         named = (name for name in constants if type(name) is tuple and isinstance(name[0], str))
-        self._numbers = {
-            self._names[name]: sympy.Float(constants[name]) for name in named
-        }  # of the coefficients
+        # These are the plain numbers of the coefficients.
+        self._numbers = {self._names[name]: sympy.Float(constants[name]) for name in named}
         self._noises = [noise for *_, noise in terms]
         self.has_dt_term = any(noise.time == "t" for noise in self._noises)
         self.f = self.k = 0 * self.x

@@ -167,11 +167,9 @@ def _by_axis(at: float | Mapping[str, float] | None, abscissa: str) -> dict[str,
 
 def row_of(study: Study, quantity: str, at: float | Mapping[str, float] | None) -> dict[str, float]:
     """Check that the study measures the quantity, and return its row by axis: {} for a summary's number."""
-    columns, numbers, row = (
-        study.columns,
-        study.own_numbers,
-        _by_axis(at, study.across),
-    )
+    columns = study.columns
+    numbers = study.own_numbers
+    row = _by_axis(at, study.across)
     arguments.choice(quantity, "quantity", dict.fromkeys([*numbers, *columns]))
     if not row and quantity in numbers:
         study.require_number(quantity)

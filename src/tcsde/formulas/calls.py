@@ -13,10 +13,8 @@ class Call(NamedTuple):
     place: str  # where it may stand
 
 
-_IN_X0, _OF_A_PATH = (
-    "in `x0`, or in a jump's `size`, `to` or `marks`",
-    "in `observables`, or inside mean(...) or quantile(...) in `statistics`",
-)
+_IN_X0 = "in `x0`, or in a jump's `size`, `to` or `marks`"
+_OF_A_PATH = "in `observables`, or inside mean(...) or quantile(...) in `statistics`"
 _IN_STATISTICS = "in `statistics`, and not inside another of its kind"
 
 CALLS = {

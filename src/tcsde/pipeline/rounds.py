@@ -32,10 +32,8 @@ class Rounds:
 
     def _taken_in(self, name: str, number: int) -> tuple[Schedule, list[str]]:
         """Tell the plan of a round's jobs. Return the round, and the files that they make."""
-        schedule, runs = (
-            Schedule.read(self._located(self._file(name, number))),
-            self._plan.experiments[name].runs,
-        )
+        schedule = Schedule.read(self._located(self._file(name, number)))
+        runs = self._plan.experiments[name].runs
         files = []
         for job in schedule.jobs:
             shards = [Shard(one.key, runs[one.run].study, one.paths, one.cost) for one in job]

@@ -148,10 +148,8 @@ def _errors(
                     (Line2D([], [], color="0.2", marker=marker(k), markersize=3.5, linewidth=0), words)
                 )
             if k == 0 and one.entry:
-                is_alone, kind_of_order = (
-                    len(one.swept) == len(curves) == 1,
-                    "order" if norms else "weak order",
-                )
+                is_alone = len(one.swept) == len(curves) == 1
+                kind_of_order = "order" if norms else "weak order"
                 found = fitted(one, order, kind_of_order, with_error=False) if is_alone else ""
                 if found or norms or len(ax.figure.axes) == 1:  # or else the panels before have named it
                     runs.append((line, ", ".join(filter(None, [one.entry, found]))))

@@ -45,10 +45,8 @@ def panels(series: Sequence[Series], figure: Mapping[str, Any]) -> list[Panel]:
     keys = figure["map"]
     swept = {key: list(dict.fromkeys(one.swept[key] for one in series)) for key in series[0].swept}
     with under("map"):
-        axes, readings = (
-            axes_of_map(swept, figure),
-            [_reading(one, keys["quantity"], keys["at"]) for one in series],
-        )
+        axes = axes_of_map(swept, figure)
+        readings = [_reading(one, keys["quantity"], keys["at"]) for one in series]
     names = {key: words.settings_of(key, own, swept) for key, own in swept.items() if key not in axes}
     groups: dict[str, list[tuple[Series, _Reading]]] = {}
     for one, reading in zip(series, readings, strict=True):

@@ -37,10 +37,8 @@ class SingleStep:
         layout = solver.layout()
         self._stepper = replace(solver.stepper(layout), fallback=0)
         self._stage, self._kernel = int(solver.first_stages[scheme]), kernels.kernel(_take)
-        self._w, self._dB = (
-            kernels.scratch(layout.size),
-            kernels.scratch(len(solver.processes) * NOISE_STRIDE),
-        )
+        self._w = kernels.scratch(layout.size)
+        self._dB = kernels.scratch(len(solver.processes) * NOISE_STRIDE)
         self._states = np.array([row(X_NEW, i) for i in range(solver.sde.dim)]) + np.arange(LANES)[:, None]
 
     def __call__(self, x: Floats, step: Increment, dB: Floats, size: float) -> Floats:

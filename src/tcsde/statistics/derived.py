@@ -112,10 +112,8 @@ class _Formula(NamedTuple):
         )
         shifts, moves = ({call: -one[k] for call, one in probes.items()} for k in (0, 1))
         limits = self._jackknife(shifts, moves, pairs)
-        contrasts, groups = (
-            value - limits.value,
-            Groups(pairs, value - limits.value - limits.moves, limits.moves),
-        )
+        contrasts = value - limits.value
+        groups = Groups(pairs, value - limits.value - limits.moves, limits.moves)
         bias = extrapolated(
             contrasts, groups.se(limits.moves), self.run.ladder, self.run.steps.may_be_slow(self.name)
         )

@@ -73,10 +73,8 @@ def on_rare_jumps(
         are_few = (counts > 0) & (counts < min(FEWEST_EVENTS, paths / 2))
         if not are_few.any():
             continue
-        needed, reached = (
-            round_up(2 * FEWEST_EVENTS * paths / counts[are_few].min()),
-            _reached_by(sde, clock, jump),
-        )
+        needed = round_up(2 * FEWEST_EVENTS * paths / counts[are_few].min())
+        reached = _reached_by(sde, clock, jump)
         doubt = Diagnostic(
             f"fewer than {FEWEST_EVENTS} paths are expected to have had a jump of jumps.{k}",
             f"Use about {needed:,} paths, or more.",

@@ -172,10 +172,8 @@ class Moments(Accurate):
 
     def _measured(self, states: States) -> Floats:
         """Return the values whose means are wanted, of shape (paths, means, times), in the layout's order."""
-        x, observed = (
-            states.x,
-            [states.value_of(self.equation, formula) for formula in self.formulas.values()],
-        )
+        x = states.x
+        observed = [states.value_of(self.equation, formula) for formula in self.formulas.values()]
         with np.errstate(over="ignore"):
             return np.stack(
                 [norms(self.equation.position_of(x)) ** 2, *np.moveaxis(x, -1, 0), *observed], axis=1
@@ -259,10 +257,8 @@ class Moments(Accurate):
         derived = self._derived.results(totals, Circumstances(self.distinct, trust, steps, ladder, is_random))
         steps = steps.with_orders({name: one.bias for name, one in derived.items() if one.bias})
         found |= {name: one.points.at(self.back).column for name, one in derived.items()}
-        of_derived, table = (
-            [doubt for one in derived.values() for doubt in one.diagnostics],
-            means.table(found),
-        )
+        of_derived = [doubt for one in derived.values() for doubt in one.diagnostics]
+        table = means.table(found)
         underflow = UnderflowCheck(self.equation, self.t, typical_E, counts, totals.paths)
         lost = underflow.on_table(found, self.named_formulas, self.is_random)
         sampled = [self._with_advice(doubt, table) for doubt in means.doubts(random, integrands.ranges())]
@@ -296,10 +292,8 @@ class Moments(Accurate):
         return MomentsOfLaw(problem, self.t, self._integrands, self.derived, fit)
 
     def from_law(self, found: Estimate) -> MomentsResult:
-        none, report = (
-            np.empty((0, len(self.distinct))),
-            self.reported(found.beside(Estimate({}, self._names_in_summary))),
-        )
+        none = np.empty((0, len(self.distinct)))
+        report = self.reported(found.beside(Estimate({}, self._names_in_summary)))
         return self.packed(report, {"s": none, "x": none[..., None]})
 
     @property

@@ -125,10 +125,8 @@ class Section(NamedTuple):
 
     def _standing_out(self, starts: Floats, ends: Floats, step: Floats | float, latest: float) -> Floats:
         """Before the time 0 a coefficient has no values, so there its trend is continued."""
-        after, is_first = (
-            self.values(np.minimum(ends + step, latest)),
-            (starts < step) & (self.name in ("t", "s")),
-        )
+        after = self.values(np.minimum(ends + step, latest))
+        is_first = (starts < step) & (self.name in ("t", "s"))
         before = np.where(
             is_first[:, None], 2 * after - self.values(ends + 3 * step), self.values(starts - step)
         )

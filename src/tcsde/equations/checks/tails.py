@@ -32,12 +32,10 @@ class Tails:
     def __init__(
         self, sde: SDE, of_clock: float, unit: float, implicit: bool, ends_at_exit: bool = False
     ) -> None:
-        self._sde, self._far, self._of_clock, self._ends_at_exit = (
-            sde,
-            FarOut(sde, unit),
-            of_clock,
-            ends_at_exit,
-        )
+        self._sde = sde
+        self._far = FarOut(sde, unit)
+        self._of_clock = of_clock
+        self._ends_at_exit = ends_at_exit
         self._near = np.ones(len(RADII)), self._far.ray([], 0)
         in_t = [name for name in sde.drifts if name in sde.in_t]
         with np.errstate(all="ignore"):

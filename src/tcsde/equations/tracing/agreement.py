@@ -55,9 +55,8 @@ class Agreement:
         """Add points beside and between the places where a formula switches, on lines through some points."""
         parts = list(dict.fromkeys(reversed(walk(formula))))
         switches = dict.fromkeys(branch_of(part, one) for part in parts for one in kinks_of(part))
-        holding = Node(
-            "sum", (ZERO, ZERO, *filter(is_truth, parts))
-        )  # how much of a compound condition holds
+        # This counts how much of a compound condition holds.
+        holding = Node("sum", (ZERO, ZERO, *filter(is_truth, parts)))
         for start, best in zip(
             (points if len(points) else self.points)[[0, -1]], (np.argmax, np.argmin), strict=True
         ):

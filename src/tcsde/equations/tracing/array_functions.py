@@ -126,10 +126,8 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
     if period is not None:
         period, order = abs(period), np.argsort(xp % abs(period))
         x, xp, fp, left, right = x % period, (xp % period)[order], fp[order], None, None
-        xp, fp = (
-            np.concatenate([xp[-1:] - period, xp, xp[:1] + period]),
-            np.concatenate([fp[-1:], fp, fp[:1]]),
-        )
+        xp = np.concatenate([xp[-1:] - period, xp, xp[:1] + period])
+        fp = np.concatenate([fp[-1:], fp, fp[:1]])
     ends = fp[0] if left is None else left, fp[-1] if right is None else right
     return entrywise(lambda u: lookups.interpolated(u, xp, fp, *ends), x)
 

@@ -101,10 +101,8 @@ class _Draws:
         rough = rough_names(formula) & draws.laws.keys()
         if len(rough) > 1:
             raise refusal("takes a start in which only one draw is under a kink, a root or a division", "x0")
-        unsorted, steps = (
-            cls(sde, formula, draws.laws),
-            np.hstack([-np.eye(len(draws.laws)), np.eye(len(draws.laws))]),
-        )
+        unsorted = cls(sde, formula, draws.laws)
+        steps = np.hstack([-np.eye(len(draws.laws)), np.eye(len(draws.laws))])
         spreads = np.abs(np.subtract(*unsorted._value(steps[1:], formula, steps[0]).reshape(2, -1)))
         ranks = {name: (name not in rough, -spread) for name, spread in zip(draws.laws, spreads, strict=True)}
         return cls(sde, formula, {name: draws.laws[name] for name in sorted(ranks, key=ranks.__getitem__)})

@@ -154,9 +154,8 @@ class _Design:
             )
             sizes = np.abs(values).max(axis=1)
             at_nodes = np.maximum(np.pad(sizes, ((0, 0), (1, 0))), np.pad(sizes, ((0, 0), (0, 1))))
-            exact = np.abs(
-                self.problem.value(formula, nodes, self.times[:, None])
-            )  # as at a wall that absorbs
+            # The value at a node itself may stand out, as at a wall that absorbs.
+            exact = np.abs(self.problem.value(formula, nodes, self.times[:, None]))
             at_nodes = np.maximum(at_nodes, np.nan_to_num(exact, posinf=0))
             bound = np.nan_to_num(np.abs(range_of(self.problem.sde, formula)).max(), posinf=0)
             mean = (masses[:-1] * at_nodes).sum(axis=1, keepdims=True) + OF_ITS_BOUND * bound

@@ -85,19 +85,16 @@ class Parts:
 
         spreads, gaps = {}, dict[int, Biased]()
         for part in filter(self.is_sound, self.totals):
-            paths, pair = (
-                self.totals[part].paths,
-                (base, part.level) if part.is_coupled else (part.level, finest),
-            )
+            paths = self.totals[part].paths
+            pair = (base, part.level) if part.is_coupled else (part.level, finest)
             own = in_units(self.estimator.estimate_from(self._probed(*pair, False)))
             se = (RATIO - 1) * own.bias_se if part.is_coupled else own.se
             if np.isfinite(se).all():
                 spreads[part] = Spread(self.work(part), se**2 * paths, paths)
                 gaps |= {part.level: own} if part.is_coupled else {}
         alone = {part: one for part, one in spreads.items() if not part.is_coupled}
-        for best_known in sorted(alone.values(), key=lambda one: one.paths)[
-            -1:
-        ]:  # a pilot may lack rare paths
+        if alone:  # a pilot may lack rare paths
+            best_known = sorted(alone.values(), key=lambda one: one.paths)[-1]
             for part, one in alone.items():
                 spreads[part] = one._replace(variance=np.maximum(one.variance, best_known.variance))
         return Evidence(spreads, finest, *_bias(in_units(found), gaps.get(finest), gaps.get(finest - 1)))

@@ -77,10 +77,8 @@ class Sampling(Method):
         levels = [sampler.level(ratio, ratio) for ratio in (1, *self._ratios)]
         sampler.compile([*sampler.wanted(levels), *self.quantity.kernels], threads)
         values = size * len(levels) * (self.quantity.values_per_path + sampler.tracked_values)
-        task, units = (
-            self._coupled if self.part.is_coupled else self._alone,
-            range(paths.start // size, paths.stop // size),
-        )
+        task = self._coupled if self.part.is_coupled else self._alone
+        units = range(paths.start // size, paths.stop // size)
         try:
             totals = Totals.of(in_batches(task, units, threads, size * self.work, values), len(paths))
         except SolverError as error:

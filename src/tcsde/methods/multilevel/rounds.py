@@ -242,10 +242,8 @@ class Planner:
 
     def _up_to(self, finest: int, **changes: Any) -> Round:
         """Return a round with a pilot of each new part up to this level."""
-        levels, wanted = (
-            range(self.last.finest + 1 if self.last.number else int(self.is_exact), finest + 1),
-            {},
-        )
+        levels = range(self.last.finest + 1 if self.last.number else int(self.is_exact), finest + 1)
+        wanted = {}
         for part in (Part(level, kind) for level in levels for kind in (False, True) if level or not kind):
             work = self.parts.work(part)
             limits.PATH_STEPS.enforce(work, "Use times that span less, or a `step`", "accuracy")

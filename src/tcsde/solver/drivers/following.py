@@ -75,10 +75,8 @@ def _varying_gains(route: _Route, walk: Walk, fresh: Doubles, cell: int, lanes: 
     for j in range(width):
         steps = int(walk.levels.w[row(STEPS, 0) + j] - own[row(_SINCE, 0) + j])
         counters[j] = (int(own[row(_EPOCH, 0) + j]) << _CELL_BITS) + steps * route.cells + cell
-    alphas, paths = (
-        offset(workspace(walk, walk.levels.number - 1), route.index),
-        offset(walk.batch.ledger, PATH),
-    )
+    alphas = offset(workspace(walk, walk.levels.number - 1), route.index)
+    paths = offset(walk.batch.ledger, PATH)
     variates.stable_across(alphas, route.step / route.cells, route.source.seed, paths, counters, width, out)
     return 0
 
@@ -86,11 +84,9 @@ def _varying_gains(route: _Route, walk: Walk, fresh: Doubles, cell: int, lanes: 
 @scalar
 def _fixed_gains(route: _Route, walk: Walk, fresh: Doubles, cell: int, lanes: int, out: Doubles) -> int:
     """Kernel: draw a cell's gain in the fresh lanes."""
-    ledger, source, counters = (
-        walk.batch.ledger,
-        route.source,
-        offset(walk.levels.w, route.rows + row(_COUNTER, 0)),
-    )
+    ledger = walk.batch.ledger
+    source = route.source
+    counters = offset(walk.levels.w, route.rows + row(_COUNTER, 0))
     for j in range(lanes):
         if fresh[j]:
             chunk = offset(route.chunks, (ledger[PLACE + j] & (LANES - 1)) * CHUNK)

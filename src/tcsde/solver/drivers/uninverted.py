@@ -50,10 +50,8 @@ class _Route(Record):
 def _end_of_step(route: _Route, walk: Walk, j: int, is_first: bool) -> float:
     """Read lane j's D until it passes the end of the step in s, and return when it does, or inf."""
     stops, ledger, steps = walk.stops, walk.batch.ledger, walk.levels.w[row(STEPS, 0) + j]
-    own, end = (
-        offset(route.memory, (ledger[PLACE + j] & (LANES - 1)) * _LANE_SIZE),
-        (steps + 1.0) * route.step,
-    )
+    own = offset(route.memory, (ledger[PLACE + j] & (LANES - 1)) * _LANE_SIZE)
+    end = (steps + 1.0) * route.step
     for at in range(_LANE_SIZE if is_first else 0):
         own[at] = 0.0
     while own[VALUE] < end * (1 - SAME_TIME):
@@ -69,10 +67,8 @@ def _end_of_step(route: _Route, walk: Walk, j: int, is_first: bool) -> float:
     if own[VALUE] > route.longest:
         route.reached[0] = most(route.reached[0], own[VALUE])
         return math.inf
-    earliest, latest = (
-        own[TIME] - most(own[VALUE] - end, 0.0) * own[_PACE],
-        own[_BEFORE] + (end - own[_VALUE_BEFORE]) * own[_PACE],
-    )
+    earliest = own[TIME] - most(own[VALUE] - end, 0.0) * own[_PACE]
+    latest = own[_BEFORE] + (end - own[_VALUE_BEFORE]) * own[_PACE]
     return least(most(least(own[_LEAP], latest), earliest), own[TIME])
 
 

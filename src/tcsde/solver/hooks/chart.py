@@ -75,10 +75,8 @@ def _has_leapt(lane: Any, start: int, k: int, formula: Any) -> Any:
     from tcsde.formulas.expressions import Where
 
     sde = lane.sde
-    before, slopes = (
-        {x: lane.read(start + row(ANCHOR, i)) for i, x in enumerate(sde.x)},
-        sde.gradient(formula),
-    )
+    before = {x: lane.read(start + row(ANCHOR, i)) for i, x in enumerate(sde.x)}
+    slopes = sde.gradient(formula)
     back = formula + sum(slope * (before[x] - x) for x, slope in zip(sde.x, slopes, strict=True))
     is_beyond = Where(lane.number(2 * k) - back, 1, Where(back - lane.number(2 * k + 1), 1, 0))
     return Where(-slopes.dot(slopes.xreplace(before)), is_beyond, 0)

@@ -207,12 +207,10 @@ def _follow_bridge(
 
     Return the share of the step at which it is absorbed, or inf, and the side: 0 for lower, 1 for upper.
     """
-    low, high, x, draw = (
-        walls.at[2 * i],
-        walls.at[2 * i + 1],
-        own[row(ANCHOR, i)],
-        w[row(EXTREME, walls.draws[i])],
-    )
+    low = walls.at[2 * i]
+    high = walls.at[2 * i + 1]
+    x = own[row(ANCHOR, i)]
+    draw = w[row(EXTREME, walls.draws[i])]
     move, variance, width = ends[row(0, i)] - x, own[entry(walls.d, COVARIANCE, i, i)], high - low
     if not abs(move) + variance < math.inf:
         return math.inf, 0

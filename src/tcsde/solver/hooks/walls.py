@@ -265,12 +265,10 @@ def _after_partial_step(walls: Box, walk: Walk, at: Place, dB: Doubles, step: in
     A glance, whose end is not recorded, is only clipped to lie between the walls.
     """
     for c in range(lanes):
-        w, own, ends, j = (
-            offset(at.w, c),
-            offset(at.own, c),
-            _ends(walls, at, c),
-            walk.batch.ledger[BRANCHED + c],
-        )
+        w = offset(at.w, c)
+        own = offset(at.own, c)
+        ends = _ends(walls, at, c)
+        j = walk.batch.ledger[BRANCHED + c]
         if walls.chart:
             call(walls.chart, walls, walk, at, c, 1, chart.HOLD)
         for i in range(walls.d):

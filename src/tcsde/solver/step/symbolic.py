@@ -97,10 +97,8 @@ class SharedStep:
     ) -> tuple["SharedStep", Callable[[Expression], Expression]]:
         forth, inverse = (sympy.Matrix(list(map(self.sde.expression, formulas))) for formulas in (to, back))
         other = copy(self)  # which shares the stages and the definitions
-        other.sde, other.y = (
-            self.sde.in_variable(forth.as_immutable(), inverse.as_immutable()),
-            self.named(forth),
-        )
+        other.sde = self.sde.in_variable(forth.as_immutable(), inverse.as_immutable())
+        other.y = self.named(forth)
         return other, lambda u: inverse.xreplace(dict(zip(self.sde.x, u, strict=True)))
 
     def end(self) -> tuple[Expression, Expression, Expression]:

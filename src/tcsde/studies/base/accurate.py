@@ -86,10 +86,8 @@ class Accurate(Routed):
         self.t, (self.distinct, self.back) = times, np.unique(times, return_inverse=True)
         self.functionals = Functionals(self.path_formulas, self.equation.parameters)
         self.needed, damps = self.functionals.needed(self.distinct), self.checked_scheme.implicitness != 0.5
-        self._ladder, self.furthest = (
-            Ladder.of(self.equation, self.clock, self.needed[-1], damps),
-            self.needed[-1],
-        )
+        self._ladder = Ladder.of(self.equation, self.clock, self.needed[-1], damps)
+        self.furthest = self.needed[-1]
         self._top, self._samplings = self._at_level(0, is_final=False), dict[Part, Sampling]()
 
     @property

@@ -166,10 +166,8 @@ class Compared(Clocked):
         hooks = [UniformError()] if self.error == "uniform" else []
         sampler = self.make_sampler(math.gcd(*self._ratios), hooks, exact=self.exact is not None)
         self._check_reference_scheme()
-        shrinks, other = (
-            self.physical_step is None,
-            len(self.schemes) - 1,
-        )  # the dt term's step may shrink too
+        shrinks = self.physical_step is None  # the dt term's step may shrink too
+        other = len(self.schemes) - 1
         coarse = [
             sampler.level(ratio, ratio if shrinks else 1, not self.ends_exactly) for ratio in self._ratios
         ]

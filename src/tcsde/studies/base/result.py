@@ -109,10 +109,8 @@ class FittedResult(Result):
         """Return the end of a headline."""
         if self.exponent is None:
             return ""
-        exponent, prefactor = (
-            with_error(self.exponent, self.exponent_se),
-            with_error(self.prefactor, self.prefactor_se),
-        )
+        exponent = with_error(self.exponent, self.exponent_se)
+        prefactor = with_error(self.prefactor, self.prefactor_se)
         return f"; {self.summary['fit']['quantity']} has exponent {exponent} and prefactor {prefactor}"
 
 

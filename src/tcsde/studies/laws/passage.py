@@ -63,11 +63,9 @@ class PassageOfLaw(Tabulation):
                 name: solved(name, one, self._calls, answer, numbers, None) for name, one in formulas.items()
             }
 
-        found, later, left = (
-            of(self._formulas),
-            of(self._later),
-            self._censoring.left(f"{remaining:.3g} of the mass"),
-        )
+        found = of(self._formulas)
+        later = of(self._later)
+        left = self._censoring.left(f"{remaining:.3g} of the mass")
         mean, error, _ = found[self._censoring.mean]
         allowed = max(error[0], _SHORT * mean[0])
         diagnostics = list(self._censoring.withheld(remaining, remaining >= 0.5, mean[0], allowed, left))
