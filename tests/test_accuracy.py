@@ -9,9 +9,14 @@ from support import assert_same_results, assert_within, experiment, judged, mitt
 
 import tcsde
 from tcsde import SDE, Gamma, Identity, InputError, Stable, TcsdeWarning
-from tcsde.methods.multilevel.allocation import Evidence, Spread, allocated
+from tcsde.methods.multilevel import evidence
+from tcsde.methods.multilevel.allocation import MOST_BIAS, Evidence, Spread, allocated
 from tcsde.methods.multilevel.parts import Part
 from tcsde.native.batches import new_control
+from tcsde.statistics.bias import Biased
+from tcsde.statistics.means import MomentColumns, jumps_of, telescoped
+from tcsde.statistics.tally import Tally
+from tcsde.statistics.totals import Totals
 from tcsde.studies.moments import Moments
 
 MEAN, MEAN_SQUARE = 0.7755705, 0.7731782  # of Example 4.1 at t = 1, by other finite differences
@@ -146,6 +151,29 @@ def test_the_allocation_is_giles_and_takes_one_level_where_that_is_cheaper():
     assert coarse / fine == pytest.approx(math.sqrt(1e6 / 1) / math.sqrt(1e4 / 5))
     assert 0.8 < 1e6 / coarse + 1e4 / fine <= 1
     assert (choice(1e4).base, choice(5e5).base) == (0, 1)
+
+
+def test_noise_in_many_rows_adds_no_level_but_a_bias_in_one_of_them_does():
+    def adds_a_level(bias):
+        before, last = (Biased(0, 0, part + 5 * random.normal(size=50), np.full(50, 5.0)) for part in bias)
+        return evidence._bias(last, last, before)[0].max() > MOST_BIAS
+
+    random, one = np.random.default_rng(1), np.eye(50)[0]
+    assert sum(adds_a_level([0, 0]) for _ in range(100)) <= 5
+    assert all(adds_a_level([200 * one, 50 * one]) for _ in range(100))
+
+
+def test_a_noisy_correction_does_not_enlarge_the_jump_of_an_indicator():
+    """The indicator jumps by 1, whatever the skewness of the corrected mean."""
+    values = np.zeros((4096, 3, 1))
+    values[:1000, 2] = 1
+    differences = np.zeros((64, 2, 4, 1))
+    differences[0, 1, 2] = 1
+    correction = Totals({"probes": Tally.of(range(64), differences)})
+    totals = Totals({"paths": Tally.of(range(4096), values)}, paths=4096, corrections=[correction])
+    layout = MomentColumns(["x"], ["up"], True, [])
+    assert abs(telescoped(totals, layout).skewness[2, 0]) > 10
+    assert jumps_of(totals, layout)[2, 0] == pytest.approx(1, rel=1e-3)
 
 
 def test_any_threads_give_the_same_bytes(example1):

@@ -12,7 +12,7 @@ from tcsde.solver.sampler import States
 from tcsde.statistics import quantiles
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.sketch import Bins, Sketch, Values, group_size
-from tcsde.statistics.tally import Groups, Statistics, Tally
+from tcsde.statistics.tally import Groups, Statistics, Tally, jump_of
 from tcsde.statistics.telescoping import DIFFERENCE, differences_in, less, stacked
 from tcsde.statistics.totals import Totals
 from tcsde.validation.arguments import Floats
@@ -138,16 +138,14 @@ class Estimates:
     def _ingredient(self, call: Node) -> Ingredient:
         if call.op == "quantile":
             return self._quantile(self._ingredients.ranked.index(call.args[0]), call.args[1].value)
-        k, (whole, moves), probes = (
-            self._ingredients.averaged.index(call.args[0]),
-            self._means(),
-            None,
-        )
+        k, probes = self._ingredients.averaged.index(call.args[0]), None
+        whole, moves = self._means()
         if self.pairs is not None:
             contrasts, of_groups = self._contrasts()
             probes = Scatter(contrasts.mean[:, k], of_groups[:, :, k])
         paths = _with_se(Scatter(whole.mean[k], moves[:, k]), self.sizes, whole.se[k])
-        jump = np.nan_to_num(whole.deviation[k] * np.hypot(2, whole.skewness[k]), posinf=0)
+        uncorrected = self._totals.tallies["averaged"].result()
+        jump = jump_of(uncorrected.deviation[k], uncorrected.skewness[k])
         return Ingredient(paths, whole.se[k], probes, jump, np.zeros(len(jump)))
 
     def _quantile(self, k: int, p: float) -> Ingredient:

@@ -14,7 +14,7 @@ from tcsde.formulas.bounds import Interval
 from tcsde.formulas.tree import Node, names_in
 from tcsde.messages.notation import at_times
 from tcsde.statistics.bias import Bias, Biased, cleaned
-from tcsde.statistics.tally import Statistics
+from tcsde.statistics.tally import Statistics, jump_of
 from tcsde.statistics.telescoping import differences_in, less
 from tcsde.statistics.totals import Totals
 from tcsde.statistics.trust import Trust
@@ -82,7 +82,7 @@ class Means(NamedTuple):
     extinct: Mask  # where all paths are absorbed, although another might not be
     pairs: int  # of probes
     weight: float  # of a probe's difference between two levels, in the bias
-    may_jump: Mask  # (quantities, times): where a finer step may change one path's value by all of its spread
+    jumps: Floats  # (quantities, times): how far a finer step may make one path's value jump
 
     def table(self, quantities: Mapping[str, Biased]) -> Columns:
         """Return the table, from its own `quantities` and the statistics."""
@@ -111,15 +111,8 @@ class Means(NamedTuple):
         return {name: Biased(value[k], se[k], bias[k], bias_se[k]) for k, name in enumerate(self.layout.all)}
 
     def unseen_bias(self) -> Floats:
-        """Return the least standard error of each bias, which is that of one probe whose value jumps.
-
-        A law on two values has them sqrt(4 + skewness^2) standard deviations apart.
-        """
-        tally, variables = self.tally, slice(1, 1 + len(self.layout.variances))
-        with np.errstate(all="ignore"):
-            deviations = np.concatenate([tally.deviation, tally.variance_se[variables] * self.paths**0.5])
-            jumps = deviations * np.hypot(2, [self.skewness(name) for name in self.layout.all])
-            return np.where(self.may_jump & np.isfinite(jumps), self.weight * jumps / (2 * self.pairs), 0.0)
+        """Return the least standard error of each bias, which is that of one probe whose value jumps."""
+        return self.weight / (2 * max(self.pairs, 1)) * self.jumps
 
     def skewness(self, quantity: str) -> Floats:
         """Return the skewness of the values whose mean is this quantity, at each time.
@@ -182,6 +175,14 @@ def telescoped(totals: Totals, layout: MomentColumns) -> Statistics:
         for one, _ in differences:
             variance[rows], se[rows] = variance[rows] - one.mean[means:], np.hypot(se[rows], one.se[means:])
     return found._replace(variance=variance, variance_se=se)
+
+
+def jumps_of(totals: Totals, layout: MomentColumns) -> Floats:
+    """Return how far one path's value of each mean and variance may jump. No correction has a say in that."""
+    own, rows = totals.tallies["paths"].result(), slice(1, 1 + len(layout.variances))
+    with np.errstate(all="ignore"):
+        of_variances = jump_of(own.variance_se[rows] * totals.paths**0.5, own.kurtosis[rows])
+    return np.concatenate([jump_of(own.deviation, own.skewness), of_variances])
 
 
 def at_rows(statistics: Statistics, rows: Any) -> Statistics:

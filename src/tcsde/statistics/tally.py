@@ -39,6 +39,12 @@ class Statistics(NamedTuple):
     kurtosis: Floats
 
 
+def jump_of(deviation: Floats, skewness: Floats) -> Floats:
+    """Return how far apart the values of a law on two values lie, or 0 if that is unknown."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(deviation * np.hypot(2, skewness), posinf=0)
+
+
 class Groups(NamedTuple):
     """These are the statistics of disjoint groups of paths, which lie along the first axis.
 

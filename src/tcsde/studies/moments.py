@@ -20,7 +20,7 @@ from tcsde.solver.sampler import Sample, States
 from tcsde.statistics.bias import BIAS, Bias, Biased, doubts_on_bias, extrapolated, richardson
 from tcsde.statistics.derived import Circumstances, Derived, Statistic
 from tcsde.statistics.fits import NUMBERS, Points, fitted, with_fit
-from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows, telescoped
+from tcsde.statistics.means import Integrands, Means, MomentColumns, at_rows, jumps_of, telescoped
 from tcsde.statistics.probes import Probed, differences
 from tcsde.statistics.resolution import DAMPED, DAMPED_BEFORE, doubts_on_means
 from tcsde.statistics.steps import Steps
@@ -229,6 +229,7 @@ class Moments(Accurate):
             bias = self._bias(totals, steps, ladder)
             steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
         integrands = self._integrands
+        may_jump = integrands.may_jump()[:, None] & self.clock.has_started(self.t) & (not steps.is_exact)
         means = Means(
             layout=self._layout,
             t=self.t,
@@ -239,7 +240,7 @@ class Moments(Accurate):
             extinct=(arrays["absorbed"][self.back] == totals.paths) & self.is_random,
             pairs=pairs,
             weight=1 + richardson(ladder[1], 1.0) if ladder else 1.0,
-            may_jump=integrands.may_jump()[:, None] & self.clock.has_started(self.t) & (not steps.is_exact),
+            jumps=may_jump * jumps_of(totals, self._layout)[:, self.back],
         )
         found, counts = means.quantities(), arrays["underflowed"][self.back]
         varies = (

@@ -1,5 +1,6 @@
 """What the parts that are done show: the estimate, and each part's spread in the quantities that matter."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -17,6 +18,7 @@ from tcsde.statistics.totals import Totals
 from tcsde.validation.arguments import Floats
 
 _SURE = 2  # standard errors
+_ROUGH = 2 * MOST_BIAS_SE  # a bias with a larger standard error is known only roughly
 _SLOWEST_FALL = 0.8  # of a bias, from one level to the next
 _BY_CHANCE = 0.8  # of the bias that the level before foretells: a smaller one may just be changing its sign
 
@@ -110,13 +112,18 @@ def _bias(found: Biased, last: Biased | None, before: Biased | None) -> tuple[Fl
     `last` and `before` have the biases of the last two levels at weak order one. If those fall more slowly,
     the bias is larger. While it is known only roughly, it counts as small, so that noise adds no level.
     """
-    size, falls = np.abs(found.bias), np.full(len(found.bias), 1 / RATIO)
-    size = np.where(found.bias_se > 2 * MOST_BIAS_SE, (size - _SURE * found.bias_se).clip(0), size)
+    rows = len(found.bias)
+    luck = math.sqrt(2 * math.log(rows or 1))  # in standard errors, of the noisiest row
+
+    def at_least(one: Biased, sigmas: float) -> Floats:
+        return (np.abs(one.bias) - (sigmas + luck * (one.bias_se > _ROUGH)) * one.bias_se).clip(0)
+
+    size = np.where(found.bias_se > _ROUGH, at_least(found, _SURE), np.abs(found.bias))
+    falls = np.full(rows, 1 / RATIO)
     if last is not None and before is not None:
         with np.errstate(all="ignore"):
-            least = (np.abs(last.bias) - _SURE * last.bias_se).clip(0)
             falls = (np.abs(last.bias) - last.bias_se) / (np.abs(before.bias) + before.bias_se)
         falls = np.nan_to_num(falls).clip(1 / RATIO, _SLOWEST_FALL)
-        foretold = (np.abs(before.bias) - before.bias_se) / RATIO
-        size = np.max([size, least * (RATIO - 1) * falls / (1 - falls), _BY_CHANCE * foretold], axis=0)
-    return size, found.bias_se, float(falls[size.argmax()]) if len(size) else 1 / RATIO
+        if_slow = at_least(last, _SURE) * (RATIO - 1) * falls / (1 - falls)
+        size = np.max([size, if_slow, _BY_CHANCE * at_least(before, 1) / RATIO], axis=0)
+    return size, found.bias_se, float(falls[size.argmax()]) if rows else 1 / RATIO
