@@ -69,9 +69,9 @@ def _first_call(
             f"at x0 and the time 0, the function raises {in_words(raised)}. Correct it."
         ) from raised
     raise InputError(
-        f"numba cannot compile and call this as f({'t, s' if takes_t else 's'}, x): {problem}\n"
-        f"Nor can it be traced, since it {obstacle}. Use only arithmetic, math and NumPy in it, or give a "
-        "formula."
+        f"this function cannot be traced, since it {obstacle}. Rewrite that, or use a spline through its "
+        f"values.\nnumba cannot compile and call it as f({'t, s' if takes_t else 's'}, x) either: "
+        + problem.partition(" of type Module")[0]
     )
 
 
