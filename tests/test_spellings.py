@@ -154,6 +154,7 @@ OF_A_VECTOR = [
     lambda s, x: np.fromiter((u * s for u in x), float) + np.array(x.tolist()) + np.linspace(0, 1, 3) * x,
     lambda s, x: -x if np.linalg.norm(x) > 1 and not np.allclose(x, 0) else np.zeros(3),
     lambda s, x: np.nan_to_num((d := x[:, None] - x) / np.abs(d)).sum(1) + np.where(d != 0, 1 / d, 0).sum(1),
+    lambda s, x: np.gradient(x, 0.5) + np.gradient(x, KNOTS[:3], edge_order=2) + np.gradient(x),
     masked,
     filled,
 ]
@@ -188,9 +189,11 @@ INTERPOLATORS = {
     **{f"UnivariateSpline {k}": si.UnivariateSpline(KNOTS, VALUES, s=0.1, ext=k) for k in range(4)},
 }
 SPLINE, ROWS = INTERPOLATORS["CubicSpline"], np.outer(VALUES, [1, 2, -1])
+TCK = si.splrep(KNOTS, VALUES)
 TABLES = {
     **{name: lambda s, x, f=f: f(x) for name, f in INTERPOLATORS.items()},
     "a slope": lambda s, x: SPLINE(x, 1) + SPLINE(x, nu=3),
+    "splev": lambda s, x: si.splev(x, TCK) + si.splev(s, TCK, der=1),
     "made inside": lambda s, x: si.interp1d([0, 1, 2], [0, 2, 0])(s),
     "np.interp": lambda s, x: np.interp(x, KNOTS, VALUES) + np.interp(s, [0, 1], np.array([2.0, 3.0])),
     "its ends": lambda s, x: np.interp(x, KNOTS, VALUES, left=7, right=-1) + np.interp(x, [1], [2]),

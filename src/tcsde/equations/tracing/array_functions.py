@@ -144,14 +144,17 @@ def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
 def _take(a: Any, indices: Any, axis: Any = None, out: Any = None, mode: str = "raise") -> Any:
     a, axis = (np.ravel(a), 0) if axis is None else (a, axis % np.ndim(a))
     count = np.shape(a)[axis]
-    indices = (
-        np.clip(indices, 0, count - 1)
-        if mode == "clip"
-        else np.mod(indices, count)
-        if mode == "wrap"
-        else indices
-    )
+    if mode != "raise":
+        indices = np.clip(indices, 0, count - 1) if mode == "clip" else np.mod(indices, count)
     return _written(out, a[(*[slice(None)] * axis, indices)])
+
+
+def _gradient(f: Any, *varargs: Any, axis: Any = None, edge_order: int = 1) -> Any:
+    """It is linear in f, so NumPy's own result on the identity is its matrix."""
+    if np.ndim(f) != 1 or holds_symbols(varargs):
+        refuse("takes a gradient of a matrix, or on a grid that depends on its arguments")
+    grids = (np.asarray(one, np.float64) for one in varargs)
+    return np.gradient(np.eye(len(f)), *grids, axis=0, edge_order=edge_order) @ f  # type: ignore[call-overload]
 
 
 def _allclose(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, equal_nan: bool = False) -> Any:
@@ -205,6 +208,7 @@ REWRITTEN: dict[Any, Callable[..., Any]] = {
     np.searchsorted: _searchsorted,
     np.digitize: _digitize,
     np.take: _take,
+    np.gradient: _gradient,
 }
 # By their names in scipy.special, and as methods of scipy.stats.norm. SciPy is imported only by its users.
 OF_SPECIAL: dict[str, Callable[..., Any]] = {"logsumexp": _logsumexp, "softmax": _softmax}

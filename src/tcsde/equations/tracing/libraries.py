@@ -156,6 +156,8 @@ def call(real: Any, *args: Any, **options: Any) -> Any:
         frozen = getattr(owner, "args", ()), getattr(owner, "kwds", {})
         return OF_NORMAL[name](*map(_as_one_array, args), *frozen[0], **options, **frozen[1])
     module = getattr(real, "__module__", None) or ""
+    if module.startswith("scipy.interpolate") and name == "splev":
+        return _splev(*args, **options)
     if module.startswith("scipy.special") and name in OF_SPECIAL:
         return OF_SPECIAL[name](*map(_as_one_array, args), **options)
     if (
@@ -195,3 +197,11 @@ def _interpolated(real: Any, x: Any, *args: Any, **options: Any) -> Any:
     if np.ndim(found[0]) and np.ndim(x):
         refuse("gives an array to an interpolator of arrays")
     return wrapped(bare(found).reshape((*np.shape(x), *np.shape(found[0]))))
+
+
+def _splev(x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
+    from scipy.interpolate import BSpline
+
+    if ext:
+        refuse("gives splev an `ext`, which a UnivariateSpline can take instead")
+    return _interpolated(tck if lookups.is_interpolator(tck) else BSpline(*tck), x, der)

@@ -78,6 +78,10 @@ FORMULAS = {
     "rel_entr": "where(u == 0, 0, u*log(u/v))",
     "boxcox": "where(v == 0, log(u), expm1(v*log(u))/v)",
     "boxcox1p": "where(v == 0, log1p(u), expm1(v*log1p(u))/v)",
+    "inv_boxcox": "where(v == 0, exp(u), exp(log1p(u*v)/v))",
+    "inv_boxcox1p": "where(v == 0, expm1(u), expm1(log1p(u*v)/v))",
+    "powm1": "where(u > 0, expm1(v*log(u)), u^v - 1)",
+    "kl_div": "where(u == 0, v, u*log(u/v) - u + v)",
     "huber": "where(abs(v) <= u, v^2/2, u*(abs(v) - u/2))",
     "pseudo_huber": "where(u == 0, 0, v^2/(1 + sqrt(1 + (v/u)^2)))",
 }
