@@ -126,7 +126,7 @@ def test_shards_change_no_bit(reference):
         norms=[4],
         **reference,
     )
-    assert_same_results(study.compute(None), in_shards(study, [7, 150]))
+    assert_same_results(study.compute(1), in_shards(study, [7, 150]))
 
 
 def test_the_work_counts_each_coefficient_at_each_point_and_ends_at_an_exit():
