@@ -86,14 +86,20 @@ def off_the_start(x0: Floats) -> Floats:
 
 def changes(step_function: Function, at: Floats, most: int) -> Floats:
     """Return the first places at which the function takes another value, between neighbours in `at`."""
-    levels = step_function(at)
-    found = np.flatnonzero(np.abs(np.diff(levels)) > 0)[:most]
-    near, far, columns = at[found], at[found + 1], np.arange(len(found))
-    bits = 5 if len(found) <= 32 else 1  # for a few places, a call costs far more than its points
+    found = np.flatnonzero(np.abs(np.diff(step_function(at))) > 0)[:most]
+    return first_changes(step_function, at[found], at[found + 1])
+
+
+def first_changes(step_function: Function, near: Floats, far: Floats) -> Floats:
+    """Return for each interval the first place at which the function leaves its value at `near`."""
+    if not len(near):
+        return far
+    levels, columns = step_function(near), np.arange(len(near))
+    bits = 5 if len(near) <= 32 else 1  # for a few places, a call costs far more than its points
     shares = np.linspace(0, 1, 2**bits + 1)[:, None]
-    for _ in range(_HALVINGS // bits if len(found) else 0):
+    for _ in range(_HALVINGS // bits):
         points = near * (1 - shares) + far * shares
-        same = step_function(points[1:-1].ravel()).reshape(-1, len(found)) == levels[found]
+        same = step_function(points[1:-1].ravel()).reshape(-1, len(near)) == levels
         kept = np.logical_and.accumulate(same).sum(axis=0)
         near, far = points[kept, columns], points[kept + 1, columns]
     return far

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from tcsde.equations.lines import OFF_ROUND, changes
+from tcsde.equations.lines import OFF_ROUND, first_changes
 from tcsde.formulas.tables import LOOKUPS
 from tcsde.formulas.tree import ZERO, Node, branch_of, evaluate, is_truth, kinks_of, names_in, walk
-from tcsde.validation.arguments import Floats
+from tcsde.validation.arguments import Floats, Ints
 
 _POINTS, _AGREEMENT = 49, 1e-9
 _ENOUGH = 3  # points on one side of a branch. With fewer, its edge is searched for
@@ -79,8 +79,10 @@ class Agreement:
         at = np.add.outer([0, start[k]], np.outer([-1, 1], (abs(start[k]) or 1) * _OFFSETS)).ravel()
         at, edges = np.unique(at[(at >= 0) | (k > 1)]), np.empty(0)
         for switch in switches:  # the inner ones first, around which a narrow case may lie
-            found = changes(partial(level, switch), np.union1d(at, edges), len(at))
-            edges = np.union1d(edges, _some(found))
+            places = np.union1d(at, edges)
+            before = np.flatnonzero(np.abs(np.diff(level(switch, places))) > 0)
+            kept = before[_some(places[before])]
+            edges = np.union1d(edges, first_changes(partial(level, switch), places[kept], places[kept + 1]))
         beside = np.outer(edges, [1 - _BESIDE, 1 + _BESIDE]).ravel()
         return points(np.concatenate([beside, edges[:-1] + OFF_ROUND * np.diff(edges), 2 * edges[-1:] + 1]))
 
@@ -112,12 +114,12 @@ class Agreement:
         return points[differs.argmax()] if differs.any() or not known.any() else None
 
 
-def _some(edges: Floats) -> Floats:
-    """Return a few edges, the outermost among them. Periodic ones are cut off before rounding sets in."""
+def _some(edges: Floats) -> Ints:
+    """Choose a few edges, the outermost among them. Periodic ones are cut off before rounding sets in."""
     if len(edges) <= _MOST_EDGES:
-        return edges
-    edges = edges[np.abs(edges) <= 1e7 * np.sort(np.abs(edges))[3]]
-    return edges[np.linspace(0, len(edges) - 1, _MOST_EDGES, dtype=int)]
+        return np.arange(len(edges))
+    sound = np.flatnonzero(np.abs(edges) <= 1e7 * np.sort(np.abs(edges))[3])
+    return sound[np.linspace(0, len(sound) - 1, _MOST_EDGES, dtype=int)]
 
 
 def _with_rounding(node: Node) -> Node:
