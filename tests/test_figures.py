@@ -43,6 +43,7 @@ def _closed():
 
 
 def texts(ax):
+    ax.figure.set_layout_engine("none")  # it is laid out already
     ax.figure.draw_without_rendering()
     return [text.get_text() for text in ax.figure.findobj(Text) if text.get_visible()]
 

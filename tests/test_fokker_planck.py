@@ -13,6 +13,7 @@ from test_clocks import KNOWN
 
 import tcsde
 from tcsde import SDE, Identity, InputError, Stable
+from tcsde.methods.fokker_planck import refinement
 
 LAW = {"method": "fokker-planck"}
 FREE, GEOMETRIC = SDE(0, 1, 0), SDE("-x", "2*x", 1)
@@ -179,7 +180,9 @@ def test_with_hardly_any_noise_it_has_a_note_or_an_error_that_covers():
         (FREE, tcsde.Bernstein("1 - exp(-r)"), "x^2", "the Laplace inversion does not settle"),
     ],
 )
-def test_a_value_without_a_meaning_has_a_note(sde, clock, formula, words):
+def test_a_value_without_a_meaning_has_a_note(sde, clock, formula, words, monkeypatch):
+    """These use up any budget, so they get that of a question with many times."""
+    monkeypatch.setattr(refinement, "_BUDGET", 0)
     assert words in " ".join(mean(sde, clock, 1, formula)[2])
 
 

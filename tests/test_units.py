@@ -1,6 +1,5 @@
 """No verdict, doubt or standard error depends on the unit of the state or of time."""
 
-import functools
 from functools import cache
 
 import numpy as np
@@ -61,7 +60,6 @@ PROBLEMS = {
 
 
 @cache
-@functools.cache
 def in_units(name, of_state, of_time):
     """With the units 2^of_state and 4^of_time, on a clock of index 1/2."""
     units = {"U": 2.0**of_state, "T": 4.0**of_time, "S": 2.0**of_time}
