@@ -13,7 +13,7 @@ from hypothesis import settings
 from support import ROOT, SMALL, snakemake
 
 import tcsde
-from tcsde.native import kernels
+from tcsde.native import batches, kernels
 from tcsde.native.batches import thread_count
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
@@ -26,8 +26,11 @@ def pytest_configure(config):
     gc.set_threshold(50_000, 100)  # sympy and numba keep most of what they make
     # Otherwise glibc gives each of NumPy's temporaries back to the system, and has it cleared again.
     os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-    if "PYTEST_XDIST_WORKER" in os.environ:  # the other workers leave no spare core to compile on
-        kernels._KERNELS_PER_HELPER = sys.maxsize
+    # The workers fill the cores, so in `make test` a test that wants threads asks for them.
+    if "PYTEST_XDIST_WORKER" in os.environ and config.getoption("markexpr").startswith("not "):
+        batches.thread_count = kernels.thread_count = lambda given: thread_count(
+            1 if given is None else given
+        )
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
-from support import AWKWARD, ROOT, experiment
+from support import AWKWARD, ROOT, assert_same_results, experiment
 
 import tcsde
 from tcsde import plots
@@ -46,6 +46,12 @@ def texts(ax):
     ax.figure.set_layout_engine("none")  # it is laid out already
     ax.figure.draw_without_rendering()
     return [text.get_text() for text in ax.figure.findobj(Text) if text.get_visible()]
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_what_is_plotted_does_not_depend_on_the_threads(study):
+    (run,) = experiment(keys_of(study)).runs
+    assert_same_results(run.study.compute(1), run.study.compute(3))
 
 
 @pytest.mark.parametrize("study", STUDIES)

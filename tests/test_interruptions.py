@@ -94,8 +94,10 @@ def test_a_stop_in_the_middle_of_a_table_loses_nothing_and_the_next_run_leaves_n
 
 
 def test_a_live_runs_lock_is_respected_and_its_owner_is_named(tmp_path):
-    with started(tmp_path, ENDLESS) as run:
-        jobs = simulating(run, tmp_path)
+    waiting = before_scripts(tmp_path, "simulate_paths", "open('waits', 'w'); import time; time.sleep(600)")
+    with started(tmp_path, ENDLESS, **waiting) as run:
+        wait_for((tmp_path / "waits").exists)
+        jobs = run.children(recursive=True)
         output = command(tmp_path, "run", "mine.yaml", ok=False)
         assert f"another run works in this folder: process {run.pid} on {socket.gethostname()}." in output
         assert rows(output) <= 20

@@ -196,7 +196,7 @@ def test_decay_agrees_with_plain_monte_carlo(example2, clock):
     ],
 )
 def test_decay_says_so_where_there_is_no_power_law(sde, clock, reason):
-    paths = 32 if sde.is_zero("diffusion") else 400  # without noise, all are alike
+    paths = 8 if sde.is_zero("diffusion") else 400  # without noise, all are alike
     result = tcsde.decay(sde, clock, times=np.logspace(0, 12, 7), step=0.01, paths=paths, bias=False)
     assert result.exponent is None
     assert reason in " ".join(result.notes)
