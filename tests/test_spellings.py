@@ -19,6 +19,8 @@ from tcsde import SDE
 from tcsde.equations.tracing.array_functions import OF_SPECIAL, REWRITTEN
 from tcsde.equations.tracing.recording import OPERATIONS
 
+pytestmark = pytest.mark.filterwarnings("ignore:numpy.fix is deprecated")
+
 POINTS = np.random.default_rng(7).normal(size=(60, 4)) * np.geomspace(1e-2, 30, 60)[:, None]
 POINTS[:, 0] = np.abs(POINTS[:, 0])
 A = np.array([[-1.0, 0.3, 0], [0.3, -1, 0.7], [0, 0.7, -2]])

@@ -197,7 +197,6 @@ REWRITTEN: dict[Any, Callable[..., Any]] = {
     np.linalg.solve: _solve,
     np.round: _round,
     np.around: _round,
-    np.fix: lambda x, out=None: _written(out, np.trunc(x)),
     np.real: lambda val: val,
     np.sinc: lambda x: _where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
     np.nan_to_num: _nan_to_num,
@@ -210,6 +209,8 @@ REWRITTEN: dict[Any, Callable[..., Any]] = {
     np.take: _take,
     np.gradient: _gradient,
 }
+if hasattr(np, "fix"):  # which NumPy is to remove
+    REWRITTEN[np.fix] = lambda x, out=None: _written(out, np.trunc(x))
 # By their names in scipy.special, and as methods of scipy.stats.norm. SciPy is imported only by its users.
 OF_SPECIAL: dict[str, Callable[..., Any]] = {"logsumexp": _logsumexp, "softmax": _softmax}
 OF_NORMAL = {
