@@ -21,6 +21,8 @@ models = {
     "the paper's": (tcsde.SDE("x - x^3", "x", 1), tcsde.Stable(0.9, sampling="grid")),
     "a system": (tcsde.SDE(["x2 - atan(x1)", "-x2^3 - erf(x3)", "sin(x1) - x3"], 1, [1, 0, 2]),
                  tcsde.Stable(0.7)),
+    "tables": (tcsde.SDE("interp(x, [-1, 0, 0.1, 2], [2, 0, 0.1, -3]) + interp(t, [0, 0.5, 1], [0, 1, 0])",
+                         "where(x > 0, sqrt(1 + x), 1)", 0.5), tcsde.Stable(0.8)),
 }
 paths = {name: tcsde.solve(*model, [0.5, 1], 1e-2, 50, seed=1).x.tolist() for name, model in models.items()}
 print(json.dumps([platform.machine(), paths]))
