@@ -24,7 +24,7 @@ STUDIES = {
         f"times: [0, 1, 2], step: 0.1, observables: {{'{AWKWARD}': x}}, fit: {{}}, theory: "
         f"{{x_variance: 1/t}}"
     ),
-    "decay": "step: 0.005, times: [1e3, 1e4], theory: {mean_square: t^-alpha}",
+    "decay": "step: 0.02, times: [1e3, 1e4], theory: {mean_square: t^-alpha}",
     "density": "times: [1, 2], step: 0.1, bins: {x: {start: 0, stop: 1, count: 4}}, theory: {density: 1}",
     "passage": f"times: [0.5, 99], step: 0.1, observables: {{'{AWKWARD}': x}}, theory: {{survival: 1/t}}",
     "ergodicity": "horizon: 2, lags: [0.5, 1], step: 0.1, theory: {tamsd: lag}",

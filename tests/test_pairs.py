@@ -110,12 +110,19 @@ def generator(features):
 
 
 def mean(features, stopped, values, t=T, integrated=False):
-    """Of `values` at the time t or integrated up to it, for the chain that stays at the points `stopped`.
+    """Of `values` at the time t or integrated up to it, for the chain that stays at the points `stopped`."""
+    return masses(frozenset(features) - {"functionals", "passage"}, tuple(stopped), t)[integrated] @ values
 
-    With the rates A, the Laplace transform u solves (phi(r, x) - A) u = phi(r, x)/r values. It is inverted on
-    Talbot's contour. Under a subordinator that is not inverted, the chain in t has the rates -phi(-A).
+
+@cache
+def masses(features, stopped, t):
+    """The law at the time t, and its integral up to t.
+
+    With the rates A, the Laplace transform u of a mean solves (phi(r, x) - A) u = phi(r, x)/r values. It is
+    inverted on Talbot's contour. Under a subordinator that is not inverted, the chain in t has the rates
+    -phi(-A).
     """
-    rates = generator(features) * ~stopped[:, None]
+    rates = generator(features) * ~np.array(stopped)[:, None]
     alpha = 0.6 - 0.35 * np.tanh(3 * X) * ("index" in features)
     if "leaps" in features:
         rates, alpha = -logm(np.eye(len(X)) - rates / 4), np.ones(len(X))
@@ -124,8 +131,8 @@ def mean(features, stopped, values, t=T, integrated=False):
     cot, radius = 1 / np.tan(angle), 0.4 * nodes / t
     contour = radius * np.r_[1, angle * (cot + 1j)]
     weights = np.r_[0.5, 1 + 1j * (angle + (angle * cot - 1) * cot)] * np.exp(t * contour) * radius / nodes
-    u = [np.linalg.solve(np.diag(r**alpha) - rates, r ** (alpha - 1 - integrated) * values) for r in contour]
-    return (weights @ u)[X == 0].real.item()
+    u = [np.linalg.solve(np.diag(r**alpha) - rates.T, X == 0) * r ** (alpha - 1) for r in contour]
+    return (weights @ u).real, (weights / contour @ u).real
 
 
 def law(features):
