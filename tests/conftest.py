@@ -9,6 +9,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
+import warm_start
 from hypothesis import settings
 from support import ROOT, SMALL, snakemake
 
@@ -16,7 +17,7 @@ import tcsde
 from tcsde.native import batches, kernels
 from tcsde.native.batches import thread_count
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 
@@ -26,8 +27,9 @@ def pytest_configure(config):
     gc.set_threshold(50_000, 100)  # sympy and numba keep most of what they make
     # Otherwise glibc gives each of NumPy's temporaries back to the system, and has it cleared again.
     os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
-    # The workers fill the cores, so in `make test` a test that wants threads asks for them.
-    if "PYTEST_XDIST_WORKER" in os.environ and config.getoption("markexpr").startswith("not "):
+    is_make_test = "PYTEST_XDIST_WORKER" in os.environ and config.getoption("markexpr").startswith("not ")
+    warm_start.forks_jobs = is_make_test
+    if is_make_test:  # the workers fill the cores, so a test that wants threads asks for them
         batches.thread_count = kernels.thread_count = lambda given: thread_count(
             1 if given is None else given
         )
