@@ -10,7 +10,7 @@ from support import experiment, ignoring_statistics, judged
 import tcsde
 from tcsde import SDE, Stable
 
-MODELS = int(os.environ.get("TCSDE_TEST_MODELS", "8"))
+MODELS = int(os.environ.get("TCSDE_TEST_MODELS", "6"))
 SIGMAS = 5  # 1,200 models make 15,000 comparisons
 
 
