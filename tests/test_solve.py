@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm, solve_continuous_lyapunov
-from support import assert_mean, mittag_leffler, untraced
+from support import assert_mean, mittag_leffler, python, untraced
 
 import tcsde
 from tcsde import SDE, Identity, Stable, solve
@@ -223,6 +223,34 @@ tcsde.solve(tcsde.SDE("x - x**3", "x", 1), tcsde.Stable(0.9, sampling="{sampling
         finally:
             child.kill()
             os.close(terminal)
+
+
+def test_ctrl_c_at_any_moment_of_the_wait_leaves_no_thread_stuck():
+    code = """
+import faulthandler, signal, threading, time
+from tcsde.native import batches
+batches._LOOK = 1e-5  # so that the signal seldom finds us asleep
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+faulthandler.dump_traceback_later(60, exit=True)
+
+class Bar(batches._Bar):
+    def show(self, done):
+        if is_first.acquire(blocking=False):
+            signal.setitimer(signal.ITIMER_REAL, 1e-3)
+
+def task(batch, control):
+    while not control[0]:
+        time.sleep(5e-4)
+
+batches._Bar = Bar
+for _ in range(200):
+    is_first = threading.Lock()
+    try:
+        list(batches.in_batches(task, range(2), 2, 1, 1))
+    except KeyboardInterrupt:
+        print("stopped")
+"""
+    assert python("-c", code).split() == ["stopped"] * 200
 
 
 @pytest.mark.parametrize("notebook", [True, False])

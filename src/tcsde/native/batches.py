@@ -3,10 +3,11 @@
 import math
 import os
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ _BATCH_VALUES = 2**19  # recorded numbers: bounds a batch's memory
 _OVERHEAD = 16  # numbers besides, for a path. Batches that small reuse their memory, and save 100 ns a path
 _BATCH_STEPS = 2e7  # makes Python's share of a batch negligible
 _BATCH_PATHS = 1024  # enough that, once sorted by length, the paths of a block end together
-_BAR_DELAY = 1.0
+_BAR_DELAY, _LOOK = 1.0, 0.1  # seconds: before the bar appears, and between two looks at a batch
 
 
 class Cancelled(Exception):
@@ -64,19 +65,28 @@ def in_batches(
     size = max(1, min(max(_BATCH_PATHS, _BATCH_STEPS / (steps + 100)), _BATCH_VALUES / (values + _OVERHEAD)))
     count = min(len(paths), threads * math.ceil(len(paths) / size / threads))
     control, bar = new_control(), _Bar(len(paths) * steps)
-    running: deque[Future[Result]] = deque()
+    # We wait on a bare lock. Ctrl-C can leave a future's own lock held, and its thread would then never end.
+    running: deque[tuple[Future[Result], threading.Lock]] = deque()
+
+    def run(batch: range, unfinished: threading.Lock) -> Result:
+        try:
+            return task(batch, control)
+        finally:
+            unfinished.release()
 
     def oldest() -> Result:
-        while not wait([running[0]], timeout=0.1).done:
+        future, unfinished = running.popleft()
+        while not unfinished.acquire(timeout=_LOOK):
             bar.show(control[_STEPS_DONE])
         bar.show(control[_STEPS_DONE])
-        return running.popleft().result()
+        return future.result()
 
     pool = ThreadPoolExecutor(threads)
     try:
         for k in range(count):
             batch = paths[k * len(paths) // count : (k + 1) * len(paths) // count]
-            running.append(pool.submit(task, batch, control))
+            (unfinished := threading.Lock()).acquire()
+            running.append((pool.submit(run, batch, unfinished), unfinished))
             if len(running) > 2 * threads:
                 yield oldest()
         while running:
