@@ -125,11 +125,13 @@ class Estimates:
         groups = groups.merged(group_size(len(tally))) if self._has_quantiles else groups
         return groups.means - tally.result().mean
 
-    def _telescoped(self) -> tuple[Statistics, Floats]:
+    def _telescoped(self) -> tuple[Statistics, Floats, Floats]:
+        """Return the corrected means, their groups' moves, and how far one path's value may jump."""
         totals, tally = self._totals, self._totals.tallies["averaged"]
         others = [self._moves(one.tallies["averaged_probes"])[:, DIFFERENCE] for one in totals.corrections]
-        whole = less(tally.result(), len(tally), differences_in(totals, "averaged_probes"))
-        return whole, self._stacked(self._moves(tally), others)[1]
+        base = tally.result()
+        whole = less(base, len(tally), differences_in(totals, "averaged_probes"))
+        return whole, self._stacked(self._moves(tally), others)[1], jump_of(base.deviation, base.skewness)
 
     def _of_probes(self) -> tuple[Statistics, Floats]:
         tally = self._totals.tallies["averaged_probes"]
@@ -139,14 +141,12 @@ class Estimates:
         if call.op == "quantile":
             return self._quantile(self._ingredients.ranked.index(call.args[0]), call.args[1].value)
         k, probes = self._ingredients.averaged.index(call.args[0]), None
-        whole, moves = self._means()
+        whole, moves, jumps = self._means()
         if self.pairs is not None:
             contrasts, of_groups = self._contrasts()
             probes = Scatter(contrasts.mean[:, k], of_groups[:, :, k])
         paths = _with_se(Scatter(whole.mean[k], moves[:, k]), self.sizes, whole.se[k])
-        uncorrected = self._totals.tallies["averaged"].result()
-        jump = jump_of(uncorrected.deviation[k], uncorrected.skewness[k])
-        return Ingredient(paths, whole.se[k], probes, jump, np.zeros(len(jump)))
+        return Ingredient(paths, whole.se[k], probes, jumps[k], np.zeros(len(jumps[k])))
 
     def _quantile(self, k: int, p: float) -> Ingredient:
         def columns(name: str, totals: Totals = self._totals) -> list[Bins]:

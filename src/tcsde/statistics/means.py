@@ -165,10 +165,9 @@ class Means(NamedTuple):
         return notes
 
 
-def telescoped(totals: Totals, layout: MomentColumns) -> Statistics:
-    """Return the statistics of the paths, with any corrections of the means and the variables' variances."""
-    base, means = totals.tallies["paths"].result(), len(layout.means)
-    differences = differences_in(totals, "probes")
+def telescoped(base: Statistics, totals: Totals, layout: MomentColumns) -> Statistics:
+    """Return the paths' statistics `base`, with any corrections of the means and the variables' variances."""
+    differences, means = differences_in(totals, "probes"), len(layout.means)
     found = less(base, totals.paths, [(Statistics(*(a[:means] for a in one)), n) for one, n in differences])
     variance, se, rows = base.variance.copy(), base.variance_se.copy(), slice(1, 1 + len(layout.variances))
     with np.errstate(all="ignore"):
@@ -177,12 +176,12 @@ def telescoped(totals: Totals, layout: MomentColumns) -> Statistics:
     return found._replace(variance=variance, variance_se=se)
 
 
-def jumps_of(totals: Totals, layout: MomentColumns) -> Floats:
-    """Return how far one path's value of each mean and variance may jump. No correction has a say in that."""
-    own, rows = totals.tallies["paths"].result(), slice(1, 1 + len(layout.variances))
+def jumps_of(base: Statistics, paths: int, layout: MomentColumns) -> Floats:
+    """Return how far one path's value of each mean and variance may jump, from the uncorrected statistics."""
+    rows = slice(1, 1 + len(layout.variances))
     with np.errstate(all="ignore"):
-        of_variances = jump_of(own.variance_se[rows] * totals.paths**0.5, own.kurtosis[rows])
-    return np.concatenate([jump_of(own.deviation, own.skewness), of_variances])
+        of_variances = jump_of(base.variance_se[rows] * paths**0.5, base.kurtosis[rows])
+    return np.concatenate([jump_of(base.deviation, base.skewness), of_variances])
 
 
 def at_rows(statistics: Statistics, rows: Any) -> Statistics:

@@ -230,17 +230,19 @@ class Moments(Accurate):
             steps = steps.with_orders(dict(zip(self._layout.all, map(Bias, *bias), strict=True)))
         integrands = self._integrands
         may_jump = integrands.may_jump()[:, None] & self.clock.has_started(self.t) & (not steps.is_exact)
+        base = totals.tallies["paths"].result()
+        jumps = jumps_of(base, totals.paths, self._layout)[:, self.back] if may_jump.any() else 0.0
         means = Means(
             layout=self._layout,
             t=self.t,
             paths=totals.paths,
-            tally=at_rows(telescoped(totals, self._layout), self.back),
+            tally=at_rows(telescoped(base, totals, self._layout), self.back),
             bias=bias,
             diverged=arrays["diverged"][self.back],
             extinct=(arrays["absorbed"][self.back] == totals.paths) & self.is_random,
             pairs=pairs,
             weight=1 + richardson(ladder[1], 1.0) if ladder else 1.0,
-            jumps=may_jump * jumps_of(totals, self._layout)[:, self.back],
+            jumps=may_jump * jumps,
         )
         found, counts = means.quantities(), arrays["underflowed"][self.back]
         varies = (
