@@ -47,13 +47,15 @@ class Totals:
             total._add(part)
             for name, rows in part.each.items():
                 if len(rows) == paths:
-                    total.each[name] = np.ascontiguousarray(rows)  # the order of a sum follows the layout
+                    total.each[name] = rows
                     continue
                 if name not in total.each:
                     total.each[name] = np.empty((paths, *rows.shape[1:]), rows.dtype)
                 total.each[name][filled : filled + len(rows)] = rows
             filled += max(map(len, part.each.values()), default=0)
             part.each.clear()
+        for kind in (total.each, total.few):  # the order of a sum follows the layout
+            kind.update({name: np.ascontiguousarray(rows) for name, rows in kind.items()})
         return total
 
     def _add(self, part: "Totals") -> None:
@@ -70,7 +72,7 @@ class Totals:
                 self.sums[name] = np.zeros(value.shape, np.int64)
             np.add.at(self.sums[name].reshape(-1), value.places, value.amounts)
         for name, rows in part.few.items():
-            self.few[name] = np.ascontiguousarray(np.concatenate([self.few.get(name, rows[:0]), rows]))
+            self.few[name] = np.concatenate([self.few.get(name, rows[:0]), rows])
         for name, counts in part.events.items():
             self.events[name] = (
                 EventCounts.added(self.events[name], counts) if name in self.events else counts
