@@ -3,7 +3,7 @@
 import pytest
 from support import experiment
 
-from tcsde.experiments.swept_assumptions import _telling, assumptions
+from tcsde.experiments.swept_assumptions import assumptions
 
 
 @pytest.mark.parametrize(
@@ -28,10 +28,9 @@ def test_each_run_gets_the_verdicts_of_the_full_search(drift, diffusion, values,
         f"{{drift: '{drift}', diffusion: '{diffusion}', x0: 1, parameters: {{a: 1}}}}, "
         f"clock: identity, horizon: 1, step: 0.1, sweep: {{a: {values}}}"
     ).runs
-    studies = [run.study for run in runs]
-    found = assumptions(studies) if len(_telling(studies)) < len(studies) else []  # else all get the full one
+    found = assumptions([run.study for run in runs])
     assert any("brief" in one.region for one in found) == is_brief
-    for run, one in zip(runs, found, strict=False):
+    for run, one in zip(runs, found, strict=True):
         if "brief" not in one.region:
             continue  # it had the full search
         for name, wanted in run.study.assumptions().items():
