@@ -331,9 +331,25 @@ def _module_of(function: Callable[..., int], name: str) -> Any:
     return _linked(_entry_point(lowered, name), [lowered.library])
 
 
+def _written_out(slot: Callable[..., Any], filling: Callable[..., None]) -> Any:
+    """Return a module with the code that `filling` writes when Python runs it, without numba's typing."""
+    context, kinds = cpu_target.target_context, (types.none, _argument_types(slot))
+    module, convention = context.create_module(slot.__name__), context.call_conv
+    function = ir.Function(module, convention.get_function_type(*kinds), _slot_name(slot))
+    function.attributes.add("alwaysinline")
+    builder = ir.IRBuilder(function.append_basic_block())
+    packs.run_on_one_lane(filling, builder, convention.get_arguments(function))
+    convention.return_native_none(builder)
+    return llvm.parse_assembly(str(module))
+
+
 def _fill_slots(module: Any, function: Callable[..., int]) -> Any:
+    """Link a kernel's fillings into its frame. Only those that call a user's function need numba."""
     libraries = []
     for slot, filling in vars(function)["slots"].items():
+        if _is_ours(filling):
+            module.link_in(_written_out(slot, filling))
+            continue
         own = _lowered(filling, _argument_types(slot), vars(function)["inlined"])
         copy = own.library._final_module.clone()
         definition = copy.get_function(own.fndesc.mangled_name)

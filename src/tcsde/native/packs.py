@@ -5,8 +5,10 @@ its arithmetic remains, on PACK lanes at once. That needs neither numba's typing
 loops, whose times grow faster than the code does.
 """
 
+import operator
 from collections.abc import Callable, Sequence
-from functools import partial, partialmethod
+from functools import partial, partialmethod, reduce
+from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
@@ -141,10 +143,11 @@ class Pack:
 
     def __pow__(self, exponent: int) -> "Pack":
         """Return the pack raised to a whole exponent of at least 1."""
-        if exponent == 1:
-            return self
-        even = (self * self) ** (exponent // 2)
-        return even * self if exponent % 2 else even
+        factors, square = [], self
+        for bit in reversed(f"{exponent:b}"):  # in numba's order, so that both round alike
+            factors += [square] * int(bit)
+            square = square * square
+        return reduce(operator.mul, factors)
 
     def __bool__(self) -> bool:
         raise TypeError("lanes cannot take different branches. Use select")
@@ -216,3 +219,31 @@ def defined(
         returned = body(*map(partial(_wrapped, builder), function.args))
         builder.ret(result(0) if returned is None else returned)
     return module.globals[name]
+
+
+class _Numbers:
+    """This wraps a pointer to floats. `numbers[k]` is a single one."""
+
+    def __init__(self, zero: Pack, pointer: Any) -> None:
+        self._zero, self._builder, self._pointer = zero, zero.builder, pointer
+
+    def _address(self, k: int | Pack) -> Any:
+        return self._builder.gep(self._pointer, [k.value if isinstance(k, Pack) else INT(k)])
+
+    def __getitem__(self, k: int | Pack) -> Pack:
+        return Pack(self._builder, self._builder.load(self._address(k)))
+
+    def __setitem__(self, k: int | Pack, value: Any) -> None:
+        self._builder.store(self._zero.like(value).value, self._address(k))
+
+
+def run_on_one_lane(function: Callable[..., None], builder: Any, arguments: Sequence[Any]) -> None:
+    """Write the code of a generated function of numbers and pointers. All that it calls gets packs."""
+    zero = Pack(builder, DOUBLE(0.0))
+
+    def on_packs(one: Any) -> Any:
+        return (lambda *values: one(*map(zero.like, values))) if callable(one) else zero.like(one)
+
+    names = {name: on_packs(function.__globals__[name]) for name in function.__code__.co_names}
+    given = (_Numbers(zero, one) if one.type.is_pointer else Pack(builder, one) for one in arguments)
+    FunctionType(function.__code__, names)(*given)

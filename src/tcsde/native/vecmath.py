@@ -283,10 +283,7 @@ def acos(x: float) -> float:
 
 @inline
 def erf(x: float) -> float:
-    """Return erf(x). It uses the same exponential as its derivative, so a kernel computes that once.
-
-    LLVM sees that only if this function, `exp` and `expm1` are inlined, and not expanded.
-    """
+    """Return erf(x). It uses the same exponential as its derivative, so a kernel computes that once."""
     size = select(abs(x) > 6.0, 6.0, abs(x))
     t = size / (size + 4.0)
     return copysign(fma(exp(-(x * x)), t * horner(t, _ERF), -expm1(-(x * x))), x)

@@ -29,7 +29,7 @@ class Lane:
             f"p{k}": f"scalars[{PARAMETERS + k}]" for k in (*range(len(sde.parameters)), *constants.values())
         }
         self._loads |= {x.name: f"w[{row(X_NEW, i)} + j]" for i, x in enumerate(sde.x)}
-        self._loads |= {"t": "0.0"}
+        self._loads |= {"t": "abs(0.0)"}  # a call makes it a pack, for which 1 / t is inf
         if own_increments:
             self._loads |= {"t": f"w[{row(T_NEW, 0)} + j]", "s": f"w[{row(S_NEW, 0)} + j]"}
 
