@@ -8,6 +8,7 @@ from math import tanh
 import numba
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.special
 import scipy.stats
 import sympy
@@ -148,6 +149,10 @@ GENERATOR = np.random.default_rng(0)
         (lambda s, x: np.random.default_rng().poisson(1e-9) - x, "random"),
         (lambda s, x: np.interp(s, [1, 0], [0, 1]), "increasing order"),
         (lambda s, x: scipy.special.j0(x), "calls j0"),
+        (lambda s, x: scipy.interpolate.splev(x, ([0, 0, 2, 2], [0, 1, 0, 0], 1), ext=1), "splev an `ext`"),
+        (lambda s, x: np.gradient(np.outer([x, 1], [1, s]))[0][0, 0], "gradient of a matrix"),
+        (lambda s, x: np.gradient([x, 1], 1 + s)[0], "grid that depends"),
+        (lambda s, x: scipy.special.logsumexp([x, 1], return_sign=True)[0], "logsumexp for a sign"),
         (lambda s, x: math.gamma(x), "plain numbers"),
         (lambda s, x: 1j * x, "complex"),
         (doubling, "too long"),
