@@ -14,7 +14,6 @@ from tcsde.methods.multilevel.allocation import MOST_BIAS, Evidence, Spread, all
 from tcsde.methods.multilevel.parts import Part
 from tcsde.native.batches import new_control
 from tcsde.statistics.bias import Biased
-from tcsde.statistics.means import MomentColumns, jumps_of, telescoped
 from tcsde.statistics.tally import Tally
 from tcsde.statistics.totals import Totals
 from tcsde.studies.moments import Moments
@@ -165,15 +164,16 @@ def test_noise_in_many_rows_adds_no_level_but_a_bias_in_one_of_them_does():
 
 def test_a_noisy_correction_does_not_enlarge_the_jump_of_an_indicator():
     """The indicator jumps by 1, whatever the skewness of the corrected mean."""
-    values = np.zeros((4096, 3, 1))
-    values[:1000, 2] = 1
+    equation, up = SDE("-x", 1, 0), {"up": "x > 0.5"}
+    study = Moments(equation=equation, clock=Identity(), times=1, step=0.01, paths=4096, observables=up)
+    totals = Totals.of([Totals.from_arrays(study.chosen_method.simulate(range(4096), 1, {}))], 4096)
+    alone = study.estimate(totals).table
     differences = np.zeros((64, 2, 4, 1))
     differences[0, 1, 2] = 1
-    correction = Totals({"probes": Tally.of(range(64), differences)})
-    totals = Totals({"paths": Tally.of(range(4096), values)}, paths=4096, corrections=[correction])
-    layout = MomentColumns(["x"], ["up"], True, [])
-    assert abs(telescoped(totals, layout).skewness[2, 0]) > 10
-    assert jumps_of(totals, layout)[2, 0] == pytest.approx(1, rel=1e-3)
+    totals.corrections = [Totals({"probes": Tally.of(range(64), differences)})]
+    corrected = study.estimate(totals).table
+    assert corrected["up"] == pytest.approx(alone["up"] - 1 / 64)
+    assert corrected["up_bias_se"] == alone["up_bias_se"]
 
 
 def test_any_threads_give_the_same_bytes(example1):
