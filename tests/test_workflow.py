@@ -34,15 +34,19 @@ def test_a_users_file_runs_alone_and_gives_the_librarys_numbers(finished):
     assert summary["assumptions"]["findings"][0]["constants"] == pytest.approx({"K1": 1})
 
 
-def test_other_shards_and_cores_give_the_same_bytes_even_with_a_space_in_pythons_path(
-    finished, tmp_path, monkeypatch
-):
-    (tmp_path / "an environment").symlink_to(sys.prefix)
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "an environment/bin" / Path(sys.executable).name))
+def test_other_shards_and_cores_give_the_same_bytes(finished, tmp_path):
     (tmp_path / "mine.yaml").write_text(SMALL)
     mine(tmp_path, "--cores", "1")
     assert len(contents(finished)) == 15
     assert contents(tmp_path) == contents(finished)
+
+
+def test_a_job_runs_with_a_space_in_pythons_path(folder, finished, tmp_path, monkeypatch):
+    (tmp_path / "an environment").symlink_to(sys.prefix)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "an environment/bin" / Path(sys.executable).name))
+    (folder / "results/claims.md").unlink()
+    assert jobs(mine(folder)) == [("judge_claims", "")]
+    assert contents(folder) == contents(finished)
 
 
 IN_PHYSICAL_TIME = """
