@@ -1,4 +1,5 @@
 import math
+import sys
 
 import mpmath
 import numpy as np
@@ -51,9 +52,15 @@ def test_a_bad_formula_is_refused_with_the_reason(formula, message):
 
 TOKENS = [*"xs10+-*/^(),<>=−².'_[λ", "2.5", "1e308", "pi", "**", *CALLABLE]
 
+# st.text would take seconds to index Unicode, in each new checkout.
+CHARACTERS = st.one_of(st.integers(0, last) for last in (0x7F, 0x2FFF, sys.maxunicode)).map(chr)
+
 
 @settings(max_examples=500)
-@given(st.text(max_size=30) | st.lists(st.sampled_from(TOKENS), max_size=12).map(" ".join))
+@given(
+    st.lists(CHARACTERS, max_size=30).map("".join)
+    | st.lists(st.sampled_from(TOKENS), max_size=12).map(" ".join)
+)
 def test_any_text_is_parsed_or_refused(text):
     try:
         tree = parse(text, ["x", "s"])
