@@ -35,6 +35,10 @@ def pytest_configure(config):
         )
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what the imports made is no garbage, and pytest would search it again and again
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """One worker more than there are cores, since some tests mostly wait for a lock, a signal or a job."""

@@ -19,10 +19,10 @@ from pathlib import Path
 forks_jobs = False
 
 _PYTHON, _OURS = sys.executable, Path(__file__).parent
-_OF_A_RUN = ["snakemake.cli", "smart_open", "tcsde.cli.commands", "tcsde.cli.display"]
+_OF_A_RUN = ["snakemake.cli", "snakemake.report.html_reporter", "smart_open", "tcsde.cli.commands"]
 _OF_JOBS = ["snakemake.script", "tcsde.pipeline.stages", "tcsde.plots", "llvmlite.binding", "pandas"]
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload([*_OF_A_RUN, *_OF_JOBS, "pyarrow.parquet"])
+_CONTEXT.set_forkserver_preload([*_OF_A_RUN, *_OF_JOBS, "tcsde.cli.display", "pyarrow.parquet"])
 _polling = threading.Lock()  # a start asks for the status of all other children, which can be read only once
 
 
