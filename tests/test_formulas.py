@@ -35,6 +35,7 @@ def test_formulas_mean_what_people_expect(formula, wanted):
         ("2x", r"operator is missing(.|\n)*column 2"),
         ("x + sigmaa", r"unknown name 'sigmaa'. Did you mean 'sigma'(.|\n)*column 5"),
         ("9**9**9**9", "too large"),
+        ("1 + mod(x, tan(0))", r"divides by zero(.|\n)*column 5"),
         ("(x", "closing parenthesis"),
         ("0,5*x", "decimal comma"),
         ("__import__('os').system('true')", "not a function"),

@@ -194,7 +194,10 @@ class _Parser:
 
     def expanded(self, formula: str, args: list[Node], start: _Token) -> Node:
         node = substitute(template(formula), dict(zip("uv", args, strict=False)))
-        if len(walk(node)) > _GROWTH * limits.FORMULA_LENGTH.value:  # each mod doubles its arguments
+        parts = walk(node)
+        if Node("invert", (ZERO,)) in parts:
+            self.fail("this divides by zero.", start)
+        if len(parts) > _GROWTH * limits.FORMULA_LENGTH.value:  # each mod doubles its arguments
             self.fail("this part is too long. Write it with fewer calls inside one another.", start)
         return self.folded(node, start)
 
