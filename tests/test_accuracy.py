@@ -14,6 +14,7 @@ from tcsde.methods.multilevel.allocation import MOST_BIAS, Evidence, Spread, all
 from tcsde.methods.multilevel.parts import Part
 from tcsde.native.batches import new_control
 from tcsde.statistics.bias import Biased
+from tcsde.statistics.means import MomentColumns, jumps_of, telescoped
 from tcsde.statistics.tally import Tally
 from tcsde.statistics.totals import Totals
 from tcsde.studies.moments import Moments
@@ -167,10 +168,13 @@ def test_a_noisy_correction_does_not_enlarge_the_jump_of_an_indicator():
     equation, up = SDE("-x", 1, 0), {"up": "x > 0.5"}
     study = Moments(equation=equation, clock=Identity(), times=1, step=0.01, paths=4096, observables=up)
     totals = Totals.of([Totals.from_arrays(study.chosen_method.simulate(range(4096), 1, {}))], 4096)
+    base, layout = totals.tallies["paths"].result(), MomentColumns(["x"], up, True, [])
+    assert jumps_of(base, 4096, layout)[2, 0] == pytest.approx(1, rel=1e-3)
     alone = study.estimate(totals).table
     differences = np.zeros((64, 2, 4, 1))
     differences[0, 1, 2] = 1
     totals.corrections = [Totals({"probes": Tally.of(range(64), differences)})]
+    assert abs(telescoped(base, totals, layout).skewness[2, 0]) > 10
     corrected = study.estimate(totals).table
     assert corrected["up"] == pytest.approx(alone["up"] - 1 / 64)
     assert corrected["up_bias_se"] == alone["up_bias_se"]
