@@ -101,7 +101,7 @@ def fill_function(lines: Sequence[str], namespace: Iterable[tuple[str, Any]]) ->
     return define("fill(w, scalars, dB, j, s, h)", [*lines, "return"], dict(namespace))
 
 
-# The same lines give the same function, which numba then lowers once for all equations.
+# The same lines give the same function, so numba lowers a call of an untraced function once for all schemes.
 shared_fill_function = cache(fill_function)
 
 
